@@ -1,0 +1,65 @@
+"""Array types, and reductions that skip NaN quickly and without warnings."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def median(values: Floats, axis: int = 0) -> Any:
+    """Median of the values that are not NaN; NaN where there is none."""
+    if values.shape[axis] == 0:
+        return np.full(np.delete(values.shape, axis), np.nan)[()]
+    if values.ndim == 1:
+        present = np.sort(values[~np.isnan(values)])
+        count = len(present)
+        return (present[(count - 1) // 2] + present[count // 2]) / 2 if count else np.nan
+    ordered = np.sort(values if axis == 0 else values.T, axis=0)
+    counts = np.maximum((~np.isnan(ordered)).sum(axis=0), 1)
+    columns = np.arange(ordered.shape[1])
+    return (ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2
+
+
+def spread(values: Floats) -> Any:
+    """Robust standard deviation along the first axis: 1.4826 median absolute deviations."""
+    return 1.4826 * median(np.abs(values - median(values)))
+
+
+def mean(values: Floats, axis: int = 0) -> Any:
+    """Mean of the values that are not NaN; NaN where there is none."""
+    present = ~np.isnan(values)
+    count = present.sum(axis=axis)
+    return np.where(present, values, 0).sum(axis=axis) / np.where(count > 0, count, np.nan)
+
+
+def log(values: Floats) -> Floats:
+    """Natural logarithm, NaN where the value is not positive."""
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def nearest(times: Floats, wanted: Floats, within_s: float) -> tuple[Ints, Mask]:
+    """For each wanted time, the index of the nearest of the sorted `times`, and whether it is near enough."""
+    if not len(times):
+        return np.zeros(len(wanted), np.int64), np.zeros(len(wanted), bool)
+    after = np.minimum(np.searchsorted(times, wanted), len(times) - 1)
+    before = np.maximum(after - 1, 0)
+    index = np.where(np.abs(times[before] - wanted) <= np.abs(times[after] - wanted), before, after)
+    return index, np.abs(times[index] - wanted) <= within_s
+
+
+def matched(times: Floats, values: Floats, wanted: Floats, within_s: float) -> Floats:
+    """The row of `values` nearest in time to each wanted time; NaN where none is near enough."""
+    index, near = nearest(times, wanted, within_s)
+    found = np.full((len(wanted), *values.shape[1:]), np.nan)
+    found[near] = values[index[near]]
+    return found
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """Start and stop (exclusive) of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

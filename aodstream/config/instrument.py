@@ -1,0 +1,224 @@
+"""The settings of a station and of an instrument."""
+
+from datetime import UTC, date, datetime
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from aodstream.config.base import File, Name, NonNegative, Number, Positive, Settings, suggestion
+from aodstream.config.presets import PRESETS, with_preset
+from aodstream.model import limits
+from aodstream.model.text import brief
+
+Wavelength = Annotated[Number, Field(ge=300, le=1700)]
+Screen = Literal["aeronet-v3", "skynet", "gaw-pfr", "knn", "garrido", "hand-held", "none"]
+ExtraTest = Literal["cirrus", "sky_camera", "ghi_not_clear", "pandora_quality"]
+AerosolType = Literal["none", "dust", "maritime", "continental", "urban"]
+
+
+def _zone(name: Any) -> Any:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError, TypeError):
+        raise ValueError(f"{brief(name)} is no time zone: use a name like 'Europe/Zurich' or 'UTC'") from None
+    return name
+
+
+class Station(Settings):
+    latitude: Annotated[Number, Field(ge=-90, le=90)]
+    longitude: Annotated[Number, Field(ge=-180, le=180)]
+    altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0
+    pressure_hpa: Annotated[Number, Field(ge=300, le=1100)] | None = None
+    ozone_du: Annotated[Number, Field(ge=0, le=800)] | None = None
+    no2_du: Annotated[Number, Field(ge=0, le=30)] | None = None
+    water_cm: Annotated[Number, Field(ge=0, le=12)] | None = None
+    pressure_max_age_h: Annotated[Positive, Field(le=240)] = 3
+    ozone_max_age_h: Annotated[Positive, Field(le=240)] = 36
+    no2_max_age_h: Annotated[Positive, Field(le=240)] = 3
+    water_max_age_h: Annotated[Positive, Field(le=240)] = 3
+    high_aod: Positive | None = None  # at 500 nm
+    neighbour_km: NonNegative = 10
+    timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"  # of ancillary and reference stamps
+
+    def max_age_s(self, quantity: str) -> float:
+        """How long an ancillary value keeps its effect on results."""
+        hours = {
+            "pressure_hpa": self.pressure_max_age_h,
+            "ozone_du": self.ozone_max_age_h,
+            "no2_du": self.no2_max_age_h,
+        }
+        return 3600 * hours.get(quantity, self.water_max_age_h)
+
+
+class Water(Settings):
+    """The band's transmittance is exp(−a (m u)^b)."""
+
+    a: Positive
+    b: Annotated[Number, Field(ge=0.1, le=1)]
+
+
+class Channel(Settings):
+    wavelength_nm: Wavelength
+    fwhm_nm: Annotated[Positive, Field(le=200)] = 10
+    temperature_coefficients: Annotated[tuple[Number, ...], Field(max_length=2)] = ()
+    water: Water | None = None
+    ozone_per_du: NonNegative | None = None
+    no2_per_du: NonNegative | None = None
+    aliases: tuple[str, ...] = ()  # other names for it, in messages and files
+
+
+class Calibration(Settings):
+    time: datetime
+    v0: dict[str, Positive]
+    wavelength_nm: dict[str, Wavelength] = Field(default_factory=dict)
+    uncertainty_pct: dict[str, NonNegative] = Field(default_factory=dict)
+    interpolate: bool = False
+
+    @field_validator("time", mode="before")
+    @classmethod
+    def _a_date(cls, value: Any) -> Any:
+        if not isinstance(value, date | str):
+            raise ValueError("should be a date and time, like 2024-05-01T18:25:27Z")
+        return value
+
+    @field_validator("time")
+    @classmethod
+    def _in_utc(cls, value: datetime) -> datetime:
+        return value if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+class Broadband(Settings):
+    """Site constants of Kannel 2012: AOD500 from BAOD2 (eq. 17), water from vapour pressure (eq. 16)."""
+
+    quadratic: Number = 1.7
+    linear: Positive = 1.3
+    water_cm_per_hpa: NonNegative = 0.148
+    water_offset_cm: NonNegative = 0.040
+
+
+class CircumsolarTable(Settings):
+    """The circumsolar ratio in per cent, per channel, at each of these AODs and a zenith angle of 30°."""
+
+    aod: Annotated[tuple[NonNegative, ...], Field(min_length=2)]
+    ratio_pct: dict[str, tuple[Annotated[NonNegative, Field(lt=50)], ...]]
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        if any(a >= b for a, b in pairwise(self.aod)):
+            raise ValueError("aod must rise")
+        if any(len(row) != len(self.aod) for row in self.ratio_pct.values()):
+            raise ValueError("each list in ratio_pct needs one value per aod")
+        return self
+
+
+Column = Annotated[int, Field(ge=1)] | str  # a number from 1, or a name in the header
+
+
+class Columns(Settings):
+    """Where a delimited logger file keeps each value."""
+
+    time: Annotated[tuple[Column, ...], Field(min_length=1)]  # several are joined by a space
+    time_format: str | None = None  # for strptime; without it, ISO 8601, Unix seconds or a written date
+    signals: dict[str, Column] = Field(default_factory=dict)  # by channel; the default is its own name
+    temperature_c: Column | None = None
+    pressure_hpa: Column | None = None
+
+    @field_validator("time", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: Any) -> Any:
+        return value if isinstance(value, list | tuple) else [value]
+
+
+class Instrument(Settings):
+    station: str
+    model: str
+    serial: str | None = None  # as its files give it
+    channels: Annotated[dict[Name, Channel], Field(min_length=1, max_length=limits.CHANNELS)]
+    calibrations: tuple[Calibration, ...] = ()
+    columns: Columns | None = None
+
+    time_offset_s: Annotated[Number, Field(ge=-1e9, le=1e9)] = 0
+    timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"
+    date_order: Literal["dmy", "mdy"] | None = None
+    burst_step_s: Annotated[NonNegative, Field(le=600)] = 30
+    hand_held: bool = False
+
+    min_signal: NonNegative = 0
+    saturation_signal: Positive | None = None
+    noise_pct: NonNegative = 0
+    calibration_uncertainty_pct: NonNegative = 1
+    fit_wavelength: bool = False
+    toa_spectrum: Literal["astm-g173"] | File | None = Field(default=None, union_mode="left_to_right")
+    broadband: Broadband | None = None
+    moon_gain: Positive = 4096
+    field_of_view_deg: Annotated[Positive, Field(le=20)] = 2.5
+    circumsolar: AerosolType = "none"
+    circumsolar_table: CircumsolarTable | None = None
+
+    screen: Screen = "aeronet-v3"
+    extra_tests: tuple[ExtraTest, ...] = ("sky_camera",)
+    max_air_mass: Annotated[Number, Field(ge=1, le=40)] = 7
+    knn_threshold: Positive = 0.012
+
+    drift_limit_pct: Annotated[Positive, Field(le=20)] = 1
+    obstruction_limit_pct: Annotated[Positive, Field(le=90)] | None = None
+    clock_limit_s: Positive = 60
+    dark_days: Annotated[int, Field(ge=1)] | None = None
+    silent_after_h: NonNegative = 3  # of daylight; 0 is never
+    calibration_max_age_days: NonNegative = 400  # 0 is never
+
+    @model_validator(mode="before")
+    @classmethod
+    def _preset(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not isinstance(data.get("model"), str):
+            return data
+        model = data["model"].strip().lower()
+        if model not in PRESETS:
+            raise ValueError(f"model: unknown model {brief(data['model'])}{suggestion(model, PRESETS)}")
+        return with_preset(data | {"model": model})
+
+    @field_validator("serial", mode="before")
+    @classmethod
+    def _serial_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, int) else value
+
+    @model_validator(mode="after")
+    def _known_channels(self) -> Self:
+        tables: dict[str, dict[str, Any]] = {
+            f"calibrations[{number}].{key}": getattr(calibration, key)
+            for number, calibration in enumerate(self.calibrations, 1)
+            for key in ("v0", "wavelength_nm", "uncertainty_pct")
+        }
+        if self.circumsolar_table:
+            tables["circumsolar_table.ratio_pct"] = self.circumsolar_table.ratio_pct
+        if self.columns:
+            tables["columns.signals"] = self.columns.signals
+        for key, table in tables.items():
+            for name in table.keys() - self.channels.keys():
+                raise ValueError(f"{key}: unknown channel {brief(name)}{suggestion(name, self.channels)}")
+        if not self.aerosol_channels:
+            raise ValueError("channels: at least one must be other than a water channel")
+        return self
+
+    @cached_property
+    def aerosol_channels(self) -> tuple[str, ...]:
+        return tuple(name for name, channel in self.channels.items() if channel.water is None)
+
+    @cached_property
+    def channel_by_label(self) -> dict[str, str]:
+        """Each channel's name under its names and aliases in lower case."""
+        labels = {a.lower(): name for name, channel in self.channels.items() for a in channel.aliases}
+        if self.broadband:
+            labels |= dict.fromkeys(("dni", "dni_wm2"), self.aerosol_channels[0])
+        return labels | {name.lower(): name for name in self.channels}
+
+    @property
+    def drift_limit(self) -> float:
+        return self.drift_limit_pct / 100
+
+    @property
+    def obstruction_limit(self) -> float:
+        return (self.obstruction_limit_pct or 2.5 * self.drift_limit_pct) / 100

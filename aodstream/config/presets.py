@@ -1,0 +1,123 @@
+"""Instrument models. A preset holds the values in which a model differs from `Instrument`'s defaults."""
+
+from typing import Any
+
+CIMEL_WATER = {"a": 0.714, "b": 0.60}  # typical of 10 nm filters at 937 nm; each filter has its own
+CIMEL_WIDTHS_NM = {340: 2, 380: 4, 1640: 25}
+
+
+def _bands(*wavelengths_nm: int) -> dict[str, dict[str, Any]]:
+    return {str(nm): {"wavelength_nm": nm} for nm in wavelengths_nm}
+
+
+def _spectroradiometer(field_of_view_deg: float, *wavelengths_nm: int) -> dict[str, Any]:
+    return {
+        "channels": _bands(*wavelengths_nm),
+        "widths_nm": CIMEL_WIDTHS_NM,
+        "field_of_view_deg": field_of_view_deg,
+        "calibration_uncertainty_pct": 3,
+        "noise_pct": 0.3,
+        "drift_limit_pct": 2,
+    }
+
+
+_HAND_HELD = {"field_of_view_deg": 2.5, "hand_held": True, "silent_after_h": 0, "screen": "hand-held"}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "generic": {"drift_limit_pct": 2},
+    "cimel-ce318": {
+        "channels": {
+            **_bands(1020, 1640, 870, 675, 440, 500),
+            "1020i": {"wavelength_nm": 1020},
+            "935": {"wavelength_nm": 937, "water": CIMEL_WATER},
+            **_bands(380, 340),
+        },
+        "widths_nm": CIMEL_WIDTHS_NM,
+        "burst_step_s": 30,
+        "min_signal": 100,
+        "field_of_view_deg": 1.2,
+        "silent_after_h": 6,  # it parks in rain
+    },
+    "loco-asp": {
+        "channels": {f"s{sensor}": {"wavelength_nm": 408} for sensor in (1, 2, 3, 4)},
+        "fit_wavelength": True,
+        "min_signal": 70,
+        "saturation_signal": 4095,
+        "noise_pct": 2,
+        "calibration_uncertainty_pct": 2,
+        "drift_limit_pct": 4,
+        "clock_limit_s": 300,
+    },
+    "microtops-ii": _HAND_HELD
+    | {
+        "channels": _bands(440, 500, 675, 870) | {"936": {"wavelength_nm": 936, "water": CIMEL_WATER}},
+        "min_signal": 1,
+        "noise_pct": 0.5,
+        "calibration_uncertainty_pct": 2,
+        "drift_limit_pct": 3,
+    },
+    "calitoo": _HAND_HELD
+    | {
+        "channels": _bands(465, 540, 619),
+        "min_signal": 50,
+        "saturation_signal": 4095,
+        "noise_pct": 0.5,
+        "calibration_uncertainty_pct": 2,
+        "drift_limit_pct": 3,
+    },
+    "prede-pom": {
+        "channels": _bands(315, 400, 500, 675, 870)
+        | {"940": {"wavelength_nm": 940, "water": {"a": 0.62, "b": 0.625}}}
+        | _bands(1020),
+        "widths_nm": {315: 3},
+        "field_of_view_deg": 1,
+        "drift_limit_pct": 1.5,
+    },
+    "pfr": {
+        "channels": _bands(862, 500, 412, 368),
+        "widths_nm": dict.fromkeys((862, 500, 412, 368), 5),
+        "field_of_view_deg": 2.5,
+        "calibration_uncertainty_pct": 0.5,
+    },
+    "mfrsr": {
+        "channels": _bands(415, 500, 615, 673, 870)
+        | {"940": {"wavelength_nm": 940, "water": {"a": 0.55, "b": 0.56}}}
+        | _bands(1625),
+        "field_of_view_deg": 3.3,
+        "noise_pct": 0.5,
+        "calibration_uncertainty_pct": 2,
+        "drift_limit_pct": 3,
+    },
+    "eko-ms711": _spectroradiometer(5, 340, 380, 440, 500, 675, 870),
+    "psr": _spectroradiometer(2, 340, 380, 440, 500, 675, 870, 1020),
+    "bts": _spectroradiometer(2.8, 340, 380, 440, 500, 675, 870, 1020),
+    "pyrheliometer": {
+        "channels": {"500": {"wavelength_nm": 500, "aliases": ["dni", "dni_wm2"]}},
+        "broadband": {},
+        "min_signal": 120,  # the WMO's threshold of sunshine, in W/m²
+        "field_of_view_deg": 5,
+        "noise_pct": 0.3,
+        "calibration_uncertainty_pct": 2,
+        "drift_limit_pct": 5,
+    },
+}
+
+
+def with_preset(table: dict[str, Any]) -> dict[str, Any]:
+    """An instrument's table laid over its model's preset. Its own channels replace the preset's."""
+    merged = PRESETS[table["model"]] | table
+    widths = PRESETS[table["model"]].get("widths_nm", {})
+    if "widths_nm" not in table:
+        merged.pop("widths_nm", None)
+
+    def with_width(channel: Any) -> Any:
+        nm = channel.get("wavelength_nm") if isinstance(channel, dict) else None
+        if isinstance(nm, int | float):
+            for centre, width in widths.items():
+                if abs(nm - centre) < 0.02 * centre:
+                    return {"fwhm_nm": width} | channel
+        return channel
+
+    if isinstance(merged.get("channels"), dict):
+        merged["channels"] = {name: with_width(channel) for name, channel in merged["channels"].items()}
+    return merged

@@ -1,0 +1,77 @@
+"""The settings of the services that the daemon talks to."""
+
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from aodstream.config.base import File, NonNegative, Secret, Settings
+from aodstream.model.alerts import Severity
+
+
+class Mqtt(Settings):
+    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    port: Annotated[int, Field(ge=1, le=65535, strict=True)] = 1883
+    username: str | None = None
+    password: Secret | None = None
+    tls: bool = False  # implied by ca_file and cert_file
+    ca_file: File | None = None
+    cert_file: File | None = None
+    key_file: File | None = None
+    client_id: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    topic_prefix: Annotated[str, Field(pattern=r"^[^#+/\x00]+(/[^#+/\x00]+)*$")] = "aodstream"
+    subscribe: Literal["all", "own-stations"] = "all"
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("password needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file")
+        return self
+
+
+class Influx(Settings):
+    url: str = "http://127.0.0.1:8086"
+    api: Literal["v1", "v2"] = "v2"
+    bucket: Annotated[str, Field(min_length=1)] = "aodstream"
+    org: str = "-"
+    token: Secret | None = None
+    username: str | None = None
+    password: Secret | None = None
+    ca_file: File | None = None
+    settled_only: bool = False
+
+    @field_validator("url")
+    @classmethod
+    def _plain_url(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if "@" in parts.netloc or parts.query:
+            raise ValueError("give credentials as token, or username and password, and not in the URL")
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError("should look like http://127.0.0.1:8086")
+        return url.rstrip("/")
+
+
+class Http(Settings):
+    listen: str = "127.0.0.1:8750"  # empty for no server
+
+    @field_validator("listen")
+    @classmethod
+    def _host_and_port(cls, listen: str) -> str:
+        host, _, port = listen.rpartition(":")
+        if listen and not (host and port.isdecimal() and int(port) < 65536):
+            raise ValueError("should look like 127.0.0.1:8750")
+        return listen
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        return host.strip("[]"), int(port)
+
+
+class Alerts(Settings):
+    notify: tuple[Secret, ...] = ()
+    repeat_h: NonNegative = 24  # 0 is never
+    min_severity: Severity = "info"
+    delivery_after_s: NonNegative = 600  # how long a service may fail before `delivery` fires

@@ -1,0 +1,134 @@
+"""The configuration file as a whole."""
+
+import math
+import os
+import tomllib
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from aodstream.config.base import File, Name, Settings, suggestion
+from aodstream.config.instrument import Instrument, Station
+from aodstream.config.services import Alerts, Http, Influx, Mqtt
+from aodstream.model import limits
+from aodstream.model.errors import ConfigError
+from aodstream.model.messages import ANCILLARY, REFERENCE
+from aodstream.model.text import brief, decode
+
+MAX_NEIGHBOURS = 4
+KM_PER_DEGREE = 111.2
+
+
+def _default_state_dir() -> Path:
+    return Path(os.environ.get("STATE_DIRECTORY", "/var/lib/aodstream"))
+
+
+def distance_km(a: Station, b: Station) -> float:
+    """Flat-Earth distance, good for the few kilometres over which instruments share a sky."""
+    east = ((a.longitude - b.longitude + 180) % 360 - 180) * math.cos(math.radians(a.latitude))
+    return KM_PER_DEGREE * math.hypot(a.latitude - b.latitude, east)
+
+
+class Config(Settings):
+    state_dir: File = Field(default_factory=_default_state_dir)
+    retention_days: Annotated[int, Field(ge=7, strict=True)] | None = None
+    mqtt: Mqtt = Field(default_factory=Mqtt)
+    influxdb: Influx | None = None
+    http: Http = Field(default_factory=Http)
+    alerts: Alerts = Field(default_factory=Alerts)
+    stations: Annotated[dict[Name, Station], Field(min_length=1)]
+    instruments: dict[Name, Instrument] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, instrument in self.instruments.items():
+            if name in (ANCILLARY, REFERENCE):
+                raise ValueError(f"instruments.{name}: this name belongs to a station's own stream")
+            if instrument.station not in self.stations:
+                raise ValueError(
+                    f"instruments.{name}.station: unknown station {brief(instrument.station)}"
+                    + suggestion(instrument.station, self.stations)
+                )
+        return self
+
+    def station_of(self, instrument: str) -> Station:
+        return self.stations[self.instruments[instrument].station]
+
+    def stream(self, instrument: str) -> str:
+        """The end of its topic, and its name in the store."""
+        return f"{self.instruments[instrument].station}/{instrument}"
+
+    def instrument(self, name: str) -> Instrument:
+        """The instrument that a user named."""
+        if name not in self.instruments:
+            raise ConfigError(f"unknown instrument {brief(name)}{suggestion(name, self.instruments)}")
+        return self.instruments[name]
+
+    @cached_property
+    def instruments_at(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {station: [] for station in self.stations}
+        for name, instrument in self.instruments.items():
+            found[instrument.station].append(name)
+        return found
+
+    @cached_property
+    def _nearby(self) -> dict[str, list[str]]:
+        return {}
+
+    def neighbours(self, instrument: str) -> list[str]:
+        """The nearest other fixed instruments, which witness the same sky."""
+        own = self.instruments[instrument].station
+        if own not in self._nearby:
+            here = self.stations[own]
+            near = sorted(
+                (distance_km(here, there), name != own, name)
+                for name, there in self.stations.items()
+                if abs(there.latitude - here.latitude) * KM_PER_DEGREE <= here.neighbour_km
+            )
+            self._nearby[own] = [
+                other
+                for km, _, name in near
+                if km <= here.neighbour_km
+                for other in self.instruments_at[name]
+                if not self.instruments[other].hand_held
+            ][: MAX_NEIGHBOURS + 1]
+        return [other for other in self._nearby[own] if other != instrument][:MAX_NEIGHBOURS]
+
+
+def _explain(error: ValidationError) -> str:
+    problems = []
+    for problem in error.errors(include_input=False, include_url=False)[:10]:
+        parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+        key = "".join(parts).removeprefix(".").removesuffix(".[key]")
+        text = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        text = "is missing" if problem["type"] == "missing" else text
+        problems.append(f"{key}: {text}" if key else text)
+    return "\n  ".join(problems)
+
+
+def config_from(table: dict[str, Any], folder: Path = Path()) -> Config:
+    try:
+        return Config.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        raise ConfigError(_explain(error)) from None
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """Read and check a configuration file. Relative paths in it are taken from the file's folder."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limits.CONFIG_BYTES + 1)
+        if len(data) > limits.CONFIG_BYTES:
+            raise ConfigError(f"larger than the limit of {limits.CONFIG_BYTES >> 20} MiB")
+        lines = decode(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+        return config_from(tomllib.loads(lines.rstrip("\x1a\x00")), Path(path).absolute().parent)
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    except RecursionError:
+        raise ConfigError(f"{path}: nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}: not valid TOML: {error}") from None
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None

@@ -1,0 +1,114 @@
+"""The commented configuration that `init` writes."""
+
+import json
+import re
+import tomllib
+from datetime import UTC, datetime
+from typing import Any
+
+from aodstream.config.presets import PRESETS
+from aodstream.config.settings import config_from
+
+_TEMPLATE = """\
+# aodstream. Every key is described in docs/configuration.md. Test this file with `aodstream check`.
+
+# state_dir = "/var/lib/aodstream"
+# retention_days = 730                  # of raw messages and stored results; the default keeps all
+
+[mqtt]
+host = "127.0.0.1"
+port = 1883
+# username = "aodstream"
+# password = {{ credential = "mqtt-password" }}     # or {{ env = "NAME" }}, {{ file = "PATH" }}, or a string
+# ca_file = "/etc/aodstream/ca.crt"               # switches TLS on
+
+# Without this table, results stay in the state directory.
+# [influxdb]
+# url = "http://127.0.0.1:8086"
+# api = "v2"                            # "v1" before InfluxDB 1.8; bucket then names the database
+# bucket = "aodstream"
+# org = "my-org"
+# token = {{ credential = "influxdb-token" }}
+
+[http]
+listen = "127.0.0.1:8750"               # the status page
+
+[alerts]
+notify = []                             # Apprise URLs, such as "ntfy://my-topic"
+
+[stations.{station_key}]
+latitude = {latitude}                   # degrees north
+longitude = {longitude}                 # degrees east; west is negative
+altitude_m = {altitude_m}
+# For when no measurement is recent. Without them, a climatology is used.
+# pressure_hpa = 1013
+# ozone_du = 300
+# no2_du = 0.3
+# high_aod = 0.8                        # alert on smoke or dust above this, at 500 nm
+
+# It publishes to {topic}
+[instruments.{key}]
+station = {station}
+model = {model}
+{extra}# timezone = "UTC"                      # of stamps without an offset
+# time_offset_s = 0                     # added to its stamps
+
+# In the instrument's own column order. Give each filter's exact wavelength if you have it.
+[instruments.{key}.channels]
+{channels}
+
+{calibration}"""
+
+_GENERIC = """
+# Where a delimited file keeps each value: by name, or by number from 1.
+# [instruments.{key}.columns]
+# time = "TIMESTAMP"
+# signals = {{ 440 = "V440", 500 = "V500", 675 = "V675", 870 = "V870" }}
+"""
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{toml_key(key)} = {toml_value(each)}" for key, each in value.items()) + " }"
+    return repr(float(f"{value:.8g}")) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def template(station: str, name: str, known: dict[str, Any]) -> str:
+    """`known` holds `model`, and any of `serial`, `channels`, `v0`, `latitude`, `longitude` and `altitude_m`."""
+    model, key = known["model"].lower(), toml_key(name)
+    preset = PRESETS.get(model, {})
+    channels = (
+        known.get("channels")
+        or preset.get("channels")
+        or {str(nm): {"wavelength_nm": nm} for nm in (440, 500, 675, 870)}
+    )
+    block = [
+        f"[[instruments.{key}.calibrations]]",
+        f"time = {datetime.now(UTC):%Y-%m-%d}T00:00:00Z          # the earliest also covers what came before",
+        f"v0 = {toml_value(known.get('v0') or dict.fromkeys(channels, 1.0))}",
+    ]
+    calibration = "\n".join(block if known.get("v0") else [f"# {line}" for line in block])
+    calibration = (
+        f"# Signals at the top of the atmosphere, at 1 AU. `aodstream calibrate` prints such a block.\n{calibration}\n"
+    )
+    extra = f"serial = {toml_value(known['serial'])}\n" if "serial" in known else ""
+    if model in ("eko-ms711", "psr", "bts"):
+        extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
+        extra += '# circumsolar = "continental"           # or dust, maritime, urban\n'
+    text = _TEMPLATE.format(
+        station_key=toml_key(station),
+        station=toml_value(station),
+        key=key,
+        model=toml_value(model),
+        topic=toml_value(f"aodstream/{station}/{name}"),
+        extra=extra,
+        channels="\n".join(f"{toml_key(each)} = {toml_value(settings)}" for each, settings in channels.items()),
+        calibration=("" if "broadband" in preset else calibration) + _GENERIC.format(key=key) * (model == "generic"),
+        **{place: toml_value(float(known.get(place, 0))) for place in ("latitude", "longitude", "altitude_m")},
+    )
+    config_from(tomllib.loads(text))
+    return text

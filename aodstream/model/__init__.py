@@ -1,0 +1,1 @@
+"""Messages, results, flags, alerts and errors."""

@@ -1,0 +1,70 @@
+"""What an operator is told."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from aodstream.model.times import iso
+
+Kind = Literal[
+    "obstruction",
+    "calibration_drift",
+    "channel_fault",
+    "shadow",
+    "clock",
+    "silent",
+    "stale_input",
+    "calibration_age",
+    "delivery",
+    "high_aod",
+]
+Severity = Literal["info", "warning", "critical"]
+State = Literal["firing", "resolved"]
+
+
+@dataclass
+class Alert:
+    time: float
+    station: str
+    instrument: str
+    kind: Kind
+    state: State
+    severity: Severity
+    channels: list[str]
+    summary: str
+    evidence: dict[str, Any]
+    advice: str
+    since: float
+    update: bool = False  # the alert was already firing, and its channels, cause or size changed
+    muted_by: str | None = None  # a firing cause of which this is a symptom
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self) | {"time": iso(self.time), "since": iso(self.since)}
+
+    @property
+    def title(self) -> str:
+        who = f"{self.instrument} ({self.station})" if self.instrument else "aodstream"
+        return f"{who}: {'resolved: ' if self.state == 'resolved' else ''}{self.summary}"
+
+    @property
+    def body(self) -> str:
+        return "\n".join(part for part in (self.evidence.get("seen"), self.advice) if part) or self.summary
+
+
+# A cause, and the symptoms that it mutes while it fires on the same channels.
+MUTES: dict[Kind, tuple[Kind, ...]] = {
+    "clock": ("obstruction", "calibration_drift", "shadow", "high_aod"),
+    "channel_fault": ("obstruction", "calibration_drift"),
+    "obstruction": ("calibration_drift", "shadow", "high_aod"),
+    "silent": ("stale_input",),
+}
+
+
+def muted_by(alert: Alert, firing: Mapping[Kind, Alert]) -> Kind | None:
+    for kind, symptoms in MUTES.items():
+        cause = firing.get(kind)
+        if cause and alert.kind in symptoms and (not cause.channels or set(alert.channels) <= set(cause.channels)):
+            if kind == "clock" and "beam" in alert.evidence["causes"]:
+                continue  # a tracker with a wrong clock misses the sun, and that is the graver news
+            return kind
+    return None

@@ -1,0 +1,44 @@
+"""Errors whose text is meant for the user."""
+
+
+class AodstreamError(Exception):
+    """The root of every error that aodstream raises on purpose."""
+
+
+class ConfigError(AodstreamError):
+    """The configuration cannot be used."""
+
+
+class InputError(AodstreamError):
+    """A file, a message or an argument cannot be read."""
+
+
+class WholeFileError(InputError):
+    """The fault is not one row's: going on would misread the others."""
+
+
+class FutureStampError(InputError):
+    """A stamp lies ahead of this machine's clock, and either may be the wrong one."""
+
+
+class StoreError(AodstreamError):
+    """The state directory cannot be used."""
+
+
+class StoreBusyError(StoreError):
+    """Another process owns the state directory."""
+
+
+class StoreWriteError(StoreError):
+    """The disk is full or failing. The store is sound, and it may pass."""
+
+
+class ServiceError(AodstreamError):
+    """The broker, InfluxDB or another service failed."""
+
+
+class MissingExtraError(AodstreamError):
+    """An optional part of aodstream is not installed."""
+
+    def __init__(self, extra: str, purpose: str) -> None:
+        super().__init__(f"{purpose} needs the '{extra}' extra: in the checkout, pip install '.[{extra}]'")

@@ -1,0 +1,90 @@
+"""Named reasons. The store keeps them as bits, so new names go at the end and none is ever removed."""
+
+from enum import IntEnum, IntFlag, auto
+from functools import lru_cache
+
+
+class Flag(IntFlag):
+    """Why an observation is not clear."""
+
+    BELOW_HORIZON = auto()
+    NO_BEAM = auto()
+    UNCALIBRATED = auto()
+    NO_USABLE_CHANNEL = auto()
+    INSTALL_EXTRA_MOON = auto()
+    WITHDRAWN = auto()
+    AIR_MASS = auto()
+    SIGNAL_VARIABILITY = auto()
+    TRIPLET = auto()
+    ANGSTROM = auto()
+    SMOOTHNESS = auto()
+    STAND_ALONE = auto()
+    THREE_SIGMA = auto()
+    FEW_POINTS = auto()
+    SMIRNOV_TRIPLET = auto()
+    SMIRNOV_SMOOTHNESS = auto()
+    AIR_MASS_DERIVATIVE = auto()
+    THICK_CLOUD = auto()
+    NEAREST_NEIGHBOURS = auto()
+    SLOPE_OUTLIER = auto()
+    CIRRUS = auto()
+    SKY_CAMERA = auto()
+    GHI_NOT_CLEAR = auto()
+    PANDORA_QUALITY = auto()
+
+
+class ChannelFlag(IntFlag):
+    """Why one channel's value is not valid."""
+
+    MISSING = auto()
+    BAD_SIGNAL = auto()
+    LOW_SIGNAL = auto()
+    SATURATED = auto()
+    UNCALIBRATED = auto()
+    NEGATIVE_AOD = auto()
+    TWIN_MISMATCH = auto()
+    OFF_SPECTRUM = auto()
+    OBSTRUCTED = auto()
+    FAULTY = auto()
+    LOGBOOK = auto()
+
+
+# The number under these flags is no measurement of the beam. Under the others it is, however wrong.
+UNMEASURED = int(
+    ChannelFlag.MISSING
+    | ChannelFlag.BAD_SIGNAL
+    | ChannelFlag.LOW_SIGNAL
+    | ChannelFlag.SATURATED
+    | ChannelFlag.UNCALIBRATED
+    | ChannelFlag.LOGBOOK
+)
+# Set from the detectors' verdicts, after screening.
+DIAGNOSED = int(ChannelFlag.OBSTRUCTED | ChannelFlag.FAULTY)
+
+
+class Remark(IntFlag):
+    """Worth knowing about an observation, but no reason to reject it."""
+
+    UNKNOWN_CHANNEL = auto()
+    CONFLICTING_DUPLICATE = auto()
+    IMPLAUSIBLE_PRESSURE = auto()
+    IMPLAUSIBLE_TEMPERATURE = auto()
+    IMPLAUSIBLE_POSITION = auto()
+    NO_TEMPERATURE = auto()
+    SMOKE_RESTORED = auto()
+
+
+class Source(IntEnum):
+    """Where a gas column or the pressure came from."""
+
+    CLIMATOLOGY = 0
+    FALLBACK = 1
+    MEASURED = 2
+    RETRIEVED = 3  # water, from the instrument's own channel
+    HUMIDITY = 4  # water, from temperature and humidity at the ground
+
+
+@lru_cache(maxsize=4096)
+def names(kind: type[IntFlag], bits: int) -> str:
+    """The names of the bits that are set, joined by |."""
+    return "|".join(str(flag.name).lower() for flag in kind if bits & flag)

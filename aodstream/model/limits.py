@@ -1,0 +1,20 @@
+"""Stated limits on input. Each lies well above real use."""
+
+MESSAGE_BYTES = 1 << 20
+NESTING = 16
+CHANNELS = 64
+BURST_SCANS = 64
+SPECTRUM_POINTS = 32_768
+NATIVE_LINES = 2_000  # in one message
+OBSERVATIONS_PER_DAY = 100_000  # of one instrument: more than one a second
+LINE_BYTES = MESSAGE_BYTES
+ZIP_UNPACKED_BYTES = 2 << 30
+ZIP_MEMBERS = 10_000
+WHOLE_FILE_BYTES = 256 << 20  # for the formats that cannot be read line by line
+CONFIG_BYTES = 16 << 20
+QUARANTINE_MESSAGES = 100_000
+QUARANTINE_BYTES = 256 << 20
+NOTE_CHARACTERS = 2_000
+
+EARLIEST_TIME = 631_152_000  # 1990-01-01
+FUTURE_TOLERANCE_S = 86_400

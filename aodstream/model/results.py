@@ -1,0 +1,128 @@
+"""Results for one instrument over part or all of a day or night, as columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aodstream.arrays import Floats, Ints, Mask
+from aodstream.model.flags import UNMEASURED, Flag, Remark, Source, names
+from aodstream.model.times import Body
+
+DECIMALS = 6
+
+
+class Variable(NamedTuple):
+    name: str
+    unit: str
+    description: str
+
+
+OBSERVATION_VARIABLES = (
+    Variable("air_mass", "1", "Relative air mass, mean of the scans"),
+    Variable("angstrom_440_870", "1", "Ångström exponent, 440 to 870 nm"),
+    Variable("water_cm", "cm", "Precipitable water, where retrieved or measured"),
+    Variable("aod550", "1", "AOD interpolated to 550 nm"),
+    Variable("angstrom_380_500", "1", "Ångström exponent, 380 to 500 nm"),
+    Variable("angstrom_440_675", "1", "Ångström exponent, 440 to 675 nm"),
+    Variable("angstrom_500_870", "1", "Ångström exponent, 500 to 870 nm"),
+    Variable("fine_mode_fraction", "1", "Fine mode's share of AOD at 500 nm"),
+    Variable("fine_aod500", "1", "Fine mode AOD at 500 nm"),
+    Variable("coarse_aod500", "1", "Coarse mode AOD at 500 nm"),
+    Variable("zenith_deg", "degree", "Apparent zenith angle, mean of the scans"),
+    Variable("azimuth_deg", "degree", "Azimuth at the first scan, clockwise from north"),
+    Variable("hour_angle_deg", "degree", "Hour angle at the first scan"),
+    Variable("pressure_hpa", "hPa", "Pressure used"),
+    Variable("ozone_du", "DU", "Ozone column used"),
+    Variable("no2_du", "DU", "NO2 column used"),
+    Variable("ozone_age_h", "h", "Age of the measured ozone column"),
+    Variable("no2_age_h", "h", "Age of the measured NO2 column"),
+    Variable("temperature_c", "degC", "Sensor temperature"),
+    Variable("latitude", "degrees_north", "Latitude of the observation"),
+    Variable("longitude", "degrees_east", "Longitude of the observation"),
+    Variable("altitude_m", "m", "Altitude of the observation"),
+)
+CHANNEL_VARIABLES = (
+    Variable("aod", "1", "Aerosol optical depth, mean of the scans"),
+    Variable("uncertainty", "1", "Standard uncertainty of the AOD"),
+    Variable("range", "1", "Largest minus smallest AOD of the scans"),
+    Variable("circumsolar", "1", "AOD added by the circumsolar correction"),
+    Variable("signal", "1", "Mean signal, in the instrument's unit"),
+)
+SOURCE_COLUMNS = ("pressure_source", "ozone_source", "no2_source", "water_source")
+_SOURCE_NAMES = [source.name.lower() for source in Source]
+
+
+@dataclass(frozen=True)
+class Results:
+    """Every column has one row per observation, in time order; a channel's variable has a second axis.
+
+    Besides the variables above there are `time`, `calibration_time`, `flags`, `tests` (the cloud tests that
+    ran), `remarks`, `channel_flags` and the source columns.
+    """
+
+    station: str
+    instrument: str
+    body: Body
+    channels: tuple[str, ...]
+    wavelength_nm: tuple[float, ...]
+    settled: bool
+    software: str
+    columns: dict[str, NDArray[Any]]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.columns[name]
+
+    @property
+    def time(self) -> Floats:
+        return self.columns["time"]
+
+    @property
+    def flags(self) -> Ints:
+        return self.columns["flags"]
+
+    @property
+    def channel_flags(self) -> Ints:
+        return self.columns["channel_flags"]
+
+    @property
+    def clear(self) -> Mask:
+        return np.equal(self.flags, 0)
+
+    @property
+    def valid(self) -> Mask:
+        return self.clear[:, None] & np.equal(self.channel_flags, 0)
+
+    @property
+    def measured(self) -> Mask:
+        """Where a channel's number is a measurement of the beam, be it cloudy or suspect."""
+        return np.asarray(np.equal(self.channel_flags & UNMEASURED, 0) & ~np.isnan(self["aod"]))
+
+    def rows(self, which: Mask | Ints | slice) -> Self:
+        return replace(self, columns={name: column[which] for name, column in self.columns.items()})
+
+    def having(self, **columns: NDArray[Any]) -> Self:
+        return replace(self, columns=self.columns | columns)
+
+    def texts(self) -> dict[str, list[str]]:
+        """The observation-wide flags, remarks and sources by name."""
+        kinds = {"flags": Flag, "tests": Flag, "remarks": Remark}
+        bits = {name: [names(kind, b) for b in self.columns[name].tolist()] for name, kind in kinds.items()}
+        return bits | {name: [_SOURCE_NAMES[c] for c in self.columns[name].tolist()] for name in SOURCE_COLUMNS}
+
+
+def merge(parts: Sequence[Results]) -> Results:
+    """One table from successive versions of rows; of two rows with the same time, the later stands."""
+    last = parts[-1]
+    parts = [part for part in parts if part.channels == last.channels]
+    if len(parts) == 1:
+        return last
+    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in last.columns}
+    _, from_end = np.unique(columns["time"][::-1], return_index=True)
+    whole = replace(last, columns=columns, settled=all(part.settled for part in parts))
+    return whole.rows(len(whole) - 1 - from_end)

@@ -1,0 +1,61 @@
+"""A station's ancillary and reference messages, as arrays that do not depend on their order of arrival."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from aodstream.arrays import Floats
+from aodstream.model.messages import Ancillary, Reference
+
+LEAD_S = 1800  # with nothing earlier, a measurement also serves for this long before its time
+
+
+class Series(NamedTuple):
+    time: Floats
+    value: Floats
+
+    def recent(self, times: Floats, max_age_s: float) -> tuple[Floats, Floats]:
+        """The latest value at each time, and its age in seconds; NaN where none is recent enough."""
+        before = np.searchsorted(self.time, times, side="right") - 1
+        fresh = (before >= 0) & (times - self.time[before] <= max_age_s)
+        index = np.where(fresh, before, np.minimum(before + 1, len(self.time) - 1))
+        age = times - self.time[index]
+        usable = fresh | ((age < 0) & (age >= -min(LEAD_S, max_age_s)))
+        return np.where(usable, self.value[index], np.nan), np.where(usable, np.abs(age), np.nan)
+
+
+def ancillary_series(messages: Iterable[Ancillary]) -> dict[str, Series]:
+    """One series per quantity. Of two values with the same time, the smaller stands."""
+    points: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for message in messages:
+        for name, value in message.values.items():
+            points[name].append((message.time, value))
+    series = {}
+    for name, pairs in points.items():
+        times, values = np.array(sorted(pairs)).T
+        times, first = np.unique(times, return_index=True)
+        series[name] = Series(times, values[first])
+    return series
+
+
+class Spectra(NamedTuple):
+    """Cloud-screened AOD by time and wavelength, from a reference or another instrument."""
+
+    time: Floats
+    wavelength_nm: Floats
+    aod: Floats
+
+
+def reference_spectra(messages: Iterable[Reference]) -> Spectra:
+    rows = sorted((message.time, sorted(message.aod.items())) for message in messages)
+    times = sorted({time for time, _ in rows})
+    wavelengths = sorted({wavelength for _, values in rows for wavelength, _ in values})
+    row_of = {time: row for row, time in enumerate(times)}
+    column_of = {wavelength: column for column, wavelength in enumerate(wavelengths)}
+    aod = np.full((len(times), len(wavelengths)), np.nan)
+    for time, values in rows:
+        for wavelength, value in values:
+            aod[row_of[time], column_of[wavelength]] = value
+    return Spectra(np.array(times, float), np.array(wavelengths, float), aod)

@@ -1,0 +1,44 @@
+"""Decoding text as people save it. Every reader and the configuration come through here."""
+
+import codecs
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("aodstream-legacy", _legacy)
+
+
+def encoding_of(head: bytes) -> tuple[str, str]:
+    """The codec and error handler for a file that begins with `head`.
+
+    Bytes that are not UTF-8 are read as Windows-1252, which covers Latin-1. The numbers and names that
+    matter are ASCII in all of them.
+    """
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name, "replace"
+    even, odd = head[:400:2], head[1:400:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > 0.8 * len(high) and low.count(0) < 0.2 * len(low):
+            return name, "replace"
+    return "utf-8-sig", "aodstream-legacy"
+
+
+def decode(data: bytes) -> str:
+    return data.decode(*encoding_of(data))
+
+
+def brief(value: object, length: int = 60) -> str:
+    """A user's value, quoted and cut short, fit for a one-line message."""
+    text = repr(value[: length + 1] if isinstance(value, str | bytes | list) else value)
+    return text if len(text) <= length else text[: length - 1] + "…"

@@ -1,0 +1,1 @@
+"""Stateless formulas, on scalars or arrays."""

@@ -1,0 +1,26 @@
+"""AOD at 500 nm from a pyrheliometer (Kannel et al. 2012)."""
+
+import numpy as np
+
+from aodstream.arrays import Floats, log
+from aodstream.physics.air import STANDARD_PRESSURE_HPA
+
+SOLAR_CONSTANT_WM2 = 1367.0
+
+
+def transparency(transmittance: Floats, air_mass: Floats) -> Floats:
+    """Bouguer's coefficient, reduced to air mass 2 (eqs. 2 and 10)."""
+    ln_p = log(transmittance) / air_mass
+    exponent = (ln_p / np.log(10) + 0.009) / (np.log10(air_mass) - 1.848)
+    coefficient: Floats = np.exp(ln_p) * (2 / air_mass) ** exponent
+    return coefficient
+
+
+def broadband_aod(p2: Floats, water_cm: Floats, pressure_hpa: Floats) -> Floats:
+    """BAOD2 (eq. 13). The clean dry air's 0.1 is a sea-level figure, so it is scaled here by pressure."""
+    return -log(p2) - 0.1 * pressure_hpa / STANDARD_PRESSURE_HPA + 0.5 * log(1 - 0.137 * water_cm**0.32)
+
+
+def aod500(baod2: Floats, quadratic: float = 1.7, linear: float = 1.3) -> Floats:
+    """Eq. 17, continued as a straight line below zero. The defaults are those of Tõravere, Estonia."""
+    return np.asarray(quadratic * np.maximum(baod2, 0) ** 2 + linear * baod2)

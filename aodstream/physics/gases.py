@@ -1,0 +1,68 @@
+"""Absorption by O3, NO2, water vapour, CO2 and CH4, and the columns assumed when none is measured."""
+
+import numpy as np
+
+from aodstream.arrays import Floats, Mask
+from aodstream.physics import gas_tables
+
+DU_PER_MOL_M2 = 2241.5
+CLIMATOLOGICAL_NO2_DU = 0.2  # the stratosphere and a lightly polluted troposphere
+
+# Bands of water vapour and oxygen, where Beer-Lambert with the terms below does not give AOD.
+GAS_BANDS_NM = (
+    (585, 600), (625, 634), (644, 660), (685, 745), (757, 773), (785, 850), (888, 1005), (1065, 1550), (1680, 1700),
+)  # fmt: skip
+
+_OFFSETS = np.linspace(-1.5, 1.5, 61)  # in FWHM
+_GAUSSIAN = np.exp(-4 * np.log(2) * _OFFSETS**2)
+
+
+def _band_mean(table: Floats, wavelength_nm: Floats, fwhm_nm: Floats) -> Floats:
+    samples = wavelength_nm[:, None] + fwhm_nm[:, None] * _OFFSETS
+    values = np.interp(samples, gas_tables.WAVELENGTH_NM[: len(table)], table, right=0)
+    return np.asarray(values @ _GAUSSIAN / _GAUSSIAN.sum())
+
+
+def ozone_per_du(wavelength_nm: Floats, fwhm_nm: Floats) -> Floats:
+    """Optical depth of one Dobson unit of O3 at 223 K, averaged over a Gaussian band."""
+    return _band_mean(gas_tables.OZONE_PER_DU, wavelength_nm, fwhm_nm)
+
+
+def no2_per_du(wavelength_nm: Floats, fwhm_nm: Floats) -> Floats:
+    """Optical depth of one Dobson unit of NO2 at 294 K, averaged over a Gaussian band."""
+    return _band_mean(gas_tables.NO2_PER_DU, wavelength_nm, fwhm_nm)
+
+
+def infrared_terms(wavelength_nm: float) -> tuple[float, float, float]:
+    """Water's optical depth per cm, its offset, and that of CO2 and CH4 at 1013.25 hPa.
+
+    AERONET V3's figures for the 1020 and 1640 nm windows; zero elsewhere.
+    """
+    if 1005 <= wavelength_nm <= 1065:
+        return 0.002259, 0.000426, 0.0
+    if 1550 <= wavelength_nm <= 1680:
+        return 0.001925, -0.000033, 0.01337
+    return 0.0, 0.0, 0.0
+
+
+def in_gas_band(wavelength_nm: Floats) -> Mask:
+    return np.asarray(np.any([(wavelength_nm > low) & (wavelength_nm < high) for low, high in GAS_BANDS_NM], axis=0))
+
+
+def climatological_ozone_du(times: Floats, latitude: float) -> Floats:
+    """Zonal monthly mean (Fortuin and Kelder 1998), interpolated in latitude and season."""
+    place = min(max((latitude + 80) / 10, 0), 15.999)
+    south, share = int(place), place % 1
+    months = gas_tables.OZONE_DU[:, south] * (1 - share) + gas_tables.OZONE_DU[:, south + 1] * share
+    month = (times / (365.2425 * 86400) * 12 - 0.5) % 12
+    return np.asarray(np.interp(month, np.arange(13), np.concatenate([months, months[:1]])))
+
+
+def climatological_water_cm(latitude: float, altitude_m: float) -> float:
+    """A rough annual mean: 4.3 cm at the equator, 0.4 at the poles, with a scale height of 2 km."""
+    return float((0.4 + 3.9 * np.cos(np.radians(latitude)) ** 3.5) * np.exp(-altitude_m / 2000))
+
+
+def vapour_pressure_hpa(temperature_c: Floats, relative_humidity_pct: Floats) -> Floats:
+    """Magnus's formula, with the WMO's constants."""
+    return relative_humidity_pct / 100 * 6.112 * np.exp(17.62 * temperature_c / (243.12 + temperature_c))

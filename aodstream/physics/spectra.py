@@ -1,0 +1,109 @@
+"""The shape of an aerosol spectrum. Rows are observations, columns wavelengths, and NaN is left out."""
+
+import numpy as np
+
+from aodstream.arrays import Floats, log, mean
+
+TYPICAL_ANGSTROM = 1.2
+REACH = 0.12  # how far in ln(wavelength) a spectrum is extrapolated
+
+
+def angstrom(aod: Floats, wavelength_nm: Floats) -> Floats:
+    """Ångström exponent by least squares in log-log space; NaN without two separate wavelengths."""
+    y = log(aod)
+    present = ~np.isnan(y)
+    count = np.maximum(present.sum(axis=1, keepdims=True), 1)
+    x = np.log(wavelength_nm) * present
+    x = (x - x.sum(axis=1, keepdims=True) / count) * present
+    variance = (x * x).sum(axis=1)
+    slope: Floats = (x * np.where(present, y, 0)).sum(axis=1) / np.where(variance > 2e-3, variance, np.nan)
+    return -slope
+
+
+def curvature(aod: Floats, wavelength_nm: Floats) -> tuple[Floats, Floats, Floats]:
+    """AOD, α and α′ at 500 nm, from ln AOD as a quadratic in ln wavelength; NaN under three wavelengths."""
+    y = log(aod)
+    present = ~np.isnan(y)
+    x = np.log(wavelength_nm / 500)
+    powers = x[:, None] ** np.arange(5)
+    s0, s1, s2, s3, s4 = (present[:, :, None] * powers).sum(axis=1).T
+    t0, t1, t2 = (np.where(present, y, 0)[:, :, None] * powers[:, :3]).sum(axis=1).T
+    # The normal equations by cofactors, so that a singular row gives NaN and leaves the others alone.
+    c00, c01, c02 = s2 * s4 - s3 * s3, s2 * s3 - s1 * s4, s1 * s3 - s2 * s2
+    c11, c12, c22 = s0 * s4 - s2 * s2, s1 * s2 - s0 * s3, s0 * s2 - s1 * s1
+    determinant = s0 * c00 + s1 * c01 + s2 * c02
+    determinant = np.where(determinant > 1e-5, determinant, np.nan)
+    return (
+        np.exp((c00 * t0 + c01 * t1 + c02 * t2) / determinant),
+        -(c01 * t0 + c11 * t1 + c12 * t2) / determinant,
+        -2 * (c02 * t0 + c12 * t1 + c22 * t2) / determinant,
+    )
+
+
+def interpolate(aod: Floats, wavelength_nm: Floats, wanted_nm: float) -> Floats:
+    """AOD at one wavelength, by Ångström's law between the nearest values on either side.
+
+    With values on one side only, it extrapolates by at most `REACH`, and is NaN beyond.
+    """
+    if not aod.shape[1]:
+        return np.full(len(aod), np.nan)
+    offset = np.log(wavelength_nm / wanted_nm)
+    distance = np.where(np.isnan(aod), np.inf, np.abs(offset))
+    rows = np.arange(len(aod))
+    first = distance.argmin(axis=1)
+    gap = offset - offset[first][:, None]
+    same_side = offset * offset[first][:, None] > 0
+    rank = np.where((np.abs(gap) > 0.04) & (aod > 0), distance + 10 * same_side, np.inf)
+    second = rank.argmin(axis=1)
+    paired = np.isfinite(rank[rows, second])
+    near = mean(np.where(np.abs(gap) < 0.002, aod, np.nan), axis=1)
+    slope = (log(aod[rows, second]) - log(near)) / np.where(paired, gap[rows, second], np.nan)
+    slope = np.where(np.isnan(slope), -TYPICAL_ANGSTROM, np.minimum(np.maximum(slope, -4), 2))
+    covered = (np.abs(offset[first]) <= REACH) | (paired & ~same_side[rows, second])
+    return np.where(covered, near * np.exp(-slope * offset[first]), np.nan)
+
+
+def fine_mode_curvature(alpha: Floats) -> Floats:
+    """α′ of a fine mode with exponent α (O'Neill 2003)."""
+    return -0.26 * alpha**2 + 0.541534 * alpha + 1.583359
+
+
+def fine_mode_fraction(alpha: Floats, alpha_prime: Floats) -> Floats:
+    """The fine mode's share of AOD at 500 nm, by spectral deconvolution (O'Neill 2003), from 0 to 1."""
+    coarse, a, b, c = -0.15, -0.26, 0.541534, 1.583359
+    excess = np.where(np.abs(alpha - coarse) < 1e-6, 1e-6, alpha - coarse)
+
+    def solve(derivative: Floats) -> Floats:
+        t = excess - derivative / excess + b + 2 * a * coarse
+        root = np.sqrt(t**2 + 4 * (1 - a) * (c + (b + a * coarse) * coarse))
+        share: Floats = excess * 2 * (1 - a) / np.maximum(t + root, 1e-9)
+        return share
+
+    bias = 0.65 * np.exp(-((solve(alpha_prime) - 0.78) ** 2) / (2 * 0.18**2))
+    return np.minimum(np.maximum(solve(alpha_prime + bias), 0), 1)
+
+
+def band_means(wavelength_nm: Floats, spectrum: Floats, centre_nm: Floats, width_nm: Floats) -> Floats:
+    """Mean of a spectrum over rectangular bands; NaN for a band that the spectrum does not cover."""
+    present = np.isfinite(spectrum)
+    step = np.diff(wavelength_nm)
+    values = np.where(present, spectrum, 0)
+    area = np.concatenate([[0], np.cumsum(step * (values[1:] + values[:-1]) / 2)])
+    holes = np.concatenate([[0], np.cumsum(step * ~(present[1:] & present[:-1]))])
+    edges = np.stack([centre_nm - width_nm / 2, centre_nm + width_nm / 2])
+    below = np.clip(np.searchsorted(wavelength_nm, edges) - 1, 0, len(step) - 1)
+    partial = (edges - wavelength_nm[below]) * (values[below] + np.interp(edges, wavelength_nm, values)) / 2
+    low, high = area[below] + partial
+    missing = np.diff(np.interp(edges, wavelength_nm, holes, left=np.nan, right=np.nan), axis=0)[0]
+    return np.where(missing == 0, (high - low) / width_nm, np.nan)
+
+
+def twin_groups(wavelength_nm: Floats) -> list[list[int]]:
+    """Sets of two or more columns that look at nearly the same wavelength."""
+    groups: list[list[int]] = []
+    for column in np.argsort(wavelength_nm, kind="stable").tolist():
+        if groups and wavelength_nm[column] < wavelength_nm[groups[-1][0]] + 4:
+            groups[-1].append(column)
+        else:
+            groups.append([column])
+    return [group for group in groups if len(group) > 1]

@@ -1,0 +1,62 @@
+"""The Sun's place in the sky, from pvlib's SPA (Reda and Andreas 2004).
+
+SPA costs milliseconds a call. Its geocentric part is the same for every station and changes slowly, so it
+is computed on a fixed grid and interpolated: a time gives the same answer whatever it is batched with.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from pvlib import spa
+
+from aodstream.arrays import Floats
+
+GRID_STEP_S = 6 * 3600
+BLOCK_STEPS = 512
+PARALLAX_DEG = 8.794 / 3600
+DELTA_T_S = 67.0
+
+
+class SkyPosition(NamedTuple):
+    zenith_deg: Floats  # apparent
+    azimuth_deg: Floats  # clockwise from north
+    hour_angle_deg: Floats  # negative before noon
+    distance_au: Floats
+
+
+@lru_cache(maxsize=16)
+def _geocentric(block: int) -> Floats:
+    """Greenwich hour angle (unwrapped), declination and distance on one block of the grid."""
+    times = (block * BLOCK_STEPS + np.arange(BLOCK_STEPS + 1.0)) * GRID_STEP_S
+    arguments = (times, 0, 0, 0, 0, 0, DELTA_T_S, 0, 1)
+    sidereal, ascension, declination = spa.solar_position_numpy(*arguments, sst=True)
+    (distance,) = spa.solar_position_numpy(*arguments, esd=True)
+    return np.stack([np.unwrap(sidereal - ascension, period=360), declination, distance])
+
+
+def refraction_deg(elevation_deg: Floats) -> Floats:
+    """SPA's refraction (its eq. 42) at 1013.25 hPa and 12 °C, which matches AERONET best."""
+    above = np.maximum(elevation_deg, -0.8334)
+    bend = (1013.25 / 1010) * (283 / 285) * 1.02 / (60 * np.tan(np.radians(above + 10.3 / (above + 5.11))))
+    return np.where(elevation_deg >= -0.8334, bend, 0.0)
+
+
+def position(times: Floats, latitude: Floats | float, longitude: Floats | float) -> SkyPosition:
+    """The apparent Sun at Unix `times`, of any shape."""
+    steps, remainder = np.divmod(times, GRID_STEP_S)
+    blocks, index = np.divmod(steps.astype(np.int64), BLOCK_STEPS)
+    fraction = remainder / GRID_STEP_S
+    place = np.empty((3, *times.shape))
+    for block in set(blocks.ravel().tolist()):
+        here = blocks == block
+        grid, at = _geocentric(block), index[here]
+        place[:, here] = grid[:, at] + (grid[:, at + 1] - grid[:, at]) * fraction[here]
+    hour_angle = (place[0] + longitude + 180) % 360 - 180
+    hour, declination, phi = np.radians(hour_angle), np.radians(place[1]), np.radians(latitude)
+    sin_phi, cos_phi, cos_hour = np.sin(phi), np.cos(phi), np.cos(hour)
+    sine = sin_phi * np.sin(declination) + cos_phi * np.cos(declination) * cos_hour
+    elevation = np.arcsin(np.minimum(np.maximum(sine, -1), 1))
+    topocentric = np.degrees(elevation) - PARALLAX_DEG / place[2] * np.cos(elevation)
+    azimuth = np.degrees(np.arctan2(np.sin(hour), cos_hour * sin_phi - np.tan(declination) * cos_phi)) + 180
+    return SkyPosition(90 - topocentric - refraction_deg(topocentric), azimuth, hour_angle, place[2])
