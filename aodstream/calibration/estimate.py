@@ -1,0 +1,64 @@
+"""A calibration's outcome for one channel, and its TOML block."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from aodstream.arrays import Floats, median, spread
+from aodstream.calibration.langley import Line
+from aodstream.config.template import toml_key, toml_value
+from aodstream.model.times import iso
+
+DAILY_CYCLE = 0.3  # a cycle that repeats every day can bias all lines by this share of the AOD
+
+
+@dataclass(frozen=True)
+class Estimate:
+    v0: float = np.nan
+    uncertainty_pct: float = np.nan
+    wavelength_nm: float | None = None
+    basis: str = ""  # what it rests on, and what was rejected
+    refusal: str = ""  # why the data cannot support a value
+    points: tuple[Floats, Floats] | None = field(default=None, repr=False)  # times and V0, for the plot
+
+
+def combine(lines: Sequence[Line], column: int, v0: float, min_lines: int) -> Estimate:
+    """The median V0 of one channel's accepted lines, whose results were computed with `v0`.
+
+    The uncertainty holds the median's standard error, half the gap between mornings and afternoons, and
+    what a daily cycle of aerosol could hide in all lines alike.
+    """
+    rejected = Counter(line.rejected[column] for line in lines if line.rejected[column])
+    good = [line for line in lines if not line.rejected[column]]
+    basis = f"{len(good)} of {len(lines)} lines accepted"
+    basis += "".join(f"; {count} {reason}" for reason, count in rejected.most_common())
+    if len(good) < min_lines:
+        return Estimate(basis=basis, refusal=f"needs {min_lines} accepted lines")
+    ln_v0 = np.array([line.ln_factor[column] + np.log(v0) for line in good])
+    aod = median(np.array([abs(line.aod[column]) for line in good]))
+    scatter = DAILY_CYCLE * aod if len(good) == 1 else spread(ln_v0)
+    if 1 < len(good) < 8:  # too few for a robust figure
+        scatter = max(scatter, ln_v0.std(ddof=1))
+    morning = np.array([line.label == "am" for line in good])
+    gap = np.nan_to_num(median(ln_v0[morning]) - median(ln_v0[~morning]))
+    terms = (1.25 * scatter / np.sqrt(len(good)), gap / 2, min(DAILY_CYCLE * aod, 2 * scatter), 0.001)
+    return Estimate(
+        float(np.exp(median(ln_v0))),
+        100 * float(np.linalg.norm(terms)),
+        basis=f"{basis}; scatter {100 * scatter:.1f} %",
+        points=(np.array([line.time for line in good]), np.exp(ln_v0)),
+    )
+
+
+def toml_block(instrument: str, time: float, comment: str, estimates: Mapping[str, Estimate]) -> str:
+    """Fit to append to a configuration. Refused channels are left out."""
+    kept = {name: each for name, each in estimates.items() if not each.refusal}
+    tables = {
+        "v0": {name: float(f"{each.v0:.6g}") for name, each in kept.items()},
+        "wavelength_nm": {name: each.wavelength_nm for name, each in kept.items() if each.wavelength_nm},
+        "uncertainty_pct": {name: round(each.uncertainty_pct, 2) for name, each in kept.items()},
+    }
+    lines = ["", f"[[instruments.{toml_key(instrument)}.calibrations]]  # {comment}", f"time = {iso(time)}"]
+    return "\n".join([*lines, *(f"{key} = {toml_value(table)}" for key, table in tables.items() if table), ""])

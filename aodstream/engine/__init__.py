@@ -1,0 +1,1 @@
+"""The one engine: synchronous, with no clock and no I/O."""

@@ -1,0 +1,30 @@
+"""What the engine asks of whoever keeps the messages: the journal, or a spool of files."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from aodstream.model.messages import Ancillary, Note, Observation, Reference
+from aodstream.model.series import Series
+
+
+class Archive(Protocol):
+    """Stretches of time include their start and not their end."""
+
+    def periods(self) -> dict[int, list[str]]:
+        """In order, each day and night with the instruments that observed in it."""
+
+    def observations(self, name: str, period: int) -> list[Observation]: ...
+
+    def ancillary(self, station: str, start: float, end: float) -> list[Ancillary]: ...
+
+    def references(self, station: str, start: float, end: float) -> list[Reference]: ...
+
+    def notes(self, name: str) -> Sequence[Note]: ...
+
+
+class Inputs(NamedTuple):
+    """All that a day's results depend on, besides its observations and the configuration."""
+
+    ancillary: dict[str, Series]
+    references: list[Reference]
+    notes: Sequence[Note]

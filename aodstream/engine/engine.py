@@ -1,0 +1,136 @@
+"""The engine's face. Its drivers bring the messages of a day and keep what it returns."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aodstream.calibration.matching import WITHIN_S
+from aodstream.config.instrument import Instrument, Station
+from aodstream.config.settings import Config, distance_km
+from aodstream.engine.archive import Archive, Inputs
+from aodstream.engine.evaluate import Photometer, evaluate, with_faults
+from aodstream.health.assess import RESETS, Reset, assess
+from aodstream.health.day import Day, Neighbour, Witnesses
+from aodstream.health.lifecycle import Lifecycle
+from aodstream.health.memory import Fault, Memory
+from aodstream.health.silence import silence
+from aodstream.model.alerts import Alert, Kind
+from aodstream.model.messages import QUANTITIES, Observation
+from aodstream.model.results import Results
+from aodstream.model.series import LEAD_S, Series, ancillary_series, reference_spectra
+from aodstream.model.times import period_of, period_span
+from aodstream.retrieval.scans import distinct
+
+# Causes come before their symptoms.
+DAILY_KINDS: tuple[Kind, ...] = (
+    "clock",
+    "channel_fault",
+    "obstruction",
+    "calibration_drift",
+    "shadow",
+    "stale_input",
+    "calibration_age",
+    "high_aod",
+)
+MIN_OBSERVATIONS = 3  # a stray stamp does not make its day the latest one
+
+
+class Review(NamedTuple):
+    results: Results  # with the detectors' flags
+    faults: list[Fault]
+    summary: dict[str, Any]
+
+
+def ancillary_reach(station: Station, quantities: Iterable[str] = QUANTITIES) -> tuple[float, float]:
+    """How long before and after its own time an ancillary message can change a result."""
+    return LEAD_S, max(station.max_age_s(quantity) for quantity in quantities)
+
+
+@lru_cache(maxsize=1)
+def _plain_pyrheliometer() -> Instrument:
+    return Instrument.model_validate({"station": "", "model": "pyrheliometer"})
+
+
+class Engine:
+    def __init__(self, config: Config, toa_v0: Mapping[str, tuple[float, ...]]) -> None:
+        """`toa_v0` holds, for instruments that use one, the band means of the top-of-atmosphere spectrum."""
+        self.config = config
+        self.photometers = {
+            name: Photometer(name, instrument, config.station_of(name), toa_v0.get(name, ()))
+            for name, instrument in config.instruments.items()
+        }
+
+    def span(self, name: str, period: int) -> tuple[float, float]:
+        return period_span(period, self.photometers[name].station.longitude)
+
+    def inputs(self, archive: Archive, name: str, period: int) -> Inputs:
+        photometer = self.photometers[name]
+        station, (start, end) = photometer.instrument.station, self.span(name, period)
+        before, after = ancillary_reach(photometer.station)
+        return Inputs(
+            ancillary_series(archive.ancillary(station, start - after, end + before)),
+            archive.references(station, start - WITHIN_S, end + WITHIN_S),
+            archive.notes(name),
+        )
+
+    def settle(self, name: str, observations: Iterable[Observation], inputs: Inputs) -> Results:
+        """A whole day or night, from its messages in any order and with any duplicates."""
+        return evaluate(self.photometers[name], distinct(observations), inputs.ancillary, inputs.notes, settled=True)
+
+    def review(self, results: Results, memory: Memory, inputs: Inputs, neighbours: Iterable[Results]) -> Review:
+        """Run the detectors on a day, settled or so far. `memory` is the previous day's, and becomes this one's."""
+        photometer = self.photometers[results.instrument]
+        instrument, station = photometer.instrument, photometer.station
+        series, references, notes = inputs
+        others = [self._neighbour(station, other) for other in neighbours]
+        if "dni_wm2" in series and not instrument.broadband:
+            others += self._from_dni(station, series, results)
+        aerosol = [channel.water is None for channel in instrument.channels.values()]
+        v0 = photometer.history.at(results.time[-1:]).v0[0, aerosol]
+        resets = [Reset(block.time.timestamp(), "calibration") for block in instrument.calibrations]
+        resets += [Reset(note.end, note.kind, note.channels) for note in notes if note.kind in RESETS]
+        plain = with_faults(results, [])
+        witnesses = Witnesses(reference_spectra(each for each in references if each.screened), others, series)
+        _, until = period_span(period_of(results.time[0], station.longitude), station.longitude)
+        faults, summary = assess(Day(instrument, station, plain, v0, witnesses, results.settled), memory, resets, until)
+        return Review(with_faults(plain, faults), faults, summary)
+
+    def _neighbour(self, station: Station, results: Results) -> Neighbour:
+        other = self.photometers[results.instrument]
+        broadband = other.instrument.broadband is not None
+        return Neighbour(results, distance_km(station, other.station), broadband, other.instrument.drift_limit)
+
+    def _from_dni(self, station: Station, series: Mapping[str, Series], results: Results) -> list[Neighbour]:
+        """Direct irradiance in the ancillary stream is a pyrheliometer too."""
+        time, dni = series["dni_wm2"]
+        inside = (time >= results.time[0] - LEAD_S) & (time <= results.time[-1] + LEAD_S)
+        readings = [
+            Observation(when, "sun", np.float64(value).tobytes(), 1)
+            for when, value in zip(time[inside].tolist(), dni[inside].tolist(), strict=True)
+        ]
+        if not readings:
+            return []
+        instrument = _plain_pyrheliometer()
+        found = evaluate(Photometer("dni_wm2", instrument, station), readings, series, settled=False)
+        return [Neighbour(found, 0, True, instrument.drift_limit)]
+
+    def announce(self, lifecycle: Lifecycle, period: int, review: Review) -> list[Alert]:
+        """The alerts that a review adds. Only the latest day speaks for the present."""
+        results = review.results
+        if results.body == "moon" or period < lifecycle.period or len(results) < MIN_OBSERVATIONS:
+            return []
+        lifecycle.period = period
+        return lifecycle.follow(review.faults, DAILY_KINDS, results.channels, float(results.time[-1]), results.settled)
+
+    def tick(self, lifecycle: Lifecycle, last_heard: float, now: float) -> list[Alert]:
+        """Time has passed without a message from the instrument."""
+        photometer = self.photometers[lifecycle.instrument]
+        if "silent" in lifecycle.firing:
+            return []
+        faults = silence(photometer.instrument, photometer.station, last_heard, now)
+        return lifecycle.set("silent", faults, faults[0].known) if faults else []
+
+    def heard(self, lifecycle: Lifecycle, time: float) -> list[Alert]:
+        return lifecycle.set("silent", [], time, ending="data are arriving again")

@@ -1,0 +1,88 @@
+"""From faults to alerts: one alert per instrument and kind, fired once and resolved on evidence."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
+
+from aodstream.health.memory import Fault
+from aodstream.health.wording import describe
+from aodstream.model.alerts import Alert, Kind, muted_by
+
+SIZE_STEP_PCT = 2  # a change in size that is worth an update
+
+
+def _differs(old: Alert, new: Alert) -> bool:
+    before, after = old.evidence.get("change_pct", {}), new.evidence.get("change_pct", {})
+    resized = any(abs(after[name] - before[name]) >= SIZE_STEP_PCT for name in after.keys() & before.keys())
+    return resized or old.channels != new.channels or old.evidence["causes"] != new.evidence["causes"]
+
+
+@dataclass
+class Lifecycle:
+    """The alerts of one instrument, or, without a name, of the daemon itself."""
+
+    station: str
+    instrument: str
+    firing: dict[Kind, Alert] = field(default_factory=dict)
+    told_until: dict[Kind, float] = field(default_factory=dict)
+    period: int = -1  # the latest day that was assessed
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        firing = {kind: Alert(**alert) for kind, alert in data["firing"].items()}
+        return replace(cls(**data), firing=firing)
+
+    def set(
+        self, kind: Kind, faults: Sequence[Fault], time: float, channels: Sequence[str] = (), ending: str = ""
+    ) -> list[Alert]:
+        """Make the alert of this kind say `faults`. Returns the news, if there is any."""
+        old = self.firing.get(kind)
+        time = float(max(time, self.told_until.get(kind, time)))
+        if faults:
+            told = describe(faults, channels)
+            alert = Alert(time, self.station, self.instrument, kind, "firing", **told._asdict(), update=old is not None)
+            if old and not _differs(old, alert):
+                return []
+            alert.muted_by = muted_by(alert, self.firing)
+            self.firing[kind] = alert
+        elif old:
+            summary = f"{old.summary}; {ending}"
+            evidence = old.evidence | {"seen": f"{ending[:1].upper()}{ending[1:]}."}
+            alert = replace(
+                self.firing.pop(kind),
+                time=time,
+                state="resolved",
+                summary=summary,
+                evidence=evidence,
+                advice="",
+                update=False,
+            )
+        else:
+            return []
+        self.told_until[kind] = time
+        return [alert]
+
+    def follow(
+        self, faults: Sequence[Fault], kinds: Sequence[Kind], channels: Sequence[str], end: float, closed: bool
+    ) -> list[Alert]:
+        """Catch up with a day's faults, as often as the day is assessed. `end` is its last observation."""
+        news = []
+
+        def holding(kind: Kind, time: float) -> list[Fault]:
+            return [f for f in faults if f.kind == kind and f.known <= time < (f.ended or float("inf"))]
+
+        events = {(fault.known, fault.kind): "" for fault in faults}
+        events |= {(fault.ended, fault.kind): fault.ending for fault in faults if fault.ended is not None}
+        for (time, kind), ending in sorted(events.items(), key=lambda event: (event[0][0], kinds.index(event[0][1]))):
+            if time > self.told_until.get(kind, -1):
+                news += self.set(kind, holding(kind, time), time, channels, ending)
+        for kind in kinds:
+            still = [fault for fault in faults if fault.kind == kind and fault.ended is None]
+            endings = [fault.ending for fault in faults if fault.kind == kind and fault.ended is not None]
+            # While the day is open, an alert that the latest data no longer support may yet be borne out.
+            if still or endings or closed:
+                news += self.set(kind, still, end, channels, endings[-1] if endings else "fuller data show no fault")
+        return news

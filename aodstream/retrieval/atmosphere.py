@@ -1,0 +1,76 @@
+"""Pressure and gases at each observation: a recent measurement, else the fallback, else a climatology."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from aodstream.arrays import Floats, Ints, Mask
+from aodstream.config.instrument import Broadband, Station
+from aodstream.model.flags import Source
+from aodstream.model.series import Series
+from aodstream.physics import air, gases
+from aodstream.retrieval.scans import Scans
+
+PRESSURE_TOLERANCE = 0.1  # weather stays within this share of the standard atmosphere
+
+
+class Amount(NamedTuple):
+    value: Floats
+    source: Ints
+    age_s: Floats
+
+    def replaced(self, better: Floats, source: Source) -> "Amount":
+        known = ~np.isnan(better)
+        return Amount(np.where(known, better, self.value), np.where(known, int(source), self.source), self.age_s)
+
+
+class Atmosphere(NamedTuple):
+    pressure_hpa: Amount
+    ozone_du: Amount
+    no2_du: Amount
+    water_cm: Amount
+    implausible_pressure: Mask
+
+
+def atmosphere(scans: Scans, station: Station, ancillary: Mapping[str, Series], site: Broadband) -> Atmosphere:
+    unknown = np.full(len(scans.time), np.nan)
+
+    def recent(name: str) -> tuple[Floats, Floats]:
+        if name not in ancillary:
+            return unknown, unknown
+        return ancillary[name].recent(scans.time, station.max_age_s(name))
+
+    def assumed(fallback: float | None, climatology: Floats | float) -> Amount:
+        value, source = (climatology, Source.CLIMATOLOGY) if fallback is None else (fallback, Source.FALLBACK)
+        return Amount(np.full(len(unknown), value, float), np.full(len(unknown), int(source)), unknown)
+
+    def measured(name: str, otherwise: Amount) -> Amount:
+        if name not in ancillary:
+            return otherwise
+        value, age = recent(name)
+        return otherwise.replaced(value, Source.MEASURED)._replace(age_s=age)
+
+    standard = air.standard_pressure_hpa(scans.altitude_m)
+    home = float(air.standard_pressure_hpa(station.altitude_m))
+    pressure = assumed(station.pressure_hpa, home)
+    pressure = pressure._replace(value=pressure.value * standard / home)
+    implausible = np.zeros(len(unknown), bool)
+    for reading in (recent("pressure_hpa")[0] * standard / home, scans.pressure_hpa):
+        off = np.abs(reading / standard - 1) > PRESSURE_TOLERANCE
+        pressure = pressure.replaced(np.where(off, np.nan, reading), Source.MEASURED)
+        implausible |= off
+
+    water = assumed(station.water_cm, gases.climatological_water_cm(station.latitude, station.altitude_m))
+    if "relative_humidity_pct" in ancillary:
+        vapour = gases.vapour_pressure_hpa(recent("air_temperature_c")[0], recent("relative_humidity_pct")[0])
+        water = water.replaced(site.water_cm_per_hpa * vapour + site.water_offset_cm, Source.HUMIDITY)
+
+    ozone = gases.climatological_ozone_du(scans.time, station.latitude) if station.ozone_du is None else 0.0
+    return Atmosphere(
+        pressure,
+        measured("ozone_du", assumed(station.ozone_du, ozone)),
+        measured("no2_du", assumed(station.no2_du, gases.CLIMATOLOGICAL_NO2_DU)),
+        measured("water_cm", water),
+        implausible,
+    )

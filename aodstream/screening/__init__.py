@@ -1,0 +1,1 @@
+"""Cloud tests, one per function, and the screens that list them."""

@@ -1,0 +1,110 @@
+"""The cloud tests of other networks and papers."""
+
+import numpy as np
+
+from aodstream.arrays import Mask, log, median
+from aodstream.model.times import DAY_S
+from aodstream.physics import spectra
+from aodstream.screening.aeronet import triplet_ranges
+from aodstream.screening.scene import Scene, Verdict
+
+SMIRNOV_LIMIT = 16
+SMIRNOV_STEP_S = 900
+NEIGHBOURS = 20
+
+
+def smirnov_triplet(scene: Scene, clear: Mask) -> Verdict:
+    """The range exceeds max(0.02, 0.03 AOD) in any channel (Smirnov et al. 2000)."""
+    ranges, widening = triplet_ranges(scene)
+    limit = np.maximum(0.02, 0.03 * scene.aod) * widening[:, None] + 3 * scene.noise[:, None]
+    return Verdict((ranges > limit).any(axis=1), ~np.isnan(limit).all(axis=1))
+
+
+def smirnov_smoothness(scene: Scene, clear: Mask) -> Verdict:
+    """Remove the worst point while D, the RMS change in the slope of ln AOD per day, exceeds 16.
+
+    The limit belongs to samples 15 minutes apart; at one minute, noise alone would exceed it. So closer
+    samples count as 15 minutes apart. A day that varies by under 0.015 is left alone.
+    """
+    ran = clear & (scene.aod500 > 0)
+    kept = np.flatnonzero(ran)
+    while len(kept) > 3 and scene.aod500[kept].std() >= 0.015:
+        level = log(scene.aod500[kept])
+        days = np.maximum(np.diff(scene.time[kept]), SMIRNOV_STEP_S) / DAY_S
+        bend = np.diff(np.diff(level) / days)
+        if np.sqrt((bend**2).mean()) <= SMIRNOV_LIMIT:
+            break
+        worst = int(np.abs(bend).argmax())
+        kept = np.delete(kept, worst + level[worst : worst + 3].argmax())
+    failed = ran.copy()
+    failed[kept] = False
+    return Verdict(failed, ran)
+
+
+def thick_cloud(scene: Scene, clear: Mask) -> Verdict:
+    """AOD over 2 (GAW-PFR)."""
+    return Verdict(scene.aod500 > 2, ~np.isnan(scene.aod500))
+
+
+def air_mass_derivative(scene: Scene, clear: Mask) -> Verdict:
+    """Under a clear sky the signal only falls as the air mass grows (Harrison and Michalsky 1994).
+
+    A point fails if one at a greater air mass in the same half-day, within half an hour, is brighter by more
+    than 1 % and the noise. Below air mass 2 the path changes too slowly for that, so there it is enough that
+    it is darker than a neighbour on either side by twice the change in a Rayleigh atmosphere (Wehrli 2008).
+    """
+    column = np.abs(scene.wavelength_nm - 500).argmin()
+    mass, rayleigh = scene.air_mass, scene.rayleigh[:, column]
+    darkness = mass * (scene.aod500 + rayleigh)
+    margin = 0.01 + 4 * scene.instrument.noise_pct / 100
+    failed, ran = scene.nothing.copy(), scene.nothing.copy()
+    for lag in (1, 2, 3, 5, 8, 13, 21, 30, 55, 89):
+        early, late = slice(None, -lag), slice(lag, None)
+        near = (scene.time[late] - scene.time[early] <= 1800) & ~np.isnan(darkness[early] + darkness[late])
+        for own, other in ((early, late), (late, early)):
+            path, excess = mass[other] - mass[own], darkness[own] - darkness[other]
+            allowed = np.abs(path) * (2 * rayleigh[own] + scene.aod500[other])
+            at_noon = (
+                (mass[own] < 2) & (excess > margin + allowed) & (np.abs(scene.time[own] - scene.time[other]) <= 600)
+            )
+            failed[own] |= near & (((path > 0) & (mass[own] >= 2) & (excess > margin)) | at_noon)
+            ran[own] |= near
+    return Verdict(failed, ran)
+
+
+def nearest_neighbours(scene: Scene, clear: Mask) -> Verdict:
+    """Clear points cluster, cloudy ones scatter (Schenzinger and Kreuter 2021).
+
+    The mean distance to the 20 nearest points of the day, in AOD500, its change in five minutes, and a
+    tenth of the Ångström exponent α and of its curvature γ.
+    """
+    from scipy.spatial import KDTree
+
+    ran = clear & ~np.isnan(scene.aod500)
+    if ran.sum() <= 5:
+        return scene.stand_aside
+    level, minutes = scene.aod500[ran], scene.time[ran] / 60
+    visible = (scene.wavelength_nm >= 360) & (scene.wavelength_nm <= 890)
+    _, alpha, alpha_prime = spectra.curvature(scene.aod[ran][:, visible], scene.wavelength_nm[visible])
+    rate = 5 * np.gradient(level) / np.maximum(np.gradient(minutes), 1)
+    features = np.column_stack([level, rate, alpha / 10, alpha_prime / 20])
+    features = np.nan_to_num(np.where(np.isnan(features), median(features), features))
+    # Sparse sampling thins the cluster, so fewer neighbours are asked for.
+    count = int(np.clip(NEIGHBOURS / max(median(np.diff(minutes)), 1), 3, min(NEIGHBOURS, len(level) - 1)))
+    distances, _ = KDTree(features).query(features, k=count + 1)
+    failed = scene.nothing.copy()
+    failed[ran] = distances[:, 1:].mean(axis=1) > scene.instrument.knn_threshold + 2 * scene.noise[ran]
+    return Verdict(failed, ran)
+
+
+def slope_outlier(scene: Scene, clear: Mask) -> Verdict:
+    """The change of slope at a point lies beyond Tukey's fences for the day (Garrido et al. 2021)."""
+    rows = np.flatnonzero(clear & ~np.isnan(scene.aod500))
+    if len(rows) < 6:
+        return scene.stand_aside
+    bend = np.diff(np.diff(scene.aod500[rows]) / np.diff(scene.time[rows]))
+    low, high = np.quantile(bend, [0.25, 0.75])
+    failed, ran = scene.nothing.copy(), scene.nothing.copy()
+    failed[rows[1:-1]] = (bend < low - 1.5 * (high - low)) | (bend > high + 1.5 * (high - low))
+    ran[rows[1:-1]] = True
+    return Verdict(failed, ran)
