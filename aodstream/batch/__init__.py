@@ -1,0 +1,1 @@
+"""Files through the engine, with no service and no state."""

@@ -1,0 +1,99 @@
+"""Files to results in one call, for the command and for Python."""
+
+import io
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import pandas as pd
+
+from aodstream.batch.process import Settled, process
+from aodstream.batch.spool import Spool
+from aodstream.config.settings import Config, load_config
+from aodstream.engine.engine import Engine
+from aodstream.formats.exports.table import CsvWriter
+from aodstream.formats.files import FileSet
+from aodstream.formats.recognition import Choice
+from aodstream.formats.solar_spectrum import toa_v0
+from aodstream.model.alerts import Alert
+from aodstream.model.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+
+def engine_for(config: Config) -> Engine:
+    return Engine(config, toa_v0(config))
+
+
+@contextmanager
+def spooled(files: FileSet, paths: Sequence[Path], *, narrow: bool = False) -> Iterator[Spool]:
+    with Spool(files.config, narrow=narrow) as spool:
+        spool.add(files.read(paths), files.report)
+        if not spool.periods():
+            raise InputError("\n  ".join(["the files hold no observation of an instrument", *files.report.lines()]))
+        yield spool
+
+
+def csv_writer(out: TextIO, config: Config, names: Iterable[str]) -> CsvWriter:
+    wanted = set(names)
+    instruments = [instrument for name, instrument in config.instruments.items() if name in wanted]
+    channels = dict.fromkeys(channel for instrument in instruments for channel in instrument.aerosol_channels)
+    return CsvWriter(out, list(channels), any(i.circumsolar != "none" or i.circumsolar_table for i in instruments))
+
+
+def write_csv(engine: Engine, spool: Spool, out: TextIO, each: Callable[[Settled], object] = id) -> list[Alert]:
+    """Returns the alerts, in time order."""
+    writer = csv_writer(out, engine.config, (name for names in spool.periods().values() for name in names))
+    alerts = []
+    for settled in process(engine, spool):
+        writer.write(settled.results)
+        alerts += settled.alerts
+        each(settled)
+    return sorted(alerts, key=lambda alert: alert.time)
+
+
+def process_files(
+    config: Config | FilePath, files: FilePath | Iterable[FilePath], *, instrument: str | None = None
+) -> Any:
+    """What `aodstream process` writes, as a pandas DataFrame indexed by UTC time.
+
+    `attrs["alerts"]` holds the alerts as dictionaries. Skipped rows are reported as warnings, and input that
+    cannot be used raises AodstreamError.
+    """
+    config = config if isinstance(config, Config) else load_config(config)
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
+    file_set, text = FileSet(config, Choice(instrument), time.time), io.StringIO()
+    with spooled(file_set, paths) as spool:
+        alerts = write_csv(engine_for(config), spool, text)
+    for line in file_set.report.lines():
+        warnings.warn(line, stacklevel=2)
+    text.seek(0)
+    header = text.readline().strip().split(",")
+    texts = [
+        name
+        for name in header
+        if name.startswith("flags") or name in ("station", "instrument", "remarks", "tests", "software")
+    ]
+    frame = pd.read_csv(
+        text,
+        names=header,
+        dtype=dict.fromkeys(texts, str),
+        keep_default_na=False,
+        na_values={name: [""] for name in header if name not in texts},
+    )
+    frame["calibration_time"] = pd.to_datetime(frame["calibration_time"], utc=True, format="ISO8601")
+    frame.index = pd.to_datetime(frame.pop("time"), utc=True, format="ISO8601")
+    frame = frame.sort_index(kind="stable")
+    frame.attrs["alerts"] = _Shared(alert.as_json() for alert in alerts)
+    return frame
+
+
+class _Shared(list[dict[str, Any]]):
+    """pandas copies `attrs` deeply at every step, which a long list of alerts would make slow."""
+
+    def __deepcopy__(self, memo: object) -> "_Shared":
+        return self

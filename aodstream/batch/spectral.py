@@ -1,0 +1,50 @@
+"""Spectrally resolved AOD: a spectroradiometer's spectra through the same retrieval, in many narrow bands."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from aodstream.arrays import Floats, matched
+from aodstream.config.instrument import Calibration, Channel
+from aodstream.engine.archive import Inputs
+from aodstream.engine.evaluate import Photometer, evaluate
+from aodstream.formats.messages import NARROW_NM, NARROW_WIDTH_NM
+from aodstream.formats.solar_spectrum import band_irradiance
+from aodstream.model.messages import Observation
+from aodstream.model.results import Results
+from aodstream.retrieval.scans import distinct
+
+
+def _v0(photometer: Photometer, time: float) -> Floats:
+    """The top-of-atmosphere spectrum, bent through the calibrated bands."""
+    instrument = photometer.instrument
+    source = instrument.toa_spectrum or "astm-g173"
+    centre, width = np.array([(each.wavelength_nm, each.fwhm_nm) for each in instrument.channels.values()]).T
+    ratio = photometer.history.at(np.array([time])).v0[0] / band_irradiance(source, centre, width)
+    known = np.flatnonzero(~np.isnan(ratio))
+    known = known[np.argsort(centre[known])]
+    scale = np.interp(NARROW_NM, centre[known], ratio[known]) if len(known) else np.nan
+    return band_irradiance(source, NARROW_NM, np.full(len(NARROW_NM), NARROW_WIDTH_NM)) * scale
+
+
+def resolved(photometer: Photometer, day: Results, narrow: list[Observation], inputs: Inputs) -> Results:
+    """With the cloud verdicts of the instrument's own bands."""
+    names = [f"{nm:.0f}" for nm in NARROW_NM]
+    v0 = {name: value for name, value in zip(names, _v0(photometer, day.time[0]).tolist(), strict=True) if value > 0}
+    settings: dict[str, Any] = {
+        "channels": {
+            name: Channel(wavelength_nm=nm, fwhm_nm=NARROW_WIDTH_NM)
+            for name, nm in zip(names, NARROW_NM.tolist(), strict=True)
+        },
+        "calibrations": (Calibration(time=datetime.fromtimestamp(0, UTC), v0=v0),),
+        "screen": "none",
+        "circumsolar_table": None,
+    }
+    fields = {name: getattr(photometer.instrument, name) for name in type(photometer.instrument).model_fields}
+    dense = replace(photometer, instrument=type(photometer.instrument).model_construct(**fields | settings), toa_v0=())
+    results = evaluate(dense, distinct(narrow), inputs.ancillary, inputs.notes, settled=True)
+    index = matched(day.time, np.arange(len(day), dtype=float), results.time, 0)
+    results, rows = results.rows(~np.isnan(index)), index[~np.isnan(index)].astype(int)
+    return results.having(**{name: column[rows] for name, column in day.columns.items() if column.ndim == 1})

@@ -1,0 +1,1 @@
+"""Message parsing, file readers and exports."""

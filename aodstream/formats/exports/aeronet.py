@@ -1,0 +1,90 @@
+"""Valid values in the layout of AERONET Version 3's AOD files, for tools that read those."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import TextIO
+
+import numpy as np
+
+from aodstream.model.results import Results
+from aodstream.version import __version__
+
+NOMINAL_NM = (
+    1640,
+    1020,
+    870,
+    865,
+    779,
+    675,
+    667,
+    620,
+    560,
+    555,
+    551,
+    532,
+    531,
+    510,
+    500,
+    490,
+    443,
+    440,
+    412,
+    400,
+    380,
+    340,
+)
+_CIMEL_NM = (1640, 1020, 870, 675, 500, 440, 380, 340)
+_VARIABLES = {
+    "Precipitable_Water(cm)": "water_cm",
+    "440-870_Angstrom_Exponent": "angstrom_440_870",
+    "380-500_Angstrom_Exponent": "angstrom_380_500",
+    "440-675_Angstrom_Exponent": "angstrom_440_675",
+    "500-870_Angstrom_Exponent": "angstrom_500_870",
+    "Site_Latitude(Degrees)": "latitude",
+    "Site_Longitude(Degrees)": "longitude",
+    "Site_Elevation(m)": "altitude_m",
+    "Solar_Zenith_Angle(Degrees)": "zenith_deg",
+    "Optical_Air_Mass": "air_mass",
+    "Sensor_Temperature(Degrees_C)": "temperature_c",
+    "Ozone(Dobson)": "ozone_du",
+    "NO2(Dobson)": "no2_du",
+}
+
+
+def _nominal(wavelength_nm: float) -> int:
+    near = [nm for nm in (*_CIMEL_NM, *NOMINAL_NM) if abs(nm - wavelength_nm) <= 0.005 * nm]
+    return near[0] if near else round(wavelength_nm)
+
+
+def write(out: TextIO, days: Iterable[Results], nominal_nm: Iterable[float]) -> int:
+    """One instrument. `nominal_nm` are its configured wavelengths; of twins, the first valid one is written."""
+    own = [_nominal(nm) for nm in nominal_nm]
+    bands, count = [*NOMINAL_NM, *(nm for nm in dict.fromkeys(own) if nm not in NOMINAL_NM)], 0
+    header = ["Date(dd:mm:yyyy)", "Time(hh:mm:ss)", "Day_of_Year", "Day_of_Year(Fraction)"]
+    header += [*(f"AOD_{nm}nm" for nm in bands), *(f"Triplet_Variability_{nm}" for nm in bands), *_VARIABLES]
+    header += [f"Exact_Wavelengths_of_AOD(um)_{nm}nm" for nm in bands]
+    header += ["Data_Quality_Level", "AERONET_Instrument_Number", "AERONET_Site_Name"]
+    for number, day in enumerate(days):
+        if number == 0:
+            out.write(
+                f"Not AERONET data: computed by aodstream {__version__} in the layout of AERONET Version 3\n"
+                f"{day.station}\nVersion 3 layout: cloud-screened AOD of {day.instrument}\n"
+                "These data were not processed or quality assured by AERONET and must not be cited as AERONET's.\n"
+                "Contact: PI=unknown; PI Email=unknown\nAll Points\n" + ",".join(header) + "\n"
+            )
+        day = day.rows(np.flatnonzero(day.valid.any(axis=1)))
+        aod, ranges, exact = np.full((3, len(day), len(bands)), np.nan)
+        for column, nm in reversed(list(enumerate(own[: len(day.channels)]))):
+            rows, place = day.valid[:, column], bands.index(nm)
+            aod[rows, place], ranges[rows, place] = day["aod"][rows, column], day["range"][rows, column]
+            exact[rows, place] = day.wavelength_nm[column] / 1000
+        table = np.nan_to_num(
+            np.column_stack([aod, ranges, *(day[name] for name in _VARIABLES.values()), exact]), nan=-999
+        )
+        for time, values in zip(day.time.tolist(), table.tolist(), strict=True):
+            moment = datetime.fromtimestamp(time, UTC)
+            ordinal = moment.timetuple().tm_yday
+            numbers = ",".join(f"{value:.6f}" for value in (ordinal + time % 86400 / 86400, *values))
+            out.write(f"{moment:%d:%m:%Y,%H:%M:%S},{ordinal},{numbers},screened,0,{day.station}\n")
+        count += len(day)
+    return count

@@ -1,0 +1,96 @@
+"""One instrument's results as CF netCDF."""
+
+from collections.abc import Iterable
+from enum import IntFlag
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aodstream.model.errors import InputError, MissingExtraError
+from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
+from aodstream.model.results import CHANNEL_VARIABLES, OBSERVATION_VARIABLES, SOURCE_COLUMNS, Results
+from aodstream.version import __version__
+
+_STANDARD_NAMES = {
+    "aod": "atmosphere_optical_thickness_due_to_ambient_aerosol_particles",
+    "uncertainty": "atmosphere_optical_thickness_due_to_ambient_aerosol_particles standard_error",
+    "angstrom_440_870": "angstrom_exponent_of_ambient_aerosol_in_air",
+    "water_cm": "lwe_thickness_of_atmosphere_mass_content_of_water_vapor",
+    "pressure_hpa": "surface_air_pressure",
+    "latitude": "latitude",
+    "longitude": "longitude",
+}
+_BITS: dict[str, tuple[type[IntFlag], str]] = {
+    "flags": (Flag, "Why the observation is not clear"),
+    "channel_flags": (ChannelFlag, "Why the channel's value is not valid"),
+    "tests": (Flag, "The cloud tests that ran"),
+    "remarks": (Remark, "Remarks that reject nothing"),
+}
+_EPOCH = "seconds since 1970-01-01 00:00:00 UTC"
+
+
+def _define(dataset: Any, first: Results) -> None:
+    def variable(name: str, kind: str, dimensions: tuple[str, ...], meaning: str, **attributes: Any) -> Any:
+        packing = (
+            {"zlib": True, "chunksizes": (1024, len(first.channels))[: len(dimensions)]} if "time" in dimensions else {}
+        )
+        fill = np.nan if kind == "f8" and name not in ("time", "wavelength") else None
+        made = dataset.createVariable(name, kind, dimensions, fill_value=fill, **packing)
+        made.setncatts({"long_name": meaning, **attributes})
+        return made
+
+    dataset.setncatts({
+        "Conventions": "CF-1.8",
+        "title": f"Aerosol optical depth of {first.instrument} at {first.station}",
+        "source": f"aodstream {__version__}",
+        "station": first.station,
+        "instrument": first.instrument,
+    })  # fmt: skip
+    dataset.createDimension("time", None)
+    dataset.createDimension("channel", len(first.channels))
+    both = ("time", "channel")
+    variable("time", "f8", ("time",), "Time of the first scan", standard_name="time", units=_EPOCH, calendar="standard")
+    variable("calibration_time", "f8", ("time",), "Time of the calibration in use", units=_EPOCH)
+    dataset.createVariable("channel", str, ("channel",))[:] = np.array(first.channels, object)
+    described = {"standard_name": "radiation_wavelength", "units": "nm"}
+    variable("wavelength", "f8", ("channel",), "Centre wavelength", **described)[:] = first.wavelength_nm
+    for each, dimensions in [*((v, both[:1]) for v in OBSERVATION_VARIABLES), *((v, both) for v in CHANNEL_VARIABLES)]:
+        made = variable(each.name, "f8", dimensions, each.description, units=each.unit)
+        if each.name in _STANDARD_NAMES:
+            made.standard_name = _STANDARD_NAMES[each.name]
+        if dimensions == both:
+            made.coordinates = "wavelength"
+    dataset["aod"].ancillary_variables = "valid uncertainty flags channel_flags"
+    for name, (kind, meaning) in _BITS.items():
+        meanings = " ".join(str(flag.name).lower() for flag in kind)
+        dimensions = both if name == "channel_flags" else both[:1]
+        variable(name, "i4", dimensions, meaning, flag_masks=np.array(list(kind), "i4"), flag_meanings=meanings)
+    coded = dict.fromkeys(SOURCE_COLUMNS, tuple(source.name.lower() for source in Source))
+    for name, values in (coded | {"body": ("sun", "moon"), "valid": ("not_valid", "valid")}).items():
+        codes = {"flag_values": np.arange(len(values), dtype="i1"), "flag_meanings": " ".join(values)}
+        variable(name, "i1", both if name == "valid" else both[:1], name.replace("_", " ").capitalize(), **codes)
+
+
+def write(path: Path, days: Iterable[Results]) -> int:
+    try:
+        import netCDF4
+    except ImportError:
+        raise MissingExtraError("netcdf", "Writing netCDF") from None
+    count = 0
+    with netCDF4.Dataset(path, "w") as dataset:
+        for day in days:
+            if not dataset.variables:
+                _define(dataset, day)
+            if day.channels != tuple(dataset["channel"][:]):
+                raise InputError("the instrument's channels changed within that period: export each part by itself")
+            extra = {"valid": day.valid, "body": np.full(len(day), day.body == "moon")}
+            for name, column in (day.columns | extra).items():
+                dataset[name][count : count + len(day)] = column
+            count += len(day)
+        order = np.argsort(dataset["time"][:]) if count else np.arange(0)
+        if (np.diff(order) < 0).any():  # the Moon was observed between two scans of the Sun
+            for variable in dataset.variables.values():
+                if variable.dimensions[0] == "time":
+                    variable[:] = variable[:][order]
+    return count

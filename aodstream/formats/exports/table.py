@@ -1,0 +1,103 @@
+"""Settled results as CSV."""
+
+from collections.abc import Mapping, Sequence
+from typing import TextIO
+
+import numpy as np
+import orjson
+
+from aodstream.arrays import Floats
+from aodstream.model.flags import ChannelFlag, names
+from aodstream.model.messages import Note
+from aodstream.model.results import OBSERVATION_VARIABLES, SOURCE_COLUMNS, Results
+from aodstream.model.times import iso
+
+_NUMBERS = [variable.name for variable in OBSERVATION_VARIABLES if variable.name != "air_mass"]
+_TEXTS = ("remarks", "tests", *SOURCE_COLUMNS)
+
+
+def text_cell(text: str) -> str:
+    """Users' text, such that a spreadsheet will not run it as a formula."""
+    if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\t\r\n') else text
+
+
+def number_rows(values: Floats) -> list[str]:
+    """Each row's numbers joined by commas, with NaN empty. orjson formats floats far faster than Python."""
+    dumped = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return dumped[2:-2].replace(b"null", b"").decode().split("],[")
+
+
+def iso_times(times: Floats) -> list[str]:
+    """To the second, or to the millisecond where a stamp has one."""
+    texts = np.datetime_as_string(np.nan_to_num(times * 1000).round().astype("datetime64[ms]")).tolist()
+    return [
+        f"{text.removesuffix('.000')}Z" if time == time else ""
+        for text, time in zip(texts, times.tolist(), strict=True)
+    ]
+
+
+class CsvWriter:
+    """One table for any number of instruments: a channel that an instrument lacks is flagged `missing`."""
+
+    def __init__(self, out: TextIO, channels: Sequence[str], circumsolar: bool) -> None:
+        self.out, self.channels = out, list(channels)
+        self.extras = ["uncertainty", *(["circumsolar"] if circumsolar else [])]
+        header = ["time", "station", "instrument", "body", "air_mass", "clear", "flags"]
+        header += [f"{prefix}_{name}" for name in channels for prefix in ("aod", "flags")]
+        header += [*_NUMBERS, *(f"{prefix}_{name}" for prefix in self.extras for name in channels)]
+        out.write(",".join([*header, *_TEXTS, "calibration_time", "software"]) + "\n")
+
+    def lines(self, results: Results) -> list[str]:
+        count = len(results)
+        places = [self.channels.index(name) for name in results.channels]
+
+        def widened(values: np.typing.NDArray[np.generic], fill: float) -> Floats:
+            wide = np.full((count, len(self.channels)), fill)
+            wide[:, places] = values
+            return wide
+
+        # Each AOD is followed by an empty cell for its flags, and the few rows with flags fill it in.
+        paired = np.full((count, 2 * len(self.channels)), np.nan)
+        paired[:, ::2] = widened(results["aod"], np.nan)
+        values, flags = number_rows(paired), widened(results.channel_flags, ChannelFlag.MISSING.value)
+        for row in np.flatnonzero(flags.any(axis=1)).tolist():
+            cells = values[row].split(",")
+            cells[1::2] = [names(ChannelFlag, bits) for bits in flags[row].tolist()]
+            values[row] = ",".join(cells)
+        texts = results.texts()
+        calibrations, each = np.unique(results["calibration_time"], return_inverse=True)
+        calibrated = iso_times(calibrations)
+        columns = (
+            iso_times(results.time),
+            [f"{results.station},{results.instrument},{results.body}"] * count,
+            number_rows(results["air_mass"][:, None]),
+            [f"false,{flag}" if flag else "true," for flag in texts["flags"]],
+            values,
+            number_rows(
+                np.column_stack(
+                    [*map(results.__getitem__, _NUMBERS), *(widened(results[e], np.nan) for e in self.extras)]
+                )
+            ),
+            *(texts[name] for name in _TEXTS),
+            [f"{calibrated[index]},{results.software}\n" for index in each.tolist()],
+        )
+        return list(map(",".join, zip(*columns, strict=True)))
+
+    def write(self, tables: Sequence[Results]) -> int:
+        """The rows of several tables, merged by time."""
+        lines = [line for results in tables for line in self.lines(results)]
+        if len(tables) > 1:
+            order = np.argsort(np.concatenate([results.time for results in tables]), kind="stable")
+            lines = [lines[row] for row in order.tolist()]
+        self.out.write("".join(lines))
+        return len(lines)
+
+
+def write_logbook(out: TextIO, notes: Mapping[int, Note]) -> int:
+    out.write("number,instrument,kind,start,end,channels,text\n")
+    for number, note in notes.items():
+        cells = note.instrument, note.kind, iso(note.start), iso(note.end), "|".join(note.channels), note.text
+        out.write(",".join([str(number), *map(text_cell, cells)]) + "\n")
+    return len(notes)

@@ -1,0 +1,226 @@
+"""Reads and checks one message, whether it came from the broker or from a file."""
+
+import json
+from array import array
+from collections.abc import Sequence
+from itertools import chain
+from math import isfinite, nan
+from typing import Any
+
+import numpy as np
+import orjson
+
+from aodstream.arrays import Floats
+from aodstream.config.base import suggestion
+from aodstream.config.instrument import Instrument
+from aodstream.config.settings import Config
+from aodstream.formats.stamps import plausible, unix_time
+from aodstream.model import limits
+from aodstream.model.errors import InputError
+from aodstream.model.flags import Remark
+from aodstream.model.messages import ANCILLARY, QUANTITIES, REFERENCE, Ancillary, Message, Observation, Reference
+from aodstream.model.text import brief
+from aodstream.physics import gases, spectra
+
+LARGEST_SIGNAL = 1e30
+BAD_SIGNAL = 0.0  # stands for a value that is no number, so that its channel alone is flagged
+_NUMBERS = {float, int}
+
+# The bands of spectrally resolved AOD.
+NARROW_WIDTH_NM = 10.0
+_GRID_NM = np.arange(330, 1680, 5.0)
+NARROW_NM = _GRID_NM[~(gases.in_gas_band(_GRID_NM - 2.5) | gases.in_gas_band(_GRID_NM + 2.5))]
+
+# An observation's optional fields: the plausible range, and the remark for a value outside it.
+_EXTRAS = (
+    ("temperature_c", -80, 90, Remark.IMPLAUSIBLE_TEMPERATURE.value),
+    ("pressure_hpa", 300, 1100, Remark.IMPLAUSIBLE_PRESSURE.value),
+    ("latitude", -90, 90, Remark.IMPLAUSIBLE_POSITION.value),
+    ("longitude", -180, 180, Remark.IMPLAUSIBLE_POSITION.value),
+    ("altitude_m", -500, 15_000, Remark.IMPLAUSIBLE_POSITION.value),
+)
+
+
+def _too_deep(value: Any) -> bool:
+    level = [value]
+    for _ in range(limits.NESTING):
+        children = chain.from_iterable(item.values() if isinstance(item, dict) else item for item in level)
+        level = [child for child in children if isinstance(child, dict | list)]
+        if not level:
+            return False
+    return True
+
+
+def json_object(text: str) -> dict[str, Any]:
+    too_deep = InputError(f"nested deeper than the limit of {limits.NESTING}")
+    try:
+        value = orjson.loads(text)
+    except orjson.JSONDecodeError:
+        try:
+            value = json.loads(text)  # it takes NaN, which should cost one channel and not the message
+        except RecursionError:
+            raise too_deep from None
+        except ValueError as error:
+            raise InputError(f"not JSON: {error}") from None
+    if type(value) is not dict:
+        raise InputError("not a JSON object")
+    if text.count("[") + text.count("{") > limits.NESTING and _too_deep(value):
+        raise too_deep
+    return value
+
+
+def _number(value: Any) -> float | None:
+    """NaN for null, and None for what is no finite number. A number in quotes counts."""
+    if value is None:
+        return nan
+    try:
+        number = float(value) if type(value) in (float, int, str) else None
+    except (ValueError, OverflowError):
+        return None
+    return number if number is not None and (number != number or abs(number) < LARGEST_SIGNAL) else None
+
+
+def _pack_regular(columns: list[Any]) -> tuple[bytes, int] | None:
+    """The quick way, for equal bursts of plain numbers."""
+    kinds, scans, flat = set(map(type, columns)), 1, columns
+    if kinds == {list}:
+        flat, scans = list(chain.from_iterable(columns)), len(columns[0])
+        if not 0 < scans <= limits.BURST_SCANS or len(set(map(len, columns))) > 1:
+            return None
+        kinds = set(map(type, flat))
+    if kinds <= _NUMBERS and min(flat) > -LARGEST_SIGNAL and max(flat) < LARGEST_SIGNAL:
+        return array("d", flat).tobytes(), scans
+    return None
+
+
+def _pack(columns: list[Any]) -> tuple[bytes, int]:
+    bursts = [column if isinstance(column, list) else [column] for column in columns]
+    scans = max(1, *map(len, bursts))
+    if scans > limits.BURST_SCANS:
+        raise InputError(f"a burst of {scans} scans is past the limit of {limits.BURST_SCANS}")
+    numbers = (_number(value) for burst in bursts for value in burst + [None] * (scans - len(burst)))
+    return array("d", [BAD_SIGNAL if number is None else number for number in numbers]).tobytes(), scans
+
+
+def spectrum_of(body: dict[str, Any]) -> tuple[Floats, Floats]:
+    """Wavelengths in rising order, and the irradiance at each."""
+    spectrum = body["spectrum"]
+    lists: list[Any] = (
+        [spectrum.get(key) for key in ("wavelength_nm", "irradiance")] if isinstance(spectrum, dict) else []
+    )
+    if not lists or not all(isinstance(each, list) for each in lists) or len(lists[0]) != len(lists[1]):
+        raise InputError("spectrum needs the lists wavelength_nm and irradiance, of one length")
+    if not 2 <= len(lists[0]) <= limits.SPECTRUM_POINTS:
+        raise InputError(f"a spectrum has from 2 points to the limit of {limits.SPECTRUM_POINTS}")
+    plain = [each if set(map(type, each)) == {float} else [_number(v) for v in each] for each in lists]
+    wavelength, irradiance = np.array(plain, float)
+    order = np.argsort(wavelength)
+    if not ((wavelength > 100) & (wavelength < 5000)).all() or not np.diff(wavelength[order]).all():
+        raise InputError("a spectrum's wavelengths must be distinct, and between 100 and 5000 nm")
+    return wavelength[order], np.where((irradiance > -900) & (irradiance < LARGEST_SIGNAL), irradiance, np.nan)[order]
+
+
+def in_narrow_bands(observation: Observation, body: dict[str, Any]) -> Observation | None:
+    """The same observation with NARROW_NM for channels, if its message held a spectrum."""
+    if body.get("signals") is not None:
+        return None
+    means = spectra.band_means(*spectrum_of(body), NARROW_NM, np.full(len(NARROW_NM), NARROW_WIDTH_NM))
+    return observation._replace(signals=means.tobytes())
+
+
+def _signals(body: dict[str, Any], instrument: Instrument) -> tuple[bytes, int, int]:
+    channels, signals, remarks = instrument.channels, body.get("signals"), 0
+    if signals is None and "spectrum" in body:
+        bands = np.array([(channel.wavelength_nm, channel.fwhm_nm) for channel in channels.values()])
+        return spectra.band_means(*spectrum_of(body), *bands.T).tobytes(), 1, 0
+    if type(signals) is not dict:
+        raise InputError("needs 'signals', an object of channels, or a 'spectrum'")
+    if signals.keys() != channels.keys():
+        if len(signals) > limits.CHANNELS:
+            raise InputError(f"{len(signals)} channels are past the limit of {limits.CHANNELS}")
+        named = {instrument.channel_by_label.get(label.strip().lower()): value for label, value in signals.items()}
+        if not named.keys() - {None}:
+            raise InputError(f"no known channel in {brief(list(signals))}: it has {', '.join(channels)}")
+        signals, remarks = named, Remark.UNKNOWN_CHANNEL.value if None in named else 0
+    columns = list(map(signals.get, channels))
+    return *(_pack_regular(columns) or _pack(columns)), remarks
+
+
+def _observation(body: dict[str, Any], instrument: Instrument, time: float) -> Observation:
+    seen = body.get("body") or "sun"
+    if seen != "sun":
+        seen = str(seen).strip().lower()
+        if seen not in ("sun", "moon"):
+            raise InputError(f"body {brief(body['body'])} is neither sun nor moon")
+    signals, scans, remarks = _signals(body, instrument)
+    extras = [nan] * len(_EXTRAS)
+    for index, (key, low, high, remark) in enumerate(_EXTRAS):
+        if key in body:
+            value = _number(body[key])
+            if value is None or value < low or value > high:
+                remarks |= remark
+            else:
+                extras[index] = value
+    temperature, pressure, latitude, longitude, altitude = extras
+    if latitude != latitude or longitude != longitude:
+        latitude = longitude = nan
+    return Observation(
+        time,
+        "sun" if seen == "sun" else "moon",
+        signals,
+        scans,
+        temperature,
+        pressure,
+        latitude,
+        longitude,
+        altitude,
+        remarks,
+    )
+
+
+def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancillary:
+    values, wrong = {}, []
+    for name, (low, high) in QUANTITIES.items():
+        given = body.get(name)
+        value = float(given) if name == "sun_obscured" and isinstance(given, bool) else _number(given)
+        if value is None or value < low or value > high:
+            wrong.append(f"{name} {brief(given)} is not a number from {low:g} to {high:g}")
+        elif isfinite(value):
+            values[name] = value
+    if not values:
+        raise InputError("; ".join(wrong) or f"holds no value for any of {', '.join(QUANTITIES)}")
+    problems += wrong
+    return Ancillary(time, values)
+
+
+def _reference(body: dict[str, Any], time: float) -> Reference:
+    given = body.get("aod")
+    if not isinstance(given, dict) or len(given) > limits.CHANNELS:
+        raise InputError(f"needs 'aod', an object of at most {limits.CHANNELS} wavelengths in nm")
+    pairs = ((_number(label), _number(value)) for label, value in given.items())
+    aod = {round(nm, 1): v for nm, v in pairs if nm and v is not None and 250 < nm < 2500 and -0.1 < v < 15}
+    if not aod:
+        raise InputError("'aod' holds no plausible value at a wavelength in nm")
+    return Reference(time, aod, body.get("screened") is not False)
+
+
+def check_address(config: Config, station: object, source: object) -> None:
+    if not isinstance(station, str) or station not in config.stations:
+        raise InputError(f"unknown station {brief(station)}")
+    if source not in (ANCILLARY, REFERENCE):
+        instrument = config.instruments.get(source) if isinstance(source, str) else None
+        if instrument is None:
+            own: Sequence[str] = config.instruments_at[station][:50]
+            raise InputError(f"unknown instrument {brief(source)}{suggestion(str(source)[:64], own)}")
+        if instrument.station != station:
+            raise InputError(f"instrument {source} belongs to station {instrument.station}, not {station}")
+
+
+def parse(config: Config, station: str, source: str, body: dict[str, Any], now: float, problems: list[str]) -> Message:
+    """From a checked address. Values that are left out of a usable message are named in `problems`."""
+    if source in (ANCILLARY, REFERENCE):
+        time = plausible(unix_time(body.get("time"), config.stations[station].timezone), now)
+        return _ancillary(body, time, problems) if source == ANCILLARY else _reference(body, time)
+    instrument = config.instruments[source]
+    time = plausible(unix_time(body.get("time"), instrument.timezone) + instrument.time_offset_s, now)
+    return _observation(body, instrument, time)

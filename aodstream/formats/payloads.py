@@ -1,0 +1,67 @@
+"""A broker's topic and bytes, to messages."""
+
+from typing import NamedTuple
+
+from aodstream.config.settings import Config
+from aodstream.formats.files import tidy
+from aodstream.formats.messages import check_address, json_object, parse
+from aodstream.formats.recognition import native_reader
+from aodstream.model import limits
+from aodstream.model.errors import FutureStampError, InputError
+from aodstream.model.messages import Message
+from aodstream.model.text import brief
+
+
+class Parsed(NamedTuple):
+    station: str
+    source: str
+    messages: list[Message]
+    problems: list[str]  # why all or part of the payload was not used
+    early: bool = False  # a stamp lay ahead of the clock
+
+
+def topic_for(config: Config, station: str, source: str) -> str:
+    return f"{config.mqtt.topic_prefix}/{station}/{source}"
+
+
+def _bodies(config: Config, source: str, payload: bytes, problems: list[str]) -> list[dict[str, object]]:
+    """One JSON object, or the instrument's own lines."""
+    if len(payload) > limits.MESSAGE_BYTES:
+        raise InputError(f"larger than the limit of {limits.MESSAGE_BYTES >> 20} MiB")
+    try:
+        text = payload.decode().lstrip("\ufeff \t\r\n").rstrip("\x00")
+    except UnicodeDecodeError as error:
+        raise InputError(f"not UTF-8: byte {payload[error.start]:#04x} at position {error.start}") from None
+    if text.startswith(("{", "[")) or source not in config.instruments:
+        return [json_object(text)]
+    lines = text.splitlines()
+    if len(lines) > limits.NATIVE_LINES:
+        raise InputError(f"more lines than the limit of {limits.NATIVE_LINES}")
+    reader, found = native_reader(config, source), []
+    for line in lines:
+        try:
+            found += [record.body for record in reader.feed(tidy(line))]
+        except InputError as error:
+            problems.append(f"neither JSON nor a line of a {reader.name}: {error}")
+    if not found and not problems:
+        raise InputError(f"neither JSON nor a line of a {reader.name}: {brief(text)}")
+    return found
+
+
+def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Parsed:
+    """Never raises for bad input."""
+    *_, station, source = ["", "", *topic.split("/")]
+    messages: list[Message] = []
+    problems: list[str] = []
+    early = False
+    try:
+        check_address(config, station, source)
+        for body in _bodies(config, source, payload, problems):
+            try:
+                messages.append(parse(config, station, source, body, now, problems))
+            except InputError as error:
+                problems.append(str(error))
+                early |= isinstance(error, FutureStampError)
+    except InputError as error:
+        problems.append(str(error))
+    return Parsed(station, source, messages, problems, early)

@@ -1,0 +1,77 @@
+"""ARM's MFRSR netCDF files: the direct normal irradiance of each filter."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from aodstream.config.presets import PRESETS
+from aodstream.formats.readers.base import Reader, Record
+from aodstream.model.errors import MissingExtraError, WholeFileError
+
+MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def open_netcdf(data: bytes) -> Any:
+    try:
+        import netCDF4
+    except ImportError:
+        raise MissingExtraError("netcdf", "Reading netCDF") from None
+    try:
+        return netCDF4.Dataset("mfrsr", memory=data)
+    except OSError as error:
+        raise WholeFileError(f"it is damaged netCDF: {error.strerror}") from None
+
+
+def _filters(dataset: Any) -> list[tuple[Any, float, float]]:
+    """Each filter's variable, nominal wavelength and measured centroid."""
+    found = []
+    for name, variable in dataset.variables.items():
+        if re.fullmatch(r"direct_normal_narrowband_filter\d+", name):
+            described = (
+                getattr(variable, key, "") for key in ("explanation_of_narrowband_channel", "centroid_wavelength")
+            )
+            numbers = [float(match[0]) for text in described if (match := re.search(r"\d{3,4}(\.\d+)?", str(text)))]
+            if numbers:
+                found.append((variable, numbers[0], numbers[-1]))
+    if not found:
+        raise WholeFileError(
+            "it is netCDF, but has no direct_normal_narrowband_filter variables as an ARM MFRSR file has"
+        )
+    return found
+
+
+class Mfrsr(Reader):
+    name = "ARM MFRSR netCDF"
+    models = ("mfrsr",)
+    by_line = False
+
+    @classmethod
+    def recognises(cls, head: Sequence[str]) -> bool:
+        return False  # it is known by MAGIC, before any text is decoded
+
+    @staticmethod
+    def binary_constants(data: bytes) -> dict[str, Any]:
+        with open_netcdf(data) as dataset:
+            preset = PRESETS["mfrsr"]["channels"]
+            channels = {
+                f"{n:.0f}": preset.get(f"{n:.0f}", {}) | {"wavelength_nm": nm} for _, n, nm in _filters(dataset)
+            }
+            keys = {"latitude": "lat", "longitude": "lon", "altitude_m": "alt"}
+            return {"channels": channels} | {key: round(float(dataset[name][...]), 4) for key, name in keys.items()}
+
+    def binary(self, data: bytes) -> Iterator[Record]:
+        with open_netcdf(data) as dataset:
+            dataset.set_auto_mask(False)  # a value outside the valid range is still a measurement of darkness
+            try:
+                times = (float(dataset["base_time"][...]) + dataset["time_offset"][:]).tolist()
+                columns = {
+                    self.channel(f"{nominal:.0f}", nm): np.asarray(variable[:], float).round(7).tolist()
+                    for variable, nominal, nm in _filters(dataset)
+                }
+            except (IndexError, OSError, RuntimeError) as error:
+                raise WholeFileError(f"it is damaged netCDF: {error}") from None
+        for row, time in enumerate(times):
+            signals = {name: values[row] if -900 < values[row] < 1e30 else None for name, values in columns.items()}
+            yield from self.observation(time=time, signals=signals)

@@ -1,0 +1,113 @@
+"""Delimited text as people save it. Every text reader takes its cells and numbers from here."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from math import isfinite
+
+from aodstream.model.errors import InputError, WholeFileError
+from aodstream.model.text import brief
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "-.--", "inf", "-inf", "ovf"}
+_FILL_VALUES = {-999.0, -9999.0, -7999.0, -9999.9, -99999.0}
+_QUOTED = re.compile(r'"[^"]*"')
+_SPACES = str.maketrans("", "", " \xa0\u202f'’")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+class Row(list[str]):
+    """A line's cells, trimmed. It knows whether a comma in one of them can only be a decimal comma."""
+
+    delimiter = ","
+
+    def number(self, column: int | None) -> float | None:
+        """None for a missing value, or for a column that the file does not have."""
+        if column is None:
+            return None
+        text = self.cell(column)
+        try:
+            value = float(text)
+        except ValueError:
+            if text.lower() in _MISSING:
+                return None
+            value = self._spelled(text)
+        return value if isfinite(value) and value not in _FILL_VALUES and value > -1e90 else None
+
+    def _spelled(self, text: str) -> float:
+        plain = text.translate(_SPACES).replace("−", "-")
+        if _GROUPED.fullmatch(plain) and ("." in plain or plain.count(",") > 1 or self.delimiter != ";"):
+            if "." not in plain and plain.count(",") == 1 and not self._has_points():
+                raise WholeFileError(
+                    f"{brief(text)} may hold a decimal comma or a thousands separator: save it with neither"
+                )
+            plain = plain.replace(",", "")
+        elif "," in plain:
+            plain = plain.replace(".", "").replace(",", ".")
+        try:
+            return float(plain)
+        except ValueError:
+            raise InputError(f"{brief(text)} is no number") from None
+
+    def _has_points(self) -> bool:
+        return any(re.fullmatch(r"[-+]?[\d,]+\.\d+", cell) for cell in self)
+
+    def cell(self, column: int) -> str:
+        if column >= len(self):
+            raise InputError(f"the row is cut off after {len(self)} fields")
+        return self[column]
+
+
+def split(line: str) -> Row:
+    """By tab, semicolon, bar or comma: the first of these that stands outside quotes. Empty if all cells are."""
+    bare = _QUOTED.sub("", line) if '"' in line else line
+    counts = {mark: bare.count(mark) for mark in "\t;|,"}
+    delimiter = next((mark for mark, count in counts.items() if count and 3 * count >= counts[","]), ",")
+    try:
+        cells = (
+            line.split(delimiter)
+            if bare is line
+            else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        )
+    except csv.Error as error:
+        raise InputError(f"the row cannot be split: {error}") from None
+    row = Row(cell.strip() for cell in cells)
+    row.delimiter = delimiter
+    # A decimal comma elsewhere in the row settles what a comma means.
+    if (
+        delimiter != ";"
+        and "," in "".join(row)
+        and any(re.fullmatch(r"[-+]?(\d+,(\d{1,2}|\d{4,})|0,\d+)", c) for c in row)
+    ):
+        row.delimiter = ";"
+    return row if any(row) else Row()
+
+
+def label(text: str) -> str:
+    """A column's name, without what people change: case, spaces and underscores."""
+    return re.sub(r"[\s_\ufeff#]+", "", text.lower())
+
+
+class Header:
+    """Columns by name. Of a repeated name, the first counts."""
+
+    def __init__(self, cells: Sequence[str]) -> None:
+        self.labels = [label(cell) for cell in cells]
+        self._columns = {name: column for column, name in reversed(list(enumerate(self.labels)))}
+
+    def find(self, *names: str) -> int | None:
+        return next((self._columns[label(name)] for name in names if label(name) in self._columns), None)
+
+    def need(self, *names: str) -> int:
+        column = self.find(*names)
+        if column is None:
+            raise WholeFileError(f"the header has no column {brief(names[0])}")
+        return column
+
+    def matching(self, pattern: str) -> list[tuple[int, re.Match[str]]]:
+        found = ((column, re.fullmatch(pattern, name)) for name, column in self._columns.items())
+        return sorted(((column, match) for column, match in found if match), key=lambda pair: pair[0])
+
+
+def has_line(head: Iterable[str], *patterns: str) -> bool:
+    """Some line holds all the patterns, once it is reduced as a column's name is."""
+    return any(all(re.search(pattern, line) for pattern in patterns) for line in map(label, head))
