@@ -1,0 +1,1 @@
+"""Task wiring, shutdown and reload."""

@@ -1,0 +1,135 @@
+"""Which day to settle or review next.
+
+An instrument's days go in order, because each needs the memory of the one before. A day that has closed
+waits until its messages have stopped coming, so that a backlog costs one settling per day.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from aodstream.config.settings import Config
+from aodstream.daemon.clock import Clock
+from aodstream.model.times import period_span
+from aodstream.store.days import Days, Todo
+
+QUIET_S = 2
+LONGEST_QUIET_S = 60
+REVIEW_INTERVAL_S = 300  # of an open day, by the wall clock
+REVIEW_SHARE = 0.05  # of the daemon's time, at most, for one instrument's open day
+FIRST, LAST = -(1 << 30), 1 << 30
+
+
+class Task(NamedTuple):
+    period: int
+    is_review: bool  # of one period, the settlings sort first
+    name: str
+    closed: bool
+
+
+@dataclass
+class _Plan:
+    todo: dict[int, Todo] = field(default_factory=dict)
+    touched: dict[int, float] = field(default_factory=dict)  # steady time
+    unseen: set[int] = field(default_factory=set)  # open periods with news since their last review
+    settled: tuple[int, int] = (FIRST, 0)  # the period settled last, and how often in a row
+    reviewed_at: dict[int, float] = field(default_factory=dict)  # by body: even or odd
+    rests_until: float = 0
+
+
+class Agenda:
+    def __init__(self, config: Config, days: Days, clock: Clock) -> None:
+        self.config, self.days, self.clock = config, days, clock
+        self._plans: dict[str, _Plan] = defaultdict(_Plan)
+        self.patient = True  # more messages may come for a day that has just had some
+        names = {self.config.stream(name): name for name in self.config.instruments}
+        for stream, period, todo in self.days.pending():
+            if stream in names:
+                self.noted(names[stream], period, Todo(todo), wait=True)
+
+    def noted(self, name: str, period: int, todo: Todo, *, wait: bool) -> None:
+        """The store has this already. If `wait`, more of the same may be on its way."""
+        plan = self._plans[name]
+        plan.todo[period] = max(todo, plan.todo.get(period, todo))
+        plan.unseen.add(period)
+        if wait:
+            plan.touched[period] = self.clock.steady()
+
+    def mark(self, name: str, first: int, last: int, todo: Todo, *, wait: bool = False) -> int:
+        """Returns how many periods there are in that range."""
+        periods = self.days.mark(self.config.stream(name), first, last, todo)
+        for period in periods:
+            self.noted(name, period, todo, wait=wait)
+        return len(periods)
+
+    def hurry(self, name: str) -> None:
+        self._plans[name].reviewed_at.clear()
+
+    def done(self, task: Task, left: Todo, took_s: float) -> None:
+        plan = self._plans[task.name]
+        if not task.closed:
+            plan.unseen.discard(task.period)
+            plan.reviewed_at[task.period % 2] = self.clock.now()
+            plan.rests_until = self.clock.steady() + took_s / REVIEW_SHARE
+            return
+        plan.touched.pop(task.period, None)
+        plan.todo[task.period] = left
+        if not task.is_review:
+            plan.settled = task.period, 1 + plan.settled[1] * (plan.settled[0] == task.period)
+        if left is Todo.NOTHING:
+            del plan.todo[task.period]
+            plan.unseen.discard(task.period)
+
+    def _closed(self, name: str, period: int) -> bool:
+        return period_span(period, self.config.station_of(name).longitude)[1] <= self.clock.now()
+
+    def task(self, name: str, period: int) -> Task | None:
+        """What may be done for this period now, the earlier days aside."""
+        plan, steady = self._plans[name], self.clock.steady()
+        if period not in plan.todo:
+            return None
+        if not self._closed(name, period):
+            due = abs(self.clock.now() - plan.reviewed_at.get(period % 2, 0)) >= REVIEW_INTERVAL_S
+            return (
+                Task(period, True, name, False)
+                if due and period in plan.unseen and steady >= plan.rests_until
+                else None
+            )
+        again = plan.settled[1] if plan.settled[0] == period else 0
+        quiet_s = 0.2 if self.clock.simulated else min(QUIET_S * 2 ** min(again, 10), LONGEST_QUIET_S)
+        quiet_s *= self.patient
+        if steady - plan.touched.get(period, -1e9) < quiet_s:
+            return None
+        if plan.todo[period] is Todo.SETTLE:
+            return Task(period, False, name, True)
+        # A neighbour that is about to settle is worth waiting for, but not one that is being flooded.
+        for other in self.config.neighbours(name):
+            theirs = self._plans[other]
+            if theirs.todo.get(period) is Todo.SETTLE and steady - theirs.touched.get(period, -1e9) >= quiet_s / 2:
+                return None
+        return Task(period, True, name, True)
+
+    def ready(self) -> list[Task]:
+        """At most one day and one night of each instrument, so that none starves another."""
+        tasks = []
+        for name, plan in list(self._plans.items()):
+            day = min((period for period in plan.todo if period % 2 == 0), default=LAST)
+            night = min((period for period in plan.todo if period % 2), default=LAST)
+            for period in (day, night):
+                task = self.task(name, period)
+                if task and (period == day or night < day or not (task.is_review and task.closed)):
+                    tasks.append(task)
+            # Settling needs no memory, so a day that a neighbour waits for need not queue behind our reviews.
+            if day != LAST and not self.task(name, day):
+                waited = (p for p, todo in plan.todo.items() if todo is Todo.SETTLE and p > day and p % 2 == 0)
+                task = self.task(name, min(waited, default=LAST))
+                if task and not task.is_review:
+                    tasks.append(task)
+        return sorted(tasks)
+
+    def overdue(self, name: str) -> int:
+        """The closed periods that still wait."""
+        return sum(self._closed(name, period) for period in self._plans[name].todo)
+
+    def unreviewed(self, name: str) -> bool:
+        return bool(self._plans[name].unseen)

@@ -1,0 +1,83 @@
+"""The journal as the engine's archive: messages are parsed again from their bytes whenever they are needed."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+from aodstream.config.settings import Config
+from aodstream.formats.messages import in_narrow_bands, json_object
+from aodstream.formats.payloads import parse_payload
+from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Note, Observation, Reference
+from aodstream.model.results import Results
+from aodstream.model.text import decode
+from aodstream.model.times import period_body, period_of, period_span, periods_between
+from aodstream.store.database import Database
+from aodstream.store.days import Days
+from aodstream.store.journal import Journal
+from aodstream.store.records import Records
+
+Kind = TypeVar("Kind", Observation, Ancillary, Reference)
+
+
+class JournalArchive:
+    def __init__(self, config: Config, db: Database) -> None:
+        self.config, self.db, self.journal = config, db, Journal(db)
+
+    def between(self, kind: type[Kind], stream: str, start: float, end: float) -> list[Kind]:
+        payloads = self.journal.between(stream, start, end)
+        messages = (m for payload in payloads for m in parse_payload(self.config, stream, payload, math.inf).messages)
+        return [message for message in messages if isinstance(message, kind) and start <= message.time < end]
+
+    def periods(self) -> dict[int, list[str]]:
+        found: dict[int, list[str]] = defaultdict(list)
+        for name in self.config.instruments:
+            for period in Days(self.db).periods(self.config.stream(name)):
+                found[period].append(name)
+        return dict(sorted(found.items()))
+
+    def observations(self, name: str, period: int) -> list[Observation]:
+        longitude, body = self.config.station_of(name).longitude, period_body(period)
+        start, end = period_span(period, longitude)
+        near = self.between(Observation, self.config.stream(name), start - 1, end + 1)
+        return [each for each in near if each.body == body and period_of(each.time, longitude, body) == period]
+
+    def narrow_observations(self, name: str, period: int) -> list[Observation]:
+        stream, found = self.config.stream(name), []
+        for payload in self.journal.between(stream, *period_span(period, self.config.station_of(name).longitude)):
+            for message in parse_payload(self.config, stream, payload, math.inf).messages:
+                if isinstance(message, Observation) and b"spectrum" in payload:
+                    found.append(in_narrow_bands(message, json_object(decode(payload))))
+        return [each for each in found if each and each.body == period_body(period)]
+
+    def stored_results(self, stretches: Mapping[str, tuple[float, float]]) -> Iterator[tuple[int, list[Results]]]:
+        """By period, for these instruments and stretches of time."""
+        days = Days(self.db)
+        for period, names in self.periods().items():
+            wanted = (name for name in names if name in stretches)
+            near = (
+                name
+                for name in wanted
+                if period in periods_between(*stretches[name], self.config.station_of(name).longitude)
+            )
+            yield (period, [results for name in near if (results := days.results(self.config.stream(name), period))])
+
+    def ancillary(self, station: str, start: float, end: float) -> list[Ancillary]:
+        return self.between(Ancillary, f"{station}/{ANCILLARY}", start, end)
+
+    def references(self, station: str, start: float, end: float) -> list[Reference]:
+        return self.between(Reference, f"{station}/{REFERENCE}", start, end)
+
+    @cached_property
+    def _logbook(self) -> dict[str, list[Note]]:
+        logbook = defaultdict(list)
+        for note in Records(self.db).notes().values():
+            logbook[note.instrument].append(note)
+        return logbook
+
+    def notes(self, name: str) -> Sequence[Note]:
+        return self._logbook.get(name, ())
+
+    def reread_notes(self) -> None:
+        vars(self).pop("_logbook", None)

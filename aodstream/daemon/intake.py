@@ -1,0 +1,183 @@
+"""From the journal to live results: read each new message, file it by day, and answer at once."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+
+import numpy as np
+import structlog
+
+from aodstream.calibration.matching import WITHIN_S
+from aodstream.daemon.agenda import Agenda
+from aodstream.daemon.alerting import Alerting
+from aodstream.daemon.archive import JournalArchive
+from aodstream.daemon.clock import Clock
+from aodstream.daemon.outlet import Outlet
+from aodstream.engine.engine import Engine, ancillary_reach
+from aodstream.engine.live import WINDOW_S, RecentAncillary, Window
+from aodstream.formats.payloads import Parsed, parse_payload
+from aodstream.health.memory import Fault
+from aodstream.model import limits
+from aodstream.model.messages import Ancillary, Message, Observation
+from aodstream.model.results import Results
+from aodstream.model.times import DAY_S, HOUR_S, period_of, periods_between
+from aodstream.store.days import Days, Todo
+from aodstream.store.journal import Entry, Journal, Quarantine
+
+WINDOWS_KEPT = 2  # per instrument, so that one stray stamp does not cost today's window
+QUARANTINE_CHECK = 1000  # messages, or a megabyte for each of these, between looks at its size
+
+log = structlog.get_logger()
+
+
+class Intake:
+    """Its methods run inside the caller's transaction."""
+
+    def __init__(
+        self, engine: Engine, archive: JournalArchive, agenda: Agenda, alerting: Alerting, outlet: Outlet, clock: Clock
+    ) -> None:
+        self.engine, self.archive, self.agenda, self.alerting, self.outlet, self.clock = (
+            engine,
+            archive,
+            agenda,
+            alerting,
+            outlet,
+            clock,
+        )
+        self.config, db = engine.config, archive.db
+        self.journal, self.quarantine, self.days = Journal(db), Quarantine(db), Days(db)
+        self.position = self.journal.cursor
+        self.waiting: dict[tuple[str, int], list[Observation]] = defaultdict(list)  # for their live results
+        self.faults: dict[str, list[Fault]] = {}  # as the latest review left them
+        self.backlog_at: dict[str, float] = {}  # steady time of each instrument's last old message
+        self.on_results: Callable[[Results], None] = lambda results: None
+        self.unanswered = 0
+        self._windows: dict[str, dict[int, Window]] = defaultdict(dict)
+        self._ancillary: dict[str, RecentAncillary] = {}
+        self.purged: dict[str, float] = db.get("purged", {})  # by stream, the time before which nothing is kept
+        self._quarantined, self._logged_at = 0, -1e9
+
+    def _parse(self, entry: Entry) -> Parsed:
+        try:
+            return parse_payload(self.config, entry.topic, entry.payload, max(entry.received, self.clock.now()))
+        except Exception as error:  # one message must not stop the stream, even through a defect of ours
+            log.exception("a message could not be read", topic=entry.topic)
+            return Parsed("", "", [], [f"aodstream failed on it: {type(error).__name__}"])
+
+    def _set_aside(self, entry: Entry, parsed: Parsed, used: bool) -> None:
+        reason = "; ".join(list(dict.fromkeys(parsed.problems))[:3])
+        self.quarantine.add(entry, reason, partly_used=used, early=parsed.early)
+        if self.clock.steady() - self._logged_at > 1:
+            log.warning("quarantined", topic=entry.topic[:200], reason=reason)
+            self._logged_at = self.clock.steady()
+        self._quarantined += 1 + (len(entry.payload) >> 14)
+        if self._quarantined >= QUARANTINE_CHECK:
+            self._quarantined = 0
+            if dropped := self.quarantine.trim():
+                log.warning("the quarantine is past its limit: its oldest messages were dropped", dropped=dropped)
+
+    def file(self, entries: list[Entry], *, live: bool) -> None:
+        filed: list[tuple[str, float, int]] = []
+        grown: Counter[tuple[str, int]] = Counter()
+        sizes: dict[tuple[str, int], int] = {}
+        touched: set[tuple[str, int, int, Todo]] = set()
+        for entry in entries:
+            parsed, used = self._parse(entry), False
+            station, source = parsed.station, parsed.source
+            stream = f"{station}/{source}"
+            for message in parsed.messages:
+                # A night that began before the cut went with it, and ends half a day later.
+                night = isinstance(message, Observation) and message.body == "moon"
+                if message.time < self.purged.get(stream, -DAY_S) + night * DAY_S / 2:
+                    parsed.problems.append("older than retention_days allows")
+                    continue
+                if isinstance(message, Observation):
+                    day = (source, period_of(message.time, self.config.stations[station].longitude, message.body))
+                    if day not in sizes:
+                        sizes[day] = self.days.column(stream, day[1], "size") or 0
+                    if sizes[day] + grown[day] >= limits.OBSERVATIONS_PER_DAY:
+                        parsed.problems.append(f"past the limit of {limits.OBSERVATIONS_PER_DAY} observations a day")
+                        continue
+                    grown[day] += 1
+                    if live:
+                        self._heard(source, message, entry.received)
+                        self.waiting[day].append(message)
+                        self.unanswered += 1
+                else:
+                    touched.add(self._reach(station, message))
+                filed.append((stream, message.time, entry.id))
+                used = True
+            if parsed.problems:
+                self._set_aside(entry, parsed, used)
+        self.journal.file(filed)
+        self.days.grow([(self.config.stream(name), period, count) for (name, period), count in grown.items()])
+        for name, period in grown:
+            self.agenda.noted(name, period, Todo.SETTLE, wait=True)
+        for station, first, last, todo in touched:
+            for name in self.config.instruments_at[station]:
+                self.agenda.mark(name, first, last, todo, wait=True)
+
+    def _reach(self, station: str, message: Message) -> tuple[str, int, int, Todo]:
+        """The periods that a station's own message bears on."""
+        place = self.config.stations[station]
+        before = after = float(WITHIN_S)
+        if isinstance(message, Ancillary):
+            before, after = ancillary_reach(place, message.values)
+            if station in self._ancillary:
+                self._ancillary[station].add([message])
+        periods = periods_between(message.time - before, message.time + after, place.longitude)
+        return (station, periods[0], periods[-1], Todo.SETTLE if isinstance(message, Ancillary) else Todo.REVIEW)
+
+    def _heard(self, name: str, observation: Observation, received: float) -> None:
+        monitor = self.alerting.monitors[name]
+        monitor.watched_since, monitor.heard = received, True
+        self.alerting.unsaved[name] = None
+        if received - observation.time > HOUR_S:
+            self.backlog_at[name] = self.clock.steady()
+        if "silent" in monitor.lifecycle.firing:
+            self.alerting.record(name, self.engine.heard(monitor.lifecycle, received))
+
+    def _window(self, name: str, period: int, first: Observation) -> Window:
+        """After a restart, it begins with what the journal holds from just before."""
+        windows = self._windows[name]
+        window = windows.pop(period, None)
+        if window is None:
+            start = max(first.time - WINDOW_S, self.engine.span(name, period)[0])
+            earlier = self.archive.between(Observation, self.config.stream(name), start, first.time)
+            window = Window(sorted((each for each in earlier if each.body == first.body), key=lambda each: each.time))
+        windows[period] = window
+        while len(windows) > WINDOWS_KEPT:
+            del windows[next(iter(windows))]
+        return window
+
+    def _recent_ancillary(self, station: str, time: float) -> RecentAncillary:
+        if station not in self._ancillary:
+            _, after = ancillary_reach(self.config.stations[station])
+            self._ancillary[station] = RecentAncillary()
+            self._ancillary[station].add(
+                sorted(self.archive.ancillary(station, time - after, time + DAY_S), key=lambda each: each.time)
+            )
+        return self._ancillary[station]
+
+    def answer_next(self) -> None:
+        """Live results for the instrument that has waited longest."""
+        name, period = day = next(iter(self.waiting))
+        new, photometer = self.waiting.pop(day), self.engine.photometers[name]
+        self.unanswered -= len(new)
+        first = min(new, key=lambda each: each.time)
+        ancillary = self._recent_ancillary(photometer.instrument.station, first.time).series
+        window = self._window(name, period, first)
+        results = window.advance(photometer, new, ancillary, self.archive.notes(name), self.faults.get(name, ()))
+        self.outlet.live(period, results)
+        self._note_latest(results)
+        self.on_results(results)
+
+    def _note_latest(self, results: Results) -> None:
+        column = int(np.abs(np.array(results.wavelength_nm) - 500).argmin())
+        rows = np.flatnonzero(results.valid[:, column])
+        latest = self.alerting.monitors[results.instrument].latest
+        if len(rows) and results.time[rows[-1]] > latest.get("time", 0):
+            latest.update(
+                time=float(results.time[rows[-1]]),
+                channel=results.channels[column],
+                aod=float(results["aod"][rows[-1], column]),
+            )

@@ -1,0 +1,84 @@
+"""`reprocess`: asks the running daemon to compute a stretch of time again, or does it itself if there is none."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import Any
+
+from aodstream.config.settings import Config
+from aodstream.daemon import fingerprints
+from aodstream.daemon.clock import Clock
+from aodstream.daemon.delivery import InfluxDelivery
+from aodstream.daemon.pipeline import Pipeline
+from aodstream.daemon.status import days_waiting
+from aodstream.engine.engine import Engine
+from aodstream.formats.solar_spectrum import toa_v0
+from aodstream.model.errors import AodstreamError, ServiceError, StoreError
+from aodstream.services.influx import InfluxError, InfluxWriter
+from aodstream.store.database import Database, is_owned
+from aodstream.store.journal import Quarantine
+from aodstream.store.outbox import Outbox
+from aodstream.store.records import Records
+
+POLL_S = 0.2
+Progress = Callable[[int], object]  # told how many days are left
+
+
+def _through_daemon(config: Config, db: Database, request: dict[str, Any], progress: Progress) -> int:
+    def wait() -> None:
+        time.sleep(POLL_S)
+        if not is_owned(config.state_dir):
+            raise StoreError("the daemon stopped. It will finish this when it next runs")
+
+    records = Records(db)
+    with db.transaction(durable=True):
+        ticket = records.request(request | {"science": fingerprints.of_science(config)})
+    while (answer := records.answer_to(ticket)) is None:
+        wait()
+    if "error" in answer:
+        raise AodstreamError(answer["error"])
+    while (left := days_waiting(config, db, time.time())) or Outbox(db).oldest(bulk=True, count=1):
+        progress(left)
+        troubles = db.get("daemon", {}).get("troubles", {})
+        if "processing" in troubles:
+            raise AodstreamError("the daemon could not compute a day: see its log")
+        if not left and "influxdb" in troubles:
+            raise ServiceError(f"the results are computed, and wait in the outbox: {troubles['influxdb']}")
+        if not left and not config.influxdb:
+            break
+        wait()
+    return int(answer["periods"])
+
+
+async def _deliver(config: Config, db: Database) -> None:
+    if config.influxdb:
+        delivery = InfluxDelivery(Outbox(db), InfluxWriter(config.influxdb))
+        try:
+            while await delivery.send_some():
+                pass
+        except InfluxError as error:
+            raise ServiceError(f"the results are computed, and wait in the outbox: {error}") from None
+        finally:
+            await delivery.writer.close()
+
+
+def _alone(config: Config, db: Database, request: dict[str, Any], progress: Progress) -> int:
+    pipeline = Pipeline(Engine(config, toa_v0(config)), db, Clock(), db.get("notify_targets", []))
+    with db.transaction():
+        Quarantine(db).retry(only_early=True)
+        periods = pipeline.serve(request)["periods"]
+    pipeline.drain(progress)
+    asyncio.run(_deliver(config, db))
+    if pipeline.failure:
+        raise AodstreamError(f"a day could not be computed: {pipeline.failure}")
+    return int(periods)
+
+
+def reprocess(config: Config, stretches: dict[str, tuple[float, float]], progress: Progress) -> int:
+    """Returns the number of days and nights. A day that is still open follows when it closes."""
+    request = {"stretches": stretches, "resend": True}
+    with Database(config.state_dir, "write") as db:
+        if is_owned(config.state_dir):
+            return _through_daemon(config, db, request, progress)
+    with Database(config.state_dir, "own") as db:
+        return _alone(config, db, request, progress)

@@ -1,0 +1,38 @@
+"""Applies `retention_days` to the journal and the stored results. InfluxDB has its own retention."""
+
+from collections.abc import Iterator
+
+from aodstream.daemon.agenda import FIRST
+from aodstream.daemon.pipeline import Pipeline
+from aodstream.model.messages import ANCILLARY, REFERENCE
+from aodstream.model.times import DAY_S, period_of, period_span
+
+STATION_MARGIN_DAYS = 12  # a gas value can serve for ten days after its time
+
+
+def purge(pipeline: Pipeline) -> Iterator[None]:
+    """Yields after each small step.
+
+    Age counts from the stream's newest data as well as from now, so a clock that leaps destroys nothing.
+    """
+    config, journal, purged = pipeline.config, pipeline.journal, pipeline.intake.purged
+    if config.retention_days is None:
+        return
+    for station, place in config.stations.items():
+        names = config.instruments_at[station]
+        for source in (*names, ANCILLARY, REFERENCE):
+            stream = f"{station}/{source}"
+            kept_s = (config.retention_days + STATION_MARGIN_DAYS * (source not in names)) * DAY_S
+            limit = min(pipeline.clock.now(), journal.latest_time(stream) or 0) - kept_s
+            while (earliest := journal.earliest_time(stream)) and not any(map(pipeline.agenda.overdue, names)):
+                period = period_of(earliest, place.longitude)
+                _, before = period_span(period, place.longitude)
+                if before > limit:
+                    break
+                with pipeline.db.transaction():
+                    journal.purge(stream, before)
+                    pipeline.days.remove(stream, FIRST, period + 1)
+                    pipeline.db.put("purged", purged | {stream: before})
+                purged[stream] = before
+                yield
+            yield

@@ -1,0 +1,91 @@
+"""The state of the daemon and its instruments, read from the store. It imports nothing heavy."""
+
+from typing import Any
+
+from aodstream.config.settings import Config
+from aodstream.model.alerts import Alert, muted_by
+from aodstream.model.times import iso, period_span
+from aodstream.store.database import Database
+from aodstream.store.days import Days
+from aodstream.store.journal import Journal, Quarantine
+from aodstream.store.outbox import Notifications, Outbox
+from aodstream.store.records import Records
+from aodstream.version import __version__
+
+_SEVERITIES = ("critical", "warning", "info")
+
+
+def firing_alerts(
+    config: Config, db: Database, now: float, monitors: dict[str, Any] | None = None
+) -> list[dict[str, Any]]:
+    """The gravest first."""
+    records = Records(db)
+    silences, monitors = records.silences(now), monitors or records.monitors()
+    alerts = []
+    for stream in ("", *map(config.stream, config.instruments)):
+        firing = {
+            kind: Alert(**alert)
+            for kind, alert in monitors.get(stream, {}).get("lifecycle", {}).get("firing", {}).items()
+        }
+        for alert in firing.values():
+            until = max((each.until for each in silences if each.covers(alert.instrument, alert.kind)), default=None)
+            alerts.append(
+                alert.as_json() | {"muted_by": muted_by(alert, firing), "silenced_until": until and iso(until)}
+            )
+    return sorted(alerts, key=lambda alert: (_SEVERITIES.index(alert["severity"]), alert["time"]))
+
+
+def days_waiting(config: Config, db: Database, now: float) -> int:
+    """Days and nights that have closed, and are not yet settled and reviewed."""
+    longitudes = {config.stream(name): config.station_of(name).longitude for name in config.instruments}
+    pending = Days(db).pending()
+    return sum(
+        stream in longitudes and period_span(period, longitudes[stream])[1] <= now for stream, period, _ in pending
+    )
+
+
+def queues(config: Config, db: Database, now: float) -> dict[str, Any]:
+    rejected, reason = Outbox(db).rejected()
+    return {
+        "received": db.value("SELECT seq FROM sqlite_sequence WHERE name = 'journal'") or 0,
+        "backlog": Journal(db).backlog(),
+        "days_waiting": days_waiting(config, db, now),
+        "outbox": Outbox(db).count(),
+        "notifications": Notifications(db).count(),
+        "quarantine": Quarantine(db).count(),
+        "quarantine_dropped": db.get("quarantine_dropped", 0),
+        "rejected_lines": rejected,
+        "rejected_reason": reason,
+    }
+
+
+def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> dict[str, Any]:
+    """`daemon` is what only the running process knows: `running`, `connected`, `troubles`, `reload_error`."""
+    monitors = Records(db).monitors()
+    alerts = firing_alerts(config, db, now, monitors)
+    by_instrument: dict[str, list[dict[str, Any]]] = {}
+    for alert in alerts:
+        by_instrument.setdefault(alert["instrument"], []).append(alert)
+    instruments = []
+    for name, instrument in config.instruments.items():
+        monitor, own = monitors.get(config.stream(name), {}), by_instrument.get(name, [])
+        latest, station = monitor.get("latest"), config.station_of(name)
+        grave = [alert["severity"] for alert in own if alert["severity"] != "info"]
+        instruments.append({
+            "name": name,
+            "station": instrument.station,
+            "model": instrument.model,
+            "latitude": station.latitude,
+            "longitude": station.longitude,
+            "state": grave[0] if grave else "ok" if monitor.get("heard") else "waiting",
+            "alerts": [alert["kind"] for alert in own],
+            "last_heard": iso(monitor["watched_since"]) if monitor.get("heard") else None,
+            "latest": latest | {"time": iso(latest["time"])} if latest else None,
+        })  # fmt: skip
+    return {
+        "version": __version__,
+        "time": iso(now),
+        "daemon": daemon | queues(config, db, now),
+        "instruments": instruments,
+        "alerts": alerts,
+    }

@@ -1,0 +1,1 @@
+"""MQTT, InfluxDB, notifications, the web server and systemd."""

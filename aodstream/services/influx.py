@@ -1,0 +1,145 @@
+"""Writing to InfluxDB: two thin transports under one policy for its replies."""
+
+import re
+import ssl
+import time
+from base64 import b64encode
+from collections.abc import Sequence
+from email.utils import parsedate_to_datetime
+from typing import Any, NamedTuple
+
+import aiohttp
+
+from aodstream.config.services import Influx
+from aodstream.model.errors import ConfigError, ServiceError
+
+TIMEOUT_S = 30
+LONGEST_WAIT_S = 3600
+PROBE = "daemon,client=probe probe=true"
+
+
+class Reply(NamedTuple):
+    status: int
+    text: str = ""
+    retry_after: str | None = None
+
+
+class InfluxError(ServiceError):
+    """Nothing is wrong with the lines, and they are to be sent again."""
+
+    def __init__(self, message: str, *, wait_s: float = 0, misconfigured: bool = False) -> None:
+        super().__init__(message)
+        self.wait_s, self.misconfigured = wait_s, misconfigured
+
+
+def _seconds(retry_after: str | None) -> float:
+    try:
+        if retry_after and not retry_after.strip().isdecimal():
+            return min(parsedate_to_datetime(retry_after).timestamp() - time.time(), LONGEST_WAIT_S)
+        return min(int(retry_after or 0), LONGEST_WAIT_S)
+    except ValueError:
+        return 0
+
+
+class InfluxWriter:
+    def __init__(self, settings: Influx) -> None:
+        self.settings = settings
+        self._token = settings.token.reveal("influxdb.token") if settings.token else ""
+        self._password = settings.password.reveal("influxdb.password") if settings.password else ""
+        try:
+            self._tls = ssl.create_default_context(cafile=settings.ca_file) if settings.ca_file else None
+        except OSError as error:
+            raise ConfigError(f"influxdb.ca_file: cannot be loaded: {error.strerror or error}") from None
+        self._client: Any = None
+
+    async def close(self) -> None:
+        if self._client:
+            await self._client.close()
+            self._client = None
+
+    async def _post_v1(self, body: bytes) -> Reply:
+        settings = self.settings
+        if self._client is None:
+            headers = {"Authorization": f"Token {self._token}"} if self._token else {}
+            if settings.username:
+                headers["Authorization"] = (
+                    "Basic " + b64encode(f"{settings.username}:{self._password}".encode()).decode()
+                )
+            self._client = aiohttp.ClientSession(headers=headers, timeout=aiohttp.ClientTimeout(total=TIMEOUT_S))
+        query = {"db": settings.bucket, "precision": "ms"}
+        url = f"{settings.url}/write"
+        async with self._client.post(
+            url, params=query, data=body, ssl=self._tls or True, allow_redirects=False
+        ) as reply:
+            return Reply(reply.status, await reply.text(errors="replace"), reply.headers.get("Retry-After"))
+
+    async def _post_v2(self, body: bytes) -> Reply:
+        from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
+        from influxdb_client.rest import ApiException
+
+        settings = self.settings
+        if self._client is None:
+            # InfluxDB 1.8 takes "username:password" as its token.
+            token = self._token or (f"{settings.username}:{self._password}" if settings.username else None)
+            ca_file = str(settings.ca_file) if settings.ca_file else None
+            self._client = InfluxDBClientAsync(
+                settings.url, token, settings.org, timeout=1000 * TIMEOUT_S, ssl_ca_cert=ca_file, allow_redirects=False
+            )
+        try:
+            written = await self._client.write_api().write(settings.bucket, settings.org, body, write_precision="ms")
+        except ApiException as error:
+            text = error.body.decode(errors="replace") if isinstance(error.body, bytes) else str(error.body)
+            return Reply(error.status, text, (error.headers or {}).get("Retry-After"))
+        return Reply(204) if written else Reply(200, "that is not how InfluxDB answers a write")
+
+    def _without_secrets(self, text: str) -> str:
+        for secret in filter(None, (self._token, self._password)):
+            text = text.replace(secret, "…")
+        return " ".join(text.split())[:300]
+
+    async def _post(self, lines: Sequence[str]) -> Reply:
+        """Returns success, or a refusal that may lie with the lines. Everything else is raised."""
+        try:
+            reply = await (self._post_v1 if self.settings.api == "v1" else self._post_v2)("\n".join(lines).encode())
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            raise InfluxError(
+                f"InfluxDB {self.settings.url}: {self._without_secrets(str(error)) or 'timed out'}"
+            ) from None
+        reply = reply._replace(text=self._without_secrets(reply.text))
+        if reply.status in (204, 400, 413, 422):
+            return reply
+        raise self._failure(reply)
+
+    def _failure(self, reply: Reply) -> InfluxError:
+        hint = ' (a server before 1.8 needs api = "v1")' if reply.status == 404 and self.settings.api == "v2" else ""
+        return InfluxError(
+            f"InfluxDB {self.settings.url} answered {reply.status}: {reply.text}{hint}",
+            wait_s=_seconds(reply.retry_after),
+            misconfigured=reply.status < 500 and reply.status not in (408, 429),
+        )
+
+    async def probe(self) -> None:
+        """Write one line that is certainly good."""
+        reply = await self._post([PROBE])
+        if reply.status != 204:
+            raise self._failure(reply)
+
+    async def write(self, lines: Sequence[str]) -> list[tuple[str, str]]:
+        """Returns the lines that InfluxDB will never take, each after its reason."""
+        reply = await self._post(lines)
+        if reply.status == 204:
+            return []
+        await self.probe()  # a server that refuses everything says nothing about these lines
+        return await self._bisect(lines, reply)
+
+    async def _bisect(self, lines: Sequence[str], reply: Reply) -> list[tuple[str, str]]:
+        if reply.status == 204:
+            return []
+        dropped = re.search(r"dropped=(\d+)", reply.text)
+        if len(lines) == 1 or (dropped and int(dropped[1]) == len(lines) and "retention" in reply.text):
+            if (await self._post(lines)).status == 204:
+                return []
+            await self.probe()
+            return [(f"{reply.status}: {reply.text}", line) for line in lines]
+        halves = lines[: len(lines) // 2], lines[len(lines) // 2 :]
+        return [refused for half in halves for refused in await self._bisect(half, await self._post(half))]

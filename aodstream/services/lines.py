@@ -1,0 +1,130 @@
+"""InfluxDB's line protocol, with times in milliseconds. Flags are fields, so a revision makes no second point."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import orjson
+
+from aodstream.arrays import Floats
+from aodstream.model.alerts import Alert
+from aodstream.model.flags import ChannelFlag, Flag, names
+from aodstream.model.results import OBSERVATION_VARIABLES, Results
+
+Field = float | int | bool | str | None
+
+DAEMON = "aodstream"  # the station and instrument of the daemon's own alerts
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+_NUMBERS = [variable.name for variable in OBSERVATION_VARIABLES]
+_CHANNEL_NUMBERS = ("aod", "uncertainty", "circumsolar")
+
+
+def _tag(text: str) -> str:
+    """The protocol cannot carry a control character or a backslash in a tag, nor an empty one."""
+    return re.sub(r"([ ,=])", r"\\\1", _CONTROL.sub(" ", text).replace("\\", "/")) or "-"
+
+
+def _field(value: Field) -> str:
+    if isinstance(value, str):
+        return '"' + _CONTROL.sub(" ", value[:10_000]).replace("\\", "\\\\").replace('"', '\\"') + '"'
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return f"{value}i" if isinstance(value, int) else repr(float(value or 0))
+
+
+def point(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Field], time: float) -> str:
+    """A field that is None or not finite is left out; at least one must remain."""
+    known = {k: v for k, v in fields.items() if v is not None and (not isinstance(v, float) or math.isfinite(v))}
+    series = "".join(f",{key}={_tag(value)}" for key, value in sorted(tags.items()))
+    values = ",".join(f"{key}={_field(value)}" for key, value in known.items())
+    return f"{measurement}{series} {values} {round(time * 1000)}"
+
+
+def _texts(values: Floats) -> list[str]:
+    """Flattened, with "null" for what is not finite."""
+    return orjson.dumps(values.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].decode().split(",")
+
+
+def result_lines(results: Results) -> list[str]:
+    """An `observation` point, and an `aod` point for each channel.
+
+    A revision writes every field, but the protocol cannot erase one. So `missing` names those without a
+    value now, which may still hold one from an earlier version.
+    """
+    tags = f"instrument={_tag(results.instrument)},station={_tag(results.station)}"
+    common = f'settled={"true" if results.settled else "false"},body="{results.body}"'
+    heads = [
+        (f"aod,channel={_tag(name)},{tags} ", f"wavelength_nm={nm!r},{common}")
+        for name, nm in zip(results.channels, results.wavelength_nm, strict=True)
+    ]
+    numbers = iter(_texts(np.column_stack([results[name] for name in _NUMBERS])))
+    values = zip(
+        *(_texts(results[name]) for name in _CHANNEL_NUMBERS), results.channel_flags.ravel().tolist(), strict=True
+    )
+    texts = results.texts()
+    lines = []
+    for row, (time, calibrated) in enumerate(
+        zip(results.time.tolist(), results["calibration_time"].tolist(), strict=True)
+    ):
+        stamp, flags = round(time * 1000), texts["flags"][row]
+        clear = "false" if flags else "true"
+        own = dict(zip(_NUMBERS, numbers, strict=False))
+        own["calibration_time"] = repr(calibrated) if calibrated == calibrated else "null"
+        fields = ",".join(
+            [f"{name}={text}" for name, text in own.items() if text != "null"]
+            + [f'{name}="{column[row]}"' for name, column in texts.items()]
+        )
+        missing = "|".join([name for name, text in own.items() if text == "null"])
+        lines.append(
+            f'observation,{tags} {fields},clear={clear},missing="{missing}",'
+            f'software="{results.software}",{common} {stamp}'
+        )
+        mass = "" if own["air_mass"] == "null" else f"air_mass={own['air_mass']},"
+        for (head, tail), (aod, sigma, aureole, bits) in zip(heads, values, strict=False):
+            reasons = f"{flags}|{names(ChannelFlag, bits)}".strip("|") if bits else flags
+            measured = (
+                "" if "null" in (aod, sigma, aureole) else f"aod={aod},uncertainty={sigma},circumsolar={aureole},"
+            )
+            lines.append(
+                f"{head}{measured}{mass}valid={'false' if reasons else 'true'},"
+                f'clear={clear},flags="{reasons}",{tail} {stamp}'
+            )
+    return lines
+
+
+def summary_lines(station: str, instrument: str, noon: float, summary: Mapping[str, Any]) -> list[str]:
+    """A day's health figures, stamped at its solar noon; the Langleys three hours to either side."""
+    tags = {"station": station, "instrument": instrument}
+    counts: dict[str, Field] = {name: summary["flags"].get(name, 0) for name in (str(f.name).lower() for f in Flag)}
+    lines = [point("day", tags, {"observations": summary["observations"], "clear": summary["clear"]} | counts, noon)]
+    for witness, changes in summary["response_pct"].items():
+        for channel, change in changes.items():
+            lines.append(
+                point("response", tags | {"channel": channel, "witness": witness}, {"change_pct": float(change)}, noon)
+            )
+    for line in summary["langleys"]:
+        time = noon + 3 * 3600 * (-1 if line["half"] == "am" else 1)
+        for channel, change in line["change_pct"].items():
+            fields = {"change_pct": float(change), "v0": float(line["v0"].get(channel, math.nan))}
+            lines.append(point("langley", tags | {"channel": channel, "half": line["half"]}, fields, time))
+    return lines
+
+
+def alert_line(alert: Alert) -> str:
+    tags = {
+        "station": alert.station or DAEMON,
+        "instrument": alert.instrument or DAEMON,
+        "kind": alert.kind,
+        "state": alert.state,
+    }
+    fields: dict[str, Field] = {
+        "severity": alert.severity,
+        "channels": ",".join(alert.channels),
+        "summary": alert.summary,
+        "evidence": orjson.dumps(alert.evidence).decode(),
+        "advice": alert.advice,
+        "muted_by": alert.muted_by or "",
+    }
+    return point("alert", tags, fields, alert.time)

@@ -1,0 +1,159 @@
+"""The broker. This is the one place that reaches into aiomqtt's private paho client.
+
+aiomqtt 2 acknowledges a message before the application has it, and reads one packet per turn of the event
+loop. Both are replaced here; the kill test guards them.
+"""
+
+import asyncio
+import logging
+import socket
+import ssl
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
+from typing import Any
+
+import aiomqtt
+
+from aodstream.config.services import Mqtt
+from aodstream.model.errors import ConfigError, ServiceError
+
+KEEPALIVE_S = 30
+TIMEOUT_S = 10
+GROUP_MESSAGES = 500
+GROUP_BYTES = 8 << 20
+_QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures come as exceptions
+
+Message = tuple[str, bytes]
+
+
+def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
+    if not (settings.tls or settings.ca_file or settings.cert_file):
+        return None
+    key = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.cert_file:
+            key = "cert_file or key_file"
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError as error:
+        raise ConfigError(f"mqtt.{key}: cannot be loaded: {error.strerror or error}") from None
+    return context
+
+
+def check_settings(settings: Mqtt) -> None:
+    """Raises ConfigError for a password or certificate that cannot be read."""
+    tls_context(settings)
+    if settings.password:
+        settings.password.reveal("mqtt.password")
+
+
+def new_client(settings: Mqtt, identifier: str | None = None) -> aiomqtt.Client:
+    """With an identifier, the session outlives the connection. Each connection needs a client of its own."""
+    client = aiomqtt.Client(
+        settings.host,
+        settings.port,
+        username=settings.username,
+        password=settings.password.reveal("mqtt.password") if settings.password else None,
+        identifier=identifier,
+        clean_session=identifier is None,
+        keepalive=KEEPALIVE_S,
+        timeout=TIMEOUT_S,
+        tls_context=tls_context(settings),
+        max_inflight_messages=200,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=_QUIET,
+    )
+    client.pending_calls_threshold = 1 << 30
+    loop = asyncio.get_running_loop()
+    paho: Any = client._client
+
+    def watch(sock: Any) -> None:  # aiomqtt's own does not notice that the socket has closed meanwhile
+        if sock.fileno() >= 0 and paho.want_write():
+            loop.add_writer(sock.fileno(), paho.loop_write)
+
+    paho.on_socket_register_write = lambda _client, _userdata, sock: loop.call_soon_threadsafe(watch, sock)
+    return client
+
+
+@asynccontextmanager
+async def connected(settings: Mqtt, client: aiomqtt.Client) -> AsyncIterator[aiomqtt.Client]:
+    try:
+        async with client:
+            yield client
+    except (aiomqtt.MqttError, OSError, UnicodeError) as error:
+        raise ServiceError(f"broker {settings.host}:{settings.port}: {error}") from None
+    finally:
+        client._client._sock_close()  # aiomqtt leaves it open after a refusal or a time-out
+
+
+async def subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
+    granted: Any = await client.subscribe([(topic, 1) for topic in topics])
+    for topic, code in zip(topics, granted, strict=True):
+        if getattr(code, "value", code) != 1:
+            raise ServiceError(f"the broker did not grant {topic} at QoS 1: check its ACL")
+
+
+async def receive(
+    settings: Mqtt,
+    identifier: str,
+    topics: Sequence[str],
+    commit: Callable[[list[Message]], None],
+    subscribed: Callable[[], None],
+) -> None:
+    """For one connection: hand each group of messages to `commit`, and acknowledge them once it has returned.
+
+    Ends with ServiceError when the connection does, or with what `commit` raised.
+    """
+    client = new_client(settings, identifier)
+    paho: Any = client._client
+    paho.manual_ack_set(True)
+    failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+    group: list[Any] = []
+    read_packet = paho.loop_read
+
+    def read_group() -> None:
+        size = 0
+        while len(group) < GROUP_MESSAGES and size < GROUP_BYTES:
+            before = len(group)
+            if read_packet() or len(group) == before:
+                break
+            size += len(group[-1].payload)
+        messages = group.copy()
+        group.clear()
+        if messages and not failure.done():
+            try:
+                commit([(message._topic.decode(errors="replace"), message.payload) for message in messages])
+            except Exception as error:
+                failure.set_exception(error)
+                return
+            for message in messages:
+                paho.ack(message.mid, message.qos)
+            paho.loop_write()
+
+    paho.on_message = lambda _client, _userdata, message: group.append(message)
+    paho.loop_read = read_group
+    async with connected(settings, client):
+        await subscribe(client, topics)
+        subscribed()
+        await asyncio.wait([failure, client._disconnected], return_when=asyncio.FIRST_COMPLETED)
+        if failure.done():
+            failure.result()
+        raise aiomqtt.MqttError("the connection was lost")
+
+
+async def publish_all(client: aiomqtt.Client, messages: Sequence[Message]) -> None:
+    """Returns when the broker has acknowledged every one."""
+    sent = asyncio.gather(
+        *(client.publish(topic, payload, qos=1) for topic, payload in messages), return_exceptions=True
+    )
+    try:
+        await asyncio.wait([sent, client._disconnected], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
+        if not sent.done():
+            raise aiomqtt.MqttError("the connection was lost")
+        for outcome in sent.result():
+            if outcome is not None:
+                raise outcome
+    finally:
+        if sent.cancel():
+            await asyncio.wait([sent])
+            sent.exception()

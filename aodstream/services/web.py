@@ -1,0 +1,116 @@
+"""The read-only HTTP server: the status page, /healthz, /metrics and /api/v1."""
+
+import asyncio
+import ipaddress
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any, Protocol
+
+import orjson
+from aiohttp import web
+
+from aodstream.model.errors import AodstreamError, ServiceError, StoreError
+
+STATIC = Path(__file__).with_name("static")
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+class Views(Protocol):
+    """What the daemon shows. All but `trouble` read the store, and are called off the event loop."""
+
+    def trouble(self) -> str | None: ...
+    def metrics(self) -> str: ...
+    def status(self) -> dict[str, Any]: ...
+    def alerts(self, instrument: str | None) -> dict[str, Any]: ...
+    def notes(self, instrument: str | None) -> list[dict[str, Any]]: ...
+    def days(self, instrument: str) -> list[dict[str, Any]]: ...
+    def day(self, instrument: str, date: str, body: str) -> dict[str, Any]: ...
+
+
+def _is_local(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+def _json(value: object, status: int = 200) -> web.Response:
+    body = orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+    return web.Response(body=body, status=status, content_type="application/json")
+
+
+def application(views: Views, host: str) -> web.Application:
+    one_at_a_time = asyncio.Lock()  # they share a connection, and must not crowd out the pipeline
+
+    async def off_loop(view: Callable[[], Any]) -> Any:
+        async with one_at_a_time:
+            return await asyncio.to_thread(view)
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        # A page elsewhere can point its own name at 127.0.0.1; its requests then carry that name.
+        if _is_local(host) and not _is_local(request.url.host):
+            return _json({"error": "this server answers to localhost only"}, 403)
+        try:
+            response = await handler(request)
+        except AodstreamError as error:
+            response = _json({"error": str(error)}, 503 if isinstance(error, StoreError) else 404)
+        response.headers.update(HEADERS)
+        return response
+
+    def api(view: Callable[[Mapping[str, str], Mapping[str, str]], object]) -> Handler:
+        async def handler(request: web.Request) -> web.Response:
+            return _json(await off_loop(lambda: view(request.match_info, request.query)))
+
+        return handler
+
+    async def page(_: web.Request) -> web.StreamResponse:
+        return web.FileResponse(STATIC / "index.html")
+
+    async def healthz(_: web.Request) -> web.Response:
+        trouble = views.trouble()
+        return web.Response(text=f"{trouble or 'ok'}\n", status=503 if trouble else 200)
+
+    async def metrics(_: web.Request) -> web.Response:
+        return web.Response(
+            body=await off_loop(views.metrics), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        )
+
+    app = web.Application(middlewares=[guard])
+    app.add_routes([
+        web.get("/", page),
+        web.static("/static", STATIC),
+        web.get("/healthz", healthz),
+        web.get("/metrics", metrics),
+        web.get("/api/v1/status", api(lambda path, query: views.status())),
+        web.get("/api/v1/alerts", api(lambda path, query: views.alerts(query.get("instrument")))),
+        web.get("/api/v1/notes", api(lambda path, query: views.notes(query.get("instrument")))),
+        web.get("/api/v1/instruments/{name}/days", api(lambda path, query: views.days(path["name"]))),
+        web.get(
+            "/api/v1/instruments/{name}/days/{date}",
+            api(lambda path, query: views.day(path["name"], path["date"], query.get("body", "sun"))),
+        ),
+    ])  # fmt: skip
+    return app
+
+
+@asynccontextmanager
+async def serving(views: Views, host: str, port: int) -> AsyncIterator[int]:
+    """Yields the port, which the system chooses if 0 was asked for."""
+    runner = web.AppRunner(application(views, host), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            raise ServiceError(f"http.listen: cannot listen on {host}:{port}: {error.strerror}") from None
+        yield runner.addresses[0][1]
+    finally:
+        await runner.cleanup()

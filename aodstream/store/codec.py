@@ -1,0 +1,63 @@
+"""Results as bytes: a JSON header that names the columns, then their values, little-endian."""
+
+import struct
+import zlib
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+
+from aodstream.model.results import Results
+
+COMPRESS_FROM_ROWS = 64
+_PREFIX = struct.Struct("<?II")  # compressed, rows, header's length
+
+
+@lru_cache(maxsize=64)
+def _shrunk(layout: tuple[tuple[str, str, int], ...]) -> bytes:
+    return zlib.compress(orjson.dumps(layout))
+
+
+@lru_cache(maxsize=64)
+def _expanded(shrunk: bytes) -> list[Any]:
+    return list(orjson.loads(zlib.decompress(shrunk)))
+
+
+def pack(results: Results) -> bytes:
+    columns = results.columns
+    layout = _shrunk(tuple((name, column.dtype.kind, column.ndim) for name, column in columns.items()))
+    about = orjson.dumps(
+        [
+            results.station,
+            results.instrument,
+            results.body,
+            results.channels,
+            results.wavelength_nm,
+            results.settled,
+            results.software,
+        ]
+    )
+    values = b"".join(column.astype(f"<{column.dtype.kind}8", copy=False).tobytes() for column in columns.values())
+    compressed = len(results) >= COMPRESS_FROM_ROWS
+    header = about + b"\n" + layout
+    return (
+        _PREFIX.pack(compressed, len(results), len(header))
+        + header
+        + (zlib.compress(values, 1) if compressed else values)
+    )
+
+
+def unpack(data: bytes) -> Results:
+    compressed, rows, length = _PREFIX.unpack_from(data)
+    about, layout = data[_PREFIX.size : _PREFIX.size + length].split(b"\n", 1)
+    station, instrument, body, channels, wavelength_nm, settled, software = orjson.loads(about)
+    values = data[_PREFIX.size + length :]
+    floats = np.frombuffer(zlib.decompress(values) if compressed else values, "<f8")
+    views = {"f": floats, "i": floats.view("<i8")}
+    columns, start = {}, 0
+    for name, kind, dimensions in _expanded(layout):
+        stop = start + rows * (len(channels) if dimensions == 2 else 1)
+        columns[name] = views[kind][start:stop].reshape(rows, -1) if dimensions == 2 else views[kind][start:stop]
+        start = stop
+    return Results(station, instrument, body, tuple(channels), tuple(wavelength_nm), settled, software, columns)

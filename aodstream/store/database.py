@@ -1,0 +1,204 @@
+"""Opening, locking, checking and copying the database."""
+
+import fcntl
+import json
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import IO, Any, Literal, Self
+
+from aodstream.model.errors import StoreBusyError, StoreError, StoreWriteError
+from aodstream.store.schema import APPLICATION_ID, FORMAT_VERSION, MIGRATIONS
+
+FILE_NAME = "aodstream.sqlite"
+CHECK_BUDGET_S = 4  # the start-up check gives up after this long; damage met later stops the daemon too
+_PASSING = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_LOCKED", "SQLITE_CANTOPEN", "SQLITE_READONLY")
+
+Mode = Literal["own", "write", "read"]
+
+
+def _damaged(path: Path, detail: object) -> StoreError:
+    return StoreError(
+        f"{path} is damaged ({detail}), and was left as it is. Restore a backup, or move the file away to start anew"
+    )
+
+
+def _lock(folder: Path) -> IO[bytes]:
+    file = (folder / "lock").open("ab")
+    for _ in range(5):  # `is_owned` holds it for an instant
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(0.02)
+        else:
+            return file
+    file.close()
+    raise StoreBusyError(f"another aodstream is already running on the state directory {folder}")
+
+
+def is_owned(folder: Path) -> bool:
+    """A daemon is running on this state directory."""
+    try:
+        with (folder / "lock").open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+def _migrate(connection: sqlite3.Connection, version: int) -> None:
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        connection.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT;")
+
+
+def _create(path: Path) -> None:
+    """Under another name first, so that a file without its tables can only be a damaged one."""
+    draft = path.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
+        connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        _migrate(connection, 0)
+        connection.execute("PRAGMA journal_mode = WAL")
+    draft.replace(path)
+
+
+def _inspect(path: Path, thorough: bool) -> int:
+    """The format version, found without writing to the file."""
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as connection:
+        if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+            raise _damaged(path, "it is not an aodstream store")
+        version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+        if version > FORMAT_VERSION:
+            raise StoreError(
+                f"{path} has format {version}, from a newer aodstream; this one reads up to {FORMAT_VERSION}. "
+                "Upgrade aodstream. The file was left as it is"
+            )
+        if thorough:
+            deadline = time.monotonic() + CHECK_BUDGET_S
+            connection.set_progress_handler(lambda: time.monotonic() > deadline, 10_000)
+            try:
+                verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorname != "SQLITE_INTERRUPT":
+                    raise
+                verdict = "ok"
+            if verdict != "ok":
+                raise _damaged(path, verdict.splitlines()[-1])
+    return version
+
+
+class Database:
+    """One connection. Its `own`er is the one process that derives results; others may `write` or `read`."""
+
+    ERRORS = (sqlite3.Error,)
+
+    def __init__(self, folder: Path, mode: Mode) -> None:
+        self.path = folder / FILE_NAME
+        self._lock: IO[bytes] | None = None
+        try:
+            with self.errors():
+                self._open(folder, mode)
+        except BaseException as error:
+            if self._lock:
+                self._lock.close()
+            if isinstance(error, OSError):
+                raise StoreError(f"cannot use the state directory {folder}: {error.strerror}") from None
+            raise
+
+    def _open(self, folder: Path, mode: Mode) -> None:
+        if mode == "own":
+            folder.mkdir(parents=True, exist_ok=True)
+            self._lock = _lock(folder)
+            if not self.path.exists():
+                if Path(f"{self.path}-wal").exists():
+                    raise _damaged(self.path, "it is missing, while its write-ahead log is there")
+                _create(self.path)
+        elif not self.path.exists():
+            raise StoreError(f"there is no store in {folder} yet: `aodstream run` makes it")
+        version = _inspect(self.path, thorough=mode == "own")
+        if version < FORMAT_VERSION and mode != "own":
+            raise StoreError(f"{self.path} has the older format {version}: `aodstream run` brings it up to date")
+        uri = f"{self.path.absolute().as_uri()}?mode={'ro' if mode == 'read' else 'rw'}"
+        self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10, check_same_thread=False)
+        self._connection.executescript(
+            "PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864; PRAGMA cache_size = -8000"
+        )
+        _migrate(self._connection, version)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._connection.close()
+        if self._lock:
+            self._lock.close()
+
+    @contextmanager
+    def errors(self) -> Iterator[None]:
+        """Tells trouble that may pass from damage."""
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            name = getattr(error, "sqlite_errorname", "")
+            if name.startswith(_PASSING):
+                raise StoreWriteError(f"cannot use {self.path}: {error}") from None
+            if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")) or "no such" in str(error):
+                raise _damaged(self.path, error) from None
+            raise
+
+    @contextmanager
+    def transaction(self, *, durable: bool = False) -> Iterator[None]:
+        """All or nothing. Only a `durable` one waits for the disk: the rest can be derived again."""
+        with self.errors():
+            if durable:
+                self._connection.execute("PRAGMA synchronous = FULL")
+            try:
+                self._connection.execute("BEGIN IMMEDIATE")
+                yield
+                self._connection.execute("COMMIT")
+            finally:
+                if self._connection.in_transaction:
+                    self._connection.execute("ROLLBACK")
+                if durable:
+                    self._connection.execute("PRAGMA synchronous = NORMAL")
+
+    def run(self, sql: str, *parameters: object) -> sqlite3.Cursor:
+        return self._connection.execute(sql, parameters)
+
+    def many(self, sql: str, rows: list[Any]) -> None:
+        self._connection.executemany(sql, rows)
+
+    def rows(self, sql: str, *parameters: object) -> list[Any]:
+        with self.errors():
+            return self._connection.execute(sql, parameters).fetchall()
+
+    def value(self, sql: str, *parameters: object) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.rows(sql, *parameters)
+        return rows[0][0] if rows else None
+
+    def get(self, key: str, default: Any = None) -> Any:
+        stored = self.value("SELECT value FROM meta WHERE key = ?", key)
+        return default if stored is None else json.loads(stored)
+
+    def put(self, key: str, value: object) -> None:
+        self.run("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, json.dumps(value))
+
+    def backup(self, folder: Path) -> Path:
+        """A consistent copy, which is a state directory in its own right."""
+        target = folder / FILE_NAME
+        if target.exists():
+            raise StoreError(f"{target} exists already: give a new folder")
+        draft = target.with_suffix(".new")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.unlink(missing_ok=True)
+            with closing(sqlite3.connect(draft)) as copy:
+                self._connection.backup(copy)
+            os.replace(draft, target)
+        except (OSError, sqlite3.Error) as error:
+            raise StoreError(f"cannot write the backup to {folder}: {getattr(error, 'strerror', error)}") from None
+        return target

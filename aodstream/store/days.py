@@ -1,0 +1,101 @@
+"""Each instrument's days and nights: what is left to do, the results, and the detectors' memory."""
+
+import zlib
+from enum import IntEnum
+from typing import Any
+
+import orjson
+
+from aodstream.model.results import Results, merge
+from aodstream.store.codec import unpack
+from aodstream.store.database import Database
+
+
+class Todo(IntEnum):
+    NOTHING = 0
+    REVIEW = 1  # the results stand, but a witness or the day before has changed
+    SETTLE = 2
+
+
+def dumps(value: object) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_SORT_KEYS)
+
+
+class Days:
+    def __init__(self, db: Database) -> None:
+        self.db = db
+
+    def grow(self, rows: list[tuple[str, int, int]]) -> None:
+        """By stream, period and count: new observations have been filed."""
+        self.db.many(
+            "INSERT INTO days (stream, period, todo, size) VALUES (?, ?, 2, ?) "
+            "ON CONFLICT DO UPDATE SET todo = 2, size = size + excluded.size",
+            rows,
+        )
+
+    def mark(self, stream: str, first: int, last: int, todo: Todo) -> list[int]:
+        """Returns the periods in that range that exist."""
+        sql = "UPDATE days SET todo = max(todo, ?) WHERE stream = ? AND period BETWEEN ? AND ? RETURNING period"
+        return [row[0] for row in self.db.rows(sql, int(todo), stream, first, last)]
+
+    def update(self, stream: str, period: int, **columns: object) -> None:
+        assignments = ", ".join(f"{name} = ?" for name in columns)
+        self.db.run(f"UPDATE days SET {assignments} WHERE stream = ? AND period = ?", *columns.values(), stream, period)
+
+    def column(self, stream: str, period: int, name: str) -> Any:
+        return self.db.value(f"SELECT {name} FROM days WHERE stream = ? AND period = ?", stream, period)
+
+    def resend(self, stream: str, first: int, last: int) -> None:
+        self.db.run("UPDATE days SET sent = NULL WHERE stream = ? AND period BETWEEN ? AND ?", stream, first, last)
+
+    def pending(self) -> list[tuple[str, int, int]]:
+        return self.db.rows("SELECT stream, period, todo FROM days WHERE todo > 0")
+
+    def fingerprints(self, stream: str) -> list[tuple[int, str | None]]:
+        return self.db.rows("SELECT period, fingerprint FROM days WHERE stream = ? ORDER BY period", stream)
+
+    def periods(self, stream: str) -> list[int]:
+        return [row[0] for row in self.db.rows("SELECT period FROM days WHERE stream = ? ORDER BY period", stream)]
+
+    def next_day(self, stream: str, period: int) -> int | None:
+        sql = "SELECT period FROM days WHERE stream = ? AND period > ? AND period % 2 = 0 ORDER BY period LIMIT 1"
+        following: int | None = self.db.value(sql, stream, period)
+        return following
+
+    def summaries(self, stream: str, count: int) -> list[tuple[int, dict[str, Any]]]:
+        """Of the latest periods, oldest first."""
+        sql = "SELECT period, summary FROM days WHERE stream = ? ORDER BY period DESC LIMIT ?"
+        return [
+            (period, orjson.loads(summary or "{}")) for period, summary in reversed(self.db.rows(sql, stream, count))
+        ]
+
+    def memory_before(self, stream: str, period: int) -> dict[str, Any] | None:
+        sql = (
+            "SELECT memory FROM days WHERE stream = ? AND period < ? AND memory IS NOT "
+            "NULL ORDER BY period DESC LIMIT 1"
+        )
+        stored = self.db.value(sql, stream, period)
+        return None if stored is None else dict(orjson.loads(zlib.decompress(stored)))
+
+    def keep_memory(self, stream: str, period: int, memory: dict[str, Any]) -> bool:
+        """Returns whether it differs from what was there."""
+        data = zlib.compress(dumps(memory), 1)
+        changed = bool(data != self.column(stream, period, "memory"))
+        self.update(stream, period, memory=data)
+        return changed
+
+    def results(self, stream: str, period: int) -> Results | None:
+        rows = self.db.rows("SELECT data FROM results WHERE stream = ? AND period = ? ORDER BY id", stream, period)
+        return merge([unpack(row[0]) for row in rows]) if rows else None
+
+    def add_rows(self, stream: str, period: int, packed: bytes) -> None:
+        """New rows, and new versions of rows."""
+        self.db.run("INSERT INTO results (stream, period, data) VALUES (?, ?, ?)", stream, period, packed)
+
+    def replace_results(self, stream: str, period: int, packed: bytes) -> None:
+        self.db.run("DELETE FROM results WHERE stream = ? AND period = ?", stream, period)
+        self.add_rows(stream, period, packed)
+
+    def remove(self, stream: str, first: int, last: int) -> None:
+        for table in ("results", "days"):
+            self.db.run(f"DELETE FROM {table} WHERE stream = ? AND period BETWEEN ? AND ?", stream, first, last)

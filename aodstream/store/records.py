@@ -1,0 +1,80 @@
+"""The small tables: alerts and their state, the logbook, silences, and requests to the daemon."""
+
+import json
+from typing import Any, NamedTuple
+
+from aodstream.model.alerts import Alert
+from aodstream.model.messages import Note
+from aodstream.store.database import Database
+
+ANY = "*"
+
+
+class Silence(NamedTuple):
+    instrument: str  # or ANY
+    kind: str  # or ANY
+    until: float
+    reason: str
+
+    def covers(self, instrument: str, kind: str) -> bool:
+        return self.instrument in (ANY, instrument) and self.kind in (ANY, kind)
+
+
+class Records:
+    def __init__(self, db: Database) -> None:
+        self.db = db
+
+    def log_alert(self, stream: str, alert: Alert) -> None:
+        sql = "INSERT INTO alerts (time, stream, alert) VALUES (?, ?, ?)"
+        self.db.run(sql, alert.time, stream, json.dumps(alert.as_json()))
+
+    def alert_history(self, count: int, instrument: str | None = None) -> list[dict[str, Any]]:
+        """Newest first."""
+        own = "?1 IS NULL OR json_extract(alert, '$.instrument') = ?1"
+        sql = f"SELECT alert FROM alerts WHERE {own} ORDER BY time DESC, id DESC LIMIT ?2"
+        return [json.loads(row[0]) for row in self.db.rows(sql, instrument, count)]
+
+    def monitors(self) -> dict[str, dict[str, Any]]:
+        return {stream: json.loads(state) for stream, state in self.db.rows("SELECT stream, state FROM monitors")}
+
+    def keep_monitor(self, stream: str, state: dict[str, Any]) -> None:
+        self.db.run("INSERT OR REPLACE INTO monitors VALUES (?, ?)", stream, json.dumps(state))
+
+    def add_note(self, note: Note) -> None:
+        sql = "INSERT INTO notes (instrument, kind, start, end, text, channels) VALUES (?, ?, ?, ?, ?, ?)"
+        self.db.run(sql, *note[:-1], json.dumps(note.channels))
+
+    def notes(self) -> dict[int, Note]:
+        """By number, in time order."""
+        rows = self.db.rows("SELECT id, instrument, kind, start, end, text, channels FROM notes ORDER BY start, id")
+        return {id_: Note._make([*fields, tuple(json.loads(channels))]) for id_, *fields, channels in rows}
+
+    def remove_note(self, number: int) -> None:
+        self.db.run("DELETE FROM notes WHERE id = ?", number)
+
+    def silence(self, silence: Silence) -> None:
+        self.db.run("INSERT OR REPLACE INTO silences VALUES (?, ?, ?, ?)", *silence)
+
+    def unsilence(self, silence: Silence, now: float) -> bool:
+        """Ends the silences that this one covers. Returns whether there was any."""
+        sql = "DELETE FROM silences WHERE ? IN (instrument, '*') AND ? IN (kind, '*') AND until > ?"
+        return self.db.run(sql, silence.instrument, silence.kind, now).rowcount > 0
+
+    def silences(self, now: float) -> list[Silence]:
+        return [Silence(*row) for row in self.db.rows("SELECT * FROM silences WHERE until > ? ORDER BY until", now)]
+
+    def request(self, request: dict[str, Any]) -> int:
+        """Ask the store's owner, now or when it next runs. Returns a ticket."""
+        return int(self.db.run("INSERT INTO requests (request) VALUES (?)", json.dumps(request)).lastrowid or 0)
+
+    def open_requests(self) -> list[tuple[int, dict[str, Any]]]:
+        rows = self.db.rows("SELECT id, request FROM requests WHERE answer IS NULL ORDER BY id")
+        return [(ticket, json.loads(request)) for ticket, request in rows]
+
+    def answer(self, ticket: int, answer: dict[str, Any]) -> None:
+        self.db.run("UPDATE requests SET answer = ? WHERE id = ?", json.dumps(answer), ticket)
+        self.db.run("DELETE FROM requests WHERE id < ? AND answer IS NOT NULL", ticket - 100)
+
+    def answer_to(self, ticket: int) -> dict[str, Any] | None:
+        answer = self.db.value("SELECT answer FROM requests WHERE id = ?", ticket)
+        return None if answer is None else dict(json.loads(answer))

@@ -1,0 +1,82 @@
+"""A publisher's own store: what the broker has not acknowledged, and how far each followed file is read."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from aodstream.model.errors import StoreError, StoreWriteError
+
+FORMAT_VERSION = 1
+_SCHEMA = f"""
+    PRAGMA locking_mode = EXCLUSIVE;
+    PRAGMA journal_mode = WAL;
+    BEGIN EXCLUSIVE;
+    CREATE TABLE IF NOT EXISTS queue (
+        id INTEGER PRIMARY KEY, time REAL NOT NULL, topic TEXT NOT NULL, payload BLOB NOT NULL
+    );
+    CREATE INDEX IF NOT EXISTS queue_by_time ON queue (time, id);
+    CREATE TABLE IF NOT EXISTS positions (file TEXT PRIMARY KEY, position TEXT NOT NULL);
+    PRAGMA user_version = {FORMAT_VERSION};
+    COMMIT;
+"""
+
+
+class Relay:
+    def __init__(self, path: Path | None) -> None:
+        """Without a path, it is a temporary file."""
+        self.path = path
+        try:
+            if path:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(path or "", timeout=1)
+            if self._db.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
+                raise StoreError(f"{path} comes from a newer aodstream, and was left as it is")
+            self._db.executescript(_SCHEMA)
+        except OSError as error:
+            raise StoreError(f"cannot keep the publisher's state in {path}: {error.strerror}") from None
+        except sqlite3.Error as error:
+            reason = "another `publish` is already reading the same source" if "locked" in str(error) else error
+            raise StoreError(f"cannot use {path}: {reason}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._db.close()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        try:
+            with self._db:
+                yield
+        except sqlite3.Error as error:
+            raise StoreWriteError(f"cannot write to {self.path or 'a temporary file'}: {error}") from None
+
+    def add(self, messages: Iterable[tuple[float, str, bytes]], position: tuple[str, Any] | None = None) -> None:
+        """Messages by time, topic and payload; and, in the same transaction, a file's new position."""
+        with self._transaction():
+            self._db.executemany("INSERT INTO queue (time, topic, payload) VALUES (?, ?, ?)", messages)
+            if position:
+                self._db.execute(
+                    "INSERT OR REPLACE INTO positions VALUES (?, ?)", (position[0], json.dumps(position[1]))
+                )
+
+    def oldest(self, count: int) -> list[tuple[int, float, str, bytes]]:
+        return self._db.execute("SELECT * FROM queue ORDER BY time, id LIMIT ?", (count,)).fetchall()
+
+    def acknowledged(self, ids: Iterable[int]) -> None:
+        with self._transaction():
+            self._db.executemany("DELETE FROM queue WHERE id = ?", ((id_,) for id_ in ids))
+
+    def count(self) -> int:
+        return int(self._db.execute("SELECT count(*) FROM queue").fetchone()[0])
+
+    def positions(self) -> dict[str, Any]:
+        return {file: json.loads(position) for file, position in self._db.execute("SELECT * FROM positions")}
+
+    def forget(self, files: Iterable[str]) -> None:
+        with self._transaction():
+            self._db.executemany("DELETE FROM positions WHERE file = ?", ((file,) for file in files))
