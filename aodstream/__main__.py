@@ -1,0 +1,3 @@
+from aodstream.cli.main import main
+
+main()

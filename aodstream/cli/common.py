@@ -1,0 +1,180 @@
+"""Options and output that the commands share. Heavy imports wait inside the commands that need them."""
+
+import os
+import re
+import stat
+import sys
+import time
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TextIO
+
+import typer
+
+from aodstream.model.errors import InputError
+from aodstream.model.text import brief
+from aodstream.model.times import day_period, period_span
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from aodstream.batch.spool import Spool
+    from aodstream.config.settings import Config
+    from aodstream.daemon.archive import JournalArchive
+    from aodstream.formats.files import FileSet
+
+DEFAULT_CONFIG = Path("/etc/aodstream/aodstream.toml")
+
+ConfigPath = Annotated[Path, typer.Option("--config", "-c", envvar="AODSTREAM_CONFIG", help="The configuration file.")]
+InstrumentName = Annotated[str | None, typer.Option("--instrument", help="The instrument, where it could be several.")]
+StationName = Annotated[str | None, typer.Option("--station", help="The station, for gas and reference files.")]
+From = Annotated[str | None, typer.Option("--from", help="First date, or an ISO 8601 time.")]
+To = Annotated[str | None, typer.Option("--to", help="Last date (included), or an ISO 8601 time.")]
+Files = Annotated[list[Path] | None, typer.Argument(help="Files or folders. Without any, the daemon's state is read.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def load(path: Path) -> "Config":
+    from aodstream.config.settings import load_config
+
+    return load_config(path)
+
+
+def printable(text: str) -> str:
+    """Users' text must not drive the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", text)
+
+
+def say(text: str) -> None:
+    """Progress and remarks, to standard error."""
+    print(printable(text), file=sys.stderr)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    cells = [[" ".join(printable(str(cell)).split()) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def stretch_of(start: str | None, end: str | None, longitude: float) -> tuple[float, float]:
+    """A date means the station's whole solar day; a time without an offset is UTC."""
+
+    def moment(text: str, side: int) -> float:
+        try:
+            if len(text.strip()) <= 10:
+                return period_span(day_period(date.fromisoformat(text.strip())), longitude)[side]
+            parsed = datetime.fromisoformat(text.strip())
+            return (parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)).timestamp()
+        except ValueError:
+            raise InputError(
+                f"{('--from', '--to')[side]} {brief(text)} is not like 2025-07-10 or 2025-07-10T19:30Z"
+            ) from None
+
+    first, last = max(moment(start, 0), 0) if start else 0, min(moment(end, 1), 1e11) if end else 1e11
+    if last < first:
+        raise InputError("--to lies before --from")
+    return first, last
+
+
+def progress_bars(*, quiet: bool = False) -> "Progress":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    return Progress(
+        console=Console(stderr=True), transient=True, disable=quiet or not sys.stderr.isatty(), redirect_stdout=False
+    )
+
+
+def file_set(
+    config: "Config", paths: Sequence[Path], instrument: str | None, station: str | None, bars: "Progress"
+) -> "FileSet":
+    from aodstream.formats.files import FileSet, expand
+    from aodstream.formats.recognition import Choice
+
+    files = FileSet(config, Choice(instrument, station).checked(config), time.time)
+    if not bars.disable:
+        task = bars.add_task("Reading", total=sum(path.stat().st_size for path in expand(paths) if path.is_file()))
+        files.watch = lambda stream: bars.wrap_file(stream, task_id=task)  # type: ignore[arg-type]
+    return files
+
+
+@contextmanager
+def read_files(
+    config: "Config",
+    paths: Sequence[Path],
+    instrument: str | None,
+    station: str | None,
+    bars: "Progress",
+    *,
+    narrow: bool = False,
+) -> Iterator["Spool"]:
+    from aodstream.batch.api import spooled
+
+    files = file_set(config, paths, instrument, station, bars)
+    with spooled(files, paths, narrow=narrow) as spool:
+        for line in files.report.lines():
+            say(line)
+        yield spool
+
+
+@contextmanager
+def archive_of(
+    config: "Config", paths: Sequence[Path] | None, instrument: str | None, bars: "Progress", *, narrow: bool = False
+) -> Iterator["Spool | JournalArchive"]:
+    """The files, or without any, the daemon's journal."""
+    from aodstream.daemon.archive import JournalArchive
+    from aodstream.store.database import Database
+
+    if paths:
+        with read_files(config, paths, instrument, None, bars, narrow=narrow) as spool:
+            yield spool
+    else:
+        with Database(config.state_dir, "read") as db:
+            yield JournalArchive(config, db)
+
+
+def the_instrument(config: "Config", named: str | None, candidates: Collection[str] | None = None) -> str:
+    """The one that the user named, or else the only one that it can be."""
+    if named:
+        config.instrument(named)
+        return named
+    names = sorted(config.instruments if candidates is None else candidates)
+    if len(names) != 1:
+        raise InputError(
+            f"say which instrument with --instrument: {', '.join(names[:10])}"
+            if names
+            else "no instrument has observations"
+        )
+    return names[0]
+
+
+@contextmanager
+def replacing(path: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` only if all goes well."""
+    if any(path.exists() and other.exists() and path.samefile(other) for other in inputs):
+        raise InputError(f"{path} is one of the inputs, and would be overwritten")
+    if path.exists() and not stat.S_ISREG(path.lstat().st_mode):  # a device, a pipe or a link
+        yield path
+        return
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        try:
+            draft.touch()
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def text_output(path: Path | None, inputs: Sequence[Path] = ()) -> Iterator[TextIO]:
+    if path is None or str(path) == "-":
+        yield sys.stdout
+    else:
+        with replacing(path, inputs) as draft, draft.open("w", encoding="utf-8", newline="") as out:
+            yield out

@@ -1,0 +1,51 @@
+"""`process`."""
+
+import json
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from aodstream.cli import common
+from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, InstrumentName, StationName, say
+
+
+def process(
+    files: Annotated[list[Path], typer.Argument(help="Instrument, reference and gas files, zips or folders.")],
+    config_path: ConfigPath = DEFAULT_CONFIG,
+    out: Annotated[Path | None, typer.Option(help="The CSV file. Without it, standard output.")] = None,
+    alerts: Annotated[Path | None, typer.Option(help="Write the alerts here, as JSON Lines.")] = None,
+    instrument: InstrumentName = None,
+    station: StationName = None,
+) -> None:
+    """Compute AOD and alerts from files. Needs no service and leaves no state."""
+    config = common.load(config_path)
+    from aodstream.batch.api import engine_for, write_csv
+    from aodstream.batch.process import Settled
+
+    counts: Counter[str] = Counter()
+    inputs = [*files, config_path]
+    with ExitStack() as stack:
+        table = stack.enter_context(common.text_output(out, inputs))
+        alert_file = stack.enter_context(common.text_output(alerts, inputs)) if alerts else None
+        bars = stack.enter_context(common.progress_bars())
+        spool = stack.enter_context(common.read_files(config, files, instrument, station, bars))
+        task = bars.add_task("Settling", total=len(spool.periods()))
+
+        def count(settled: Settled) -> None:
+            bars.advance(task)
+            for results in settled.results:
+                counts.update(observations=len(results), clear=int(results.clear.sum()))
+
+        raised = write_csv(engine_for(config), spool, table, count)
+        if alert_file:
+            alert_file.writelines(json.dumps(alert.as_json(), ensure_ascii=False) + "\n" for alert in raised)
+    fired = [alert for alert in raised if alert.state == "firing" and not alert.update]
+    for alert in fired[:10] if not alerts else ():
+        say(f"{alert.kind}: {alert.title}")
+    say(
+        f"{counts['observations']} observations, {counts['clear']} clear; {len(fired)} "
+        f"{'alert' if len(fired) == 1 else 'alerts'}"
+    )

@@ -1,0 +1,1 @@
+"""A simulated station, with weather and faults."""
