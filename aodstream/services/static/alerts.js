@@ -1,0 +1,63 @@
+// Firing alerts, their history, and the logbook.
+
+import { $, h, patch } from "./dom.js";
+import { stamp, words } from "./format.js";
+
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const unbroken = (text) => text.replaceAll(" %", "\u00a0%");
+const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
+
+/** A line like `Check: 1. this  2. that` becomes a list. */
+function adviceLine(line) {
+  const [lead, ...steps] = line.split(/(?:(?<=:) | {2})\d+\. /);
+  if (!steps.length) return h("p", {}, withCode(line));
+  return h("div", { class: "steps" }, h("b", {}, lead), h("ol", {}, steps.map((step) => h("li", {}, withCode(step)))));
+}
+
+export function alertCard(alert) {
+  const quiet = [
+    alert.muted_by && `muted by ${words(alert.muted_by)}`,
+    alert.silenced_until && `silenced until ${stamp(alert.silenced_until)}`,
+  ].filter(Boolean);
+  return h("article", { class: `alert ${alert.severity}${quiet.length ? " quiet" : ""}`, "data-key": alert.kind },
+    h("header", {},
+      h("span", { class: "state" }, alert.severity),
+      h("h3", {}, `${capital(words(alert.kind))}: `, h("span", {}, unbroken(alert.summary))),
+      quiet.map((text) => h("span", { class: "tag" }, text)),
+      h("small", {}, `since ${stamp(alert.since)}`)),
+    alert.evidence.seen && h("p", {}, withCode(alert.evidence.seen)),
+    alert.advice && h("div", { class: "advice" }, alert.advice.split("\n").map(adviceLine)));
+}
+
+export function showFiring(alerts) {
+  patch($("firing"), alerts.map(alertCard));
+}
+
+function showLog(element, items, entry, empty) {
+  patch(element, items && (items.length ? items.map(entry) : h("li", { class: "empty" }, withCode(empty))));
+}
+
+export function showHistory(history) {
+  const entry = (alert) => {
+    const resolved = alert.state === "resolved";
+    return h("li", { class: resolved ? "ok" : alert.severity, "data-key": `${alert.time} ${alert.kind} ${alert.state}` },
+      h("header", {},
+        h("b", {}, capital(words(alert.kind))),
+        h("span", { class: "state" }, resolved ? "resolved" : alert.update ? "changed" : alert.severity),
+        alert.muted_by && h("span", { class: "tag" }, `muted by ${words(alert.muted_by)}`),
+        h("small", {}, stamp(alert.time))),
+      h("p", {}, unbroken(alert.summary)));
+  };
+  showLog($("history"), history, entry, "No alert has fired.");
+}
+
+export function showLogbook(notes) {
+  const entry = ({ number, kind, start, end, channels, text }) =>
+    h("li", { "data-key": number },
+      h("header", {},
+        h("b", {}, capital(kind)),
+        channels.length > 0 && h("span", { class: "tag" }, channels.join(", ")),
+        h("small", {}, `no. ${number} · ${stamp(start)}`, end !== start && ` to ${stamp(end)}`)),
+      text && h("p", {}, text));
+  showLog($("logbook"), notes, entry, 'No notes yet. Add one with `aodstream note remark "…"`.');
+}

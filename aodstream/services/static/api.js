@@ -1,0 +1,48 @@
+// Reading the daemon's JSON.
+
+const TIMEOUT_MS = 15000;
+const BYTES_PER_MS = 200; // a large answer is asked for less often: 2 MB every 10 s
+
+/** The newest answer from one address. `value` stays the same object for as long as the answer does. */
+export class Feed {
+  #path = null;
+  #text = null;
+  #dueAt = 0;
+  #asked = 0;
+  value = null;
+  refusal = null; // why the daemon has no such thing
+
+  /** Returns whether the address is a new one, in which case the old answer is forgotten. */
+  point(path) {
+    if (path === this.#path) return false;
+    this.#path = path;
+    this.#text = this.value = this.refusal = null;
+    this.#dueAt = 0;
+    this.#asked++;
+    return true;
+  }
+
+  /** Throws if the daemon cannot be reached or cannot read its store. */
+  async refresh() {
+    if (!this.#path || performance.now() < this.#dueAt) return;
+    const ticket = ++this.#asked;
+    const response = await fetch(`api/v1/${this.#path}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const text = await response.text();
+    if (ticket !== this.#asked) return;
+    if (!response.ok && response.status !== 404) throw new Refused(reason(response, text));
+    this.#dueAt = performance.now() + text.length / BYTES_PER_MS;
+    if (text === this.#text) return;
+    [this.value, this.refusal] = response.ok ? [JSON.parse(text), null] : [null, reason(response, text)];
+    this.#text = text;
+  }
+}
+
+export class Refused extends Error {}
+
+function reason(response, text) {
+  try {
+    return JSON.parse(text).error ?? `HTTP ${response.status}`;
+  } catch {
+    return `HTTP ${response.status}`;
+  }
+}

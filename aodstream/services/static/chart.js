@@ -1,0 +1,88 @@
+// A plot that can be read by mouse, finger or arrow keys, and that follows its size and the colour scheme.
+
+import { h, patch } from "./dom.js";
+import { nearest } from "./numbers.js";
+import { CLOUD, paint } from "./plot.js";
+
+const STEPS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -20, PageDown: 20, Home: -Infinity, End: Infinity };
+const dark = matchMedia("(prefers-color-scheme: dark)");
+
+export class Chart {
+  #canvas = h("canvas", { tabindex: 0, role: "application", "aria-roledescription": "chart" });
+  #empty = h("p", { class: "empty" });
+  #cursor = h("div", { class: "cursor", hidden: "" });
+  #tip = h("div", { class: "tip", role: "status", hidden: "" });
+  #spec = null;
+  #frame = null;
+  #held = null; // the time being read; an index would move when a late point arrives
+
+  constructor(element) {
+    const canvas = this.#canvas;
+    element.append(canvas, this.#empty, this.#cursor, this.#tip);
+    for (const type of ["pointermove", "pointerdown"]) {
+      canvas.addEventListener(type, (event) => this.#hold(this.#frame?.time(event.offsetX)));
+    }
+    canvas.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.#hold(null));
+    canvas.addEventListener("pointercancel", () => this.#hold(null));
+    canvas.addEventListener("blur", () => canvas.matches(":hover") || this.#hold(null));
+    canvas.addEventListener("keydown", (event) => this.#press(event));
+    document.addEventListener("pointerdown", (event) => event.target === canvas || this.#hold(null));
+    new ResizeObserver(() => this.#draw()).observe(element);
+    dark.addEventListener("change", () => this.#draw());
+  }
+
+  /** Besides what `paint` takes, `spec` has a `label`, the text for when it is `empty`, and `describe(index)`. */
+  show(spec) {
+    if (this.#held < spec.x[0] || this.#held > spec.x.at(-1)) this.#held = null;
+    this.#spec = spec;
+    this.#canvas.setAttribute("aria-label", `${spec.label}. The arrow keys read the values.`);
+    this.#empty.textContent = spec.empty;
+    this.#draw();
+  }
+
+  #draw() {
+    if (!this.#spec) return;
+    this.#frame = paint(this.#canvas, this.#spec);
+    this.#empty.hidden = Boolean(this.#frame);
+    this.#hold(this.#held);
+  }
+
+  #press(event) {
+    if (event.key === "Escape") this.#hold(null);
+    if (!Object.hasOwn(STEPS, event.key) || !this.#frame || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    const { x } = this.#spec;
+    const step = STEPS[event.key];
+    const from = this.#held != null ? nearest(x, this.#held) : step > 0 ? -1 : x.length;
+    this.#hold(x[Math.min(Math.max(from + step, 0), x.length - 1)]);
+  }
+
+  #hold(time) {
+    const [frame, spec, tip] = [this.#frame, this.#spec, this.#tip];
+    this.#held = null;
+    tip.hidden = this.#cursor.hidden = time == null || !frame;
+    if (tip.hidden) return;
+    const index = nearest(spec.x, time);
+    this.#held = spec.x[index];
+    const x = frame.x(this.#held);
+    const ring = ({ y, colour, kinds }) =>
+      y[index] != null &&
+      h("i", { "--y": `${frame.y(y[index])}px`, "--colour": kinds?.[index] === CLOUD ? "var(--cloud)" : colour });
+    patch(this.#cursor, spec.series.map(ring));
+    patch(tip, spec.describe(index));
+    const width = this.#canvas.clientWidth;
+    const beside = x > width / 2 ? x - 14 - tip.offsetWidth : x + 14;
+    this.#cursor.style.left = `${x}px`;
+    tip.style.left = `${Math.max(Math.min(beside, width - tip.offsetWidth), 0)}px`;
+  }
+}
+
+/** The content of a tooltip, from rows of `{colour, name, value, note}`. */
+export function reading(title, remark, rows) {
+  const row = ({ colour, name, value, note }) =>
+    h("tr", {},
+      h("th", {}, h("i", { class: "swatch", "--colour": colour }), name),
+      h("td", {}, value),
+      h("td", { class: "note" }, note));
+  return [h("strong", {}, title), remark && h("p", {}, remark), h("table", {}, rows.map(row))];
+}

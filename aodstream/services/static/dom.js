@@ -1,0 +1,70 @@
+// Building and updating elements. A string always becomes a text node, never markup.
+
+export const $ = (id) => document.getElementById(id);
+
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
+/** Attributes named like `--colour` are CSS variables: the page's policy forbids style attributes. */
+export function h(tag, attributes = {}, ...children) {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value == null) continue;
+    if (name.startsWith("--")) element.style.setProperty(name, value);
+    else element.setAttribute(name, value);
+  }
+  element.append(...present(children));
+  return element;
+}
+
+function update(old, wanted) {
+  if (old.isEqualNode(wanted)) return;
+  if (old.nodeType === Node.TEXT_NODE) {
+    old.data = wanted.data;
+    return;
+  }
+  for (const name of old.getAttributeNames()) if (!wanted.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of wanted.attributes) {
+    if (name !== "style" && old.getAttribute(name) !== value) old.setAttribute(name, value);
+  }
+  for (const name of wanted.style) old.style.setProperty(name, wanted.style.getPropertyValue(name));
+  reconcile(old, [...wanted.childNodes]);
+}
+
+function reconcile(parent, wanted) {
+  const keyOf = (node, index) => `${node.nodeName} ${node.dataset?.key ?? index}`;
+  const spare = new Map([...parent.childNodes].map((node, index) => [keyOf(node, index), node]));
+  const nodes = wanted.map((node, index) => {
+    const key = keyOf(node, index);
+    const old = spare.get(key);
+    spare.delete(key);
+    if (old) update(old, node);
+    return old ?? node;
+  });
+  const kept = new Set(nodes);
+  for (const node of [...parent.childNodes]) if (!kept.has(node)) node.remove();
+  let next = parent.firstChild;
+  for (const node of nodes) {
+    if (node === next) next = next.nextSibling;
+    else parent.insertBefore(node, next);
+  }
+}
+
+/**
+ * Give `parent` these children, touching only what differs, so that focus, scroll and selected text survive.
+ * Children are matched by `data-key`, or else by position. Listeners belong on the parent.
+ */
+export function patch(parent, ...children) {
+  const focused = document.activeElement;
+  reconcile(parent, present(children).map((child) => (child instanceof Node ? child : new Text(child))));
+  if (focused !== document.activeElement && focused?.isConnected) focused.focus({ preventScroll: true });
+}
+
+/** A version of `draw` that does nothing while its arguments stay the very same. */
+export function onChange(draw) {
+  let last = null;
+  return (...values) => {
+    if (last?.every((value, index) => value === values[index])) return;
+    last = values;
+    draw(...values);
+  };
+}
