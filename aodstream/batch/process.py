@@ -25,10 +25,10 @@ class Settled(NamedTuple):
 def _silences(engine: Engine, lifecycle: Lifecycle, heard: list[float]) -> list[Alert]:
     """The gaps between these times are the ticks that a clock would have given."""
     limit_s = engine.photometers[lifecycle.instrument].instrument.silent_after_h * 3600
-    alerts = engine.heard(lifecycle, heard[1]) if len(heard) > 1 else []
+    alerts = []
     for index in np.flatnonzero(np.diff(heard) >= limit_s).tolist() if limit_s else ():
-        if not (alerts and index == 0):
-            alerts += engine.tick(lifecycle, heard[index], heard[index + 1]) + engine.heard(lifecycle, heard[index + 1])
+        alerts += engine.tick(lifecycle, heard[index], heard[index + 1]) + engine.heard(lifecycle, heard[index + 1])
+    alerts += engine.heard(lifecycle, heard[-1])
     return alerts
 
 

@@ -43,7 +43,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "fit_wavelength": True,
         "min_signal": 70,
         "saturation_signal": 4095,
-        "noise_pct": 2,
+        "noise_pct": 1.5,
         "calibration_uncertainty_pct": 2,
         "drift_limit_pct": 4,
         "clock_limit_s": 300,

@@ -11,11 +11,11 @@ from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
 from aodstream.engine.archive import Archive, Inputs
 from aodstream.engine.evaluate import Photometer, evaluate, with_faults
+from aodstream.health import silence
 from aodstream.health.assess import RESETS, Reset, assess
 from aodstream.health.day import Day, Neighbour, Witnesses
 from aodstream.health.lifecycle import Lifecycle
 from aodstream.health.memory import Fault, Memory
-from aodstream.health.silence import silence
 from aodstream.model.alerts import Alert, Kind
 from aodstream.model.messages import QUANTITIES, Observation
 from aodstream.model.results import Results
@@ -99,8 +99,7 @@ class Engine:
 
     def _neighbour(self, station: Station, results: Results) -> Neighbour:
         other = self.photometers[results.instrument]
-        broadband = other.instrument.broadband is not None
-        return Neighbour(results, distance_km(station, other.station), broadband, other.instrument.drift_limit)
+        return Neighbour(results, distance_km(station, other.station), other.instrument, other.station)
 
     def _from_dni(self, station: Station, series: Mapping[str, Series], results: Results) -> list[Neighbour]:
         """Direct irradiance in the ancillary stream is a pyrheliometer too."""
@@ -114,7 +113,7 @@ class Engine:
             return []
         instrument = _plain_pyrheliometer()
         found = evaluate(Photometer("dni_wm2", instrument, station), readings, series, settled=False)
-        return [Neighbour(found, 0, True, instrument.drift_limit)]
+        return [Neighbour(found, 0, instrument, station)]
 
     def announce(self, lifecycle: Lifecycle, period: int, review: Review) -> list[Alert]:
         """The alerts that a review adds. Only the latest day speaks for the present."""
@@ -127,10 +126,7 @@ class Engine:
     def tick(self, lifecycle: Lifecycle, last_heard: float, now: float) -> list[Alert]:
         """Time has passed without a message from the instrument."""
         photometer = self.photometers[lifecycle.instrument]
-        if "silent" in lifecycle.firing:
-            return []
-        faults = silence(photometer.instrument, photometer.station, last_heard, now)
-        return lifecycle.set("silent", faults, faults[0].known) if faults else []
+        return silence.waited(lifecycle, photometer.instrument, photometer.station, last_heard, now)
 
     def heard(self, lifecycle: Lifecycle, time: float) -> list[Alert]:
-        return lifecycle.set("silent", [], time, ending="data are arriving again")
+        return silence.heard(lifecycle, time)

@@ -112,7 +112,7 @@ def _unwitnessed(day: Day, memory: Memory) -> None:
         for angle in spell.glimpses[-1]
     )
     cloudy_site = spell.longest_days or day.end - memory.reference_at < 30 * DAY_S
-    patience = min(max(CLOUDY_SITE_DAYS, 2 * spell.longest_days), MOST_DAYS) if cloudy_site else SUNNY_SITE_DAYS
+    patience = min(max(CLOUDY_SITE_DAYS, 3 * spell.longest_days), MOST_DAYS) if cloudy_site else SUNNY_SITE_DAYS
     if parked:
         seen = f"For {spell.days} days it saw the sun only briefly, at the same time each day, as a head at rest does"
         spell.explained = True

@@ -2,13 +2,24 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from aodstream.arrays import median
+from aodstream.arrays import Mask, median
 from aodstream.health.day import Day
-from aodstream.health.memory import Memory
+from aodstream.health.memory import Memory, matrix
+from aodstream.health.shape import fit_shape
 from aodstream.health.witnesses import Testimony, testimonies
+
+
+class ClockError(NamedTuple):
+    ahead_s: float  # how far the stamps seem to run ahead
+    sigma_s: float
+
+
+GROSS_CLOCK_LIMITS = 5
+UNKNOWN = ClockError(np.nan, np.nan)
 
 
 @dataclass(frozen=True)
@@ -20,35 +31,67 @@ class Case:
     daily: dict[str, Testimony] = field(default_factory=dict)  # the day's response, once it has closed
 
     @cached_property
-    def clock_errors_s(self) -> tuple[float, float]:
-        """How far the stamps seem to run ahead, in the morning and in the afternoon; NaN if unknown.
+    def clock_errors(self) -> tuple[ClockError, ClockError]:
+        """Of the morning and of the afternoon.
 
         A wrong air mass scales the whole optical depth, most of which is Rayleigh's. That shows against the
         reference, or else as a spectrum that no aerosol has.
         """
-        day = self.day
+        day, against = self.day, self.day.reference_response
         if np.isnan(day.aod).all():
-            return np.nan, np.nan
+            return UNKNOWN, UNKNOWN
         lever = np.nan_to_num(day.response_per_second)
-        if day.reference_response is not None and (~np.isnan(day.reference_response)).any(axis=1).sum() >= 8:
+        if against is not None and (~np.isnan(against)).any(axis=1).sum() >= 8:
             near_noon = day.air_mass < 1.15 * np.nanmin(day.air_mass)
-            response = day.reference_response - median(np.where(near_noon, day.reference_response, np.nan))
-            weighted = np.where(np.isnan(response), 0, lever) / (0.01 * np.nan_to_num(day.air_mass, nan=1)) ** 2
+            response = against - median(np.where(near_noon, against, np.nan))
+            # The channels' errors are far from independent, so together they count as one.
+            variance = (day.instrument.drift_limit**2 + (0.003 * day.air_mass) ** 2) * lever.shape[1]
+            weighted = np.where(np.isnan(response), 0, lever / variance)
         elif day.shape:
             response = -day.air_mass * day.aod
             weighted = np.einsum("bij,bj->bi", day.shape.precision, lever)
         else:
-            return np.nan, np.nan
+            return UNKNOWN, UNKNOWN
         information = (weighted * lever).sum(axis=1)
-        sharp = information > (3 * day.instrument.clock_limit_s) ** -2
-        estimates = (weighted * np.nan_to_num(response)).sum(axis=1) / np.where(sharp, information, np.nan)
-        morning = day.binned(day.results["hour_angle_deg"]) < 0
-        before, after = (estimates[half & sharp] for half in (morning, ~morning))
-        return (median(before) if len(before) > 2 else np.nan), (median(after) if len(after) > 2 else np.nan)
+        pull = (weighted * np.nan_to_num(response)).sum(axis=1)
+        morning = day.results["hour_angle_deg"][day.starts] < 0
+
+        def estimate(half: Mask) -> ClockError:
+            """From its four most telling bins, which share their errors and so count as one."""
+            best = np.argsort(information * half)[-4:]
+            if len(best) < 4 or not (information * half)[best[0]] > 1e-8:
+                return UNKNOWN
+            return ClockError(median(pull[best] / information[best]), information[best].mean() ** -0.5)
+
+        return estimate(morning), estimate(~morning)
+
+    @cached_property
+    def _timing_doubt_s(self) -> float:
+        before, after = (ahead_s * (abs(ahead_s) > 2 * sigma_s) for ahead_s, sigma_s in self.clock_errors)
+        # A response that is simply wrong gives opposite signs, and must not excuse itself.
+        suspected = 0 if before * after < 0 else np.fmin(abs(before), abs(after))
+        return float(np.fmax(2 * self.day.instrument.clock_limit_s, 1.5 * suspected))
+
+    @property
+    def timed(self) -> bool:
+        """The clock is good enough for anything to be said about the response."""
+        gross_s = GROSS_CLOCK_LIMITS * self.day.instrument.clock_limit_s
+        faults = self.memory.active("clock")
+        return self._timing_doubt_s < 2 * gross_s and not any(abs(f.size or np.inf) > gross_s for f in faults)
 
     @cached_property
     def heard(self) -> dict[str, Testimony]:
-        before, after = self.clock_errors_s
-        # A response that is simply wrong gives opposite signs, and must not excuse itself.
-        suspected = 0 if before * after < 0 else np.fmin(abs(before), abs(after))
-        return testimonies(self.day, float(np.fmax(self.day.instrument.clock_limit_s / 2, 1.5 * suspected)))
+        return testimonies(self.day, self.memory, self._timing_doubt_s) if self.timed else {}
+
+    @cached_property
+    def shape_change(self) -> Testimony | None:
+        """The spectrum once more, without the quirks that each channel had on recent days. That is far sharper."""
+        day, quirks = self.day, self.memory.response.quirks
+        if not quirks or day.shape is None:
+            return None
+        usual = np.nan_to_num(median(matrix(quirks, len(day.results.channels))))
+        aod = day.aod + usual / day.air_mass
+        fit = fit_shape(aod, day.air_mass, day.results.wavelength_nm, 0.6 * day.instrument.drift_limit)
+        return fit and Testimony(
+            fit.response, np.hypot(2.5 * fit.sigma, day.response_per_second * self._timing_doubt_s)
+        )

@@ -22,14 +22,18 @@ MAX_AIR_MASS = 6
 EARTH_DEG_PER_S = 360 / 86400
 DARK_SLANT_DEPTH = 3  # under 5 % of the beam that clean air would let through
 # A fault can set off these flags under a cloudless sky, so they do not cost a detector its evidence.
-_NOT_CLOUD = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.STAND_ALONE | Flag.FEW_POINTS | Flag.CIRRUS)
+NOT_CLOUD = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.STAND_ALONE | Flag.FEW_POINTS | Flag.CIRRUS)
 
 
 class Neighbour(NamedTuple):
     results: Results
     km: float
-    broadband: bool
-    limit: float  # its own drift limit
+    instrument: Instrument
+    station: Station
+
+    @property
+    def broadband(self) -> bool:
+        return self.instrument.broadband is not None
 
     @property
     def spectra(self) -> Spectra:
@@ -63,16 +67,16 @@ class Day:
     closed: bool  # the tests that need a whole day may run
 
     @cached_property
-    def _starts(self) -> Ints:
+    def starts(self) -> Ints:
         return np.flatnonzero(np.diff(self.results.time // BIN_S, prepend=-np.inf))
 
     @cached_property
     def bin_start(self) -> Floats:
-        return self.results.time[self._starts]
+        return self.results.time[self.starts]
 
     @cached_property
     def bin_end(self) -> Floats:
-        return np.asarray(self.results.time[np.append(self._starts[1:], len(self.results)) - 1])
+        return np.asarray(self.results.time[np.append(self.starts[1:], len(self.results)) - 1])
 
     @property
     def end(self) -> float:
@@ -81,13 +85,13 @@ class Day:
         return float(daylight[-1] if len(daylight) else self.results.time[-1])
 
     def count(self, rows: Mask) -> Ints:
-        return np.add.reduceat(rows, self._starts, dtype=np.int64)
+        return np.add.reduceat(rows, self.starts, dtype=np.int64)
 
     def binned(self, values: Floats) -> Floats:
         """Means of what is not NaN, by quarter-hour."""
         present = ~np.isnan(values)
         count = self.count(present)
-        return np.add.reduceat(np.where(present, values, 0), self._starts) / np.where(count, count, np.nan)
+        return np.add.reduceat(np.where(present, values, 0), self.starts) / np.where(count, count, np.nan)
 
     @cached_property
     def wavelength_nm(self) -> Floats:
@@ -99,7 +103,7 @@ class Day:
 
     @cached_property
     def cloudless(self) -> Mask:
-        steady = self.results.flags & ~_NOT_CLOUD == 0
+        steady = self.results.flags & ~NOT_CLOUD == 0
         return np.asarray(steady & (self.results["air_mass"] <= MAX_AIR_MASS) & ~self.light[0])
 
     @cached_property
@@ -126,10 +130,9 @@ class Day:
         column = air.air_column_cm2(results["pressure_hpa"][:1], self.station.latitude, self.station.altitude_m)
         return rate[:, None] * (self.aod + column * air.rayleigh_cross_section_cm2(self.wavelength_nm))
 
-    def response_against(self, other: Spectra, wavelength_nm: Floats | None = None) -> Floats:
+    def response_against(self, other: Spectra) -> Floats:
         """ln(response) = −m × (AOD − expected), by bin and channel."""
-        wanted = self.wavelength_nm if wavelength_nm is None else wavelength_nm
-        expected = expected_aod(other, self.results.time, wanted)
+        expected = expected_aod(other, self.results.time, self.wavelength_nm)
         return self.binned(-self.results["air_mass"][:, None] * (self.sample_aod - expected))
 
     @cached_property

@@ -4,19 +4,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aodstream.arrays import Floats, Mask, median, spread
+from aodstream.arrays import Floats, median, spread
+from aodstream.health.broadband import broadband_excess
 from aodstream.health.case import Case
 from aodstream.health.cut import SUSTAINED_BINS, per_cent, usual_response
 from aodstream.health.day import Day
+from aodstream.health.history import own_history
 from aodstream.health.memory import Fault, Memory, end, matrix, remember
-from aodstream.health.witnesses import DESCRIPTIONS, HISTORY, PYRHELIOMETER, REFERENCE, SHAPE, TWIN, Testimony
+from aodstream.health.witnesses import DESCRIPTIONS, HISTORY, REFERENCE, SHAPE, TWIN, Testimony
 from aodstream.model.times import DAY_S
 
 BASELINE_DAYS = 5
 DRIFT_DAYS = 3  # or two, if both are half as far again beyond the limit
 FORGET_S = 30 * DAY_S
-LANGLEY_LINES = 8  # kept for each half of the day; five are needed
-FLOOR_DAYS = 10
 
 
 def _daily_responses(day: Day, heard: Mapping[str, Testimony]) -> dict[str, Testimony]:
@@ -34,81 +34,48 @@ def _daily_responses(day: Day, heard: Mapping[str, Testimony]) -> dict[str, Test
     return daily
 
 
-def _own_history(day: Day, memory: Memory) -> Testimony | None:
-    """AOD below zero proves a gain. A change in all channels alike shows only in the Langley series.
-
-    A real daily cycle of aerosol bends a Langley line just as drift does. So mornings and afternoons must
-    agree, by more than half the aerosol's own depth, and a loss must also have lifted the cleanest days.
-    """
-    stored, width = memory.response, len(day.results.channels)
-    for line in day.langleys:
-        if not all(line.rejected):
-            row = np.concatenate([[line.time], line.accepted, line.aod])
-            remember(stored.langley.setdefault(line.label, []), row, LANGLEY_LINES)
-    slant = np.sort(day.air_mass * day.aod, axis=0)
-    if len(slant) < SUSTAINED_BINS or np.isnan(slant[SUSTAINED_BINS - 1]).all():
-        return None
-    lowest = slant[SUSTAINED_BINS - 1]
-    remember(stored.floor, np.concatenate([[day.end], lowest]), FLOOR_DAYS)
-    floor = np.fmin.reduce(matrix(stored.floor, 1 + width)[:, 1:])
-
-    response, doubt = np.full(width, np.nan), np.full(width, np.nan)
-    halves = [matrix(stored.langley.get(label, []), 1 + 2 * width) for label in ("am", "pm")]
-    halves = [half[half[:, 0] > day.end - 2 * FORGET_S] for half in halves]
-    if min(map(len, halves)) >= 5:
-        factors = [half[:, 1 : 1 + width] for half in halves]
-        morning, afternoon = (median(half) for half in factors)
-        both = np.concatenate(factors)
-        counts = np.minimum(*((~np.isnan(half)).sum(axis=0) for half in factors))
-        agreed = np.where(morning * afternoon > 0, np.sign(morning) * np.minimum(np.abs(morning), np.abs(afternoon)), 0)
-        aerosol = np.abs(median(np.concatenate([half[:, 1 + width :] for half in halves])))
-        response = np.where(counts >= 5, np.maximum(agreed, -np.maximum(floor, 0)), np.nan)
-        doubt = 3 * spread(both) / np.sqrt(np.maximum(counts, 1)) + 0.5 * aerosol
-    below_zero = lowest < -day.instrument.drift_limit
-    gas_doubt = (
-        0.006 * (500 / day.wavelength_nm) ** 2
-        + 0.004
-        + day.instrument.noise_pct / 100
-        + 0.1 * bool(day.instrument.broadband)
-    )
-    response = np.where(below_zero, np.fmax(-lowest, response), response)
-    # Without a Langley series, an AOD that is no longer negative is the only recovery there can be.
-    recovered = np.isnan(response) & ~np.isnan(lowest) & _gained(day, memory)
-    return Testimony(np.where(recovered, 0, response), np.where(below_zero | recovered, gas_doubt, doubt))
-
-
-def _gained(day: Day, memory: Memory) -> Mask:
-    faults = memory.active("calibration_drift")
-    gains = {fault.channel for fault in faults if fault.witness == HISTORY and (fault.size or 0) > 0}
-    return np.array([channel in gains for channel in day.results.channels])
-
-
 def _remember_day(day: Day, memory: Memory, daily: Mapping[str, Testimony]) -> None:
     stored, channels = memory.response, day.results.channels
     cut_today = {fault.channel for fault in memory.faults if fault.kind == "obstruction" and fault.cause == "cut"}
     obstructed = np.array([channel in cut_today for channel in channels])
+    if SHAPE in daily and day.shape and not obstructed.any():
+        remember(stored.quirks, median(day.shape.quirk), BASELINE_DAYS)
+    if len(stored.broadband_offsets) < BASELINE_DAYS and not obstructed.any() and (found := broadband_excess(day)):
+        stored.broadband_offsets += [float(median(found[0]))] * bool((~np.isnan(found[0])).sum() >= SUSTAINED_BINS)
     for name, (response, doubt) in daily.items():
         if name != HISTORY:
-            usual = usual_response(memory, name, len(channels))
+            usual = usual_response(memory, name)
             row = np.where(obstructed | np.isnan(response), usual, response)
             remember(stored.baseline.setdefault(name, []), row, BASELINE_DAYS)
-        if name == PYRHELIOMETER:
-            anchor = stored.anchor.setdefault(name, [])
-            if len(anchor) < BASELINE_DAYS:
-                remember(anchor, response, BASELINE_DAYS)
-            response = response - median(matrix(anchor, len(channels)))
         row = np.concatenate([[day.end], response, np.hypot(day.instrument.drift_limit, doubt)])
         remember(stored.recent.setdefault(name, []), row, 2 * DRIFT_DAYS)
+
+
+def _forget_cleared(memory: Memory) -> None:
+    """When an obstruction goes, so does the drift that it passed for."""
+    for cleared in memory.faults:
+        if cleared.cause == "cut" and cleared.ended is not None and cleared.until is not None:
+            passed_for = [
+                f for f in memory.active("calibration_drift", channel=cleared.channel) if f.since >= cleared.since
+            ]
+            end(passed_for, cleared.until, cleared.ended, cleared.ending)
+            for rows in memory.response.recent.values():
+                for row in (row for row in rows if row[0] >= cleared.since):
+                    row[1 + memory.channels.index(cleared.channel)] = np.nan
 
 
 def drift(case: Case) -> None:
     """A witness puts the response beyond the limit, on the same side, on its last three steady days."""
     day, memory, daily = case.day, case.memory, case.daily
-    if not day.closed:
+    _forget_cleared(memory)
+    if not day.closed or not case.timed:
         return
-    daily.update(_daily_responses(day, case.heard))
-    if history := _own_history(day, memory):
-        daily[HISTORY] = history
+    broken = memory.broken()
+    found = _daily_responses(day, case.heard)
+    if not broken.any() and (history := own_history(day, memory)):
+        found[HISTORY] = history
+    for name, testimony in found.items() if not broken.all() else ():
+        daily[name] = testimony._replace(response=np.where(broken, np.nan, testimony.response))
     _remember_day(day, memory, daily)
     channels, width = day.results.channels, len(day.results.channels)
     series = {}

@@ -1,6 +1,6 @@
 """From faults to alerts: one alert per instrument and kind, fired once and resolved on evidence."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
@@ -11,10 +11,9 @@ from aodstream.model.alerts import Alert, Kind, muted_by
 SIZE_STEP_PCT = 2  # a change in size that is worth an update
 
 
-def _differs(old: Alert, new: Alert) -> bool:
-    before, after = old.evidence.get("change_pct", {}), new.evidence.get("change_pct", {})
-    resized = any(abs(after[name] - before[name]) >= SIZE_STEP_PCT for name in after.keys() & before.keys())
-    return resized or old.channels != new.channels or old.evidence["causes"] != new.evidence["causes"]
+def _resized(told: Mapping[str, float | None], alert: Alert) -> bool:
+    sizes = alert.evidence.get("change_pct", {}) if alert.kind == "calibration_drift" else {}
+    return any(abs(size - (told.get(name) or size)) >= SIZE_STEP_PCT for name, size in sizes.items())
 
 
 @dataclass
@@ -24,8 +23,10 @@ class Lifecycle:
     station: str
     instrument: str
     firing: dict[Kind, Alert] = field(default_factory=dict)
+    told: dict[Kind, dict[str, float | None]] = field(default_factory=dict)  # topics so far, with their sizes
     told_until: dict[Kind, float] = field(default_factory=dict)
     period: int = -1  # the latest day that was assessed
+    silent_at: float = 0  # when a silence was last known
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -38,16 +39,23 @@ class Lifecycle:
     def set(
         self, kind: Kind, faults: Sequence[Fault], time: float, channels: Sequence[str] = (), ending: str = ""
     ) -> list[Alert]:
-        """Make the alert of this kind say `faults`. Returns the news, if there is any."""
+        """Make the alert of this kind say `faults`. Returns the news, if there is any.
+
+        While it fires, only a channel or cause that it has not had yet is news, or a new size of drift. So a
+        fault that comes and goes in one channel makes no chatter.
+        """
         old = self.firing.get(kind)
         time = float(max(time, self.told_until.get(kind, time)))
         if faults:
-            told = describe(faults, channels)
-            alert = Alert(time, self.station, self.instrument, kind, "firing", **told._asdict(), update=old is not None)
-            if old and not _differs(old, alert):
-                return []
+            fields = describe(faults, channels)._asdict()
+            alert = Alert(time, self.station, self.instrument, kind, "firing", **fields, update=old is not None)
             alert.muted_by = muted_by(alert, self.firing)
+            told = self.told.get(kind, {}) if old else {}
+            if old and alert.topics <= told.keys() and not _resized(told, alert):
+                self.firing[kind] = replace(alert, time=old.time, update=old.update)
+                return []
             self.firing[kind] = alert
+            self.told[kind] = told | dict.fromkeys(alert.topics) | alert.evidence.get("change_pct", {})
         elif old:
             summary = f"{old.summary}; {ending}"
             evidence = old.evidence | {"seen": f"{ending[:1].upper()}{ending[1:]}."}

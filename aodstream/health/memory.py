@@ -44,10 +44,11 @@ class ResponseMemory:
     """The instrument's response against each witness. Cleaning or a new calibration makes it void."""
 
     baseline: dict[str, Rows] = field(default_factory=dict)  # recent unobstructed days
-    anchor: dict[str, Rows] = field(default_factory=dict)  # the first days, for witnesses with an offset
+    quirks: Rows = field(default_factory=list)  # on those days, how each channel left the smooth spectrum
+    broadband_offsets: list[float] = field(default_factory=list)  # in AOD, on the first days
     recent: dict[str, Rows] = field(default_factory=dict)  # time, then responses, then their limits
     langley: dict[str, Rows] = field(default_factory=dict)  # by half of the day: time, factors, AODs
-    floor: Rows = field(default_factory=list)  # time, then each day's lowest m × AOD
+    floor: Rows = field(default_factory=list)  # each day's lowest m × AOD
 
 
 @dataclass
@@ -93,6 +94,11 @@ class Memory:
             and cause in (None, fault.cause)
             and channel in (None, fault.channel)
         ]
+
+    def broken(self) -> Mask:
+        """By channel: it is saturated, stuck or dead, and so says nothing about its response."""
+        faulty = {fault.channel for fault in self.active("channel_fault") if fault.cause != "noisy"}
+        return np.array([channel in faulty for channel in self.channels])
 
     def begin(self, fault: Fault) -> None:
         if not self.active(fault.kind, fault.cause, fault.channel):

@@ -42,8 +42,8 @@ def pages(
         minor = severities.index(alert.severity) < severities.index(settings.min_severity)
         if minor or held(kind) or muted_by(alert, lifecycle.firing):
             continue
-        topics, last = [*alert.channels, *alert.evidence["causes"]], paged.get(kind)
-        news = last is None or not set(topics) <= set(last.topics)
+        topics, last = alert.topics, paged.get(kind)
+        news = last is None or not topics <= set(last.topics)
         # An `info` alert, such as an ageing calibration, is a weekly matter.
         interval_s = settings.repeat_h * HOUR_S * (7 if alert.severity == "info" else 1)
         if news or (last and interval_s and abs(now - last.at) >= interval_s):

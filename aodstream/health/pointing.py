@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from aodstream.arrays import median, runs
-from aodstream.health.case import Case
+from aodstream.arrays import runs
+from aodstream.health.case import GROSS_CLOCK_LIMITS, Case
 from aodstream.health.memory import Fault, end
-from aodstream.model.flags import ChannelFlag
 
 CELL_DEG = 1.25  # of hour angle: five minutes
 DIP = 0.15  # in ln(signal)
@@ -13,7 +12,6 @@ LONGEST_DIP_S = 2 * 3600
 SHADOW_DAYS = (3, 7)  # at least, and at most, until chance is ruled out
 CHANCE = 2e-4
 CLOCK_DAYS = 2
-SATURATED = ChannelFlag.SATURATED.value
 
 
 def _dips(case: Case) -> tuple[set[int], set[int]] | None:
@@ -69,29 +67,44 @@ def shadow(case: Case) -> None:
             return
 
 
-def clock(case: Case) -> None:
-    """Morning and afternoon give the same time error on two days, or the sun shines from below the horizon."""
+def sun_at_night(case: Case) -> None:
+    """Channels that are otherwise sound read sunshine while the sun is below the horizon."""
     day, memory, results = case.day, case.memory, case.day.results
-    if not day.closed:
+    if not day.closed or memory.active("channel_fault"):
+        return
+    share = results["signal"] / day.v0
+    at_night = (share > 0.1).any(axis=1) & (results["zenith_deg"] > 92)
+    if at_night.sum() >= 3 and len(np.unique(share[at_night], axis=0)) >= 3 and not (share > 1.1).any():
+        seen = f"It saw the sun {at_night.sum()} times while the sun was below the horizon"
+        memory.begin(Fault("clock", "night", "", day.bin_start[0], day.end, seen))
+    elif not at_night.any() and (day.count(day.cloudless) > 0).sum() >= 24:
+        end(memory.active("clock", "night"), day.bin_start[0], day.end, "it sees the sun by day only")
+
+
+def clock(case: Case) -> None:
+    """Morning and afternoon give the same time error, on two days."""
+    day, memory = case.day, case.memory
+    if not day.closed or memory.active("channel_fault", "saturated"):
         return
     limit = day.instrument.clock_limit_s
-    bright = (results["signal"] > 0.1 * day.v0).any(axis=1) & (results.channel_flags & SATURATED == 0).all(axis=1)
-    at_night = bright & (results["zenith_deg"] > 92)
-    if at_night.any() and len(np.unique(results["signal"][at_night], axis=0)) >= 3:
-        seen = f"It saw the sun {at_night.sum()} times while the sun was below the horizon"
-        memory.begin(Fault("clock", "clock", "", day.bin_start[0], day.end, seen))
+    halves = [half for half in case.clock_errors if not np.isnan(half.ahead_s)]
+    if not halves:
         return
-    before, after = case.clock_errors_s
-    if np.isnan(before + after):
+    ahead, sigma = np.array(halves).T
+    error_s = float(np.average(ahead, weights=sigma**-2))
+    both = len(halves) == 2 and np.ptp(ahead) < abs(error_s) and (np.abs(ahead) > np.maximum(limit, 2 * sigma)).all()
+    # No error of pressure or calibration passes for a gross one, so there one half of the day is enough.
+    gross = abs(error_s) > max(GROSS_CLOCK_LIMITS * limit, 3 * sigma.min())
+    wrong = both or (gross and (np.abs(ahead - error_s) < 2.5 * sigma + 0.3 * abs(error_s)).all())
+    known_s = max((abs(fault.size or 0) for fault in memory.active("clock", "clock")), default=np.inf)
+    right = abs(error_s) < max(limit, sigma.min()) and 2 * sigma.min() < known_s
+    if not (wrong or right):
         return
-    agreed = float(np.sign(before) * min(abs(before), abs(after))) if before * after > 0 else 0.0
-    if abs(before - after) > abs(before + after) * 0.75:
-        agreed = 0.0
-    memory.clock_s = [*memory.clock_s, round(agreed)][-CLOCK_DAYS:]
-    errors = np.array(memory.clock_s, float)
-    if len(errors) == CLOCK_DAYS and ((errors > limit).all() or (errors < -limit).all()):
-        size = round(float(before + after) / 2)
+    memory.clock_s = [*memory.clock_s, round(error_s) if wrong else 0][-CLOCK_DAYS:]
+    if len(memory.clock_s) < CLOCK_DAYS:
+        return
+    if min(memory.clock_s) * max(memory.clock_s) > 0:
         seen = f"On {CLOCK_DAYS} days, AOD erred in opposite directions before and after noon, growing with air mass"
-        memory.begin(Fault("clock", "clock", "", day.bin_start[0], day.end, seen, size=size))
-    elif len(errors) == CLOCK_DAYS and median(np.abs(errors)) < limit / 2 and abs(before + after) < limit:
-        end(memory.active("clock"), day.bin_start[0], day.end, "morning and afternoon agree again")
+        memory.begin(Fault("clock", "clock", "", day.bin_start[0], day.end, seen, size=round(error_s)))
+    elif not any(memory.clock_s):
+        end(memory.active("clock", "clock"), day.bin_start[0], day.end, "morning and afternoon agree again")

@@ -29,6 +29,7 @@ class ShapeFit(NamedTuple):
 
     response: Floats
     sigma: Floats
+    quirk: Floats  # the likeliest error of each channel by itself: without these, the spectrum is aerosol's
     precision: Floats  # by bin, the inverse covariance of m × AOD
 
 
@@ -117,4 +118,5 @@ def fit_shape(aod: Floats, air_mass: Floats, wavelength_nm: tuple[float, ...], l
     # Beside a suspect, or with none, a channel is taken as sound: its residual only shows how sound.
     sound = ~suspect & (response == -excess)
     response = np.where(sound, np.clip(response, -2 * sigma, 2 * sigma), response)
-    return ShapeFit(np.where(present, response, np.nan), sigma, precision)
+    quirk = np.where(sound, -own * weight * excess, response)
+    return ShapeFit(np.where(present, response, np.nan), sigma, np.where(present, quirk, np.nan), precision)

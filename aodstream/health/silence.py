@@ -3,28 +3,50 @@
 import numpy as np
 
 from aodstream.config.instrument import Instrument, Station
+from aodstream.health.lifecycle import Lifecycle
 from aodstream.health.memory import Fault
+from aodstream.model.alerts import Alert
 from aodstream.model.times import DAY_S, HOUR_S
 from aodstream.physics import sun
 
 STEP_S = 600
 MAX_ZENITH_DEG = 80  # many instruments rest below this
 LONGEST_NIGHT_S = 240 * DAY_S
+RELAPSE_S = 30 * HOUR_S
 
 
-def silence(instrument: Instrument, station: Station, last_heard: float, now: float) -> list[Fault]:
-    """The fault, if the instrument has let its limit of daylight pass."""
-    limit_s = instrument.silent_after_h * HOUR_S
-    if not limit_s or now - last_heard < limit_s:
-        return []
+def _limit_reached(limit_s: float, station: Station, last_heard: float, now: float) -> float | None:
+    """When so much daylight had passed, if it has."""
+    steps = int(np.ceil(limit_s / STEP_S))
     for span_s in (2 * DAY_S, LONGEST_NIGHT_S):
         times = np.arange(last_heard + STEP_S, min(now, last_heard + span_s + 4 * limit_s), STEP_S)
         daylight = times[sun.position(times, station.latitude, station.longitude).zenith_deg < MAX_ZENITH_DEG]
-        if len(daylight) * STEP_S >= limit_s:
-            seen = f"Nothing arrived in {instrument.silent_after_h:g} hours of daylight"
-            return [
-                Fault("silent", "silent", "", last_heard, float(daylight[int(np.ceil(limit_s / STEP_S)) - 1]), seen)
-            ]
+        if len(daylight) >= steps:
+            return float(daylight[steps - 1])
         if now <= last_heard + span_s:
             break
-    return []
+    return None
+
+
+def waited(
+    lifecycle: Lifecycle, instrument: Instrument, station: Station, last_heard: float, now: float
+) -> list[Alert]:
+    limit_s = instrument.silent_after_h * HOUR_S
+    if not limit_s or now - last_heard < limit_s or lifecycle.silent_at > last_heard:
+        return []
+    known = _limit_reached(limit_s, station, last_heard, now)
+    if known is None:
+        return []
+    again, lifecycle.silent_at = known - lifecycle.silent_at < RELAPSE_S, known
+    if "silent" in lifecycle.firing:
+        return []
+    seen = f"Nothing arrived in {instrument.silent_after_h:g} hours of daylight"
+    return lifecycle.set("silent", [Fault("silent", "gaps" if again else "silent", "", last_heard, known, seen)], known)
+
+
+def heard(lifecycle: Lifecycle, time: float) -> list[Alert]:
+    """One message ends a silence. But gaps that return day after day are one fault, until a day has none."""
+    alert = lifecycle.firing.get("silent")
+    if alert is None or ("gaps" in alert.topics and time - lifecycle.silent_at < RELAPSE_S):
+        return []
+    return lifecycle.set("silent", [], time, ending="data are arriving again")

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats, median
+from aodstream.health.broadband import KEY_NM, broadband_excess
 from aodstream.health.day import Day, Neighbour
+from aodstream.health.memory import Memory
 from aodstream.physics import spectra
 
 REFERENCE, NEIGHBOUR, TWIN, SHAPE, PYRHELIOMETER = "reference", "neighbour", "twin", "shape", "pyrheliometer"
@@ -30,7 +32,7 @@ class Testimony(NamedTuple):
     doubt: Floats
 
 
-def reference(day: Day) -> Testimony | None:
+def reference(day: Day, memory: Memory) -> Testimony | None:
     if day.reference_response is None:
         return None
     model = 0.02 + 0.3 * bool(day.instrument.broadband)
@@ -38,12 +40,14 @@ def reference(day: Day) -> Testimony | None:
     return Testimony(day.reference_response, doubt)
 
 
-def neighbour(day: Day) -> Testimony | None:
+def neighbour(day: Day, memory: Memory) -> Testimony | None:
     """Of several, the one that accuses us least: a fault of ours shows against them all."""
 
     def against(other: Neighbour) -> Testimony:
         apart = min(other.km, 10) / 10
-        doubt = np.hypot(other.limit, day.air_mass * (0.004 + 0.01 * apart + (0.03 + 0.2 * apart) * np.abs(day.aod)))
+        doubt = np.hypot(
+            other.instrument.drift_limit, day.air_mass * (0.004 + 0.01 * apart + (0.03 + 0.2 * apart) * np.abs(day.aod))
+        )
         return Testimony(day.response_against(other.spectra), doubt)
 
     others = [against(other) for other in day.witnesses.neighbours if not other.broadband]
@@ -54,7 +58,7 @@ def neighbour(day: Day) -> Testimony | None:
     return Testimony(*(np.take_along_axis(part, mildest, 0)[0] for part in (response, doubt)))
 
 
-def twin(day: Day) -> Testimony | None:
+def twin(day: Day, memory: Memory) -> Testimony | None:
     nominal = np.array([day.instrument.channels[name].wavelength_nm for name in day.results.channels])
     groups = spectra.twin_groups(nominal)
     if not groups:
@@ -68,34 +72,26 @@ def twin(day: Day) -> Testimony | None:
     return Testimony(response, day.air_mass * (0.002 + 0.02 * np.abs(day.aod)))
 
 
-def shape(day: Day) -> Testimony | None:
+def shape(day: Day, memory: Memory) -> Testimony | None:
     return Testimony(day.shape.response, 2.5 * day.shape.sigma) if day.shape else None
 
 
-def pyrheliometer(day: Day) -> Testimony | None:
-    """Broadband against spectral AOD, either way round. Only a change in their difference means anything."""
-    own_broadband = day.instrument.broadband is not None
-    others = [other for other in day.witnesses.neighbours if other.broadband != own_broadband]
-    green = np.abs(np.log(day.wavelength_nm / 500)) < 0.25
-    if not others or not green.any():
+def pyrheliometer(day: Day, memory: Memory) -> Testimony | None:
+    """The formula has the constants of one site, so only a change from the first days' difference counts."""
+    found = broadband_excess(day)
+    if found is None or not memory.response.broadband_offsets:
         return None
-    other = others[0].spectra
-    anchor_nm = float(other.wavelength_nm[np.abs(other.wavelength_nm - 500).argmin()])
-    if abs(np.log(anchor_nm / 500)) > 0.25:
-        return None
-    # Only the channels near 500 nm can be compared; the spectrum's shape carries the verdict to the rest.
-    at_anchor = day.response_against(other, np.full(len(green), anchor_nm))
-    to_anchor = (day.wavelength_nm / anchor_nm) ** spectra.TYPICAL_ANGSTROM
-    response = np.where(green, at_anchor - day.air_mass * day.aod * (to_anchor - 1), np.nan)
-    closest = np.abs(day.wavelength_nm - 500).argmin()
-    expected = np.abs(day.aod[:, closest, None] + response[:, closest, None] / day.air_mass)
+    excess, doubt = (part[:, None] for part in found)
+    response = -day.air_mass * (excess - np.median(memory.response.broadband_offsets))
+    # It speaks for all channels alike. The spectrum's shape tells how each differs from those that were compared.
+    relative, sigma = np.where(np.isnan(day.aod), np.nan, 0), np.zeros(day.aod.shape)
     if day.shape:
-        response = response[:, closest, None] + day.shape.response - day.shape.response[:, closest, None]
-    doubt = day.air_mass * (0.015 + 0.35 * expected) + (2.5 * day.shape.sigma if day.shape else 0)
-    return Testimony(response, np.broadcast_to(doubt, response.shape))
+        relative = day.shape.response - day.shape.response[:, np.abs(day.wavelength_nm - KEY_NM).argmin(), None]
+        sigma = day.shape.sigma
+    return Testimony(response + relative, np.hypot(day.air_mass * doubt, 2 * sigma))
 
 
-WITNESSES: dict[str, Callable[[Day], Testimony | None]] = {
+WITNESSES: dict[str, Callable[[Day, Memory], Testimony | None]] = {
     REFERENCE: reference,
     NEIGHBOUR: neighbour,
     TWIN: twin,
@@ -104,14 +100,14 @@ WITNESSES: dict[str, Callable[[Day], Testimony | None]] = {
 }
 
 
-def testimonies(day: Day, clock_error_s: float) -> dict[str, Testimony]:
+def testimonies(day: Day, memory: Memory, clock_error_s: float) -> dict[str, Testimony]:
     """From every witness that has something to say, best first. A doubtful clock adds to the doubt."""
     if np.isnan(day.aod).all():
         return {}
     timing = day.response_per_second * clock_error_s
     found = {}
     for name, witness in WITNESSES.items():
-        testimony = witness(day)
+        testimony = witness(day, memory)
         if testimony is not None and not np.isnan(testimony.response).all():
             found[name] = testimony._replace(doubt=np.hypot(testimony.doubt, 0 if name == TWIN else timing))
     return found

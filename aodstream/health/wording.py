@@ -17,6 +17,10 @@ class Wording(NamedTuple):
 
 _CABLE = ("the head's cable and connector", "moisture in the head", "the detector, with the maker")
 _FEED = ("the instrument or download that feeds it", "`aodstream status`, for quarantined messages")
+_CLOCK = (
+    "a drifting clock, local or summer time in place of UTC, a wrong longitude",
+    ("the logger's clock against UTC", "`timezone` and `time_offset_s`", "the station's longitude"),
+)
 _RECALIBRATE = "recalibrate: `aodstream calibrate transfer` or `langley`"
 
 # By kind and cause. Of several causes of one kind, the first listed leads the alert.
@@ -66,17 +70,19 @@ WORDINGS = {
         "a mast, a wire or a branch in the sun's path",
         ("look along that direction from the head", "move the obstacle or the instrument"),
     ),
-    ("clock", "clock"): Wording(
-        "warning",
-        "its clock is wrong{clock}",
-        "a drifting clock, local or summer time in place of UTC, a wrong longitude",
-        ("the logger's clock against UTC", "`timezone` and `time_offset_s`", "the station's longitude"),
-    ),
+    ("clock", "clock"): Wording("warning", "its clock is wrong{clock}", *_CLOCK),
+    ("clock", "night"): Wording("warning", "its clock is wrong by hours", *_CLOCK),
     ("silent", "silent"): Wording(
         "warning",
         "no data since {since}",
         "lost power or network, a stopped publisher, a head parked in long rain",
         ("`aodstream status`, for quarantined messages", "the publisher and its network", "power"),
+    ),
+    ("silent", "gaps"): Wording(
+        "warning",
+        "long gaps in the data, again since {since}",
+        "a weak battery, a wrong clock or schedule, a link that comes and goes",
+        ("the logger's clock", "the battery and its charging", "the publisher and its network"),
     ),
     ("stale_input", "ozone"): Wording("info", "ozone is no longer measured", "a stopped feed", _FEED),
     ("stale_input", "NO2"): Wording("info", "NO2 is no longer measured", "a stopped feed", _FEED),

@@ -42,6 +42,11 @@ class Alert:
         return asdict(self) | {"time": iso(self.time), "since": iso(self.since)}
 
     @property
+    def topics(self) -> set[str]:
+        """Its channels and causes."""
+        return {*self.channels, *self.evidence["causes"]}
+
+    @property
     def title(self) -> str:
         who = f"{self.instrument} ({self.station})" if self.instrument else "aodstream"
         return f"{who}: {'resolved: ' if self.state == 'resolved' else ''}{self.summary}"
@@ -53,7 +58,7 @@ class Alert:
 
 # A cause, and the symptoms that it mutes while it fires on the same channels.
 MUTES: dict[Kind, tuple[Kind, ...]] = {
-    "clock": ("obstruction", "calibration_drift", "shadow", "high_aod"),
+    "clock": ("calibration_drift", "shadow", "high_aod"),
     "channel_fault": ("obstruction", "calibration_drift"),
     "obstruction": ("calibration_drift", "shadow", "high_aod"),
     "silent": ("stale_input",),
@@ -64,7 +69,5 @@ def muted_by(alert: Alert, firing: Mapping[Kind, Alert]) -> Kind | None:
     for kind, symptoms in MUTES.items():
         cause = firing.get(kind)
         if cause and alert.kind in symptoms and (not cause.channels or set(alert.channels) <= set(cause.channels)):
-            if kind == "clock" and "beam" in alert.evidence["causes"]:
-                continue  # a tracker with a wrong clock misses the sun, and that is the graver news
             return kind
     return None

@@ -16,9 +16,19 @@ def transparency(transmittance: Floats, air_mass: Floats) -> Floats:
     return coefficient
 
 
+def water_depth(water_cm: Floats) -> Floats:
+    """Water vapour's broadband optical depth at air mass 2 (eq. 12)."""
+    return -0.5 * log(1 - 0.137 * water_cm**0.32)
+
+
 def broadband_aod(p2: Floats, water_cm: Floats, pressure_hpa: Floats) -> Floats:
     """BAOD2 (eq. 13). The clean dry air's 0.1 is a sea-level figure, so it is scaled here by pressure."""
-    return -log(p2) - 0.1 * pressure_hpa / STANDARD_PRESSURE_HPA + 0.5 * log(1 - 0.137 * water_cm**0.32)
+    return np.asarray(-log(p2) - 0.1 * pressure_hpa / STANDARD_PRESSURE_HPA - water_depth(water_cm))
+
+
+def from_aod500(aod: Floats, quadratic: float, linear: float) -> Floats:
+    """BAOD2 back from `aod500`."""
+    return np.asarray(2 * aod / (linear + np.sqrt(np.maximum(linear**2 + 4 * quadratic * np.maximum(aod, 0), 0))))
 
 
 def aod500(baod2: Floats, quadratic: float = 1.7, linear: float = 1.3) -> Floats:

@@ -11,7 +11,11 @@ ANGSTROM_RANGES = ((440, 870), (380, 500), (440, 675), (500, 870))
 def angstrom_between(aod: Floats, wavelength_nm: Floats, low_nm: float, high_nm: float) -> Floats:
     """Over the channels in the range, with 7 % of slack below and 2 % above for other makers' filters."""
     inside = (wavelength_nm >= low_nm * 0.93) & (wavelength_nm <= high_nm * 1.02)
-    return spectra.angstrom(aod[:, inside], wavelength_nm[inside])
+    aod, wavelength_nm, middle_nm = aod[:, inside], wavelength_nm[inside], (low_nm * high_nm) ** 0.5
+    # Channels at one end alone would give the slope of that end, under the name of the whole range.
+    present = aod > 0
+    spans = present[:, wavelength_nm < middle_nm].any(axis=1) & present[:, wavelength_nm > 0.95 * middle_nm].any(axis=1)
+    return np.where(spans, spectra.angstrom(aod, wavelength_nm), np.nan)
 
 
 def derived(aod: Floats, wavelength_nm: Floats) -> dict[str, Floats]:

@@ -7,6 +7,8 @@ from aodstream.physics import spectra
 from aodstream.screening.scene import Scene, Verdict
 
 ANGSTROM_RANGE = (-1, 3)
+# AERONET's screened files keep lone points, and days of one or two, only where the spectrum is this steep.
+SURELY_AEROSOL_ANGSTROM = 1
 ROLLING_SPAN_S = 120  # three one-minute samples; a longer span widens the limit in proportion
 ROLLING_MAX_SPAN_S = 1260
 
@@ -80,7 +82,7 @@ def stand_alone(scene: Scene, clear: Mask) -> Verdict:
     gaps = np.diff(scene.time[clear], prepend=-np.inf, append=np.inf)
     failed = scene.nothing.copy()
     failed[clear] = np.minimum(gaps[:-1], gaps[1:]) > 3600
-    return Verdict(failed & ~(scene.angstrom > 1), clear)
+    return Verdict(failed & ~(scene.angstrom > SURELY_AEROSOL_ANGSTROM), clear)
 
 
 def three_sigma(scene: Scene, clear: Mask) -> Verdict:
@@ -96,9 +98,10 @@ def three_sigma(scene: Scene, clear: Mask) -> Verdict:
 
 
 def few_points(scene: Scene, clear: Mask) -> Verdict:
-    """Fewer than three points are left, or under a tenth of those made with the body high enough."""
+    """Fewer than three points are left, or under a tenth of those made with the body high enough. Steep ones stay."""
     possible = (scene.air_mass <= scene.instrument.max_air_mass).sum()
-    return Verdict(clear & bool(clear.sum() < max(3, 0.1 * possible)), clear)
+    few = clear.sum() < max(3, 0.1 * possible)
+    return Verdict(clear & few & ~(scene.angstrom > SURELY_AEROSOL_ANGSTROM), clear)
 
 
 def is_smoke(scene: Scene) -> Mask:

@@ -18,7 +18,7 @@ def twin_mismatch(aod: Floats, air_mass: Floats, wavelength_nm: Floats, instrume
         if len(group) > 2:
             alike = aod[:, group] * (wavelength_nm[group] / nominal[group]) ** spectra.TYPICAL_ANGSTROM
             apart = np.abs(alike - median(alike, axis=1)[:, None]) * air_mass[:, None]
-            outvoted[:, group] = apart > instrument.obstruction_limit
+            outvoted[:, group] = apart > max(3 * instrument.noise_pct / 100, instrument.drift_limit)
     return outvoted
 
 

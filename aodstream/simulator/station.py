@@ -113,7 +113,7 @@ class SimulatedStation:
 
         # The air's transmission depends on the zenith angle alone, so a table of it serves the day.
         table_deg = np.degrees(np.arccos(1 / np.linspace(1, 10, 80)))
-        day_of_year = int(index[len(index) // 2].dayofyear)
+        day_of_year = int(index[len(index) // 2].day_of_year)
         clean = _spectrl2(table_deg, pressure_hpa, water_cm, ozone_du, day_of_year)
         rows = np.searchsorted(clean["wavelength"], wavelength)
         beam = np.exp(
