@@ -1,0 +1,166 @@
+"""The shipped Mosquitto configuration, as deploy/broker.sh lays it down, with only paths and ports rewritten."""
+
+import asyncio
+import json
+import os
+import signal
+import socket
+import subprocess
+from contextlib import suppress
+
+import aiomqtt
+import pytest
+
+from aodstream.cli.demo_run import STATION_WEEK
+from aodstream.model import limits
+from tests.support.data import ROOT
+from tests.support.servers import HOST, Server, free_port, listening, program, wait_until
+
+DEPLOY = ROOT / "deploy"
+
+
+class ShippedMosquitto(Server):
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.tls_port = free_port()
+        self.credentials = folder / "etc/aodstream/credentials"
+        self.certificate = folder / "etc/mosquitto/aodstream/broker.crt"
+        for arguments in (("setup", "broker.example.org"), ("add", "simulated"), ("add", "other")):
+            assert (done := self.script(*arguments)).returncode == 0, done.stderr
+        included = folder / "etc/mosquitto/conf.d"
+        for path in included.iterdir():
+            text = path.read_text().replace("/etc/", f"{folder}/etc/").replace("listener 1883", f"listener {self.port}")
+            path.write_text(text.replace("listener 8883", f"listener {self.tls_port} {HOST}"))
+        main = folder / "mosquitto.conf"
+        main.write_text(
+            f"persistence_location {folder}/\ninclude_dir {included}\n" + "user root\n" * (not os.geteuid())
+        )
+        self.command = [program("mosquitto"), "-c", str(main)]
+
+    def start(self):
+        super().start()
+        wait_until(lambda: listening(self.tls_port))
+        return self
+
+    def script(self, *arguments):
+        command = [DEPLOY / "broker.sh", "--root", self.folder, *arguments]
+        return subprocess.run(command, capture_output=True, text=True, timeout=60)
+
+    def client(self, user, **options):
+        name = "mqtt-password" if user == "aodstream" else f"station-{user}"
+        password = (self.credentials / name).read_text().strip()
+        options["socket_options"] = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+        return aiomqtt.Client(HOST, self.port, username=user, password=password, timeout=30, **options)
+
+    def over_tls(self, user, credential):
+        """A whole configuration."""
+        mqtt = {"host": HOST, "port": self.tls_port, "ca_file": self.certificate}
+        return STATION_WEEK.config() | {"mqtt": mqtt | {"username": user, "password": {"credential": credential}}}
+
+
+async def next_payload(client):
+    return (await asyncio.wait_for(anext(client.messages), 30)).payload
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with ShippedMosquitto(tmp_path / "root") as server:
+        yield server
+
+
+@pytest.mark.parametrize("login", [{}, {"username": "simulated", "password": "wrong"}], ids=["anonymous", "wrong"])
+async def test_both_listeners_refuse_a_client_without_the_password(broker, login):
+    tls = {"tls_params": aiomqtt.TLSParameters(ca_certs=str(broker.certificate))}
+    for port, options in ((broker.port, {}), (broker.tls_port, tls)):
+        with pytest.raises(aiomqtt.MqttError, match="Not authorized"):
+            async with aiomqtt.Client(HOST, port, timeout=30, **login, **options):
+                pass
+
+
+async def test_a_station_writes_only_to_its_own_topics_and_the_daemon_only_reads(broker):
+    async with broker.client("aodstream") as daemon, broker.client("simulated") as station:
+        await daemon.subscribe("#", 1)
+        await daemon.publish("aodstream/simulated/photometer", "forged", 1)
+        for topic in ("aodstream/other/photometer", "aodstream/simulated/too/deep", "elsewhere"):
+            await station.publish(topic, "forged", 1)
+        await station.publish("aodstream/simulated/photometer", "own", 1)
+        assert await next_payload(daemon) == b"own"
+
+
+async def test_a_station_cannot_read_another(broker):
+    async with broker.client("other") as other, broker.client("simulated") as station:
+        await other.subscribe("aodstream/#", 1)
+        await station.publish("aodstream/simulated/photometer", "private", 1)
+        await other.unsubscribe("aodstream/#")  # the reply would come after the message
+        assert len(other.messages) == 0
+
+
+async def test_the_packet_limit_lies_somewhat_above_the_message_limit(broker):
+    topic = "aodstream/simulated/photometer"
+    async with broker.client("aodstream") as daemon:
+        await daemon.subscribe(topic, 1)
+        with suppress(aiomqtt.MqttError):
+            async with broker.client("simulated") as station:
+                await station.publish(topic, bytes(3 * limits.MESSAGE_BYTES), 1, timeout=1)
+        async with broker.client("simulated") as station:
+            await station.publish(topic, bytes(limits.MESSAGE_BYTES + 1), 1)
+        assert len(await next_payload(daemon)) == limits.MESSAGE_BYTES + 1
+
+
+async def test_messages_wait_for_the_daemon_through_a_restart_of_the_broker(broker):
+    session = {"identifier": "daemon", "clean_session": False}
+    async with broker.client("aodstream", **session) as daemon:
+        await daemon.subscribe("aodstream/+/+", 1)
+
+    async def send(numbers):
+        async with broker.client("simulated") as station:
+            for number in numbers:
+                await station.publish("aodstream/simulated/photometer", number, qos=number % 2)
+
+    await send(range(2400))  # more than a queue of the default length and the messages in flight
+    broker.stop()
+    broker.start()
+    await send(range(2400, 2410))
+    async with broker.client("aodstream", **session) as daemon:
+        async with broker.client("simulated") as station:
+            await station.publish("aodstream/simulated/photometer", "end", 1)
+        received = []
+        while (payload := await next_payload(daemon)) != b"end":
+            received.append(int(payload))
+    assert received == list(range(2410))
+
+
+def test_a_publisher_feeds_the_daemon_over_tls_each_with_its_own_password(broker, daemon_for, tmp_path):
+    env = {"CREDENTIALS_DIRECTORY": str(broker.credentials)}
+    daemon = daemon_for(broker.over_tls("aodstream", "mqtt-password"), env).start()
+    sent = STATION_WEEK.day(0)[:10]
+    path = tmp_path / "messages.jsonl"
+    path.write_text("".join(json.dumps(s.body | {"station": "simulated", "source": s.source}) + "\n" for s in sent))
+    daemon_for(broker.over_tls("simulated", "station-simulated"), env).command("publish", path)
+    wait_until(lambda: daemon.api("status")["daemon"]["received"] == len(sent))
+
+
+def test_the_daemon_refuses_a_certificate_that_it_does_not_trust(broker, daemon_for, tmp_path):
+    subprocess.run([DEPLOY / "mosquitto/certificate.sh", tmp_path / "other", "broker.example.org"], check=True)
+    table = broker.over_tls("aodstream", "mqtt-password")
+    table["mqtt"]["ca_file"] = tmp_path / "other/broker.crt"
+    daemon = daemon_for(table, {"CREDENTIALS_DIRECTORY": str(broker.credentials)}).start(wait=False)
+    wait_until(lambda: "CERTIFICATE_VERIFY_FAILED" in daemon.get("/healthz")[1], 60)
+    assert daemon.get("/healthz")[0] != 200
+
+
+async def test_a_station_can_be_added_to_the_running_broker_and_nothing_is_overwritten(broker):
+    before = {path: path.read_bytes() for path in (broker.folder / "etc").rglob("*") if path.is_file()}
+    assert broker.script("setup", "another.example.org").returncode == broker.script("add", "other").returncode == 0
+    for name in ("aodstream", "a/b", "a:b", "+", "..", "a\nb", ""):
+        assert broker.script("add", name).returncode != 0
+    assert {path: path.read_bytes() for path in (broker.folder / "etc").rglob("*") if path.is_file()} == before
+
+    assert broker.script("add", "new").returncode == 0
+    assert (broker.credentials / "station-new").stat().st_mode & 0o077 == 0
+    broker.process.send_signal(signal.SIGHUP)
+    async with broker.client("aodstream") as daemon:
+        await daemon.subscribe("aodstream/+/+", 1)
+        async with broker.client("new") as station:
+            await station.publish("aodstream/new/photometer", "hello", 1)
+        assert await next_payload(daemon) == b"hello"
