@@ -89,12 +89,11 @@ class Demo:
         days = [self.station.day(day) for day in range(len(self.station.weather.kinds))]
         total, published, started = sum(map(len, days)), 0, time.monotonic()
         async with mqtt.connected(settings, mqtt.new_client(settings)) as client:
+            broker = mqtt.Sender(client)
             for number, day in enumerate(days, 1):
                 for sent in day:
                     self.now = sent.time + 60
-                    await mqtt.publish_all(
-                        client, [(f"aodstream/{STATION}/{sent.source}", json.dumps(sent.body).encode())]
-                    )
+                    await broker.send([(f"aodstream/{STATION}/{sent.source}", json.dumps(sent.body).encode())])
                     published += 1
                     await asyncio.sleep(started + self.seconds * published / total - time.monotonic())
                 await self._settled(daemon, published)

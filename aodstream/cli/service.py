@@ -74,7 +74,7 @@ def publish(
     from aodstream.store.relay import Relay
 
     logs.configure()
-    mqtt.check_settings(config.mqtt)
+    mqtt.check_settings(config.publisher_mqtt)
     if files and not follow:
         with Relay(None) as relay, common.progress_bars() as bars:
             file_set = common.file_set(config, files, instrument, station, bars)
@@ -85,7 +85,9 @@ def publish(
                 raise InputError("the files hold nothing to publish")
             task = bars.add_task("Publishing", total=total)
             asyncio.run(
-                publisher.send(config.mqtt, relay, forever=False, speed=speed, sent=lambda n: bars.advance(task, n))
+                publisher.send(
+                    config.publisher_mqtt, relay, forever=False, speed=speed, sent=lambda n: bars.advance(task, n)
+                )
             )
         say(f"published {total} messages")
         return
@@ -102,7 +104,7 @@ def publish(
             reading = publisher.Follower(file_set, files, relay).run()
         else:
             reading = publisher.read_serial(config, common.the_instrument(config, instrument), source, baud, relay)
-        asyncio.run(_until_stopped(reading, publisher.send(config.mqtt, relay, forever=True)))
+        asyncio.run(_until_stopped(reading, publisher.send(config.publisher_mqtt, relay, forever=True)))
 
 
 def reprocess(

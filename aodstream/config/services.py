@@ -31,6 +31,13 @@ class Mqtt(Settings):
         return self
 
 
+class Publish(Settings):
+    """The broker user of `publish`, where it shares a file with the daemon."""
+
+    username: str
+    password: Secret | None = None
+
+
 class Influx(Settings):
     url: str = "http://127.0.0.1:8086"
     api: Literal["v1", "v2"] = "v2"

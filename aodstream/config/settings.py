@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from aodstream.config.base import File, Name, Settings, suggestion
 from aodstream.config.instrument import Instrument, Station
-from aodstream.config.services import Alerts, Http, Influx, Mqtt
+from aodstream.config.services import Alerts, Http, Influx, Mqtt, Publish
 from aodstream.model import limits
 from aodstream.model.errors import ConfigError
 from aodstream.model.messages import ANCILLARY, REFERENCE
@@ -35,6 +35,7 @@ class Config(Settings):
     state_dir: File = Field(default_factory=_default_state_dir)
     retention_days: Annotated[int, Field(ge=7, strict=True)] | None = None
     mqtt: Mqtt = Field(default_factory=Mqtt)
+    publish: Publish | None = None
     influxdb: Influx | None = None
     http: Http = Field(default_factory=Http)
     alerts: Alerts = Field(default_factory=Alerts)
@@ -52,6 +53,10 @@ class Config(Settings):
                     + suggestion(instrument.station, self.stations)
                 )
         return self
+
+    @property
+    def publisher_mqtt(self) -> Mqtt:
+        return self.mqtt.model_copy(update=dict(self.publish)) if self.publish else self.mqtt
 
     def station_of(self, instrument: str) -> Station:
         return self.stations[self.instruments[instrument].station]

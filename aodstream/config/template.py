@@ -22,6 +22,11 @@ port = 1883
 # password = {{ credential = "mqtt-password" }}     # or {{ env = "NAME" }}, {{ file = "PATH" }}, or a string
 # ca_file = "/etc/aodstream/ca.crt"               # switches TLS on
 
+# The broker user of `aodstream publish`, if it differs from the daemon's.
+# [publish]
+# username = {station}
+# password = {{ credential = {station_credential} }}
+
 # Without this table, results stay in the state directory.
 # [influxdb]
 # url = "http://127.0.0.1:8086"
@@ -34,7 +39,7 @@ port = 1883
 listen = "127.0.0.1:8750"               # the status page
 
 [alerts]
-notify = []                             # Apprise URLs, such as "ntfy://my-topic"
+notify = []                             # Apprise URLs: "ntfy://my-topic", or {{ credential = "notify-url" }}
 
 [stations.{station_key}]
 latitude = {latitude}                   # degrees north
@@ -96,12 +101,14 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         f"# Signals at the top of the atmosphere, at 1 AU. `aodstream calibrate` prints such a block.\n{calibration}\n"
     )
     extra = f"serial = {toml_value(known['serial'])}\n" if "serial" in known else ""
-    if model in ("eko-ms711", "psr", "bts"):
+    if model in ("eko-ms711", "psr", "bts", "mfrsr"):  # these give W/m²/nm
         extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
+    if model in ("eko-ms711", "psr", "bts"):
         extra += '# circumsolar = "continental"           # or dust, maritime, urban\n'
     text = _TEMPLATE.format(
         station_key=toml_key(station),
         station=toml_value(station),
+        station_credential=toml_value(f"station-{station}"),
         key=key,
         model=toml_value(model),
         topic=toml_value(f"aodstream/{station}/{name}"),

@@ -223,6 +223,9 @@ class Daemon:
         backoff = Backoff(longest_s=5)
 
         def subscribed() -> None:
+            if self.db.get("topics") != self.setup.topics:
+                with self.db.transaction():
+                    self.db.put("topics", self.setup.topics)
             self.listening_since = self.clock.now()
             self.troubles.clear("broker")
             backoff.reset()
@@ -232,7 +235,9 @@ class Daemon:
             try:
                 if self._uncommitted:
                     self._commit(self._uncommitted)
-                await mqtt.receive(self.setup.config.mqtt, self.client_id, self.setup.topics, self._commit, subscribed)
+                topics = self.setup.topics
+                stale = sorted(set(self.db.get("topics", [])) - set(topics))
+                await mqtt.receive(self.setup.config.mqtt, self.client_id, topics, stale, self._commit, subscribed)
             except (ServiceError, ConfigError) as error:
                 self.troubles.report("broker", error, self.setup.config.alerts.delivery_after_s)
             except StoreWriteError as error:

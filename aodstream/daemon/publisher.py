@@ -46,23 +46,23 @@ async def send(
     started, first = time.monotonic(), min((row[1] for row in relay.oldest(1)), default=0)
     while True:
         try:
-            async with mqtt.connected(settings, mqtt.new_client(settings)) as client:
+            async with mqtt.sender(settings) as broker:
                 while (rows := relay.oldest(GROUP)) or forever:
                     reached_at, complaint = time.monotonic(), ""
                     due = [row for row in rows if not speed or row[1] - first <= (time.monotonic() - started) * speed]
                     if not due:
                         await asyncio.sleep(0.02 if rows else POLL_S / 5)
                         continue
-                    await mqtt.publish_all(client, [(topic, payload) for _, _, topic, payload in due])
+                    await broker.send([(topic, payload) for _, _, topic, payload in due])
                     relay.acknowledged(row[0] for row in due)
                     backoff.reset()
                     sent(len(due))
             return
         except ServiceError as error:
-            if not forever and time.monotonic() - reached_at > PATIENCE_S:
+            if not forever and (isinstance(error, mqtt.RefusedError) or time.monotonic() - reached_at > PATIENCE_S):
                 raise ServiceError(f"{error}. {relay.count()} messages were not published") from None
             if str(error) != complaint:
-                log.warning("no broker: the messages are kept", error=(complaint := str(error)))
+                log.warning("not published: the messages are kept", error=(complaint := str(error)))
             await asyncio.sleep(backoff.next_s())
 
 

@@ -34,7 +34,7 @@ def _against_broadband(beam: Neighbour, spectral: Neighbour, times: Floats) -> t
     if np.isnan(at_key).all():  # it has no red channel, so the particles' size is a guess
         at_key, relative = median(aod * (wavelength / KEY_NM) ** spectra.TYPICAL_ANGSTROM, axis=1), 0.5
     least = np.abs(np.minimum(at_key, depth))  # a fault raises one of the two, and must not excuse itself
-    return np.where(least < 0.2, at_key - depth, np.nan), np.where(np.isnan(water), 0.03, 0.015) + relative * least
+    return np.where(least < 0.2, at_key - depth, np.nan), np.where(np.isnan(water), 0.035, 0.02) + relative * least
 
 
 def broadband_excess(day: Day) -> tuple[Floats, Floats] | None:

@@ -8,9 +8,11 @@ from aodstream.arrays import Floats, median
 from aodstream.health.case import Case
 from aodstream.health.memory import Fault, Memory, end, first_run, matrix
 from aodstream.health.witnesses import DESCRIPTIONS, NEIGHBOUR, REFERENCE, SHAPE
+from aodstream.model.times import DAY_S
 
 SUSTAINED_BINS = 4
 GROUP_WAIT_BINS = 8  # the longest wait to learn whether another channel fell too
+RELAPSE_S = 3 * DAY_S
 NEARLY = 0.7  # of the limit
 
 
@@ -84,6 +86,9 @@ def _recovery(case: Case, evidence: _Evidence, fault: Fault, column: int, start:
     able = able & (evidence.limit[:, :, column] < 1.2 * max(size, least))
     bad = strength > NEARLY
     good = (able & (np.abs(evidence.loss[:, :, column]) < 0.4 * size)).any(axis=0) & np.isfinite(strength) & ~bad
+    relapsed = fault.since - case.memory.recovered_at.get(fault.channel, -np.inf) < RELAPSE_S
+    if relapsed and (bad.any() or not case.day.closed):  # what comes and goes needs a whole good day
+        return []
     return first_run(good, bad, SUSTAINED_BINS, start)
 
 
@@ -108,6 +113,7 @@ def cut(case: Case) -> None:
         starts[column] = last + 1
         if faults:
             end(faults, day.bin_start[run[0]], day.bin_end[last], "its response is back")
+            memory.recovered_at[channels[column]] = float(day.bin_start[run[0]])
             continue
         # Channels that fell with it are named with it, even if they have not quite reached the limit.
         latest = run[-SUSTAINED_BINS:]

@@ -142,7 +142,10 @@ class Day:
 
     @cached_property
     def shape(self) -> ShapeFit | None:
-        return fit_shape(self.aod, self.air_mass, self.results.wavelength_nm, self.instrument.drift_limit)
+        limit = self.instrument.drift_limit
+        if np.isnan(self.results["calibration_time"][0]):  # a lamp and a solar spectrum err by more, band by band
+            limit = max(limit, 2 * self.instrument.calibration_uncertainty_pct / 100)
+        return fit_shape(self.aod, self.air_mass, self.results.wavelength_nm, limit)
 
     @cached_property
     def langleys(self) -> list[langley.Line]:

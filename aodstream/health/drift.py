@@ -15,6 +15,7 @@ from aodstream.health.witnesses import DESCRIPTIONS, HISTORY, REFERENCE, SHAPE, 
 from aodstream.model.times import DAY_S
 
 BASELINE_DAYS = 5
+BROADBAND_POINTS = 100  # about five clear days
 DRIFT_DAYS = 3  # or two, if both are half as far again beyond the limit
 FORGET_S = 30 * DAY_S
 
@@ -40,8 +41,9 @@ def _remember_day(day: Day, memory: Memory, daily: Mapping[str, Testimony]) -> N
     obstructed = np.array([channel in cut_today for channel in channels])
     if SHAPE in daily and day.shape and not obstructed.any():
         remember(stored.quirks, median(day.shape.quirk), BASELINE_DAYS)
-    if len(stored.broadband_offsets) < BASELINE_DAYS and not obstructed.any() and (found := broadband_excess(day)):
-        stored.broadband_offsets += [float(median(found[0]))] * bool((~np.isnan(found[0])).sum() >= SUSTAINED_BINS)
+    if len(stored.broadband) < BROADBAND_POINTS and not obstructed.any() and (found := broadband_excess(day)):
+        points = np.column_stack([day.air_mass, day.air_mass[:, 0] * found[0]])[::2]
+        stored.broadband += points[~np.isnan(points[:, 1])].round(4).tolist()
     for name, (response, doubt) in daily.items():
         if name != HISTORY:
             usual = usual_response(memory, name)

@@ -45,7 +45,7 @@ class ResponseMemory:
 
     baseline: dict[str, Rows] = field(default_factory=dict)  # recent unobstructed days
     quirks: Rows = field(default_factory=list)  # on those days, how each channel left the smooth spectrum
-    broadband_offsets: list[float] = field(default_factory=list)  # in AOD, on the first days
+    broadband: Rows = field(default_factory=list)  # air mass and m × excess, from the first days
     recent: dict[str, Rows] = field(default_factory=dict)  # time, then responses, then their limits
     langley: dict[str, Rows] = field(default_factory=dict)  # by half of the day: time, factors, AODs
     floor: Rows = field(default_factory=list)  # each day's lowest m × AOD
@@ -72,6 +72,7 @@ class Memory:
     noisy_days: dict[str, int] = field(default_factory=dict)
     measured_at: dict[str, float] = field(default_factory=dict)
     reference_at: float = 0
+    recovered_at: dict[str, float] = field(default_factory=dict)  # when each channel last came back from a cut
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)

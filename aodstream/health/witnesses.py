@@ -12,7 +12,7 @@ import numpy as np
 from aodstream.arrays import Floats, median
 from aodstream.health.broadband import KEY_NM, broadband_excess
 from aodstream.health.day import Day, Neighbour
-from aodstream.health.memory import Memory
+from aodstream.health.memory import Memory, matrix
 from aodstream.physics import spectra
 
 REFERENCE, NEIGHBOUR, TWIN, SHAPE, PYRHELIOMETER = "reference", "neighbour", "twin", "shape", "pyrheliometer"
@@ -79,10 +79,14 @@ def shape(day: Day, memory: Memory) -> Testimony | None:
 def pyrheliometer(day: Day, memory: Memory) -> Testimony | None:
     """The formula has the constants of one site, so only a change from the first days' difference counts."""
     found = broadband_excess(day)
-    if found is None or not memory.response.broadband_offsets:
+    mass, slant = matrix(memory.response.broadband, 2).T
+    if found is None or len(mass) < 12:
         return None
     excess, doubt = (part[:, None] for part in found)
-    response = -day.air_mass * (excess - np.median(memory.response.broadband_offsets))
+    # The difference has a part that is constant in AOD and a part that is constant in signal.
+    usual = np.polyval(np.polyfit(mass, slant, int(np.ptp(mass) > 0.5)), day.air_mass)
+    learnt = (day.air_mass > mass.min() - 0.15) & (day.air_mass < mass.max() + 0.15)
+    response = np.where(learnt, usual - day.air_mass * excess, np.nan)
     # It speaks for all channels alike. The spectrum's shape tells how each differs from those that were compared.
     relative, sigma = np.where(np.isnan(day.aod), np.nan, 0), np.zeros(day.aod.shape)
     if day.shape:

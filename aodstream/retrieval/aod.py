@@ -17,6 +17,7 @@ from aodstream.retrieval.optics import Optics
 from aodstream.retrieval.scans import Scans
 
 EXTINCTION_LIMIT = 1500  # AERONET V3: a signal under V0 / 1500 is no measurement of the beam
+DARK_TRANSMITTANCE = 0.01
 SHORTEST_LUNAR_NM = 400  # moonlight is too faint below
 _DEFAULT_SITE = Broadband()
 
@@ -55,29 +56,32 @@ def _geometry(scans: Scans, instrument: Instrument, station: Station, optics: Op
     return sky, ratio * instrument.moon_gain
 
 
-def _signal_flags(raw: Floats, signal: Floats, top: Floats, v0: Floats, instrument: Instrument) -> Ints:
+def _signal_flags(raw: Floats, transmittance: Floats, v0: Floats, instrument: Instrument) -> Ints:
     lowest, highest = np.fmin.reduce(raw), np.fmax.reduce(raw)
-    floor = np.fmax(top / EXTINCTION_LIMIT, 0)
     return np.asarray(
         np.isnan(lowest) * int(ChannelFlag.MISSING)
         | (lowest <= 0) * int(ChannelFlag.BAD_SIGNAL)
-        | ((signal > 0) & (signal < floor)).any(axis=0) * int(ChannelFlag.LOW_SIGNAL)
+        | ((transmittance > 0) & (transmittance < 1 / EXTINCTION_LIMIT)).any(axis=0) * int(ChannelFlag.LOW_SIGNAL)
         | (highest >= (instrument.saturation_signal or np.inf)) * int(ChannelFlag.SATURATED)
         | np.isnan(v0) * int(ChannelFlag.UNCALIBRATED)
     )
 
 
-def _no_beam(raw: Floats, instrument: Instrument, optics: Optics) -> Mask:
-    """The infrared channels, or without such all channels, stay at the dark level in some scan."""
+def _no_beam(raw: Floats, transmittance: Floats, flags: Ints, instrument: Instrument, optics: Optics) -> Mask:
+    """The infrared channels, or without such all channels, stay at the dark level in some scan.
+
+    An instrument without a known dark level shows it by noise: some channels read zero or less, and none much more.
+    """
     wavelength = optics.wavelength_nm[optics.aerosol]
-    infrared = optics.aerosol[(wavelength > 850) & (wavelength < 1100)]
-    weakest = np.fmin.reduce(raw)
-    brightest = np.fmax.reduce(weakest[:, optics.aerosol], axis=1)
-    if len(infrared):
+    infrared = (wavelength > 850) & (wavelength < 1100)
+    weakest = np.fmin.reduce(raw)[:, optics.aerosol]
+    brightest = np.fmax.reduce(weakest, axis=1)
+    dark = brightest <= instrument.min_signal
+    if infrared.any():  # but a dead infrared channel beside a bright visible one is a fault of that channel
         in_infrared = np.fmax.reduce(weakest[:, infrared], axis=1)
-        # A dead infrared channel beside a bright visible one is a fault of that channel.
-        return np.asarray((in_infrared <= instrument.min_signal) & (brightest <= 20 * instrument.min_signal))
-    return np.asarray(brightest <= instrument.min_signal)
+        dark = (in_infrared <= instrument.min_signal) & (brightest <= 20 * instrument.min_signal)
+    failing = (flags & int(ChannelFlag.BAD_SIGNAL) != 0).any(axis=1)
+    return np.asarray(dark | (failing & (np.fmax.reduce(transmittance[0], axis=1) < DARK_TRANSMITTANCE)))
 
 
 def _water(
@@ -129,19 +133,20 @@ def retrieve(
         linear, quadratic = optics.temperature_coefficients
         signal = signal / np.maximum(1 + linear * excess + quadratic * excess**2, 0.01)
     top = v0 * brightness
-    channel_flags = _signal_flags(scans.signal, signal, top, v0, instrument)
+    transmittance = signal / top
+    channel_flags = _signal_flags(scans.signal, transmittance, v0, instrument)
     if scans.body == "moon":
         channel_flags |= (optics.wavelength_nm < SHORTEST_LUNAR_NM) * int(ChannelFlag.LOW_SIGNAL)
 
     pressure = gases.pressure_hpa.value
     rayleigh = air.air_column_cm2(pressure, scans.latitude, scans.altitude_m)[:, None] * optics.rayleigh_cm2
     if instrument.broadband:
-        depth = _broadband_aod(signal / top, scan_mass, gases, instrument.broadband)
+        depth = _broadband_aod(transmittance, scan_mass, gases, instrument.broadband)
     else:
         ozone_share = air.ozone_air_mass(sky.zenith_deg, scans.altitude_m) / scan_mass
         water_mass = air.water_air_mass(sky.zenith_deg)
         depth = (
-            -log(signal / top) / scan_mass[:, :, None]
+            -log(transmittance) / scan_mass[:, :, None]
             - (rayleigh + gases.no2_du.value[:, None] * optics.no2_per_du)
             - (pressure / air.STANDARD_PRESSURE_HPA)[:, None] * optics.mixed_gases
             - (ozone_share * gases.ozone_du.value)[:, :, None] * optics.ozone_per_du
@@ -178,7 +183,7 @@ def retrieve(
     flags = (
         (~up & ~np.isnan(zenith)) * int(Flag.BELOW_HORIZON)
         | np.isnan(zenith) * int(Flag.INSTALL_EXTRA_MOON)
-        | _no_beam(scans.signal, instrument, optics) * int(Flag.NO_BEAM)
+        | _no_beam(scans.signal, transmittance, channel_flags, instrument, optics) * int(Flag.NO_BEAM)
         | ~calibrated * int(Flag.UNCALIBRATED)
     )
     return Retrieval(

@@ -9,7 +9,7 @@ import logging
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 import aiomqtt
@@ -23,7 +23,13 @@ GROUP_MESSAGES = 500
 GROUP_BYTES = 8 << 20
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures come as exceptions
 
+_NO_VERSION_5 = ("protocol version", "timed out")  # an older broker says so, or drops the connection unanswered
+
 Message = tuple[str, bytes]
+
+
+class RefusedError(ServiceError):
+    """The broker is there, and will not take a message."""
 
 
 def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
@@ -47,7 +53,7 @@ def check_settings(settings: Mqtt) -> None:
         settings.password.reveal("mqtt.password")
 
 
-def new_client(settings: Mqtt, identifier: str | None = None) -> aiomqtt.Client:
+def new_client(settings: Mqtt, identifier: str | None = None, *, version_5: bool = False) -> aiomqtt.Client:
     """With an identifier, the session outlives the connection. Each connection needs a client of its own."""
     client = aiomqtt.Client(
         settings.host,
@@ -55,7 +61,8 @@ def new_client(settings: Mqtt, identifier: str | None = None) -> aiomqtt.Client:
         username=settings.username,
         password=settings.password.reveal("mqtt.password") if settings.password else None,
         identifier=identifier,
-        clean_session=identifier is None,
+        clean_session=None if version_5 else identifier is None,
+        protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
         keepalive=KEEPALIVE_S,
         timeout=TIMEOUT_S,
         tls_context=tls_context(settings),
@@ -97,6 +104,7 @@ async def receive(
     settings: Mqtt,
     identifier: str,
     topics: Sequence[str],
+    stale_topics: Sequence[str],
     commit: Callable[[list[Message]], None],
     subscribed: Callable[[], None],
 ) -> None:
@@ -134,6 +142,8 @@ async def receive(
     paho.loop_read = read_group
     async with connected(settings, client):
         await subscribe(client, topics)
+        if stale_topics:  # the session remembers them
+            await client.unsubscribe(list(stale_topics))
         subscribed()
         await asyncio.wait([failure, client._disconnected], return_when=asyncio.FIRST_COMPLETED)
         if failure.done():
@@ -141,19 +151,52 @@ async def receive(
         raise aiomqtt.MqttError("the connection was lost")
 
 
-async def publish_all(client: aiomqtt.Client, messages: Sequence[Message]) -> None:
-    """Returns when the broker has acknowledged every one."""
-    sent = asyncio.gather(
-        *(client.publish(topic, payload, qos=1) for topic, payload in messages), return_exceptions=True
-    )
-    try:
-        await asyncio.wait([sent, client._disconnected], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
-        if not sent.done():
-            raise aiomqtt.MqttError("the connection was lost")
-        for outcome in sent.result():
-            if outcome is not None:
-                raise outcome
-    finally:
-        if sent.cancel():
-            await asyncio.wait([sent])
-            sent.exception()
+class Sender:
+    """Publishes at QoS 1."""
+
+    def __init__(self, client: aiomqtt.Client) -> None:
+        self._client, self._refusal = client, ""
+        paho: Any = client._client
+        acknowledge = paho.on_publish
+
+        def on_publish(paho_client: Any, userdata: Any, mid: int, reason: Any, properties: Any) -> None:
+            if reason.is_failure:
+                self._refusal = str(reason)
+            acknowledge(paho_client, userdata, mid, reason, properties)
+
+        paho.on_publish = on_publish
+
+    async def send(self, messages: Sequence[Message]) -> None:
+        """Returns when the broker has taken every one."""
+        client = self._client
+        tasks = [asyncio.create_task(client.publish(topic, payload, qos=1)) for topic, payload in messages]
+        sent = asyncio.create_task(asyncio.wait(tasks))
+        try:
+            await asyncio.wait([sent, client._disconnected], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
+            if not sent.done():
+                raise aiomqtt.MqttError("the connection was lost")
+            for task in tasks:
+                task.result()
+        finally:
+            sent.cancel()
+            for task in tasks:
+                if not task.cancel() and not task.cancelled():
+                    task.exception()
+        if self._refusal:
+            topics = ", ".join(sorted({topic for topic, _ in messages})[:3])
+            raise RefusedError(
+                f"the broker refused a message to {topics}: {self._refusal}. Check [publish] and its ACL"
+            )
+
+
+@asynccontextmanager
+async def sender(settings: Mqtt) -> AsyncIterator[Sender]:
+    """Over MQTT 5 if the broker has it: under 3.1.1 it acknowledges even what its ACL throws away."""
+    async with AsyncExitStack() as stack:
+        try:
+            client = await stack.enter_async_context(connected(settings, new_client(settings, version_5=True)))
+        except ServiceError as error:
+            if not any(sign in str(error) for sign in _NO_VERSION_5):
+                raise
+            client = await stack.enter_async_context(connected(settings, new_client(settings)))
+        yield Sender(client)

@@ -63,7 +63,7 @@ def write(out: TextIO, days: Iterable[Results], nominal_nm: Iterable[float]) -> 
     header = ["Date(dd:mm:yyyy)", "Time(hh:mm:ss)", "Day_of_Year", "Day_of_Year(Fraction)"]
     header += [*(f"AOD_{nm}nm" for nm in bands), *(f"Triplet_Variability_{nm}" for nm in bands), *_VARIABLES]
     header += [f"Exact_Wavelengths_of_AOD(um)_{nm}nm" for nm in bands]
-    header += ["Data_Quality_Level", "AERONET_Instrument_Number", "AERONET_Site_Name"]
+    header += ["Data_Quality_Level", "AERONET_Site_Name", "AERONET_Instrument_Number"]
     for number, day in enumerate(days):
         if number == 0:
             out.write(
@@ -85,6 +85,6 @@ def write(out: TextIO, days: Iterable[Results], nominal_nm: Iterable[float]) -> 
             moment = datetime.fromtimestamp(time, UTC)
             ordinal = moment.timetuple().tm_yday
             numbers = ",".join(f"{value:.6f}" for value in (ordinal + time % 86400 / 86400, *values))
-            out.write(f"{moment:%d:%m:%Y,%H:%M:%S},{ordinal},{numbers},screened,0,{day.station}\n")
+            out.write(f"{moment:%d:%m:%Y,%H:%M:%S},{ordinal},{numbers},screened,{day.station},0\n")
         count += len(day)
     return count
