@@ -10,18 +10,24 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
+def filled(values: Floats, fill: float = 0) -> Floats:
+    """With a number in place of NaN; several times quicker than numpy's nan_to_num."""
+    return np.where(values == values, values, fill)
+
+
 def median(values: Floats, axis: int = 0) -> Any:
     """Median of the values that are not NaN; NaN where there is none."""
-    if values.shape[axis] == 0:
-        return np.full(np.delete(values.shape, axis), np.nan)[()]
-    if values.ndim == 1:
-        present = np.sort(values[~np.isnan(values)])
-        count = len(present)
-        return (present[(count - 1) // 2] + present[count // 2]) / 2 if count else np.nan
-    ordered = np.sort(values if axis == 0 else values.T, axis=0)
-    counts = np.maximum((~np.isnan(ordered)).sum(axis=0), 1)
-    columns = np.arange(ordered.shape[1])
-    return (ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2
+    ordered = values.copy() if axis == 0 else values.T.copy()
+    rows = len(ordered)
+    if rows == 0:
+        return np.full(ordered.shape[1:], np.nan)[()]
+    ordered.sort(axis=0)  # NaN goes last
+    if ordered.ndim == 1:
+        rows = max(int(ordered.searchsorted(np.nan)), 1)
+    elif np.isnan(ordered[-1]).any():
+        counts, columns = np.maximum((ordered == ordered).sum(axis=0), 1), np.arange(ordered.shape[1])
+        return (ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2
+    return (ordered[(rows - 1) // 2] + ordered[rows // 2]) / 2
 
 
 def spread(values: Floats) -> Any:
@@ -31,7 +37,9 @@ def spread(values: Floats) -> Any:
 
 def mean(values: Floats, axis: int = 0) -> Any:
     """Mean of the values that are not NaN; NaN where there is none."""
-    present = ~np.isnan(values)
+    present = values == values
+    if present.all() and values.shape[axis]:
+        return values.sum(axis=axis) / values.shape[axis]
     count = present.sum(axis=axis)
     return np.where(present, values, 0).sum(axis=axis) / np.where(count > 0, count, np.nan)
 
@@ -61,5 +69,5 @@ def matched(times: Floats, values: Floats, wanted: Floats, within_s: float) -> F
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """Start and stop (exclusive) of each stretch of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    edges = np.flatnonzero(np.concatenate([mask, [False]]) != np.concatenate([[False], mask])).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

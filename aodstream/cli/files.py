@@ -1,5 +1,6 @@
 """`process`."""
 
+import gc
 import json
 from collections import Counter
 from contextlib import ExitStack
@@ -25,6 +26,7 @@ def process(
     from aodstream.batch.api import engine_for, write_csv
     from aodstream.batch.process import Settled
 
+    gc.freeze()  # or every full collection would walk all of pandas and scipy
     counts: Counter[str] = Counter()
     inputs = [*files, config_path]
     with ExitStack() as stack:

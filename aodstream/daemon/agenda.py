@@ -41,6 +41,7 @@ class Agenda:
     def __init__(self, config: Config, days: Days, clock: Clock) -> None:
         self.config, self.days, self.clock = config, days, clock
         self._plans: dict[str, _Plan] = defaultdict(_Plan)
+        self._longitude = {name: config.station_of(name).longitude for name in config.instruments}
         self.patient = True  # more messages may come for a day that has just had some
         names = {self.config.stream(name): name for name in self.config.instruments}
         for stream, period, todo in self.days.pending():
@@ -81,7 +82,7 @@ class Agenda:
             plan.unseen.discard(task.period)
 
     def _closed(self, name: str, period: int) -> bool:
-        return period_span(period, self.config.station_of(name).longitude)[1] <= self.clock.now()
+        return period_span(period, self._longitude[name])[1] <= self.clock.now()
 
     def task(self, name: str, period: int) -> Task | None:
         """What may be done for this period now, the earlier days aside."""
@@ -120,7 +121,7 @@ class Agenda:
                 if task and (period == day or night < day or not (task.is_review and task.closed)):
                     tasks.append(task)
             # Settling needs no memory, so a day that a neighbour waits for need not queue behind our reviews.
-            if day != LAST and not self.task(name, day):
+            if len(plan.todo) > 1 and day != LAST and not self.task(name, day):
                 waited = (p for p, todo in plan.todo.items() if todo is Todo.SETTLE and p > day and p % 2 == 0)
                 task = self.task(name, min(waited, default=LAST))
                 if task and not task.is_review:

@@ -49,6 +49,7 @@ class Intake:
         self.waiting: dict[tuple[str, int], list[Observation]] = defaultdict(list)  # for their live results
         self.faults: dict[str, list[Fault]] = {}  # as the latest review left them
         self.backlog_at: dict[str, float] = {}  # steady time of each instrument's last old message
+        self.sizes: dict[tuple[str, int], int] = {}  # observations of the days that are not yet settled
         self.on_results: Callable[[Results], None] = lambda results: None
         self.unanswered = 0
         self._windows: dict[str, dict[int, Window]] = defaultdict(dict)
@@ -78,7 +79,6 @@ class Intake:
     def file(self, entries: list[Entry], *, live: bool) -> None:
         filed: list[tuple[str, float, int]] = []
         grown: Counter[tuple[str, int]] = Counter()
-        sizes: dict[tuple[str, int], int] = {}
         touched: set[tuple[str, int, int, Todo]] = set()
         for entry in entries:
             parsed, used = self._parse(entry), False
@@ -92,12 +92,13 @@ class Intake:
                     continue
                 if isinstance(message, Observation):
                     day = (source, period_of(message.time, self.config.stations[station].longitude, message.body))
-                    if day not in sizes:
-                        sizes[day] = self.days.column(stream, day[1], "size") or 0
-                    if sizes[day] + grown[day] >= limits.OBSERVATIONS_PER_DAY:
+                    if day not in self.sizes:
+                        self.sizes[day] = self.days.column(stream, day[1], "size") or 0
+                    if self.sizes[day] >= limits.OBSERVATIONS_PER_DAY:
                         parsed.problems.append(f"past the limit of {limits.OBSERVATIONS_PER_DAY} observations a day")
                         continue
                     grown[day] += 1
+                    self.sizes[day] += 1
                     if live:
                         self._heard(source, message, entry.received)
                         self.waiting[day].append(message)

@@ -29,8 +29,8 @@ from aodstream.store.journal import Journal
 
 SLICE_S = 0.01
 FILED_AT_ONCE = 250
-MOST_UNANSWERED = 40_000  # under load, more per instrument at once is what keeps the cost per message down
-DAYS_SHARE = 0.1  # of the time, kept for settling and alerts however many messages wait
+MOST_UNANSWERED = 80_000  # under load, more per instrument at once is what keeps the cost per message down
+DAYS_SHARE = 0.05  # of the time, kept for settling and alerts however many messages wait
 LOOK_AGAIN_S = 0.25
 BACKLOG_QUIET_S = 5
 LONGEST_HOLD_S = 900
@@ -166,6 +166,7 @@ class Pipeline:
         self.outlet.withdraw(before, after)
         for other in self._witnessed[name]:
             self.agenda.mark(other, period, period, Todo.REVIEW)
+        self.intake.sizes.pop((name, period), None)
         if after is None:
             self.days.remove(stream, period, period)
             self._carry_on(name, period)

@@ -17,7 +17,7 @@ from aodstream.model.results import DECIMALS, Results, merge
 from aodstream.model.series import Series
 from aodstream.physics.broadband import SOLAR_CONSTANT_WM2
 from aodstream.retrieval.aod import Retrieval, retrieve
-from aodstream.retrieval.derived import angstrom_between, derived
+from aodstream.retrieval.derived import angstrom_exponents, derived
 from aodstream.retrieval.optics import optics
 from aodstream.retrieval.scans import Scans, stack
 from aodstream.screening import channels
@@ -62,12 +62,12 @@ def _screened(
     channel_flags = found.channel_flags | _logbook_flags(scans.time, instrument.aerosol_channels, notes)
     # A negative AOD is still a fair trace of passing cloud.
     aod = np.where(channel_flags & ~ChannelFlag.NEGATIVE_AOD.value, np.nan, found.aod)
-    angstrom = angstrom_between(np.where(channel_flags, np.nan, aod), wavelength, 440, 870)
+    angstrom = angstrom_exponents(np.where(channel_flags, np.nan, aod), wavelength)[:, 0]
     outvoted = channels.twin_mismatch(aod, found.air_mass, wavelength, instrument)
     stray = channels.off_spectrum(aod, found.air_mass, wavelength, angstrom)
     if stray.any():
         aod = np.where(stray, np.nan, aod)
-        angstrom = angstrom_between(aod, wavelength, 440, 870)
+        angstrom = angstrom_exponents(aod, wavelength)[:, 0]
     unusable = (found.flags == 0) & np.isnan(aod).all(axis=1)
     scene = Scene(
         scans.body,

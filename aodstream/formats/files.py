@@ -29,9 +29,8 @@ _UNZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, 
 
 @dataclass
 class Report:
-    """How much was read, and what was skipped, by kind of reason."""
+    """What was skipped, by kind of reason."""
 
-    messages: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
 
@@ -85,26 +84,27 @@ class Checker:
         self.reader, self.name, self.report, self.now = reader, name, report, now
         self.line = 0
         self._known: set[tuple[str, str]] = set()
+        self._problems: list[str] = []
 
     def _skip(self, reason: object) -> None:
         self.report.skip(f"{self.name}, line {self.line}" if self.line else self.name, str(reason))
 
+    def _checked(self, record: Record) -> Item | None:
+        config, (station, source, body) = self.reader.config, record
+        try:
+            if type(station) is not str or type(source) is not str or (station, source) not in self._known:
+                check_address(config, station, source)
+                self._known.add((station, source))
+            message = parse(config, station, source, body, self.now(), self._problems)
+        except InputError as error:
+            self._skip(error)
+            return None
+        while self._problems:
+            self._skip(f"left out one value: {self._problems.pop()}")
+        return Item(record, message)
+
     def check(self, records: Iterable[Record]) -> Iterator[Item]:
-        config, problems = self.reader.config, list[str]()
-        for record in records:
-            station, source, body = record
-            try:
-                if type(station) is not str or type(source) is not str or (station, source) not in self._known:
-                    check_address(config, station, source)
-                    self._known.add((station, source))
-                message = parse(config, station, source, body, self.now(), problems)
-            except InputError as error:
-                self._skip(error)
-                continue
-            while problems:
-                self._skip(f"left out one value: {problems.pop()}")
-            self.report.messages += 1
-            yield Item(record, message)
+        return filter(None, map(self._checked, records))
 
     def feed(self, line: str) -> Iterator[Item]:
         self.line += 1
@@ -200,12 +200,14 @@ class FileSet:
                         f"{limits.ZIP_UNPACKED_BYTES >> 30} GiB"
                     )
                 for member in members:
-                    name, before = f"{path}:{member.filename}", self.report.messages
+                    name, read = f"{path}:{member.filename}", False
                     with archive.open(member) as inner:
                         try:
-                            yield from self._stream(inner, inner.peek(4096), name)  # type: ignore[attr-defined]
+                            for item in self._stream(inner, inner.peek(4096), name):  # type: ignore[attr-defined]
+                                read = True
+                                yield item
                         except WholeFileError as error:
-                            if self.report.messages > before:
+                            if read:
                                 raise
                             self.report.skip(name, str(error))
         except _UNZIP_ERRORS as error:

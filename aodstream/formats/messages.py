@@ -1,7 +1,7 @@
 """Reads and checks one message, whether it came from the broker or from a file."""
 
 import json
-from array import array
+import struct
 from collections.abc import Sequence
 from itertools import chain
 from math import isfinite, nan
@@ -22,9 +22,8 @@ from aodstream.model.messages import ANCILLARY, QUANTITIES, REFERENCE, Ancillary
 from aodstream.model.text import brief
 from aodstream.physics import gases, spectra
 
-LARGEST_SIGNAL = 1e30
 BAD_SIGNAL = 0.0  # stands for a value that is no number, so that its channel alone is flagged
-_NUMBERS = {float, int}
+_ONE = struct.pack("d", 1)
 
 # The bands of spectrally resolved AOD.
 NARROW_WIDTH_NM = 10.0
@@ -77,20 +76,20 @@ def _number(value: Any) -> float | None:
         number = float(value) if type(value) in (float, int, str) else None
     except (ValueError, OverflowError):
         return None
-    return number if number is not None and (number != number or abs(number) < LARGEST_SIGNAL) else None
+    return number if number is not None and (number != number or abs(number) < limits.LARGEST_NUMBER) else None
 
 
 def _pack_regular(columns: list[Any]) -> tuple[bytes, int] | None:
     """The quick way, for equal bursts of plain numbers."""
-    kinds, scans, flat = set(map(type, columns)), 1, columns
-    if kinds == {list}:
-        flat, scans = list(chain.from_iterable(columns)), len(columns[0])
-        if not 0 < scans <= limits.BURST_SCANS or len(set(map(len, columns))) > 1:
+    try:
+        scans = len(columns[0]) if type(columns[0]) is list else 1
+        if not 0 < scans <= limits.BURST_SCANS:
             return None
-        kinds = set(map(type, flat))
-    if kinds <= _NUMBERS and min(flat) > -LARGEST_SIGNAL and max(flat) < LARGEST_SIGNAL:
-        return array("d", flat).tobytes(), scans
-    return None
+        flat = chain.from_iterable(zip(*columns, strict=True)) if type(columns[0]) is list else columns
+        packed = struct.pack(f"{scans * len(columns)}d", *flat)
+    except (TypeError, ValueError, OverflowError, struct.error):
+        return None
+    return None if _ONE in packed else (packed, scans)  # a 1 may have been `true`
 
 
 def _pack(columns: list[Any]) -> tuple[bytes, int]:
@@ -98,8 +97,8 @@ def _pack(columns: list[Any]) -> tuple[bytes, int]:
     scans = max(1, *map(len, bursts))
     if scans > limits.BURST_SCANS:
         raise InputError(f"a burst of {scans} scans is past the limit of {limits.BURST_SCANS}")
-    numbers = (_number(value) for burst in bursts for value in burst + [None] * (scans - len(burst)))
-    return array("d", [BAD_SIGNAL if number is None else number for number in numbers]).tobytes(), scans
+    numbers = [_number(burst[scan]) if scan < len(burst) else nan for scan in range(scans) for burst in bursts]
+    return struct.pack(f"{len(numbers)}d", *(BAD_SIGNAL if number is None else number for number in numbers)), scans
 
 
 def spectrum_of(body: dict[str, Any]) -> tuple[Floats, Floats]:
@@ -117,7 +116,9 @@ def spectrum_of(body: dict[str, Any]) -> tuple[Floats, Floats]:
     order = np.argsort(wavelength)
     if not ((wavelength > 100) & (wavelength < 5000)).all() or not np.diff(wavelength[order]).all():
         raise InputError("a spectrum's wavelengths must be distinct, and between 100 and 5000 nm")
-    return wavelength[order], np.where((irradiance > -900) & (irradiance < LARGEST_SIGNAL), irradiance, np.nan)[order]
+    return wavelength[order], np.where((irradiance > -900) & (irradiance < limits.LARGEST_NUMBER), irradiance, np.nan)[
+        order
+    ]
 
 
 def in_narrow_bands(observation: Observation, body: dict[str, Any]) -> Observation | None:
@@ -156,7 +157,7 @@ def _observation(body: dict[str, Any], instrument: Instrument, time: float) -> O
     extras = [nan] * len(_EXTRAS)
     for index, (key, low, high, remark) in enumerate(_EXTRAS):
         if key in body:
-            value = _number(body[key])
+            value = body[key] if type(body[key]) is float else _number(body[key])
             if value is None or value < low or value > high:
                 remarks |= remark
             else:

@@ -30,6 +30,11 @@ def _in_zone(moment: datetime, zone: str) -> float:
 def unix_time(value: object, zone: str) -> float:
     """A message's `time`: ISO 8601, or Unix seconds. Milli-, micro- and nanoseconds show by their size."""
     if isinstance(value, str):
+        if len(value) > 11 and value[-1] == "Z":  # the usual case, the quick way
+            try:
+                return datetime.fromisoformat(value).timestamp()
+            except ValueError:
+                pass
         text = value.strip()
         if len(text) > 10 and not text[:11].isdigit() and text[10] != ".":
             try:

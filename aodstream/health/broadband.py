@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aodstream.arrays import Floats, matched, median
+from aodstream.arrays import Floats, filled, matched, median
 from aodstream.health.day import NOT_CLOUD, Day, Neighbour
 from aodstream.model.results import Results
 from aodstream.physics import broadband, gases, spectra
@@ -23,10 +23,10 @@ def _against_broadband(beam: Neighbour, spectral: Neighbour, times: Floats) -> t
     # Where the photometer measured the water, that replaces what the pyrheliometer had to assume.
     assumed = station.water_cm or gases.climatological_water_cm(station.latitude, station.altitude_m)
     used, water = (at_times(each.results, each.results["water_cm"]) for each in (beam, spectral))
-    water, used = np.where(np.isnan(water), used, water), np.nan_to_num(used, nan=assumed)
+    water, used = np.where(np.isnan(water), used, water), filled(used, assumed)
     measured = at_times(beam.results, np.where(beam.results.measured, beam.results["aod"], np.nan)[:, 0])
     depth = broadband.from_aod500(measured, site.quadratic, site.linear)
-    depth += np.nan_to_num(broadband.water_depth(used) - broadband.water_depth(water))
+    depth += filled(broadband.water_depth(used) - broadband.water_depth(water))
 
     wavelength = np.array(spectral.results.wavelength_nm)
     aod = at_times(spectral.results, np.where(spectral.results.measured, spectral.results["aod"], np.nan))

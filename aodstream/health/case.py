@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aodstream.arrays import Mask, median
+from aodstream.arrays import Mask, filled, median
 from aodstream.health.day import Day
 from aodstream.health.memory import Memory, matrix
 from aodstream.health.shape import fit_shape
@@ -40,7 +40,7 @@ class Case:
         day, against = self.day, self.day.reference_response
         if np.isnan(day.aod).all():
             return UNKNOWN, UNKNOWN
-        lever = np.nan_to_num(day.response_per_second)
+        lever = filled(day.response_per_second)
         if against is not None and (~np.isnan(against)).any(axis=1).sum() >= 8:
             near_noon = day.air_mass < 1.15 * np.nanmin(day.air_mass)
             response = against - median(np.where(near_noon, against, np.nan))
@@ -53,7 +53,7 @@ class Case:
         else:
             return UNKNOWN, UNKNOWN
         information = (weighted * lever).sum(axis=1)
-        pull = (weighted * np.nan_to_num(response)).sum(axis=1)
+        pull = (weighted * filled(response)).sum(axis=1)
         morning = day.results["hour_angle_deg"][day.starts] < 0
 
         def estimate(half: Mask) -> ClockError:
@@ -89,7 +89,10 @@ class Case:
         day, quirks = self.day, self.memory.response.quirks
         if not quirks or day.shape is None:
             return None
-        usual = np.nan_to_num(median(matrix(quirks, len(day.results.channels))))
+        usual = filled(median(matrix(quirks, len(day.results.channels))))
+        moved = np.abs(day.shape.quirk - usual) > 0.25 * day.instrument.obstruction_limit
+        if moved.sum(axis=0).max() < 3:  # nothing has changed, and the second fit can be spared
+            return None
         aod = day.aod + usual / day.air_mass
         fit = fit_shape(aod, day.air_mass, day.results.wavelength_nm, 0.6 * day.instrument.drift_limit)
         return fit and Testimony(

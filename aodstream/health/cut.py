@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aodstream.arrays import Floats, median
+from aodstream.arrays import Floats, filled, median
 from aodstream.health.case import Case
 from aodstream.health.memory import Fault, Memory, end, first_run, matrix
 from aodstream.health.witnesses import DESCRIPTIONS, NEIGHBOUR, REFERENCE, SHAPE
@@ -23,7 +23,7 @@ def per_cent(ln_response: float) -> float:
 def usual_response(memory: Memory, witness: str) -> Floats:
     """The response on recent days. Without any, the calibration itself is the baseline."""
     usual: Floats = median(matrix(memory.response.baseline.get(witness, []), len(memory.channels)))
-    return np.nan_to_num(usual)
+    return filled(usual)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aodstream.arrays import Floats, Ints, Mask, median
+from aodstream.arrays import Floats, Ints, Mask, filled, median
 from aodstream.physics import spectra
 
 MIN_WAVELENGTHS = 4
@@ -100,7 +100,7 @@ def fit_shape(aod: Floats, air_mass: Floats, wavelength_nm: tuple[float, ...], l
     typical, moments = _family(wavelength_nm)
     present = ~np.isnan(aod)
     present &= present.sum(axis=1, keepdims=True) >= MIN_WAVELENGTHS
-    mass = np.nan_to_num(air_mass, nan=1)
+    mass = filled(air_mass, 1)
     slant = np.where(present, mass * aod, 0)
     level = np.fmax(median(mass * aod / typical, axis=1), 0.01)
     own = np.where(present, (0.6 * limit) ** 2 + (GAS_ERROR * mass * typical) ** 2, 1e4)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aodstream.arrays import Floats, median
+from aodstream.arrays import Floats, filled, median
 from aodstream.health.broadband import KEY_NM, broadband_excess
 from aodstream.health.day import Day, Neighbour
 from aodstream.health.memory import Memory, matrix
@@ -54,7 +54,7 @@ def neighbour(day: Day, memory: Memory) -> Testimony | None:
     if not others or day.instrument.broadband:
         return None
     response, doubt = (np.array(part) for part in zip(*others, strict=True))
-    mildest = np.nan_to_num(np.abs(response) / doubt, nan=np.inf).argmin(axis=0)[None]
+    mildest = filled(np.abs(response) / doubt, np.inf).argmin(axis=0)[None]
     return Testimony(*(np.take_along_axis(part, mildest, 0)[0] for part in (response, doubt)))
 
 

@@ -4,6 +4,7 @@ MESSAGE_BYTES = 1 << 20
 NESTING = 16
 CHANNELS = 64
 BURST_SCANS = 64
+LARGEST_NUMBER = 1e30
 SPECTRUM_POINTS = 32_768
 NATIVE_LINES = 2_000  # in one message
 OBSERVATIONS_PER_DAY = 100_000  # of one instrument: more than one a second

@@ -28,7 +28,7 @@ class Observation(NamedTuple):
 
     time: float  # of the first scan, with the instrument's offset applied
     body: Body
-    signals: bytes  # float64, channel by channel in the configuration's order, `scans` values each
+    signals: bytes  # float64, scan by scan, each with every channel in the configuration's order
     scans: int
     temperature_c: float = nan
     pressure_hpa: float = nan

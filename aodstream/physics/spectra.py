@@ -2,22 +2,27 @@
 
 import numpy as np
 
-from aodstream.arrays import Floats, log, mean
+from aodstream.arrays import Floats, Mask, log, mean
 
 TYPICAL_ANGSTROM = 1.2
 REACH = 0.12  # how far in ln(wavelength) a spectrum is extrapolated
 
 
+def angstroms(aod: Floats, wavelength_nm: Floats, members: Mask) -> Floats:
+    """Ångström exponents by least squares in log-log space, one for each column of `members`.
+
+    NaN without two separate wavelengths.
+    """
+    present, x = aod > 0, np.log(wavelength_nm / 500)[:, None]
+    y, powers = np.log(np.where(present, aod, 1)), members * x ** np.arange(3)[:, None, None]
+    (count, sum_x, sum_xx), (sum_y, sum_xy) = present @ powers, y @ powers[:2]
+    variance = count * sum_xx - sum_x**2
+    return np.asarray((sum_x * sum_y - count * sum_xy) / np.where(variance > 2e-3 * count, variance, np.nan))
+
+
 def angstrom(aod: Floats, wavelength_nm: Floats) -> Floats:
-    """Ångström exponent by least squares in log-log space; NaN without two separate wavelengths."""
-    y = log(aod)
-    present = ~np.isnan(y)
-    count = np.maximum(present.sum(axis=1, keepdims=True), 1)
-    x = np.log(wavelength_nm) * present
-    x = (x - x.sum(axis=1, keepdims=True) / count) * present
-    variance = (x * x).sum(axis=1)
-    slope: Floats = (x * np.where(present, y, 0)).sum(axis=1) / np.where(variance > 2e-3, variance, np.nan)
-    return -slope
+    """Over all the columns."""
+    return angstroms(aod, wavelength_nm, np.ones((len(wavelength_nm), 1), bool))[:, 0]
 
 
 def curvature(aod: Floats, wavelength_nm: Floats) -> tuple[Floats, Floats, Floats]:
@@ -26,8 +31,8 @@ def curvature(aod: Floats, wavelength_nm: Floats) -> tuple[Floats, Floats, Float
     present = ~np.isnan(y)
     x = np.log(wavelength_nm / 500)
     powers = x[:, None] ** np.arange(5)
-    s0, s1, s2, s3, s4 = (present[:, :, None] * powers).sum(axis=1).T
-    t0, t1, t2 = (np.where(present, y, 0)[:, :, None] * powers[:, :3]).sum(axis=1).T
+    s0, s1, s2, s3, s4 = (present @ powers).T
+    t0, t1, t2 = (np.where(present, y, 0) @ powers[:, :3]).T
     # The normal equations by cofactors, so that a singular row gives NaN and leaves the others alone.
     c00, c01, c02 = s2 * s4 - s3 * s3, s2 * s3 - s1 * s4, s1 * s3 - s2 * s2
     c11, c12, c22 = s0 * s4 - s2 * s2, s1 * s2 - s0 * s3, s0 * s2 - s1 * s1
@@ -48,16 +53,17 @@ def interpolate(aod: Floats, wavelength_nm: Floats, wanted_nm: float) -> Floats:
     if not aod.shape[1]:
         return np.full(len(aod), np.nan)
     offset = np.log(wavelength_nm / wanted_nm)
-    distance = np.where(np.isnan(aod), np.inf, np.abs(offset))
-    rows = np.arange(len(aod))
+    pattern = aod[:1] if (aod > 0).all() else aod  # without holes, every row takes the same two columns
+    distance = np.where(np.isnan(pattern), np.inf, np.abs(offset))
+    rows = np.arange(len(pattern))
     first = distance.argmin(axis=1)
     gap = offset - offset[first][:, None]
     same_side = offset * offset[first][:, None] > 0
-    rank = np.where((np.abs(gap) > 0.04) & (aod > 0), distance + 10 * same_side, np.inf)
+    rank = np.where((np.abs(gap) > 0.04) & (pattern > 0), distance + 10 * same_side, np.inf)
     second = rank.argmin(axis=1)
     paired = np.isfinite(rank[rows, second])
     near = mean(np.where(np.abs(gap) < 0.002, aod, np.nan), axis=1)
-    slope = (log(aod[rows, second]) - log(near)) / np.where(paired, gap[rows, second], np.nan)
+    slope = (log(aod[np.arange(len(aod)), second]) - log(near)) / np.where(paired, gap[rows, second], np.nan)
     slope = np.where(np.isnan(slope), -TYPICAL_ANGSTROM, np.minimum(np.maximum(slope, -4), 2))
     covered = (np.abs(offset[first]) <= REACH) | (paired & ~same_side[rows, second])
     return np.where(covered, near * np.exp(-slope * offset[first]), np.nan)

@@ -1,26 +1,34 @@
 """Quantities that follow from an observation's AOD spectrum."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from aodstream.arrays import Floats
+from aodstream.arrays import Floats, Mask
 from aodstream.physics import spectra
 
 ANGSTROM_RANGES = ((440, 870), (380, 500), (440, 675), (500, 870))
 
 
-def angstrom_between(aod: Floats, wavelength_nm: Floats, low_nm: float, high_nm: float) -> Floats:
-    """Over the channels in the range, with 7 % of slack below and 2 % above for other makers' filters."""
-    inside = (wavelength_nm >= low_nm * 0.93) & (wavelength_nm <= high_nm * 1.02)
-    aod, wavelength_nm, middle_nm = aod[:, inside], wavelength_nm[inside], (low_nm * high_nm) ** 0.5
-    # Channels at one end alone would give the slope of that end, under the name of the whole range.
+@lru_cache(maxsize=2048)
+def _members(wavelength_nm: tuple[float, ...]) -> tuple[Mask, Mask, Mask]:
+    """By channel and range: inside it, with some slack for other makers' filters; in its blue half; in its red."""
+    wavelength, (low, high) = np.array(wavelength_nm)[:, None], np.array(ANGSTROM_RANGES).T
+    inside, middle = (wavelength >= 0.93 * low) & (wavelength <= 1.02 * high), np.sqrt(low * high)
+    return inside, inside & (wavelength < middle), inside & (wavelength > 0.95 * middle)
+
+
+def angstrom_exponents(aod: Floats, wavelength_nm: Floats) -> Floats:
+    """By observation and range. Channels in one half alone would give that half's slope, and so give NaN."""
+    inside, blue, red = _members(tuple(wavelength_nm.tolist()))
     present = aod > 0
-    spans = present[:, wavelength_nm < middle_nm].any(axis=1) & present[:, wavelength_nm > 0.95 * middle_nm].any(axis=1)
-    return np.where(spans, spectra.angstrom(aod, wavelength_nm), np.nan)
+    return np.where((present @ blue) & (present @ red), spectra.angstroms(aod, wavelength_nm, inside), np.nan)
 
 
 def derived(aod: Floats, wavelength_nm: Floats) -> dict[str, Floats]:
     """`aod` is NaN wherever a channel is flagged."""
-    values = {f"angstrom_{a}_{b}": angstrom_between(aod, wavelength_nm, a, b) for a, b in ANGSTROM_RANGES}
+    exponents = zip(ANGSTROM_RANGES, angstrom_exponents(aod, wavelength_nm).T, strict=True)
+    values = {f"angstrom_{low}_{high}": column for (low, high), column in exponents}
     inside = (wavelength_nm >= 360) & (wavelength_nm <= 890)
     aod, wavelength_nm = aod[:, inside], wavelength_nm[inside]
     total, alpha, alpha_prime = spectra.curvature(aod, wavelength_nm)

@@ -8,6 +8,7 @@ import numpy as np
 from aodstream.arrays import Floats, Ints
 from aodstream.config.instrument import Station
 from aodstream.model.flags import Remark
+from aodstream.model.limits import LARGEST_NUMBER
 from aodstream.model.messages import Observation
 from aodstream.model.times import Body
 
@@ -56,18 +57,19 @@ def stack(observations: list[Observation], station: Station) -> Scans:
     times, bodies, signals, counts, *extras, remarks = zip(*observations, strict=True)
     longest = max(counts)
     if min(counts) == longest:
-        signal = np.frombuffer(b"".join(signals)).reshape(len(times), -1, longest)
+        signal = np.frombuffer(b"".join(signals)).reshape(len(times), longest, -1)
     else:
-        signal = np.full((len(times), len(signals[0]) // 8 // counts[0], longest), np.nan)
+        signal = np.full((len(times), longest, len(signals[0]) // 8 // counts[0]), np.nan)
         for row, (data, count) in enumerate(zip(signals, counts, strict=True)):
-            signal[row, :, :count] = np.frombuffer(data).reshape(-1, count)
+            signal[row, :count] = np.frombuffer(data).reshape(count, -1)
+    signal = np.where(np.abs(signal) >= LARGEST_NUMBER, 0, signal)  # no number at all: a bad signal
     values = np.array(extras)
     home = [[station.latitude], [station.longitude], [station.altitude_m]]
     latitude, longitude, altitude_m = np.where(np.isnan(values[2:]), home, values[2:])
     return Scans(
         bodies[0],
         np.array(times),
-        np.ascontiguousarray(signal.transpose(2, 0, 1)),
+        np.ascontiguousarray(signal.transpose(1, 0, 2)),
         np.array(counts),
         values[0],
         values[1],

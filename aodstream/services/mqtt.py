@@ -5,9 +5,11 @@ loop. Both are replaced here; the kill test guards them.
 """
 
 import asyncio
+import io
 import logging
 import socket
 import ssl
+import struct
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
@@ -19,8 +21,8 @@ from aodstream.model.errors import ConfigError, ServiceError
 
 KEEPALIVE_S = 30
 TIMEOUT_S = 10
-GROUP_MESSAGES = 500
-GROUP_BYTES = 8 << 20
+GROUP_BYTES = 1 << 18  # read from the socket for one commit
+PUBACK = 0x40
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures come as exceptions
 
 _NO_VERSION_5 = ("protocol version", "timed out")  # an older broker says so, or drops the connection unanswered
@@ -100,6 +102,24 @@ async def subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
             raise ServiceError(f"the broker did not grant {topic} at QoS 1: check its ACL")
 
 
+class _Inflow:
+    """A buffer before the socket: paho asks it for each packet in three or four pieces."""
+
+    def __init__(self, receive: Callable[[int], bytes]) -> None:
+        self._receive, self._buffer = receive, io.BytesIO()
+        self.allowance = 0  # bytes that may still be fetched; negative once the buffer has run dry
+
+    def read(self, size: int) -> bytes:
+        if data := self._buffer.read(size):
+            return data
+        allowance, self.allowance = self.allowance, -1
+        if allowance <= 0:
+            raise BlockingIOError
+        fetched = self._receive(allowance)
+        self._buffer, self.allowance = io.BytesIO(fetched), allowance - len(fetched)
+        return self._buffer.read(size)
+
+
 async def receive(
     settings: Mqtt,
     identifier: str,
@@ -117,15 +137,12 @@ async def receive(
     paho.manual_ack_set(True)
     failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
     group: list[Any] = []
-    read_packet = paho.loop_read
+    read_packet, inflow = paho.loop_read, _Inflow(paho._sock_recv)
 
     def read_group() -> None:
-        size = 0
-        while len(group) < GROUP_MESSAGES and size < GROUP_BYTES:
-            before = len(group)
-            if read_packet() or len(group) == before:
-                break
-            size += len(group[-1].payload)
+        inflow.allowance = GROUP_BYTES
+        while not read_packet() and inflow.allowance >= 0:
+            pass
         messages = group.copy()
         group.clear()
         if messages and not failure.done():
@@ -134,10 +151,11 @@ async def receive(
             except Exception as error:
                 failure.set_exception(error)
                 return
-            for message in messages:
-                paho.ack(message.mid, message.qos)
-            paho.loop_write()
+            if acknowledgements := b"".join(struct.pack("!BBH", PUBACK, 2, each.mid) for each in messages if each.qos):
+                paho._packet_queue(PUBACK, acknowledgements, 0, 1)
+                paho.loop_write()
 
+    paho._sock_recv = inflow.read
     paho.on_message = lambda _client, _userdata, message: group.append(message)
     paho.loop_read = read_group
     async with connected(settings, client):

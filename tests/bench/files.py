@@ -1,5 +1,6 @@
 """`process`: against json.loads, and how it grows with its input."""
 
+import gc
 import json
 import os
 import subprocess
@@ -35,6 +36,7 @@ def best_of(runs, work):
 
 def speed(folder):
     config = config_from(TABLE)
+    gc.freeze()  # as the command does
     for interval_s, days in ((60, 90), (180, 270), (300, 365), (900, 365)):
         path = write(folder / "in.jsonl", days, interval_s)
         lines = path.read_text().splitlines()
@@ -48,7 +50,10 @@ def speed(folder):
                 write_csv(engine_for(config), spool, out)
 
         yardstick, ours = best_of(5, loads), best_of(3, process)
-        print(f"every {interval_s} s, {len(lines)} lines: {1e6 * ours / len(lines):.0f} µs a line, {ours / yardstick:.1f} × json.loads")
+        print(
+            f"every {interval_s} s, {len(lines)} lines: {1e6 * ours / len(lines):.0f} µs a line, "
+            f"{ours / yardstick:.1f} × json.loads"
+        )
 
 
 def scaling(folder):
@@ -64,4 +69,7 @@ def scaling(folder):
                     peak = max([peak, *(int(line.split()[1]) for line in status if line.startswith("VmHWM"))])
                 time.sleep(0.05)
         assert process.returncode == 0
-        print(f"{days} days, {os.path.getsize(path) >> 20} MB: {time.perf_counter() - started:.1f} s, peak {peak >> 10} MB")
+        print(
+            f"{days} days, {os.path.getsize(path) >> 20} MB: "
+            f"{time.perf_counter() - started:.1f} s, peak {peak >> 10} MB"
+        )

@@ -45,7 +45,9 @@ def throughput(folder, each=60):
         for daemon in daemons:
             daemon.start().stop()
         broker.publish(messages)
-        bare_rate = len(messages) / float(subprocess.run([*bare, str(len(messages))], check=True, capture_output=True).stdout)
+        bare_rate = len(messages) / float(
+            subprocess.run([*bare, str(len(messages))], check=True, capture_output=True).stdout
+        )
         print(f"{len(messages)} messages; bare subscriber: {bare_rate:.0f}/s")
         for daemon, goal in zip(daemons, ("stored results", "InfluxDB"), strict=True):
             try:
@@ -81,7 +83,9 @@ def _measure(broker, influx, database, messages, rate=100):
     while publisher.is_alive() or len(delays) < len(sent):
         if len(delays) < len(sent):
             at, name, stamp = sent[len(delays)]
-            if influx.query(database, f"SELECT valid FROM aod WHERE instrument = '{name}' AND channel = '340' AND time = '{stamp}'"):
+            if influx.query(
+                database, f"SELECT valid FROM aod WHERE instrument = '{name}' AND channel = '340' AND time = '{stamp}'"
+            ):
                 delays.append(1000 * (time.perf_counter() - at))
                 continue
         time.sleep(0.005)
@@ -97,7 +101,9 @@ def latency(folder):
     old = load.interleaved(few, load.days(now - 86400 * 5.5, 4, 60))
     with Mosquitto(folder / "broker") as broker, Influx(folder / "influx") as influx:
         database = influx.new_database()
-        with DaemonProcess(folder / "daemon", table | {"influxdb": {"url": influx.url, "api": "v1", "bucket": database}}, broker) as daemon:
+        with DaemonProcess(
+            folder / "daemon", table | {"influxdb": {"url": influx.url, "api": "v1", "bucket": database}}, broker
+        ) as daemon:
             broker.publish(old + live[:1000])
             daemon.wait_idle(len(old) + 1000, 600)
             print("at 100 messages a second:", _measure(broker, influx, database, live[1000:4000]))

@@ -15,7 +15,10 @@ from tests.support.servers import Influx, Mosquitto
 def year(folder):
     table, received, resident = load.network(1), 0, []
     with Mosquitto(folder / "broker") as broker, Influx(folder / "influx") as influx, Front(influx) as front:
-        services = {"influxdb": {"url": front.url, "bucket": influx.new_database()}, "alerts": {"notify": [f"json://{front.address}/hook"]}}
+        services = {
+            "influxdb": {"url": front.url, "bucket": influx.new_database()},
+            "alerts": {"notify": [f"json://{front.address}/hook"]},
+        }
         with DaemonProcess(folder / "daemon", table | services, broker) as daemon:
             for day in range(0, 365, 5):
                 messages = load.interleaved(table, load.days(START + day * 86400, 5, 60))
@@ -26,7 +29,9 @@ def year(folder):
                     resident.append(int(Path(f"/proc/{daemon.process.pid}/statm").read_text().split()[1]) // 256)
                 else:
                     time.sleep(0.5)
-            print(f"{received} one-minute triplets; resident MB by month: {resident}; peak {peak_mb(daemon.process)} MB")
+            print(
+                f"{received} one-minute triplets; resident MB by month: {resident}; peak {peak_mb(daemon.process)} MB"
+            )
             daemon.kill()
             print(f"state directory: {sum(path.stat().st_size for path in daemon.state_dir.iterdir()) >> 20} MB")
             print(f"ready after a kill: {best_of(1, daemon.start):.1f} s")

@@ -22,7 +22,14 @@ class FaultRun:
     """Each fault sends its share of the messages while it holds, and shows that it took effect."""
 
     def __init__(self, daemon, broker, influx, front, outage_s, rng):
-        self.daemon, self.broker, self.influx, self.front, self.outage_s, self.rng = daemon, broker, influx, front, outage_s, rng
+        self.daemon, self.broker, self.influx, self.front, self.outage_s, self.rng = (
+            daemon,
+            broker,
+            influx,
+            front,
+            outage_s,
+            rng,
+        )
 
     def state(self):
         return self.daemon.api("status")["daemon"]

@@ -62,7 +62,9 @@ class Front:
                     return
                 status, text, headers = front.answer(self.path, self.headers, body)
                 self.send_response(status)
-                for name, value in (headers | {"Content-Length": len(text), "Content-Type": "application/json"}).items():
+                for name, value in (
+                    headers | {"Content-Length": len(text), "Content-Type": "application/json"}
+                ).items():
                     self.send_header(name, str(value))
                 self.end_headers()
                 self.wfile.write(text)

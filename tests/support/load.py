@@ -27,7 +27,12 @@ def network(count, longitude=0.0):
             for n in range(count)
         },
         "instruments": {
-            f"i{n}": {"station": f"s{n}", "model": "cimel-ce318", "calibrations": [block], "calibration_max_age_days": 0}
+            f"i{n}": {
+                "station": f"s{n}",
+                "model": "cimel-ce318",
+                "calibrations": [block],
+                "calibration_max_age_days": 0,
+            }
             for n in range(count)
         },
     }
@@ -58,7 +63,10 @@ def triplets(station, times, seed=0):
 def interleaved(table, times):
     """Topics and payloads of every instrument, in time order."""
     each = [
-        [(body["time"], f"aodstream/s{n}/i{n}", orjson.dumps(body)) for body in triplets(table["stations"][f"s{n}"], times, n)]
+        [
+            (body["time"], f"aodstream/s{n}/i{n}", orjson.dumps(body))
+            for body in triplets(table["stations"][f"s{n}"], times, n)
+        ]
         for n in range(len(table["stations"]))
     ]
     return [(topic, payload) for _, topic, payload in sorted(message for own in each for message in own)]

@@ -79,9 +79,9 @@ def simulate(station, **settings):
 def dimmed(items, config, channels, share, start, end=np.inf):
     """The same items with this share of the light taken from some channels, for a time."""
     (instrument,) = as_config(config).instruments.values()
-    factor = np.array([[1 - share * (name in channels)] for name in instrument.channels])
+    factor = np.array([1 - share * (name in channels) for name in instrument.channels])
     for record, message in items:
         if hasattr(message, "signals") and start <= message.time < end:
-            signals = np.frombuffer(message.signals).reshape(len(factor), -1) * factor
+            signals = np.frombuffer(message.signals).reshape(-1, len(factor)) * factor
             message = message._replace(signals=signals.tobytes())
         yield Item(record, message)

@@ -1,12 +1,13 @@
 """Settled results as CSV."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import TextIO
 
 import numpy as np
 import orjson
 
-from aodstream.arrays import Floats
+from aodstream.arrays import Floats, filled
 from aodstream.model.flags import ChannelFlag, names
 from aodstream.model.messages import Note
 from aodstream.model.results import OBSERVATION_VARIABLES, SOURCE_COLUMNS, Results
@@ -31,11 +32,13 @@ def number_rows(values: Floats) -> list[str]:
 
 def iso_times(times: Floats) -> list[str]:
     """To the second, or to the millisecond where a stamp has one."""
-    texts = np.datetime_as_string(np.nan_to_num(times * 1000).round().astype("datetime64[ms]")).tolist()
-    return [
-        f"{text.removesuffix('.000')}Z" if time == time else ""
-        for text, time in zip(texts, times.tolist(), strict=True)
-    ]
+    texts = np.datetime_as_string((times * 1000).round().astype("datetime64[ms]")).tolist()
+    return [f"{text.removesuffix('.000')}Z" for text in texts]
+
+
+@lru_cache(maxsize=1024)
+def _provenance(calibration_time: float, software: str) -> str:
+    return f"{iso(calibration_time) if calibration_time else ''},{software}\n"
 
 
 class CsvWriter:
@@ -67,8 +70,6 @@ class CsvWriter:
             cells[1::2] = [names(ChannelFlag, bits) for bits in flags[row].tolist()]
             values[row] = ",".join(cells)
         texts = results.texts()
-        calibrations, each = np.unique(results["calibration_time"], return_inverse=True)
-        calibrated = iso_times(calibrations)
         columns = (
             iso_times(results.time),
             [f"{results.station},{results.instrument},{results.body}"] * count,
@@ -81,7 +82,7 @@ class CsvWriter:
                 )
             ),
             *(texts[name] for name in _TEXTS),
-            [f"{calibrated[index]},{results.software}\n" for index in each.tolist()],
+            [_provenance(time, results.software) for time in filled(results["calibration_time"]).tolist()],
         )
         return list(map(",".join, zip(*columns, strict=True)))
 
