@@ -17,8 +17,8 @@ from aodstream.store.codec import unpack
 from aodstream.store.outbox import Notifications, Outbox, Parcel
 
 BATCH_LINES = 5000
-BESIDE_LIVE_LINES = 600  # of a settled day, per request, while live results are flowing
-ROWS_AT_ONCE = 100
+BESIDE_LIVE_LINES = 400  # of a settled day, per request, while live results are flowing
+ROWS_AT_ONCE = 50
 
 log = structlog.get_logger()
 

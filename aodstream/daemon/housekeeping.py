@@ -61,6 +61,7 @@ class Housekeeping:
         self._stepped_at = self.clock.now()
         for name, monitor in self.pipeline.alerting.monitors.items():  # no instrument was silent for that long
             monitor.watched_since = min(monitor.watched_since + step, self._stepped_at)
+            monitor.lifecycle.rewind(self._stepped_at)
             self.pipeline.alerting.unsaved[name] = None
         if step > 0:  # stamps that seemed to lie in the future may have been right
             with self.pipeline.db.transaction():

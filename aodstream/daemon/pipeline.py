@@ -52,21 +52,27 @@ class Pipeline:
             for other in self.config.neighbours(name):
                 self._witnessed[other].append(name)
         self._tasks: deque[Task] = deque()
-        self._look_at = self._days_owed_s = 0.0
+        self._look_at = self._days_owed_s = self._rests_until = self._answered_at = 0.0
         self._answering, self._refiling = False, True
         self._held_since: dict[str, float] = {}
         with db.transaction():
             fingerprints.adopt(engine, db, self.agenda)
             self.alerting.notifications.retarget(targets)
 
-    def step(self) -> bool:
-        """Do the most urgent piece of work. Returns False if there was none."""
+    def step(self, *, eager: bool = False) -> bool:
+        """Do the most urgent piece of work. Returns False if there was none. If `eager`, it never rests."""
+        if eager:
+            self._look_at = self._rests_until = 0
         started = time.perf_counter()
         if self._days_owed_s < SLICE_S and self._take_in():
             self._days_owed_s += (time.perf_counter() - started) * DAYS_SHARE
             return True
         owed = self._days_owed_s >= SLICE_S
+        if not owed and started < self._rests_until:
+            return False
         worked = self._refile() or self._next_day()
+        if worked and started - self._answered_at < 0.5:  # leave half the time to the live results' way out
+            self._rests_until = 2 * time.perf_counter() - started
         self._days_owed_s = max(self._days_owed_s - (time.perf_counter() - started), -0.1) if worked and owed else 0
         return worked or owed
 
@@ -74,8 +80,7 @@ class Pipeline:
         """With no more messages coming: work until every closed day is done, telling how many are left."""
         self.agenda.patient = False
         while True:
-            self._look_at = 0
-            if not self.step() and not self._tasks and not self.agenda.ready():
+            if not self.step(eager=True) and not self._tasks and not self.agenda.ready():
                 return
             if not self._tasks and not self.intake.waiting:
                 progress(self.overdue())
@@ -100,6 +105,7 @@ class Pipeline:
 
     def _answer(self) -> None:
         name, period = next(iter(self.intake.waiting))
+        self._answered_at = time.perf_counter()
         try:
             self.intake.answer_next()
         except (StoreError, *self.db.ERRORS):

@@ -66,6 +66,8 @@ def _alone(config: Config, db: Database, request: dict[str, Any], progress: Prog
     pipeline = Pipeline(Engine(config, toa_v0(config)), db, Clock(), db.get("notify_targets", []))
     with db.transaction():
         Quarantine(db).retry(only_early=True)
+        for ticket, earlier in Records(db).open_requests():  # notes that no daemon has seen yet
+            Records(db).answer(ticket, pipeline.serve(earlier))
         periods = pipeline.serve(request)["periods"]
     pipeline.drain(progress)
     asyncio.run(_deliver(config, db))

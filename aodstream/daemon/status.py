@@ -47,7 +47,7 @@ def days_waiting(config: Config, db: Database, now: float) -> int:
 def queues(config: Config, db: Database, now: float) -> dict[str, Any]:
     rejected, reason = Outbox(db).rejected()
     return {
-        "received": db.value("SELECT seq FROM sqlite_sequence WHERE name = 'journal'") or 0,
+        "received": db.get("received", 0),
         "backlog": Journal(db).backlog(),
         "days_waiting": days_waiting(config, db, now),
         "outbox": Outbox(db).count(),

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from math import isfinite
 
@@ -33,6 +34,15 @@ class Row(list[str]):
             value = self._spelled(text)
         return value if isfinite(value) and value not in _FILL_VALUES and value > -1e90 else None
 
+    def value(self, column: int | None) -> float | str | None:
+        """A number, or else the cell's text: in a message, that costs the one value and not the row."""
+        try:
+            return self.number(column)
+        except InputError as error:
+            if isinstance(error, WholeFileError) or column is None or column >= len(self):
+                raise
+            return self[column]
+
     def _spelled(self, text: str) -> float:
         plain = text.translate(_SPACES).replace("−", "-")
         if _GROUPED.fullmatch(plain) and ("." in plain or plain.count(",") > 1 or self.delimiter != ";"):
@@ -59,6 +69,7 @@ class Row(list[str]):
 
 def split(line: str) -> Row:
     """By tab, semicolon, bar or comma: the first of these that stands outside quotes. Empty if all cells are."""
+    line = line if line.isascii() else unicodedata.normalize("NFKC", line)
     bare = _QUOTED.sub("", line) if '"' in line else line
     counts = {mark: bare.count(mark) for mark in "\t;|,"}
     delimiter = next((mark for mark, count in counts.items() if count and 3 * count >= counts[","]), ",")
@@ -84,7 +95,7 @@ def split(line: str) -> Row:
 
 def label(text: str) -> str:
     """A column's name, without what people change: case, spaces and underscores."""
-    return re.sub(r"[\s_\ufeff#]+", "", text.lower())
+    return re.sub(r"[\s_\ufeff#]+", "", unicodedata.normalize("NFKC", text).lower())
 
 
 class Header:
@@ -110,4 +121,7 @@ class Header:
 
 def has_line(head: Iterable[str], *patterns: str) -> bool:
     """Some line holds all the patterns, once it is reduced as a column's name is."""
-    return any(all(re.search(pattern, line) for pattern in patterns) for line in map(label, head))
+    return any(
+        all(re.search(pattern, line) for pattern in patterns)
+        for line in (label(each.replace("\t", ",")) for each in head)
+    )

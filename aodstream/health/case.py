@@ -91,7 +91,7 @@ class Case:
             return None
         usual = filled(median(matrix(quirks, len(day.results.channels))))
         moved = np.abs(day.shape.quirk - usual) > 0.25 * day.instrument.obstruction_limit
-        if moved.sum(axis=0).max() < 3:  # nothing has changed, and the second fit can be spared
+        if moved.sum(axis=0).max() < 3 and not self.memory.active("obstruction", "cut"):  # spare the second fit
             return None
         aod = day.aod + usual / day.air_mass
         fit = fit_shape(aod, day.air_mass, day.results.wavelength_nm, 0.6 * day.instrument.drift_limit)

@@ -36,6 +36,12 @@ class Lifecycle:
         firing = {kind: Alert(**alert) for kind, alert in data["firing"].items()}
         return replace(cls(**data), firing=firing)
 
+    def rewind(self, now: float) -> None:
+        """The wall clock has been set right. What was stamped by it ahead of now must not hold up later alerts."""
+        self.silent_at = min(self.silent_at, now)
+        for kind in self.told_until.keys() & {"silent", "delivery"}:
+            self.told_until[kind] = min(self.told_until[kind], now)
+
     def set(
         self, kind: Kind, faults: Sequence[Fault], time: float, channels: Sequence[str] = (), ending: str = ""
     ) -> list[Alert]:

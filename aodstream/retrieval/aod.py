@@ -70,7 +70,7 @@ def _signal_flags(raw: Floats, transmittance: Floats, v0: Floats, instrument: In
 def _no_beam(raw: Floats, transmittance: Floats, flags: Ints, instrument: Instrument, optics: Optics) -> Mask:
     """The infrared channels, or without such all channels, stay at the dark level in some scan.
 
-    An instrument without a known dark level shows it by noise: some channels read zero or less, and none much more.
+    An instrument without a known dark level shows it by noise: some channels read nothing, and none much more.
     """
     wavelength = optics.wavelength_nm[optics.aerosol]
     infrared = (wavelength > 850) & (wavelength < 1100)
@@ -80,7 +80,7 @@ def _no_beam(raw: Floats, transmittance: Floats, flags: Ints, instrument: Instru
     if infrared.any():  # but a dead infrared channel beside a bright visible one is a fault of that channel
         in_infrared = np.fmax.reduce(weakest[:, infrared], axis=1)
         dark = (in_infrared <= instrument.min_signal) & (brightest <= 20 * instrument.min_signal)
-    failing = (flags & int(ChannelFlag.BAD_SIGNAL) != 0).any(axis=1)
+    failing = (flags & int(ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL) != 0).any(axis=1)
     return np.asarray(dark | (failing & (np.fmax.reduce(transmittance[0], axis=1) < DARK_TRANSMITTANCE)))
 
 

@@ -168,8 +168,9 @@ class Database:
     def run(self, sql: str, *parameters: object) -> sqlite3.Cursor:
         return self._connection.execute(sql, parameters)
 
-    def many(self, sql: str, rows: list[Any]) -> None:
-        self._connection.executemany(sql, rows)
+    def many(self, sql: str, rows: list[Any]) -> int:
+        """Returns how many rows it changed."""
+        return self._connection.executemany(sql, rows).rowcount
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
         with self.errors():

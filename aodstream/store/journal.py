@@ -36,7 +36,8 @@ class Journal:
             for topic, payload in messages
         ]
         with self.db.transaction(durable=True):
-            self.db.many("INSERT OR IGNORE INTO journal (received, topic, payload, digest) VALUES (?, ?, ?, ?)", rows)
+            sql = "INSERT OR IGNORE INTO journal (received, topic, payload, digest) VALUES (?, ?, ?, ?)"
+            self.db.put("received", self.db.get("received", 0) + self.db.many(sql, rows))
 
     def _chunk(self, sql: str, *parameters: object) -> list[Entry]:
         entries, size = [], 0

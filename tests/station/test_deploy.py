@@ -71,7 +71,9 @@ def test_the_publisher_understands_the_command_line_of_its_unit(tmp_path):
     line = re.search(r"^ExecStart=\S+ (.*)", (DEPLOY / UNITS[1]).read_text(), re.MULTILINE)[1]
     for name, value in {"/etc/aodstream": tmp_path, "%S": tmp_path, "%i": "ames", "$ARGUMENTS": "--follow x"}.items():
         line = line.replace(name, str(value))
-    assert f"{tmp_path}/publish/ames.toml: No such file" in aodstream(*shlex.split(line), ok=False).stderr
+    variable = re.search(r"^Environment=(\w+)=/etc/aodstream/", (DEPLOY / UNITS[1]).read_text(), re.MULTILINE)[1]
+    done = aodstream(*shlex.split(line), ok=False, env={variable: f"{tmp_path}/aodstream.toml"})
+    assert f"{tmp_path}/aodstream.toml: No such file" in done.stderr
 
 
 @pytest.fixture

@@ -136,7 +136,10 @@ def test_a_publisher_feeds_the_daemon_over_tls_each_with_its_own_password(broker
     sent = STATION_WEEK.day(0)[:10]
     path = tmp_path / "messages.jsonl"
     path.write_text("".join(json.dumps(s.body | {"station": "simulated", "source": s.source}) + "\n" for s in sent))
-    daemon_for(broker.over_tls("simulated", "station-simulated"), env).command("publish", path)
+    assert "Not authorized" in daemon.command("publish", path, ok=False).stderr  # as the daemon's user, who only reads
+    daemon.table["publish"] = {"username": "simulated", "password": {"credential": "station-simulated"}}
+    daemon.save()
+    daemon.command("publish", path)
     wait_until(lambda: daemon.api("status")["daemon"]["received"] == len(sent))
 
 

@@ -97,13 +97,15 @@ class Midc(_Broadband):
         if self.header is None and self.recognises([",".join(row)]):
             self.header = header = Header(row)
             year, day = header.find("Year"), header.find("DOY", "DATE (MM/DD/YYYY)")
-            assert day is not None
+            clock = [column for column, _ in header.matching("[a-z]{1,2}st")]  # MST, PST and so on
+            if day is None or not clock:
+                raise WholeFileError("the header needs a date, and a time named for its zone, like MST")
             self.raw = year is not None
-            self.stamp_columns = [day, day + 1] if year is None else [year, day, day + 1]
+            self.stamp_columns = [day, clock[0]] if year is None else [year, day, clock[0]]
             matches = ((key, header.matching(pattern + ".*")) for key, pattern in self._COLUMNS)
             self.columns = {key: found[0][0] for key, found in matches if found}
             first = ["Row", "Year", "DOY"] if self.raw else ["DATE (MM/DD/YYYY)"]
-            self.lines.append(",".join([*first, row.cell(day + 1).upper(), *self.columns]))
+            self.lines.append(",".join([*first, row.cell(clock[0]).upper(), *self.columns]))
         elif self.header is None or not looks_like_data(row):
             return self.stray(row)
         else:

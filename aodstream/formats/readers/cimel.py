@@ -37,8 +37,8 @@ class AeronetRaw(Reader):
         return self.observation(
             time=stamp(row.cell(self.date), row.cell(self.time), self.order),
             body=None if self.body is None else row.cell(self.body),
-            signals={name: [row.number(column) for column in columns] for name, columns in self.bursts.items()},
-            temperature_c=row.number(self.temperature),
+            signals={name: [row.value(column) for column in columns] for name, columns in self.bursts.items()},
+            temperature_c=row.value(self.temperature),
         )
 
 
@@ -95,6 +95,6 @@ class CimelAscii(Reader):
             self.bursts = self._by_order(len(row) - 3)
         return self.observation(
             time=stamp(row.cell(self.date), row.cell(self.time), self.order),
-            signals={name: [row.number(column) for column in columns] for name, columns in self.bursts.items()},
-            temperature_c=row.number(self.temperature),
+            signals={name: [row.value(column) for column in columns] for name, columns in self.bursts.items()},
+            temperature_c=row.value(self.temperature),
         )

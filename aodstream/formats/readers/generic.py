@@ -76,8 +76,8 @@ class Generic(Reader):
         text = " ".join(row.cell(column) for column in self.layout.time)
         return self.observation(
             time=self._time(text, self.layout.time_format),
-            signals={name: row.number(column) for name, column in self.layout.signals.items()},
-            **{key: row.number(column) for key, column in self.layout.extras.items()},
+            signals={name: row.value(column) for name, column in self.layout.signals.items()},
+            **{key: row.value(column) for key, column in self.layout.extras.items()},
         )
 
     def _time(self, text: str, pattern: str | None) -> str:

@@ -56,7 +56,7 @@ class Microtops(Reader):
         return {"channels": channels, "v0": v0}
 
     def row(self, row: Row) -> Iterable[Record]:
-        if len(row) < 3 or not re.match(r"\d", row[1]) or ":" not in "".join(row[:4]):
+        if not any(re.match(r"\d?\d:\d\d", cell) for cell in row[1:]):  # menus, constants and the header
             if Header(row).matching(r"sig\d+") and not looks_like_data(row):
                 self.header = Header(row)
             elif re.fullmatch(r"\d{3,6}", row[0]) and len(row) > 1:
@@ -67,12 +67,12 @@ class Microtops(Reader):
         row.cell(max((column for column, _ in columns), default=0) + 1)  # the last signal is whole
         return self.observation(
             time=stamp(row.cell(header.need("DATE")), row.cell(header.need("TIME")), self.order),
-            signals={self.channel(match[1], float(match[1])): row.number(column) for column, match in columns},
-            temperature_c=row.number(header.find("TEMP")),
-            pressure_hpa=row.number(header.find("PRESSURE")),
-            latitude=row.number(header.find("LATITUDE")),
-            longitude=row.number(header.find("LONGITUDE")),
-            altitude_m=row.number(header.find("ALTITUDE")),
+            signals={self.channel(match[1], float(match[1])): row.value(column) for column, match in columns},
+            temperature_c=row.value(header.find("TEMP")),
+            pressure_hpa=row.value(header.find("PRESSURE")),
+            latitude=row.value(header.find("LATITUDE")),
+            longitude=row.value(header.find("LONGITUDE")),
+            altitude_m=row.value(header.find("ALTITUDE")),
         )
 
 
@@ -130,9 +130,9 @@ class Calitoo(Reader):
             altitude = row.number(header.find("Altitude"))
         return self.observation(
             time=stamp(row.cell(header.need("Date")), row.cell(header.need("Time")), self.order),
-            signals={self.channel(m[1], float(m[1])): row.number(column) for column, m in header.matching(r"raw(\d+)")},
-            temperature_c=row.number(header.find("Temperature")),
-            pressure_hpa=row.number(header.find("Pression", "Pressure")),
+            signals={self.channel(m[1], float(m[1])): row.value(column) for column, m in header.matching(r"raw(\d+)")},
+            temperature_c=row.value(header.find("Temperature")),
+            pressure_hpa=row.value(header.find("Pression", "Pressure")),
             latitude=_nmea_degrees(row.cell(header.need("Latitude"))),
             longitude=_nmea_degrees(row.cell(header.need("Longitude"))),
             altitude_m=altitude,

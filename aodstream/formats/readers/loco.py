@@ -1,5 +1,6 @@
 """LoCo-ASP LED photometers: the SD card and the serial line, which have no header (Garrido et al. 2021)."""
 
+import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
@@ -11,9 +12,13 @@ FIELDS = 17
 SENSORS, DAY, TEMPERATURE, PRESSURE = 1, 7, 14, 15
 
 
+def _stamp_cells(row: Row) -> list[str]:
+    return [cell.removesuffix(".0") for cell in row[DAY : DAY + 6]]
+
+
 def _rows(head: Sequence[str]) -> list[Row]:
     rows = (row for row in map(split, head) if len(row) >= FIELDS and not any(row[FIELDS:]))
-    return [row for row in rows if all(cell.isdigit() for cell in row[DAY : DAY + 6]) and len(row[DAY + 2]) == 4]
+    return [row for row in rows if re.fullmatch(r"(\d\d? ){2}\d{4}( \d\d?){3}", " ".join(_stamp_cells(row)))]
 
 
 class LocoAsp(Reader):
@@ -32,7 +37,7 @@ class LocoAsp(Reader):
         if len(row) < FIELDS or any(row[FIELDS:]):
             raise InputError(f"a LoCo-ASP row has {FIELDS} fields, and this has {len(row)}")
         try:
-            day, month, year, hour, minute, second = map(int, row[DAY : DAY + 6])
+            day, month, year, hour, minute, second = map(int, _stamp_cells(row))
             time = datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}")
         except ValueError:
             raise InputError("its date or time is not valid") from None
@@ -41,7 +46,7 @@ class LocoAsp(Reader):
             names = [f"s{sensor}" for sensor in (1, 2, 3, 4)]
         return self.observation(
             time=time.isoformat(),
-            signals={name: row.number(SENSORS + index) for index, name in enumerate(names)},
-            temperature_c=row.number(TEMPERATURE),
-            pressure_hpa=row.number(PRESSURE),
+            signals={name: row.value(SENSORS + index) for index, name in enumerate(names)},
+            temperature_c=row.value(TEMPERATURE),
+            pressure_hpa=row.value(PRESSURE),
         )

@@ -51,6 +51,6 @@ class Prede(Reader):
             day, self.scan_date = self.scan_date, ""
             if not self.wavelengths:
                 raise InputError("no line above lists the wavelengths")
-            signals = {self.channel(f"{nm:.0f}", nm): row.number(4 + i) for i, nm in enumerate(self.wavelengths)}
+            signals = {self.channel(f"{nm:.0f}", nm): row.value(4 + i) for i, nm in enumerate(self.wavelengths)}
             return self.observation(time=stamp(day, row[0]) + "Z", signals=signals)
         return ()

@@ -1,0 +1,115 @@
+"""Alerts on real instruments. What happened at Santiago is model-labelled: no logbook confirms it."""
+
+import pytest
+
+from aodstream.model.flags import ChannelFlag
+from tests.support import aeronet, santiago
+from tests.support.run import dimmed, run, run_items
+from tests.support.santiago import at
+from tests.support.screens import ames_sun, with_settings
+
+RESPONSE = ("obstruction", "calibration_drift")
+# V0(new) of AERONET's calibration note, which it rejected, as per cent of the good one.
+REJECTED_PCT = {
+    "1020": -1.52,
+    "1640": -3.29,
+    "870": -1.65,
+    "675": -1.41,
+    "440": -1.81,
+    "500": -1.49,
+    "1020i": -3.36,
+    "935": -0.62,
+    "380": -1.13,
+    "340": 1.42,
+}
+
+
+def lost_sun(reference):
+    return santiago.processed(santiago.calibrated("2019-01-10", "2019-01-24"), "2019-01-10", "2019-03-20", reference)
+
+
+@pytest.mark.parametrize(("reference", "by"), [(True, "2019-02-12"), (False, "2019-02-13")])
+def test_santiago_is_quiet_for_its_healthy_month_and_hears_once_of_the_lost_sun(reference, by):
+    outcome = lost_sun(reference)
+    early = [alert for alert in outcome.alerts if alert.time < at("2019-02-11")]
+    assert {channel for alert in early for channel in alert.channels or ["all"]} <= {"s3"}
+    (alert,) = [alert for alert in outcome.alerts if alert.kind == "obstruction"]
+    assert at("2019-02-11") < alert.time < at(by)
+    assert ("may be weather" in alert.body) != reference
+    results = outcome.results()
+    assert not results.valid[results.time > alert.time].any()
+    assert len(outcome.fired("silent")) <= 2  # its logger then sleeps through half of every day
+
+
+def december_drift():
+    outcome = santiago.processed(santiago.calibrated("2018-11-22", "2018-11-26"), "2018-11-22", "2018-12-31", True)
+    return [alert for alert in outcome.alerts if alert.kind == "calibration_drift" and "s1" in alert.channels]
+
+
+def test_santiagos_december_loss_is_found_with_its_size():
+    alerts = december_drift()
+    assert at("2018-12-13") < alerts[0].time < at("2018-12-28")
+    assert alerts[-1].state == "firing"
+    assert alerts[-1].evidence["change_pct"]["s1"] == pytest.approx(-12, abs=2)
+
+
+def rejected_calibration():
+    table, items = ames_sun()
+    (good,) = table["instruments"]["cimel905"]["calibrations"]
+    rejected = good | {"v0": {name: v0 * (1 + REJECTED_PCT[name] / 100) for name, v0 in good["v0"].items()}}
+    outcome = run_items(with_settings(table, {"calibrations": [rejected]}), items)
+    return outcome, (outcome.fired("calibration_drift")[0].time - items[0].message.time) / 86400
+
+
+def test_the_calibration_that_aeronet_rejected_is_found_within_three_days():
+    outcome, days = rejected_calibration()
+    assert days < 3
+    assert "1020i" in outcome.fired("calibration_drift")[0].channels
+    assert not outcome.fired("obstruction")
+
+
+@pytest.mark.parametrize(
+    "channels", [("440", "500"), ("1020i", "1640"), ("675", "870"), ("340", "380"), ("380", "1020")]
+)
+def test_six_per_cent_from_two_ames_channels_is_named_that_day_flagged_and_resolved(channels):
+    table, items = ames_sun()
+    start, end = at("2025-07-13 12:00"), at("2025-07-16 12:00")
+    outcome = run_items(table, dimmed(items, table, channels, 0.06, start, end))
+    (fired,) = outcome.fired("obstruction")
+    (resolved,) = (alert for alert in outcome.alerts if (alert.kind, alert.state) == ("obstruction", "resolved"))
+    assert fired.time < start + 15 * 3600
+    assert set(fired.channels) == set(channels)
+    assert end < resolved.time < end + 86400
+    results = outcome.results()
+    during = (results.time > fired.time) & (results.time < end)
+    obstructed = (results.channel_flags[during] & ChannelFlag.OBSTRUCTED).all(axis=0)
+    assert {name for name, flagged in zip(results.channels, obstructed, strict=True) if flagged} == set(channels)
+
+
+def test_a_clock_ten_minutes_fast_is_found_at_ames():
+    table, items = ames_sun()
+    late = [item._replace(message=item.message._replace(time=item.message.time + 600)) for item in items]
+    outcome = run_items(table, late)
+    assert outcome.fired("clock")[0].evidence["error_s"] == pytest.approx(600, abs=150)
+    assert not outcome.fired(*RESPONSE)
+
+
+HEALTHY = [(name, ".lev20") for name in aeronet.TOTALS] + [
+    ("santiago/aeronet", ""),
+    ("aeronet/20220101_20220131_GasLab_SJ_CostaRica.lev15", ""),
+    ("aeronet/aeronet-AOD15-example.txt", ""),
+]
+
+
+@pytest.mark.parametrize(("name", "ending"), HEALTHY)
+def test_the_real_aerosol_of_five_more_sites_raises_no_alert(name, ending):
+    outcome = run(*aeronet.rebuilt_from_aod(aeronet.read(name, ending)))
+    assert len(outcome.days) >= 7
+    assert not outcome.fired(*RESPONSE, "channel_fault", "clock", "shadow")
+
+
+def test_waskesius_faulty_channel_is_named_on_the_first_day():
+    outcome = run(*aeronet.rebuilt_from_aod(aeronet.read("aeronet/Waskesiu_lev10.csv")))
+    first = outcome.fired(*RESPONSE)[0]
+    assert first.channels == ["500"]
+    assert first.time < outcome.days[0].time[-1]
