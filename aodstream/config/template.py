@@ -101,9 +101,8 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         f"# Signals at the top of the atmosphere, at 1 AU. `aodstream calibrate` prints such a block.\n{calibration}\n"
     )
     extra = f"serial = {toml_value(known['serial'])}\n" if "serial" in known else ""
-    if model in ("eko-ms711", "psr", "bts", "mfrsr"):  # these give W/m²/nm
-        extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
     if model in ("eko-ms711", "psr", "bts"):
+        extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
         extra += '# circumsolar = "continental"           # or dust, maritime, urban\n'
     text = _TEMPLATE.format(
         station_key=toml_key(station),

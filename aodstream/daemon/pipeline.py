@@ -30,6 +30,7 @@ from aodstream.store.journal import Journal
 SLICE_S = 0.01
 FILED_AT_ONCE = 250
 MOST_UNANSWERED = 80_000  # under load, more per instrument at once is what keeps the cost per message down
+LONGEST_WAIT_S = 4
 DAYS_SHARE = 0.05  # of the time, kept for settling and alerts however many messages wait
 LOOK_AGAIN_S = 0.25
 BACKLOG_QUIET_S = 5
@@ -52,7 +53,7 @@ class Pipeline:
             for other in self.config.neighbours(name):
                 self._witnessed[other].append(name)
         self._tasks: deque[Task] = deque()
-        self._look_at = self._days_owed_s = self._rests_until = self._answered_at = 0.0
+        self._look_at = self._days_owed_s = self._rests_until = self._answered_at = self._waiting_since = 0.0
         self._answering, self._refiling = False, True
         self._held_since: dict[str, float] = {}
         with db.transaction():
@@ -90,12 +91,17 @@ class Pipeline:
         entries = [] if self._answering else self.journal.after(intake.position, FILED_AT_ONCE)
         if not entries and not intake.waiting:
             return False
+        if not intake.waiting:
+            self._waiting_since = self.clock.steady()
         deadline = time.perf_counter() + SLICE_S
         with self.db.transaction():
             if entries:
                 intake.file(entries, live=True)
                 intake.position = entries[-1].id
-            self._answering |= len(entries) < FILED_AT_ONCE or intake.unanswered >= MOST_UNANSWERED
+            waited_s = self.clock.steady() - self._waiting_since
+            self._answering |= (
+                len(entries) < FILED_AT_ONCE or intake.unanswered >= MOST_UNANSWERED or waited_s > LONGEST_WAIT_S
+            )
             while self._answering and intake.waiting and time.perf_counter() < deadline:
                 self._answer()
             if not intake.waiting:

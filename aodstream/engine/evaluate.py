@@ -63,6 +63,10 @@ def _screened(
     # A negative AOD is still a fair trace of passing cloud.
     aod = np.where(channel_flags & ~ChannelFlag.NEGATIVE_AOD.value, np.nan, found.aod)
     angstrom = angstrom_exponents(np.where(channel_flags, np.nan, aod), wavelength)[:, 0]
+    if photometer.toa_v0 and not instrument.calibrations:
+        # A lamp and a solar spectrum err by several per cent from band to band, which under a clean sky
+        # makes any exponent.
+        angstrom = np.where((aod < 4 * found.uncertainty).any(axis=1), np.nan, angstrom)
     outvoted = channels.twin_mismatch(aod, found.air_mass, wavelength, instrument)
     stray = channels.off_spectrum(aod, found.air_mass, wavelength, angstrom)
     if stray.any():

@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 
 from aodstream.config.settings import Config
 from aodstream.formats.messages import check_address, parse
-from aodstream.formats.readers.base import Reader, Record
+from aodstream.formats.readers.base import Reader, Record, looks_like_data
 from aodstream.formats.readers.jsonl import JsonLines
 from aodstream.formats.readers.mfrsr import MAGIC, Mfrsr
 from aodstream.formats.recognition import HEAD_LINES, Choice, assign, format_of, reader_for
@@ -70,11 +70,21 @@ def tidy(line: str) -> str:
     return line.strip("\n\r\x00\x1a\ufeff")
 
 
+def _cells(line: str) -> list[str]:
+    row = split(tidy(line)) if len(line) <= limits.LINE_BYTES else []
+    return row if len(row) > 1 else line.split()
+
+
 def cut_off(line: str, earlier: Iterable[str]) -> bool:
-    """A last line without an ending, whose last field is shorter than any above it."""
-    row, above = split(line), [split(tidy(each)) for each in earlier if len(each) <= limits.LINE_BYTES]
-    alike = [other for other in above if len(other) == len(row) > 1 and other[-1][-1:].isdigit()]
-    return len(alike) >= 2 and len(row[-1]) < min(len(other[-1]) for other in alike)
+    """A last line without an ending: it has fewer fields than any row of data above it, or a shorter last one."""
+    row = _cells(line)
+    above = [cells for cells in map(_cells, earlier) if looks_like_data(cells)]
+    if len(above) < 2 or not any(character.isdigit() for character in line):
+        return False
+    width = min(len(cells) for cells in above if 2 * len(cells) > len(above[-1]) + 2 or cells is above[-1])
+    endings = [cells[-1] for cells in above if len(cells) == len(row) and cells[-1][-1:].isdigit()]
+    numeric = re.fullmatch(r"\+?[\d.,]*([eE][-+]?\d*)?", row[-1])  # a negative one is a fill value, of any length
+    return len(row) < width or bool(numeric and len(endings) >= 2 and len(row[-1]) < min(map(len, endings)))
 
 
 class Checker:

@@ -8,7 +8,7 @@ import numpy as np
 
 from aodstream.arrays import Mask, filled, median
 from aodstream.health.day import Day
-from aodstream.health.memory import Memory, matrix
+from aodstream.health.memory import Memory, usual
 from aodstream.health.shape import fit_shape
 from aodstream.health.witnesses import Testimony, testimonies
 
@@ -89,11 +89,11 @@ class Case:
         day, quirks = self.day, self.memory.response.quirks
         if not quirks or day.shape is None:
             return None
-        usual = filled(median(matrix(quirks, len(day.results.channels))))
-        moved = np.abs(day.shape.quirk - usual) > 0.25 * day.instrument.obstruction_limit
+        habit = usual(quirks, len(day.results.channels))
+        moved = np.abs(day.shape.quirk - habit) > 0.25 * day.instrument.obstruction_limit
         if moved.sum(axis=0).max() < 3 and not self.memory.active("obstruction", "cut"):  # spare the second fit
             return None
-        aod = day.aod + usual / day.air_mass
+        aod = day.aod + habit / day.air_mass
         fit = fit_shape(aod, day.air_mass, day.results.wavelength_nm, 0.6 * day.instrument.drift_limit)
         return fit and Testimony(
             fit.response, np.hypot(2.5 * fit.sigma, day.response_per_second * self._timing_doubt_s)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aodstream.arrays import Floats, filled, median
+from aodstream.arrays import Floats, median
 from aodstream.health.case import Case
-from aodstream.health.memory import Fault, Memory, end, first_run, matrix
+from aodstream.health.memory import Fault, Memory, end, first_run, usual
 from aodstream.health.witnesses import DESCRIPTIONS, NEIGHBOUR, REFERENCE, SHAPE
 from aodstream.model.times import DAY_S
 
@@ -22,8 +22,7 @@ def per_cent(ln_response: float) -> float:
 
 def usual_response(memory: Memory, witness: str) -> Floats:
     """The response on recent days. Without any, the calibration itself is the baseline."""
-    usual: Floats = median(matrix(memory.response.baseline.get(witness, []), len(memory.channels)))
-    return filled(usual)
+    return usual(memory.response.baseline.get(witness, []), len(memory.channels))
 
 
 @dataclass(frozen=True)
@@ -47,11 +46,11 @@ def _evidence(case: Case) -> _Evidence:
     least = case.day.instrument.obstruction_limit
     losses, doubts = [], []
     for name, (response, doubt) in case.heard.items():
-        usual = usual_response(case.memory, name)
+        before = usual_response(case.memory, name)
         if name == SHAPE and case.shape_change:
-            usual, (response, doubt) = np.zeros(len(usual)), case.shape_change
+            before, (response, doubt) = np.zeros(len(before)), case.shape_change
         # A channel that was far too bright, and is now right, has lost nothing.
-        losses.append(np.minimum(usual, 2 * least) - response)
+        losses.append(np.minimum(before, 2 * least) - response)
         doubts.append(doubt)
     loss, limit = np.array(losses), np.hypot(least, doubts)
     excess = np.where(np.isnan(loss + limit) | case.memory.broken(), -np.inf, loss / limit)

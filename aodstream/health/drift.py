@@ -45,7 +45,8 @@ def _remember_day(day: Day, memory: Memory, daily: Mapping[str, Testimony]) -> N
         points = np.column_stack([day.air_mass, day.air_mass[:, 0] * found[0]])[::2]
         stored.broadband += points[~np.isnan(points[:, 1])].round(4).tolist()
     for name, (response, doubt) in daily.items():
-        if name != HISTORY:
+        # Against an obstructed twin or spectrum, a sound channel seems to gain, which must not become its habit.
+        if name != HISTORY and not (name in (TWIN, SHAPE) and obstructed.any()):
             usual = usual_response(memory, name)
             row = np.where(obstructed | np.isnan(response), usual, response)
             remember(stored.baseline.setdefault(name, []), row, BASELINE_DAYS)
@@ -62,8 +63,7 @@ def _forget_cleared(memory: Memory) -> None:
             ]
             end(passed_for, cleared.until, cleared.ended, cleared.ending)
             for rows in memory.response.recent.values():
-                for row in (row for row in rows if row[0] >= cleared.since):
-                    row[1 + memory.channels.index(cleared.channel)] = np.nan
+                rows[:] = [row for row in rows if row[0] < cleared.since]
 
 
 def drift(case: Case) -> None:
@@ -111,7 +111,7 @@ def _judge(
     sustained = len(beyond) == DRIFT_DAYS and (beyond > 1).all()
     days = DRIFT_DAYS if sustained else 2 if len(beyond) > 1 and (beyond[-2:] > 1.5).all() else 0
     # Against an equal, it is the darker one that has changed; but of just two twins, both are named.
-    pair = witness == TWIN and not day.instrument.fit_wavelength and day.shape is not None
+    pair = witness == TWIN and day.shape is not None and not memory.active("obstruction", "cut")
     if days and (ratio[-1] < 0 or pair or witness in (REFERENCE, SHAPE, HISTORY)):
         size = per_cent(median(response[-days:]))
         seen = f"Against {DESCRIPTIONS[witness]}, on each of the last {days} clear days"

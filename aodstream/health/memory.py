@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from aodstream.arrays import Floats, Mask
+from aodstream.arrays import Floats, Mask, filled, median
 from aodstream.model.alerts import Kind
 
 
@@ -32,6 +32,12 @@ Rows = list[list[float]]  # oldest first
 
 def matrix(rows: Rows, width: int) -> Floats:
     return np.array(rows, float).reshape(-1, width)
+
+
+def usual(rows: Rows, width: int) -> Floats:
+    """The median of recent days, or the latest day's where that is lower: a steady decline is nothing sudden."""
+    recent = matrix(rows, width)
+    return filled(np.fmin(median(recent), recent[-1])) if rows else np.zeros(width)
 
 
 def remember(rows: Rows, row: Floats, keep: int) -> None:

@@ -17,7 +17,6 @@ from aodstream.retrieval.optics import Optics
 from aodstream.retrieval.scans import Scans
 
 EXTINCTION_LIMIT = 1500  # AERONET V3: a signal under V0 / 1500 is no measurement of the beam
-DARK_TRANSMITTANCE = 0.01
 SHORTEST_LUNAR_NM = 400  # moonlight is too faint below
 _DEFAULT_SITE = Broadband()
 
@@ -80,8 +79,9 @@ def _no_beam(raw: Floats, transmittance: Floats, flags: Ints, instrument: Instru
     if infrared.any():  # but a dead infrared channel beside a bright visible one is a fault of that channel
         in_infrared = np.fmax.reduce(weakest[:, infrared], axis=1)
         dark = (in_infrared <= instrument.min_signal) & (brightest <= 20 * instrument.min_signal)
-    failing = (flags & int(ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL) != 0).any(axis=1)
-    return np.asarray(dark | (failing & (np.fmax.reduce(transmittance[0], axis=1) < DARK_TRANSMITTANCE)))
+    failing = (flags & int(ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL) != 0).mean(axis=1)
+    best = np.fmax.reduce(transmittance[0], axis=1)
+    return np.asarray(dark | ((failing > 0) & (best < 0.01)) | ((failing > 0.4) & (best < 0.05)))
 
 
 def _water(

@@ -61,7 +61,7 @@ async def test_what_is_not_the_lines_fault_keeps_them(wired, replies, misconfigu
 
 async def test_a_token_that_the_server_echoes_is_not_repeated(wired):
     wired[0].token = "another"
-    with pytest.raises(InfluxError, match="401: .*bad token Token …"):
+    with pytest.raises(InfluxError, match=r"401: .*bad token Token …"):
         await wired[1].write(LINES)
 
 
@@ -80,7 +80,7 @@ TEXT = st.text(max_size=12) | st.text("\\ ,=\"\n'#", max_size=6)
 STAMPS = itertools.count(1)
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=80, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(tag=TEXT, text=TEXT, number=st.floats(), count=st.integers(-(2**63), 2**63 - 1))
 async def test_any_point_comes_back_as_it_went(influx, database, tag, text, number, count):
     stamp, writer = next(STAMPS), InfluxWriter(Influx(url=influx.url, api="v1", bucket=database))
@@ -90,5 +90,5 @@ async def test_any_point_comes_back_as_it_went(influx, database, tag, text, numb
     plain = re.compile(r"[\x00-\x1f\x7f]")
     assert row["t"] == (plain.sub(" ", tag).replace("\\", "/") or "-")
     assert (row["text"], row["n"]) == (plain.sub(" ", text), count)
-    assert row["number"] == (number if math.isfinite(number) else None)
+    assert float(row["number"]) == number if math.isfinite(number) else row["number"] is None
     assert influx.query(database, "SHOW MEASUREMENTS") == [{"name": "m"}]

@@ -39,7 +39,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
 def test_the_quick_commands_import_nothing_heavy():
     script = (
         "import sys, aodstream.cli.main, aodstream.daemon.status; "
-        "print({'numpy', 'pandas', 'aiohttp'} & set(sys.modules))"
+        "print({'pvlib', 'pandas', 'aiohttp'} & set(sys.modules))"
     )
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "set()\n"

@@ -99,7 +99,7 @@ class Reader(ABC):
         return name
 
 
-def looks_like_data(row: Row) -> bool:
+def looks_like_data(row: Sequence[str]) -> bool:
     """Mostly numbers, so not a title, a comment or a menu."""
     filled = [cell for cell in row if cell]
     return len(filled) > 1 and 2 * sum(cell.lstrip("+-")[:1].isdigit() for cell in filled) >= len(filled)
