@@ -59,11 +59,7 @@ def instruments(folder):
     row("Microtops", test_instruments.microtops_differences("instruments/DPSS20160610.log"))
     for serial in ("0425", "0427"):
         found = test_instruments.calitoo_differences(f"instruments/{serial}_20240604_082717_10.txt")
-        row(
-            "Calitoo",
-            serial,
-            *(f"{nm}: V0 {v0:+.1%}, offset {offset:+.4f}, left {left:.4f}" for nm, (v0, offset, left) in found.items()),
-        )
+        row("Calitoo", serial, *(f"{nm}: {np.round(figures, 4).tolist()}" for nm, figures in found.items()))
     row("Prede", *(each.round(4).tolist() for each in test_instruments.prede_differences()))
     shares = [(340, 5, "dust"), (870, 5, "dust"), (500, 5, "dust"), (500, 5, "urban"), (340, 1.2, "dust")]
     row("circumsolar", *(f"{case}: {test_physics.circumsolar_share(*case):.2%}" for case in shares))

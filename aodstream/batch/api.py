@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-import pandas as pd
-
 from aodstream.batch.process import Settled, process
 from aodstream.batch.spool import Spool
 from aodstream.config.settings import Config, load_config
@@ -64,6 +62,8 @@ def process_files(
     `attrs["alerts"]` holds the alerts as dictionaries. Skipped rows are reported as warnings, and input that
     cannot be used raises AodstreamError.
     """
+    import pandas as pd
+
     config = config if isinstance(config, Config) else load_config(config)
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
     file_set, text = FileSet(config, Choice(instrument), time.time), io.StringIO()

@@ -26,7 +26,7 @@ def process(
     from aodstream.batch.api import engine_for, write_csv
     from aodstream.batch.process import Settled
 
-    gc.freeze()  # or every full collection would walk all of pandas and scipy
+    gc.freeze()  # or every full collection would walk all that was imported
     counts: Counter[str] = Counter()
     inputs = [*files, config_path]
     with ExitStack() as stack:

@@ -27,7 +27,7 @@ def run(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
 
     logs.configure()
     daemon = Daemon(lambda: common.load(config_path))
-    gc.freeze()  # a full collection would otherwise walk all of pandas and scipy, and pause the stream
+    gc.freeze()  # a full collection would otherwise walk all that was imported, and pause the stream
     asyncio.run(daemon.run())
 
 

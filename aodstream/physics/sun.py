@@ -4,11 +4,12 @@ SPA costs milliseconds a call. Its geocentric part is the same for every station
 is computed on a fixed grid and interpolated: a time gives the same answer whatever it is batched with.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from typing import Any, NamedTuple
 
 import numpy as np
-from pvlib import spa
 
 from aodstream.arrays import Floats
 
@@ -25,13 +26,25 @@ class SkyPosition(NamedTuple):
     distance_au: Floats
 
 
+@cache
+def _spa() -> Any:
+    """pvlib.spa by itself. It needs only numpy, while importing pvlib loads pandas and scipy: 100 MB."""
+    package = find_spec("pvlib")
+    spec = PathFinder.find_spec("spa", package.submodule_search_locations) if package else None
+    if spec is None or spec.loader is None:
+        raise ImportError("pvlib.spa cannot be found")
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
 @lru_cache(maxsize=16)
 def _geocentric(block: int) -> Floats:
     """Greenwich hour angle (unwrapped), declination and distance on one block of the grid."""
     times = (block * BLOCK_STEPS + np.arange(BLOCK_STEPS + 1.0)) * GRID_STEP_S
     arguments = (times, 0, 0, 0, 0, 0, DELTA_T_S, 0, 1)
-    sidereal, ascension, declination = spa.solar_position_numpy(*arguments, sst=True)
-    (distance,) = spa.solar_position_numpy(*arguments, esd=True)
+    sidereal, ascension, declination = _spa().solar_position_numpy(*arguments, sst=True)
+    (distance,) = _spa().solar_position_numpy(*arguments, esd=True)
     return np.stack([np.unwrap(sidereal - ascension, period=360), declination, distance])
 
 

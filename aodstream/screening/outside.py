@@ -1,8 +1,6 @@
 """Cloud tests that ask another instrument of the station. Each stands aside where that one is silent."""
 
 import numpy as np
-import pandas as pd
-from pvlib import clearsky
 
 from aodstream.arrays import Floats, Mask, matched
 from aodstream.physics import air, sun
@@ -30,6 +28,9 @@ def pandora_quality(scene: Scene, clear: Mask) -> Verdict:
 
 def ghi_not_clear(scene: Scene, clear: Mask) -> Verdict:
     """Global irradiance departs from a clear sky's, by Reno and Hansen 2016 as pvlib implements it."""
+    import pandas as pd
+    from pvlib import clearsky
+
     if "ghi_wm2" not in scene.ancillary or scene.body == "moon":
         return scene.stand_aside
     minutes = np.arange(scene.time[0] // 60 - 10, scene.time[-1] // 60 + 11) * 60

@@ -2,13 +2,14 @@
 
 import zlib
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import orjson
 
-from aodstream.model.results import Results, merge
-from aodstream.store.codec import unpack
 from aodstream.store.database import Database
+
+if TYPE_CHECKING:
+    from aodstream.model.results import Results
 
 
 class Todo(IntEnum):
@@ -84,7 +85,10 @@ class Days:
         self.update(stream, period, memory=data)
         return changed
 
-    def results(self, stream: str, period: int) -> Results | None:
+    def results(self, stream: str, period: int) -> "Results | None":
+        from aodstream.model.results import merge  # here, so that `status` need not wait for numpy
+        from aodstream.store.codec import unpack
+
         rows = self.db.rows("SELECT data FROM results WHERE stream = ? AND period = ? ORDER BY id", stream, period)
         return merge([unpack(row[0]) for row in rows]) if rows else None
 

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 import aodstream
 from tests.support.data import ROOT
 
@@ -36,13 +38,13 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert done.stderr == ""
 
 
-def test_the_quick_commands_import_nothing_heavy():
-    script = (
-        "import sys, aodstream.cli.main, aodstream.daemon.status; "
-        "print({'pvlib', 'pandas', 'aiohttp'} & set(sys.modules))"
-    )
+@pytest.mark.parametrize(
+    ("modules", "heavy"), [("aodstream.cli.main, aodstream.daemon.status", "numpy"), ("aodstream.daemon.app", "pandas")]
+)
+def test_start_up_and_memory_are_not_spent_on_heavy_imports(modules, heavy):
+    script = f"import sys, {modules}; print({heavy!r} in sys.modules)"
     assert (
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "set()\n"
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "False\n"
     )
 
 

@@ -1,6 +1,7 @@
 """Each other instrument against its own software, a standard, or an independent model."""
 
 import io
+import re
 import tomllib
 
 import numpy as np
@@ -137,27 +138,36 @@ def test_microtops_agrees_with_its_firmware(name):
 
 
 def calitoo_differences(name):
-    """By channel: the V0 that its stored AOT implies over the header's, and what is left once that is allowed for."""
-    log = pd.read_csv(real(name), sep=";", skiprows=6, encoding="latin-1")
+    """By channel: the V0 that its stored AOT implies over the header's, how steady that is, and what is then left.
+
+    Left are the median difference with our ozone, and with the fixed ozone term of the header.
+    """
+    text = real(name).read_text("latin-1")
+    log = pd.read_csv(io.StringIO(text), sep=";", skiprows=6)
     log.index = pd.to_datetime(log["Date"] + " " + log["Time"], utc=True, errors="coerce")
     with pytest.warns(UserWarning, match="skipped 3 rows"):  # their times are garbled
-        both = log.join(aodstream.process_files(configured_from(name), real(name)), how="inner")
-    both, found = both[both["clear"]], {}
+        ours = aodstream.process_files(configured_from(name), real(name))
+    both = log.apply(pd.to_numeric, errors="coerce").join(ours[ours["clear"]], how="inner")
+    header, found = {key: float(value) for key, value in re.findall(r"(\w+)=([\d.]+)", text)}, {}
+    distance = pvlib.solarposition.nrel_earthsun_distance(both.index)
     for nm in (465, 540, 619):
-        difference = (both[f"aod_{nm}"] - pd.to_numeric(both[f"AOT{nm}"], errors="coerce")).dropna()
-        mass = both["air_mass"][difference.index]
-        ln_factor, offset = np.polyfit(
-            1 / mass[near := (difference * mass - (difference * mass).median()).abs() < 0.05], difference[near], 1
+        fixed_ozone = header.get(f"OZ_{nm}", 0)
+        depth = both[f"AOT{nm}"] + header[f"RAY_{nm}"] * both["Pression"] / 1013.25 + fixed_ozone
+        ln_v0 = np.log(both[f"RAW{nm}"] * distance**2 / header[f"CN0_{nm}"]) + depth / np.sin(
+            np.radians(both["Elevation"])
         )
-        found[nm] = np.expm1(-ln_factor), offset, (difference - ln_factor / mass - offset).abs().median()
+        left = both[f"aod_{nm}"] + ln_v0.median() / both["air_mass"] - both[f"AOT{nm}"]
+        ozone = both["ozone_du"] * gases.ozone_per_du(np.array([float(nm)]), np.array([10.0]))[0]
+        steadiness = (ln_v0 - ln_v0.median()).abs().median()
+        found[nm] = np.expm1(ln_v0.median()), steadiness, left.median(), (left + ozone - fixed_ozone).median()
     return found
 
 
 @pytest.mark.parametrize("name", ["instruments/0425_20240604_082717_10.txt", "instruments/0427_20240604_082717_10.txt"])
-def test_calitoo_differs_from_its_software_by_a_constant_v0_and_the_gases(name):
-    for _, offset, residual in calitoo_differences(name).values():
-        assert abs(offset) < 0.012
-        assert residual < 0.002
+def test_calitoo_differs_from_its_software_by_a_constant_v0_and_by_ozone(name):
+    for _, steadiness, _, left in calitoo_differences(name).values():
+        assert steadiness < 0.002
+        assert abs(left) < 0.005
 
 
 def prede_differences():

@@ -75,8 +75,8 @@ class FaultRun:
         self._reply(send, "partial")
 
     def full_disk(self, send):
-        """No file of the daemon may grow, or be written to beyond its first page."""
-        resource.prlimit(self.daemon.process.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
+        """No file of the daemon can be written to, its log included."""
+        resource.prlimit(self.daemon.process.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
         send()
         wait_until(lambda: self.daemon.get("/healthz")[0] == 503 and "disk" in self.state()["troubles"])
         resource.prlimit(self.daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)

@@ -11,9 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-from pvlib import iotools
-
 from aodstream.formats.readers.base import Reader, Record, looks_like_data
 from aodstream.formats.table import Header, Row, has_line
 from aodstream.model.errors import InputError, WholeFileError
@@ -65,6 +62,9 @@ class Surfrad(_Broadband):
         return ()
 
     def finish(self) -> Iterator[Record]:
+        import pandas as pd
+        from pvlib import iotools
+
         with tempfile.TemporaryDirectory() as folder:  # pvlib takes a path only
             path = Path(folder, "day.dat")
             path.write_text("\n".join(self.lines).replace(",", "."), encoding="ascii", errors="replace")
@@ -115,6 +115,8 @@ class Midc(_Broadband):
         return ()
 
     def finish(self) -> Iterator[Record]:
+        from pvlib import iotools
+
         try:
             frame = iotools.read_midc(io.StringIO("\n".join(self.lines)), raw_data=self.raw)
         except (ValueError, KeyError, TypeError) as error:
