@@ -7,29 +7,26 @@ import time
 from collections import deque
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import structlog
 
 from aodstream.config.settings import Config
 from aodstream.daemon import delivery, fingerprints
-from aodstream.daemon.alerting import DAEMON, page_text
+from aodstream.daemon.alerting import DAEMON
 from aodstream.daemon.clock import Clock
+from aodstream.daemon.disk import DiskWatch
 from aodstream.daemon.housekeeping import Housekeeping
 from aodstream.daemon.pipeline import Pipeline
+from aodstream.daemon.setup import Setup
 from aodstream.daemon.troubles import Troubles
 from aodstream.daemon.views import StoreViews
-from aodstream.engine.engine import Engine
-from aodstream.formats.solar_spectrum import toa_v0
-from aodstream.health.lifecycle import Lifecycle
-from aodstream.health.paging import Page
 from aodstream.model.alerts import Alert
 from aodstream.model.errors import AodstreamError, ConfigError, ServiceError, StoreWriteError
 from aodstream.model.results import Results
-from aodstream.services import mqtt, notify, systemd, web
+from aodstream.services import mqtt, systemd, web
 from aodstream.services.backoff import Backoff
-from aodstream.services.influx import InfluxError, InfluxWriter
+from aodstream.services.influx import InfluxError
 from aodstream.store.database import Database
 from aodstream.store.journal import Journal
 from aodstream.store.outbox import Notifications, Outbox
@@ -40,27 +37,6 @@ STALLED_S = 60
 DRAIN_S = 3
 
 log = structlog.get_logger()
-
-
-@dataclass(frozen=True)
-class Setup:
-    """A configuration with all that it refers to, so that nothing about it can fail later."""
-
-    config: Config
-    engine: Engine
-    targets: list[notify.Target]
-    writer: InfluxWriter | None
-
-    @classmethod
-    def of(cls, config: Config) -> Self:
-        mqtt.check_settings(config.mqtt)
-        writer = InfluxWriter(config.influxdb) if config.influxdb else None
-        return cls(config, Engine(config, toa_v0(config)), notify.targets(config.alerts), writer)
-
-    @property
-    def topics(self) -> list[str]:
-        stations = self.config.stations if self.config.mqtt.subscribe == "own-stations" else ["+"]
-        return [f"{self.config.mqtt.topic_prefix}/{station}/+" for station in stations]
 
 
 def _nothing(_: object) -> None:
@@ -75,20 +51,19 @@ class Daemon:
         self.on_results: Callable[[Results], None] = _nothing
         self.on_alert: Callable[[Alert], None] = _nothing
         self.troubles = Troubles(self.clock)
+        self.disk = DiskWatch(self.troubles)
         self.http_port = 0
         self.listening_since: float | None = None
         self.stopping = asyncio.Event()
         self._reload_wanted = False
         self._work, self._outgoing = asyncio.Event(), asyncio.Event()
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._unstored: dict[str, deque[tuple[str, str, str]]] = {}
         self._uncommitted: list[mqtt.Message] = []
         self._progress_at = time.monotonic()
-        self._disk_failed_at = 0.0
         self._failure: BaseException | None = None
         self.reload_error: str | None = None
 
-    async def run(self, *, signals: bool = True) -> None:
+    async def run(self) -> None:
         config = self.setup.config
         async with AsyncExitStack() as stack:
             self.db = stack.enter_context(Database(config.state_dir, "own"))
@@ -102,11 +77,10 @@ class Daemon:
                 reader = stack.enter_context(Database(config.state_dir, "read"))
                 views = StoreViews(reader, self.clock, lambda: self.setup.config, self.facts, self.trouble)
                 self.http_port = await stack.enter_async_context(web.serving(views, *config.http.address))
-            if signals:
-                loop = asyncio.get_running_loop()
-                loop.add_signal_handler(signal.SIGHUP, self.reload)
-                for number in (signal.SIGTERM, signal.SIGINT):
-                    loop.add_signal_handler(number, self.stopping.set)
+            loop = asyncio.get_running_loop()
+            loop.add_signal_handler(signal.SIGHUP, self.reload)
+            for number in (signal.SIGTERM, signal.SIGINT):
+                loop.add_signal_handler(number, self.stopping.set)
             self._start("pipeline", self._drive())
             self._start("broker", self._receive())
             self._start("watchdog", self._feed_watchdog())
@@ -168,9 +142,11 @@ class Daemon:
             )
         else:
             report(None)
-        self._unstored = {target.key: deque() for target in self.setup.targets}
+        self.disk.pages = {target.key: deque() for target in self.setup.targets}
         for target in {target.key: target for target in self.setup.targets}.values():
-            self._start(f"to {target.key}", delivery.notify(Notifications(self.db), target, self._unstored[target.key]))
+            self._start(
+                f"to {target.key}", delivery.notify(Notifications(self.db), target, self.disk.pages[target.key])
+            )
 
     def _new_pipeline(self) -> None:
         self.pipeline = Pipeline(
@@ -241,19 +217,10 @@ class Daemon:
             except (ServiceError, ConfigError) as error:
                 self.troubles.report("broker", error, self.setup.config.alerts.delivery_after_s)
             except StoreWriteError as error:
-                self._disk_failed(error)
+                self.disk.failed(error)
             finally:
                 self.listening_since = None
             await asyncio.sleep(backoff.next_s())
-
-    def _disk_failed(self, error: StoreWriteError) -> None:
-        """The outbox is on that disk, so this one page goes from memory."""
-        news = "disk" not in self.troubles.current()
-        self.troubles.report("disk", error, 0)
-        self._disk_failed_at = time.monotonic()
-        for alert in Lifecycle("", "").set("delivery", self.troubles.alarming(), self.clock.now()) if news else ():
-            for queue in self._unstored.values():
-                queue.append(page_text(Page(alert)))
 
     async def _drive(self) -> None:
         chores: Iterator[None] = iter(())
@@ -276,7 +243,7 @@ class Daemon:
                     chores = self._housekeeping.round(self.listening_since, self.facts())
                     worked = True
             except StoreWriteError as error:
-                self._disk_failed(error)
+                self.disk.failed(error)
                 broken = True
                 await asyncio.sleep(1)
                 continue
@@ -287,8 +254,8 @@ class Daemon:
                 await delivery.wait_for(self._work, 0.1)
 
     async def _before_chores(self) -> None:
-        if "disk" in self.troubles.current() and not self._uncommitted and time.monotonic() - self._disk_failed_at > 3:
-            self.troubles.clear("disk")
+        if not self._uncommitted:
+            self.disk.probe(self.db)
         if self.pipeline.failure:
             self.troubles.report("processing", f"The latest was {self.pipeline.failure}", 0)
         records = Records(self.db)

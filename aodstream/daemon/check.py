@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Iterator
 from typing import Literal
 
 from aodstream.config.settings import Config
-from aodstream.daemon.app import Setup
+from aodstream.daemon.setup import Setup
 from aodstream.model.errors import AodstreamError
 from aodstream.services import mqtt
 from aodstream.store.database import FILE_NAME, Database

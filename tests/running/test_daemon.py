@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import resource
 import signal
 import socket
 import sys
@@ -201,6 +202,21 @@ def test_a_page_reaches_a_webhook_and_a_mail_server_that_were_down_as_it_fired_a
     assert "silenced until" in daemon.command("alerts").stdout
     daemon.command("alerts", "--unsilence", "all")
     assert json.loads(daemon.command("alerts", "--json").stdout)["silenced_until"] is None
+
+
+def test_a_full_disk_pages_once_and_stays_a_fault_until_it_takes_a_write(daemon_for, broker):
+    with Front() as hook:
+        daemon = daemon_for(sky.config() | {"alerts": {"notify": [f"json://{hook.address}/hook"]}}).start()
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+        broker.publish(wire(sky.observations(range(5))))
+        wait_until(lambda: hook.hooks)
+        for _ in range(25):
+            time.sleep(0.2)
+            assert "disk" in daemon.api("status")["daemon"]["troubles"]
+        assert len(hook.hooks) == 1
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        daemon.wait_idle(5)
+        wait_until(lambda: daemon.get("/healthz")[0] == 200)
 
 
 def test_a_wrong_token_raises_delivery_and_no_secret_appears_anywhere(daemon_for, broker, influx, database):

@@ -1,0 +1,40 @@
+"""A store that cannot be written to: the page about it, and knowing when it is over."""
+
+import time
+from collections import deque
+
+from aodstream.daemon.alerting import page_text
+from aodstream.daemon.troubles import Troubles
+from aodstream.health.lifecycle import Lifecycle
+from aodstream.health.paging import Page
+from aodstream.model.errors import StoreWriteError
+from aodstream.model.times import HOUR_S
+from aodstream.store.database import Database
+
+QUIET_S = 3
+PROBE_BYTES = 1 << 20
+
+
+class DiskWatch:
+    def __init__(self, troubles: Troubles) -> None:
+        self.troubles = troubles
+        self.pages: dict[str, deque[tuple[str, str, str]]] = {}  # by target: the outbox is on that disk
+        self._failed_at = self._paged_at = -1e9
+
+    def failed(self, error: StoreWriteError) -> None:
+        news = "disk" not in self.troubles.current()
+        self.troubles.report("disk", error, 0)
+        self._failed_at = time.monotonic()
+        if news and self._failed_at - self._paged_at > HOUR_S:
+            self._paged_at = self._failed_at
+            for alert in Lifecycle("", "").set("delivery", self.troubles.alarming(), self.troubles.clock.now()):
+                for queue in self.pages.values():
+                    queue.append(page_text(Page(alert)))
+
+    def probe(self, db: Database) -> None:
+        """Ends the trouble, or raises it again. A quiet spell proves nothing: at night nothing is written."""
+        if "disk" in self.troubles.current() and time.monotonic() - self._failed_at > QUIET_S:
+            for size in (PROBE_BYTES, 0):
+                with db.transaction(durable=True):
+                    db.put("probe", " " * size)
+            self.troubles.clear("disk")

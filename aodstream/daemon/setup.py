@@ -1,0 +1,29 @@
+"""A configuration with all that it refers to, so that nothing about it can fail later."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from aodstream.config.settings import Config
+from aodstream.engine.engine import Engine
+from aodstream.formats.solar_spectrum import toa_v0
+from aodstream.services import mqtt, notify
+from aodstream.services.influx import InfluxWriter
+
+
+@dataclass(frozen=True)
+class Setup:
+    config: Config
+    engine: Engine
+    targets: list[notify.Target]
+    writer: InfluxWriter | None
+
+    @classmethod
+    def of(cls, config: Config) -> Self:
+        mqtt.check_settings(config.mqtt)
+        writer = InfluxWriter(config.influxdb) if config.influxdb else None
+        return cls(config, Engine(config, toa_v0(config)), notify.targets(config.alerts), writer)
+
+    @property
+    def topics(self) -> list[str]:
+        stations = self.config.stations if self.config.mqtt.subscribe == "own-stations" else ["+"]
+        return [f"{self.config.mqtt.topic_prefix}/{station}/+" for station in stations]
