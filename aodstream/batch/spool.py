@@ -11,6 +11,7 @@ from aodstream.formats.files import Item, Report
 from aodstream.formats.messages import in_narrow_bands
 from aodstream.model import limits
 from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Note, Observation, Reference
+from aodstream.model.series import Series, ancillary_series
 from aodstream.model.times import DAY_S, period_of
 
 BUFFERED = 20_000
@@ -84,8 +85,8 @@ class Spool:
         for day in range(int(start // DAY_S), int(end // DAY_S) + 1):
             yield from (fields for fields in self._load((station, source, day)) if start <= fields[0] < end)
 
-    def ancillary(self, station: str, start: float, end: float) -> list[Ancillary]:
-        return list(map(Ancillary._make, self._between(station, ANCILLARY, start, end)))
+    def ancillary(self, station: str, start: float, end: float) -> dict[str, Series]:
+        return ancillary_series(map(Ancillary._make, self._between(station, ANCILLARY, start, end)))
 
     def references(self, station: str, start: float, end: float) -> list[Reference]:
         return list(map(Reference._make, self._between(station, REFERENCE, start, end)))

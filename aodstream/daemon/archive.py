@@ -11,8 +11,9 @@ from aodstream.formats.messages import in_narrow_bands, json_object
 from aodstream.formats.payloads import parse_payload
 from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Note, Observation, Reference
 from aodstream.model.results import Results
+from aodstream.model.series import Series, ancillary_series, joined
 from aodstream.model.text import decode
-from aodstream.model.times import period_body, period_of, period_span, periods_between
+from aodstream.model.times import HOUR_S, period_body, period_of, period_span, periods_between
 from aodstream.store.database import Database
 from aodstream.store.days import Days
 from aodstream.store.journal import Journal
@@ -20,10 +21,14 @@ from aodstream.store.records import Records
 
 Kind = TypeVar("Kind", Observation, Ancillary, Reference)
 
+BUSY_HOUR = 20  # ancillary messages. Every review of an open day asks for such hours again, so they are kept
+HOURS_KEPT = 2000
+
 
 class JournalArchive:
     def __init__(self, config: Config, db: Database) -> None:
         self.config, self.db, self.journal = config, db, Journal(db)
+        self._busy_hours: dict[tuple[str, int], dict[str, Series]] = {}
 
     def between(self, kind: type[Kind], stream: str, start: float, end: float) -> list[Kind]:
         payloads = self.journal.between(stream, start, end)
@@ -63,8 +68,24 @@ class JournalArchive:
             )
             yield (period, [results for name in near if (results := days.results(self.config.stream(name), period))])
 
-    def ancillary(self, station: str, start: float, end: float) -> list[Ancillary]:
-        return self.between(Ancillary, f"{station}/{ANCILLARY}", start, end)
+    def ancillary(self, station: str, start: float, end: float) -> dict[str, Series]:
+        stream, parts = f"{station}/{ANCILLARY}", []
+        for hour in range(int(start // HOUR_S), int(end // HOUR_S) + 1):
+            first, last = max(start, hour * HOUR_S), min(end, (hour + 1) * HOUR_S)
+            whole = last - first == HOUR_S
+            series = self._busy_hours.get((station, hour)) if whole else None
+            if series is None:
+                messages = self.between(Ancillary, stream, first, last)
+                series = ancillary_series(messages)
+                if whole and len(messages) >= BUSY_HOUR:
+                    self._busy_hours[station, hour] = series
+                    if len(self._busy_hours) > HOURS_KEPT:
+                        del self._busy_hours[next(iter(self._busy_hours))]
+            parts.append(series)
+        return joined(parts)
+
+    def ancillary_filed(self, station: str, time: float) -> None:
+        self._busy_hours.pop((station, int(time // HOUR_S)), None)
 
     def references(self, station: str, start: float, end: float) -> list[Reference]:
         return self.between(Reference, f"{station}/{REFERENCE}", start, end)

@@ -62,6 +62,8 @@ def adopt(engine: Engine, db: Database, agenda: Agenda) -> None:
         refiled, different = changed(stream, filing, _digest(settings, calibrations))
         if refiled:
             agenda.mark(name, FIRST, LAST, Todo.SETTLE, wait=True)
+        if changed(f"{stream}/witnesses", "", _digest(sorted(config.neighbours(name))))[1]:
+            agenda.mark(name, FIRST, LAST, Todo.REVIEW)
         for period, fingerprint in days.fingerprints(stream) if different or refiled else ():
             if refiled:
                 days.update(stream, period, size=0)

@@ -38,14 +38,14 @@ class Housekeeping:
         with pipeline.db.transaction():
             own = alerting.monitors[DAEMON].lifecycle
             alerting.record(DAEMON, own.set("delivery", self.troubles.alarming(), now, ending="it works again"))
-            alerting.page(pipeline.catching_up)
+            pipeline.page()
             alerting.save_unsaved(STEP_ITEMS)
             if facts != pipeline.db.get("daemon"):
                 pipeline.db.put("daemon", facts)
         yield
-        if abs(now - self._ticked_at) >= TICK_S and listening_since is not None and not pipeline.journal.backlog():
+        if abs(now - self._ticked_at) >= TICK_S and listening_since is not None:
             self._ticked_at = now
-            yield from self._tick(now - max(listening_since, self._stepped_at))
+            yield from self._tick(max(listening_since, self._stepped_at), pipeline.heard_until())
         if steady - self._beat_at >= HEARTBEAT_S and pipeline.config.influxdb:
             self._beat_at = steady
             yield from self._heartbeat(facts)
@@ -68,15 +68,15 @@ class Housekeeping:
                 Quarantine(self.pipeline.db).retry(only_early=True)
             self.pipeline.refile()
 
-    def _tick(self, listened_s: float) -> Iterator[None]:
+    def _tick(self, listening_since: float, now: float) -> Iterator[None]:
         pipeline = self.pipeline
         instruments = list(pipeline.config.instruments.items())
         for start in range(0, len(instruments), STEP_ITEMS):
             with pipeline.db.transaction():
                 for name, instrument in instruments[start : start + STEP_ITEMS]:
                     monitor = pipeline.alerting.monitors[name]
-                    if listened_s >= min(LISTEN_FIRST_S, instrument.silent_after_h * HOUR_S):
-                        alerts = pipeline.engine.tick(monitor.lifecycle, monitor.watched_since, self.clock.now())
+                    if now - listening_since >= min(LISTEN_FIRST_S, instrument.silent_after_h * HOUR_S):
+                        alerts = pipeline.engine.tick(monitor.lifecycle, monitor.watched_since, now)
                         pipeline.alerting.record(name, alerts)
             yield
 

@@ -17,7 +17,7 @@ from aodstream.engine.live import WINDOW_S, RecentAncillary, Window
 from aodstream.formats.payloads import Parsed, parse_payload
 from aodstream.health.memory import Fault
 from aodstream.model import limits
-from aodstream.model.messages import Ancillary, Message, Observation
+from aodstream.model.messages import ANCILLARY, Ancillary, Message, Observation
 from aodstream.model.results import Results
 from aodstream.model.times import DAY_S, HOUR_S, period_of, periods_between
 from aodstream.store.days import Days, Todo
@@ -123,8 +123,9 @@ class Intake:
         before = after = float(WITHIN_S)
         if isinstance(message, Ancillary):
             before, after = ancillary_reach(place, message.values)
+            self.archive.ancillary_filed(station, message.time)
             if station in self._ancillary:
-                self._ancillary[station].add([message])
+                self._ancillary[station].add(message)
         periods = periods_between(message.time - before, message.time + after, place.longitude)
         return (station, periods[0], periods[-1], Todo.SETTLE if isinstance(message, Ancillary) else Todo.REVIEW)
 
@@ -150,13 +151,11 @@ class Intake:
             del windows[next(iter(windows))]
         return window
 
-    def _recent_ancillary(self, station: str, time: float) -> RecentAncillary:
+    def _recent_ancillary(self, station: str) -> RecentAncillary:
         if station not in self._ancillary:
             _, after = ancillary_reach(self.config.stations[station])
-            self._ancillary[station] = RecentAncillary()
-            self._ancillary[station].add(
-                sorted(self.archive.ancillary(station, time - after, time + DAY_S), key=lambda each: each.time)
-            )
+            latest = min(self.journal.latest_time(f"{station}/{ANCILLARY}") or 0, self.clock.now())
+            self._ancillary[station] = RecentAncillary(self.archive.ancillary(station, latest - after, latest + DAY_S))
         return self._ancillary[station]
 
     def answer_next(self) -> None:
@@ -165,17 +164,20 @@ class Intake:
         new, photometer = self.waiting.pop(day), self.engine.photometers[name]
         self.unanswered -= len(new)
         first = min(new, key=lambda each: each.time)
-        ancillary = self._recent_ancillary(photometer.instrument.station, first.time).series
+        ancillary = self._recent_ancillary(photometer.instrument.station).series()
         window = self._window(name, period, first)
         results = window.advance(photometer, new, ancillary, self.archive.notes(name), self.faults.get(name, ()))
         self.outlet.live(period, results)
-        self._note_latest(results)
+        self.note_latest(results)
         self.on_results(results)
 
-    def _note_latest(self, results: Results) -> None:
+    def note_latest(self, results: Results) -> None:
         column = int(np.abs(np.array(results.wavelength_nm) - 500).argmin())
         rows = np.flatnonzero(results.valid[:, column])
         latest = self.alerting.monitors[results.instrument].latest
+        if latest and latest["time"] in results.time[~results.valid[:, column]]:
+            latest.clear()
+        self.alerting.unsaved[results.instrument] = None
         if len(rows) and results.time[rows[-1]] > latest.get("time", 0):
             latest.update(
                 time=float(results.time[rows[-1]]),

@@ -18,10 +18,11 @@ from aodstream.daemon.archive import JournalArchive
 from aodstream.daemon.clock import Clock
 from aodstream.daemon.intake import Intake
 from aodstream.daemon.outlet import Outlet
-from aodstream.engine.engine import Engine
+from aodstream.engine.engine import Engine, Review
+from aodstream.engine.evaluate import with_faults
 from aodstream.health.memory import Memory
 from aodstream.model.errors import StoreError
-from aodstream.model.times import period_date, periods_between
+from aodstream.model.times import HOUR_S, period_date, period_of, periods_between
 from aodstream.store.codec import pack
 from aodstream.store.database import Database
 from aodstream.store.days import Days, Todo
@@ -175,7 +176,7 @@ class Pipeline:
             if observations
             else None
         )
-        self.outlet.withdraw(before, after)
+        self.outlet.withdraw(before)
         for other in self._witnessed[name]:
             self.agenda.mark(other, period, period, Todo.REVIEW)
         self.intake.sizes.pop((name, period), None)
@@ -195,31 +196,57 @@ class Pipeline:
 
     def _review(self, task: Task) -> Todo:
         name, period, stream = task.name, task.period, self.config.stream(task.name)
-        results = self.days.results(stream, period)
-        if results is None or results.channels != self.config.instruments[name].aerosol_channels:
+        results = stored = self.days.results(stream, period)
+        channels = self.config.instruments[name].aerosol_channels
+        if task.closed and not (stored and stored.settled and stored.channels == channels):
             return Todo.SETTLE
-        if task.closed and not results.settled:
-            return Todo.SETTLE
-        stored = self.days.memory_before(stream, period)
-        memory = Memory.from_json(stored) if stored else Memory()
-        others = (self.days.results(self.config.stream(other), period) for other in self.config.neighbours(name))
         inputs = self.engine.inputs(self.archive, name, period)
+        if not task.closed:  # its live rows may be from before a reload, a note or a late gas value
+            observations = self.archive.observations(name, period)
+            results = self.engine.so_far(name, observations, inputs) if observations else None
+            self.outlet.withdraw(stored)
+        if results is None:
+            return Todo.SETTLE
+        remembered = self.days.memory_before(stream, period)
+        memory = Memory.from_json(remembered) if remembered else Memory()
+        others = (self.days.results(self.config.stream(other), period) for other in self.config.neighbours(name))
         review = self.engine.review(results, memory, inputs, [other for other in others if other is not None])
         if task.closed:
             self.outlet.settled(period, review.results)
             if results.body == "sun" and self.days.keep_memory(stream, period, memory.as_json()):
                 self._carry_on(name, period)
-        else:
-            self.outlet.revise(period, results, review.results)
+        elif results.body == "moon" and name in self.intake.faults:  # the day before may be open, and not remembered
+            review = review._replace(results=with_faults(results, self.intake.faults[name]))
+        if not task.closed:
+            self.outlet.revise(period, stored, review.results)
+        self.intake.note_latest(review.results)
         self.outlet.summary(period, sum(self.engine.span(name, period)) / 2, results, review.summary)
-        lifecycle = self.alerting.monitors[name].lifecycle
+        self._announce(name, period, review)
+        return Todo.NOTHING
+
+    def _announce(self, name: str, period: int, review: Review) -> None:
+        lifecycle, now = self.alerting.monitors[name].lifecycle, self.clock.now()
+        today = period_of(now + HOUR_S, self.config.station_of(name).longitude)
+        if period > today:  # stamped by a clock that has since been set right
+            return
+        lifecycle.forget_days_after(today, now)
         self.alerting.record(name, self.engine.announce(lifecycle, period, review))
         if period == lifecycle.period:
             self.intake.faults[name] = review.faults
             self.alerting.save(name)
-        return Todo.NOTHING
 
-    def catching_up(self, name: str) -> bool:
+    def page(self) -> None:
+        """Runs in a transaction."""
+        for name in list(self._held_since):  # a hold ends with its backlog, also if no alert is left to hold
+            self._catching_up(name)
+        self.alerting.page(self._catching_up)
+
+    def heard_until(self) -> float:
+        """All that was received before this time has been read."""
+        waiting = self.journal.after(self.intake.position, 1)
+        return min([self.clock.now(), *(entry.received for entry in waiting)])
+
+    def _catching_up(self, name: str) -> bool:
         """The instrument's alerts may be out of date, because old data are still being worked through."""
         steady = self.clock.steady()
         backlog_at = self.intake.backlog_at.get(name)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from aodstream.daemon.agenda import FIRST
 from aodstream.daemon.pipeline import Pipeline
 from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.model.times import DAY_S, period_of, period_span
@@ -31,7 +30,7 @@ def purge(pipeline: Pipeline) -> Iterator[None]:
                     break
                 with pipeline.db.transaction():
                     journal.purge(stream, before)
-                    pipeline.days.remove(stream, FIRST, period + 1)
+                    pipeline.days.purge(stream, period + 1)
                     pipeline.db.put("purged", purged | {stream: before})
                 purged[stream] = before
                 yield

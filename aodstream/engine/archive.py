@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from aodstream.model.messages import Ancillary, Note, Observation, Reference
+from aodstream.model.messages import Note, Observation, Reference
 from aodstream.model.series import Series
 
 
@@ -15,7 +15,7 @@ class Archive(Protocol):
 
     def observations(self, name: str, period: int) -> list[Observation]: ...
 
-    def ancillary(self, station: str, start: float, end: float) -> list[Ancillary]: ...
+    def ancillary(self, station: str, start: float, end: float) -> dict[str, Series]: ...
 
     def references(self, station: str, start: float, end: float) -> list[Reference]: ...
 

@@ -19,7 +19,7 @@ from aodstream.health.memory import Fault, Memory
 from aodstream.model.alerts import Alert, Kind
 from aodstream.model.messages import QUANTITIES, Observation
 from aodstream.model.results import Results
-from aodstream.model.series import LEAD_S, Series, ancillary_series, reference_spectra
+from aodstream.model.series import LEAD_S, Series, reference_spectra
 from aodstream.model.times import period_of, period_span
 from aodstream.retrieval.scans import distinct
 
@@ -70,7 +70,7 @@ class Engine:
         station, (start, end) = photometer.instrument.station, self.span(name, period)
         before, after = ancillary_reach(photometer.station)
         return Inputs(
-            ancillary_series(archive.ancillary(station, start - after, end + before)),
+            archive.ancillary(station, start - after, end + before),
             archive.references(station, start - WITHIN_S, end + WITHIN_S),
             archive.notes(name),
         )
@@ -78,6 +78,10 @@ class Engine:
     def settle(self, name: str, observations: Iterable[Observation], inputs: Inputs) -> Results:
         """A whole day or night, from its messages in any order and with any duplicates."""
         return evaluate(self.photometers[name], distinct(observations), inputs.ancillary, inputs.notes, settled=True)
+
+    def so_far(self, name: str, observations: Iterable[Observation], inputs: Inputs) -> Results:
+        """An open day or night: all but the whole-day tests, with more to go on than the live window has."""
+        return evaluate(self.photometers[name], distinct(observations), inputs.ancillary, inputs.notes, settled=False)
 
     def review(self, results: Results, memory: Memory, inputs: Inputs, neighbours: Iterable[Results]) -> Review:
         """Run the detectors on a day, settled or so far. `memory` is the previous day's, and becomes this one's."""

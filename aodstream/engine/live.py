@@ -1,6 +1,6 @@
 """The live verdict, from a bounded window of each instrument's latest observations."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +9,7 @@ from aodstream.engine.evaluate import Photometer, evaluate, with_faults
 from aodstream.health.memory import Fault
 from aodstream.model.messages import Ancillary, Note, Observation
 from aodstream.model.results import Results
-from aodstream.model.series import Series, ancillary_series
+from aodstream.model.series import Series, ancillary_series, joined
 from aodstream.retrieval.scans import distinct
 
 WINDOW_S = 1800
@@ -54,23 +54,23 @@ class Window:
         return results.rows(np.array(rows))
 
 
-@dataclass
 class RecentAncillary:
-    """A station's most recently received values of each quantity."""
+    """A station's newest values of each quantity."""
 
-    messages: dict[str, list[Ancillary]] = field(default_factory=dict)
-    _series: dict[str, Series] = field(default_factory=dict)
+    def __init__(self, series: Mapping[str, Series]) -> None:
+        self._new: list[Ancillary] = []
+        self._keep(series)
 
-    def add(self, messages: Iterable[Ancillary]) -> None:
-        for message in messages:
-            for name, value in message.values.items():
-                kept = self.messages.setdefault(name, [])
-                kept.append(Ancillary(message.time, {name: value}))
-                del kept[:-RECENT_ANCILLARY]
-                self._series.pop(name, None)
+    def _keep(self, series: Mapping[str, Series]) -> None:
+        self._series = {name: Series(*np.array(each)[:, -RECENT_ANCILLARY:].copy()) for name, each in series.items()}
 
-    @property
+    def add(self, message: Ancillary) -> None:
+        self._new.append(message)
+        if len(self._new) > RECENT_ANCILLARY:
+            self.series()
+
     def series(self) -> dict[str, Series]:
-        for name in self.messages.keys() - self._series.keys():
-            self._series |= ancillary_series(self.messages[name])
+        if self._new:
+            self._keep(joined([self._series, ancillary_series(self._new)]))
+            self._new.clear()
         return self._series

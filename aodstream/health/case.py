@@ -19,6 +19,7 @@ class ClockError(NamedTuple):
 
 
 GROSS_CLOCK_LIMITS = 5
+OPEN_DAY_DOUBT_S = 360
 UNKNOWN = ClockError(np.nan, np.nan)
 
 
@@ -70,7 +71,11 @@ class Case:
         before, after = (ahead_s * (abs(ahead_s) > 2 * sigma_s) for ahead_s, sigma_s in self.clock_errors)
         # A response that is simply wrong gives opposite signs, and must not excuse itself.
         suspected = 0 if before * after < 0 else np.fmin(abs(before), abs(after))
-        return float(np.fmax(2 * self.day.instrument.clock_limit_s, 1.5 * suspected))
+        day, limit_s = self.day, self.day.instrument.clock_limit_s
+        known = [abs(fault.size or 0) for fault in self.memory.active("clock", "clock")]
+        doubt_s = np.nanmax([2 * limit_s, 1.5 * suspected, *(1.5 * size for size in known)])
+        # Until the day is over, a clock that has just gone wrong cannot be told from a loss at low sun.
+        return float(doubt_s if day.closed else max(doubt_s, min(6 * limit_s, OPEN_DAY_DOUBT_S)))
 
     @property
     def timed(self) -> bool:

@@ -1,7 +1,7 @@
 """From faults to alerts: one alert per instrument and kind, fired once and resolved on evidence."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from aodstream.health.memory import Fault
@@ -28,9 +28,6 @@ class Lifecycle:
     period: int = -1  # the latest day that was assessed
     silent_at: float = 0  # when a silence was last known
 
-    def as_json(self) -> dict[str, Any]:
-        return asdict(self)
-
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         firing = {kind: Alert(**alert) for kind, alert in data["firing"].items()}
@@ -41,6 +38,12 @@ class Lifecycle:
         self.silent_at = min(self.silent_at, now)
         for kind in self.told_until.keys() & {"silent", "delivery"}:
             self.told_until[kind] = min(self.told_until[kind], now)
+
+    def forget_days_after(self, period: int, now: float) -> None:
+        """Likewise for observations that a wrong clock stamped, if the latest day lies after today's `period`."""
+        if self.period > period:
+            self.period = period - 2
+            self.told_until = {kind: min(time, now) for kind, time in self.told_until.items()}
 
     def set(
         self, kind: Kind, faults: Sequence[Fault], time: float, channels: Sequence[str] = (), ending: str = ""
@@ -97,6 +100,9 @@ class Lifecycle:
             still = [fault for fault in faults if fault.kind == kind and fault.ended is None]
             endings = [fault.ending for fault in faults if fault.kind == kind and fault.ended is not None]
             # While the day is open, an alert that the latest data no longer support may yet be borne out.
-            if still or endings or closed:
-                news += self.set(kind, still, end, channels, endings[-1] if endings else "fuller data show no fault")
+            # Drift rests on closed days alone.
+            if still or endings or closed or kind == "calibration_drift":
+                news += self.set(
+                    kind, still, end, channels, endings[-1] if endings else "judged again, the data show no fault"
+                )
         return news

@@ -71,7 +71,7 @@ WORDINGS = {
         ("look along that direction from the head", "move the obstacle or the instrument"),
     ),
     ("clock", "clock"): Wording("warning", "its clock is wrong{clock}", *_CLOCK),
-    ("clock", "night"): Wording("warning", "its clock is wrong by hours", *_CLOCK),
+    ("clock", "night"): Wording("warning", "its clock is wrong by hours, or the station's position is", *_CLOCK),
     ("silent", "silent"): Wording(
         "warning",
         "no data since {since}",

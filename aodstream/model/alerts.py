@@ -68,6 +68,11 @@ MUTES: dict[Kind, tuple[Kind, ...]] = {
 def muted_by(alert: Alert, firing: Mapping[Kind, Alert]) -> Kind | None:
     for kind, symptoms in MUTES.items():
         cause = firing.get(kind)
-        if cause and alert.kind in symptoms and (not cause.channels or set(alert.channels) <= set(cause.channels)):
+        if not cause or alert.kind not in symptoms:
+            continue
+        # These explain no darkness, and without sunshine they would never end.
+        if "beam" in alert.topics and {*cause.evidence["causes"]} <= {"saturated", "noisy"}:
+            continue
+        if not cause.channels or set(alert.channels) <= set(cause.channels):
             return kind
     return None

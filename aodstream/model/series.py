@@ -1,7 +1,7 @@
 """A station's ancillary and reference messages, as arrays that do not depend on their order of arrival."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,18 +26,28 @@ class Series(NamedTuple):
         return np.where(usable, self.value[index], np.nan), np.where(usable, np.abs(age), np.nan)
 
 
+def _in_order(time: Floats, value: Floats) -> Series:
+    """Of two values with the same time, the smaller stands."""
+    order = np.lexsort((value, time))
+    times, first = np.unique(time[order], return_index=True)
+    return Series(times, value[order][first])
+
+
 def ancillary_series(messages: Iterable[Ancillary]) -> dict[str, Series]:
-    """One series per quantity. Of two values with the same time, the smaller stands."""
+    """One series per quantity."""
     points: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for message in messages:
         for name, value in message.values.items():
             points[name].append((message.time, value))
-    series = {}
-    for name, pairs in points.items():
-        times, values = np.array(sorted(pairs)).T
-        times, first = np.unique(times, return_index=True)
-        series[name] = Series(times, values[first])
-    return series
+    return {name: _in_order(*np.array(pairs, float).T) for name, pairs in points.items()}
+
+
+def joined(parts: Iterable[Mapping[str, Series]]) -> dict[str, Series]:
+    pieces: dict[str, list[Series]] = defaultdict(list)
+    for part in parts:
+        for name, series in part.items():
+            pieces[name].append(series)
+    return {name: _in_order(*np.concatenate(each, axis=1)) for name, each in pieces.items()}
 
 
 class Spectra(NamedTuple):

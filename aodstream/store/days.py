@@ -76,7 +76,8 @@ class Days:
             "NULL ORDER BY period DESC LIMIT 1"
         )
         stored = self.db.value(sql, stream, period)
-        return None if stored is None else dict(orjson.loads(zlib.decompress(stored)))
+        memory = self.db.get(f"memory/{stream}") if stored is None else orjson.loads(zlib.decompress(stored))
+        return None if memory is None else dict(memory)
 
     def keep_memory(self, stream: str, period: int, memory: dict[str, Any]) -> bool:
         """Returns whether it differs from what was there."""
@@ -99,6 +100,11 @@ class Days:
     def replace_results(self, stream: str, period: int, packed: bytes) -> None:
         self.db.run("DELETE FROM results WHERE stream = ? AND period = ?", stream, period)
         self.add_rows(stream, period, packed)
+
+    def purge(self, stream: str, last: int) -> None:
+        """Forget the periods up to this one, but not what the detectors learnt in them."""
+        self.db.put(f"memory/{stream}", self.memory_before(stream, last + 1))
+        self.remove(stream, -(1 << 30), last)
 
     def remove(self, stream: str, first: int, last: int) -> None:
         for table in ("results", "days"):

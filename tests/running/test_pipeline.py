@@ -247,3 +247,47 @@ def test_one_flooding_instrument_does_not_starve_anothers_alert(tmp_path):
                 break
         assert rig.pipeline.journal.backlog() > 1000
         assert any("signal cut" in title for title in rig.page())
+
+
+def test_retention_keeps_what_the_detectors_have_learnt(tmp_path):
+    station = SimulatedStation(
+        Weather(["clear"] * 17, 1), interval_s=600, witnesses=["pyrheliometer"], faults=[Fault("web", 6.4, 0.2)]
+    )
+    with Rig(tmp_path, station.config() | {"retention_days": 7}) as rig:
+        rig.receive(simulated(station))
+        rig.finish()
+        list(retention.purge(rig.pipeline))
+        rig.table["instruments"]["photometer"]["silent_after_h"] = 5
+        rig.restart()
+        rig.finish()
+        assert [day.valid.any() for day in rig.days("photometer")] == [False] * 8
+        assert {alert["state"] for alert in rig.alerts()} == {"firing"}
+
+
+def test_a_corrected_longitude_withdraws_no_point_that_has_only_changed_its_day(tmp_path):
+    with Rig(tmp_path, sky.config(station={"longitude": 120}) | INFLUX) as rig:
+        rig.receive(sky.observations(DAYS))
+        rig.finish()
+        rig.table["stations"]["here"]["longitude"] = 0
+        rig.restart()
+        rig.finish()
+        sent = [unpack(parcel.data) for parcel in Outbox(rig.db).oldest(bulk=True, count=99) if parcel.is_table]
+        last = {time: clear for day in sent for time, clear in zip(day.time, day.clear, strict=True)}
+        assert list(last.values()) == [True] * len(DAYS)
+
+
+def test_a_neighbour_that_is_removed_takes_its_testimony_with_it(tmp_path):
+    station = SimulatedStation(Weather(["clear"] * 3, 1), interval_s=600, witnesses=["neighbour"])
+    messages = list(simulated(station))
+    for _, source, body in messages:
+        if source == "photometer" and body["time"] > station.start + 1.4 * 86400:
+            body["signals"] = {name: 0.9 * signal for name, signal in body["signals"].items()}
+    with Rig(tmp_path, station.config()) as rig:
+        rig.receive(messages)
+        rig.finish()
+        assert not rig.days("photometer")[-1].valid.any()
+        del rig.table["instruments"]["neighbour"]
+        rig.restart()
+        rig.finish()
+        alone = run(rig.table, [message for message in messages if message[1] != "neighbour"])
+        assert list(map(pack, rig.days("photometer"))) == list(map(pack, alone.days))

@@ -55,7 +55,7 @@ class Rig:
     def page(self):
         """The titles of all notifications queued so far."""
         with self.db.transaction():
-            self.pipeline.alerting.page(self.pipeline.catching_up)
+            self.pipeline.page()
         return [title for (title,) in self.db.rows("SELECT title FROM notifications ORDER BY id")]
 
     def days(self, name):
