@@ -43,7 +43,10 @@ def calibration(path: Path, title: str, outcome: Outcome) -> None:
             row[0].plot(times.astype("datetime64[s]"), values, ".", markersize=3 if len(values) > 200 else 7)
             row[0].axhspan(estimate.v0 - margin, estimate.v0 + margin, color="C1", alpha=0.3)
             row[0].set(
-                ylabel=f"V0, {name}", title=estimate.refusal or f"{estimate.v0:.6g} ± {estimate.uncertainty_pct:.1f} %"
+                ylabel=f"V0, {name}",
+                title=f"left out: {estimate.refusal}"
+                if estimate.refusal
+                else f"{estimate.v0:.6g} ± {estimate.uncertainty_pct:.1f} % (shaded)",
             )
             row[0].tick_params(axis="x", labelrotation=20, labelsize=8)
             for day, line in outcome.lines[:40]:
@@ -69,4 +72,4 @@ def comparison(path: Path, title: str, channels: Mapping[str, Comparison]) -> No
             mass = np.linspace(1, math.ceil(each.air_mass.max()), 50)
             differences.fill_between(mass, -wmo_limit(mass), wmo_limit(mass), color="C2", alpha=0.25)
             differences.plot(each.air_mass, each.aod - each.reference, ".", markersize=2)
-            differences.set(xlabel="air mass", ylabel="difference")
+            differences.set(xlabel="air mass", ylabel="difference", title="shaded: the WMO's limits")

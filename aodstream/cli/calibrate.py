@@ -47,6 +47,8 @@ def _stretch(
 
     if plot:
         plots.require()
+        if not plot.absolute().parent.is_dir():
+            raise InputError(f"cannot write {plot}: its folder does not exist")
     with ExitStack() as stack:
         bars = stack.enter_context(common.progress_bars())
         archive = stack.enter_context(common.archive_of(config, files, instrument, bars))
@@ -69,7 +71,7 @@ def _report(name: str, method: str, outcome: "Outcome", max_uncertainty_pct: flo
                 f"its uncertainty of {each.uncertainty_pct:.1f} % is over --max-uncertainty-pct {max_uncertainty_pct:g}"
             )
             each = estimates[channel] = replace(each, refusal=refusal)
-        found = f"V0 = {each.v0:.6g} ± {each.uncertainty_pct:.1f} %" + (
+        found = f"V0 = {float(f'{each.v0:.6g}'):.10g} ± {each.uncertainty_pct:.1f} %" + (
             f" at {each.wavelength_nm} nm" if each.wavelength_nm else ""
         )
         say(

@@ -39,6 +39,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 def load(path: Path) -> "Config":
     from aodstream.config.settings import load_config
 
+    if path == DEFAULT_CONFIG and not os.path.exists(path):
+        raise InputError(f"{path} does not exist: name a configuration with -c. `aodstream init` writes a first one")
     return load_config(path)
 
 
@@ -175,6 +177,8 @@ def replacing(path: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
 def text_output(path: Path | None, inputs: Sequence[Path] = ()) -> Iterator[TextIO]:
     if path is None or str(path) == "-":
         yield sys.stdout
+    elif path.suffix.lower() in (".nc", ".xls", ".xlsx", ".ods"):
+        raise InputError(f"{path}: this output is text, so give it another ending. `export` writes netCDF")
     else:
         with replacing(path, inputs) as draft, draft.open("w", encoding="utf-8", newline="") as out:
             yield out

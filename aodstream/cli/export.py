@@ -136,4 +136,4 @@ def export(
                     tables,
                 )
             )
-    say(f"exported {count} observations")
+    say(f"exported {count} observations" + ": this format holds valid values only" * (count == 0))

@@ -11,6 +11,7 @@ import typer
 
 from aodstream.cli import common
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, InstrumentName, StationName, say
+from aodstream.model.times import iso
 
 
 def process(
@@ -25,6 +26,7 @@ def process(
     config = common.load(config_path)
     from aodstream.batch.api import engine_for, write_csv
     from aodstream.batch.process import Settled
+    from aodstream.model.flags import Flag
 
     gc.freeze()  # or every full collection would walk all that was imported
     counts: Counter[str] = Counter()
@@ -40,13 +42,16 @@ def process(
             bars.advance(task)
             for results in settled.results:
                 counts.update(observations=len(results), clear=int(results.clear.sum()))
+                counts["moon"] += int((results.flags & Flag.INSTALL_EXTRA_MOON.value > 0).sum())
 
         raised = write_csv(engine_for(config), spool, table, count)
         if alert_file:
             alert_file.writelines(json.dumps(alert.as_json(), ensure_ascii=False) + "\n" for alert in raised)
+    if counts["moon"]:
+        say(f"{counts['moon']} observations of the Moon have no AOD: pip install 'aodstream[moon]'")
     fired = [alert for alert in raised if alert.state == "firing" and not alert.update]
     for alert in fired[:10] if not alerts else ():
-        say(f"{alert.kind}: {alert.title}")
+        say(f"{iso(alert.time)[:10]} {alert.kind}: {alert.title}")
     say(
         f"{counts['observations']} observations, {counts['clear']} clear; {len(fired)} "
         f"{'alert' if len(fired) == 1 else 'alerts'}"

@@ -218,6 +218,8 @@ def note(
                 raise InputError(f"{name} has no channel {brief(unknown)}")
             if len(text) > limits.NOTE_CHARACTERS:
                 raise InputError(f"the text is longer than the limit of {limits.NOTE_CHARACTERS} characters")
+            if kind is NoteKind.REMARK and not text.strip():
+                raise InputError("a remark needs a text")
             if kind is NoteKind.BAD and not start:
                 raise InputError("a bad period needs --from")
             first, last = common.stretch_of(start, end, config.station_of(name).longitude)
@@ -237,7 +239,9 @@ def note(
             else:
                 records.remove_note(delete)
             records.request({"stretches": {entry.instrument: (entry.start, entry.end)}})
-    say("noted" if delete is None else "removed")
+    period = f"{iso(entry.start)} to {iso(entry.end)}"
+    flagged = f": the values of {entry.instrument} from {period} are flagged" * (entry.kind != "remark")
+    say(f"noted{flagged}" if delete is None else "removed")
 
 
 def backup(

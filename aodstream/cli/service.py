@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any
@@ -31,13 +31,16 @@ def run(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
     asyncio.run(daemon.run())
 
 
-async def _until_stopped(*work: Coroutine[Any, Any, None]) -> None:
+async def _until_stopped(reading: Coroutine[Any, Any, None], sending: Callable[[], Coroutine[Any, Any, None]]) -> None:
     import asyncio
 
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    tasks = [asyncio.create_task(each) for each in (*work, stop.wait())]
+    tasks: list[asyncio.Task[Any]] = [asyncio.create_task(reading)]
+    await asyncio.sleep(0)  # a port that cannot be opened says so before a connection is under way
+    if not tasks[0].done():
+        tasks += [asyncio.create_task(sending()), asyncio.create_task(stop.wait())]
     done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     for task in done:
         task.result()
@@ -104,7 +107,7 @@ def publish(
             reading = publisher.Follower(file_set, files, relay).run()
         else:
             reading = publisher.read_serial(config, common.the_instrument(config, instrument), source, baud, relay)
-        asyncio.run(_until_stopped(reading, publisher.send(config.publisher_mqtt, relay, forever=True)))
+        asyncio.run(_until_stopped(reading, lambda: publisher.send(config.publisher_mqtt, relay, forever=True)))
 
 
 def reprocess(

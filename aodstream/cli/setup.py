@@ -45,6 +45,12 @@ def init(
     text = template(station, instrument, known)
     with common.text_output(out) as file:
         file.write(text)
+    if constants:
+        say(
+            "Set the date of its calibration."
+            if known.get("v0")
+            else "That file holds no V0: see `aodstream calibrate`."
+        )
     if not {"latitude", "longitude"} <= known.keys():
         say("Set the station's latitude and longitude: every result depends on them.")
 

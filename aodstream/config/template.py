@@ -3,7 +3,6 @@
 import json
 import re
 import tomllib
-from datetime import UTC, datetime
 from typing import Any
 
 from aodstream.config.presets import PRESETS
@@ -93,7 +92,7 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
     )
     block = [
         f"[[instruments.{key}.calibrations]]",
-        f"time = {datetime.now(UTC):%Y-%m-%d}T00:00:00Z          # the earliest also covers what came before",
+        "time = 2000-01-01T00:00:00Z             # set the day on which it was made: it holds until the next block",
         f"v0 = {toml_value(known.get('v0') or dict.fromkeys(channels, 1.0))}",
     ]
     calibration = "\n".join(block if known.get("v0") else [f"# {line}" for line in block])

@@ -29,6 +29,7 @@ from aodstream.store.relay import Relay
 GROUP = 200
 POLL_S = 0.5
 PATIENCE_S = 60  # of a single run, once it has reached the broker
+UNHEARD = "the broker has no subscriber for these messages: start the daemon"
 
 log = structlog.get_logger()
 
@@ -48,15 +49,20 @@ async def send(
         try:
             async with mqtt.sender(settings) as broker:
                 while (rows := relay.oldest(GROUP)) or forever:
-                    reached_at, complaint = time.monotonic(), ""
+                    reached_at = time.monotonic()
                     due = [row for row in rows if not speed or row[1] - first <= (time.monotonic() - started) * speed]
                     if not due:
                         await asyncio.sleep(0.02 if rows else POLL_S / 5)
                         continue
                     await broker.send([(topic, payload) for _, _, topic, payload in due])
+                    if broker.unheard and forever:
+                        raise mqtt.RefusedError(UNHEARD)
                     relay.acknowledged(row[0] for row in due)
                     backoff.reset()
+                    complaint = ""
                     sent(len(due))
+            if broker.unheard:
+                log.warning(f"{UNHEARD}, and publish again", dropped=broker.unheard)
             return
         except ServiceError as error:
             if not forever and (isinstance(error, mqtt.RefusedError) or time.monotonic() - reached_at > PATIENCE_S):
@@ -71,6 +77,7 @@ def _log_skipped(report: Report) -> None:
         log.warning(line)
     report.skipped.clear()
     report.examples.clear()
+    report.remarks.clear()
 
 
 @dataclass
@@ -164,6 +171,7 @@ async def read_serial(config: Config, name: str, port: str, baud: int, relay: Re
                     await asyncio.sleep(0 if data else 0.05)
         except (OSError, ValueError) as error:
             if not opened:
-                raise InputError(f"cannot read {port}: {getattr(error, 'strerror', None) or error}") from None
+                number = getattr(error, "errno", None)
+                raise InputError(f"cannot read {port}: {os.strerror(number) if number else error}") from None
             log.warning("the port is gone: trying again", port=port, error=str(error))
             await asyncio.sleep(2)

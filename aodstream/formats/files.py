@@ -16,7 +16,7 @@ from aodstream.formats.messages import check_address, parse
 from aodstream.formats.readers.base import Reader, Record, looks_like_data
 from aodstream.formats.readers.jsonl import JsonLines
 from aodstream.formats.readers.mfrsr import MAGIC, Mfrsr
-from aodstream.formats.recognition import HEAD_LINES, Choice, assign, format_of, reader_for
+from aodstream.formats.recognition import HEAD_LINES, Choice, UnknownFormatError, assign, format_of, reader_for
 from aodstream.formats.table import split
 from aodstream.model import limits
 from aodstream.model.errors import InputError, WholeFileError
@@ -33,6 +33,7 @@ class Report:
 
     skipped: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)  # about whole files, each with the first that it concerns
 
     def skip(self, place: str, reason: str) -> None:
         kind = re.sub(r"'[^']*'|[-\d.:TZ]*\d[-\d.:TZ]*", "…", reason)
@@ -41,7 +42,7 @@ class Report:
         self.examples.setdefault(kind, f"{place}: {reason}")
 
     def lines(self) -> list[str]:
-        return [
+        return [f"{place}: {remark}" for remark, place in self.remarks.items()] + [
             f"skipped {count} {'row' if count == 1 else 'rows like this'}: {self.examples[kind]}"
             for kind, count in self.skipped.most_common()
         ]
@@ -93,6 +94,8 @@ class Checker:
     def __init__(self, reader: Reader, name: str, report: Report, now: Callable[[], float]) -> None:
         self.reader, self.name, self.report, self.now = reader, name, report, now
         self.line = 0
+        if reader.doubt:
+            report.remarks.setdefault(reader.doubt, name)
         self._known: set[tuple[str, str]] = set()
         self._problems: list[str] = []
 
@@ -179,7 +182,9 @@ class FileSet:
             except OSError as error:
                 raise InputError(f"{path}: {error.strerror or error}") from None
             except InputError as error:
-                raise InputError(f"{path}: {error}") from None
+                if path in paths or not isinstance(error, UnknownFormatError):
+                    raise InputError(f"{path}: {error}") from None
+                self.report.remarks[f"skipped {path.name}, which is of no known format"] = str(path.parent)
 
     def _stream(self, stream: IO[bytes], head: bytes, name: str) -> Iterator[Item]:
         if head.startswith(MAGIC):

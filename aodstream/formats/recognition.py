@@ -16,6 +16,10 @@ HEAD_LINES = 120
 HEAD_COLUMNS = 20_000
 
 
+class UnknownFormatError(WholeFileError):
+    pass
+
+
 class Choice(NamedTuple):
     """What the user said about files that could belong to several."""
 
@@ -37,14 +41,15 @@ def _same_serial(a: str, b: str) -> bool:
     return a.lower().lstrip("0") == b.lower().lstrip("0")
 
 
+def _number(config: Config, name: str) -> str:
+    """The configured serial, or the number that ends the instrument's name."""
+    digits = re.search(r"\d+$", name)
+    return config.instruments[name].serial or (digits[0] if digits else "")
+
+
 def _owner(config: Config, candidates: list[str], serial: str | None, choice: Choice) -> str:
-    """By the user's choice, the configured serial, or the number that ends an instrument's name."""
-
-    def numbered(name: str) -> bool:
-        digits = re.search(r"\d+$", name)
-        return _same_serial(config.instruments[name].serial or (digits[0] if digits else "-"), serial or "")
-
-    exact = [name for name in candidates if serial and numbered(name)]
+    """By the user's choice, or by its number."""
+    exact = [name for name in candidates if serial and _same_serial(_number(config, name) or "-", serial)]
     if len(exact) == 1 and (config.instruments[exact[0]].serial or choice.instrument not in candidates):
         return exact[0]
     if choice.instrument in candidates:
@@ -66,7 +71,12 @@ def assign(config: Config, reader: type[Reader], head: Sequence[str], choice: Ch
     candidates = [name for name, each in config.instruments.items() if each.model in reader.models]
     if not candidates and not choice.instrument:
         raise WholeFileError(f"it is a {reader.name}, and no instrument has the model {reader.models[0]}")
-    return reader(config, _owner(config, candidates or [str(choice.instrument)], reader.serial(head), choice), None)
+    serial = reader.serial(head)
+    name = _owner(config, candidates or [str(choice.instrument)], serial, choice)
+    assigned = reader(config, name, None)
+    if serial and (own := _number(config, name)) and not _same_serial(own, serial) and not choice.instrument:
+        assigned.doubt = f"it bears the serial {brief(serial)}, and was read as {name}'s. If it is, set `serial`"
+    return assigned
 
 
 def reader_for(config: Config, head: Sequence[str], choice: Choice) -> Reader:
@@ -78,7 +88,7 @@ def reader_for(config: Config, head: Sequence[str], choice: Choice) -> Reader:
         return Generic(config, _owner(config, fitting, None, choice), None)
     if reader is None:
         known = ", ".join(each.name for each in READERS)
-        raise WholeFileError(
+        raise UnknownFormatError(
             f"its format is not recognised, and no instrument's `columns` fit it. Known formats: {known}"
         )
     return assign(config, reader, head, choice)

@@ -23,6 +23,7 @@ KEEPALIVE_S = 30
 TIMEOUT_S = 10
 GROUP_BYTES = 1 << 18  # read from the socket for one commit
 PUBACK = 0x40
+NO_SUBSCRIBERS = 0x10
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures come as exceptions
 
 _NO_VERSION_5 = ("protocol version", "timed out")  # an older broker says so, or drops the connection unanswered
@@ -174,12 +175,14 @@ class Sender:
 
     def __init__(self, client: aiomqtt.Client) -> None:
         self._client, self._refusal = client, ""
+        self.unheard = 0  # messages that the broker had no subscriber for, and so dropped
         paho: Any = client._client
         acknowledge = paho.on_publish
 
         def on_publish(paho_client: Any, userdata: Any, mid: int, reason: Any, properties: Any) -> None:
             if reason.is_failure:
                 self._refusal = str(reason)
+            self.unheard += reason.value == NO_SUBSCRIBERS
             acknowledge(paho_client, userdata, mid, reason, properties)
 
         paho.on_publish = on_publish

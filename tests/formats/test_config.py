@@ -1,9 +1,12 @@
 import codecs
+import time
 import tomllib
 
+import numpy as np
 import pytest
 
 from aodstream import AodstreamError, load_config
+from aodstream.calibration.history import History
 from aodstream.config.base import Secret
 from aodstream.config.instrument import Channel, Instrument, Station
 from aodstream.config.presets import PRESETS
@@ -110,3 +113,12 @@ def test_the_manual_describes_every_key():
         for key in settings.model_fields
     }
     assert [key for key in sorted(keys) if f"`{key}`" not in manual and f"[{key}" not in manual] == []
+
+
+def test_constants_from_a_file_give_way_to_a_calibration_made_before_the_configuration_was():
+    text = template(
+        "hill", "one", {"model": "calitoo", "channels": {"540": {"wavelength_nm": 540}}, "v0": {"540": 3000}}
+    )
+    text += "[[instruments.one.calibrations]]\ntime = 2015-01-01T00:00:00Z\nv0 = { 540 = 2900 }\n"
+    history = History(config_from(tomllib.loads(text)).instruments["one"], np.array([np.nan]))
+    assert history.at(np.array([time.time()])).v0[0, 0] == pytest.approx(2900)

@@ -14,7 +14,7 @@ from aodstream.config.settings import load_config
 from aodstream.formats.payloads import parse_payload
 from aodstream.model.errors import InputError
 from aodstream.model.messages import Observation
-from tests.support.run import read
+from tests.support.run import as_config, read
 
 FILES = Path(__file__).parents[1] / "fixtures/files"
 CONFIG = load_config(FILES / "station.toml")
@@ -257,3 +257,24 @@ def test_an_instruments_own_line_as_a_message_reads_as_in_its_file(name):
     line = next(line for line in (FILES / name).read_text().splitlines() if "14:00" in line or ",14,0," in line)
     source, message = messages_of(FILES / name)[0][0]
     assert repr(parse_payload(CONFIG, f"aodstream/hill/{source}", line.encode(), TIME).messages) == repr([message])
+
+
+def test_a_file_with_another_serial_than_its_instruments_number_is_remarked_on():
+    def remarks(name, **settings):
+        instrument = {"station": "hill", "model": "loco-asp"} | settings
+        config = as_config(
+            {"stations": {"hill": {"latitude": 45.5, "longitude": 9.25}}, "instruments": {name: instrument}}
+        )
+        return " ".join(read(config, FILES / "loco.txt")[1].lines())
+
+    serial = (FILES / "loco.txt").read_text()[:3]
+    assert "was read as unit77's" in remarks("unit77")
+    assert remarks("unit77", serial=serial) == remarks(f"unit{int(serial)}") == remarks("roof") == ""
+
+
+def test_a_stray_file_in_a_folder_is_named_and_skipped(tmp_path):
+    saved(tmp_path, "Dear all,\nthe card is attached.\n", "letter.txt")
+    saved(tmp_path, (FILES / "loco.txt").read_bytes())
+    found, report = messages_of(tmp_path)
+    assert len(found) == 4
+    assert report.lines() == [f"{tmp_path}: skipped letter.txt, which is of no known format"]

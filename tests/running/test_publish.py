@@ -16,6 +16,7 @@ from aodstream.formats.files import FileSet
 from aodstream.formats.recognition import Choice
 from aodstream.store.relay import Relay
 from tests.formats.test_readers import CONFIG, FILES
+from tests.support import sky
 from tests.support.daemon import COMMAND
 from tests.support.servers import wait_until
 
@@ -144,3 +145,24 @@ def test_a_single_run_without_a_broker_says_so(daemon_for, broker):
     daemon = daemon_for({"stations": {"hill": {"latitude": 45.5, "longitude": 9.25}}})
     broker.stop()
     assert "4 messages were not published" in daemon.command("publish", FILES / "woudc.csv", ok=False).stderr
+
+
+def test_messages_that_nobody_has_subscribed_to_are_not_dropped_in_silence(daemon_for, broker, tmp_path):
+    daemon = daemon_for({"stations": {"hill": {"latitude": 45.5, "longitude": 9.25}}})
+    assert "no subscriber" in daemon.command("publish", FILES / "woudc.csv").stderr
+    log = tmp_path / "publisher.log"
+    with log.open("wb") as out:
+        process = subprocess.Popen(
+            [*COMMAND, "publish", "-c", daemon.path, "--follow", FILES / "woudc.csv"], stderr=out
+        )
+    try:
+        wait_until(lambda: "no subscriber" in log.read_text())
+        daemon.start().wait_idle(4)
+    finally:
+        process.kill()
+        process.wait()
+
+
+def test_a_port_that_is_not_there_gives_one_message(daemon_for, broker, tmp_path):
+    said = daemon_for(sky.config()).command("publish", "--serial", tmp_path / "port", ok=False).stderr
+    assert said == f"aodstream: cannot read {tmp_path / 'port'}: No such file or directory\n"

@@ -31,6 +31,7 @@ class Reader(ABC):
     def __init__(self, config: Config, instrument: str | None, station: str | None) -> None:
         self.config, self.source, self.station = config, instrument or "", station
         self.header: Header | None = None
+        self.doubt = ""  # about whose the file is
 
     @classmethod
     @abstractmethod
