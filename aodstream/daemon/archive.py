@@ -70,7 +70,9 @@ class JournalArchive:
 
     def ancillary(self, station: str, start: float, end: float) -> dict[str, Series]:
         stream, parts = f"{station}/{ANCILLARY}", []
-        for hour in range(int(start // HOUR_S), int(end // HOUR_S) + 1):
+        last = start
+        while (following := self.journal.earliest_time(stream, last)) is not None and following < end:
+            hour = int(following // HOUR_S)
             first, last = max(start, hour * HOUR_S), min(end, (hour + 1) * HOUR_S)
             whole = last - first == HOUR_S
             series = self._busy_hours.get((station, hour)) if whole else None

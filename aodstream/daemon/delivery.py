@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import structlog
@@ -17,8 +17,7 @@ from aodstream.store.codec import unpack
 from aodstream.store.outbox import Notifications, Outbox, Parcel
 
 BATCH_LINES = 5000
-BESIDE_LIVE_LINES = 400  # of a settled day, per request, while live results are flowing
-ROWS_AT_ONCE = 50
+ROWS_AT_ONCE = 40  # also all that a request takes of a settled day while live results are flowing
 
 log = structlog.get_logger()
 
@@ -30,17 +29,16 @@ async def wait_for(event: asyncio.Event, timeout_s: float) -> None:
     event.clear()
 
 
-async def _lines(parcel: Parcel) -> list[str]:
+def _pieces(parcel: Parcel) -> Iterator[list[str]]:
+    """Its lines, made only as they are asked for: a whole day's would hold up the live results."""
     if not parcel.is_table:
-        return parcel.data.decode().split("\n")
-    results, lines = unpack(parcel.data), []
+        yield parcel.data.decode().split("\n")
+        return
+    results = unpack(parcel.data)
     for start in range(0, len(results), ROWS_AT_ONCE):
-        if start:
-            await asyncio.sleep(0)
-        lines += result_lines(
+        yield result_lines(
             results if len(results) <= ROWS_AT_ONCE else results.rows(slice(start, start + ROWS_AT_ONCE))
         )
-    return lines
 
 
 class InfluxDelivery:
@@ -48,37 +46,51 @@ class InfluxDelivery:
 
     def __init__(self, outbox: Outbox, writer: InfluxWriter) -> None:
         self.outbox, self.writer = outbox, writer
-        self._bulk_id, self._bulk_lines = 0, list[str]()  # the parcel under way, and what is left of it
+        self._bulk_id = 0  # the parcel under way
+        self._bulk_lines: list[str] = []  # made, and not yet taken
+        self._bulk_rest: Iterator[list[str]] | None = None
         self._live_at = -1e9
+
+    async def _live_lines(self, parcels: list[Parcel]) -> tuple[list[int], list[str]]:
+        ids, lines = [], []
+        for parcel in parcels:
+            for number, piece in enumerate(_pieces(parcel)):
+                lines += piece
+                if number:
+                    await asyncio.sleep(0)
+            ids.append(parcel.id)
+            self._live_at = time.monotonic()
+            if len(lines) >= BATCH_LINES:
+                break
+        return ids, lines
+
+    async def _make_bulk_lines(self, wanted: int) -> None:
+        while self._bulk_rest is not None and len(self._bulk_lines) < wanted:
+            if self._bulk_lines:
+                await asyncio.sleep(0)
+            if (piece := next(self._bulk_rest, None)) is None:
+                self._bulk_rest = None
+            self._bulk_lines += piece or []
 
     async def send_some(self) -> bool:
         """Returns False if nothing was waiting."""
-        live: list[str] = []
-        ids = []
         live_parcels = self.outbox.oldest(bulk=False, count=200)
         # Read in the same instant as the live lane, or a settled day might pass live rows that it replaces.
-        bulk_parcels = [] if self._bulk_lines else self.outbox.oldest(bulk=True, count=1)
-        for parcel in live_parcels:
-            live += await _lines(parcel)
-            ids.append(parcel.id)
-            self._live_at = time.monotonic()
-            if len(live) >= BATCH_LINES:
-                break
-        for parcel in bulk_parcels:
-            self._bulk_id, self._bulk_lines = parcel.id, await _lines(parcel)
-        bulk = self._bulk_lines[
-            : BESIDE_LIVE_LINES if time.monotonic() - self._live_at < 1 and len(live) < 1000 else BATCH_LINES
-        ]
-        if not live and not bulk:
+        for parcel in [] if self._bulk_id else self.outbox.oldest(bulk=True, count=1):
+            self._bulk_id, self._bulk_rest = parcel.id, _pieces(parcel)
+        if not live_parcels and not self._bulk_id:
             return False
-        lines, rejected = bulk + live, []
+        ids, live = await self._live_lines(live_parcels)
+        flowing = time.monotonic() - self._live_at < 1 and len(live) < 1000
+        await self._make_bulk_lines(1 if flowing else BATCH_LINES)
+        lines, rejected = self._bulk_lines + live, []
         for start in range(0, len(lines), 2 * BATCH_LINES):
             rejected += await self.writer.write(lines[start : start + 2 * BATCH_LINES])
         if rejected:
             log.warning("InfluxDB refused some lines, which were set aside", lines=len(rejected), reason=rejected[0][0])
-        finished = bool(bulk) and len(bulk) == len(self._bulk_lines)
+        finished = bool(self._bulk_id) and self._bulk_rest is None
         self.outbox.delivered(ids + [self._bulk_id] * finished, rejected)
-        del self._bulk_lines[: len(bulk)]
+        self._bulk_id, self._bulk_lines = 0 if finished else self._bulk_id, []
         return True
 
     async def run(self, news: asyncio.Event, report: Callable[[InfluxError | None], None]) -> None:

@@ -31,7 +31,7 @@ from aodstream.store.journal import Journal
 SLICE_S = 0.01
 FILED_AT_ONCE = 250
 MOST_UNANSWERED = 80_000  # under load, more per instrument at once is what keeps the cost per message down
-LONGEST_WAIT_S = 4
+LONGEST_WAIT_S = 10  # for a live result, while more messages are waiting
 DAYS_SHARE = 0.05  # of the time, kept for settling and alerts however many messages wait
 LOOK_AGAIN_S = 0.25
 BACKLOG_QUIET_S = 5

@@ -104,8 +104,10 @@ class Journal:
         self.db.run(f"DELETE FROM journal WHERE id IN ({old} EXCEPT {later})", stream, before)
         self.db.run("DELETE FROM filed WHERE stream = ? AND time < ?", stream, before)
 
-    def earliest_time(self, stream: str) -> float | None:
-        earliest: float | None = self.db.value("SELECT min(time) FROM filed WHERE stream = ?", stream)
+    def earliest_time(self, stream: str, start: float = -1e18) -> float | None:
+        earliest: float | None = self.db.value(
+            "SELECT min(time) FROM filed WHERE stream = ? AND time >= ?", stream, start
+        )
         return earliest
 
 
