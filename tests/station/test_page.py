@@ -118,6 +118,7 @@ def test_an_earlier_day_opens_and_has_an_address(page):
     opened("2024-05-01")
     assert page.url.endswith("#instrument=photometer&date=2024-05-01")
     page.reload()
+    opened("2024-05-01")
     shows("1 May 2024")
     page.get_by_role("button", name="Latest").click()
     opened("2024-05-03")
