@@ -11,13 +11,12 @@ from typing import NamedTuple
 from aodstream.config.settings import Config
 from aodstream.daemon.clock import Clock
 from aodstream.model.times import period_span
-from aodstream.store.days import Days, Todo
+from aodstream.store.days import FIRST, LAST, Days, Todo
 
 QUIET_S = 2
 LONGEST_QUIET_S = 60
 REVIEW_INTERVAL_S = 300  # of an open day, by the wall clock
 REVIEW_SHARE = 0.05  # of the daemon's time, at most, for one instrument's open day
-FIRST, LAST = -(1 << 30), 1 << 30
 
 
 class Task(NamedTuple):

@@ -5,11 +5,11 @@ from hashlib import blake2b
 import numpy as np
 
 from aodstream.config.settings import Config
-from aodstream.daemon.agenda import FIRST, LAST, Agenda
+from aodstream.daemon.agenda import Agenda
 from aodstream.engine.engine import Engine
 from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.store.database import Database
-from aodstream.store.days import Days, Todo
+from aodstream.store.days import FIRST, LAST, Days, Todo
 from aodstream.store.journal import Journal, Quarantine
 
 

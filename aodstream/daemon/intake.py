@@ -105,6 +105,8 @@ class Intake:
                         self.unanswered += 1
                 else:
                     touched.add(self._reach(station, message))
+                if isinstance(message, Ancillary):
+                    self._ancillary_filed(station, message)
                 filed.append((stream, message.time, entry.id))
                 used = True
             if parsed.problems:
@@ -117,15 +119,17 @@ class Intake:
             for name in self.config.instruments_at[station]:
                 self.agenda.mark(name, first, last, todo, wait=True)
 
+    def _ancillary_filed(self, station: str, message: Ancillary) -> None:
+        self.archive.ancillary_filed(station, message.time)
+        if station in self._ancillary:
+            self._ancillary[station].add(message)
+
     def _reach(self, station: str, message: Message) -> tuple[str, int, int, Todo]:
         """The periods that a station's own message bears on."""
         place = self.config.stations[station]
         before = after = float(WITHIN_S)
         if isinstance(message, Ancillary):
             before, after = ancillary_reach(place, message.values)
-            self.archive.ancillary_filed(station, message.time)
-            if station in self._ancillary:
-                self._ancillary[station].add(message)
         periods = periods_between(message.time - before, message.time + after, place.longitude)
         return (station, periods[0], periods[-1], Todo.SETTLE if isinstance(message, Ancillary) else Todo.REVIEW)
 

@@ -12,7 +12,7 @@ from typing import Any
 import structlog
 
 from aodstream.daemon import fingerprints
-from aodstream.daemon.agenda import LAST, Agenda, Task
+from aodstream.daemon.agenda import Agenda, Task
 from aodstream.daemon.alerting import Alerting
 from aodstream.daemon.archive import JournalArchive
 from aodstream.daemon.clock import Clock
@@ -25,7 +25,7 @@ from aodstream.model.errors import StoreError
 from aodstream.model.times import HOUR_S, period_date, period_of, periods_between
 from aodstream.store.codec import pack
 from aodstream.store.database import Database
-from aodstream.store.days import Days, Todo
+from aodstream.store.days import LAST, Days, Todo
 from aodstream.store.journal import Journal
 
 SLICE_S = 0.01
@@ -215,9 +215,9 @@ class Pipeline:
             self.outlet.settled(period, review.results)
             if results.body == "sun" and self.days.keep_memory(stream, period, memory.as_json()):
                 self._carry_on(name, period)
-        elif results.body == "moon" and name in self.intake.faults:  # the day before may be open, and not remembered
-            review = review._replace(results=with_faults(results, self.intake.faults[name]))
-        if not task.closed:
+        else:
+            if results.body == "moon" and name in self.intake.faults:  # the day before may be open, and not remembered
+                review = review._replace(results=with_faults(results, self.intake.faults[name]))
             self.outlet.revise(period, stored, review.results)
         self.intake.note_latest(review.results)
         self.outlet.summary(period, sum(self.engine.span(name, period)) / 2, results, review.summary)

@@ -11,6 +11,8 @@ from aodstream.store.database import Database
 if TYPE_CHECKING:
     from aodstream.model.results import Results
 
+FIRST, LAST = -(1 << 30), 1 << 30  # before and after every period
+
 
 class Todo(IntEnum):
     NOTHING = 0
@@ -104,7 +106,7 @@ class Days:
     def purge(self, stream: str, last: int) -> None:
         """Forget the periods up to this one, but not what the detectors learnt in them."""
         self.db.put(f"memory/{stream}", self.memory_before(stream, last + 1))
-        self.remove(stream, -(1 << 30), last)
+        self.remove(stream, FIRST, last)
 
     def remove(self, stream: str, first: int, last: int) -> None:
         for table in ("results", "days"):
