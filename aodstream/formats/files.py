@@ -15,8 +15,15 @@ from aodstream.config.settings import Config
 from aodstream.formats.messages import check_address, parse
 from aodstream.formats.readers.base import Reader, Record, looks_like_data
 from aodstream.formats.readers.jsonl import JsonLines
-from aodstream.formats.readers.mfrsr import MAGIC, Mfrsr
-from aodstream.formats.recognition import HEAD_LINES, Choice, UnknownFormatError, assign, format_of, reader_for
+from aodstream.formats.recognition import (
+    HEAD_LINES,
+    Choice,
+    UnknownFormatError,
+    assign,
+    binary_format_of,
+    format_of,
+    reader_for,
+)
 from aodstream.formats.table import split
 from aodstream.model import limits
 from aodstream.model.errors import InputError, WholeFileError
@@ -187,10 +194,9 @@ class FileSet:
                 self.report.remarks[f"skipped {path.name}, which is of no known format"] = str(path.parent)
 
     def _stream(self, stream: IO[bytes], head: bytes, name: str) -> Iterator[Item]:
-        if head.startswith(MAGIC):
-            reader = assign(self.config, Mfrsr, (), self.choice)
-            assert isinstance(reader, Mfrsr)
-            yield from Checker(reader, name, self.report, self.now).check(reader.binary(_read_whole(stream)))
+        if binary := binary_format_of(head):
+            whole = assign(self.config, binary, binary.binary_serial(head), self.choice)
+            yield from Checker(whole, name, self.report, self.now).check(whole.binary(_read_whole(stream)))
             return
         if head.startswith(b"\x1f\x8b"):
             raise WholeFileError("it is compressed with gzip: unpack it first")
@@ -250,8 +256,8 @@ def constants_in(path: Path) -> dict[str, Any]:
             data = _read_whole(file)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if data.startswith(MAGIC):
-        return {"model": Mfrsr.models[0]} | Mfrsr.binary_constants(data)
+    if binary := binary_format_of(data[:4096]):
+        return {"model": binary.models[0]} | binary.binary_constants(data)
     lines = [line for line in decode(data).splitlines() if line.strip()]
     reader = format_of(lines[:HEAD_LINES])
     if reader is None or not reader.models:

@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from aodstream.config.base import suggestion
 from aodstream.config.settings import Config
-from aodstream.formats.readers import NATIVE, READERS
-from aodstream.formats.readers.base import Reader
+from aodstream.formats.readers import READERS
+from aodstream.formats.readers.base import BinaryReader, Reader
 from aodstream.formats.readers.generic import Generic
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.text import brief
 
 HEAD_LINES = 120
 HEAD_COLUMNS = 20_000
+
+SomeReader = TypeVar("SomeReader", bound=Reader)
 
 
 class UnknownFormatError(WholeFileError):
@@ -35,6 +37,10 @@ class Choice(NamedTuple):
 
 def format_of(head: Sequence[str]) -> type[Reader] | None:
     return next((reader for reader in READERS if reader.recognises(head)), None)
+
+
+def binary_format_of(head: bytes) -> type[BinaryReader] | None:
+    return next((each for each in READERS if issubclass(each, BinaryReader) and each.recognises_bytes(head)), None)
 
 
 def _same_serial(a: str, b: str) -> bool:
@@ -65,13 +71,12 @@ def _owner(config: Config, candidates: list[str], serial: str | None, choice: Ch
     return possible[0]
 
 
-def assign(config: Config, reader: type[Reader], head: Sequence[str], choice: Choice) -> Reader:
+def assign(config: Config, reader: type[SomeReader], serial: str | None, choice: Choice) -> SomeReader:
     if not reader.models:
         return reader(config, choice.instrument, choice.station)
     candidates = [name for name, each in config.instruments.items() if each.model in reader.models]
     if not candidates and not choice.instrument:
         raise WholeFileError(f"it is a {reader.name}, and no instrument has the model {reader.models[0]}")
-    serial = reader.serial(head)
     name = _owner(config, candidates or [str(choice.instrument)], serial, choice)
     assigned = reader(config, name, None)
     if serial and (own := _number(config, name)) and not _same_serial(own, serial) and not choice.instrument:
@@ -91,10 +96,11 @@ def reader_for(config: Config, head: Sequence[str], choice: Choice) -> Reader:
         raise UnknownFormatError(
             f"its format is not recognised, and no instrument's `columns` fit it. Known formats: {known}"
         )
-    return assign(config, reader, head, choice)
+    return assign(config, reader, reader.serial(head), choice)
 
 
 def native_reader(config: Config, name: str) -> Reader:
     """For the lines that an instrument sends by itself."""
     instrument = config.instruments[name]
-    return (Generic if instrument.columns else NATIVE.get(instrument.model, Generic))(config, name, None)
+    own = (each for each in READERS if instrument.model in each.models and each.native and each.by_line)
+    return (Generic if instrument.columns else next(own, Generic))(config, name, None)

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from aodstream.formats.files import Checker, FileSet, Item, Report, cut_off
-from aodstream.formats.readers.mfrsr import MAGIC
-from aodstream.formats.recognition import HEAD_LINES, reader_for
+from aodstream.formats.recognition import HEAD_LINES, binary_format_of, reader_for
 from aodstream.model import limits
 from aodstream.model.text import decode, encoding_of
 
@@ -49,7 +48,8 @@ class Tail:
             if size == self.position.offset:
                 return
             head = os.pread(file.fileno(), 1 << 18, 0)
-            by_line = not head.startswith((b"PK\x03\x04", *MAGIC)) and encoding_of(head)[0] == "utf-8-sig"
+            is_text = not head.startswith(b"PK\x03\x04") and not binary_format_of(head)
+            by_line = is_text and encoding_of(head)[0] == "utf-8-sig"
             if by_line and self._checker is None:
                 reader = reader_for(self.files.config, decode(head).splitlines()[:HEAD_LINES], self.files.choice)
                 if by_line := reader.by_line:

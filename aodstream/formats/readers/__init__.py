@@ -1,33 +1,24 @@
-"""The readers, in the order in which they are asked to recognise a file."""
+"""The one list of readers. Files, followed files, serial ports and the broker all find theirs here."""
 
-from aodstream.formats.readers.aeronet import Aeronet
+from pkgutil import resolve_name
+
 from aodstream.formats.readers.base import Reader
-from aodstream.formats.readers.broadband import Midc, Surfrad
-from aodstream.formats.readers.cimel import AeronetRaw, CimelAscii
-from aodstream.formats.readers.eko import Eko
-from aodstream.formats.readers.gases import Pandora, Woudc
-from aodstream.formats.readers.hand_held import Calitoo, Microtops
-from aodstream.formats.readers.jsonl import JsonLines
-from aodstream.formats.readers.loco import LocoAsp
-from aodstream.formats.readers.prede import Prede
 
-READERS: tuple[type[Reader], ...] = (
-    JsonLines,
-    Aeronet,
-    AeronetRaw,
-    Pandora,
-    Woudc,
-    Microtops,
-    Calitoo,
-    Prede,
-    Eko,
-    Surfrad,
-    Midc,
-    CimelAscii,
-    LocoAsp,
+# As module:class, in the order in which they are asked to recognise a file.
+_LISTED = (
+    "jsonl:JsonLines",
+    "aeronet:Aeronet",
+    "cimel:AeronetRaw",
+    "gases:Pandora",
+    "gases:Woudc",
+    "hand_held:Microtops",
+    "hand_held:Calitoo",
+    "prede:Prede",
+    "eko:Eko",
+    "broadband:Surfrad",
+    "broadband:Midc",
+    "cimel:CimelAscii",
+    "loco:LocoAsp",
+    "mfrsr:Mfrsr",
 )
-
-# By model: the reader of the instrument's own lines, when they come without the rest of their file.
-NATIVE: dict[str, type[Reader]] = {
-    model: reader for reader in (CimelAscii, LocoAsp, Microtops, Calitoo, Prede) for model in reader.models
-}
+READERS: tuple[type[Reader], ...] = tuple(resolve_name(f"{__name__}.{entry}") for entry in _LISTED)

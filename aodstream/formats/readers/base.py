@@ -26,6 +26,7 @@ class Reader(ABC):
     name: ClassVar[str]
     models: ClassVar[tuple[str, ...]] = ()  # the instruments that write it; none for a station's own files
     by_line: ClassVar[bool] = True  # each line stands for itself, so a growing file can be followed
+    native: ClassVar[bool] = True  # the instrument itself writes these lines, so they may come over MQTT or a port
     date_order: ClassVar[DateOrder | None] = None
 
     def __init__(self, config: Config, instrument: str | None, station: str | None) -> None:
@@ -98,6 +99,35 @@ class Reader(ABC):
         if km > SITE_KM:
             raise InputError(f"measured at {latitude}, {longitude}: {km:.0f} km from the nearest station, {name}")
         return name
+
+
+class BinaryReader(Reader):
+    """For a format that is not text. It is known by its first bytes, and read whole."""
+
+    by_line = False
+
+    @classmethod
+    def recognises(cls, head: Sequence[str]) -> bool:
+        return False
+
+    @classmethod
+    @abstractmethod
+    def recognises_bytes(cls, head: bytes) -> bool:
+        """From a file's first few thousand bytes."""
+
+    @classmethod
+    def binary_constants(cls, data: bytes) -> dict[str, Any]:
+        """As `constants`, and also the `serial`."""
+        return {}
+
+    @classmethod
+    def binary_serial(cls, head: bytes) -> str | None:
+        """As `serial`."""
+        return None
+
+    @abstractmethod
+    def binary(self, data: bytes) -> Iterator[Record]:
+        """The whole file's records."""
 
 
 def looks_like_data(row: Sequence[str]) -> bool:

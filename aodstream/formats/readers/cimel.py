@@ -10,6 +10,7 @@ from aodstream.model.errors import InputError, WholeFileError
 
 
 class AeronetRaw(Reader):
+    native = False
     name = "AERONET raw export"
     models = ("cimel-ce318",)
     date_order = "mdy"

@@ -1,13 +1,13 @@
 """ARM's MFRSR netCDF files: the direct normal irradiance of each filter."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from aodstream.config.presets import PRESETS
-from aodstream.formats.readers.base import Reader, Record
+from aodstream.formats.readers.base import BinaryReader, Record
 from aodstream.model.errors import MissingExtraError, WholeFileError
 
 MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -42,17 +42,16 @@ def _filters(dataset: Any) -> list[tuple[Any, float, float]]:
     return found
 
 
-class Mfrsr(Reader):
+class Mfrsr(BinaryReader):
     name = "ARM MFRSR netCDF"
     models = ("mfrsr",)
-    by_line = False
 
     @classmethod
-    def recognises(cls, head: Sequence[str]) -> bool:
-        return False  # it is known by MAGIC, before any text is decoded
+    def recognises_bytes(cls, head: bytes) -> bool:
+        return head.startswith(MAGIC)
 
-    @staticmethod
-    def binary_constants(data: bytes) -> dict[str, Any]:
+    @classmethod
+    def binary_constants(cls, data: bytes) -> dict[str, Any]:
         with open_netcdf(data) as dataset:
             preset = PRESETS["mfrsr"]["channels"]
             channels = {
