@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.engine.archive import Archive
 from aodstream.engine.engine import Engine
-from aodstream.health.lifecycle import Lifecycle
 from aodstream.health.memory import Memory
 from aodstream.model.alerts import Alert
 from aodstream.model.results import Results

@@ -13,11 +13,11 @@ from rich.console import Console
 
 from aodstream.config.settings import config_from
 from aodstream.daemon.app import Daemon
-from aodstream.daemon.clock import Clock
 from aodstream.model.alerts import Alert
 from aodstream.model.results import Results
 from aodstream.model.times import DAY_S, HOUR_S, iso, period_of, spoken
 from aodstream.services import logs, mqtt
+from aodstream.services.clock import Clock
 from aodstream.simulator.broker import HOST, embedded_broker, free_port
 from aodstream.simulator.faults import Fault
 from aodstream.simulator.station import LONGITUDE, PHOTOMETER, STATION, SimulatedStation

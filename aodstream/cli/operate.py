@@ -47,9 +47,9 @@ def status(
     ] = LATEST_QUARANTINED,
 ) -> None:
     """Show the daemon, its instruments, the backlog and the quarantine."""
-    from aodstream.daemon.status import status as read_status
     from aodstream.store.database import Database, is_owned
     from aodstream.store.journal import Quarantine
+    from aodstream.store.status import status as read_status
 
     config = common.load(config_path)
     with Database(config.state_dir, "read") as db:
@@ -131,9 +131,9 @@ def alerts(
 ) -> None:
     """List alerts, or silence them."""
     from aodstream.config.base import suggestion
-    from aodstream.daemon.status import firing_alerts
     from aodstream.store.database import Database
     from aodstream.store.records import ANY, Records, Silence
+    from aodstream.store.status import firing_alerts
 
     config, now, kind = common.load(config_path), time.time(), silence or unsilence
     if instrument:

@@ -72,7 +72,8 @@ def publish(
     import asyncio
     import math
 
-    from aodstream.daemon import publisher
+    from aodstream.feeds import follow as following
+    from aodstream.feeds import publisher, serial_port
     from aodstream.services import logs, mqtt
     from aodstream.store.relay import Relay
 
@@ -104,9 +105,9 @@ def publish(
                     say(f"{path} does not exist yet: waiting for it")
             file_set = common.file_set(config, (), instrument, station, common.progress_bars(quiet=True))
             file_set.now = lambda: math.inf  # this machine's clock may be the wrong one: the daemon judges
-            reading = publisher.Follower(file_set, files, relay).run()
+            reading = following.Follower(file_set, files, relay).run()
         else:
-            reading = publisher.read_serial(config, common.the_instrument(config, instrument), source, baud, relay)
+            reading = serial_port.read_serial(config, common.the_instrument(config, instrument), source, baud, relay)
         asyncio.run(_until_stopped(reading, lambda: publisher.send(config.publisher_mqtt, relay, forever=True)))
 
 
@@ -118,7 +119,7 @@ def reprocess(
     if instrument:
         config.instrument(instrument)
     common.stretch_of(start, end, 0)
-    from aodstream.daemon.reprocess import reprocess as compute
+    from aodstream.operations.reprocess import reprocess as compute
     from aodstream.services import logs
 
     logs.configure()

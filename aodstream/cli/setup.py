@@ -64,7 +64,7 @@ def check(
     config = common.load(config_path)
     import asyncio
 
-    from aodstream.daemon.check import findings
+    from aodstream.operations.check import findings
 
     async def report() -> int:
         failures = 0

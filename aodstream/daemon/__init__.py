@@ -1,1 +1,1 @@
-"""Task wiring, shutdown and reload."""
+"""The live driver: from the broker to the journal, through the engine, and out."""

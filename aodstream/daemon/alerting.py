@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import structlog
 
+from aodstream.alerts.lifecycle import Lifecycle
+from aodstream.alerts.paging import Page, Paged, pages
 from aodstream.config.settings import Config
-from aodstream.daemon.clock import Clock
-from aodstream.health.lifecycle import Lifecycle
-from aodstream.health.paging import Page, Paged, pages
 from aodstream.model.alerts import Alert, Kind
+from aodstream.services.clock import Clock
 from aodstream.services.lines import alert_line
 from aodstream.store.database import Database
 from aodstream.store.outbox import Notifications, Outbox

@@ -14,24 +14,25 @@ import structlog
 from aodstream.config.settings import Config
 from aodstream.daemon import delivery, fingerprints
 from aodstream.daemon.alerting import DAEMON
-from aodstream.daemon.clock import Clock
 from aodstream.daemon.disk import DiskWatch
 from aodstream.daemon.housekeeping import Housekeeping
 from aodstream.daemon.pipeline import Pipeline
+from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.daemon.setup import Setup
-from aodstream.daemon.troubles import Troubles
-from aodstream.daemon.views import StoreViews
 from aodstream.model.alerts import Alert
 from aodstream.model.errors import AodstreamError, ConfigError, ServiceError, StoreWriteError
 from aodstream.model.results import Results
-from aodstream.services import mqtt, systemd, web
+from aodstream.services import mqtt, systemd
 from aodstream.services.backoff import Backoff
+from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxError
 from aodstream.store.database import Database
 from aodstream.store.journal import Journal
 from aodstream.store.outbox import Notifications, Outbox
 from aodstream.store.records import Records
 from aodstream.version import __version__
+from aodstream.web import server
+from aodstream.web.views import StoreViews
 
 STALLED_S = 60
 DRAIN_S = 3
@@ -50,8 +51,8 @@ class Daemon:
         self.setup = Setup.of(load())
         self.on_results: Callable[[Results], None] = _nothing
         self.on_alert: Callable[[Alert], None] = _nothing
-        self.troubles = Troubles(self.clock)
-        self.disk = DiskWatch(self.troubles)
+        self.service_faults = ServiceFaults(self.clock)
+        self.disk = DiskWatch(self.service_faults)
         self.http_port = 0
         self.listening_since: float | None = None
         self.stopping = asyncio.Event()
@@ -70,13 +71,13 @@ class Daemon:
             self._new_pipeline()
             if carried := self.pipeline.alerting.monitors[DAEMON].lifecycle.firing.get("delivery"):
                 parts = ("broker", "influxdb") if config.influxdb else ("broker",)
-                self.troubles.carry_over(
+                self.service_faults.carry_over(
                     [cause for cause in carried.evidence["causes"] if cause in parts], carried.since
                 )
             if config.http.listen:
                 reader = stack.enter_context(Database(config.state_dir, "read"))
                 views = StoreViews(reader, self.clock, lambda: self.setup.config, self.facts, self.trouble)
-                self.http_port = await stack.enter_async_context(web.serving(views, *config.http.address))
+                self.http_port = await stack.enter_async_context(server.serving(views, *config.http.address))
             loop = asyncio.get_running_loop()
             loop.add_signal_handler(signal.SIGHUP, self.reload)
             for number in (signal.SIGTERM, signal.SIGINT):
@@ -102,7 +103,11 @@ class Daemon:
         await self._cancel("broker")
         deadline = time.monotonic() + DRAIN_S
         with suppress(AodstreamError):
-            while not self._failure and time.monotonic() < deadline and not self.troubles.current().keys() - {"broker"}:
+            while (
+                not self._failure
+                and time.monotonic() < deadline
+                and not self.service_faults.current().keys() - {"broker"}
+            ):
                 if not (Journal(self.db).backlog() or (self.setup.writer and Outbox(self.db).count())):
                     break
                 await asyncio.sleep(0.05)
@@ -130,9 +135,9 @@ class Daemon:
     def _start_delivery(self) -> None:
         def report(error: InfluxError | None) -> None:
             if error is None:
-                self.troubles.clear("influxdb")
+                self.service_faults.clear("influxdb")
             else:
-                self.troubles.report(
+                self.service_faults.report(
                     "influxdb", error, 0 if error.misconfigured else self.setup.config.alerts.delivery_after_s
                 )
 
@@ -153,7 +158,7 @@ class Daemon:
             self.setup.engine, self.db, self.clock, sorted({target.key for target in self.setup.targets})
         )
         self.pipeline.intake.on_results, self.pipeline.alerting.on_alert = self.on_results, self.on_alert
-        self._housekeeping = Housekeeping(self.pipeline, self.troubles, self.client_id)
+        self._housekeeping = Housekeeping(self.pipeline, self.service_faults, self.client_id)
 
     @property
     def client_id(self) -> str:
@@ -167,13 +172,13 @@ class Daemon:
         return {
             "running": True,
             "connected": self.listening_since is not None,
-            "troubles": self.troubles.current(),
+            "troubles": self.service_faults.current(),
             "reload_error": self.reload_error,
         }
 
     def trouble(self) -> str | None:
         """Why /healthz fails. InfluxDB being down is no reason: its results wait."""
-        troubles = self.troubles.current()
+        troubles = self.service_faults.current()
         if time.monotonic() - self._progress_at > STALLED_S:
             return "the pipeline is stalled"
         return troubles.get("disk") or (
@@ -203,7 +208,7 @@ class Daemon:
                 with self.db.transaction():
                     self.db.put("topics", self.setup.topics)
             self.listening_since = self.clock.now()
-            self.troubles.clear("broker")
+            self.service_faults.clear("broker")
             backoff.reset()
             log.info("subscribed", topics=self.setup.topics[:5])
 
@@ -215,7 +220,7 @@ class Daemon:
                 stale = sorted(set(self.db.get("topics", [])) - set(topics))
                 await mqtt.receive(self.setup.config.mqtt, self.client_id, topics, stale, self._commit, subscribed)
             except (ServiceError, ConfigError) as error:
-                self.troubles.report("broker", error, self.setup.config.alerts.delivery_after_s)
+                self.service_faults.report("broker", error, self.setup.config.alerts.delivery_after_s)
             except StoreWriteError as error:
                 self.disk.failed(error)
             finally:
@@ -257,7 +262,7 @@ class Daemon:
         if not self._uncommitted:
             self.disk.probe(self.db)
         if self.pipeline.failure:
-            self.troubles.report("processing", f"The latest was {self.pipeline.failure}", 0)
+            self.service_faults.report("processing", f"The latest was {self.pipeline.failure}", 0)
         records = Records(self.db)
         for ticket, request in records.open_requests():
             wanted = request.get("science")
@@ -297,5 +302,5 @@ class Daemon:
             await self._cancel("broker")
             self._start("broker", self._receive())
         self._new_pipeline()
-        self.troubles.clear("processing")
+        self.service_faults.clear("processing")
         log.info("reloaded", instruments=len(new.config.instruments))

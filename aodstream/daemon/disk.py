@@ -3,10 +3,10 @@
 import time
 from collections import deque
 
+from aodstream.alerts.lifecycle import Lifecycle
+from aodstream.alerts.paging import Page
 from aodstream.daemon.alerting import page_text
-from aodstream.daemon.troubles import Troubles
-from aodstream.health.lifecycle import Lifecycle
-from aodstream.health.paging import Page
+from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.model.errors import StoreWriteError
 from aodstream.model.times import HOUR_S
 from aodstream.store.database import Database
@@ -16,25 +16,27 @@ PROBE_BYTES = 1 << 20
 
 
 class DiskWatch:
-    def __init__(self, troubles: Troubles) -> None:
-        self.troubles = troubles
+    def __init__(self, service_faults: ServiceFaults) -> None:
+        self.service_faults = service_faults
         self.pages: dict[str, deque[tuple[str, str, str]]] = {}  # by target: the outbox is on that disk
         self._failed_at = self._paged_at = -1e9
 
     def failed(self, error: StoreWriteError) -> None:
-        news = "disk" not in self.troubles.current()
-        self.troubles.report("disk", error, 0)
+        news = "disk" not in self.service_faults.current()
+        self.service_faults.report("disk", error, 0)
         self._failed_at = time.monotonic()
         if news and self._failed_at - self._paged_at > HOUR_S:
             self._paged_at = self._failed_at
-            for alert in Lifecycle("", "").set("delivery", self.troubles.alarming(), self.troubles.clock.now()):
+            for alert in Lifecycle("", "").set(
+                "delivery", self.service_faults.alarming(), self.service_faults.clock.now()
+            ):
                 for queue in self.pages.values():
                     queue.append(page_text(Page(alert)))
 
     def probe(self, db: Database) -> None:
         """Ends the trouble, or raises it again. A quiet spell proves nothing: at night nothing is written."""
-        if "disk" in self.troubles.current() and time.monotonic() - self._failed_at > QUIET_S:
+        if "disk" in self.service_faults.current() and time.monotonic() - self._failed_at > QUIET_S:
             for size in (PROBE_BYTES, 0):
                 with db.transaction(durable=True):
                     db.put("probe", " " * size)
-            self.troubles.clear("disk")
+            self.service_faults.clear("disk")

@@ -5,7 +5,7 @@ from hashlib import blake2b
 import numpy as np
 
 from aodstream.config.settings import Config
-from aodstream.daemon.agenda import Agenda
+from aodstream.daemon.scheduler import Scheduler
 from aodstream.engine.engine import Engine
 from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.store.database import Database
@@ -36,7 +36,7 @@ def of_day(engine: Engine, name: str, period: int, settings: str | None = None) 
     return _digest(settings or _of_settings(engine, name), [part.tolist() for part in history.at(moments)])
 
 
-def adopt(engine: Engine, db: Database, agenda: Agenda) -> None:
+def adopt(engine: Engine, db: Database, scheduler: Scheduler) -> None:
     """Schedule what differs from the configuration that the store last saw. Runs in a transaction."""
     config, journal, days = engine.config, Journal(db), Days(db)
     if db.get("science") == (science := _digest(of_science(config), [p.toa_v0 for p in engine.photometers.values()])):
@@ -61,14 +61,14 @@ def adopt(engine: Engine, db: Database, agenda: Agenda) -> None:
         calibrations = instrument.model_dump_json(include={"calibrations"}, exclude_defaults=True)
         refiled, different = changed(stream, filing, _digest(settings, calibrations))
         if refiled:
-            agenda.mark(name, FIRST, LAST, Todo.SETTLE, wait=True)
+            scheduler.mark(name, FIRST, LAST, Todo.SETTLE, wait=True)
         if changed(f"{stream}/witnesses", "", _digest(sorted(config.neighbours(name))))[1]:
-            agenda.mark(name, FIRST, LAST, Todo.REVIEW)
+            scheduler.mark(name, FIRST, LAST, Todo.REVIEW)
         for period, fingerprint in days.fingerprints(stream) if different or refiled else ():
             if refiled:
                 days.update(stream, period, size=0)
             elif fingerprint != of_day(engine, name, period, settings):
-                agenda.mark(name, period, period, Todo.SETTLE)
+                scheduler.mark(name, period, period, Todo.SETTLE)
     Quarantine(db).retry()
     db.put("fingerprints", known)
     db.put("science", science)

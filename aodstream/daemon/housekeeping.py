@@ -5,12 +5,13 @@ from typing import Any
 
 import structlog
 
-from aodstream.daemon import retention, status
+from aodstream.daemon import retention
 from aodstream.daemon.alerting import DAEMON
 from aodstream.daemon.pipeline import Pipeline
-from aodstream.daemon.troubles import Troubles
+from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.model.times import HOUR_S
 from aodstream.services.lines import Field, point
+from aodstream.store import status
 from aodstream.store.journal import Quarantine
 
 TICK_S = 60
@@ -24,8 +25,13 @@ log = structlog.get_logger()
 
 
 class Housekeeping:
-    def __init__(self, pipeline: Pipeline, troubles: Troubles, client_id: str) -> None:
-        self.pipeline, self.troubles, self.client_id, self.clock = (pipeline, troubles, client_id, pipeline.clock)
+    def __init__(self, pipeline: Pipeline, service_faults: ServiceFaults, client_id: str) -> None:
+        self.pipeline, self.service_faults, self.client_id, self.clock = (
+            pipeline,
+            service_faults,
+            client_id,
+            pipeline.clock,
+        )
         self._offset = self.clock.now() - self.clock.steady()
         self._stepped_at = self._ticked_at = 0.0
         self._beat_at = self._purged_at = -1e9
@@ -37,7 +43,7 @@ class Housekeeping:
         self._watch_clock(now - steady)
         with pipeline.db.transaction():
             own = alerting.monitors[DAEMON].lifecycle
-            alerting.record(DAEMON, own.set("delivery", self.troubles.alarming(), now, ending="it works again"))
+            alerting.record(DAEMON, own.set("delivery", self.service_faults.alarming(), now, ending="it works again"))
             pipeline.page()
             alerting.save_unsaved(STEP_ITEMS)
             if facts != pipeline.db.get("daemon"):
@@ -98,5 +104,5 @@ class Housekeeping:
             if count % (4 * STEP_ITEMS) == 0:
                 yield
         with pipeline.db.transaction():
-            pipeline.outlet.outbox.supersede("heartbeat")
-            pipeline.outlet.outbox.add("\n".join(lines).encode(), is_table=False, bulk=False, subject="heartbeat")
+            pipeline.writer.outbox.supersede("heartbeat")
+            pipeline.writer.outbox.add("\n".join(lines).encode(), is_table=False, bulk=False, subject="heartbeat")

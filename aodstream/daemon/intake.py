@@ -7,11 +7,10 @@ import numpy as np
 import structlog
 
 from aodstream.calibration.matching import WITHIN_S
-from aodstream.daemon.agenda import Agenda
 from aodstream.daemon.alerting import Alerting
 from aodstream.daemon.archive import JournalArchive
-from aodstream.daemon.clock import Clock
-from aodstream.daemon.outlet import Outlet
+from aodstream.daemon.scheduler import Scheduler
+from aodstream.daemon.writer import ResultWriter
 from aodstream.engine.engine import Engine, ancillary_reach
 from aodstream.engine.live import WINDOW_S, RecentAncillary, Window
 from aodstream.formats.payloads import Parsed, parse_payload
@@ -20,6 +19,7 @@ from aodstream.model import limits
 from aodstream.model.messages import ANCILLARY, Ancillary, Message, Observation
 from aodstream.model.results import Results
 from aodstream.model.times import DAY_S, HOUR_S, period_of, periods_between
+from aodstream.services.clock import Clock
 from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Entry, Journal, Quarantine
 
@@ -33,14 +33,20 @@ class Intake:
     """Its methods run inside the caller's transaction."""
 
     def __init__(
-        self, engine: Engine, archive: JournalArchive, agenda: Agenda, alerting: Alerting, outlet: Outlet, clock: Clock
+        self,
+        engine: Engine,
+        archive: JournalArchive,
+        scheduler: Scheduler,
+        alerting: Alerting,
+        writer: ResultWriter,
+        clock: Clock,
     ) -> None:
-        self.engine, self.archive, self.agenda, self.alerting, self.outlet, self.clock = (
+        self.engine, self.archive, self.scheduler, self.alerting, self.writer, self.clock = (
             engine,
             archive,
-            agenda,
+            scheduler,
             alerting,
-            outlet,
+            writer,
             clock,
         )
         self.config, db = engine.config, archive.db
@@ -114,10 +120,10 @@ class Intake:
         self.journal.file(filed)
         self.days.grow([(self.config.stream(name), period, count) for (name, period), count in grown.items()])
         for name, period in grown:
-            self.agenda.noted(name, period, Todo.SETTLE, wait=True)
+            self.scheduler.noted(name, period, Todo.SETTLE, wait=True)
         for station, first, last, todo in touched:
             for name in self.config.instruments_at[station]:
-                self.agenda.mark(name, first, last, todo, wait=True)
+                self.scheduler.mark(name, first, last, todo, wait=True)
 
     def _ancillary_filed(self, station: str, message: Ancillary) -> None:
         self.archive.ancillary_filed(station, message.time)
@@ -171,7 +177,7 @@ class Intake:
         ancillary = self._recent_ancillary(photometer.instrument.station).series()
         window = self._window(name, period, first)
         results = window.advance(photometer, new, ancillary, self.archive.notes(name), self.faults.get(name, ()))
-        self.outlet.live(period, results)
+        self.writer.live(period, results)
         self.note_latest(results)
         self.on_results(results)
 

@@ -12,17 +12,17 @@ from typing import Any
 import structlog
 
 from aodstream.daemon import fingerprints
-from aodstream.daemon.agenda import Agenda, Task
 from aodstream.daemon.alerting import Alerting
 from aodstream.daemon.archive import JournalArchive
-from aodstream.daemon.clock import Clock
 from aodstream.daemon.intake import Intake
-from aodstream.daemon.outlet import Outlet
+from aodstream.daemon.scheduler import Scheduler, Task
+from aodstream.daemon.writer import ResultWriter
 from aodstream.engine.engine import Engine, Review
 from aodstream.engine.evaluate import with_faults
 from aodstream.health.memory import Memory
 from aodstream.model.errors import StoreError
 from aodstream.model.times import HOUR_S, period_date, period_of, periods_between
+from aodstream.services.clock import Clock
 from aodstream.store.codec import pack
 from aodstream.store.database import Database
 from aodstream.store.days import LAST, Days, Todo
@@ -44,10 +44,10 @@ class Pipeline:
     def __init__(self, engine: Engine, db: Database, clock: Clock, targets: Sequence[str] = ()) -> None:
         self.engine, self.config, self.db, self.clock = engine, engine.config, db, clock
         self.journal, self.days = Journal(db), Days(db)
-        self.archive, self.outlet = JournalArchive(self.config, db), Outlet(self.config, db)
-        self.agenda = Agenda(self.config, self.days, clock)
+        self.archive, self.writer = JournalArchive(self.config, db), ResultWriter(self.config, db)
+        self.scheduler = Scheduler(self.config, self.days, clock)
         self.alerting = Alerting(self.config, db, clock, targets)
-        self.intake = Intake(engine, self.archive, self.agenda, self.alerting, self.outlet, clock)
+        self.intake = Intake(engine, self.archive, self.scheduler, self.alerting, self.writer, clock)
         self.failure: str | None = None  # of the latest day that could not be computed
         self._witnessed: dict[str, list[str]] = {name: [] for name in self.config.instruments}
         for name in self.config.instruments:
@@ -58,7 +58,7 @@ class Pipeline:
         self._answering, self._refiling = False, True
         self._held_since: dict[str, float] = {}
         with db.transaction():
-            fingerprints.adopt(engine, db, self.agenda)
+            fingerprints.adopt(engine, db, self.scheduler)
             self.alerting.notifications.retarget(targets)
 
     def step(self, *, eager: bool = False) -> bool:
@@ -80,9 +80,9 @@ class Pipeline:
 
     def drain(self, progress: Callable[[int], object] = int) -> None:
         """With no more messages coming: work until every closed day is done, telling how many are left."""
-        self.agenda.patient = False
+        self.scheduler.patient = False
         while True:
-            if not self.step(eager=True) and not self._tasks and not self.agenda.ready():
+            if not self.step(eager=True) and not self._tasks and not self.scheduler.ready():
                 return
             if not self._tasks and not self.intake.waiting:
                 progress(self.overdue())
@@ -139,13 +139,13 @@ class Pipeline:
 
     def _next_day(self) -> bool:
         if not self._tasks and self.clock.steady() >= self._look_at:
-            self._tasks.extend(self.agenda.ready())
+            self._tasks.extend(self.scheduler.ready())
             self._look_at = 0 if self._tasks else self.clock.steady() + LOOK_AGAIN_S * (not self.clock.simulated)
         while self._tasks:
             planned = self._tasks.popleft()
             # Live results that are still to come would land on top of the settled ones.
             if (
-                planned == self.agenda.task(planned.name, planned.period)
+                planned == self.scheduler.task(planned.name, planned.period)
                 and (planned.name, planned.period) not in self.intake.waiting
             ):
                 self._do(planned)
@@ -166,7 +166,7 @@ class Pipeline:
         except Exception:
             self._failed(task.name, task.period)
             left = Todo.NOTHING  # for this run: the store still lists it
-        self.agenda.done(task, left, time.perf_counter() - started)
+        self.scheduler.done(task, left, time.perf_counter() - started)
 
     def _settle(self, task: Task) -> Todo:
         name, period, stream = task.name, task.period, self.config.stream(task.name)
@@ -176,9 +176,9 @@ class Pipeline:
             if observations
             else None
         )
-        self.outlet.withdraw(before)
+        self.writer.withdraw(before)
         for other in self._witnessed[name]:
-            self.agenda.mark(other, period, period, Todo.REVIEW)
+            self.scheduler.mark(other, period, period, Todo.REVIEW)
         self.intake.sizes.pop((name, period), None)
         if after is None:
             self.days.remove(stream, period, period)
@@ -192,7 +192,7 @@ class Pipeline:
 
     def _carry_on(self, name: str, period: int) -> None:
         """The memory that a day hands on has changed, so the next day and the nights before it are due."""
-        self.agenda.mark(name, period + 1, self.days.next_day(self.config.stream(name), period) or LAST, Todo.REVIEW)
+        self.scheduler.mark(name, period + 1, self.days.next_day(self.config.stream(name), period) or LAST, Todo.REVIEW)
 
     def _review(self, task: Task) -> Todo:
         name, period, stream = task.name, task.period, self.config.stream(task.name)
@@ -204,7 +204,7 @@ class Pipeline:
         if not task.closed:  # its live rows may be from before a reload, a note or a late gas value
             observations = self.archive.observations(name, period)
             results = self.engine.so_far(name, observations, inputs) if observations else None
-            self.outlet.withdraw(stored)
+            self.writer.withdraw(stored)
         if results is None:
             return Todo.SETTLE
         remembered = self.days.memory_before(stream, period)
@@ -212,15 +212,15 @@ class Pipeline:
         others = (self.days.results(self.config.stream(other), period) for other in self.config.neighbours(name))
         review = self.engine.review(results, memory, inputs, [other for other in others if other is not None])
         if task.closed:
-            self.outlet.settled(period, review.results)
+            self.writer.settled(period, review.results)
             if results.body == "sun" and self.days.keep_memory(stream, period, memory.as_json()):
                 self._carry_on(name, period)
         else:
             if results.body == "moon" and name in self.intake.faults:  # the day before may be open, and not remembered
                 review = review._replace(results=with_faults(results, self.intake.faults[name]))
-            self.outlet.revise(period, stored, review.results)
+            self.writer.revise(period, stored, review.results)
         self.intake.note_latest(review.results)
-        self.outlet.summary(period, sum(self.engine.span(name, period)) / 2, results, review.summary)
+        self.writer.summary(period, sum(self.engine.span(name, period)) / 2, results, review.summary)
         self._announce(name, period, review)
         return Todo.NOTHING
 
@@ -251,17 +251,17 @@ class Pipeline:
         steady = self.clock.steady()
         backlog_at = self.intake.backlog_at.get(name)
         if backlog_at is not None and steady - backlog_at >= BACKLOG_QUIET_S:
-            self.agenda.hurry(name)
-            if not self.agenda.unreviewed(name) or steady - backlog_at >= 4 * BACKLOG_QUIET_S:
+            self.scheduler.hurry(name)
+            if not self.scheduler.unreviewed(name) or steady - backlog_at >= 4 * BACKLOG_QUIET_S:
                 del self.intake.backlog_at[name]
-        if name in self.intake.backlog_at or self.agenda.overdue(name):
+        if name in self.intake.backlog_at or self.scheduler.overdue(name):
             return steady - self._held_since.setdefault(name, steady) < LONGEST_HOLD_S
         self._held_since.pop(name, None)
         return False
 
     def overdue(self) -> int:
         """Closed days and nights that are not yet settled and reviewed."""
-        return sum(map(self.agenda.overdue, self.config.instruments))
+        return sum(map(self.scheduler.overdue, self.config.instruments))
 
     def serve(self, request: dict[str, Any]) -> dict[str, Any]:
         """Compute a stretch of time again, for `reprocess` or after a note. Runs in a transaction."""
@@ -271,9 +271,9 @@ class Pipeline:
             start, end = request["stretches"][name]
             periods = periods_between(start, max(end - 1, start), self.config.station_of(name).longitude)
             first, last = periods[0], periods[-1]
-            count += self.agenda.mark(name, first, last, Todo.SETTLE)
+            count += self.scheduler.mark(name, first, last, Todo.SETTLE)
             if request.get("resend"):
                 self.days.resend(self.config.stream(name), first, last)
             self._carry_on(name, last)
-            self.agenda.hurry(name)
+            self.scheduler.hurry(name)
         return {"periods": count}

@@ -23,7 +23,7 @@ def purge(pipeline: Pipeline) -> Iterator[None]:
             stream = f"{station}/{source}"
             kept_s = (config.retention_days + STATION_MARGIN_DAYS * (source not in names)) * DAY_S
             limit = min(pipeline.clock.now(), journal.latest_time(stream) or 0) - kept_s
-            while (earliest := journal.earliest_time(stream)) and not any(map(pipeline.agenda.overdue, names)):
+            while (earliest := journal.earliest_time(stream)) and not any(map(pipeline.scheduler.overdue, names)):
                 period = period_of(earliest, place.longitude)
                 _, before = period_span(period, place.longitude)
                 if before > limit:

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aodstream.alerts import silence
+from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.calibration.matching import WITHIN_S
 from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
 from aodstream.engine.archive import Archive, Inputs
 from aodstream.engine.evaluate import Photometer, evaluate, with_faults
-from aodstream.health import silence
 from aodstream.health.assess import RESETS, Reset, assess
 from aodstream.health.day import Day, Neighbour, Witnesses
-from aodstream.health.lifecycle import Lifecycle
 from aodstream.health.memory import Fault, Memory
 from aodstream.model.alerts import Alert, Kind
 from aodstream.model.messages import QUANTITIES, Observation

@@ -1,1 +1,1 @@
-"""Fault detectors and the alert lifecycle."""
+"""The detectors of faults."""

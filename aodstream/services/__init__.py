@@ -1,1 +1,1 @@
-"""MQTT, InfluxDB, notifications, the web server and systemd."""
+"""MQTT, InfluxDB, notifications, the clock and systemd."""

@@ -6,7 +6,7 @@ from itertools import groupby
 import pytest
 
 from aodstream.daemon.housekeeping import Housekeeping
-from aodstream.daemon.troubles import Troubles
+from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.messages import Note
 from aodstream.simulator.faults import Fault
@@ -136,7 +136,7 @@ def test_an_instrument_is_called_silent_while_anothers_messages_wait(tmp_path):
     table = sky.config(silent_after_h=1)
     table["instruments"]["two"] = table["instruments"]["one"]
     with Rig(tmp_path, table, now=NOON) as rig:
-        housekeeping = Housekeeping(rig.pipeline, Troubles(rig.pipeline.clock), "test")
+        housekeeping = Housekeeping(rig.pipeline, ServiceFaults(rig.pipeline.clock), "test")
         for minute in range(0, 120, 10):
             rig.work(seconds=600)
             rig.receive(("here", "two", body) for *_, body in sky.observations([minute]))

@@ -26,7 +26,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     }
     where = subprocess.run([sys.executable, "-c", "import aodstream; print(aodstream.__file__)"], **options).stdout
     assert where.startswith(str(target))
-    assert (target / "aodstream/services/static/index.html").exists()
+    assert (target / "aodstream/web/static/index.html").exists()
     done = subprocess.run([target / "bin/aodstream", "demo", "--seconds", "8", "--port", "0"], timeout=120, **options)
     for text in (
         "SIMULATED",
@@ -39,7 +39,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("modules", "heavy"), [("aodstream.cli.main, aodstream.daemon.status", "numpy"), ("aodstream.daemon.app", "pandas")]
+    ("modules", "heavy"), [("aodstream.cli.main, aodstream.store.status", "numpy"), ("aodstream.daemon.app", "pandas")]
 )
 def test_start_up_and_memory_are_not_spent_on_heavy_imports(modules, heavy):
     script = f"import sys, {modules}; print({heavy!r} in sys.modules)"

@@ -10,7 +10,7 @@ import tty
 
 import pytest
 
-from aodstream.daemon import publisher
+from aodstream.feeds import follow
 from aodstream.formats import tail
 from aodstream.formats.files import FileSet
 from aodstream.formats.recognition import Choice
@@ -41,7 +41,7 @@ class Following:
         if self.relay:
             self.relay.__exit__()
         self.relay = Relay(self.state)
-        self.follower = publisher.Follower(FileSet(CONFIG, Choice(), lambda: math.inf), self.paths, self.relay)
+        self.follower = follow.Follower(FileSet(CONFIG, Choice(), lambda: math.inf), self.paths, self.relay)
 
     def new(self):
         """What has been queued since the last call: the minute of an observation, else the source."""
@@ -79,7 +79,7 @@ def test_half_written_lines_rotation_truncation_and_restarts(tmp_path):
 
 
 def test_files_dropped_in_a_folder_whatever_their_format(tmp_path, monkeypatch):
-    for module in (publisher, tail):
+    for module in (follow, tail):
         monkeypatch.setattr(module, "STILL_S", 0)
         monkeypatch.setattr(module, "ABANDONED_S", 0.3)
     folder = tmp_path / "in"

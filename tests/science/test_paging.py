@@ -1,9 +1,9 @@
 """Who is told, and when."""
 
+from aodstream.alerts.lifecycle import Lifecycle
+from aodstream.alerts.paging import pages
 from aodstream.config.services import Alerts
-from aodstream.health.lifecycle import Lifecycle
 from aodstream.health.memory import Fault
-from aodstream.health.paging import pages
 
 HOUR = 3600
 CHANNELS = ["440", "500"]

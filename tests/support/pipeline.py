@@ -3,8 +3,8 @@
 import json
 
 from aodstream.batch.api import engine_for
-from aodstream.daemon.clock import Clock
 from aodstream.daemon.pipeline import Pipeline
+from aodstream.services.clock import Clock
 from aodstream.store.database import Database
 from aodstream.store.days import Days
 from aodstream.store.records import Records

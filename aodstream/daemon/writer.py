@@ -32,7 +32,7 @@ def _unchanged(before: Results | None, after: Results) -> Mask:
     return alike
 
 
-class Outlet:
+class ResultWriter:
     def __init__(self, config: Config, db: Database) -> None:
         self.days, self.outbox, self.journal = Days(db), Outbox(db), Journal(db)
         self.sends = config.influxdb is not None

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
+from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.config.services import Alerts
-from aodstream.health.lifecycle import Lifecycle
 from aodstream.model.alerts import Alert, Kind, Severity, muted_by
 from aodstream.model.times import HOUR_S
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from aodstream.config.settings import Config
-from aodstream.daemon import status
-from aodstream.daemon.clock import Clock
 from aodstream.model.errors import InputError
 from aodstream.model.flags import ChannelFlag, names
 from aodstream.model.results import OBSERVATION_VARIABLES
 from aodstream.model.text import brief
 from aodstream.model.times import day_period, iso, period_body, period_date
+from aodstream.services.clock import Clock
+from aodstream.store import status
 from aodstream.store.database import Database
 from aodstream.store.days import Days
 from aodstream.store.records import Records

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.config.instrument import Instrument, Station
-from aodstream.health.lifecycle import Lifecycle
 from aodstream.health.memory import Fault
 from aodstream.model.alerts import Alert
 from aodstream.model.times import DAY_S, HOUR_S

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from aodstream.alerts.wording import describe
 from aodstream.health.memory import Fault
-from aodstream.health.wording import describe
 from aodstream.model.alerts import Alert, Kind, muted_by
 
 SIZE_STEP_PCT = 2  # a change in size that is worth an update

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from aodstream.config.settings import Config
-from aodstream.daemon.clock import Clock
 from aodstream.model.times import period_span
+from aodstream.services.clock import Clock
 from aodstream.store.days import FIRST, LAST, Days, Todo
 
 QUIET_S = 2
@@ -36,7 +36,7 @@ class _Plan:
     rests_until: float = 0
 
 
-class Agenda:
+class Scheduler:
     def __init__(self, config: Config, days: Days, clock: Clock) -> None:
         self.config, self.days, self.clock = config, days, clock
         self._plans: dict[str, _Plan] = defaultdict(_Plan)

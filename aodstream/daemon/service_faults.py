@@ -2,13 +2,13 @@
 
 import structlog
 
-from aodstream.daemon.clock import Clock
 from aodstream.health.memory import Fault
+from aodstream.services.clock import Clock
 
 log = structlog.get_logger()
 
 
-class Troubles:
+class ServiceFaults:
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self._faults: dict[str, tuple[Fault, float]] = {}  # by cause, with the steady time at which it is due

@@ -7,18 +7,18 @@ from typing import Any
 
 from aodstream.config.settings import Config
 from aodstream.daemon import fingerprints
-from aodstream.daemon.clock import Clock
 from aodstream.daemon.delivery import InfluxDelivery
 from aodstream.daemon.pipeline import Pipeline
-from aodstream.daemon.status import days_waiting
 from aodstream.engine.engine import Engine
 from aodstream.formats.solar_spectrum import toa_v0
 from aodstream.model.errors import AodstreamError, ServiceError, StoreError
+from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxError, InfluxWriter
 from aodstream.store.database import Database, is_owned
 from aodstream.store.journal import Quarantine
 from aodstream.store.outbox import Outbox
 from aodstream.store.records import Records
+from aodstream.store.status import days_waiting
 
 POLL_S = 0.2
 Progress = Callable[[int], object]  # told how many days are left

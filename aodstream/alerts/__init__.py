@@ -1,0 +1,1 @@
+"""An alert's life: firing, muting, reminders and wording."""

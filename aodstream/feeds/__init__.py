@@ -1,0 +1,1 @@
+"""Bringing data in: followed files, serial ports and outside services."""

@@ -1,0 +1,77 @@
+"""`publish --follow`: from growing files into a relay."""
+
+import asyncio
+import os
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import structlog
+
+from aodstream.feeds.publisher import POLL_S, encoded, log_skipped
+from aodstream.formats.files import FileSet, expand
+from aodstream.formats.tail import ABANDONED_S, STILL_S, Position, Tail
+from aodstream.model.errors import InputError, MissingExtraError
+from aodstream.store.relay import Relay
+
+log = structlog.get_logger()
+
+
+@dataclass
+class _Watched:
+    tail: Tail
+    stamp: tuple[int, int] = (-1, -1)  # size and time of change
+    changed_at: float = 0
+    looks: list[float] = field(default_factory=list)  # the idle times at which it is still to be read
+    complaint: str = ""
+
+
+class Follower:
+    """Knows files by inode, so that one renamed by rotation is read to its end, even across a restart."""
+
+    def __init__(self, files: FileSet, paths: Sequence[Path], relay: Relay) -> None:
+        self.files, self.paths, self.relay = files, paths, relay
+        self._watched = {key: _Watched(Tail(files, Position(*kept))) for key, kept in relay.positions().items()}
+
+    def _present(self) -> dict[str, tuple[Path, os.stat_result]]:
+        named = expand(self.paths)
+        present = {}
+        for path in named:
+            with suppress(OSError):
+                status = path.stat()
+                present[str(status.st_ino)] = path, status
+        if self._watched.keys() - present.keys():
+            for folder in {path.parent for path in self.paths if not path.is_dir()}:
+                with suppress(OSError), os.scandir(folder) as entries:
+                    rotated = (entry for entry in entries if str(entry.inode()) in self._watched and entry.is_file())
+                    present = {str(entry.inode()): (Path(entry), entry.stat()) for entry in rotated} | present
+        return present
+
+    def poll(self) -> None:
+        present, now = self._present(), time.monotonic()
+        if gone := self._watched.keys() - present.keys():
+            self.relay.forget(gone)
+            self._watched = {key: watched for key, watched in self._watched.items() if key in present}
+        for key, (path, status) in present.items():
+            watched = self._watched.setdefault(key, _Watched(Tail(self.files, Position())))
+            if watched.stamp != (stamp := (status.st_size, status.st_mtime_ns)):
+                watched.stamp, watched.changed_at, watched.looks = stamp, now, [0, STILL_S, ABANDONED_S]
+            if watched.looks and now - watched.changed_at >= watched.looks[0]:
+                self._read(key, path, watched, watched.looks.pop(0))
+        log_skipped(self.files.report)
+
+    def _read(self, key: str, path: Path, watched: _Watched, idle_s: float) -> None:
+        try:
+            for items, position in watched.tail.news(path, idle_s):
+                self.relay.add(encoded(self.files.config, items), (key, position))
+        except (InputError, MissingExtraError, OSError) as error:
+            if idle_s and str(error) != watched.complaint:  # at first sight, its header may be incomplete
+                log.warning("a file cannot be read", file=str(path), error=(complaint := str(error)))
+                watched.complaint = complaint
+
+    async def run(self) -> None:
+        while True:
+            self.poll()
+            await asyncio.sleep(POLL_S)

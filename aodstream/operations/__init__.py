@@ -1,0 +1,1 @@
+"""What an operator does to a station: check, reprocess, back up, note, silence."""
