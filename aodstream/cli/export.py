@@ -1,24 +1,14 @@
 """`export`."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from enum import StrEnum
-from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from aodstream.cli import common
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, To, say
 from aodstream.model.errors import InputError
-
-if TYPE_CHECKING:
-    from aodstream.batch.spool import Spool
-    from aodstream.config.settings import Config
-    from aodstream.daemon.archive import JournalArchive
-    from aodstream.engine.archive import Archive
-    from aodstream.model.results import Results
 
 
 class Format(StrEnum):
@@ -29,52 +19,6 @@ class Format(StrEnum):
 
 
 _BY_SUFFIX = {".nc": Format.NETCDF, ".lev15": Format.AERONET}
-Days = Iterable[tuple[int, list["Results"]]]
-
-
-def _export_logbook(config: "Config", stretches: dict[str, tuple[float, float]], out: Path | None) -> int:
-    from aodstream.formats.exports.table import write_logbook
-    from aodstream.store.database import Database
-    from aodstream.store.records import Records
-
-    with Database(config.state_dir, "read") as db, common.text_output(out) as file:
-        notes = {
-            number: note
-            for number, note in Records(db).notes().items()
-            if note.instrument in stretches
-            and note.end >= stretches[note.instrument][0]
-            and note.start < stretches[note.instrument][1]
-        }
-        return write_logbook(file, notes)
-
-
-def _days(config: "Config", archive: "Archive", stretches: dict[str, tuple[float, float]]) -> Days:
-    """The daemon's stored results, or else those of the files."""
-    from aodstream.batch.api import engine_for
-    from aodstream.batch.process import process
-    from aodstream.daemon.archive import JournalArchive
-
-    if isinstance(archive, JournalArchive):
-        whole: Days = archive.stored_results(stretches)
-    else:
-        whole = ((settled.period, settled.results) for settled in process(engine_for(config), archive))
-    for period, tables in whole:
-        wanted = ((table, *stretches[table.instrument]) for table in tables if table.instrument in stretches)
-        if cut := list(
-            filter(len, (table.rows((table.time >= start) & (table.time < end)) for table, start, end in wanted))
-        ):
-            yield period, cut
-
-
-def _spectral(config: "Config", archive: "Spool | JournalArchive", days: Days) -> Days:
-    from aodstream.batch import spectral
-    from aodstream.batch.api import engine_for
-
-    engine = engine_for(config)
-    for period, (day,) in days:
-        if narrow := archive.narrow_observations(day.instrument, period):
-            inputs = engine.inputs(archive, day.instrument, period)
-            yield period, [spectral.resolved(engine.photometers[day.instrument], day, narrow, inputs)]
 
 
 def export(
@@ -99,41 +43,29 @@ def export(
     names = [common.the_instrument(config, instrument)] if instrument else list(config.instruments)
     stretches = {name: common.stretch_of(start, end, config.station_of(name).longitude) for name in names}
     if form is Format.LOGBOOK:
-        say(f"exported {_export_logbook(config, stretches, out)} notes")
+        from aodstream.formats.exports.table import write_logbook
+        from aodstream.operations import logbook
+
+        notes = logbook.notes_within(config, stretches)
+        with common.text_output(out) as file:
+            count = write_logbook(file, notes)
+        say(f"exported {count} notes")
         return
 
-    from aodstream.batch.api import csv_writer
-    from aodstream.formats.exports import aeronet, netcdf
-    from aodstream.formats.exports.table import CsvWriter
+    from aodstream.operations.export import Export, days, observed, spectral_days
 
     inputs = [*(files or ()), config_path]
-    with ExitStack() as stack:
-        bars = stack.enter_context(common.progress_bars())
-        archive = stack.enter_context(common.archive_of(config, files, instrument, bars, narrow=spectral))
-        observed = {name for present in archive.periods().values() for name in present} & set(names)
-        if form is not Format.CSV or spectral:
-            name = common.the_instrument(config, instrument, observed)
+    with common.progress_bars() as bars, common.archive_of(config, files, instrument, bars, narrow=spectral) as archive:
+        present = observed(archive, names)
+        if form is not Format.CSV or spectral:  # these hold one instrument
+            name = common.the_instrument(config, instrument, present)
             stretches = {name: stretches[name]}
-        days = _days(config, archive, stretches)
-        days = iter(bars.track(_spectral(config, archive, days) if spectral else days, description="Exporting"))
-        if (first := next(days, None)) is None:
-            raise InputError(f"there are no {'spectra' if spectral else 'results'} in that period")
-        tables: Iterator[list[Results]] = (tables for _, tables in chain([first], days))
-        sample = first[1][0]
+        chosen = (spectral_days if spectral else days)(config, archive, stretches)
+        results = Export.of(config, bars.track(chosen, description="Exporting"), narrow=spectral)
         if form is Format.NETCDF and out:
-            count = netcdf.write(stack.enter_context(common.replacing(out, inputs)), chain.from_iterable(tables))
-        elif form is Format.AERONET:
-            channels = config.instruments[sample.instrument].channels
-            nominal = sample.wavelength_nm if spectral else [channels[name].wavelength_nm for name in sample.channels]
-            count = aeronet.write(
-                stack.enter_context(common.text_output(out, inputs)), chain.from_iterable(tables), nominal
-            )
+            with common.replacing(out, inputs) as draft:
+                count = results.to_netcdf(draft)
         else:
-            file = stack.enter_context(common.text_output(out, inputs))
-            count = sum(
-                map(
-                    (CsvWriter(file, sample.channels, True) if spectral else csv_writer(file, config, observed)).write,
-                    tables,
-                )
-            )
-    say(f"exported {count} observations" + ": this format holds valid values only" * (count == 0))
+            with common.text_output(out, inputs) as file:
+                count = results.to_aeronet(file) if form is Format.AERONET else results.to_csv(file, present)
+    say(f"exported {count} observations" if count else "exported 0 observations: this format holds valid values only")

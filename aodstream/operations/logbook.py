@@ -1,0 +1,69 @@
+"""The logbook. A note that comes or goes has its period computed again, now or when the daemon next runs."""
+
+import time
+from collections.abc import Mapping, Sequence
+
+from aodstream.config.settings import Config
+from aodstream.model import limits
+from aodstream.model.errors import InputError
+from aodstream.model.messages import Note, NoteKind
+from aodstream.model.text import brief
+from aodstream.store.database import Database
+from aodstream.store.records import Records
+
+
+def notes(config: Config, instrument: str | None = None) -> dict[int, Note]:
+    """By number, in time order."""
+    with Database(config.state_dir, "read") as db:
+        return {number: note for number, note in Records(db).notes().items() if instrument in (None, note.instrument)}
+
+
+def notes_within(config: Config, stretches: Mapping[str, tuple[float, float]]) -> dict[int, Note]:
+    """Those that overlap their instrument's stretch of time."""
+
+    def overlaps(note: Note) -> bool:
+        start, end = stretches[note.instrument]
+        return note.end >= start and note.start < end
+
+    return {number: note for number, note in notes(config).items() if note.instrument in stretches and overlaps(note)}
+
+
+def add(
+    config: Config,
+    instrument: str,
+    kind: NoteKind,
+    *,
+    start: float | None,
+    end: float | None,
+    text: str,
+    channels: Sequence[str],
+) -> Note:
+    """Without an end, the period runs to now. Without a start, it is the moment of its end."""
+    for unknown in set(channels) - config.instruments[instrument].channels.keys():
+        raise InputError(f"{instrument} has no channel {brief(unknown)}")
+    if len(text) > limits.NOTE_CHARACTERS:
+        raise InputError(f"the text is longer than the limit of {limits.NOTE_CHARACTERS} characters")
+    if kind == "remark" and not text.strip():
+        raise InputError("a remark needs a text")
+    if kind == "bad" and start is None:
+        raise InputError("a bad period needs --from")
+    if end is None:
+        end = max(time.time(), start or 0)
+    note = Note(instrument, kind, end if start is None else start, end, text, tuple(channels))
+    with Database(config.state_dir, "write") as db, db.transaction(durable=True):
+        Records(db).add_note(note)
+        _compute_again(db, note)
+    return note
+
+
+def remove(config: Config, number: int) -> None:
+    with Database(config.state_dir, "write") as db, db.transaction(durable=True):
+        records = Records(db)
+        if (note := records.notes().get(number)) is None:
+            raise InputError(f"there is no note {number}")
+        records.remove_note(number)
+        _compute_again(db, note)
+
+
+def _compute_again(db: Database, note: Note) -> None:
+    Records(db).request({"stretches": {note.instrument: (note.start, note.end)}})
