@@ -88,8 +88,8 @@ class Demo:
         settings = daemon.setup.config.mqtt
         days = [self.station.day(day) for day in range(len(self.station.weather.kinds))]
         total, published, started = sum(map(len, days)), 0, time.monotonic()
-        async with mqtt.connected(settings, mqtt.new_client(settings)) as client:
-            broker = mqtt.Sender(client)
+        async with mqtt.Connection(settings).opened() as connection:
+            broker = mqtt.Sender(connection)
             for number, day in enumerate(days, 1):
                 for sent in day:
                     self.now = sent.time + 60

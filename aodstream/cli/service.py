@@ -2,10 +2,8 @@
 
 import signal
 import sys
-from collections.abc import Callable, Coroutine
-from hashlib import sha256
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -19,31 +17,11 @@ def run(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     common.load(config_path)  # a bad file should not have to wait for the imports
-    import asyncio
-    import gc
-
-    from aodstream.daemon.app import Daemon
+    from aodstream.daemon.app import serve
     from aodstream.services import logs
 
     logs.configure()
-    daemon = Daemon(lambda: common.load(config_path))
-    gc.freeze()  # a full collection would otherwise walk all that was imported, and pause the stream
-    asyncio.run(daemon.run())
-
-
-async def _until_stopped(reading: Coroutine[Any, Any, None], sending: Callable[[], Coroutine[Any, Any, None]]) -> None:
-    import asyncio
-
-    stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    tasks: list[asyncio.Task[Any]] = [asyncio.create_task(reading)]
-    await asyncio.sleep(0)  # a port that cannot be opened says so before a connection is under way
-    if not tasks[0].done():
-        tasks += [asyncio.create_task(sending()), asyncio.create_task(stop.wait())]
-    done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    for task in done:
-        task.result()
+    serve(lambda: common.load(config_path))
 
 
 def publish(
@@ -69,46 +47,29 @@ def publish(
     if speed and (follow or serial):
         raise InputError("--speed replays finished files, and does not go with --follow or --serial")
     config = common.load(config_path)
-    import asyncio
-    import math
-
-    from aodstream.feeds import follow as following
-    from aodstream.feeds import publisher, serial_port
+    from aodstream.feeds import publish as feed
     from aodstream.services import logs, mqtt
-    from aodstream.store.relay import Relay
 
     logs.configure()
     mqtt.check_settings(config.publisher_mqtt)
-    if files and not follow:
-        with Relay(None) as relay, common.progress_bars() as bars:
+    if serial:
+        feed.follow_port(config, common.the_instrument(config, instrument), serial, baud, state_dir)
+    elif files and follow:
+        for path in files:
+            if not path.exists():
+                say(f"{path} does not exist yet: waiting for it")
+        file_set = common.file_set(config, (), instrument, station, common.progress_bars(quiet=True))
+        feed.follow_files(file_set, files, state_dir)
+    elif files:
+        with common.progress_bars() as bars:
             file_set = common.file_set(config, files, instrument, station, bars)
-            relay.add(publisher.encoded(config, file_set.read(files)))
-            for line in file_set.report.lines():
-                say(line)
-            if not (total := relay.count()):
-                raise InputError("the files hold nothing to publish")
-            task = bars.add_task("Publishing", total=total)
-            asyncio.run(
-                publisher.send(
-                    config.publisher_mqtt, relay, forever=False, speed=speed, sent=lambda n: bars.advance(task, n)
-                )
-            )
+            with feed.queued(file_set, files) as relay:
+                for line in file_set.report.lines():
+                    say(line)
+                total = relay.count()
+                task = bars.add_task("Publishing", total=total)
+                feed.send_all(config, relay, speed, lambda count: bars.advance(task, count))
         say(f"published {total} messages")
-        return
-
-    source = serial or "\n".join(sorted(str(path.absolute()) for path in files or ()))
-    name = sha256(source.encode(errors="replace")).hexdigest()[:16]
-    with Relay((state_dir or config.state_dir / "publish") / f"{name}.sqlite") as relay:
-        if files:
-            for path in files:
-                if not path.exists():
-                    say(f"{path} does not exist yet: waiting for it")
-            file_set = common.file_set(config, (), instrument, station, common.progress_bars(quiet=True))
-            file_set.now = lambda: math.inf  # this machine's clock may be the wrong one: the daemon judges
-            reading = following.Follower(file_set, files, relay).run()
-        else:
-            reading = serial_port.read_serial(config, common.the_instrument(config, instrument), source, baud, relay)
-        asyncio.run(_until_stopped(reading, lambda: publisher.send(config.publisher_mqtt, relay, forever=True)))
 
 
 def reprocess(
@@ -128,12 +89,6 @@ def reprocess(
         for name in ([instrument] if instrument else config.instruments)
     }
     with common.progress_bars() as bars:
-        task, most = bars.add_task("Settling", total=None), 0
-
-        def progress(left: int) -> None:
-            nonlocal most
-            most = max(most, left)
-            bars.update(task, total=most, completed=most - left)
-
-        periods = compute(config, stretches, progress)
+        task = bars.add_task("Settling", total=None)
+        periods = compute(config, stretches, lambda done, total: bars.update(task, completed=done, total=total))
     say(f"computed {periods} days and nights again")

@@ -1,6 +1,7 @@
 """The daemon: wires the tasks together, and starts, reloads and stops them."""
 
 import asyncio
+import gc
 import secrets
 import signal
 import time
@@ -304,3 +305,10 @@ class Daemon:
         self._new_pipeline()
         self.service_faults.clear("processing")
         log.info("reloaded", instruments=len(new.config.instruments))
+
+
+def serve(load: Callable[[], Config]) -> None:
+    """Run the daemon until it is stopped."""
+    daemon = Daemon(load)
+    gc.freeze()  # a full collection would otherwise walk all that was imported, and pause the stream
+    asyncio.run(daemon.run())

@@ -45,8 +45,8 @@ def _state(config: Config) -> Finding:
 
 async def _broker(setup: Setup) -> str:
     settings = setup.config.mqtt
-    async with mqtt.connected(settings, mqtt.new_client(settings)) as client:  # not under the daemon's client id
-        await mqtt.subscribe(client, setup.topics)
+    async with mqtt.Connection(settings).opened() as connection:  # not under the daemon's client id
+        await connection.subscribe(setup.topics)
     return f"broker {settings.host}:{settings.port}: connected and subscribed"
 
 

@@ -76,8 +76,18 @@ def _alone(config: Config, db: Database, request: dict[str, Any], progress: Prog
     return int(periods)
 
 
-def reprocess(config: Config, stretches: dict[str, tuple[float, float]], progress: Progress) -> int:
-    """Returns the number of days and nights. A day that is still open follows when it closes."""
+def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: Callable[[int, int], object]) -> int:
+    """Returns the number of days and nights. A day that is still open follows when it closes.
+
+    `show` is told how many days are done, and of how many.
+    """
+    total = 0
+
+    def progress(left: int) -> None:
+        nonlocal total
+        total = max(total, left)
+        show(total - left, total)
+
     request = {"stretches": stretches, "resend": True}
     with Database(config.state_dir, "write") as db:
         if is_owned(config.state_dir):

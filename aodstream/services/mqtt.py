@@ -1,28 +1,27 @@
-"""The broker. This is the one place that reaches into aiomqtt's private paho client.
+"""The broker, through aiomqtt.
 
-aiomqtt 2 acknowledges a message before the application has it, and reads one packet per turn of the event
-loop. Both are replaced here; the kill test guards them.
+aiomqtt 2 acknowledges a message before the application has it, and hides the broker's reason codes. So `Connection`
+takes its private paho client, and uses that through paho's public interface. The kill test guards this.
 """
 
 import asyncio
-import io
 import logging
 import socket
 import ssl
-import struct
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any
+from typing import Any, cast
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 
 from aodstream.config.services import Mqtt
 from aodstream.model.errors import ConfigError, ServiceError
 
 KEEPALIVE_S = 30
 TIMEOUT_S = 10
-GROUP_BYTES = 1 << 18  # read from the socket for one commit
-PUBACK = 0x40
+GROUP_BYTES = 1 << 18  # of payloads, for one commit
+GROUP_MESSAGES = 1000
 NO_SUBSCRIBERS = 0x10
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures come as exceptions
 
@@ -56,69 +55,113 @@ def check_settings(settings: Mqtt) -> None:
         settings.password.reveal("mqtt.password")
 
 
-def new_client(settings: Mqtt, identifier: str | None = None, *, version_5: bool = False) -> aiomqtt.Client:
-    """With an identifier, the session outlives the connection. Each connection needs a client of its own."""
-    client = aiomqtt.Client(
-        settings.host,
-        settings.port,
-        username=settings.username,
-        password=settings.password.reveal("mqtt.password") if settings.password else None,
-        identifier=identifier,
-        clean_session=None if version_5 else identifier is None,
-        protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
-        keepalive=KEEPALIVE_S,
-        timeout=TIMEOUT_S,
-        tls_context=tls_context(settings),
-        max_inflight_messages=200,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        logger=_QUIET,
-    )
-    client.pending_calls_threshold = 1 << 30
-    loop = asyncio.get_running_loop()
-    paho: Any = client._client
+class Connection:
+    """For one use. With an identifier, the session outlives it."""
 
-    def watch(sock: Any) -> None:  # aiomqtt's own does not notice that the socket has closed meanwhile
-        if sock.fileno() >= 0 and paho.want_write():
-            loop.add_writer(sock.fileno(), paho.loop_write)
+    def __init__(self, settings: Mqtt, identifier: str | None = None, *, version_5: bool = False) -> None:
+        self.settings = settings
+        self.client = aiomqtt.Client(
+            settings.host,
+            settings.port,
+            username=settings.username,
+            password=settings.password.reveal("mqtt.password") if settings.password else None,
+            identifier=identifier,
+            clean_session=None if version_5 else identifier is None,
+            protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
+            keepalive=KEEPALIVE_S,
+            timeout=TIMEOUT_S,
+            tls_context=tls_context(settings),
+            max_inflight_messages=200,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            logger=_QUIET,
+        )
+        self.paho = cast(Any, self.client)._client
+        self.paho.on_message = None
+        self._loop = asyncio.get_running_loop()
+        self.paho.on_socket_register_write = lambda _client, _data, sock: self._loop.call_soon_threadsafe(
+            self._write_when_ready, sock
+        )
 
-    paho.on_socket_register_write = lambda _client, _userdata, sock: loop.call_soon_threadsafe(watch, sock)
-    return client
+    def _write_when_ready(self, sock: socket.socket) -> None:
+        """aiomqtt's own callback does not notice that the socket has closed meanwhile."""
+        if sock.fileno() >= 0 and self.paho.want_write():
+            self._loop.add_writer(sock.fileno(), self.paho.loop_write)
+
+    @asynccontextmanager
+    async def opened(self) -> AsyncIterator["Connection"]:
+        try:
+            async with self.client:
+                yield self
+        except (aiomqtt.MqttError, OSError, UnicodeError) as error:
+            raise ServiceError(f"broker {self.settings.host}:{self.settings.port}: {error}") from None
+        finally:
+            self.paho.disconnect()  # aiomqtt leaves the socket open after a time-out
+            self.paho.loop_write()
+
+    async def unless_lost(self, *work: Awaitable[object]) -> None:
+        """Waits for all the work, but no longer than the connection lasts."""
+        # aiomqtt is handed no messages, so waiting for one ends only with the connection.
+        lost: asyncio.Future[Any] = asyncio.ensure_future(anext(self.client.messages))
+        tasks = [asyncio.ensure_future(each) for each in work]
+        finished = asyncio.gather(*tasks)
+        try:
+            await asyncio.wait([finished, lost], return_when=asyncio.FIRST_COMPLETED)
+            if not finished.done():
+                raise aiomqtt.MqttError("the connection was lost")
+            finished.result()
+        finally:
+            for task in (lost, *tasks):
+                task.cancel()
+            await asyncio.gather(lost, finished, return_exceptions=True)
+
+    async def subscribe(self, topics: Sequence[str]) -> None:
+        granted: Any = await self.client.subscribe([(topic, 1) for topic in topics])
+        for topic, code in zip(topics, granted, strict=True):
+            if code.value != 1:
+                raise ServiceError(f"the broker did not grant {topic} at QoS 1: check its ACL")
 
 
-@asynccontextmanager
-async def connected(settings: Mqtt, client: aiomqtt.Client) -> AsyncIterator[aiomqtt.Client]:
+def _topic_of(message: MQTTMessage) -> str:
     try:
-        async with client:
-            yield client
-    except (aiomqtt.MqttError, OSError, UnicodeError) as error:
-        raise ServiceError(f"broker {settings.host}:{settings.port}: {error}") from None
-    finally:
-        client._client._sock_close()  # aiomqtt leaves it open after a refusal or a time-out
+        return message.topic
+    except UnicodeDecodeError as error:
+        return error.object.decode(errors="replace")
 
 
-async def subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
-    granted: Any = await client.subscribe([(topic, 1) for topic in topics])
-    for topic, code in zip(topics, granted, strict=True):
-        if getattr(code, "value", code) != 1:
-            raise ServiceError(f"the broker did not grant {topic} at QoS 1: check its ACL")
+class _Inbox:
+    """Commits messages in groups, and acknowledges them only then."""
 
+    def __init__(self, connection: Connection, commit: Callable[[list[Message]], None]) -> None:
+        self._paho, self._commit = connection.paho, commit
+        self._group: list[MQTTMessage] = []
+        self._arrived = asyncio.Event()
+        self._paho.manual_ack_set(True)
+        self._paho.on_message = self._on_message
 
-class _Inflow:
-    """A buffer before the socket: paho asks it for each packet in three or four pieces."""
+    def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
+        self._group.append(message)
+        self._arrived.set()
 
-    def __init__(self, receive: Callable[[int], bytes]) -> None:
-        self._receive, self._buffer = receive, io.BytesIO()
-        self.allowance = 0  # bytes that may still be fetched; negative once the buffer has run dry
+    def _read_ahead(self) -> None:
+        """Take all that has come. aiomqtt reads one packet per turn of the event loop, which the pipeline slows."""
+        size = 0
+        while size < GROUP_BYTES and (count := len(self._group)) < GROUP_MESSAGES:
+            self._paho.loop_read()
+            if len(self._group) == count:
+                return
+            size += len(self._group[-1].payload)
 
-    def read(self, size: int) -> bytes:
-        if data := self._buffer.read(size):
-            return data
-        allowance, self.allowance = self.allowance, -1
-        if allowance <= 0:
-            raise BlockingIOError
-        fetched = self._receive(allowance)
-        self._buffer, self.allowance = io.BytesIO(fetched), allowance - len(fetched)
-        return self._buffer.read(size)
+    async def run(self) -> None:
+        while await self._arrived.wait():
+            self._arrived.clear()
+            self._read_ahead()
+            group, self._group = self._group, []
+            if group:
+                self._commit([(_topic_of(message), bytes(message.payload)) for message in group])
+                for message in group:
+                    self._paho.ack(message.mid, message.qos)
+                self._paho.loop_write()
+            await asyncio.sleep(0)
 
 
 async def receive(
@@ -133,76 +176,40 @@ async def receive(
 
     Ends with ServiceError when the connection does, or with what `commit` raised.
     """
-    client = new_client(settings, identifier)
-    paho: Any = client._client
-    paho.manual_ack_set(True)
-    failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-    group: list[Any] = []
-    read_packet, inflow = paho.loop_read, _Inflow(paho._sock_recv)
+    connection = Connection(settings, identifier)
+    inbox = _Inbox(connection, commit)
 
-    def read_group() -> None:
-        inflow.allowance = GROUP_BYTES
-        while not read_packet() and inflow.allowance >= 0:
-            pass
-        messages = group.copy()
-        group.clear()
-        if messages and not failure.done():
-            try:
-                commit([(message._topic.decode(errors="replace"), message.payload) for message in messages])
-            except Exception as error:
-                failure.set_exception(error)
-                return
-            if acknowledgements := b"".join(struct.pack("!BBH", PUBACK, 2, each.mid) for each in messages if each.qos):
-                paho._packet_queue(PUBACK, acknowledgements, 0, 1)
-                paho.loop_write()
-
-    paho._sock_recv = inflow.read
-    paho.on_message = lambda _client, _userdata, message: group.append(message)
-    paho.loop_read = read_group
-    async with connected(settings, client):
-        await subscribe(client, topics)
+    async def subscribe() -> None:
+        await connection.subscribe(topics)
         if stale_topics:  # the session remembers them
-            await client.unsubscribe(list(stale_topics))
+            await connection.client.unsubscribe(list(stale_topics))
         subscribed()
-        await asyncio.wait([failure, client._disconnected], return_when=asyncio.FIRST_COMPLETED)
-        if failure.done():
-            failure.result()
-        raise aiomqtt.MqttError("the connection was lost")
+
+    async with connection.opened():
+        await connection.unless_lost(inbox.run(), subscribe())
 
 
 class Sender:
     """Publishes at QoS 1."""
 
-    def __init__(self, client: aiomqtt.Client) -> None:
-        self._client, self._refusal = client, ""
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self._refusal = connection, ""
         self.unheard = 0  # messages that the broker had no subscriber for, and so dropped
-        paho: Any = client._client
-        acknowledge = paho.on_publish
+        acknowledge = connection.paho.on_publish
 
-        def on_publish(paho_client: Any, userdata: Any, mid: int, reason: Any, properties: Any) -> None:
+        def on_publish(client: Any, data: Any, mid: int, reason: Any, properties: Any) -> None:
             if reason.is_failure:
                 self._refusal = str(reason)
-            self.unheard += reason.value == NO_SUBSCRIBERS
-            acknowledge(paho_client, userdata, mid, reason, properties)
+            if reason.value == NO_SUBSCRIBERS:
+                self.unheard += 1
+            acknowledge(client, data, mid, reason, properties)
 
-        paho.on_publish = on_publish
+        connection.paho.on_publish = on_publish
 
     async def send(self, messages: Sequence[Message]) -> None:
         """Returns when the broker has taken every one."""
-        client = self._client
-        tasks = [asyncio.create_task(client.publish(topic, payload, qos=1)) for topic, payload in messages]
-        sent = asyncio.create_task(asyncio.wait(tasks))
-        try:
-            await asyncio.wait([sent, client._disconnected], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
-            if not sent.done():
-                raise aiomqtt.MqttError("the connection was lost")
-            for task in tasks:
-                task.result()
-        finally:
-            sent.cancel()
-            for task in tasks:
-                if not task.cancel() and not task.cancelled():
-                    task.exception()
+        client = self._connection.client
+        await self._connection.unless_lost(*(client.publish(topic, payload, qos=1) for topic, payload in messages))
         if self._refusal:
             topics = ", ".join(sorted({topic for topic, _ in messages})[:3])
             raise RefusedError(
@@ -215,9 +222,9 @@ async def sender(settings: Mqtt) -> AsyncIterator[Sender]:
     """Over MQTT 5 if the broker has it: under 3.1.1 it acknowledges even what its ACL throws away."""
     async with AsyncExitStack() as stack:
         try:
-            client = await stack.enter_async_context(connected(settings, new_client(settings, version_5=True)))
+            connection = await stack.enter_async_context(Connection(settings, version_5=True).opened())
         except ServiceError as error:
             if not any(sign in str(error) for sign in _NO_VERSION_5):
                 raise
-            client = await stack.enter_async_context(connected(settings, new_client(settings)))
-        yield Sender(client)
+            connection = await stack.enter_async_context(Connection(settings).opened())
+        yield Sender(connection)

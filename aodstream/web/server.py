@@ -11,6 +11,7 @@ import orjson
 from aiohttp import web
 
 from aodstream.model.errors import AodstreamError, ServiceError, StoreError
+from aodstream.web.metrics import metrics_text
 
 STATIC = Path(__file__).with_name("static")
 HEADERS = {
@@ -26,7 +27,6 @@ class Views(Protocol):
     """What the daemon shows. All but `trouble` read the store, and are called off the event loop."""
 
     def trouble(self) -> str | None: ...
-    def metrics(self) -> str: ...
     def status(self) -> dict[str, Any]: ...
     def alerts(self, instrument: str | None) -> dict[str, Any]: ...
     def notes(self, instrument: str | None) -> list[dict[str, Any]]: ...
@@ -79,9 +79,8 @@ def application(views: Views, host: str) -> web.Application:
         return web.Response(text=f"{trouble or 'ok'}\n", status=503 if trouble else 200)
 
     async def metrics(_: web.Request) -> web.Response:
-        return web.Response(
-            body=await off_loop(views.metrics), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        )
+        body = await off_loop(lambda: metrics_text(views.status()))
+        return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     app = web.Application(middlewares=[guard])
     app.add_routes([

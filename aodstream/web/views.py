@@ -1,7 +1,7 @@
 """What the HTTP server shows, through a read-only connection of its own."""
 
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -20,15 +20,6 @@ from aodstream.store.records import Records
 
 DAYS_LISTED = 800
 ALERTS_LISTED = 200
-_GAUGES = {
-    "connected": "1 while subscribed to the broker",
-    "backlog": "Journalled messages that have no result yet",
-    "days_waiting": "Closed days that are not yet settled",
-    "outbox": "Batches waiting for InfluxDB",
-    "notifications": "Notifications waiting to be delivered",
-    "quarantine": "Messages in quarantine",
-}
-_COUNTERS = {"received": "Distinct messages journalled", "rejected_lines": "Lines that InfluxDB refused"}
 
 
 class StoreViews:
@@ -105,33 +96,3 @@ class StoreViews:
             **{variable.name: results[variable.name] for variable in OBSERVATION_VARIABLES},
             **results.texts(),
         }
-
-    def metrics(self) -> str:
-        """Prometheus's text format. Names hold nothing that would need escaping."""
-        state, lines = self.status(), []
-
-        def family(name: str, kind: str, meaning: str, samples: dict[str, float]) -> None:
-            lines.extend([f"# HELP aodstream_{name} {meaning}", f"# TYPE aodstream_{name} {kind}"])
-            lines.extend(f"aodstream_{name}{labels} {float(value)!r}" for labels, value in samples.items())
-
-        for name, meaning in _GAUGES.items():
-            family(name, "gauge", meaning, {"": state["daemon"][name]})
-        for name, meaning in _COUNTERS.items():
-            family(f"{name}_total", "counter", meaning, {"": state["daemon"][name]})
-        own = {f'{{station="{each["station"]}",instrument="{each["name"]}"}}': each for each in state["instruments"]}
-        heard = {
-            labels: datetime.fromisoformat(each["last_heard"]).timestamp()
-            for labels, each in own.items()
-            if each["last_heard"]
-        }
-        family("last_heard_timestamp_seconds", "gauge", "When the instrument's last message arrived", heard)
-        latest = {labels: each["latest"]["aod"] for labels, each in own.items() if each["latest"]}
-        family("aod", "gauge", "The newest valid AOD of the channel nearest 500 nm", latest)
-        labels = '{{station="{station}",instrument="{instrument}",kind="{kind}",severity="{severity}"}}'
-        family(
-            "alert_firing",
-            "gauge",
-            "1 for each alert that is firing",
-            {labels.format(**alert): 1 for alert in state["alerts"]},
-        )
-        return "\n".join(lines) + "\n"
