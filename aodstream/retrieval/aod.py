@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from aodstream.retrieval.atmosphere import Atmosphere, atmosphere
 from aodstream.retrieval.circumsolar import circumsolar_correction
 from aodstream.retrieval.optics import Optics
 from aodstream.retrieval.scans import Scans
+from aodstream.retrieval.signals import burst_statistics, no_beam, signal_flags
 
-EXTINCTION_LIMIT = 1500  # AERONET V3: a signal under V0 / 1500 is no measurement of the beam
-SHORTEST_LUNAR_NM = 400  # moonlight is too faint below
+LOWEST_AOD = -0.01  # further below zero than a good calibration errs
+REFERENCE_TEMPERATURE_C = 25
 _DEFAULT_SITE = Broadband()
 
 
@@ -55,35 +57,6 @@ def _geometry(scans: Scans, instrument: Instrument, station: Station, optics: Op
     return sky, ratio * instrument.moon_gain
 
 
-def _signal_flags(raw: Floats, transmittance: Floats, v0: Floats, instrument: Instrument) -> Ints:
-    lowest, highest = np.fmin.reduce(raw), np.fmax.reduce(raw)
-    return np.asarray(
-        np.isnan(lowest) * int(ChannelFlag.MISSING)
-        | (lowest <= 0) * int(ChannelFlag.BAD_SIGNAL)
-        | ((transmittance > 0) & (transmittance < 1 / EXTINCTION_LIMIT)).any(axis=0) * int(ChannelFlag.LOW_SIGNAL)
-        | (highest >= (instrument.saturation_signal or np.inf)) * int(ChannelFlag.SATURATED)
-        | np.isnan(v0) * int(ChannelFlag.UNCALIBRATED)
-    )
-
-
-def _no_beam(raw: Floats, transmittance: Floats, flags: Ints, instrument: Instrument, optics: Optics) -> Mask:
-    """The infrared channels, or without such all channels, stay at the dark level in some scan.
-
-    An instrument without a known dark level shows it by noise: some channels read nothing, and none much more.
-    """
-    wavelength = optics.wavelength_nm[optics.aerosol]
-    infrared = (wavelength > 850) & (wavelength < 1100)
-    weakest = np.fmin.reduce(raw)[:, optics.aerosol]
-    brightest = np.fmax.reduce(weakest, axis=1)
-    dark = brightest <= instrument.min_signal
-    if infrared.any():  # but a dead infrared channel beside a bright visible one is a fault of that channel
-        in_infrared = np.fmax.reduce(weakest[:, infrared], axis=1)
-        dark = (in_infrared <= instrument.min_signal) & (brightest <= 20 * instrument.min_signal)
-    failing = (flags & int(ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL) != 0).mean(axis=1)
-    best = np.fmax.reduce(transmittance[0], axis=1)
-    return np.asarray(dark | ((failing > 0) & (best < 0.01)) | ((failing > 0.4) & (best < 0.05)))
-
-
 def _water(
     depth: Floats, usable: Mask, mass: Floats, water_mass: Floats, instrument: Instrument, optics: Optics
 ) -> Floats:
@@ -106,6 +79,48 @@ def _broadband_aod(transmittance: Floats, mass: Floats, gases: Atmosphere, site:
     return broadband.aod500(depth, site.quadratic, site.linear)
 
 
+class _Paths(NamedTuple):
+    """The air masses, by scan and observation."""
+
+    air: Floats
+    ozone: Floats
+    water: Floats
+
+
+def _at_25_degrees(scans: Scans, optics: Optics) -> tuple[Floats, Ints]:
+    """The signals without the sensors' response to temperature, and a remark where that is not known."""
+    if not optics.temperature_coefficients.any():
+        return scans.signal, np.zeros(len(scans.time), np.int64)
+    excess = np.nan_to_num(scans.temperature_c - REFERENCE_TEMPERATURE_C)[:, None]
+    linear, quadratic = optics.temperature_coefficients
+    signal = scans.signal / np.maximum(1 + linear * excess + quadratic * excess**2, 0.01)
+    return signal, np.isnan(scans.temperature_c) * int(Remark.NO_TEMPERATURE)
+
+
+def _dry_depth(transmittance: Floats, paths: _Paths, rayleigh: Floats, gases: Atmosphere, optics: Optics) -> Floats:
+    """Beer-Lambert, less Rayleigh scattering and all gases but water vapour."""
+    return np.asarray(
+        -log(transmittance) / paths.air[:, :, None]
+        - (rayleigh + gases.no2_du.value[:, None] * optics.no2_per_du)
+        - (gases.pressure_hpa.value / air.STANDARD_PRESSURE_HPA)[:, None] * optics.mixed_gases
+        - (paths.ozone / paths.air * gases.ozone_du.value)[:, :, None] * optics.ozone_per_du
+    )
+
+
+def _vapour_depth(paths: _Paths, gases: Atmosphere, optics: Optics) -> Floats:
+    vapour = gases.water_cm.value[:, None] * optics.water_per_cm + optics.water_offset
+    return np.asarray((paths.water / paths.air)[:, :, None] * vapour)
+
+
+def _observation_flags(mass: Floats, zenith_deg: Floats, dark: Mask, v0: Floats) -> Ints:
+    return np.asarray(
+        (np.isnan(mass) & ~np.isnan(zenith_deg)) * int(Flag.BELOW_HORIZON)
+        | np.isnan(zenith_deg) * int(Flag.INSTALL_EXTRA_MOON)
+        | dark * int(Flag.NO_BEAM)
+        | np.isnan(v0).all(axis=1) * int(Flag.UNCALIBRATED)
+    )
+
+
 def retrieve(
     scans: Scans,
     instrument: Instrument,
@@ -118,87 +133,45 @@ def retrieve(
     """Each scan has its own time and air masses; an observation's AOD is the mean of its scans'."""
     gases = atmosphere(scans, station, ancillary, instrument.broadband or _DEFAULT_SITE)
     sky, brightness = _geometry(scans, instrument, station, optics)
-    scan_mass = air.air_mass(sky.zenith_deg)
-    real = (np.arange(len(scans.signal))[:, None] < scans.count) / scans.count
+    zenith = sky.zenith_deg
+    paths = _Paths(air.air_mass(zenith), air.ozone_air_mass(zenith, scans.altitude_m), air.water_air_mass(zenith))
+    mass = scans.mean(paths.air)
 
-    def per_burst(values: Floats) -> Floats:
-        return np.asarray((values * real).sum(axis=0))
-
-    mass = per_burst(scan_mass)
-    remarks = scans.remarks | gases.implausible_pressure * int(Remark.IMPLAUSIBLE_PRESSURE)
-    signal = scans.signal
-    if optics.temperature_coefficients.any():
-        remarks = remarks | np.isnan(scans.temperature_c) * int(Remark.NO_TEMPERATURE)
-        excess = np.nan_to_num(scans.temperature_c - 25)[:, None]
-        linear, quadratic = optics.temperature_coefficients
-        signal = signal / np.maximum(1 + linear * excess + quadratic * excess**2, 0.01)
-    top = v0 * brightness
-    transmittance = signal / top
-    channel_flags = _signal_flags(scans.signal, transmittance, v0, instrument)
-    if scans.body == "moon":
-        channel_flags |= (optics.wavelength_nm < SHORTEST_LUNAR_NM) * int(ChannelFlag.LOW_SIGNAL)
-
-    pressure = gases.pressure_hpa.value
-    rayleigh = air.air_column_cm2(pressure, scans.latitude, scans.altitude_m)[:, None] * optics.rayleigh_cm2
+    signal, remarks = _at_25_degrees(scans, optics)
+    transmittance = signal / (v0 * brightness)
+    channel_flags = signal_flags(scans, transmittance, v0, instrument, optics)
+    column = air.air_column_cm2(gases.pressure_hpa.value, scans.latitude, scans.altitude_m)
+    rayleigh = column[:, None] * optics.rayleigh_cm2
     if instrument.broadband:
-        depth = _broadband_aod(transmittance, scan_mass, gases, instrument.broadband)
+        depth = _broadband_aod(transmittance, paths.air, gases, instrument.broadband)
     else:
-        ozone_share = air.ozone_air_mass(sky.zenith_deg, scans.altitude_m) / scan_mass
-        water_mass = air.water_air_mass(sky.zenith_deg)
-        depth = (
-            -log(transmittance) / scan_mass[:, :, None]
-            - (rayleigh + gases.no2_du.value[:, None] * optics.no2_per_du)
-            - (pressure / air.STANDARD_PRESSURE_HPA)[:, None] * optics.mixed_gases
-            - (ozone_share * gases.ozone_du.value)[:, :, None] * optics.ozone_per_du
-        )
+        depth = _dry_depth(transmittance, paths, rayleigh, gases, optics)
         if len(optics.water):
-            own = _water(mean(depth), channel_flags == 0, mass, per_burst(water_mass), instrument, optics)
+            own = _water(mean(depth), channel_flags == 0, mass, scans.mean(paths.water), instrument, optics)
             gases = gases._replace(water_cm=gases.water_cm.replaced(own, Source.RETRIEVED))
-        vapour = gases.water_cm.value[:, None] * optics.water_per_cm + optics.water_offset
-        depth = depth - (water_mass / scan_mass)[:, :, None] * vapour
+        depth = depth - _vapour_depth(paths, gases, optics)
 
     columns = optics.aerosol
-    depth, signal, channel_flags = depth[:, :, columns], signal[:, :, columns], channel_flags[:, columns]
-    aod, level = mean(depth), mean(signal)
-    correction = circumsolar_correction(aod, mass, instrument, optics.wavelength_nm[columns])
-    aod = aod + correction
-    scatter = np.sqrt(mean((depth + correction - aod) ** 2) / np.maximum(scans.count - 1, 1)[:, None])
-    zenith = per_burst(sky.zenith_deg)
-    sigma = uncertainty.combined(
-        aod,
-        rayleigh[:, columns],
-        scatter,
-        correction,
-        v0_uncertainty[:, columns],
-        mass,
-        gases,
-        optics,
-        instrument,
-        scans.body,
-    )
-    channel_flags = channel_flags | (aod < -0.01) * int(ChannelFlag.NEGATIVE_AOD)
-
-    up = ~np.isnan(mass)
-    calibrated = ~np.isnan(v0[:, columns]).all(axis=1)
-    flags = (
-        (~up & ~np.isnan(zenith)) * int(Flag.BELOW_HORIZON)
-        | np.isnan(zenith) * int(Flag.INSTALL_EXTRA_MOON)
-        | _no_beam(scans.signal, transmittance, channel_flags, instrument, optics) * int(Flag.NO_BEAM)
-        | ~calibrated * int(Flag.UNCALIBRATED)
-    )
+    burst = burst_statistics(depth[:, :, columns], signal[:, :, columns], scans.count)
+    channel_flags, rayleigh = channel_flags[:, columns], rayleigh[:, columns]
+    correction = circumsolar_correction(burst.aod, mass, instrument, optics.wavelength_nm[columns])
+    aod = burst.aod + correction
+    terms = uncertainty.Terms(aod, rayleigh, burst.standard_error, correction, v0_uncertainty[:, columns], mass)
+    mean_sky = sun.SkyPosition(scans.mean(zenith), sky.azimuth_deg[0], sky.hour_angle_deg[0], sky.distance_au[0])
+    dark = no_beam(scans.signal, transmittance, channel_flags, instrument, optics)
     return Retrieval(
-        optics.wavelength_nm[columns],
-        aod,
-        sigma,
-        np.fmax.reduce(depth) - np.fmin.reduce(depth),
-        correction,
-        level,
-        np.sqrt(mean((signal - level) ** 2)) / np.where(level > 0, level, np.nan),
-        rayleigh[:, columns],
-        mass,
-        sun.SkyPosition(zenith, sky.azimuth_deg[0], sky.hour_angle_deg[0], sky.distance_au[0]),
-        gases,
-        flags,
-        channel_flags,
-        remarks,
+        wavelength_nm=optics.wavelength_nm[columns],
+        aod=aod,
+        uncertainty=uncertainty.combined(terms, gases, optics, instrument, scans.body),
+        range=burst.range,
+        circumsolar=correction,
+        signal=burst.signal,
+        variability=burst.variability,
+        rayleigh=rayleigh,
+        air_mass=mass,
+        sky=mean_sky,
+        atmosphere=gases,
+        flags=_observation_flags(mass, mean_sky.zenith_deg, dark, v0[:, columns]),
+        channel_flags=channel_flags | (aod < LOWEST_AOD) * int(ChannelFlag.NEGATIVE_AOD),
+        remarks=scans.remarks | remarks | gases.implausible_pressure * int(Remark.IMPLAUSIBLE_PRESSURE),
     )

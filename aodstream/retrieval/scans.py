@@ -28,6 +28,11 @@ class Scans:
     altitude_m: Floats
     remarks: Ints
 
+    def mean(self, values: Floats) -> Floats:
+        """Over each burst, of values by scan and observation."""
+        real = np.arange(len(self.signal))[:, None] < self.count
+        return np.asarray((values * (real / self.count)).sum(axis=0))
+
 
 def _merit(observation: Observation) -> tuple[int, int, bytes]:
     extras = np.array(observation[4:], float)

@@ -1,5 +1,7 @@
 """The standard uncertainty (k = 1) of an AOD: independent terms, added in quadrature."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from aodstream.arrays import Floats
@@ -20,18 +22,19 @@ CIRCUMSOLAR = 0.5  # of the correction
 BROADBAND_MODEL = (0.02, 0.08)  # absolute and relative (Kannel 2012, table 3)
 
 
-def combined(
-    aod: Floats,
-    rayleigh: Floats,
-    scan_scatter: Floats,
-    circumsolar: Floats,
-    v0_uncertainty: Floats,
-    air_mass: Floats,
-    gases: Atmosphere,
-    optics: Optics,
-    instrument: Instrument,
-    body: Body,
-) -> Floats:
+class Terms(NamedTuple):
+    """By observation and channel, but for the air mass."""
+
+    aod: Floats
+    rayleigh: Floats
+    scan_scatter: Floats
+    circumsolar: Floats
+    v0_uncertainty: Floats
+    air_mass: Floats
+
+
+def combined(terms: Terms, gases: Atmosphere, optics: Optics, instrument: Instrument, body: Body) -> Floats:
+    aod, rayleigh, scan_scatter, circumsolar, v0_uncertainty, air_mass = terms
     mass, columns = air_mass[:, None], optics.aerosol
     response = v0_uncertainty**2 + (instrument.noise_pct / 100) ** 2 + (body == "moon") * LUNAR_IRRADIANCE**2
     variance = (
