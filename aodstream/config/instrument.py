@@ -1,21 +1,22 @@
 """The settings of a station and of an instrument."""
 
+from collections.abc import Collection
 from datetime import UTC, date, datetime
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from aodstream.config.base import File, Name, NonNegative, Number, Positive, Settings, suggestion
 from aodstream.config.presets import PRESETS, with_preset
+from aodstream.config.screens import SCREENS
 from aodstream.model import limits
+from aodstream.model.flags import CLOUD_TESTS
 from aodstream.model.text import brief
 
 Wavelength = Annotated[Number, Field(ge=300, le=1700)]
-Screen = Literal["aeronet-v3", "skynet", "gaw-pfr", "knn", "garrido", "hand-held", "none"]
-ExtraTest = Literal["cirrus", "sky_camera", "ghi_not_clear", "pandora_quality"]
 AerosolType = Literal["none", "dust", "maritime", "continental", "urban"]
 
 
@@ -25,6 +26,19 @@ def _zone(name: Any) -> Any:
     except (KeyError, ValueError, OSError, TypeError):
         raise ValueError(f"{brief(name)} is no time zone: use a name like 'Europe/Zurich' or 'UTC'") from None
     return name
+
+
+def _one_of(what: str, names: Collection[str]) -> AfterValidator:
+    def known(name: str) -> str:
+        if name not in names:
+            raise ValueError(f"unknown {what} {brief(name)}{suggestion(name, names)}")
+        return name
+
+    return AfterValidator(known)
+
+
+Screen = Annotated[str, _one_of("screen", SCREENS)]
+CloudTest = Annotated[str, _one_of("cloud test", CLOUD_TESTS)]
 
 
 class Station(Settings):
@@ -159,7 +173,7 @@ class Instrument(Settings):
     circumsolar_table: CircumsolarTable | None = None
 
     screen: Screen = "aeronet-v3"
-    extra_tests: tuple[ExtraTest, ...] = ("sky_camera",)
+    extra_tests: tuple[CloudTest, ...] = ("sky_camera",)
     max_air_mass: Annotated[Number, Field(ge=1, le=40)] = 7
     knn_threshold: Positive = 0.012
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 
 class Flag(IntFlag):
-    """Why an observation is not clear."""
+    """Why an observation is not clear. Each from AIR_MASS on is a cloud test, in the package `screening`."""
 
     BELOW_HORIZON = auto()
     NO_BEAM = auto()
@@ -31,6 +31,9 @@ class Flag(IntFlag):
     SKY_CAMERA = auto()
     GHI_NOT_CLEAR = auto()
     PANDORA_QUALITY = auto()
+
+
+CLOUD_TESTS = tuple(str(flag.name).lower() for flag in Flag if flag >= Flag.AIR_MASS)
 
 
 class ChannelFlag(IntFlag):

@@ -3,7 +3,9 @@
 import numpy as np
 
 from aodstream.arrays import Floats, Mask
+from aodstream.model.flags import Flag
 from aodstream.physics import spectra
+from aodstream.screening.registry import Stage, cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
 ANGSTROM_RANGE = (-1, 3)
@@ -13,10 +15,12 @@ ROLLING_SPAN_S = 120  # three one-minute samples; a longer span widens the limit
 ROLLING_MAX_SPAN_S = 1260
 
 
+@cloud_test(Flag.AIR_MASS)
 def air_mass(scene: Scene, clear: Mask) -> Verdict:
     return Verdict(scene.air_mass > scene.instrument.max_air_mass, ~np.isnan(scene.air_mass))
 
 
+@cloud_test(Flag.SIGNAL_VARIABILITY)
 def signal_variability(scene: Scene, clear: Mask) -> Verdict:
     """A burst's signals vary by more than 16 % in some channel. The InGaAs twin does not count."""
     counted = [name != "1020i" for name in scene.instrument.aerosol_channels]
@@ -44,6 +48,7 @@ def triplet_ranges(scene: Scene) -> tuple[Floats, Floats]:
     return np.where(single[:, None], ranges[chosen], scene.range), np.where(single, widening, 1.0)
 
 
+@cloud_test(Flag.TRIPLET)
 def triplet(scene: Scene, clear: Mask) -> Verdict:
     """The range exceeds max(0.01, 0.015 AOD) at 675, 870 and 1020 nm together."""
     ranges, widening = triplet_ranges(scene)
@@ -53,11 +58,13 @@ def triplet(scene: Scene, clear: Mask) -> Verdict:
     return Verdict(ran & ~(ranges[:, scene.cloud_channels] <= limit).any(axis=1), ran)
 
 
+@cloud_test(Flag.ANGSTROM)
 def angstrom(scene: Scene, clear: Mask) -> Verdict:
     low, high = ANGSTROM_RANGE
     return Verdict((scene.angstrom < low) | (scene.angstrom > high), ~np.isnan(scene.angstrom))
 
 
+@cloud_test(Flag.SMOOTHNESS, Stage.SERIES)
 def smoothness(scene: Scene, clear: Mask) -> Verdict:
     """Where AOD500 moves by more than 0.01 a minute, the higher point goes, until it nowhere does.
 
@@ -77,6 +84,7 @@ def smoothness(scene: Scene, clear: Mask) -> Verdict:
     return Verdict(failed, ran if ran.sum() > 1 else scene.nothing)
 
 
+@cloud_test(Flag.STAND_ALONE, Stage.REMAINDER, whole_day=True)
 def stand_alone(scene: Scene, clear: Mask) -> Verdict:
     """More than an hour from any other clear point. A steep spectrum is no cloud, and stays."""
     gaps = np.diff(scene.time[clear], prepend=-np.inf, append=np.inf)
@@ -85,6 +93,7 @@ def stand_alone(scene: Scene, clear: Mask) -> Verdict:
     return Verdict(failed & ~(scene.angstrom > SURELY_AEROSOL_ANGSTROM), clear)
 
 
+@cloud_test(Flag.THREE_SIGMA, Stage.REMAINDER, whole_day=True)
 def three_sigma(scene: Scene, clear: Mask) -> Verdict:
     """On a day whose AOD500 varies by more than 0.015: beyond 3σ in it or in the Ångström exponent."""
     failed = scene.nothing.copy()
@@ -97,6 +106,7 @@ def three_sigma(scene: Scene, clear: Mask) -> Verdict:
     return Verdict(failed & clear, clear)
 
 
+@cloud_test(Flag.FEW_POINTS, Stage.REMAINDER, whole_day=True)
 def few_points(scene: Scene, clear: Mask) -> Verdict:
     """Fewer than three points are left, or under a tenth of those made with the body high enough. Steep ones stay."""
     possible = (scene.air_mass <= scene.instrument.max_air_mass).sum()

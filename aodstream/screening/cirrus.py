@@ -3,6 +3,8 @@
 import numpy as np
 
 from aodstream.arrays import Mask, mean
+from aodstream.model.flags import Flag
+from aodstream.screening.registry import Stage, cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
 MIN_RISE = 0.015
@@ -11,6 +13,7 @@ LONGEST_S = 4 * 3600  # after this long it is taken for a new aerosol
 BLUE_TO_RED = (0.5, 1.5)  # the rise in the blue, over that in the red; fine aerosol gives 2.5 and more
 
 
+@cloud_test(Flag.CIRRUS, Stage.SERIES, whole_day=True)
 def cirrus(scene: Scene, clear: Mask) -> Verdict:
     """AOD rises by the same amount at all wavelengths. Dust that arrives as quickly looks the same."""
     blue = mean(scene.aod[:, (scene.wavelength_nm > 400) & (scene.wavelength_nm < 520)], axis=1)

@@ -3,9 +3,11 @@
 import numpy as np
 
 from aodstream.arrays import Mask, log, median
+from aodstream.model.flags import Flag
 from aodstream.model.times import DAY_S
 from aodstream.physics import spectra
 from aodstream.screening.aeronet import triplet_ranges
+from aodstream.screening.registry import Stage, cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
 SMIRNOV_LIMIT = 16
@@ -13,6 +15,7 @@ SMIRNOV_STEP_S = 900
 NEIGHBOURS = 20
 
 
+@cloud_test(Flag.SMIRNOV_TRIPLET)
 def smirnov_triplet(scene: Scene, clear: Mask) -> Verdict:
     """The range exceeds max(0.02, 0.03 AOD) in any channel (Smirnov et al. 2000)."""
     ranges, widening = triplet_ranges(scene)
@@ -20,6 +23,7 @@ def smirnov_triplet(scene: Scene, clear: Mask) -> Verdict:
     return Verdict((ranges > limit).any(axis=1), ~np.isnan(limit).all(axis=1))
 
 
+@cloud_test(Flag.SMIRNOV_SMOOTHNESS, Stage.SERIES, whole_day=True)
 def smirnov_smoothness(scene: Scene, clear: Mask) -> Verdict:
     """Remove the worst point while D, the RMS change in the slope of ln AOD per day, exceeds 16.
 
@@ -41,11 +45,13 @@ def smirnov_smoothness(scene: Scene, clear: Mask) -> Verdict:
     return Verdict(failed, ran)
 
 
+@cloud_test(Flag.THICK_CLOUD)
 def thick_cloud(scene: Scene, clear: Mask) -> Verdict:
     """AOD over 2 (GAW-PFR)."""
     return Verdict(scene.aod500 > 2, ~np.isnan(scene.aod500))
 
 
+@cloud_test(Flag.AIR_MASS_DERIVATIVE)
 def air_mass_derivative(scene: Scene, clear: Mask) -> Verdict:
     """Under a clear sky the signal only falls as the air mass grows (Harrison and Michalsky 1994).
 
@@ -72,6 +78,7 @@ def air_mass_derivative(scene: Scene, clear: Mask) -> Verdict:
     return Verdict(failed, ran)
 
 
+@cloud_test(Flag.NEAREST_NEIGHBOURS, Stage.SERIES, whole_day=True)
 def nearest_neighbours(scene: Scene, clear: Mask) -> Verdict:
     """Clear points cluster, cloudy ones scatter (Schenzinger and Kreuter 2021).
 
@@ -97,6 +104,7 @@ def nearest_neighbours(scene: Scene, clear: Mask) -> Verdict:
     return Verdict(failed, ran)
 
 
+@cloud_test(Flag.SLOPE_OUTLIER, Stage.SERIES, whole_day=True)
 def slope_outlier(scene: Scene, clear: Mask) -> Verdict:
     """The change of slope at a point lies beyond Tukey's fences for the day (Garrido et al. 2021)."""
     rows = np.flatnonzero(clear & ~np.isnan(scene.aod500))

@@ -3,7 +3,9 @@
 import numpy as np
 
 from aodstream.arrays import Floats, Mask, matched
+from aodstream.model.flags import Flag
 from aodstream.physics import air, sun
+from aodstream.screening.registry import cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
 WITHIN_S = 150
@@ -15,17 +17,20 @@ def _witness(scene: Scene, quantity: str) -> Floats:
     return matched(*scene.ancillary[quantity], scene.time, WITHIN_S)
 
 
+@cloud_test(Flag.SKY_CAMERA)
 def sky_camera(scene: Scene, clear: Mask) -> Verdict:
     obscured = _witness(scene, "sun_obscured")
     return Verdict(obscured > 0.5, ~np.isnan(obscured))
 
 
+@cloud_test(Flag.PANDORA_QUALITY)
 def pandora_quality(scene: Scene, clear: Mask) -> Verdict:
     """Pandora's flag ends in 2: low quality, mostly from cloud (HARMONIA 2024, section 2.4)."""
     flag = _witness(scene, "pandora_flag")
     return Verdict(flag % 10 >= 2, ~np.isnan(flag))
 
 
+@cloud_test(Flag.GHI_NOT_CLEAR, whole_day=True)
 def ghi_not_clear(scene: Scene, clear: Mask) -> Verdict:
     """Global irradiance departs from a clear sky's, by Reno and Hansen 2016 as pvlib implements it."""
     import pandas as pd
