@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
 
 from aodstream.alerts.wording import describe
 from aodstream.health.memory import Fault
@@ -27,11 +26,6 @@ class Lifecycle:
     told_until: dict[Kind, float] = field(default_factory=dict)
     period: int = -1  # the latest day that was assessed
     silent_at: float = 0  # when a silence was last known
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Self:
-        firing = {kind: Alert(**alert) for kind, alert in data["firing"].items()}
-        return replace(cls(**data), firing=firing)
 
     def rewind(self, now: float) -> None:
         """The wall clock has been set right. What was stamped by it ahead of now must not hold up later alerts."""

@@ -23,6 +23,18 @@ class Page(NamedTuple):
     repeat: bool = False
 
 
+def adopt_quietly(lifecycle: Lifecycle, paged: dict[Kind, Paged], until: float, now: float) -> None:
+    """After an upgrade, a new verdict on the data up to `until` is no news. What still fires joins the reminders."""
+    for kind in paged.keys() - lifecycle.firing.keys():
+        if lifecycle.told_until.get(kind, 0) <= until:
+            del paged[kind]
+    for kind, alert in lifecycle.firing.items():
+        if kind in paged and alert.since <= until:
+            paged[kind].topics = sorted({*paged[kind].topics, *alert.topics})
+        elif alert.time <= until and kind != "silent":
+            paged[kind] = Paged(now, sorted(alert.topics))
+
+
 def pages(
     lifecycle: Lifecycle,
     paged: dict[Kind, Paged],

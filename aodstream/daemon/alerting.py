@@ -1,13 +1,12 @@
 """Keeps each instrument's alerts: logs them, sends them to InfluxDB, and queues the pages."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, Self
 
 import structlog
 
 from aodstream.alerts.lifecycle import Lifecycle
-from aodstream.alerts.paging import Page, Paged, pages
+from aodstream.alerts.monitor import Monitor
+from aodstream.alerts.paging import Page, adopt_quietly, pages
 from aodstream.config.settings import Config
 from aodstream.model.alerts import Alert, Kind
 from aodstream.services.clock import Clock
@@ -19,27 +18,6 @@ from aodstream.store.records import Records
 DAEMON = ""  # the name and the stream of the daemon's own monitor
 
 log = structlog.get_logger()
-
-
-@dataclass
-class Monitor:
-    lifecycle: Lifecycle
-    watched_since: float  # when the instrument was last heard, or first expected
-    heard: bool = False
-    paged: dict[Kind, Paged] = field(default_factory=dict)
-    resolved: dict[Kind, Alert] = field(default_factory=dict)
-    latest: dict[str, Any] = field(default_factory=dict)  # its newest valid AOD near 500 nm
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Self:
-        return cls(
-            Lifecycle.from_json(data["lifecycle"]),
-            data["watched_since"],
-            data["heard"],
-            {kind: Paged(**paged) for kind, paged in data["paged"].items()},
-            {kind: Alert(**alert) for kind, alert in data["resolved"].items()},
-            data["latest"],
-        )
 
 
 def page_text(page: Page) -> tuple[str, str, str]:
@@ -57,14 +35,10 @@ class Alerting:
         self.records, self.outbox, self.notifications = Records(db), Outbox(db), Notifications(db)
         self.on_alert: Callable[[Alert], None] = lambda alert: None
         stored = self.records.monitors()
+        stations = {DAEMON: ""} | {name: each.station for name, each in config.instruments.items()}
         self.monitors = {
-            name: Monitor.from_json(stored[stream])
-            if stream in stored
-            else Monitor(Lifecycle(station, name), clock.now())
-            for name, station, stream in [
-                (DAEMON, "", DAEMON),
-                *((name, each.station, config.stream(name)) for name, each in config.instruments.items()),
-            ]
+            name: stored.get(self._stream(name)) or Monitor(Lifecycle(station, name), clock.now())
+            for name, station in stations.items()
         }
         self.unsaved = dict.fromkeys(name for name in self.monitors if self._stream(name) not in stored)
 
@@ -72,7 +46,7 @@ class Alerting:
         return self.config.stream(name) if name else DAEMON
 
     def save(self, name: str) -> None:
-        self.records.keep_monitor(self._stream(name), asdict(self.monitors[name]))
+        self.records.keep_monitor(self._stream(name), self.monitors[name])
         self.unsaved.pop(name, None)
 
     def save_unsaved(self, at_most: int | None = None) -> None:
@@ -94,11 +68,23 @@ class Alerting:
         if alerts:
             self.save(name)
 
-    def page(self, catching_up: Callable[[str], bool]) -> None:
+    def begin_recomputing(self) -> None:
+        for name in self.config.instruments:
+            monitor = self.monitors[name]
+            if monitor.heard:
+                monitor.recomputing_until = monitor.watched_since
+                self.save(name)
+
+    def page(self, catching_up: Callable[[str], bool], up_to_date: Callable[[str], bool]) -> None:
         """Queue what is due. An instrument that is working through a backlog waits: its fault may be over."""
         now = self.clock.now()
         silences = self.records.silences(now)
         for name, monitor in self.monitors.items():
+            if monitor.recomputing_until is not None:
+                adopt_quietly(monitor.lifecycle, monitor.paged, monitor.recomputing_until, now)
+                if up_to_date(name):
+                    monitor.recomputing_until = None
+                    self.save(name)
             if not (monitor.lifecycle.firing or monitor.paged) or (name and catching_up(name)):
                 continue
 

@@ -30,7 +30,7 @@ from aodstream.services.influx import InfluxError
 from aodstream.store.database import Database
 from aodstream.store.journal import Journal
 from aodstream.store.outbox import Notifications, Outbox
-from aodstream.store.records import Records
+from aodstream.store.records import Answer, Records
 from aodstream.version import __version__
 from aodstream.web import server
 from aodstream.web.views import StoreViews
@@ -266,7 +266,7 @@ class Daemon:
             self.service_faults.report("processing", f"The latest was {self.pipeline.failure}", 0)
         records = Records(self.db)
         for ticket, request in records.open_requests():
-            wanted = request.get("science")
+            wanted = request.science
             if wanted not in (None, fingerprints.of_science(self.setup.config)):
                 await self._reload()  # the file has been edited, and a reprocess is meant to use it
             with self.db.transaction():
@@ -274,7 +274,7 @@ class Daemon:
                     records.answer(ticket, self.pipeline.serve(request))
                 else:
                     records.answer(
-                        ticket, {"error": "the running daemon has other stations or instruments than this file"}
+                        ticket, Answer(error="the running daemon has other stations or instruments than this file")
                     )
 
     def reload(self) -> None:

@@ -8,9 +8,12 @@ from aodstream.config.settings import Config
 from aodstream.daemon.scheduler import Scheduler
 from aodstream.engine.engine import Engine
 from aodstream.model.messages import ANCILLARY, REFERENCE
+from aodstream.physics import moon
 from aodstream.store.database import Database
 from aodstream.store.days import FIRST, LAST, Days, Todo
 from aodstream.store.journal import Journal, Quarantine
+from aodstream.store.migrations import FORMAT_VERSION
+from aodstream.version import __version__
 
 
 def _digest(*parts: object) -> str:
@@ -34,6 +37,21 @@ def of_day(engine: Engine, name: str, period: int, settings: str | None = None) 
     history = engine.photometers[name].history
     moments = np.array([start, *history.times[(history.times > start) & (history.times < end)], end])
     return _digest(settings or _of_settings(engine, name), [part.tolist() for part in history.at(moments)])
+
+
+def adopt_software(engine: Engine, db: Database, scheduler: Scheduler) -> bool:
+    """Schedule everything if other software derived it. Returns whether that was so. Runs in a transaction."""
+    software = f"aodstream {__version__}, format {FORMAT_VERSION}, {'with' if moon.available() else 'without'} the Moon"
+    before = db.get("derived_by")
+    if before == software:
+        return False
+    db.put("derived_by", software)
+    if before is None:  # a new store
+        return False
+    for name in engine.config.instruments:
+        scheduler.mark(name, FIRST, LAST, Todo.SETTLE)
+    Quarantine(db).retry()
+    return True
 
 
 def adopt(engine: Engine, db: Database, scheduler: Scheduler) -> None:

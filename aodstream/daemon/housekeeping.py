@@ -98,7 +98,7 @@ class Housekeeping:
                 "level": _STATES[each["state"]],
                 "alerts": ", ".join(each["alerts"]),
                 "silent_s": now - monitor.watched_since,
-                "aod": monitor.latest.get("aod"),
+                "aod": monitor.latest.aod if monitor.latest else None,
             }
             lines.append(point("instrument", {"station": each["station"], "instrument": each["name"]}, fields, now))
             if count % (4 * STEP_ITEMS) == 0:

@@ -6,15 +6,16 @@ from collections.abc import Callable
 import numpy as np
 import structlog
 
+from aodstream.alerts.monitor import LatestAod
 from aodstream.calibration.matching import WITHIN_S
 from aodstream.daemon.alerting import Alerting
 from aodstream.daemon.archive import JournalArchive
+from aodstream.daemon.catching_up import CatchingUp
 from aodstream.daemon.scheduler import Scheduler
 from aodstream.daemon.writer import ResultWriter
 from aodstream.engine.engine import Engine, ancillary_reach
 from aodstream.engine.live import WINDOW_S, RecentAncillary, Window
 from aodstream.formats.payloads import Parsed, parse_payload
-from aodstream.health.memory import Fault
 from aodstream.model import limits
 from aodstream.model.messages import ANCILLARY, Ancillary, Message, Observation
 from aodstream.model.results import Results
@@ -41,20 +42,13 @@ class Intake:
         writer: ResultWriter,
         clock: Clock,
     ) -> None:
-        self.engine, self.archive, self.scheduler, self.alerting, self.writer, self.clock = (
-            engine,
-            archive,
-            scheduler,
-            alerting,
-            writer,
-            clock,
-        )
+        self.engine, self.archive, self.scheduler = engine, archive, scheduler
+        self.alerting, self.writer, self.clock = alerting, writer, clock
         self.config, db = engine.config, archive.db
         self.journal, self.quarantine, self.days = Journal(db), Quarantine(db), Days(db)
         self.position = self.journal.cursor
         self.waiting: dict[tuple[str, int], list[Observation]] = defaultdict(list)  # for their live results
-        self.faults: dict[str, list[Fault]] = {}  # as the latest review left them
-        self.backlog_at: dict[str, float] = {}  # steady time of each instrument's last old message
+        self.catching_up = CatchingUp(scheduler, clock)
         self.sizes: dict[tuple[str, int], int] = {}  # observations of the days that are not yet settled
         self.on_results: Callable[[Results], None] = lambda results: None
         self.unanswered = 0
@@ -144,7 +138,7 @@ class Intake:
         monitor.watched_since, monitor.heard = received, True
         self.alerting.unsaved[name] = None
         if received - observation.time > HOUR_S:
-            self.backlog_at[name] = self.clock.steady()
+            self.catching_up.old_message(name)
         if "silent" in monitor.lifecycle.firing:
             self.alerting.record(name, self.engine.heard(monitor.lifecycle, received))
 
@@ -176,7 +170,8 @@ class Intake:
         first = min(new, key=lambda each: each.time)
         ancillary = self._recent_ancillary(photometer.instrument.station).series()
         window = self._window(name, period, first)
-        results = window.advance(photometer, new, ancillary, self.archive.notes(name), self.faults.get(name, ()))
+        faults = self.alerting.monitors[name].faults
+        results = window.advance(photometer, new, ancillary, self.archive.notes(name), faults)
         self.writer.live(period, results)
         self.note_latest(results)
         self.on_results(results)
@@ -184,13 +179,10 @@ class Intake:
     def note_latest(self, results: Results) -> None:
         column = int(np.abs(np.array(results.wavelength_nm) - 500).argmin())
         rows = np.flatnonzero(results.valid[:, column])
-        latest = self.alerting.monitors[results.instrument].latest
-        if latest and latest["time"] in results.time[~results.valid[:, column]]:
-            latest.clear()
+        monitor = self.alerting.monitors[results.instrument]
+        if monitor.latest and monitor.latest.time in results.time[~results.valid[:, column]]:
+            monitor.latest = None
         self.alerting.unsaved[results.instrument] = None
-        if len(rows) and results.time[rows[-1]] > latest.get("time", 0):
-            latest.update(
-                time=float(results.time[rows[-1]]),
-                channel=results.channels[column],
-                aod=float(results["aod"][rows[-1], column]),
-            )
+        if len(rows) and (monitor.latest is None or results.time[rows[-1]] > monitor.latest.time):
+            time, aod = float(results.time[rows[-1]]), float(results["aod"][rows[-1], column])
+            monitor.latest = LatestAod(time, results.channels[column], aod)

@@ -131,5 +131,10 @@ class Scheduler:
         """The closed periods that still wait."""
         return sum(self._closed(name, period) for period in self._plans[name].todo)
 
+    def up_to_date(self, name: str) -> bool:
+        """Every closed period is done, and the open ones have been reviewed since the start."""
+        plan = self._plans[name]
+        return not self.overdue(name) and all(period % 2 in plan.reviewed_at for period in plan.todo)
+
     def unreviewed(self, name: str) -> bool:
         return bool(self._plans[name].unseen)

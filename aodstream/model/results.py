@@ -51,6 +51,7 @@ CHANNEL_VARIABLES = (
     Variable("circumsolar", "1", "AOD added by the circumsolar correction"),
     Variable("signal", "1", "Mean signal, in the instrument's unit"),
 )
+_AXES = {each.name: 1 for each in OBSERVATION_VARIABLES} | {each.name: 2 for each in CHANNEL_VARIABLES}
 SOURCE_COLUMNS = ("pressure_source", "ozone_source", "no2_source", "water_source")
 _SOURCE_NAMES = [source.name.lower() for source in Source]
 
@@ -76,7 +77,10 @@ class Results:
         return len(self.time)
 
     def __getitem__(self, name: str) -> Floats:
-        return self.columns[name]
+        """A variable that these results lack, as those of an older version may, has no values."""
+        if name in self.columns:
+            return self.columns[name]
+        return np.full((len(self), len(self.channels))[: _AXES[name]], np.nan)
 
     @property
     def time(self) -> Floats:
@@ -122,7 +126,8 @@ def merge(parts: Sequence[Results]) -> Results:
     parts = [part for part in parts if part.channels == last.channels]
     if len(parts) == 1:
         return last
-    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in last.columns}
+    present = dict.fromkeys(name for part in reversed(parts) for name in part.columns)
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in present}
     _, from_end = np.unique(columns["time"][::-1], return_index=True)
     whole = replace(last, columns=columns, settled=all(part.settled for part in parts))
     return whole.rows(len(whole) - 1 - from_end)

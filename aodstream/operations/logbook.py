@@ -9,7 +9,7 @@ from aodstream.model.errors import InputError
 from aodstream.model.messages import Note, NoteKind
 from aodstream.model.text import brief
 from aodstream.store.database import Database
-from aodstream.store.records import Records
+from aodstream.store.records import Records, Request
 
 
 def notes(config: Config, instrument: str | None = None) -> dict[int, Note]:
@@ -66,4 +66,4 @@ def remove(config: Config, number: int) -> None:
 
 
 def _compute_again(db: Database, note: Note) -> None:
-    Records(db).request({"stretches": {note.instrument: (note.start, note.end)}})
+    Records(db).request(Request({note.instrument: (note.start, note.end)}))

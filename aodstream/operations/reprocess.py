@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 from aodstream.config.settings import Config
 from aodstream.daemon import fingerprints
@@ -17,14 +17,14 @@ from aodstream.services.influx import InfluxError, InfluxWriter
 from aodstream.store.database import Database, is_owned
 from aodstream.store.journal import Quarantine
 from aodstream.store.outbox import Outbox
-from aodstream.store.records import Records
+from aodstream.store.records import Records, Request
 from aodstream.store.status import days_waiting
 
 POLL_S = 0.2
 Progress = Callable[[int], object]  # told how many days are left
 
 
-def _through_daemon(config: Config, db: Database, request: dict[str, Any], progress: Progress) -> int:
+def _through_daemon(config: Config, db: Database, request: Request, progress: Progress) -> int:
     def wait() -> None:
         time.sleep(POLL_S)
         if not is_owned(config.state_dir):
@@ -32,11 +32,11 @@ def _through_daemon(config: Config, db: Database, request: dict[str, Any], progr
 
     records = Records(db)
     with db.transaction(durable=True):
-        ticket = records.request(request | {"science": fingerprints.of_science(config)})
+        ticket = records.request(replace(request, science=fingerprints.of_science(config)))
     while (answer := records.answer_to(ticket)) is None:
         wait()
-    if "error" in answer:
-        raise AodstreamError(answer["error"])
+    if answer.error:
+        raise AodstreamError(answer.error)
     while (left := days_waiting(config, db, time.time())) or Outbox(db).oldest(bulk=True, count=1):
         progress(left)
         troubles = db.get("daemon", {}).get("troubles", {})
@@ -47,7 +47,7 @@ def _through_daemon(config: Config, db: Database, request: dict[str, Any], progr
         if not left and not config.influxdb:
             break
         wait()
-    return int(answer["periods"])
+    return answer.periods
 
 
 async def _deliver(config: Config, db: Database) -> None:
@@ -62,18 +62,18 @@ async def _deliver(config: Config, db: Database) -> None:
             await delivery.writer.close()
 
 
-def _alone(config: Config, db: Database, request: dict[str, Any], progress: Progress) -> int:
+def _alone(config: Config, db: Database, request: Request, progress: Progress) -> int:
     pipeline = Pipeline(Engine(config, toa_v0(config)), db, Clock(), db.get("notify_targets", []))
     with db.transaction():
         Quarantine(db).retry(only_early=True)
         for ticket, earlier in Records(db).open_requests():  # notes that no daemon has seen yet
             Records(db).answer(ticket, pipeline.serve(earlier))
-        periods = pipeline.serve(request)["periods"]
+        periods = pipeline.serve(request).periods
     pipeline.drain(progress)
     asyncio.run(_deliver(config, db))
     if pipeline.failure:
         raise AodstreamError(f"a day could not be computed: {pipeline.failure}")
-    return int(periods)
+    return periods
 
 
 def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: Callable[[int, int], object]) -> int:
@@ -88,7 +88,7 @@ def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: C
         total = max(total, left)
         show(total - left, total)
 
-    request = {"stretches": stretches, "resend": True}
+    request = Request(stretches, resend=True)
     with Database(config.state_dir, "write") as db:
         if is_owned(config.state_dir):
             return _through_daemon(config, db, request, progress)

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import IO, Any, Literal, Self
 
 from aodstream.model.errors import StoreBusyError, StoreError, StoreWriteError
-from aodstream.store.schema import APPLICATION_ID, FORMAT_VERSION, MIGRATIONS
+from aodstream.store.migrations import FORMAT_VERSION, migrate
 
 FILE_NAME = "aodstream.sqlite"
+APPLICATION_ID = int.from_bytes(b"AODS")
 CHECK_BUDGET_S = 4  # the start-up check gives up after this long; damage met later stops the daemon too
 _PASSING = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_LOCKED", "SQLITE_CANTOPEN", "SQLITE_READONLY")
 
@@ -49,25 +50,32 @@ def is_owned(folder: Path) -> bool:
     return False
 
 
-def _migrate(connection: sqlite3.Connection, version: int) -> None:
-    for number, script in enumerate(MIGRATIONS[version:], version + 1):
-        connection.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT;")
-
-
 def _create(path: Path) -> None:
     """Under another name first, so that a file without its tables can only be a damaged one."""
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
         connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        _migrate(connection, 0)
+        migrate(connection)
         connection.execute("PRAGMA journal_mode = WAL")
     draft.replace(path)
 
 
+def _connect(path: Path, access: Literal["ro", "rw"]) -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?mode={access}"
+    return sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10, check_same_thread=False)
+
+
+def _temporary_copy(path: Path) -> sqlite3.Connection:
+    copy = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+    with closing(_connect(path, "ro")) as original:
+        original.backup(copy)
+    return copy
+
+
 def _inspect(path: Path, thorough: bool) -> int:
     """The format version, found without writing to the file."""
-    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as connection:
+    with closing(_connect(path, "ro")) as connection:
         if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise _damaged(path, "it is not an aodstream store")
         version: int = connection.execute("PRAGMA user_version").fetchone()[0]
@@ -91,7 +99,10 @@ def _inspect(path: Path, thorough: bool) -> int:
 
 
 class Database:
-    """One connection. Its `own`er is the one process that derives results; others may `write` or `read`."""
+    """One connection. Its `own`er is the one process that derives results; others may `write` or `read`.
+
+    A store of an older format is migrated. A reader migrates a temporary copy, and leaves the store as it is.
+    """
 
     ERRORS = (sqlite3.Error,)
 
@@ -118,15 +129,21 @@ class Database:
                 _create(self.path)
         elif not self.path.exists():
             raise StoreError(f"there is no store in {folder} yet: `aodstream run` makes it")
-        version = _inspect(self.path, thorough=mode == "own")
-        if version < FORMAT_VERSION and mode != "own":
-            raise StoreError(f"{self.path} has the older format {version}: `aodstream run` brings it up to date")
-        uri = f"{self.path.absolute().as_uri()}?mode={'ro' if mode == 'read' else 'rw'}"
-        self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10, check_same_thread=False)
+        outdated = _inspect(self.path, thorough=mode == "own") < FORMAT_VERSION
+        if outdated and mode == "write":
+            if is_owned(folder):
+                raise StoreBusyError(f"an older aodstream is running on {folder}: restart it, to finish the upgrade")
+            self._lock = _lock(folder)
+        if outdated and mode == "read":
+            self._connection = _temporary_copy(self.path)
+        else:
+            self._connection = _connect(self.path, "ro" if mode == "read" else "rw")
         self._connection.executescript(
             "PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864; PRAGMA cache_size = -8000"
         )
-        _migrate(self._connection, version)
+        migrate(self._connection)
+        if self._lock and mode != "own":
+            self._lock.close()
 
     def __enter__(self) -> Self:
         return self
@@ -197,8 +214,8 @@ class Database:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             draft.unlink(missing_ok=True)
-            with closing(sqlite3.connect(draft)) as copy:
-                self._connection.backup(copy)
+            with closing(_connect(self.path, "ro")) as original, closing(sqlite3.connect(draft)) as copy:
+                original.backup(copy)
             os.replace(draft, target)
         except (OSError, sqlite3.Error) as error:
             raise StoreError(f"cannot write the backup to {folder}: {getattr(error, 'strerror', error)}") from None

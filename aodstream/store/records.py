@@ -1,13 +1,34 @@
 """The small tables: alerts and their state, the logbook, silences, and requests to the daemon."""
 
 import json
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aodstream.model.alerts import Alert
 from aodstream.model.messages import Note
 from aodstream.store.database import Database
+from aodstream.store.typed import from_json, to_json
+
+if TYPE_CHECKING:
+    from aodstream.alerts.monitor import Monitor
 
 ANY = "*"
+ANSWERS_KEPT = 100
+
+
+@dataclass(frozen=True)
+class Request:
+    """To compute stretches of time again."""
+
+    stretches: dict[str, tuple[float, float]]  # by instrument
+    resend: bool = False  # to InfluxDB, also what has not changed
+    science: str | None = None  # the fingerprint of the configuration that it is meant for
+
+
+@dataclass(frozen=True)
+class Answer:
+    periods: int = 0
+    error: str | None = None
 
 
 class Silence(NamedTuple):
@@ -34,11 +55,19 @@ class Records:
         sql = f"SELECT alert FROM alerts WHERE {own} ORDER BY time DESC, id DESC LIMIT ?2"
         return [json.loads(row[0]) for row in self.db.rows(sql, instrument, count)]
 
-    def monitors(self) -> dict[str, dict[str, Any]]:
-        return {stream: json.loads(state) for stream, state in self.db.rows("SELECT stream, state FROM monitors")}
+    def monitors(self) -> dict[str, "Monitor"]:
+        from aodstream.alerts.monitor import Monitor  # here, so that `status` need not wait for numpy
 
-    def keep_monitor(self, stream: str, state: dict[str, Any]) -> None:
-        self.db.run("INSERT OR REPLACE INTO monitors VALUES (?, ?)", stream, json.dumps(state))
+        return {stream: from_json(Monitor, state) for stream, state in self._monitor_rows()}
+
+    def monitors_as_json(self) -> dict[str, dict[str, Any]]:
+        return {stream: json.loads(state) for stream, state in self._monitor_rows()}
+
+    def _monitor_rows(self) -> list[tuple[str, str]]:
+        return self.db.rows("SELECT stream, state FROM monitors")
+
+    def keep_monitor(self, stream: str, monitor: "Monitor") -> None:
+        self.db.run("INSERT OR REPLACE INTO monitors VALUES (?, ?)", stream, to_json(monitor).decode())
 
     def add_note(self, note: Note) -> None:
         sql = "INSERT INTO notes (instrument, kind, start, end, text, channels) VALUES (?, ?, ?, ?, ?, ?)"
@@ -63,18 +92,18 @@ class Records:
     def silences(self, now: float) -> list[Silence]:
         return [Silence(*row) for row in self.db.rows("SELECT * FROM silences WHERE until > ? ORDER BY until", now)]
 
-    def request(self, request: dict[str, Any]) -> int:
+    def request(self, request: Request) -> int:
         """Ask the store's owner, now or when it next runs. Returns a ticket."""
-        return int(self.db.run("INSERT INTO requests (request) VALUES (?)", json.dumps(request)).lastrowid or 0)
+        return int(self.db.run("INSERT INTO requests (request) VALUES (?)", to_json(request).decode()).lastrowid or 0)
 
-    def open_requests(self) -> list[tuple[int, dict[str, Any]]]:
+    def open_requests(self) -> list[tuple[int, Request]]:
         rows = self.db.rows("SELECT id, request FROM requests WHERE answer IS NULL ORDER BY id")
-        return [(ticket, json.loads(request)) for ticket, request in rows]
+        return [(ticket, from_json(Request, request)) for ticket, request in rows]
 
-    def answer(self, ticket: int, answer: dict[str, Any]) -> None:
-        self.db.run("UPDATE requests SET answer = ? WHERE id = ?", json.dumps(answer), ticket)
-        self.db.run("DELETE FROM requests WHERE id < ? AND answer IS NOT NULL", ticket - 100)
+    def answer(self, ticket: int, answer: Answer) -> None:
+        self.db.run("UPDATE requests SET answer = ? WHERE id = ?", to_json(answer).decode(), ticket)
+        self.db.run("DELETE FROM requests WHERE id < ? AND answer IS NOT NULL", ticket - ANSWERS_KEPT)
 
-    def answer_to(self, ticket: int) -> dict[str, Any] | None:
+    def answer_to(self, ticket: int) -> Answer | None:
         answer = self.db.value("SELECT answer FROM requests WHERE id = ?", ticket)
-        return None if answer is None else dict(json.loads(answer))
+        return None if answer is None else from_json(Answer, answer)

@@ -20,7 +20,7 @@ def firing_alerts(
 ) -> list[dict[str, Any]]:
     """The gravest first."""
     records = Records(db)
-    silences, monitors = records.silences(now), monitors or records.monitors()
+    silences, monitors = records.silences(now), monitors or records.monitors_as_json()
     alerts = []
     for stream in ("", *map(config.stream, config.instruments)):
         firing = {
@@ -61,7 +61,7 @@ def queues(config: Config, db: Database, now: float) -> dict[str, Any]:
 
 def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> dict[str, Any]:
     """`daemon` is what only the running process knows: `running`, `connected`, `troubles`, `reload_error`."""
-    monitors = Records(db).monitors()
+    monitors = Records(db).monitors_as_json()
     alerts = firing_alerts(config, db, now, monitors)
     by_instrument: dict[str, list[dict[str, Any]]] = {}
     for alert in alerts:

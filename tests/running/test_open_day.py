@@ -12,7 +12,7 @@ from aodstream.model.messages import Note
 from aodstream.simulator.faults import Fault
 from aodstream.simulator.station import SimulatedStation
 from aodstream.simulator.weather import Weather
-from aodstream.store.records import Records
+from aodstream.store.records import Records, Request
 from tests.support import sky
 from tests.support.pipeline import Rig
 from tests.support.run import simulated
@@ -68,10 +68,10 @@ def test_a_note_flags_todays_results_without_waiting_for_midnight(tmp_path):
         rig.work()
         with rig.db.transaction():
             Records(rig.db).add_note(Note("one", "bad", NOON - 6000, NOON))
-            rig.pipeline.serve({"stretches": {"one": (NOON - 6000, NOON)}})
+            rig.pipeline.serve(Request({"one": (NOON - 6000, NOON)}))
         rig.finish()
         assert (rig.days("one")[0].channel_flags[:, 1] == ChannelFlag.LOGBOOK).tolist() == [False] * 20 + [True] * 20
-        assert rig.pipeline.alerting.monitors["one"].latest["time"] < NOON - 6000
+        assert rig.pipeline.alerting.monitors["one"].latest.time < NOON - 6000
 
 
 def test_old_gas_values_do_not_push_out_the_current_one(tmp_path):

@@ -21,7 +21,7 @@ from aodstream.simulator.weather import Weather
 from aodstream.store.codec import pack, unpack
 from aodstream.store.journal import Quarantine
 from aodstream.store.outbox import Outbox
-from aodstream.store.records import Records
+from aodstream.store.records import Records, Request
 from tests.support import sky
 from tests.support.pipeline import Rig
 from tests.support.run import run, simulated
@@ -199,7 +199,7 @@ def test_a_note_flags_its_period_and_resets_the_detectors(tmp_path):
         start, end = WEEK.start + 1.68 * 86400, WEEK.start + 1.72 * 86400
         with rig.db.transaction():
             Records(rig.db).add_note(Note("photometer", "cleaned", start, end))
-            rig.pipeline.serve({"stretches": {"photometer": (start, end)}})
+            rig.pipeline.serve(Request({"photometer": (start, end)}))
         rig.finish()
         assert rig.alerts()[-1]["summary"].endswith("it was cleaned")
         day = rig.days("photometer")[-1]

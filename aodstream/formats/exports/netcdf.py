@@ -28,6 +28,14 @@ _BITS: dict[str, tuple[type[IntFlag], str]] = {
     "remarks": (Remark, "Remarks that reject nothing"),
 }
 _EPOCH = "seconds since 1970-01-01 00:00:00 UTC"
+_WORD_BITS = 31  # CF 1.8 has no wider integer than i4
+_WORD_MASK = (1 << _WORD_BITS) - 1
+
+
+def _words(name: str) -> list[tuple[str, int]]:
+    """The variables that hold a column of bits, each with its first bit: `flags`, then `flags_2` if they need it."""
+    shifts = range(0, max(_BITS[name][0]).bit_length(), _WORD_BITS)
+    return [(f"{name}_{number}" if shift else name, shift) for number, shift in enumerate(shifts, 1)]
 
 
 def _define(dataset: Any, first: Results) -> None:
@@ -63,9 +71,12 @@ def _define(dataset: Any, first: Results) -> None:
             made.coordinates = "wavelength"
     dataset["aod"].ancillary_variables = "valid uncertainty flags channel_flags"
     for name, (kind, meaning) in _BITS.items():
-        meanings = " ".join(str(flag.name).lower() for flag in kind)
         dimensions = both if name == "channel_flags" else both[:1]
-        variable(name, "i4", dimensions, meaning, flag_masks=np.array(list(kind), "i4"), flag_meanings=meanings)
+        for word, shift in _words(name):
+            own = [flag for flag in kind if flag >> shift & _WORD_MASK]
+            meanings = " ".join(str(flag.name).lower() for flag in own)
+            masks = np.array([flag >> shift for flag in own], "i4")
+            variable(word, "i4", dimensions, meaning, flag_masks=masks, flag_meanings=meanings)
     coded = dict.fromkeys(SOURCE_COLUMNS, tuple(source.name.lower() for source in Source))
     for name, values in (coded | {"body": ("sun", "moon"), "valid": ("not_valid", "valid")}).items():
         codes = {"flag_values": np.arange(len(values), dtype="i1"), "flag_meanings": " ".join(values)}
@@ -85,6 +96,7 @@ def write(path: Path, days: Iterable[Results]) -> int:
             if day.channels != tuple(dataset["channel"][:]):
                 raise InputError("the instrument's channels changed within that period: export each part by itself")
             extra = {"valid": day.valid, "body": np.full(len(day), day.body == "moon")}
+            extra |= {word: day.columns[name] >> shift & _WORD_MASK for name in _BITS for word, shift in _words(name)}
             for name, column in (day.columns | extra).items():
                 dataset[name][count : count + len(day)] = column
             count += len(day)

@@ -1,0 +1,98 @@
+"""Settles a day, reviews it with the detectors, and stores what comes of that."""
+
+from aodstream.daemon import fingerprints
+from aodstream.daemon.intake import Intake
+from aodstream.daemon.scheduler import Task
+from aodstream.engine.engine import Review
+from aodstream.engine.evaluate import with_faults
+from aodstream.health.memory import Memory
+from aodstream.model.times import HOUR_S, period_of
+from aodstream.store.codec import pack
+from aodstream.store.days import LAST, Todo
+
+
+class DayWork:
+    """Its methods run inside the caller's transaction."""
+
+    def __init__(self, intake: Intake) -> None:
+        self.intake, self.engine, self.config, self.clock = intake, intake.engine, intake.config, intake.clock
+        self.archive, self.days, self.writer = intake.archive, intake.days, intake.writer
+        self.scheduler, self.alerting = intake.scheduler, intake.alerting
+        self._witnessed: dict[str, list[str]] = {name: [] for name in self.config.instruments}
+        for name in self.config.instruments:
+            for other in self.config.neighbours(name):
+                self._witnessed[other].append(name)
+
+    def do(self, task: Task) -> Todo:
+        """Returns what is left to do for that period."""
+        left = self._review(task) if task.is_review else self._settle(task)
+        if task.closed:
+            self.days.update(self.config.stream(task.name), task.period, todo=int(left))
+        return left
+
+    def _settle(self, task: Task) -> Todo:
+        name, period, stream = task.name, task.period, self.config.stream(task.name)
+        observations, before = self.archive.observations(name, period), self.days.results(stream, period)
+        after = (
+            self.engine.settle(name, observations, self.engine.inputs(self.archive, name, period))
+            if observations
+            else None
+        )
+        self.writer.withdraw(before)
+        for other in self._witnessed[name]:
+            self.scheduler.mark(other, period, period, Todo.REVIEW)
+        self.intake.sizes.pop((name, period), None)
+        if after is None:
+            self.days.remove(stream, period, period)
+            self.hand_on(name, period)
+            return Todo.NOTHING
+        self.days.replace_results(stream, period, pack(after))
+        self.days.update(
+            stream, period, size=len(observations), fingerprint=fingerprints.of_day(self.engine, name, period)
+        )
+        return Todo.REVIEW
+
+    def hand_on(self, name: str, period: int) -> None:
+        """The memory that a day hands on has changed, so the next day and the nights before it are due."""
+        self.scheduler.mark(name, period + 1, self.days.next_day(self.config.stream(name), period) or LAST, Todo.REVIEW)
+
+    def _review(self, task: Task) -> Todo:
+        name, period, stream = task.name, task.period, self.config.stream(task.name)
+        results = stored = self.days.results(stream, period)
+        channels = self.config.instruments[name].aerosol_channels
+        if task.closed and not (stored and stored.settled and stored.channels == channels):
+            return Todo.SETTLE
+        inputs = self.engine.inputs(self.archive, name, period)
+        if not task.closed:  # its live rows may be from before a reload, a note or a late gas value
+            observations = self.archive.observations(name, period)
+            results = self.engine.so_far(name, observations, inputs) if observations else None
+            self.writer.withdraw(stored)
+        if results is None:
+            return Todo.SETTLE
+        remembered = self.days.memory_before(stream, period)
+        memory = Memory.from_json(remembered) if remembered else Memory()
+        others = (self.days.results(self.config.stream(other), period) for other in self.config.neighbours(name))
+        review = self.engine.review(results, memory, inputs, [other for other in others if other is not None])
+        if task.closed:
+            self.writer.settled(period, review.results)
+            if results.body == "sun" and self.days.keep_memory(stream, period, memory.as_json()):
+                self.hand_on(name, period)
+        else:
+            if results.body == "moon":  # the day before may be open, and not remembered
+                review = review._replace(results=with_faults(results, self.alerting.monitors[name].faults))
+            self.writer.revise(period, stored, review.results)
+        self.intake.note_latest(review.results)
+        self.writer.summary(period, sum(self.engine.span(name, period)) / 2, results, review.summary)
+        self._announce(name, period, review)
+        return Todo.NOTHING
+
+    def _announce(self, name: str, period: int, review: Review) -> None:
+        lifecycle, now = self.alerting.monitors[name].lifecycle, self.clock.now()
+        today = period_of(now + HOUR_S, self.config.station_of(name).longitude)
+        if period > today:  # stamped by a clock that has since been set right
+            return
+        lifecycle.forget_days_after(today, now)
+        self.alerting.record(name, self.engine.announce(lifecycle, period, review))
+        if period == lifecycle.period:
+            self.alerting.monitors[name].faults = review.faults
+            self.alerting.save(name)

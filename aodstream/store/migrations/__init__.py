@@ -1,0 +1,21 @@
+"""Each format of the store is a module that makes it from the one before. A released one is never edited.
+
+A migration is plain Python on the connection, and imports nothing of aodstream that a later version may change.
+"""
+
+import sqlite3
+
+from aodstream.store.migrations import format_1, format_2
+
+MIGRATIONS = (format_1.migrate, format_2.migrate)
+FORMAT_VERSION = len(MIGRATIONS)
+
+
+def migrate(db: sqlite3.Connection) -> None:
+    """Each step is one transaction, so one that is killed half-way leaves the format before it, whole."""
+    while db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            version = db.execute("PRAGMA user_version").fetchone()[0]
+            MIGRATIONS[version](db)
+            db.execute(f"PRAGMA user_version = {version + 1}")

@@ -1,0 +1,30 @@
+"""Stored state as JSON, checked against its dataclass by pydantic in both directions."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from aodstream.model.errors import StoreError
+
+State = TypeVar("State")
+
+
+adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
+def to_json(state: object) -> bytes:
+    return adapter(type(state)).dump_json(state)
+
+
+def from_json(kind: type[State], text: str | bytes) -> State:
+    try:
+        state: State = adapter(kind).validate_json(text)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(map(str, problem["loc"]))
+        raise StoreError(
+            f"a stored {kind.__name__} is damaged at '{place}': {problem['msg']}. Restore a backup"
+        ) from None
+    return state

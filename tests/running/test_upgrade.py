@@ -1,0 +1,148 @@
+"""What a release stored opens whole, is delivered, and is computed again without a word to the operators."""
+
+import json
+import signal
+import sqlite3
+import subprocess
+import sys
+import tarfile
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from aodstream.config.settings import load_config
+from aodstream.daemon import fingerprints
+from aodstream.model.flags import ChannelFlag
+from aodstream.services.lines import result_lines
+from aodstream.store.codec import pack, unpack
+from aodstream.store.database import FILE_NAME, Database
+from aodstream.store.journal import Journal, Quarantine
+from aodstream.store.migrations import FORMAT_VERSION
+from aodstream.store.outbox import Notifications, Outbox
+from aodstream.store.records import Records
+from aodstream.version import __version__
+from tests.support import sky, stored_format
+from tests.support.daemon import aodstream
+from tests.support.pipeline import Rig
+from tests.support.run import run
+
+FORMATS = sorted(stored_format.FOLDER.glob("format-*.tar.xz"))
+LAST_HEARD = 1714747752  # in the sample of format 1, whose last day was still open
+
+
+def unpacked(archive, folder):
+    """Each archive holds a simulated station's state, its configuration, and the export that its release made."""
+    with tarfile.open(archive) as files:
+        files.extractall(folder, filter="data")
+    return load_config(folder / "aodstream.toml")
+
+
+def format_of(config):
+    with closing(sqlite3.connect(config.state_dir / FILE_NAME)) as db:
+        return db.execute("PRAGMA user_version").fetchone()[0]
+
+
+def test_what_is_stored_changes_only_with_a_new_format():
+    """If this fails, add a migration to aodstream/store/migrations, and see tests/support/stored_format.py."""
+    assert [path.name for path in FORMATS] == [f"format-{number}.tar.xz" for number in range(1, FORMAT_VERSION + 1)]
+    recorded = json.loads((stored_format.FOLDER / f"format-{FORMAT_VERSION}.json").read_text())
+    assert stored_format.description() == recorded
+
+
+@pytest.mark.parametrize("archive", FORMATS, ids=lambda path: path.name)
+def test_the_state_of_every_released_format_opens_whole(archive, tmp_path):
+    config, expected = unpacked(archive, tmp_path), pd.read_csv(tmp_path / "export.csv")
+    stored_as = format_of(config)
+    aodstream("export", "-c", tmp_path / "aodstream.toml", "--out", tmp_path / "now.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "now.csv")[list(expected)], expected)
+    assert format_of(config) == stored_as  # reading changes nothing
+
+    with Rig(config.state_dir, config) as rig:
+        records = Records(rig.db)
+        assert [note.text for note in records.notes().values()] == ["Bird on the head"]
+        assert [silence.kind for silence in records.silences(0)] == ["shadow"]
+        assert list(rig.pipeline.alerting.monitors["photometer"].lifecycle.firing) == ["obstruction"]
+        assert (Quarantine(rig.db).count(), Notifications(rig.db).count()) == (1, 1)
+        assert Outbox(rig.db).count() > 0
+
+        rig.finish()
+        days = rig.days("photometer")
+        assert [(day.settled, day.software) for day in days] == [(True, __version__)] * 3
+        assert sum(map(len, days)) == len(expected) + 5  # five messages were journalled and not yet read
+        told = [alert["state"] for alert in rig.alerts() if alert["kind"] == "obstruction" and not alert["update"]]
+        assert told == ["firing"]
+
+
+def test_the_daemon_delivers_what_the_first_release_left_in_its_outbox(tmp_path, daemon_for, influx, database):
+    config, expected = unpacked(FORMATS[0], tmp_path), pd.read_csv(tmp_path / "export.csv")
+    table = config.model_dump(mode="json", include={"state_dir", "stations", "instruments"}, exclude_defaults=True)
+    daemon = daemon_for(table | {"influxdb": {"url": influx.url, "api": "v1", "bucket": database}}).start()
+    daemon.wait_idle(0)
+    assert influx.count(database, "clear", "observation WHERE settled = true") == len(expected) + 5
+    first = influx.query(database, "SELECT summary FROM alert WHERE kind = 'obstruction'")[0]
+    assert first["summary"] == "signal cut since 2 May 07:40 UTC: 440 -10.1 %, 500 -10.0 %"
+
+
+def test_a_parcel_without_a_newer_column_is_sent_with_that_value_missing():
+    results = run(sky.config(), sky.observations([0])).results()
+    del results.columns["aod550"]
+    assert "aod550" in result_lines(unpack(pack(results)))[0].split('missing="')[1]
+
+
+def test_the_past_is_computed_again_in_silence_while_live_results_go_on_with_their_flags(tmp_path):
+    config = unpacked(FORMATS[0], tmp_path)
+    with Rig(config.state_dir, config, now=LAST_HEARD + 600) as rig:
+        before, live = rig.page(), []
+        rig.pipeline.intake.on_results = live.append
+        rig.work(steps=1)
+        assert rig.pipeline.overdue() == 2
+        assert (live[0].channel_flags[:, live[0].channels.index("500")] & ChannelFlag.OBSTRUCTED).all()
+        for _ in range(20):
+            rig.work(steps=1, seconds=10)
+            assert rig.page() == before
+        assert not rig.pipeline.overdue()
+        assert rig.pipeline.alerting.monitors["photometer"].recomputing_until is None
+
+
+def test_what_a_new_version_finds_in_old_data_is_no_news_but_a_new_fault_is(tmp_path, monkeypatch):
+    minutes = (np.arange(-300, 300, 10) + 1440 * np.arange(3)[:, None]).ravel()
+    messages = sky.observations(minutes, aod=0.3, alpha=1.5)
+    for *_, body in messages[120:]:
+        body["signals"]["675"] = 0
+    with Rig(tmp_path, sky.config(), now=sky.NOON + 1.6 * 86400) as rig:
+        rig.receive(messages[:120])
+        rig.finish()
+        monkeypatch.setattr(fingerprints, "__version__", "99")
+        rig.table = sky.config({"high_aod": 0.2})  # stands for a better detector
+        rig.restart()
+        rig.finish()
+        assert [alert["kind"] for alert in rig.alerts()] == ["high_aod"]
+        assert rig.page() == []
+        rig.now += 0.7 * 86400
+        rig.receive(messages[120:])
+        rig.finish()
+        assert ["no signal in 675" in title for title in rig.page()] == [True]
+
+
+def test_a_migration_that_is_killed_half_way_leaves_a_store_that_opens(tmp_path):
+    config = unpacked(FORMATS[0], tmp_path)
+    script = """
+import os, pathlib, sys
+from aodstream.store import database, migrations
+
+def killed(db):
+    db.execute("PRAGMA cache_size = 1")  # so that its changes reach the disk
+    migrations.format_2.migrate(db)
+    db.execute("DELETE FROM journal")
+    os.kill(os.getpid(), 9)
+
+migrations.MIGRATIONS = (None, killed)
+database.Database(pathlib.Path(sys.argv[1]), "own")
+"""
+    assert subprocess.run([sys.executable, "-c", script, config.state_dir]).returncode == -signal.SIGKILL
+    assert format_of(config) == 1
+    with Database(config.state_dir, "own") as db:
+        assert len(Journal(db).after(0, 1000)) == 282
+        assert list(Records(db).monitors()["simulated/photometer"].lifecycle.firing) == ["obstruction"]
