@@ -1,5 +1,6 @@
 """Array types, and reductions that skip NaN quickly and without warnings."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,13 @@ def matched(times: Floats, values: Floats, wanted: Floats, within_s: float) -> F
     found = np.full((len(wanted), *values.shape[1:]), np.nan)
     found[near] = values[index[near]]
     return found
+
+
+def interleaved(parts: Sequence[Any], order: Ints) -> Any:
+    """Arrays, or named tuples of them, joined along their first axis and then put in this order."""
+    if isinstance(parts[0], tuple):
+        return type(parts[0])(*(interleaved(fields, order) for fields in zip(*parts, strict=True)))
+    return np.concatenate(parts)[order]
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:

@@ -15,6 +15,11 @@ def _resized(told: Mapping[str, float | None], alert: Alert) -> bool:
     return any(abs(size - (told.get(name) or size)) >= SIZE_STEP_PCT for name, size in sizes.items())
 
 
+def resolution(alert: Alert, time: float, why: str) -> Alert:
+    summary, evidence = f"{alert.summary}; {why}", alert.evidence | {"seen": f"{why[:1].upper()}{why[1:]}."}
+    return replace(alert, time=time, state="resolved", summary=summary, evidence=evidence, advice="", update=False)
+
+
 @dataclass
 class Lifecycle:
     """The alerts of one instrument, or, without a name, of the daemon itself."""
@@ -26,6 +31,11 @@ class Lifecycle:
     told_until: dict[Kind, float] = field(default_factory=dict)
     period: int = -1  # the latest day that was assessed
     silent_at: float = 0  # when a silence was last known
+
+    def rename(self, station: str, instrument: str) -> None:
+        self.station, self.instrument = station, instrument
+        for alert in self.firing.values():
+            alert.station, alert.instrument = station, instrument
 
     def rewind(self, now: float) -> None:
         """The wall clock has been set right. What was stamped by it ahead of now must not hold up later alerts."""
@@ -60,17 +70,7 @@ class Lifecycle:
             self.firing[kind] = alert
             self.told[kind] = told | dict.fromkeys(alert.topics) | alert.evidence.get("change_pct", {})
         elif old:
-            summary = f"{old.summary}; {ending}"
-            evidence = old.evidence | {"seen": f"{ending[:1].upper()}{ending[1:]}."}
-            alert = replace(
-                self.firing.pop(kind),
-                time=time,
-                state="resolved",
-                summary=summary,
-                evidence=evidence,
-                advice="",
-                update=False,
-            )
+            alert = resolution(self.firing.pop(kind), time, ending)
         else:
             return []
         self.told_until[kind] = time

@@ -10,7 +10,7 @@ from aodstream.arrays import Floats, nearest
 from aodstream.calibration import langley, matching
 from aodstream.calibration.estimate import Estimate, combine
 from aodstream.calibration.transfer import Pairs, transfer
-from aodstream.config.instrument import Calibration
+from aodstream.config.history import Calibration
 from aodstream.engine.archive import Archive
 from aodstream.engine.engine import Engine
 from aodstream.engine.evaluate import Photometer, evaluate
@@ -46,7 +46,7 @@ class Stretch:
             period
             for period, names in self.archive.periods().items()
             if self.name in names
-            and (nights or period % 2 == 0)
+            and (nights or self.photometer.instrument.is_main(period))
             and self.start < self.engine.span(self.name, period)[1]
             and self.engine.span(self.name, period)[0] < self.end
         ]
@@ -54,9 +54,7 @@ class Stretch:
         for period in self.track(periods):
             inputs = self.engine.inputs(self.archive, self.name, period)
             if observations := distinct(self.archive.observations(self.name, period)):
-                whole = evaluate(
-                    photometer or self.photometer, observations, inputs.ancillary, inputs.notes, settled=True
-                )
+                whole = evaluate(photometer or self.photometer, observations, inputs, settled=True)
                 days.append(whole.rows((whole.time >= self.start) & (whole.time < self.end)))
         if not any(days):
             raise InputError(f"there are no observations of {self.name} in that period")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.alerts.lifecycle import Lifecycle
-from aodstream.engine.archive import Archive
+from aodstream.engine.archive import Archive, Inputs
 from aodstream.engine.engine import Engine
 from aodstream.health.memory import Memory
 from aodstream.model.alerts import Alert
@@ -37,20 +37,32 @@ def process(engine: Engine, archive: Archive) -> Iterator[Settled]:
     memories: dict[str, Memory] = defaultdict(Memory)
     lifecycles = {name: Lifecycle(each.station, name) for name, each in config.instruments.items()}
     last_heard: dict[str, float] = {}
-    for period, names in archive.periods().items():
-        inputs = {name: engine.inputs(archive, name, period) for name in names}
-        settled = {name: engine.settle(name, archive.observations(name, period), inputs[name]) for name in names}
+    periods = archive.periods()
+    settled: dict[tuple[str, int], tuple[Results, Inputs]] = {}
+
+    def settle(name: str, period: int) -> tuple[Results, Inputs]:
+        if (name, period) not in settled:
+            inputs = engine.inputs(archive, name, period)
+            settled[name, period] = engine.settle(name, archive.observations(name, period), inputs), inputs
+        return settled[name, period]
+
+    for period, names in periods.items():
         results, alerts = [], []
         for name in names:
-            neighbours = [settled[other] for other in config.neighbours(name) if other in settled]
-            review = engine.review(settled[name], memories[name], inputs[name], neighbours)
+            own, inputs = settle(name, period)
+            present = [(other, day) for other, day in engine.neighbours(name, period) if other in periods.get(day, ())]
+            review = engine.review(own, memories[name], inputs, [settle(*each)[0] for each in present])
             results.append(review.results)
-            if review.results.body == "sun":
+            if config.instruments[name].is_main(period):
                 times = review.results.time.tolist()
                 alerts += _silences(engine, lifecycles[name], [last_heard.get(name, times[0]), *times])
                 last_heard[name] = times[-1]
             alerts += engine.announce(lifecycles[name], period, review)
         now = max(last_heard.values(), default=0)
-        for name in last_heard.keys() - set(names) if results[0].body == "sun" else ():
-            alerts += engine.tick(lifecycles[name], last_heard[name], now)
+        for name in last_heard.keys() - set(names):
+            if config.instruments[name].is_main(period):
+                alerts += engine.tick(lifecycles[name], last_heard[name], now)
+        # A neighbour across longitude 180 numbers this day one later.
+        for old in [key for key in settled if key[1] < period - 1]:
+            del settled[old]
         yield Settled(period, results, sorted(alerts, key=lambda alert: (alert.time, alert.instrument)))

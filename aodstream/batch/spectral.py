@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from aodstream.arrays import Floats, matched
-from aodstream.config.instrument import Calibration, Channel
+from aodstream.config.history import Calibration
+from aodstream.config.instrument import Channel
 from aodstream.engine.archive import Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
 from aodstream.formats.messages import NARROW_NM, NARROW_WIDTH_NM
@@ -44,7 +45,7 @@ def resolved(photometer: Photometer, day: Results, narrow: list[Observation], in
     }
     fields = {name: getattr(photometer.instrument, name) for name in type(photometer.instrument).model_fields}
     dense = replace(photometer, instrument=type(photometer.instrument).model_construct(**fields | settings), toa_v0=())
-    results = evaluate(dense, distinct(narrow), inputs.ancillary, inputs.notes, settled=True)
+    results = evaluate(dense, distinct(narrow), inputs, settled=True)
     index = matched(day.time, np.arange(len(day), dtype=float), results.time, 0)
     results, rows = results.rows(~np.isnan(index)), index[~np.isnan(index)].astype(int)
     return results.having(**{name: column[rows] for name, column in day.columns.items() if column.ndim == 1})

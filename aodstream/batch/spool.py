@@ -10,7 +10,7 @@ from aodstream.config.settings import Config
 from aodstream.formats.files import Item, Report
 from aodstream.formats.messages import in_narrow_bands
 from aodstream.model import limits
-from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Note, Observation, Reference
+from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Aureole, Note, Observation, Reference
 from aodstream.model.series import Series, ancillary_series
 from aodstream.model.times import DAY_S, period_of
 
@@ -42,6 +42,10 @@ class Spool:
                 slot = period_of(message.time, self._longitude[station], message.body)
                 if self._narrow and (resolved := in_narrow_bands(message, body)):
                     buffer[station, f"{source}/narrow", slot].append(tuple(resolved))
+                if message.aureole:
+                    buffer[station, f"{source}/aureole", slot].append(tuple(message.aureole))
+            elif type(message) is Aureole:
+                source, slot = f"{source}/aureole", period_of(message.time, self._longitude[station])
             else:
                 slot = int(message.time // DAY_S)
             key = station, source, slot
@@ -80,6 +84,9 @@ class Spool:
         return list(
             map(Observation._make, self._load((self._config.instruments[name].station, f"{name}/narrow", period)))
         )
+
+    def aureoles(self, name: str, period: int) -> list[Aureole]:
+        return list(map(Aureole._make, self._load((self._config.instruments[name].station, f"{name}/aureole", period))))
 
     def _between(self, station: str, source: str, start: float, end: float) -> Iterator[Any]:
         for day in range(int(start // DAY_S), int(end // DAY_S) + 1):

@@ -1,32 +1,44 @@
 """Which calibration holds when. Each channel has its own history, so a block may leave channels out."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from aodstream.arrays import Floats
+from aodstream.config.history import Calibration
 from aodstream.config.instrument import Instrument
 
 
 class Constants(NamedTuple):
-    """By observation and channel. `v0` is NaN for a channel that was never calibrated."""
+    """By observation and channel. `v0` and `time` are NaN for a channel that was never calibrated."""
 
     v0: Floats
     wavelength_nm: Floats
     uncertainty: Floats  # relative
-    time: Floats  # by observation: of the latest calibration in use, NaN without one
+    time: Floats  # of the calibration in use
 
 
-class History:
-    def __init__(self, instrument: Instrument, default_v0: Floats) -> None:
-        """`default_v0` serves channels that no calibration names, from a top-of-atmosphere spectrum, say."""
-        blocks = sorted(instrument.calibrations, key=lambda block: block.time)
+class Setting(NamedTuple):
+    """What else than the time an observation's V0 depends on."""
+
+    filter: int | None = None
+    star: str | None = None
+
+
+GENERAL = Setting(None, None)
+
+
+class _Timeline:
+    """Row r describes the stretch that begins at times[r]; the first also covers what came before."""
+
+    def __init__(self, instrument: Instrument, blocks: Sequence[Calibration], default_v0: Floats) -> None:
         self.times = np.unique([block.time.timestamp() for block in blocks])
         self._starts = self.times if len(self.times) else np.array([np.nan])
-        # Row r describes the stretch that begins at times[r]; the first also covers what came before.
         shape = (len(self._starts), len(instrument.channels))
         self._ln_v0 = np.tile(np.log(default_v0), (shape[0], 1))
         self._rate = np.zeros(shape)
+        self._made = np.full(shape, np.nan)
         self._wavelength = np.tile([c.wavelength_nm for c in instrument.channels.values()], (shape[0], 1))
         self._uncertainty = np.full(shape, instrument.calibration_uncertainty_pct / 100)
         for column, name in enumerate(instrument.channels):
@@ -36,6 +48,7 @@ class History:
                 rows = self.times >= (start if number else -np.inf)
                 self._ln_v0[rows, column] = np.log(block.v0[name])
                 self._rate[rows, column] = 0
+                self._made[rows, column] = start
                 percent = block.uncertainty_pct.get(name, instrument.calibration_uncertainty_pct)
                 self._uncertainty[rows, column] = percent / 100
                 if name in block.wavelength_nm:
@@ -50,8 +63,55 @@ class History:
 
     def at(self, times: Floats) -> Constants:
         rows = np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
-        since = self._starts[rows]
         ln_v0 = self._ln_v0[rows]
         if self._drifts:
-            ln_v0 = ln_v0 + self._rate[rows] * np.maximum(times - since, 0)[:, None]
-        return Constants(np.exp(ln_v0), self._wavelength[rows], self._uncertainty[rows], since)
+            ln_v0 = ln_v0 + self._rate[rows] * np.maximum(times - self._starts[rows], 0)[:, None]
+        return Constants(np.exp(ln_v0), self._wavelength[rows], self._uncertainty[rows], self._made[rows])
+
+
+class History:
+    """A block for one filter or star comes before the general ones, in the channels that it names."""
+
+    def __init__(self, instrument: Instrument, default_v0: Floats) -> None:
+        """`default_v0` serves channels that no calibration names, from a top-of-atmosphere spectrum, say."""
+        self._instrument = instrument
+        blocks: dict[Setting, list[Calibration]] = {GENERAL: []}
+        for block in sorted(instrument.calibrations, key=lambda block: block.time):
+            blocks.setdefault(Setting(block.filter, block.star), []).append(block)
+        self._timelines = {setting: _Timeline(instrument, own, default_v0) for setting, own in blocks.items()}
+        self.settings = list(blocks)
+        self.times = np.unique([block.time.timestamp() for block in instrument.calibrations])
+
+    def _dimming(self, star: str) -> Floats:
+        """By channel, the star's light over that of a star of magnitude 0; NaN without its magnitude."""
+        magnitudes = self._instrument.stars[star].magnitudes
+        return np.power(10.0, [-0.4 * magnitudes.get(name, np.nan) for name in self._instrument.channels])
+
+    def at(self, times: Floats, setting: Setting = GENERAL) -> Constants:
+        general = self._timelines[GENERAL].at(times)
+        if setting == GENERAL:
+            return general
+        if setting.filter is not None:
+            general = self._overlaid(general, Setting(filter=setting.filter), times)
+        if setting.star:
+            general = general._replace(v0=general.v0 * self._dimming(setting.star))
+            for own in dict.fromkeys((Setting(star=setting.star), setting)):
+                general = self._overlaid(general, own, times)
+        return general
+
+    def _overlaid(self, general: Constants, setting: Setting, times: Floats) -> Constants:
+        if setting not in self._timelines:
+            return general
+        own = self._timelines[setting].at(times)
+        return Constants(
+            *(np.where(np.isnan(own.time), theirs, ours) for theirs, ours in zip(general, own, strict=True))
+        )
+
+    def of_each(self, times: Floats, settings: Sequence[Setting]) -> Constants:
+        """For observations that each have their own setting."""
+        constants = self.at(times)
+        for setting in set(settings) - {GENERAL}:
+            rows = np.array([each == setting for each in settings])
+            for whole, part in zip(constants, self.at(times[rows], setting), strict=True):
+                whole[rows] = part
+        return constants

@@ -32,9 +32,10 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key {brief(key)}{suggestion(key, cls.model_fields)}")
+            if key not in known:
+                raise ValueError(f"unknown key {brief(key)}{suggestion(key, known)}")
         return data
 
 

@@ -1,7 +1,6 @@
 """The settings of a station and of an instrument."""
 
 from collections.abc import Collection
-from datetime import UTC, date, datetime
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -10,13 +9,21 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from aodstream.config.base import File, Name, NonNegative, Number, Positive, Settings, suggestion
+from aodstream.config.history import Calibration, ClockCorrection, Offset, Wavelength
 from aodstream.config.presets import PRESETS, with_preset
 from aodstream.config.screens import SCREENS
 from aodstream.model import limits
+from aodstream.model.bodies import MOON, STAR, SUN
 from aodstream.model.flags import CLOUD_TESTS
+from aodstream.model.messages import MODELLED
 from aodstream.model.text import brief
+from aodstream.model.times import DAY_S, is_night
 
-Wavelength = Annotated[Number, Field(ge=300, le=1700)]
+YEAR_S = 365.25 * DAY_S
+RESET_EPOCH = 946_684_800  # 2000-01-01, from which a clock chip counts when it has lost its battery
+RESET_MARGIN_S = 3 * YEAR_S
+LONGEST_BEFORE_CALIBRATION_S = 12 * YEAR_S
+
 AerosolType = Literal["none", "dust", "maritime", "continental", "urban"]
 
 
@@ -56,6 +63,7 @@ class Station(Settings):
     high_aod: Positive | None = None  # at 500 nm
     neighbour_km: NonNegative = 10
     timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"  # of ancillary and reference stamps
+    former_names: tuple[Name, ...] = ()
 
     def max_age_s(self, quantity: str) -> float:
         """How long an ancillary value keeps its effect on results."""
@@ -64,7 +72,7 @@ class Station(Settings):
             "ozone_du": self.ozone_max_age_h,
             "no2_du": self.no2_max_age_h,
         }
-        return 3600 * hours.get(quantity, self.water_max_age_h)
+        return 3600 * hours.get(quantity.removeprefix(MODELLED), self.water_max_age_h)
 
 
 class Water(Settings):
@@ -82,26 +90,22 @@ class Channel(Settings):
     ozone_per_du: NonNegative | None = None
     no2_per_du: NonNegative | None = None
     aliases: tuple[str, ...] = ()  # other names for it, in messages and files
+    in_cloud_tests: bool = True  # false for a second detector that the tests of bursts leave out
+    sky_calibration: Positive | None = None  # µW/cm²/sr/nm for each count of an aureole scan
 
 
-class Calibration(Settings):
-    time: datetime
-    v0: dict[str, Positive]
-    wavelength_nm: dict[str, Wavelength] = Field(default_factory=dict)
-    uncertainty_pct: dict[str, NonNegative] = Field(default_factory=dict)
-    interpolate: bool = False
+class Star(Settings):
+    """Above the atmosphere. The J2000 coordinates are for a star that ephem does not know by name."""
 
-    @field_validator("time", mode="before")
-    @classmethod
-    def _a_date(cls, value: Any) -> Any:
-        if not isinstance(value, date | str):
-            raise ValueError("should be a date and time, like 2024-05-01T18:25:27Z")
-        return value
+    magnitudes: dict[str, Annotated[Number, Field(ge=-5, le=25)]] = Field(default_factory=dict)  # by channel
+    ra_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
+    dec_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
 
-    @field_validator("time")
-    @classmethod
-    def _in_utc(cls, value: datetime) -> datetime:
-        return value if value.tzinfo else value.replace(tzinfo=UTC)
+    @model_validator(mode="after")
+    def _both_coordinates(self) -> Self:
+        if (self.ra_deg is None) != (self.dec_deg is None):
+            raise ValueError("give both ra_deg and dec_deg, or neither")
+        return self
 
 
 class Broadband(Settings):
@@ -153,8 +157,13 @@ class Instrument(Settings):
     channels: Annotated[dict[Name, Channel], Field(min_length=1, max_length=limits.CHANNELS)]
     calibrations: tuple[Calibration, ...] = ()
     columns: Columns | None = None
+    former_names: tuple[Name, ...] = ()
 
-    time_offset_s: Annotated[Number, Field(ge=-1e9, le=1e9)] = 0
+    body: Literal["sun", "star"] = "sun"  # what it is built for. A sun photometer may see the Moon at night
+    stars: dict[str, Star] = Field(default_factory=dict)
+
+    time_offset_s: Offset = 0
+    clock: tuple[ClockCorrection, ...] = ()
     timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"
     date_order: Literal["dmy", "mdy"] | None = None
     burst_step_s: Annotated[NonNegative, Field(le=600)] = 30
@@ -162,6 +171,7 @@ class Instrument(Settings):
 
     min_signal: NonNegative = 0
     saturation_signal: Positive | None = None
+    extinction_limit: Annotated[Number, Field(gt=1)] = 1500  # AERONET V3: under V0 / 1500, a signal is no measurement
     noise_pct: NonNegative = 0
     calibration_uncertainty_pct: NonNegative = 1
     fit_wavelength: bool = False
@@ -180,8 +190,9 @@ class Instrument(Settings):
     drift_limit_pct: Annotated[Positive, Field(le=20)] = 1
     obstruction_limit_pct: Annotated[Positive, Field(le=90)] | None = None
     clock_limit_s: Positive = 60
+    min_battery_v: NonNegative = 0
     dark_days: Annotated[int, Field(ge=1)] | None = None
-    silent_after_h: NonNegative = 3  # of daylight; 0 is never
+    silent_after_h: NonNegative = 3  # of daylight, or for stars of darkness; 0 is never
     calibration_max_age_days: NonNegative = 400  # 0 is never
 
     @model_validator(mode="before")
@@ -206,6 +217,7 @@ class Instrument(Settings):
             for number, calibration in enumerate(self.calibrations, 1)
             for key in ("v0", "wavelength_nm", "uncertainty_pct")
         }
+        tables |= {f"stars.{name}.magnitudes": star.magnitudes for name, star in self.stars.items()}
         if self.circumsolar_table:
             tables["circumsolar_table.ratio_pct"] = self.circumsolar_table.ratio_pct
         if self.columns:
@@ -228,6 +240,40 @@ class Instrument(Settings):
         if self.broadband:
             labels |= dict.fromkeys(("dni", "dni_wm2"), self.aerosol_channels[0])
         return labels | {name.lower(): name for name in self.channels}
+
+    @cached_property
+    def star_by_label(self) -> dict[str, str]:
+        return {name.lower(): name for name in self.stars}
+
+    @cached_property
+    def _calibration_times(self) -> list[float]:
+        """But for the date that stands for "unknown"."""
+        return sorted({block.time.timestamp() for block in self.calibrations} - {RESET_EPOCH})
+
+    def clock_was_reset(self, time: float) -> bool:
+        """It lies in a clock chip's first year, or ages before the first calibration, and none says otherwise."""
+        first = self._calibration_times[0] if self._calibration_times else None
+        if RESET_EPOCH - DAY_S <= time < RESET_EPOCH + YEAR_S:
+            return first is None or first - time > RESET_MARGIN_S
+        return first is not None and first - time > LONGEST_BEFORE_CALIBRATION_S
+
+    @property
+    def night_body(self) -> str:
+        return STAR if self.body == STAR else MOON
+
+    def body_in(self, period: int) -> str:
+        return self.night_body if is_night(period) else SUN
+
+    def is_main(self, period: int) -> bool:
+        """A sun photometer's days and a star photometer's nights: the detectors learn from these, in order."""
+        return self.body_in(period) == self.body
+
+    def corrected(self, stamp: float) -> float:
+        """The true time of one of its stamps. Corrections that overlap add up."""
+        time = stamp + self.time_offset_s
+        for correction in self.clock:
+            time += correction.at(stamp)
+        return time
 
     @property
     def drift_limit(self) -> float:

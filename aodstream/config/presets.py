@@ -21,10 +21,11 @@ def _spectroradiometer(field_of_view_deg: float, *wavelengths_nm: int) -> dict[s
     }
 
 
+_INGAAS = {"1020i": {"in_cloud_tests": False}}  # AERONET's tests use the silicon detector at 1020 nm
 _HAND_HELD = {"field_of_view_deg": 2.5, "hand_held": True, "silent_after_h": 0, "screen": "hand-held"}
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "generic": {"drift_limit_pct": 2},
+    "generic": {"drift_limit_pct": 2, "channel_defaults": _INGAAS},
     "cimel-ce318": {
         "channels": {
             **_bands(1020, 1640, 870, 675, 440, 500),
@@ -33,6 +34,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             **_bands(380, 340),
         },
         "widths_nm": CIMEL_WIDTHS_NM,
+        "channel_defaults": _INGAAS,
         "burst_step_s": 30,
         "min_signal": 100,
         "field_of_view_deg": 1.2,
@@ -104,20 +106,22 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def with_preset(table: dict[str, Any]) -> dict[str, Any]:
-    """An instrument's table laid over its model's preset. Its own channels replace the preset's."""
-    merged = PRESETS[table["model"]] | table
-    widths = PRESETS[table["model"]].get("widths_nm", {})
-    if "widths_nm" not in table:
-        merged.pop("widths_nm", None)
+    """An instrument's table laid over its model's preset.
 
-    def with_width(channel: Any) -> Any:
+    Its own channels replace the preset's, and take from it their `widths_nm`, by wavelength, and their
+    `channel_defaults`, by name.
+    """
+    preset = dict(PRESETS[table["model"]])
+    widths, defaults = preset.pop("widths_nm", {}), preset.pop("channel_defaults", {})
+
+    def completed(name: str, channel: Any) -> Any:
         nm = channel.get("wavelength_nm") if isinstance(channel, dict) else None
-        if isinstance(nm, int | float):
-            for centre, width in widths.items():
-                if abs(nm - centre) < 0.02 * centre:
-                    return {"fwhm_nm": width} | channel
-        return channel
+        if not isinstance(nm, int | float):
+            return channel
+        near = ({"fwhm_nm": width} for centre, width in widths.items() if abs(nm - centre) < 0.02 * centre)
+        return next(near, {}) | defaults.get(name, {}) | channel
 
+    merged = preset | table
     if isinstance(merged.get("channels"), dict):
-        merged["channels"] = {name: with_width(channel) for name, channel in merged["channels"].items()}
+        merged["channels"] = {name: completed(name, channel) for name, channel in merged["channels"].items()}
     return merged

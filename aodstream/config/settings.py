@@ -52,7 +52,23 @@ class Config(Settings):
                     f"instruments.{name}.station: unknown station {brief(instrument.station)}"
                     + suggestion(instrument.station, self.stations)
                 )
+        for key, table in (("stations", self.stations), ("instruments", self.instruments)):
+            taken = {*table, ANCILLARY, REFERENCE} if key == "instruments" else set(table)
+            for name, each in table.items():
+                for former in taken & set(each.former_names):
+                    raise ValueError(f"{key}.{name}.former_names: {brief(former)} is in use")
+                taken.update(each.former_names)
         return self
+
+    @cached_property
+    def _present_names(self) -> tuple[dict[str, str], dict[str, str]]:
+        stations = {former: name for name, each in self.stations.items() for former in each.former_names}
+        return stations, {former: name for name, each in self.instruments.items() for former in each.former_names}
+
+    def present_address(self, station: str, source: str) -> tuple[str, str]:
+        """Today's names of a station and one of its sources, which may be given by their former ones."""
+        stations, instruments = self._present_names
+        return stations.get(station, station), instruments.get(source, source)
 
     @property
     def publisher_mqtt(self) -> Mqtt:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import structlog
 
-from aodstream.alerts.lifecycle import Lifecycle
+from aodstream.alerts.lifecycle import Lifecycle, resolution
 from aodstream.alerts.monitor import Monitor
 from aodstream.alerts.paging import Page, adopt_quietly, pages
 from aodstream.config.settings import Config
@@ -14,6 +14,7 @@ from aodstream.services.lines import alert_line
 from aodstream.store.database import Database
 from aodstream.store.outbox import Notifications, Outbox
 from aodstream.store.records import Records
+from aodstream.store.renames import present_stream
 
 DAEMON = ""  # the name and the stream of the daemon's own monitor
 
@@ -57,8 +58,7 @@ class Alerting:
     def record(self, name: str, alerts: Sequence[Alert]) -> None:
         for alert in alerts:
             self.records.log_alert(self._stream(name), alert)
-            if self.config.influxdb:
-                self.outbox.add(alert_line(alert).encode(), is_table=False, bulk=False)
+            self._send(alert)
             if alert.state == "resolved":
                 self.monitors[name].resolved[alert.kind] = alert
             (log.warning if alert.state == "firing" else log.info)(
@@ -67,6 +67,31 @@ class Alerting:
             self.on_alert(alert)
         if alerts:
             self.save(name)
+
+    def retire_unconfigured(self) -> None:
+        """A renamed instrument takes its alerts along, and a removed one's end. Neither is paged."""
+        names = {self._stream(name): name for name in self.monitors}
+        for stream, monitor in self.records.monitors().items():
+            if stream in names:
+                continue
+            name = names.get(present_stream(self.config, stream))
+            why = "it has another name" if name else "it is no longer configured"
+            for alert in monitor.lifecycle.firing.values():
+                ended = resolution(alert, self.clock.now(), why)
+                self._send(ended)
+                if not name:
+                    self.records.log_alert(stream, ended)
+            self.records.remove_monitor(stream)
+            if name and not self.monitors[name].heard:
+                monitor.lifecycle.rename(self.config.instruments[name].station, name)
+                self.monitors[name] = monitor
+                self.save(name)
+                for alert in monitor.lifecycle.firing.values():
+                    self._send(alert)
+
+    def _send(self, alert: Alert) -> None:
+        if self.config.influxdb:
+            self.outbox.add(alert_line(alert).encode(), is_table=False, bulk=False)
 
     def begin_recomputing(self) -> None:
         for name in self.config.instruments:

@@ -9,17 +9,17 @@ from typing import TypeVar
 from aodstream.config.settings import Config
 from aodstream.formats.messages import in_narrow_bands, json_object
 from aodstream.formats.payloads import parse_payload
-from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Note, Observation, Reference
+from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Aureole, Note, Observation, Reference
 from aodstream.model.results import Results
 from aodstream.model.series import Series, ancillary_series, joined
 from aodstream.model.text import decode
-from aodstream.model.times import HOUR_S, period_body, period_of, period_span, periods_between
+from aodstream.model.times import HOUR_S, period_of, period_span, periods_between
 from aodstream.store.database import Database
 from aodstream.store.days import Days
 from aodstream.store.journal import Journal
 from aodstream.store.records import Records
 
-Kind = TypeVar("Kind", Observation, Ancillary, Reference)
+Kind = TypeVar("Kind", Observation, Aureole, Ancillary, Reference)
 
 BUSY_HOUR = 20  # ancillary messages. Every review of an open day asks for such hours again, so they are kept
 HOURS_KEPT = 2000
@@ -43,10 +43,15 @@ class JournalArchive:
         return dict(sorted(found.items()))
 
     def observations(self, name: str, period: int) -> list[Observation]:
-        longitude, body = self.config.station_of(name).longitude, period_body(period)
+        longitude, body = self.config.station_of(name).longitude, self.config.instruments[name].body_in(period)
         start, end = period_span(period, longitude)
         near = self.between(Observation, self.config.stream(name), start - 1, end + 1)
         return [each for each in near if each.body == body and period_of(each.time, longitude, body) == period]
+
+    def aureoles(self, name: str, period: int) -> list[Aureole]:
+        stream, span = self.config.stream(name), period_span(period, self.config.station_of(name).longitude)
+        with_signals = [each.aureole for each in self.between(Observation, stream, *span) if each.aureole]
+        return with_signals + self.between(Aureole, stream, *span)
 
     def narrow_observations(self, name: str, period: int) -> list[Observation]:
         stream, found = self.config.stream(name), []
@@ -54,7 +59,7 @@ class JournalArchive:
             for message in parse_payload(self.config, stream, payload, math.inf).messages:
                 if isinstance(message, Observation) and b"spectrum" in payload:
                     found.append(in_narrow_bands(message, json_object(decode(payload))))
-        return [each for each in found if each and each.body == period_body(period)]
+        return [each for each in found if each and each.body == self.config.instruments[name].body_in(period)]
 
     def stored_results(self, stretches: Mapping[str, tuple[float, float]]) -> Iterator[tuple[int, list[Results]]]:
         """By period, for these instruments and stretches of time."""

@@ -6,9 +6,9 @@ from aodstream.daemon.scheduler import Task
 from aodstream.engine.engine import Review
 from aodstream.engine.evaluate import with_faults
 from aodstream.health.memory import Memory
-from aodstream.model.times import HOUR_S, period_of
+from aodstream.model.times import HOUR_S, period_beside, period_of
 from aodstream.store.codec import pack
-from aodstream.store.days import LAST, Todo
+from aodstream.store.days import Todo
 
 
 class DayWork:
@@ -32,15 +32,16 @@ class DayWork:
 
     def _settle(self, task: Task) -> Todo:
         name, period, stream = task.name, task.period, self.config.stream(task.name)
-        observations, before = self.archive.observations(name, period), self.days.results(stream, period)
+        observations = self.archive.observations(name, period)
         after = (
             self.engine.settle(name, observations, self.engine.inputs(self.archive, name, period))
             if observations
             else None
         )
-        self.writer.withdraw(before)
+        self.writer.withdraw(name, period)
         for other in self._witnessed[name]:
-            self.scheduler.mark(other, period, period, Todo.REVIEW)
+            theirs = period_beside(period, *(self.config.station_of(each).longitude for each in (name, other)))
+            self.scheduler.mark(other, theirs, theirs, Todo.REVIEW)
         self.intake.sizes.pop((name, period), None)
         if after is None:
             self.days.remove(stream, period, period)
@@ -54,41 +55,44 @@ class DayWork:
 
     def hand_on(self, name: str, period: int) -> None:
         """The memory that a day hands on has changed, so the next day and the nights before it are due."""
-        self.scheduler.mark(name, period + 1, self.days.next_day(self.config.stream(name), period) or LAST, Todo.REVIEW)
+        following = self.days.following(self.config.stream(name), period, self.config.instruments[name].is_main)
+        self.scheduler.mark(name, period + 1, following, Todo.REVIEW)
 
     def _review(self, task: Task) -> Todo:
         name, period, stream = task.name, task.period, self.config.stream(task.name)
         results = stored = self.days.results(stream, period)
-        channels = self.config.instruments[name].aerosol_channels
-        if task.closed and not (stored and stored.settled and stored.channels == channels):
+        instrument = self.config.instruments[name]
+        if task.closed and not (stored and stored.settled and stored.channels == instrument.aerosol_channels):
             return Todo.SETTLE
         inputs = self.engine.inputs(self.archive, name, period)
         if not task.closed:  # its live rows may be from before a reload, a note or a late gas value
             observations = self.archive.observations(name, period)
             results = self.engine.so_far(name, observations, inputs) if observations else None
-            self.writer.withdraw(stored)
+            self.writer.withdraw(name, period)
         if results is None:
             return Todo.SETTLE
         remembered = self.days.memory_before(stream, period)
         memory = Memory.from_json(remembered) if remembered else Memory()
-        others = (self.days.results(self.config.stream(other), period) for other in self.config.neighbours(name))
+        others = (
+            self.days.results(self.config.stream(other), day) for other, day in self.engine.neighbours(name, period)
+        )
         review = self.engine.review(results, memory, inputs, [other for other in others if other is not None])
         if task.closed:
             self.writer.settled(period, review.results)
-            if results.body == "sun" and self.days.keep_memory(stream, period, memory.as_json()):
+            if instrument.is_main(period) and self.days.keep_memory(stream, period, memory.as_json()):
                 self.hand_on(name, period)
         else:
-            if results.body == "moon":  # the day before may be open, and not remembered
+            if not instrument.is_main(period):  # the day before may be open, and not remembered
                 review = review._replace(results=with_faults(results, self.alerting.monitors[name].faults))
             self.writer.revise(period, stored, review.results)
         self.intake.note_latest(review.results)
-        self.writer.summary(period, sum(self.engine.span(name, period)) / 2, results, review.summary)
+        self.writer.summary(period, results, review.summary)
         self._announce(name, period, review)
         return Todo.NOTHING
 
     def _announce(self, name: str, period: int, review: Review) -> None:
         lifecycle, now = self.alerting.monitors[name].lifecycle, self.clock.now()
-        today = period_of(now + HOUR_S, self.config.station_of(name).longitude)
+        today = period_of(now + HOUR_S, self.config.station_of(name).longitude, self.config.instruments[name].body)
         if period > today:  # stamped by a clock that has since been set right
             return
         lifecycle.forget_days_after(today, now)

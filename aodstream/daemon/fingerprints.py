@@ -36,7 +36,10 @@ def of_day(engine: Engine, name: str, period: int, settings: str | None = None) 
     start, end = engine.span(name, period)
     history = engine.photometers[name].history
     moments = np.array([start, *history.times[(history.times > start) & (history.times < end)], end])
-    return _digest(settings or _of_settings(engine, name), [part.tolist() for part in history.at(moments)])
+    return _digest(
+        settings or _of_settings(engine, name),
+        [part.tolist() for setting in history.settings for part in history.at(moments, setting)],
+    )
 
 
 def adopt_software(engine: Engine, db: Database, scheduler: Scheduler) -> bool:
@@ -75,6 +78,7 @@ def adopt(engine: Engine, db: Database, scheduler: Scheduler) -> None:
         filing = _digest(
             instrument.model_dump_json(include={"time_offset_s", "timezone", "date_order", "columns", "model"}),
             config.station_of(name).longitude,
+            *instrument.clock,
         )
         calibrations = instrument.model_dump_json(include={"calibrations"}, exclude_defaults=True)
         refiled, different = changed(stream, filing, _digest(settings, calibrations))

@@ -17,7 +17,8 @@ from aodstream.engine.engine import Engine, ancillary_reach
 from aodstream.engine.live import WINDOW_S, RecentAncillary, Window
 from aodstream.formats.payloads import Parsed, parse_payload
 from aodstream.model import limits
-from aodstream.model.messages import ANCILLARY, Ancillary, Message, Observation
+from aodstream.model.bodies import BODIES
+from aodstream.model.messages import ANCILLARY, Ancillary, Message, Observation, Reference
 from aodstream.model.results import Results
 from aodstream.model.times import DAY_S, HOUR_S, period_of, periods_between
 from aodstream.services.clock import Clock
@@ -86,8 +87,8 @@ class Intake:
             stream = f"{station}/{source}"
             for message in parsed.messages:
                 # A night that began before the cut went with it, and ends half a day later.
-                night = isinstance(message, Observation) and message.body == "moon"
-                if message.time < self.purged.get(stream, -DAY_S) + night * DAY_S / 2:
+                by_night = isinstance(message, Observation) and BODIES[message.body].by_night
+                if message.time < self.purged.get(stream, -DAY_S) + (DAY_S / 2 if by_night else 0):
                     parsed.problems.append("older than retention_days allows")
                     continue
                 if isinstance(message, Observation):
@@ -125,13 +126,13 @@ class Intake:
             self._ancillary[station].add(message)
 
     def _reach(self, station: str, message: Message) -> tuple[str, int, int, Todo]:
-        """The periods that a station's own message bears on."""
+        """The periods that a message other than an observation bears on."""
         place = self.config.stations[station]
         before = after = float(WITHIN_S)
         if isinstance(message, Ancillary):
             before, after = ancillary_reach(place, message.values)
         periods = periods_between(message.time - before, message.time + after, place.longitude)
-        return (station, periods[0], periods[-1], Todo.SETTLE if isinstance(message, Ancillary) else Todo.REVIEW)
+        return (station, periods[0], periods[-1], Todo.REVIEW if isinstance(message, Reference) else Todo.SETTLE)
 
     def _heard(self, name: str, observation: Observation, received: float) -> None:
         monitor = self.alerting.monitors[name]

@@ -23,9 +23,10 @@ from aodstream.model.errors import StoreError
 from aodstream.model.times import period_date, periods_between
 from aodstream.services.clock import Clock
 from aodstream.store.database import Database
-from aodstream.store.days import Days, Todo
+from aodstream.store.days import FIRST, LAST, Days, Todo
 from aodstream.store.journal import Journal
 from aodstream.store.records import Answer, Request
+from aodstream.store.renames import follow_former_names
 
 FILED_AT_ONCE = 250
 MOST_UNANSWERED = 80_000  # under load, more per instrument at once is what keeps the cost per message down
@@ -38,6 +39,9 @@ log = structlog.get_logger()
 class Pipeline:
     def __init__(self, engine: Engine, db: Database, clock: Clock, targets: Sequence[str] = ()) -> None:
         self.engine, self.config, self.db, self.clock = engine, engine.config, db, clock
+        with db.transaction():
+            for stream in follow_former_names(self.config, db):
+                Days(db).mark(stream, FIRST, LAST, Todo.SETTLE)
         self.journal, self.days = Journal(db), Days(db)
         self.archive, self.writer = JournalArchive(self.config, db), ResultWriter(self.config, db)
         self.scheduler = Scheduler(self.config, self.days, clock)
@@ -49,6 +53,7 @@ class Pipeline:
         self._look_at = self._waiting_since = 0.0
         self._answering, self._refiling = False, True
         with db.transaction():
+            self.alerting.retire_unconfigured()
             if fingerprints.adopt_software(engine, db, self.scheduler):
                 self.alerting.begin_recomputing()
             fingerprints.adopt(engine, db, self.scheduler)

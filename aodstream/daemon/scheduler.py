@@ -6,10 +6,11 @@ waits until its messages have stopped coming, so that a backlog costs one settli
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from typing import NamedTuple
 
 from aodstream.config.settings import Config
-from aodstream.model.times import period_span
+from aodstream.model.times import is_night, period_beside, period_span
 from aodstream.services.clock import Clock
 from aodstream.store.days import FIRST, LAST, Days, Todo
 
@@ -32,7 +33,7 @@ class _Plan:
     touched: dict[int, float] = field(default_factory=dict)  # steady time
     unseen: set[int] = field(default_factory=set)  # open periods with news since their last review
     settled: tuple[int, int] = (FIRST, 0)  # the period settled last, and how often in a row
-    reviewed_at: dict[int, float] = field(default_factory=dict)  # by body: even or odd
+    reviewed_at: dict[bool, float] = field(default_factory=dict)  # of nights, and of days
     rests_until: float = 0
 
 
@@ -69,7 +70,7 @@ class Scheduler:
         plan = self._plans[task.name]
         if not task.closed:
             plan.unseen.discard(task.period)
-            plan.reviewed_at[task.period % 2] = self.clock.now()
+            plan.reviewed_at[is_night(task.period)] = self.clock.now()
             plan.rests_until = self.clock.steady() + took_s / REVIEW_SHARE
             return
         plan.touched.pop(task.period, None)
@@ -89,7 +90,7 @@ class Scheduler:
         if period not in plan.todo:
             return None
         if not self._closed(name, period):
-            due = abs(self.clock.now() - plan.reviewed_at.get(period % 2, 0)) >= REVIEW_INTERVAL_S
+            due = abs(self.clock.now() - plan.reviewed_at.get(is_night(period), 0)) >= REVIEW_INTERVAL_S
             return (
                 Task(period, True, name, False)
                 if due and period in plan.unseen and steady >= plan.rests_until
@@ -104,8 +105,8 @@ class Scheduler:
             return Task(period, False, name, True)
         # A neighbour that is about to settle is worth waiting for, but not one that is being flooded.
         for other in self.config.neighbours(name):
-            theirs = self._plans[other]
-            if theirs.todo.get(period) is Todo.SETTLE and steady - theirs.touched.get(period, -1e9) >= quiet_s / 2:
+            theirs, day = self._plans[other], period_beside(period, self._longitude[name], self._longitude[other])
+            if theirs.todo.get(day) is Todo.SETTLE and steady - theirs.touched.get(day, -1e9) >= quiet_s / 2:
                 return None
         return Task(period, True, name, True)
 
@@ -113,15 +114,17 @@ class Scheduler:
         """At most one day and one night of each instrument, so that none starves another."""
         tasks = []
         for name, plan in list(self._plans.items()):
-            day = min((period for period in plan.todo if period % 2 == 0), default=LAST)
-            night = min((period for period in plan.todo if period % 2), default=LAST)
-            for period in (day, night):
+            is_main = self.config.instruments[name].is_main
+            main = min(filter(is_main, plan.todo), default=LAST)
+            other = min(filterfalse(is_main, plan.todo), default=LAST)
+            for period in (main, other):
                 task = self.task(name, period)
-                if task and (period == day or night < day or not (task.is_review and task.closed)):
+                # The last review of a sun photometer's night needs the memory of the day before it.
+                if task and (period == main or other < main or not (task.is_review and task.closed)):
                     tasks.append(task)
             # Settling needs no memory, so a day that a neighbour waits for need not queue behind our reviews.
-            if len(plan.todo) > 1 and day != LAST and not self.task(name, day):
-                waited = (p for p, todo in plan.todo.items() if todo is Todo.SETTLE and p > day and p % 2 == 0)
+            if len(plan.todo) > 1 and main != LAST and not self.task(name, main):
+                waited = (p for p, todo in plan.todo.items() if todo is Todo.SETTLE and p > main and is_main(p))
                 task = self.task(name, min(waited, default=LAST))
                 if task and not task.is_review:
                     tasks.append(task)
@@ -134,7 +137,7 @@ class Scheduler:
     def up_to_date(self, name: str) -> bool:
         """Every closed period is done, and the open ones have been reviewed since the start."""
         plan = self._plans[name]
-        return not self.overdue(name) and all(period % 2 in plan.reviewed_at for period in plan.todo)
+        return not self.overdue(name) and all(is_night(period) in plan.reviewed_at for period in plan.todo)
 
     def unreviewed(self, name: str) -> bool:
         return bool(self._plans[name].unseen)

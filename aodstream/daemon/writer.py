@@ -1,21 +1,24 @@
 """Puts results in the store and, in the same transaction, in the outbox."""
 
+from collections import defaultdict
 from dataclasses import replace
 from hashlib import blake2b
-from typing import Any
 
 import numpy as np
 
 from aodstream.arrays import Mask
 from aodstream.config.settings import Config
 from aodstream.model.flags import Flag
-from aodstream.model.results import Results
-from aodstream.services.lines import summary_lines
+from aodstream.model.results import Results, merge
+from aodstream.model.summary import Summary
+from aodstream.model.times import period_span
+from aodstream.services.lines import channel_lines, summary_lines
 from aodstream.store.codec import pack
 from aodstream.store.database import Database
-from aodstream.store.days import Days, dumps
+from aodstream.store.days import Days
 from aodstream.store.journal import Journal
 from aodstream.store.outbox import Outbox
+from aodstream.store.typed import to_json
 
 
 def _stream(results: Results) -> str:
@@ -34,6 +37,7 @@ def _unchanged(before: Results | None, after: Results) -> Mask:
 
 class ResultWriter:
     def __init__(self, config: Config, db: Database) -> None:
+        self.config, self.db = config, db
         self.days, self.outbox, self.journal = Days(db), Outbox(db), Journal(db)
         self.sends = config.influxdb is not None
         self.sends_live = config.influxdb is not None and not config.influxdb.settled_only
@@ -55,14 +59,23 @@ class ResultWriter:
         if len(changed):
             self._send_live(period, changed, pack(changed))
 
-    def withdraw(self, before: Results | None) -> None:
-        """Rows whose time is gone, as after a change of `time_offset_s`, stop being valid in InfluxDB."""
-        if before is not None and len(before) and self.sends:
-            kept = self.journal.times(_stream(before), before.time[0], before.time[-1])  # perhaps in another day
-            gone = before.rows(~np.isin(before.time, kept))
-            if len(gone):
-                marked = gone.having(flags=gone.flags | Flag.WITHDRAWN.value)
-                self.outbox.add(pack(replace(marked, settled=True)), is_table=True, bulk=True)
+    def withdraw(self, name: str, period: int) -> None:
+        """Points that will not be written again stop being valid in InfluxDB.
+
+        Their time may be gone, after a clock correction, or their channel or names, from the configuration.
+        """
+        stream, channels = self.config.stream(name), self.config.instruments[name].channels
+        versions = defaultdict(list)
+        for part in self.days.parts(stream, period) if self.sends else ():
+            versions[_stream(part), part.channels].append(part)
+        for stored in filter(len, map(merge, versions.values())):
+            marked = replace(stored.having(flags=stored.flags | Flag.WITHDRAWN.value), settled=True)
+            # A time that is kept may be in another day now.
+            kept = self.journal.times(stream, stored.time[0], stored.time[-1]) if _stream(stored) == stream else []
+            if (gone := ~np.isin(stored.time, kept)).any():
+                self.outbox.add(pack(marked.rows(gone)), is_table=True, bulk=True)
+            if removed := set(stored.channels) - channels.keys():
+                self.outbox.add("\n".join(channel_lines(marked, removed)).encode(), is_table=False, bulk=True)
 
     def settled(self, period: int, results: Results) -> None:
         """Sent whole, in place of whatever still waits, unless InfluxDB has been given just this."""
@@ -74,13 +87,18 @@ class ResultWriter:
             self.outbox.supersede(f"{stream}/{period}")
             self.outbox.add(packed, is_table=True, bulk=True, subject=f"{stream}/{period}")
 
-    def summary(self, period: int, noon: float, results: Results, summary: dict[str, Any]) -> None:
-        stream = _stream(results)
-        self.days.update(stream, period, summary=dumps(summary | {"settled": results.settled}))
-        if results.body == "sun" and (self.sends_live or (self.sends and results.settled)):
-            lines, subject = (
-                summary_lines(results.station, results.instrument, noon, summary),
-                f"{stream}/{period}/summary",
-            )
+    def _noon(self, name: str, period: int) -> float:
+        """At the longitude that the instrument had first, since a point with another time would be a second one."""
+        key = f"longitude/{self.config.stream(name)}"
+        if self.db.get(key) is None:
+            self.db.put(key, self.config.station_of(name).longitude)
+        return sum(period_span(period, self.db.get(key))) / 2
+
+    def summary(self, period: int, results: Results, summary: Summary) -> None:
+        name, stream = results.instrument, _stream(results)
+        self.days.update(stream, period, summary=to_json(summary))
+        if self.config.instruments[name].is_main(period) and (self.sends_live or (self.sends and results.settled)):
+            lines = summary_lines(results.station, name, self._noon(name, period), summary)
+            subject = f"{stream}/{period}/summary"
             self.outbox.supersede(subject)
             self.outbox.add("\n".join(lines).encode(), is_table=False, bulk=True, subject=subject)

@@ -1,9 +1,9 @@
 """What the engine asks of whoever keeps the messages: the journal, or a spool of files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from aodstream.model.messages import Note, Observation, Reference
+from aodstream.model.messages import Aureole, Note, Observation, Reference
 from aodstream.model.series import Series
 
 
@@ -19,12 +19,15 @@ class Archive(Protocol):
 
     def references(self, station: str, start: float, end: float) -> list[Reference]: ...
 
+    def aureoles(self, name: str, period: int) -> list[Aureole]: ...
+
     def notes(self, name: str) -> Sequence[Note]: ...
 
 
 class Inputs(NamedTuple):
     """All that a day's results depend on, besides its observations and the configuration."""
 
-    ancillary: dict[str, Series]
-    references: list[Reference]
-    notes: Sequence[Note]
+    ancillary: Mapping[str, Series]
+    references: Sequence[Reference] = ()
+    notes: Sequence[Note] = ()
+    aureoles: Sequence[Aureole] = ()

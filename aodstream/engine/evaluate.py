@@ -1,25 +1,27 @@
 """Observations to screened results: the pure function behind both the live and the settled verdict."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from aodstream.arrays import Floats, Ints
-from aodstream.calibration.history import History
+from aodstream.arrays import Floats, Ints, interleaved
+from aodstream.calibration.history import Constants, History, Setting
 from aodstream.config.instrument import Instrument, Station
+from aodstream.engine.archive import Inputs
 from aodstream.health.assess import diagnosed_flags
 from aodstream.health.memory import Fault
 from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag, Remark, Source
-from aodstream.model.messages import Note, Observation
+from aodstream.model.messages import READINGS, Note, Observation
 from aodstream.model.results import DECIMALS, Results, merge
-from aodstream.model.series import Series
 from aodstream.physics.broadband import SOLAR_CONSTANT_WM2
 from aodstream.retrieval.aod import Retrieval, retrieve
 from aodstream.retrieval.derived import angstrom_exponents, derived
-from aodstream.retrieval.optics import optics
-from aodstream.retrieval.scans import Scans, stack
+from aodstream.retrieval.optics import Optics, optics
+from aodstream.retrieval.scans import readings_of, stack
 from aodstream.screening import channels
 from aodstream.screening.scene import Scene
 from aodstream.screening.screens import screen
@@ -50,18 +52,48 @@ def _logbook_flags(time: Floats, names: Sequence[str], notes: Sequence[Note]) ->
     return flags
 
 
-def _screened(
+def _constants(
+    photometer: Photometer, observations: list[Observation], time: Floats, filters: Floats | None
+) -> Constants:
+    if filters is None and not observations[0].star:
+        return photometer.history.at(time)
+    numbers = [None] * len(time) if filters is None else [None if np.isnan(each) else int(each) for each in filters]
+    settings = [Setting(number, each.star or None) for number, each in zip(numbers, observations, strict=True)]
+    return photometer.history.of_each(time, settings)
+
+
+def _retrieved(
     photometer: Photometer,
-    scans: Scans,
-    found: Retrieval,
-    ancillary: Mapping[str, Series],
-    notes: Sequence[Note],
-    settled: bool,
-) -> dict[str, Ints]:
-    instrument, wavelength = photometer.instrument, found.wavelength_nm
-    channel_flags = found.channel_flags | _logbook_flags(scans.time, instrument.aerosol_channels, notes)
+    observations: list[Observation],
+    scans: Ints,
+    bands: Optics,
+    constants: Constants,
+    inputs: Inputs,
+) -> Retrieval:
+    """Bursts of each length go by themselves, so that memory follows the number of scans."""
+    instrument, station = photometer.instrument, photometer.station
+    groups = [np.flatnonzero(scans == length) for length in set(scans.tolist())]
+    parts = []
+    for rows in groups:
+        own = stack(observations if len(groups) == 1 else [observations[row] for row in rows.tolist()], station)
+        v0, uncertainty = constants.v0[rows], constants.uncertainty[rows]
+        parts.append(retrieve(own, instrument, station, bands, v0, uncertainty, inputs.ancillary))
+    return parts[0] if len(parts) == 1 else interleaved(parts, np.argsort(np.concatenate(groups)))
+
+
+def _screened(photometer: Photometer, results: Results, found: Retrieval, scans: Ints, inputs: Inputs) -> Results:
+    """First the bad channels are found, so that they do not pass for cloud in the others."""
+    instrument, wavelength = photometer.instrument, np.array(results.wavelength_nm)
+    channel_flags = found.channel_flags | _logbook_flags(results.time, results.channels, inputs.notes)
     # A negative AOD is still a fair trace of passing cloud.
     aod = np.where(channel_flags & ~ChannelFlag.NEGATIVE_AOD.value, np.nan, found.aod)
+    unsteady = channels.bad_scan(aod, found.range, instrument.noise_pct / 100 / found.air_mass)
+    variability = np.where(
+        np.isnan(aod), np.nan, found.variability
+    )  # past 16 % in one channel, AERONET drops the burst
+    if unsteady.any():  # in several channels at once, it may be the edge of a cloud
+        channel_flags |= unsteady * ChannelFlag.BAD_SCAN.value
+        aod = np.where(unsteady & (unsteady.sum(axis=1, keepdims=True) == 1), np.nan, aod)
     angstrom = angstrom_exponents(np.where(channel_flags, np.nan, aod), wavelength)[:, 0]
     if photometer.toa_v0 and not instrument.calibrations:
         # A lamp and a solar spectrum err by several per cent from band to band, which under a clean sky
@@ -72,31 +104,29 @@ def _screened(
     if stray.any():
         aod = np.where(stray, np.nan, aod)
         angstrom = angstrom_exponents(aod, wavelength)[:, 0]
-    unusable = (found.flags == 0) & np.isnan(aod).all(axis=1)
+    channel_flags |= outvoted * ChannelFlag.TWIN_MISMATCH.value | stray * ChannelFlag.OFF_SPECTRUM.value
     scene = Scene(
-        scans.body,
-        scans.time,
-        found.air_mass,
-        wavelength,
-        aod,
-        found.range,
-        np.where(np.isnan(aod), np.nan, found.variability),
-        found.rayleigh,
-        scans.count,
-        angstrom,
-        instrument,
-        photometer.station,
-        ancillary,
+        body=results.body,
+        time=results.time,
+        air_mass=found.air_mass,
+        wavelength_nm=wavelength,
+        aod=aod,
+        range=found.range,
+        variability=variability,
+        rayleigh=found.rayleigh,
+        scans=scans,
+        angstrom=angstrom,
+        instrument=instrument,
+        station=photometer.station,
+        ancillary=inputs.ancillary,
+        uncertainty=found.uncertainty,
+        readings={name: results[name] for name in READINGS.keys() & results.columns.keys()},
+        aureoles=inputs.aureoles,
     )
-    verdict = screen(scene, found.flags | unusable * Flag.NO_USABLE_CHANNEL.value, settled)
-    return {
-        "flags": verdict.flags,
-        "tests": verdict.tests,
-        "remarks": found.remarks | verdict.smoke * Remark.SMOKE_RESTORED.value,
-        "channel_flags": channel_flags
-        | outvoted * ChannelFlag.TWIN_MISMATCH.value
-        | stray * ChannelFlag.OFF_SPECTRUM.value,
-    }
+    unusable = (found.flags == 0) & np.isnan(aod).all(axis=1)
+    verdict = screen(scene, found.flags | unusable * Flag.NO_USABLE_CHANNEL.value, results.settled)
+    remarks = found.remarks | verdict.smoke * Remark.SMOKE_RESTORED.value
+    return results.having(flags=verdict.flags, tests=verdict.tests, remarks=remarks, channel_flags=channel_flags)
 
 
 def _with_derived(results: Results) -> Results:
@@ -113,25 +143,7 @@ def with_faults(results: Results, faults: Sequence[Fault]) -> Results:
     return results if (flags == results.channel_flags).all() else _with_derived(results.having(channel_flags=flags))
 
 
-def evaluate(
-    photometer: Photometer,
-    observations: list[Observation],
-    ancillary: Mapping[str, Series],
-    notes: Sequence[Note] = (),
-    *,
-    settled: bool,
-) -> Results:
-    """`observations` are distinct, in time order and of one body. Only a settled day gets the daily tests."""
-    instrument = photometer.instrument
-    scans = stack(observations, photometer.station)
-    constants = photometer.history.at(scans.time)
-    refitted = np.flatnonzero((constants.wavelength_nm != constants.wavelength_nm[0]).any(axis=1))
-    if len(refitted):  # a calibration with another fitted wavelength begins here
-        parts = (observations[: refitted[0]], observations[refitted[0] :])
-        return merge([evaluate(photometer, part, ancillary, notes, settled=settled) for part in parts])
-
-    bands = optics(tuple(instrument.channels.values()), tuple(constants.wavelength_nm[0].tolist()))
-    found = retrieve(scans, instrument, photometer.station, bands, constants.v0, constants.uncertainty, ancillary)
+def _columns(found: Retrieval) -> dict[str, NDArray[Any]]:
     pressure, ozone, no2, water, _ = found.atmosphere
     numbers = {
         "air_mass": found.air_mass,
@@ -144,33 +156,48 @@ def evaluate(
         "no2_du": no2.value,
         "ozone_age_h": ozone.age_s / 3600,
         "no2_age_h": no2.age_s / 3600,
-        "temperature_c": scans.temperature_c,
-        "latitude": scans.latitude,
-        "longitude": scans.longitude,
-        "altitude_m": scans.altitude_m,
+        "temperature_c": found.temperature_c,
+        "latitude": found.latitude,
+        "longitude": found.longitude,
+        "altitude_m": found.altitude_m,
         "aod": found.aod,
         "uncertainty": found.uncertainty,
         "range": found.range,
         "circumsolar": found.circumsolar,
     }
+    return {
+        "signal": found.signal,
+        "pressure_source": pressure.source,
+        "ozone_source": ozone.source,
+        "no2_source": no2.source,
+        "water_source": water.source,
+        **{name: column.round(DECIMALS) for name, column in numbers.items()},
+    }
+
+
+def evaluate(photometer: Photometer, observations: list[Observation], inputs: Inputs, *, settled: bool) -> Results:
+    """`observations` are distinct, in time order and of one body. Only a settled day gets the daily tests."""
+    instrument, readings = photometer.instrument, readings_of(observations)
+    time, scans = np.array([each.time for each in observations]), np.array([each.scans for each in observations])
+    constants = _constants(photometer, observations, time, readings.get("filter"))
+    refitted = np.flatnonzero((constants.wavelength_nm != constants.wavelength_nm[0]).any(axis=1))
+    if len(refitted):  # a calibration with another fitted wavelength begins here
+        parts = (observations[: refitted[0]], observations[refitted[0] :])
+        return merge([evaluate(photometer, part, inputs, settled=settled) for part in parts])
+
+    bands = optics(tuple(instrument.channels.values()), tuple(constants.wavelength_nm[0].tolist()))
+    found = _retrieved(photometer, observations, scans, bands, constants, inputs)
+    columns = {"time": time, "calibration_time": np.fmin.reduce(constants.time[:, bands.aerosol], axis=1)}
+    if observations[0].star:
+        columns["star"] = np.array([each.star for each in observations])
     results = Results(
         instrument.station,
         photometer.name,
-        scans.body,
+        observations[0].body,
         instrument.aerosol_channels,
-        tuple(found.wavelength_nm.tolist()),
+        tuple(bands.wavelength_nm[bands.aerosol].tolist()),
         settled,
         __version__,
-        {
-            "time": scans.time,
-            "calibration_time": constants.time,
-            "signal": found.signal,
-            "pressure_source": pressure.source,
-            "ozone_source": ozone.source,
-            "no2_source": no2.source,
-            "water_source": water.source,
-            **{name: column.round(DECIMALS) for name, column in numbers.items()},
-            **_screened(photometer, scans, found, ancillary, notes, settled),
-        },
+        columns | readings | _columns(found),
     )
-    return _with_derived(results)
+    return _with_derived(_screened(photometer, results, found, scans, inputs))

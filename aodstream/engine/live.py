@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from aodstream.engine.archive import Inputs
 from aodstream.engine.evaluate import Photometer, evaluate, with_faults
 from aodstream.health.memory import Fault
 from aodstream.model.messages import Ancillary, Note, Observation
@@ -36,7 +37,7 @@ class Window:
         """Results for the new observations, and for the earlier ones whose flags they change."""
         earlier = self.observations
         everything = distinct([*earlier, *new])
-        results = with_faults(evaluate(photometer, everything, ancillary, notes, settled=False), faults)
+        results = with_faults(evaluate(photometer, everything, Inputs(ancillary, notes=notes), settled=False), faults)
         fresh = {observation.time for observation in new}
         open_to_revision = {observation.time for observation in earlier[-REVISED:]}
         verdicts = np.column_stack([results.flags, results.channel_flags])

@@ -10,16 +10,29 @@ from typing import Any
 import numpy as np
 import orjson
 
-from aodstream.arrays import Floats
+from aodstream.arrays import Floats, filled, mean
 from aodstream.config.base import suggestion
 from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
 from aodstream.formats.stamps import plausible, unix_time
 from aodstream.model import limits
-from aodstream.model.errors import InputError
+from aodstream.model.bodies import BODIES, STAR, SUN
+from aodstream.model.errors import InputError, StampError
 from aodstream.model.flags import Remark
-from aodstream.model.messages import ANCILLARY, QUANTITIES, REFERENCE, Ancillary, Message, Observation, Reference
+from aodstream.model.messages import (
+    ANCILLARY,
+    MODELLED,
+    QUANTITIES,
+    READINGS,
+    REFERENCE,
+    Ancillary,
+    Aureole,
+    Message,
+    Observation,
+    Reference,
+)
 from aodstream.model.text import brief
+from aodstream.model.times import iso
 from aodstream.physics import gases, spectra
 
 BAD_SIGNAL = 0.0  # stands for a value that is no number, so that its channel alone is flagged
@@ -147,13 +160,67 @@ def _signals(body: dict[str, Any], instrument: Instrument) -> tuple[bytes, int, 
     return *(_pack_regular(columns) or _pack(columns)), remarks
 
 
+def _body_and_star(body: dict[str, Any], instrument: Instrument) -> tuple[str, str]:
+    seen = str(body.get("body") or instrument.body).strip().lower()
+    if seen not in BODIES:
+        raise InputError(f"body {brief(body['body'])} is none of {', '.join(BODIES)}")
+    if seen not in (SUN, instrument.night_body):
+        raise InputError(f"body {brief(seen)}: at night, a {instrument.model} looks at the {instrument.night_body}")
+    if seen != STAR:
+        return seen, ""
+    star = instrument.star_by_label.get(str(body.get("star")).strip().lower())
+    if star is None:
+        raise InputError(f"star {brief(body.get('star'))} is not among the instrument's `stars`")
+    return seen, star
+
+
+def _less_the_sky(signals: bytes, sky: object, instrument: Instrument) -> bytes:
+    """`sky` holds the background beside a star, by channel, in the signals' unit."""
+    if not isinstance(sky, dict):
+        raise InputError("'sky' must be an object of channels")
+    background, _, _ = _signals({"signals": sky}, instrument)
+    width = len(instrument.channels)
+    return bytes(
+        (np.frombuffer(signals).reshape(-1, width) - filled(mean(np.frombuffer(background).reshape(-1, width)))).data
+    )
+
+
+def _readings(body: dict[str, Any]) -> tuple[dict[str, float], int]:
+    """And a remark, if one is implausible."""
+    readings, remarks = {}, 0
+    for name in READINGS.keys() & body.keys():
+        value = _number(body[name])
+        if value is None or value < READINGS[name].low or value > READINGS[name].high:
+            remarks = Remark.IMPLAUSIBLE_READING.value
+        elif isfinite(value):
+            readings[name] = value
+    return readings, remarks
+
+
+def _aureole(scan: object, instrument: Instrument, time: float) -> Aureole:
+    """Its `counts` become radiance through the channel's sky calibration, and without that are NaN."""
+    scan = scan if isinstance(scan, dict) else {}
+    channel = instrument.channel_by_label.get(str(scan.get("channel")).strip().lower())
+    angles, values = scan.get("angle_deg"), scan.get("radiance", scan.get("counts"))
+    if channel is None or not isinstance(angles, list) or not isinstance(values, list) or len(angles) != len(values):
+        raise InputError("aureole needs a known channel, and the lists angle_deg and radiance, of one length")
+    if len(angles) > limits.AUREOLE_POINTS:
+        raise InputError(f"an aureole of {len(angles)} points is past the limit of {limits.AUREOLE_POINTS}")
+    angle_deg, radiance = np.array([list(map(_number, each)) for each in (angles, values)], float)
+    if "radiance" not in scan:
+        radiance *= instrument.channels[channel].sky_calibration or nan
+    return Aureole(time, channel, tuple(angle_deg.tolist()), tuple(radiance.tolist()))
+
+
 def _observation(body: dict[str, Any], instrument: Instrument, time: float) -> Observation:
-    seen = body.get("body") or "sun"
-    if seen != "sun":
-        seen = str(seen).strip().lower()
-        if seen not in ("sun", "moon"):
-            raise InputError(f"body {brief(body['body'])} is neither sun nor moon")
+    seen, star = _body_and_star(body, instrument) if body.get("body", instrument.body) != SUN else (SUN, "")
     signals, scans, remarks = _signals(body, instrument)
+    if star and body.get("sky") is not None:
+        signals = _less_the_sky(signals, body["sky"], instrument)
+    readings = None
+    if not READINGS.keys().isdisjoint(body):
+        readings, remark = _readings(body)
+        remarks |= remark
     extras = [nan] * len(_EXTRAS)
     for index, (key, low, high, remark) in enumerate(_EXTRAS):
         if key in body:
@@ -167,7 +234,7 @@ def _observation(body: dict[str, Any], instrument: Instrument, time: float) -> O
         latitude = longitude = nan
     return Observation(
         time,
-        "sun" if seen == "sun" else "moon",
+        seen,
         signals,
         scans,
         temperature,
@@ -176,7 +243,14 @@ def _observation(body: dict[str, Any], instrument: Instrument, time: float) -> O
         longitude,
         altitude,
         remarks,
+        readings,
+        star,
+        _aureole(body["aureole"], instrument, time) if body.get("aureole") is not None else None,
     )
+
+
+def _issued(body: dict[str, Any]) -> float:
+    return 0 if body.get("issued") is None else unix_time(body["issued"], "UTC")
 
 
 def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancillary:
@@ -191,7 +265,9 @@ def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancill
     if not values:
         raise InputError("; ".join(wrong) or f"holds no value for any of {', '.join(QUANTITIES)}")
     problems += wrong
-    return Ancillary(time, values)
+    if body.get("model") is True:
+        values = {MODELLED + name: value for name, value in values.items()}
+    return Ancillary(time, values, _issued(body))
 
 
 def _reference(body: dict[str, Any], time: float) -> Reference:
@@ -202,7 +278,7 @@ def _reference(body: dict[str, Any], time: float) -> Reference:
     aod = {round(nm, 1): v for nm, v in pairs if nm and v is not None and 250 < nm < 2500 and -0.1 < v < 15}
     if not aod:
         raise InputError("'aod' holds no plausible value at a wavelength in nm")
-    return Reference(time, aod, body.get("screened") is not False)
+    return Reference(time, aod, body.get("screened") is not False, _issued(body))
 
 
 def check_address(config: Config, station: object, source: object) -> None:
@@ -223,5 +299,12 @@ def parse(config: Config, station: str, source: str, body: dict[str, Any], now: 
         time = plausible(unix_time(body.get("time"), config.stations[station].timezone), now)
         return _ancillary(body, time, problems) if source == ANCILLARY else _reference(body, time)
     instrument = config.instruments[source]
-    time = plausible(unix_time(body.get("time"), instrument.timezone) + instrument.time_offset_s, now)
+    time = plausible(instrument.corrected(unix_time(body.get("time"), instrument.timezone)), now)
+    if instrument.clock_was_reset(time):
+        raise StampError(
+            f"time {iso(time)} is that of a clock that was reset: add a `clock` correction, "
+            "or if it is right, date a calibration in those years"
+        )
+    if "aureole" in body and body.get("signals") is None and "spectrum" not in body:
+        return _aureole(body["aureole"], instrument, time)
     return _observation(body, instrument, time)

@@ -7,7 +7,7 @@ from aodstream.formats.files import tidy
 from aodstream.formats.messages import check_address, json_object, parse
 from aodstream.formats.recognition import native_reader
 from aodstream.model import limits
-from aodstream.model.errors import FutureStampError, InputError
+from aodstream.model.errors import FutureStampError, InputError, StampError
 from aodstream.model.messages import Message
 from aodstream.model.text import brief
 
@@ -18,6 +18,7 @@ class Parsed(NamedTuple):
     messages: list[Message]
     problems: list[str]  # why all or part of the payload was not used
     early: bool = False  # a stamp lay ahead of the clock
+    bad_stamp: str = ""  # what is wrong with a stamp that cannot be right
 
 
 def topic_for(config: Config, station: str, source: str) -> str:
@@ -51,9 +52,10 @@ def _bodies(config: Config, source: str, payload: bytes, problems: list[str]) ->
 def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Parsed:
     """Never raises for bad input."""
     *_, station, source = ["", "", *topic.split("/")]
+    station, source = config.present_address(station, source)
     messages: list[Message] = []
     problems: list[str] = []
-    early = False
+    early, bad_stamp = False, ""
     try:
         check_address(config, station, source)
         for body in _bodies(config, source, payload, problems):
@@ -62,6 +64,7 @@ def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Par
             except InputError as error:
                 problems.append(str(error))
                 early |= isinstance(error, FutureStampError)
+                bad_stamp = str(error) if isinstance(error, StampError) else bad_stamp
     except InputError as error:
         problems.append(str(error))
-    return Parsed(station, source, messages, problems, early)
+    return Parsed(station, source, messages, problems, early, bad_stamp)

@@ -98,7 +98,7 @@ def assess(day: Day, memory: Memory, resets: Sequence[Reset], until: float) -> A
         vars(memory).update(vars(Memory(list(results.channels))))
     memory.faults = [fault for fault in memory.faults if fault.ended is None]
     case = None
-    if results.body == "sun":  # the night carries the day's faults, and adds no evidence
+    if results.body == day.instrument.body:  # the night carries the day's faults, and adds no evidence
         start = 0
         due = sorted(reset for reset in resets if memory.until < reset.time <= until)
         for reset in [*due, None]:

@@ -21,7 +21,7 @@ def _against_broadband(beam: Neighbour, spectral: Neighbour, times: Floats) -> t
         return matched(results.time[steady], values[steady], times, 150)
 
     # Where the photometer measured the water, that replaces what the pyrheliometer had to assume.
-    assumed = station.water_cm or gases.climatological_water_cm(station.latitude, station.altitude_m)
+    assumed = station.water_cm or float(gases.climatological_water_cm(station.latitude, station.altitude_m))
     used, water = (at_times(each.results, each.results["water_cm"]) for each in (beam, spectral))
     water, used = np.where(np.isnan(water), used, water), filled(used, assumed)
     measured = at_times(beam.results, np.where(beam.results.measured, beam.results["aod"], np.nan)[:, 0])

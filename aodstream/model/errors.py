@@ -17,7 +17,11 @@ class WholeFileError(InputError):
     """The fault is not one row's: going on would misread the others."""
 
 
-class FutureStampError(InputError):
+class StampError(InputError):
+    """A stamp cannot be right: the instrument's clock is wrong, or was never set."""
+
+
+class FutureStampError(StampError):
     """A stamp lies ahead of this machine's clock, and either may be the wrong one."""
 
 

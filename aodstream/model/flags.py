@@ -50,6 +50,8 @@ class ChannelFlag(IntFlag):
     OBSTRUCTED = auto()
     FAULTY = auto()
     LOGBOOK = auto()
+    BAD_SCAN = auto()
+    NO_STAR_PAIR = auto()
 
 
 # The number under these flags is no measurement of the beam. Under the others it is, however wrong.
@@ -60,6 +62,8 @@ UNMEASURED = int(
     | ChannelFlag.SATURATED
     | ChannelFlag.UNCALIBRATED
     | ChannelFlag.LOGBOOK
+    | ChannelFlag.BAD_SCAN
+    | ChannelFlag.NO_STAR_PAIR
 )
 # Set from the detectors' verdicts, after screening.
 DIAGNOSED = int(ChannelFlag.OBSTRUCTED | ChannelFlag.FAULTY)
@@ -75,6 +79,7 @@ class Remark(IntFlag):
     IMPLAUSIBLE_POSITION = auto()
     NO_TEMPERATURE = auto()
     SMOKE_RESTORED = auto()
+    IMPLAUSIBLE_READING = auto()
 
 
 class Source(IntEnum):
@@ -83,8 +88,9 @@ class Source(IntEnum):
     CLIMATOLOGY = 0
     FALLBACK = 1
     MEASURED = 2
-    RETRIEVED = 3  # water, from the instrument's own channel
+    RETRIEVED = 3  # from the instrument's own channels
     HUMIDITY = 4  # water, from temperature and humidity at the ground
+    MODEL = 5  # a forecast or reanalysis
 
 
 @lru_cache(maxsize=4096)

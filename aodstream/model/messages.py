@@ -3,8 +3,6 @@
 from math import nan
 from typing import Literal, NamedTuple
 
-from aodstream.model.times import Body
-
 ANCILLARY = "ancillary"
 REFERENCE = "reference"
 
@@ -23,11 +21,44 @@ QUANTITIES = {
 }
 
 
+MODELLED = "model_"  # before a quantity's name, for values from a forecast or reanalysis
+
+
+class Reading(NamedTuple):
+    """A number that some instruments send with their signals. It becomes a column of their results."""
+
+    low: float
+    high: float
+    unit: str
+    description: str
+
+
+READINGS = {
+    "battery_v": Reading(0, 100, "V", "Battery voltage"),
+    "clock_error_s": Reading(-1e9, 1e9, "s", "How far the instrument's clock was ahead of its computer's"),
+    "filter": Reading(0, 99, "1", "Number of the attenuation filter"),
+    "scan_step_s": Reading(0, 600, "s", "Time between the scans of the burst"),
+    "retrieved_ozone_du": Reading(50, 800, "DU", "Ozone column from the instrument's own channels"),
+    "ozone_deviation_du": Reading(0, 1e4, "DU", "Standard deviation of the scans' ozone columns"),
+    "wavelength_steps": Reading(-1e4, 1e4, "1", "Motor steps by which the next wavelength check corrected the grating"),
+    "lamp_ratio": Reading(-1e6, 1e6, "1", "Ozone ratio of the latest standard lamp test, in 1e-4 of a decade"),
+}
+
+
+class Aureole(NamedTuple):
+    """A scan of the sky near the Sun."""
+
+    time: float
+    channel: str
+    angle_deg: tuple[float, ...]  # scattering angles
+    radiance: tuple[float, ...]  # µW/cm²/sr/nm
+
+
 class Observation(NamedTuple):
     """One scan, or one burst of scans, of an instrument."""
 
-    time: float  # of the first scan, with the instrument's offset applied
-    body: Body
+    time: float  # of the first scan, with the instrument's clock corrections applied
+    body: str
     signals: bytes  # float64, scan by scan, each with every channel in the configuration's order
     scans: int
     temperature_c: float = nan
@@ -36,20 +67,25 @@ class Observation(NamedTuple):
     longitude: float = nan
     altitude_m: float = nan
     remarks: int = 0  # Remark bits
+    readings: dict[str, float] | None = None  # any of READINGS
+    star: str = ""
+    aureole: Aureole | None = None  # if its message held a scan of the sky as well
 
 
 class Ancillary(NamedTuple):
     time: float
     values: dict[str, float]
+    issued: float = 0  # of two values for one time, the later issue stands
 
 
 class Reference(NamedTuple):
     time: float
     aod: dict[float, float]  # by wavelength in nm
     screened: bool = True  # if not, it can be compared with, but is no witness of a clear sky
+    issued: float = 0
 
 
-Message = Observation | Ancillary | Reference
+Message = Observation | Aureole | Ancillary | Reference
 
 NoteKind = Literal["cleaned", "maintenance", "bad", "remark"]
 

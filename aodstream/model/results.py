@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from aodstream.arrays import Floats, Ints, Mask
 from aodstream.model.flags import UNMEASURED, Flag, Remark, Source, names
-from aodstream.model.times import Body
+from aodstream.model.messages import READINGS
 
 DECIMALS = 6
 
@@ -51,7 +51,10 @@ CHANNEL_VARIABLES = (
     Variable("circumsolar", "1", "AOD added by the circumsolar correction"),
     Variable("signal", "1", "Mean signal, in the instrument's unit"),
 )
-_AXES = {each.name: 1 for each in OBSERVATION_VARIABLES} | {each.name: 2 for each in CHANNEL_VARIABLES}
+READING_VARIABLES = tuple(Variable(name, each.unit, each.description) for name, each in READINGS.items())
+_AXES = {each.name: 1 for each in (*OBSERVATION_VARIABLES, *READING_VARIABLES)} | {
+    each.name: 2 for each in CHANNEL_VARIABLES
+}
 SOURCE_COLUMNS = ("pressure_source", "ozone_source", "no2_source", "water_source")
 _SOURCE_NAMES = [source.name.lower() for source in Source]
 
@@ -60,13 +63,14 @@ _SOURCE_NAMES = [source.name.lower() for source in Source]
 class Results:
     """Every column has one row per observation, in time order; a channel's variable has a second axis.
 
-    Besides the variables above there are `time`, `calibration_time`, `flags`, `tests` (the cloud tests that
-    ran), `remarks`, `channel_flags` and the source columns.
+    Besides the variables above there are `time`, `flags`, `tests` (the cloud tests that ran), `remarks`,
+    `channel_flags`, the source columns, and `calibration_time`: that of the oldest calibration that a channel is
+    using. A reading has a column only where the instrument sent it, and `star` holds a star photometer's targets.
     """
 
     station: str
     instrument: str
-    body: Body
+    body: str
     channels: tuple[str, ...]
     wavelength_nm: tuple[float, ...]
     settled: bool
@@ -114,10 +118,11 @@ class Results:
         return replace(self, columns=self.columns | columns)
 
     def texts(self) -> dict[str, list[str]]:
-        """The observation-wide flags, remarks and sources by name."""
+        """The observation-wide flags, remarks, sources and stars by name."""
         kinds = {"flags": Flag, "tests": Flag, "remarks": Remark}
         bits = {name: [names(kind, b) for b in self.columns[name].tolist()] for name, kind in kinds.items()}
-        return bits | {name: [_SOURCE_NAMES[c] for c in self.columns[name].tolist()] for name in SOURCE_COLUMNS}
+        sources = {name: [_SOURCE_NAMES[c] for c in self.columns[name].tolist()] for name in SOURCE_COLUMNS}
+        return bits | sources | ({"star": self.columns["star"].tolist()} if "star" in self.columns else {})
 
 
 def merge(parts: Sequence[Results]) -> Results:

@@ -26,27 +26,28 @@ class Series(NamedTuple):
         return np.where(usable, self.value[index], np.nan), np.where(usable, np.abs(age), np.nan)
 
 
-def _in_order(time: Floats, value: Floats) -> Series:
-    """Of two values with the same time, the smaller stands."""
-    order = np.lexsort((value, time))
+def _in_order(time: Floats, value: Floats, issued: Floats) -> Series:
+    """Of two values with the same time, the later issue stands, and else the smaller."""
+    order = np.lexsort((value, -issued, time))
     times, first = np.unique(time[order], return_index=True)
     return Series(times, value[order][first])
 
 
 def ancillary_series(messages: Iterable[Ancillary]) -> dict[str, Series]:
     """One series per quantity."""
-    points: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    points: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
     for message in messages:
         for name, value in message.values.items():
-            points[name].append((message.time, value))
-    return {name: _in_order(*np.array(pairs, float).T) for name, pairs in points.items()}
+            points[name].append((message.time, value, message.issued))
+    return {name: _in_order(*np.array(rows, float).T) for name, rows in points.items()}
 
 
 def joined(parts: Iterable[Mapping[str, Series]]) -> dict[str, Series]:
-    pieces: dict[str, list[Series]] = defaultdict(list)
-    for part in parts:
+    """Where they overlap, the later part stands."""
+    pieces: dict[str, list[Floats]] = defaultdict(list)
+    for number, part in enumerate(parts):
         for name, series in part.items():
-            pieces[name].append(series)
+            pieces[name].append(np.array([*series, np.full(len(series.time), number)]))
     return {name: _in_order(*np.concatenate(each, axis=1)) for name, each in pieces.items()}
 
 
@@ -59,7 +60,10 @@ class Spectra(NamedTuple):
 
 
 def reference_spectra(messages: Iterable[Reference]) -> Spectra:
-    rows = sorted((message.time, sorted(message.aod.items())) for message in messages)
+    """Of messages with the same time, those of the latest issue stand."""
+    issues = sorted((message.time, message.issued, sorted(message.aod.items())) for message in messages)
+    latest = {time: issued for time, issued, _ in issues}
+    rows = [(time, values) for time, issued, values in issues if issued == latest[time]]
     times = sorted({time for time, _ in rows})
     wavelengths = sorted({wavelength for _, values in rows for wavelength, _ in values})
     row_of = {time: row for row, time in enumerate(times)}

@@ -1,21 +1,29 @@
 """Times are Unix seconds. An instrument's days and nights are numbered periods of local solar time."""
 
 from datetime import UTC, date, datetime, timedelta
-from typing import Literal
+
+from aodstream.model.bodies import BODIES, SUN
 
 HOUR_S = 3600
 DAY_S = 86_400
 SECONDS_PER_DEGREE = 240
 
-Body = Literal["sun", "moon"]
 
-
-def period_of(time: float, longitude: float, body: Body = "sun") -> int:
+def period_of(time: float, longitude: float, body: str = SUN) -> int:
     """Even numbers are days, from solar midnight to midnight; odd ones are nights, from noon to noon."""
     local = time + longitude * SECONDS_PER_DEGREE
-    if body == "sun":
-        return 2 * int(local // DAY_S)
-    return 2 * int((local - DAY_S / 2) // DAY_S) + 1
+    if BODIES[body].by_night:
+        return 2 * int((local - DAY_S / 2) // DAY_S) + 1
+    return 2 * int(local // DAY_S)
+
+
+def is_night(period: int) -> bool:
+    return period % 2 == 1
+
+
+def period_beside(period: int, longitude: float, other_longitude: float) -> int:
+    """The same day or night at a neighbouring place, whose date differs if longitude 180 lies between."""
+    return period + 2 * round((other_longitude - longitude) / 360)
 
 
 def period_span(period: int, longitude: float) -> tuple[float, float]:
@@ -25,12 +33,8 @@ def period_span(period: int, longitude: float) -> tuple[float, float]:
 
 def periods_between(start: float, end: float, longitude: float) -> range:
     """The days and nights that overlap a stretch of time."""
-    first = min(period_of(start, longitude), period_of(start, longitude, "moon"))
-    return range(first, max(period_of(end, longitude), period_of(end, longitude, "moon")) + 1)
-
-
-def period_body(period: int) -> Body:
-    return "moon" if period % 2 else "sun"
+    half_days = [int((time + longitude * SECONDS_PER_DEGREE) // (DAY_S / 2)) for time in (start, end)]
+    return range(half_days[0] - 1, half_days[1] + 1)
 
 
 def period_date(period: int) -> date:
@@ -38,8 +42,10 @@ def period_date(period: int) -> date:
     return date(1970, 1, 1) + timedelta(days=period // 2)
 
 
-def day_period(day: date) -> int:
-    return 2 * (day - date(1970, 1, 1)).days
+def day_period(day: date, body: str = SUN) -> int:
+    """Of that date, or of the night that begins on it."""
+    period = 2 * (day - date(1970, 1, 1)).days
+    return period + 1 if BODIES[body].by_night else period
 
 
 def iso(time: float) -> str:

@@ -10,6 +10,7 @@ from aodstream.daemon.setup import Setup
 from aodstream.model.errors import AodstreamError
 from aodstream.services import mqtt
 from aodstream.store.database import FILE_NAME, Database
+from aodstream.store.renames import orphans
 
 Finding = tuple[Literal["ok", "note", "FAIL"], str]
 
@@ -36,8 +37,9 @@ def _state(config: Config) -> Finding:
         return "note", f"state_dir: this user cannot write to {folder}; the daemon's user must"
     if (folder / FILE_NAME).exists():
         try:
-            with Database(folder, "read"):
-                pass
+            with Database(folder, "read") as db:
+                if orphaned := orphans(config, db):
+                    return "note", f"state_dir: {folder}: " + ". ".join(orphan.remark for orphan in orphaned)
         except AodstreamError as error:
             return "FAIL", str(error)
     return "ok", f"state_dir: {folder}"

@@ -8,11 +8,12 @@ from aodstream.model.times import iso
 from aodstream.store.database import Database, is_owned
 from aodstream.store.journal import Quarantine
 from aodstream.store.records import Records
+from aodstream.store.renames import orphans
 from aodstream.store.status import firing_alerts, status
 
 
 def overview(config: Config, quarantined: int) -> dict[str, Any]:
-    """What /api/v1/status gives, and so many of the latest quarantined messages."""
+    """What /api/v1/status gives, so many of the latest quarantined messages, and days that nothing claims."""
     with Database(config.state_dir, "read") as db:
         daemon = {"running": False, "connected": False, "troubles": {}, "reload_error": None}
         if is_owned(config.state_dir):
@@ -26,7 +27,8 @@ def overview(config: Config, quarantined: int) -> dict[str, Any]:
             }
             for received, topic, reason, payload in Quarantine(db).latest(quarantined)
         ]
-        return status(config, db, time.time(), daemon) | {"quarantined": messages}
+        orphaned = [orphan._asdict() | {"remark": orphan.remark} for orphan in orphans(config, db)]
+        return status(config, db, time.time(), daemon) | {"quarantined": messages, "orphans": orphaned}
 
 
 def firing(config: Config, instrument: str | None) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aodstream.arrays import Floats, Mask
+from aodstream.arrays import Floats, Ints, Mask
 from aodstream.physics import gas_tables
 
 DU_PER_MOL_M2 = 2241.5
@@ -49,18 +49,21 @@ def in_gas_band(wavelength_nm: Floats) -> Mask:
     return np.asarray(np.any([(wavelength_nm > low) & (wavelength_nm < high) for low, high in GAS_BANDS_NM], axis=0))
 
 
-def climatological_ozone_du(times: Floats, latitude: float) -> Floats:
+def climatological_ozone_du(times: Floats, latitude: Floats | float) -> Floats:
     """Zonal monthly mean (Fortuin and Kelder 1998), interpolated in latitude and season."""
-    place = min(max((latitude + 80) / 10, 0), 15.999)
-    south, share = int(place), place % 1
-    months = gas_tables.OZONE_DU[:, south] * (1 - share) + gas_tables.OZONE_DU[:, south + 1] * share
-    month = (times / (365.2425 * 86400) * 12 - 0.5) % 12
-    return np.asarray(np.interp(month, np.arange(13), np.concatenate([months, months[:1]])))
+    band, northward = np.divmod(np.minimum(np.maximum((latitude + 80) / 10, 0), 15.999), 1)
+    month, onward = np.divmod((times / (365.2425 * 86400) * 12 - 0.5) % 12, 1)
+    south, earlier, table = band.astype(int), month.astype(int), gas_tables.OZONE_DU
+
+    def in_month(row: Ints) -> Floats:
+        return np.asarray(table[row % 12, south] * (1 - northward) + table[row % 12, south + 1] * northward)
+
+    return np.asarray(in_month(earlier) * (1 - onward) + in_month(earlier + 1) * onward)
 
 
-def climatological_water_cm(latitude: float, altitude_m: float) -> float:
+def climatological_water_cm(latitude: Floats | float, altitude_m: Floats | float) -> Floats:
     """A rough annual mean: 4.3 cm at the equator, 0.4 at the poles, with a scale height of 2 km."""
-    return float((0.4 + 3.9 * np.cos(np.radians(latitude)) ** 3.5) * np.exp(-altitude_m / 2000))
+    return np.asarray((0.4 + 3.9 * np.cos(np.radians(latitude)) ** 3.5) * np.exp(-altitude_m / 2000))
 
 
 def vapour_pressure_hpa(temperature_c: Floats, relative_humidity_pct: Floats) -> Floats:

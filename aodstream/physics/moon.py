@@ -24,7 +24,11 @@ def available() -> bool:
 
 
 def observe(
-    times: Floats, latitude: float, longitude: float, altitude_m: float, wavelength_nm: Floats
+    times: Floats,
+    latitude: Floats | float,
+    longitude: Floats | float,
+    altitude_m: Floats | float,
+    wavelength_nm: Floats,
 ) -> tuple[SkyPosition, Floats]:
     """The apparent Moon, and its irradiance over the Sun's at 1 AU, with wavelength as a last axis."""
     import ephem
@@ -35,10 +39,10 @@ def observe(
         from rimopy.types import MissingRCFBehavior, MoonDatas
 
     site = ephem.Observer()
-    site.lat, site.lon, site.elevation = np.radians(latitude), np.radians(longitude), altitude_m
     site.pressure = 0
     rows = []
-    for time in times.ravel():
+    for time, north, east, height_m in np.broadcast(times, latitude, longitude, altitude_m):
+        site.lat, site.lon, site.elevation = np.radians(north), np.radians(east), height_m
         site.date = time / 86400 + UNIX_EPOCH_EPHEM_DAYS
         moon, sun = ephem.Moon(site), ephem.Sun(site)
         apart = float(ephem.separation(moon, sun))

@@ -1,7 +1,6 @@
 """Beer-Lambert: from the scans of one instrument to AOD, with its uncertainty and channel flags."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,11 @@ from aodstream.arrays import Floats, Ints, Mask, log, mean
 from aodstream.config.instrument import Broadband, Instrument, Station
 from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
 from aodstream.model.series import Series
-from aodstream.physics import air, broadband, moon, spectra, sun
+from aodstream.physics import air, broadband, spectra, sun
 from aodstream.retrieval import uncertainty
 from aodstream.retrieval.atmosphere import Atmosphere, atmosphere
 from aodstream.retrieval.circumsolar import circumsolar_correction
+from aodstream.retrieval.geometry import geometry
 from aodstream.retrieval.optics import Optics
 from aodstream.retrieval.scans import Scans
 from aodstream.retrieval.signals import burst_statistics, no_beam, signal_flags
@@ -23,11 +23,9 @@ REFERENCE_TEMPERATURE_C = 25
 _DEFAULT_SITE = Broadband()
 
 
-@dataclass(frozen=True)
-class Retrieval:
+class Retrieval(NamedTuple):
     """By observation, and by aerosol channel where there is a second axis."""
 
-    wavelength_nm: Floats
     aod: Floats
     uncertainty: Floats
     range: Floats
@@ -38,23 +36,13 @@ class Retrieval:
     air_mass: Floats
     sky: sun.SkyPosition
     atmosphere: Atmosphere
+    temperature_c: Floats
+    latitude: Floats
+    longitude: Floats
+    altitude_m: Floats
     flags: Ints
     channel_flags: Ints
     remarks: Ints
-
-
-def _geometry(scans: Scans, instrument: Instrument, station: Station, optics: Optics) -> tuple[sun.SkyPosition, Floats]:
-    """The body's place at each scan, and its brightness in units of the Sun at 1 AU."""
-    step = np.minimum(np.arange(len(scans.signal))[:, None], scans.count - 1)
-    times = scans.time + instrument.burst_step_s * step
-    if scans.body == "sun":
-        sky = sun.position(times, scans.latitude, scans.longitude)
-        return sky, sky.distance_au[:, :, None] ** -2
-    if not moon.available():
-        unknown = np.full(times.shape, np.nan)
-        return sun.SkyPosition(unknown, unknown, unknown, unknown), unknown[:, :, None]
-    sky, ratio = moon.observe(times, station.latitude, station.longitude, station.altitude_m, optics.wavelength_nm)
-    return sky, ratio * instrument.moon_gain
 
 
 def _water(
@@ -132,10 +120,10 @@ def retrieve(
 ) -> Retrieval:
     """Each scan has its own time and air masses; an observation's AOD is the mean of its scans'."""
     gases = atmosphere(scans, station, ancillary, instrument.broadband or _DEFAULT_SITE)
-    sky, brightness = _geometry(scans, instrument, station, optics)
+    sky, brightness = geometry(scans, instrument, optics.wavelength_nm)
     zenith = sky.zenith_deg
     paths = _Paths(air.air_mass(zenith), air.ozone_air_mass(zenith, scans.altitude_m), air.water_air_mass(zenith))
-    mass = scans.mean(paths.air)
+    mass = paths.air.mean(axis=0)
 
     signal, remarks = _at_25_degrees(scans, optics)
     transmittance = signal / (v0 * brightness)
@@ -147,20 +135,19 @@ def retrieve(
     else:
         depth = _dry_depth(transmittance, paths, rayleigh, gases, optics)
         if len(optics.water):
-            own = _water(mean(depth), channel_flags == 0, mass, scans.mean(paths.water), instrument, optics)
+            own = _water(mean(depth), channel_flags == 0, mass, paths.water.mean(axis=0), instrument, optics)
             gases = gases._replace(water_cm=gases.water_cm.replaced(own, Source.RETRIEVED))
         depth = depth - _vapour_depth(paths, gases, optics)
 
     columns = optics.aerosol
-    burst = burst_statistics(depth[:, :, columns], signal[:, :, columns], scans.count)
+    burst = burst_statistics(depth[:, :, columns], signal[:, :, columns])
     channel_flags, rayleigh = channel_flags[:, columns], rayleigh[:, columns]
     correction = circumsolar_correction(burst.aod, mass, instrument, optics.wavelength_nm[columns])
     aod = burst.aod + correction
     terms = uncertainty.Terms(aod, rayleigh, burst.standard_error, correction, v0_uncertainty[:, columns], mass)
-    mean_sky = sun.SkyPosition(scans.mean(zenith), sky.azimuth_deg[0], sky.hour_angle_deg[0], sky.distance_au[0])
+    mean_sky = sun.SkyPosition(zenith.mean(axis=0), sky.azimuth_deg[0], sky.hour_angle_deg[0], sky.distance_au[0])
     dark = no_beam(scans.signal, transmittance, channel_flags, instrument, optics)
     return Retrieval(
-        wavelength_nm=optics.wavelength_nm[columns],
         aod=aod,
         uncertainty=uncertainty.combined(terms, gases, optics, instrument, scans.body),
         range=burst.range,
@@ -171,6 +158,10 @@ def retrieve(
         air_mass=mass,
         sky=mean_sky,
         atmosphere=gases,
+        temperature_c=scans.temperature_c,
+        latitude=scans.latitude,
+        longitude=scans.longitude,
+        altitude_m=scans.altitude_m,
         flags=_observation_flags(mass, mean_sky.zenith_deg, dark, v0[:, columns]),
         channel_flags=channel_flags | (aod < LOWEST_AOD) * int(ChannelFlag.NEGATIVE_AOD),
         remarks=scans.remarks | remarks | gases.implausible_pressure * int(Remark.IMPLAUSIBLE_PRESSURE),

@@ -1,4 +1,4 @@
-"""Pressure and gases at each observation: a recent measurement, else the fallback, else a climatology."""
+"""Pressure and gases at each observation: a recent measurement, else a model, the fallback or a climatology."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from aodstream.arrays import Floats, Ints, Mask
 from aodstream.config.instrument import Broadband, Station
 from aodstream.model.flags import Source
+from aodstream.model.messages import MODELLED
 from aodstream.model.series import Series
 from aodstream.physics import air, gases
 from aodstream.retrieval.scans import Scans
@@ -46,6 +47,8 @@ def atmosphere(scans: Scans, station: Station, ancillary: Mapping[str, Series], 
         return Amount(np.full(len(unknown), value, float), np.full(len(unknown), int(source)), unknown)
 
     def measured(name: str, otherwise: Amount) -> Amount:
+        if MODELLED + name in ancillary:
+            otherwise = otherwise.replaced(recent(MODELLED + name)[0], Source.MODEL)
         if name not in ancillary:
             return otherwise
         value, age = recent(name)
@@ -56,20 +59,25 @@ def atmosphere(scans: Scans, station: Station, ancillary: Mapping[str, Series], 
     pressure = assumed(station.pressure_hpa, home)
     pressure = pressure._replace(value=pressure.value * standard / home)
     implausible = np.zeros(len(unknown), bool)
-    for reading in (recent("pressure_hpa")[0] * standard / home, scans.pressure_hpa):
+    at_station = {MODELLED + "pressure_hpa": Source.MODEL, "pressure_hpa": Source.MEASURED}
+    readings = [(recent(name)[0] * standard / home, source) for name, source in at_station.items() if name in ancillary]
+    for reading, source in (*readings, (scans.pressure_hpa, Source.MEASURED)):
         off = np.abs(reading / standard - 1) > PRESSURE_TOLERANCE
-        pressure = pressure.replaced(np.where(off, np.nan, reading), Source.MEASURED)
+        pressure = pressure.replaced(np.where(off, np.nan, reading), source)
         implausible |= off
 
-    water = assumed(station.water_cm, gases.climatological_water_cm(station.latitude, station.altitude_m))
+    water = assumed(station.water_cm, gases.climatological_water_cm(scans.latitude, scans.altitude_m))
     if "relative_humidity_pct" in ancillary:
         vapour = gases.vapour_pressure_hpa(recent("air_temperature_c")[0], recent("relative_humidity_pct")[0])
         water = water.replaced(site.water_cm_per_hpa * vapour + site.water_offset_cm, Source.HUMIDITY)
 
-    ozone = gases.climatological_ozone_du(scans.time, station.latitude) if station.ozone_du is None else 0.0
+    usual_ozone = gases.climatological_ozone_du(scans.time, scans.latitude) if station.ozone_du is None else 0.0
+    ozone = measured("ozone_du", assumed(station.ozone_du, usual_ozone))
+    if "retrieved_ozone_du" in scans.readings:
+        ozone = ozone.replaced(scans.readings["retrieved_ozone_du"], Source.RETRIEVED)
     return Atmosphere(
         pressure,
-        measured("ozone_du", assumed(station.ozone_du, ozone)),
+        ozone,
         measured("no2_du", assumed(station.no2_du, gases.CLIMATOLOGICAL_NO2_DU)),
         measured("water_cm", water),
         implausible,

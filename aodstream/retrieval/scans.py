@@ -1,6 +1,6 @@
 """Observations as arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,34 +10,30 @@ from aodstream.config.instrument import Station
 from aodstream.model.flags import Remark
 from aodstream.model.limits import LARGEST_NUMBER
 from aodstream.model.messages import Observation
-from aodstream.model.times import Body
 
 
 @dataclass(frozen=True)
 class Scans:
-    """Sorted by time. `signal` is by scan, observation and channel; short bursts are padded with NaN."""
+    """Bursts of one length, sorted by time. `signal` is by scan, observation and channel."""
 
-    body: Body
+    body: str
     time: Floats
     signal: Floats
-    count: Ints  # scans in each burst
     temperature_c: Floats
     pressure_hpa: Floats
     latitude: Floats
     longitude: Floats
     altitude_m: Floats
     remarks: Ints
-
-    def mean(self, values: Floats) -> Floats:
-        """Over each burst, of values by scan and observation."""
-        real = np.arange(len(self.signal))[:, None] < self.count
-        return np.asarray((values * (real / self.count)).sum(axis=0))
+    readings: dict[str, Floats]
+    stars: tuple[str, ...]
 
 
 def _merit(observation: Observation) -> tuple[int, int, bytes]:
-    extras = np.array(observation[4:], float)
+    readings = sorted((observation.readings or {}).items())
+    extras = np.array([*observation[4:10], *(value for _, value in readings)], float)
     usable = int((np.frombuffer(observation.signals) > 0).sum())
-    return usable, int(np.isfinite(extras).sum()), observation.signals + extras.tobytes()
+    return usable, int(np.isfinite(extras).sum()), observation.signals + extras.tobytes() + observation.star.encode()
 
 
 def distinct(observations: Iterable[Observation]) -> list[Observation]:
@@ -57,16 +53,16 @@ def distinct(observations: Iterable[Observation]) -> list[Observation]:
     return [by_time[time] for time in sorted(by_time)]
 
 
-def stack(observations: list[Observation], station: Station) -> Scans:
-    """From distinct observations of one body. One without a position of its own is at the station."""
-    times, bodies, signals, counts, *extras, remarks = zip(*observations, strict=True)
-    longest = max(counts)
-    if min(counts) == longest:
-        signal = np.frombuffer(b"".join(signals)).reshape(len(times), longest, -1)
-    else:
-        signal = np.full((len(times), longest, len(signals[0]) // 8 // counts[0]), np.nan)
-        for row, (data, count) in enumerate(zip(signals, counts, strict=True)):
-            signal[row, :count] = np.frombuffer(data).reshape(count, -1)
+def readings_of(observations: Sequence[Observation]) -> dict[str, Floats]:
+    """Those that any of them has."""
+    names = sorted({name for each in observations if each.readings for name in each.readings})
+    return {name: np.array([(each.readings or {}).get(name, np.nan) for each in observations]) for name in names}
+
+
+def stack(observations: Sequence[Observation], station: Station) -> Scans:
+    """From distinct observations of one body and length of burst. One without a position is at the station."""
+    times, bodies, signals, counts, *extras, remarks, _, stars, _ = zip(*observations, strict=True)
+    signal = np.frombuffer(b"".join(signals)).reshape(len(times), counts[0], -1)
     signal = np.where(np.abs(signal) >= LARGEST_NUMBER, 0, signal)  # no number at all: a bad signal
     values = np.array(extras)
     home = [[station.latitude], [station.longitude], [station.altitude_m]]
@@ -75,11 +71,12 @@ def stack(observations: list[Observation], station: Station) -> Scans:
         bodies[0],
         np.array(times),
         np.ascontiguousarray(signal.transpose(1, 0, 2)),
-        np.array(counts),
         values[0],
         values[1],
         latitude,
         longitude,
         altitude_m,
         np.array(remarks),
+        readings_of(observations),
+        stars,
     )

@@ -6,12 +6,10 @@ import numpy as np
 
 from aodstream.arrays import Floats, Ints, Mask, mean
 from aodstream.config.instrument import Instrument
+from aodstream.model.bodies import BODIES
 from aodstream.model.flags import ChannelFlag
 from aodstream.retrieval.optics import Optics
 from aodstream.retrieval.scans import Scans
-
-EXTINCTION_LIMIT = 1500  # AERONET V3: a signal under V0 / 1500 is no measurement of the beam
-SHORTEST_LUNAR_NM = 400  # moonlight is too faint below
 
 
 class Burst(NamedTuple):
@@ -24,11 +22,11 @@ class Burst(NamedTuple):
     variability: Floats  # σ / mean of the signals
 
 
-def burst_statistics(depth: Floats, signal: Floats, count: Ints) -> Burst:
+def burst_statistics(depth: Floats, signal: Floats) -> Burst:
     aod, level = mean(depth), mean(signal)
     return Burst(
         aod,
-        np.sqrt(mean((depth - aod) ** 2) / np.maximum(count - 1, 1)[:, None]),
+        np.sqrt(mean((depth - aod) ** 2) / max(len(depth) - 1, 1)),
         np.fmax.reduce(depth) - np.fmin.reduce(depth),
         level,
         np.sqrt(mean((signal - level) ** 2)) / np.where(level > 0, level, np.nan),
@@ -37,9 +35,8 @@ def burst_statistics(depth: Floats, signal: Floats, count: Ints) -> Burst:
 
 def signal_flags(scans: Scans, transmittance: Floats, v0: Floats, instrument: Instrument, optics: Optics) -> Ints:
     lowest, highest = np.fmin.reduce(scans.signal), np.fmax.reduce(scans.signal)
-    faint = ((transmittance > 0) & (transmittance < 1 / EXTINCTION_LIMIT)).any(axis=0)
-    if scans.body == "moon":
-        faint |= optics.wavelength_nm < SHORTEST_LUNAR_NM
+    faint = ((transmittance > 0) & (transmittance < 1 / instrument.extinction_limit)).any(axis=0)
+    faint |= optics.wavelength_nm < BODIES[scans.body].shortest_nm
     return np.asarray(
         np.isnan(lowest) * int(ChannelFlag.MISSING)
         | (lowest <= 0) * int(ChannelFlag.BAD_SIGNAL)

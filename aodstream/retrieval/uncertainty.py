@@ -6,18 +6,17 @@ import numpy as np
 
 from aodstream.arrays import Floats
 from aodstream.config.instrument import Instrument
-from aodstream.model.times import Body
+from aodstream.model.bodies import BODIES
 from aodstream.retrieval.atmosphere import Atmosphere
 from aodstream.retrieval.optics import Optics
 
-# Relative uncertainty of each input, indexed by Source: climatology, fallback, measured, retrieved, humidity.
-PRESSURE = np.array([0.01, 0.008, 0.001])
-OZONE = np.array([0.10, 0.10, 0.03])
-NO2 = np.array([1.5, 0.6, 0.1])
-WATER = np.array([0.7, 0.5, 0.1, 0.1, 0.25])
+# Relative uncertainty of each input, by Source: climatology, fallback, measured, retrieved, humidity, model.
+PRESSURE = np.array([0.01, 0.008, 0.001, np.nan, np.nan, 0.002])
+OZONE = np.array([0.10, 0.10, 0.03, 0.01, np.nan, 0.05])
+NO2 = np.array([1.5, 0.6, 0.1, np.nan, np.nan, 0.5])
+WATER = np.array([0.7, 0.5, 0.1, 0.1, 0.25, 0.2])
 
 AIR_MASS_PER_UNIT = 0.001  # relative, per air mass above 1: aerosol height, refraction, timing
-LUNAR_IRRADIANCE = 0.02
 CIRCUMSOLAR = 0.5  # of the correction
 BROADBAND_MODEL = (0.02, 0.08)  # absolute and relative (Kannel 2012, table 3)
 
@@ -33,10 +32,10 @@ class Terms(NamedTuple):
     air_mass: Floats
 
 
-def combined(terms: Terms, gases: Atmosphere, optics: Optics, instrument: Instrument, body: Body) -> Floats:
+def combined(terms: Terms, gases: Atmosphere, optics: Optics, instrument: Instrument, body: str) -> Floats:
     aod, rayleigh, scan_scatter, circumsolar, v0_uncertainty, air_mass = terms
     mass, columns = air_mass[:, None], optics.aerosol
-    response = v0_uncertainty**2 + (instrument.noise_pct / 100) ** 2 + (body == "moon") * LUNAR_IRRADIANCE**2
+    response = v0_uncertainty**2 + (instrument.noise_pct / 100) ** 2 + BODIES[body].brightness_uncertainty ** 2
     variance = (
         response / mass**2
         + (rayleigh * PRESSURE[gases.pressure_hpa.source][:, None]) ** 2

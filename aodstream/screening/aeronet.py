@@ -8,7 +8,7 @@ from aodstream.physics import spectra
 from aodstream.screening.registry import Stage, cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
-ANGSTROM_RANGE = (-1, 3)
+ANGSTROM_RANGE = (-1, 4)  # HARMONIA says 3, but AERONET's screened files keep exponents up to 3.99
 # AERONET's screened files keep lone points, and days of one or two, only where the spectrum is this steep.
 SURELY_AEROSOL_ANGSTROM = 1
 ROLLING_SPAN_S = 120  # three one-minute samples; a longer span widens the limit in proportion
@@ -23,8 +23,7 @@ def air_mass(scene: Scene, clear: Mask) -> Verdict:
 @cloud_test(Flag.SIGNAL_VARIABILITY)
 def signal_variability(scene: Scene, clear: Mask) -> Verdict:
     """A burst's signals vary by more than 16 % in some channel. The InGaAs twin does not count."""
-    counted = [name != "1020i" for name in scene.instrument.aerosol_channels]
-    return Verdict((scene.variability[:, counted] > 0.16).any(axis=1), scene.scans > 1)
+    return Verdict((scene.variability[:, scene.counted] > 0.16).any(axis=1), scene.scans > 1)
 
 
 def triplet_ranges(scene: Scene) -> tuple[Floats, Floats]:

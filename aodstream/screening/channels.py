@@ -8,6 +8,18 @@ from aodstream.physics import spectra
 from aodstream.screening.aeronet import ANGSTROM_RANGE
 
 GROSS_ERROR = 0.15  # in m × AOD
+# The range of a burst's AODs beyond which a channel is blanked: 0.03 + 0.2 AOD (Giles et al. 2019, as recalled).
+BAD_SCAN_RANGE, BAD_SCAN_SHARE = 0.03, 0.2
+BAD_SCAN_RATIO = 5  # to the typical channel's range, which cloud would raise as well
+
+
+def bad_scan(aod: Floats, burst_range: Floats, noise: Floats) -> Mask:
+    """A channel whose scans disagree, in a burst that is steady in most of the others."""
+    burst_range = np.where(np.isnan(aod), np.nan, burst_range)
+    wide = burst_range > BAD_SCAN_RANGE + BAD_SCAN_SHARE * np.maximum(aod, 0) + 3 * noise[:, None]
+    if not wide.any():
+        return wide
+    return np.asarray(wide & (burst_range > BAD_SCAN_RATIO * median(burst_range, axis=1)[:, None]))
 
 
 def twin_mismatch(aod: Floats, air_mass: Floats, wavelength_nm: Floats, instrument: Instrument) -> Mask:

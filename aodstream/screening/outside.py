@@ -3,6 +3,7 @@
 import numpy as np
 
 from aodstream.arrays import Floats, Mask, matched
+from aodstream.model.bodies import BODIES
 from aodstream.model.flags import Flag
 from aodstream.physics import air, sun
 from aodstream.screening.registry import cloud_test
@@ -36,7 +37,7 @@ def ghi_not_clear(scene: Scene, clear: Mask) -> Verdict:
     import pandas as pd
     from pvlib import clearsky
 
-    if "ghi_wm2" not in scene.ancillary or scene.body == "moon":
+    if "ghi_wm2" not in scene.ancillary or BODIES[scene.body].by_night:
         return scene.stand_aside
     minutes = np.arange(scene.time[0] // 60 - 10, scene.time[-1] // 60 + 11) * 60
     ghi = matched(*scene.ancillary["ghi_wm2"], minutes, 45)

@@ -1,6 +1,6 @@
 """What a cloud test sees, and what it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,8 +9,8 @@ import numpy as np
 
 from aodstream.arrays import Floats, Ints, Mask, median
 from aodstream.config.instrument import Instrument, Station
+from aodstream.model.messages import Aureole
 from aodstream.model.series import Series
-from aodstream.model.times import Body
 from aodstream.physics import spectra
 
 
@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
 class Scene:
     """Consecutive observations of one instrument. `aod` is NaN where a channel measured no beam."""
 
-    body: Body
+    body: str
     time: Floats
     air_mass: Floats
     wavelength_nm: Floats
@@ -38,6 +38,14 @@ class Scene:
     instrument: Instrument
     station: Station
     ancillary: Mapping[str, Series]
+    uncertainty: Floats
+    readings: Mapping[str, Floats]  # those that the instrument sent
+    aureoles: Sequence[Aureole]  # of the whole day, and only once it settles
+
+    @cached_property
+    def counted(self) -> list[bool]:
+        """By channel: the tests of bursts take it into account."""
+        return [self.instrument.channels[name].in_cloud_tests for name in self.instrument.aerosol_channels]
 
     @cached_property
     def nothing(self) -> Mask:
@@ -67,7 +75,7 @@ class Scene:
     def cloud_channels(self) -> Mask:
         """Those from 675 to 1020 nm, where cloud stands out from fine aerosol; without such, all."""
         red = (self.wavelength_nm > 660) & (self.wavelength_nm < 1100)
-        red &= np.array([name != "1020i" for name in self.instrument.aerosol_channels]) | (red.sum() < 2)
+        red &= np.array(self.counted) | (red.sum() < 2)
         return red if red.any() else np.ones(len(red), bool)
 
 

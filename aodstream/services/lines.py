@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from functools import lru_cache
 
 import numpy as np
 import orjson
@@ -11,7 +12,9 @@ import orjson
 from aodstream.arrays import Floats
 from aodstream.model.alerts import Alert
 from aodstream.model.flags import ChannelFlag, Flag, names
+from aodstream.model.messages import READINGS
 from aodstream.model.results import OBSERVATION_VARIABLES, Results
+from aodstream.model.summary import Summary
 
 Field = float | int | bool | str | None
 
@@ -32,6 +35,9 @@ def _field(value: Field) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
     return f"{value}i" if isinstance(value, int) else repr(float(value or 0))
+
+
+_quoted = lru_cache(maxsize=4096)(_field)
 
 
 def point(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Field], time: float) -> str:
@@ -59,22 +65,24 @@ def result_lines(results: Results) -> list[str]:
         (f"aod,channel={_tag(name)},{tags} ", f"wavelength_nm={nm!r},{common}")
         for name, nm in zip(results.channels, results.wavelength_nm, strict=True)
     ]
-    numbers = iter(_texts(np.column_stack([results[name] for name in _NUMBERS])))
+    numbered = [*_NUMBERS, *(name for name in READINGS if name in results.columns)]
+    numbers = iter(_texts(np.column_stack([results[name] for name in numbered])))
     values = zip(
         *(_texts(results[name]) for name in _CHANNEL_NUMBERS), results.channel_flags.ravel().tolist(), strict=True
     )
     texts = results.texts()
+    quoted = {name: list(map(_quoted, column)) for name, column in texts.items()}
     lines = []
     for row, (time, calibrated) in enumerate(
         zip(results.time.tolist(), results["calibration_time"].tolist(), strict=True)
     ):
         stamp, flags = round(time * 1000), texts["flags"][row]
         clear = "false" if flags else "true"
-        own = dict(zip(_NUMBERS, numbers, strict=False))
+        own = dict(zip(numbered, numbers, strict=False))
         own["calibration_time"] = repr(calibrated) if calibrated == calibrated else "null"
         fields = ",".join(
             [f"{name}={text}" for name, text in own.items() if text != "null"]
-            + [f'{name}="{column[row]}"' for name, column in texts.items()]
+            + [f"{name}={column[row]}" for name, column in quoted.items()]
         )
         missing = "|".join([name for name, text in own.items() if text == "null"])
         lines.append(
@@ -94,21 +102,30 @@ def result_lines(results: Results) -> list[str]:
     return lines
 
 
-def summary_lines(station: str, instrument: str, noon: float, summary: Mapping[str, Any]) -> list[str]:
-    """A day's health figures, stamped at its solar noon; the Langleys three hours to either side."""
+def channel_lines(results: Results, channels: Iterable[str]) -> list[str]:
+    """Only the `aod` points, of these channels."""
+    heads = tuple(f"aod,channel={_tag(name)}," for name in channels)
+    return [line for line in result_lines(results) if line.startswith(heads)]
+
+
+def summary_lines(station: str, instrument: str, noon: float, summary: Summary) -> list[str]:
+    """A day's figures, stamped at its solar noon; the Langleys three hours to either side."""
     tags = {"station": station, "instrument": instrument}
-    counts: dict[str, Field] = {name: summary["flags"].get(name, 0) for name in (str(f.name).lower() for f in Flag)}
-    lines = [point("day", tags, {"observations": summary["observations"], "clear": summary["clear"]} | counts, noon)]
-    for witness, changes in summary["response_pct"].items():
+    counts: dict[str, Field] = {name: summary.flags.get(name, 0) for name in (str(f.name).lower() for f in Flag)}
+    counts |= {name: getattr(summary, name) for name in ("observations", "clear", "valid", "faulty")}
+    lines = [point("day", tags, counts, noon)]
+    for channel, response in summary.response.items():
+        lines.append(point("response", tags | {"channel": channel, "witness": "combined"}, asdict(response), noon))
+    for witness, changes in summary.response_pct.items():
         for channel, change in changes.items():
             lines.append(
-                point("response", tags | {"channel": channel, "witness": witness}, {"change_pct": float(change)}, noon)
+                point("response", tags | {"channel": channel, "witness": witness}, {"change_pct": change}, noon)
             )
-    for line in summary["langleys"]:
-        time = noon + 3 * 3600 * (-1 if line["half"] == "am" else 1)
-        for channel, change in line["change_pct"].items():
-            fields = {"change_pct": float(change), "v0": float(line["v0"].get(channel, math.nan))}
-            lines.append(point("langley", tags | {"channel": channel, "half": line["half"]}, fields, time))
+    for line in summary.langleys:
+        time = noon + 3 * 3600 * (-1 if line.half == "am" else 1)
+        for channel, change in line.change_pct.items():
+            fields = {"change_pct": change, "v0": line.v0.get(channel)}
+            lines.append(point("langley", tags | {"channel": channel, "half": line.half}, fields, time))
     return lines
 
 

@@ -1,4 +1,4 @@
-"""Results as bytes: a JSON header that names the columns, then their values, little-endian."""
+"""Results as bytes: a JSON header that names the columns and holds those of text, then the numbers, little-endian."""
 
 import struct
 import zlib
@@ -25,7 +25,8 @@ def _expanded(shrunk: bytes) -> list[Any]:
 
 
 def pack(results: Results) -> bytes:
-    columns = results.columns
+    columns = {name: column for name, column in results.columns.items() if column.dtype.kind != "U"}
+    texts = {name: column.tolist() for name, column in results.columns.items() if name not in columns}
     layout = _shrunk(tuple((name, column.dtype.kind, column.ndim) for name, column in columns.items()))
     about = orjson.dumps(
         [
@@ -36,6 +37,7 @@ def pack(results: Results) -> bytes:
             results.wavelength_nm,
             results.settled,
             results.software,
+            texts,
         ]
     )
     values = b"".join(column.astype(f"<{column.dtype.kind}8", copy=False).tobytes() for column in columns.values())
@@ -51,7 +53,7 @@ def pack(results: Results) -> bytes:
 def unpack(data: bytes) -> Results:
     compressed, rows, length = _PREFIX.unpack_from(data)
     about, layout = data[_PREFIX.size : _PREFIX.size + length].split(b"\n", 1)
-    station, instrument, body, channels, wavelength_nm, settled, software = orjson.loads(about)
+    station, instrument, body, channels, wavelength_nm, settled, software, *texts = orjson.loads(about)
     values = data[_PREFIX.size + length :]
     floats = np.frombuffer(zlib.decompress(values) if compressed else values, "<f8")
     views = {"f": floats, "i": floats.view("<i8")}
@@ -60,4 +62,6 @@ def unpack(data: bytes) -> Results:
         stop = start + rows * (len(channels) if dimensions == 2 else 1)
         columns[name] = views[kind][start:stop].reshape(rows, -1) if dimensions == 2 else views[kind][start:stop]
         start = stop
+    if texts:  # format 1 had none
+        columns |= {name: np.array(column, str) for name, column in texts[0].items()}
     return Results(station, instrument, body, tuple(channels), tuple(wavelength_nm), settled, software, columns)

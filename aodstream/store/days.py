@@ -1,12 +1,17 @@
 """Each instrument's days and nights: what is left to do, the results, and the detectors' memory."""
 
 import zlib
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
 import orjson
 
+from aodstream.model.summary import Summary
 from aodstream.store.database import Database
+from aodstream.store.typed import from_json
 
 if TYPE_CHECKING:
     from aodstream.model.results import Results
@@ -60,17 +65,18 @@ class Days:
     def periods(self, stream: str) -> list[int]:
         return [row[0] for row in self.db.rows("SELECT period FROM days WHERE stream = ? ORDER BY period", stream)]
 
-    def next_day(self, stream: str, period: int) -> int | None:
-        sql = "SELECT period FROM days WHERE stream = ? AND period > ? AND period % 2 = 0 ORDER BY period LIMIT 1"
-        following: int | None = self.db.value(sql, stream, period)
-        return following
+    def following(self, stream: str, period: int, wanted: Callable[[int], bool]) -> int:
+        """The first later period that is wanted, or LAST."""
+        sql = "SELECT period FROM days WHERE stream = ? AND period > ? ORDER BY period"
+        with closing(self.db.run(sql, stream, period)) as rows:
+            return next((later for (later,) in rows if wanted(later)), LAST)
 
-    def summaries(self, stream: str, count: int) -> list[tuple[int, dict[str, Any]]]:
-        """Of the latest periods, oldest first."""
-        sql = "SELECT period, summary FROM days WHERE stream = ? ORDER BY period DESC LIMIT ?"
-        return [
-            (period, orjson.loads(summary or "{}")) for period, summary in reversed(self.db.rows(sql, stream, count))
-        ]
+    def summaries(self, stream: str, count: int) -> list[tuple[int, Summary | None]]:
+        """Of the latest periods, oldest first. One that has not been reviewed yet has none."""
+        rows = self.db.rows(
+            "SELECT period, summary FROM days WHERE stream = ? ORDER BY period DESC LIMIT ?", stream, count
+        )
+        return [(period, from_json(Summary, text) if text else None) for period, text in reversed(rows)]
 
     def memory_before(self, stream: str, period: int) -> dict[str, Any] | None:
         sql = (
@@ -88,12 +94,19 @@ class Days:
         self.update(stream, period, memory=data)
         return changed
 
-    def results(self, stream: str, period: int) -> "Results | None":
-        from aodstream.model.results import merge  # here, so that `status` need not wait for numpy
-        from aodstream.store.codec import unpack
+    def parts(self, stream: str, period: int) -> list["Results"]:
+        """As they were stored, each with the names and channels of its time."""
+        from aodstream.store.codec import unpack  # here, so that `status` need not wait for numpy
 
         rows = self.db.rows("SELECT data FROM results WHERE stream = ? AND period = ? ORDER BY id", stream, period)
-        return merge([unpack(row[0]) for row in rows]) if rows else None
+        return [unpack(row[0]) for row in rows]
+
+    def results(self, stream: str, period: int) -> "Results | None":
+        from aodstream.model.results import merge
+
+        parts = self.parts(stream, period)
+        station, instrument = stream.split("/")
+        return replace(merge(parts), station=station, instrument=instrument) if parts else None
 
     def add_rows(self, stream: str, period: int, packed: bytes) -> None:
         """New rows, and new versions of rows."""

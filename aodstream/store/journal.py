@@ -100,8 +100,8 @@ class Journal:
     def purge(self, stream: str, before: float) -> None:
         """Forget a stream's messages up to a time, but for those that also hold later ones."""
         old = "SELECT id FROM filed WHERE stream = ?1 AND time < ?2"
-        later = "SELECT id FROM filed WHERE stream = ?1 AND time >= ?2 AND time < ?2 + 864000"
-        self.db.run(f"DELETE FROM journal WHERE id IN ({old} EXCEPT {later})", stream, before)
+        later = "SELECT id FROM filed WHERE stream = ?1 AND time >= ?2 UNION SELECT id FROM quarantine WHERE early"
+        self.db.run(f"DELETE FROM journal WHERE id IN ({old} EXCEPT SELECT id FROM ({later}))", stream, before)
         self.db.run("DELETE FROM filed WHERE stream = ? AND time < ?", stream, before)
 
     def earliest_time(self, stream: str, start: float = -1e18) -> float | None:
@@ -121,7 +121,7 @@ class Quarantine:
 
     def retry(self, *, only_early: bool = False) -> None:
         """Have its messages read again, under a new configuration or a corrected clock."""
-        self.db.run("INSERT OR IGNORE INTO refile SELECT id FROM quarantine WHERE early = ?", only_early)
+        self.db.run("INSERT OR IGNORE INTO refile SELECT id FROM quarantine WHERE early OR NOT ?", only_early)
 
     def trim(self) -> int:
         """Past the limit, drop the oldest messages of the topic that has most. Returns how many went."""

@@ -69,6 +69,9 @@ class Records:
     def keep_monitor(self, stream: str, monitor: "Monitor") -> None:
         self.db.run("INSERT OR REPLACE INTO monitors VALUES (?, ?)", stream, to_json(monitor).decode())
 
+    def remove_monitor(self, stream: str) -> None:
+        self.db.run("DELETE FROM monitors WHERE stream = ?", stream)
+
     def add_note(self, note: Note) -> None:
         sql = "INSERT INTO notes (instrument, kind, start, end, text, channels) VALUES (?, ?, ?, ?, ?, ?)"
         self.db.run(sql, *note[:-1], json.dumps(note.channels))

@@ -1,17 +1,19 @@
 """What the HTTP server shows, through a read-only connection of its own."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from aodstream.config.settings import Config
+from aodstream.model.bodies import BODIES
 from aodstream.model.errors import InputError
 from aodstream.model.flags import ChannelFlag, names
 from aodstream.model.results import OBSERVATION_VARIABLES
 from aodstream.model.text import brief
-from aodstream.model.times import day_period, iso, period_body, period_date
+from aodstream.model.times import day_period, iso, period_date
 from aodstream.services.clock import Clock
 from aodstream.store import status
 from aodstream.store.database import Database
@@ -58,19 +60,21 @@ class StoreViews:
 
     def days(self, instrument: str) -> list[dict[str, Any]]:
         return [
-            {"date": period_date(period).isoformat(), "body": period_body(period)} | summary
+            {"date": period_date(period).isoformat(), "body": self.config().instruments[instrument].body_in(period)}
+            | (asdict(summary) if summary else {})
             for period, summary in Days(self.db).summaries(self._stream(instrument), DAYS_LISTED)
         ]
 
     def day(self, instrument: str, date_text: str, body: str) -> dict[str, Any]:
         days, stream = Days(self.db), self._stream(instrument)
-        if body not in ("sun", "moon"):
-            raise InputError(f"body {brief(body)} is neither sun nor moon")
+        if body not in BODIES:
+            raise InputError(f"body {brief(body)} is none of {', '.join(BODIES)}")
         if date_text == "latest":
-            period = max((each for each in days.periods(stream) if period_body(each) == body), default=0)
+            body_in = self.config().instruments[instrument].body_in
+            period = max((each for each in days.periods(stream) if body_in(each) == body), default=0)
         else:
             try:
-                period = day_period(date.fromisoformat(date_text)) + (body == "moon")
+                period = day_period(date.fromisoformat(date_text), body)
             except ValueError:
                 raise InputError(f"{brief(date_text)} is neither a date like 2025-07-10 nor 'latest'") from None
         results = days.results(stream, period)

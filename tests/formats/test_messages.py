@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from aodstream.engine.archive import Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
 from aodstream.formats.payloads import parse_payload
 from aodstream.model import limits
@@ -64,7 +65,7 @@ def test_local_time_follows_daylight_saving_and_its_repeated_hour_is_refused():
         (GOOD | {"time": NOON + 3 * 365 * 86400}, "in the future"),
         (GOOD | {"signals": {"501": 1}}, "no known channel"),
         (GOOD | {"signals": [1, 2]}, "needs 'signals'"),
-        (GOOD | {"body": "mars"}, "neither sun nor moon"),
+        (GOOD | {"body": "mars"}, "none of sun, moon, star"),
         ({"time": NOON, "spectrum": {"wavelength_nm": [500, 501], "irradiance": [1]}}, "of one length"),
         (b" " * limits.MESSAGE_BYTES + b"{}", "limit of 1 MiB"),
         (b'{"a":' * 100_000, "limit of 16"),
@@ -146,5 +147,5 @@ def test_any_payload_gives_a_message_or_a_reason_and_any_message_a_result(payloa
     for message in outcome.messages:
         if isinstance(message, Observation):
             photometer = Photometer("one", CONFIG.instruments["one"], CONFIG.stations["here"])
-            results = evaluate(photometer, [message], {}, settled=True)
+            results = evaluate(photometer, [message], Inputs({}), settled=True)
             assert np.isfinite(results["aod"][results.valid]).all()

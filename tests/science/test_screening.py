@@ -57,7 +57,7 @@ def test_with_one_wavelength_the_angstrom_test_stands_aside():
 
 def test_air_mass_and_angstrom_limits():
     assert flagged(sky.observations([-410, -390, -380, -370], scans=3)) == {0: "air_mass"}
-    assert flagged(sky.observations(MINUTES, alpha=0.8 + bump(2.5), scans=3)) == {20: "angstrom"}
+    assert flagged(sky.observations(MINUTES, alpha=0.8 + bump(3.3), scans=3)) == {20: "angstrom"}
 
 
 @pytest.mark.parametrize(
@@ -145,4 +145,5 @@ def test_the_cirrus_test_leaves_a_rise_of_fine_aerosol():
 def test_the_default_screen_catches_cumulus_and_keeps_smoke():
     assert simulated_score("cumulus", {}).missed < 0.02
     assert simulated_score("smoke", {}).rejected < 0.1
-    assert ames_score({}) == (0, 0)
+    # Of the 311 triplets that AERONET rejected, one has a bad scan at 440 nm and nothing else: we flag that channel.
+    assert ames_score({}) == (pytest.approx(1 / 311), 0)

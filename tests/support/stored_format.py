@@ -14,7 +14,8 @@ from pathlib import Path
 from aodstream.alerts.monitor import Monitor
 from aodstream.model import flags
 from aodstream.model.messages import Note
-from aodstream.model.results import CHANNEL_VARIABLES, OBSERVATION_VARIABLES
+from aodstream.model.results import CHANNEL_VARIABLES, OBSERVATION_VARIABLES, READING_VARIABLES
+from aodstream.model.summary import Summary
 from aodstream.simulator.faults import Fault
 from aodstream.simulator.station import SimulatedStation
 from aodstream.simulator.weather import Weather
@@ -29,7 +30,7 @@ from tests.support.pipeline import Rig
 from tests.support.run import run, simulated
 
 FOLDER = Path(__file__).parents[1] / "fixtures/state"
-STATES = (Monitor, Request, Answer)
+STATES = (Monitor, Summary, Request, Answer)
 
 
 def _without_prose(schema):
@@ -47,7 +48,7 @@ def description():
     return {
         "tables": tables,
         "codes": {kind.__name__: " ".join(f"{each.name}={each.value}" for each in kind) for kind in kinds},
-        "variables": sorted(each.name for each in (*OBSERVATION_VARIABLES, *CHANNEL_VARIABLES)),
+        "variables": sorted(each.name for each in (*OBSERVATION_VARIABLES, *READING_VARIABLES, *CHANNEL_VARIABLES)),
         "columns": {name: f"{column.dtype.kind}{column.ndim}" for name, column in results.columns.items()},
         "packing": pack(results)[:5].hex(),
         "states": {state.__name__: json.dumps(_without_prose(adapter(state).json_schema())) for state in STATES},

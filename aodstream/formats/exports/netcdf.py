@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from aodstream.model.bodies import BODIES
 from aodstream.model.errors import InputError, MissingExtraError
 from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
-from aodstream.model.results import CHANNEL_VARIABLES, OBSERVATION_VARIABLES, SOURCE_COLUMNS, Results
+from aodstream.model.results import CHANNEL_VARIABLES, OBSERVATION_VARIABLES, READING_VARIABLES, SOURCE_COLUMNS, Results
 from aodstream.version import __version__
 
 _STANDARD_NAMES = {
@@ -63,7 +64,10 @@ def _define(dataset: Any, first: Results) -> None:
     dataset.createVariable("channel", str, ("channel",))[:] = np.array(first.channels, object)
     described = {"standard_name": "radiation_wavelength", "units": "nm"}
     variable("wavelength", "f8", ("channel",), "Centre wavelength", **described)[:] = first.wavelength_nm
-    for each, dimensions in [*((v, both[:1]) for v in OBSERVATION_VARIABLES), *((v, both) for v in CHANNEL_VARIABLES)]:
+    for each, dimensions in [
+        *((v, both[:1]) for v in (*OBSERVATION_VARIABLES, *READING_VARIABLES)),
+        *((v, both) for v in CHANNEL_VARIABLES),
+    ]:
         made = variable(each.name, "f8", dimensions, each.description, units=each.unit)
         if each.name in _STANDARD_NAMES:
             made.standard_name = _STANDARD_NAMES[each.name]
@@ -78,7 +82,7 @@ def _define(dataset: Any, first: Results) -> None:
             masks = np.array([flag >> shift for flag in own], "i4")
             variable(word, "i4", dimensions, meaning, flag_masks=masks, flag_meanings=meanings)
     coded = dict.fromkeys(SOURCE_COLUMNS, tuple(source.name.lower() for source in Source))
-    for name, values in (coded | {"body": ("sun", "moon"), "valid": ("not_valid", "valid")}).items():
+    for name, values in (coded | {"body": tuple(BODIES), "valid": ("not_valid", "valid")}).items():
         codes = {"flag_values": np.arange(len(values), dtype="i1"), "flag_meanings": " ".join(values)}
         variable(name, "i1", both if name == "valid" else both[:1], name.replace("_", " ").capitalize(), **codes)
 
@@ -95,7 +99,7 @@ def write(path: Path, days: Iterable[Results]) -> int:
                 _define(dataset, day)
             if day.channels != tuple(dataset["channel"][:]):
                 raise InputError("the instrument's channels changed within that period: export each part by itself")
-            extra = {"valid": day.valid, "body": np.full(len(day), day.body == "moon")}
+            extra = {"valid": day.valid, "body": np.full(len(day), list(BODIES).index(day.body))}
             extra |= {word: day.columns[name] >> shift & _WORD_MASK for name in _BITS for word, shift in _words(name)}
             for name, column in (day.columns | extra).items():
                 dataset[name][count : count + len(day)] = column

@@ -1,0 +1,57 @@
+"""The dated blocks of an instrument's settings: calibrations and clock corrections."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from aodstream.config.base import NonNegative, Number, Positive, Settings
+from aodstream.model.times import DAY_S
+
+Wavelength = Annotated[Number, Field(ge=300, le=1700)]
+Offset = Annotated[Number, Field(ge=-1e9, le=1e9)]
+
+
+def _a_date(value: Any) -> Any:
+    if not isinstance(value, date | str):
+        raise ValueError("should be a date and time, like 2024-05-01T18:25:27Z")
+    return value
+
+
+def _in_utc(value: datetime) -> datetime:
+    return value if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+Moment = Annotated[datetime, BeforeValidator(_a_date), AfterValidator(_in_utc)]
+
+
+class Calibration(Settings):
+    time: Moment
+    v0: dict[str, Positive]  # a star photometer's are those of a star of magnitude 0, unless `star` is set
+    wavelength_nm: dict[str, Wavelength] = Field(default_factory=dict)
+    uncertainty_pct: dict[str, NonNegative] = Field(default_factory=dict)
+    interpolate: bool = False
+    filter: Annotated[int, Field(ge=0, le=99, strict=True)] | None = None  # it holds for this attenuation filter only
+    star: str | None = None  # or for this star only
+
+
+class ClockCorrection(Settings):
+    """For stamps, as the logger wrote them, from `start` and before `to`."""
+
+    start: Moment = Field(alias="from")
+    to: Moment | None = None
+    offset_s: Offset = 0
+    drift_s_per_day: Annotated[Number, Field(gt=-DAY_S / 2, lt=DAY_S / 2)] = 0  # the offset grows by this from `start`
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.to is not None and self.to <= self.start:
+            raise ValueError("`to` must lie after `from`")
+        return self
+
+    def at(self, stamp: float) -> float:
+        """What to add to this stamp."""
+        elapsed_s = stamp - self.start.timestamp()
+        if elapsed_s < 0 or (self.to is not None and stamp >= self.to.timestamp()):
+            return 0
+        return self.offset_s + self.drift_s_per_day * elapsed_s / DAY_S

@@ -1,0 +1,18 @@
+"""What an instrument looks at."""
+
+from typing import NamedTuple
+
+
+class Body(NamedTuple):
+    by_night: bool  # its observations belong to nights, which run from noon to noon
+    brightness_uncertainty: float = 0  # relative, of the light that it sends to the top of the atmosphere
+    shortest_nm: float = 0  # it is too faint below
+
+
+SUN, MOON, STAR = "sun", "moon", "star"
+# Exports number them in this order.
+BODIES = {
+    SUN: Body(by_night=False),
+    MOON: Body(by_night=True, brightness_uncertainty=0.02, shortest_nm=400),
+    STAR: Body(by_night=True, brightness_uncertainty=0.01),
+}
