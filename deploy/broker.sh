@@ -1,5 +1,5 @@
 #!/bin/sh
-# Sets up this machine's Mosquitto for aodstream, and adds stations to it. It overwrites no file and no password.
+# Sets up this machine's Mosquitto for aodstream, and adds stations to it. It replaces no file and no password.
 set -eu
 umask 022
 
@@ -9,7 +9,8 @@ fail() {
 }
 
 usage="usage: $0 [--root STAGING_FOLDER] setup HOST_NAME_OR_ADDRESS...
-       $0 [--root STAGING_FOLDER] add STATION"
+       $0 [--root STAGING_FOLDER] add STATION
+       $0 [--root STAGING_FOLDER] upgrade"
 root=""
 if [ "${1:-}" = --root ]; then
     [ -n "${2:-}" ] || fail "$usage"
@@ -17,7 +18,7 @@ if [ "${1:-}" = --root ]; then
     root=${root%/}
     shift 2
 fi
-[ $# -ge 2 ] || fail "$usage"
+[ $# -ge 2 ] || [ "$*" = upgrade ] || fail "$usage"
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "Run this with sudo, or give --root STAGING_FOLDER."
 command -v mosquitto_passwd >/dev/null || fail "Install Mosquitto 2 first."
 
@@ -53,6 +54,19 @@ add_user() {
         "$secret" "$user" "$2"
 }
 
+# The first release gave the daemon its right to read in a "user" section alone, which a reload can take away.
+mend_acl() {
+    rule='pattern read %u/+/+'
+    if [ -e "$own/acl" ] && ! grep -qxF "$rule" "$own/acl"; then
+        printf '\n# So that a reload does not cost an absent daemon its messages.\n%s\n' "$rule" >>"$own/acl"
+        echo "Added '$rule' to $own/acl: each user may read under the topic prefix of its own name."
+        awk '$1 == "user" { user = $2 }
+            $1 == "topic" && $2 != "write" && $2 != "deny" && user != "" && index($NF, user "/") != 1 {
+                print "Warning: a reload can still drop the messages of " user " on " $NF ". Name that user like the topic prefix."
+            }' "$own/acl" >&2
+    fi
+}
+
 case $1 in
 setup)
     shift
@@ -60,6 +74,7 @@ setup)
         fail "Add 'persistence_location FOLDER/' and 'include_dir /etc/mosquitto/conf.d' to $mosquitto/mosquitto.conf."
     "$shipped/certificate.sh" "$own" "$@"
     [ -e "$own/passwd" ] || install -m 600 /dev/null "$own/passwd"
+    mend_acl
     place acl "$own"
     place aodstream.conf "$mosquitto/conf.d"
     place aodstream-listeners.conf "$mosquitto/conf.d"
@@ -78,7 +93,14 @@ add)
     esac
     [ -e "$own/passwd" ] || fail "Run '$0 setup HOST_NAME' first."
     add_user "$2" "station-$2"
+    mend_acl
     [ -n "$root" ] || systemctl reload mosquitto
+    ;;
+upgrade)
+    mend_acl
+    if [ -z "$root" ] && systemctl is-active --quiet mosquitto; then
+        systemctl reload mosquitto
+    fi
     ;;
 *) fail "$usage" ;;
 esac

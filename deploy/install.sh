@@ -29,11 +29,16 @@ case $(realpath "$(command -v "$python")") in
 /home/* | /root/*) [ -n "$root" ] || fail "The service cannot see home directories: set PYTHON=/usr/bin/python3." ;;
 esac
 
+# The extras of the last install stay, and EXTRAS adds to them.
+extras=$({ cat "$venv/extras" 2>/dev/null || true; echo "${EXTRAS:-serial}"; } | tr ', ' '\n\n' | grep . | sort -u | paste -sd ,)
+
 echo "Installing into $venv"
 # After an upgrade of the system's Python, the old venv no longer finds its packages.
 "$venv/bin/python" -c 'import pip' 2>/dev/null || "$python" -m venv --clear "$venv"
 # The service cannot write bytecode, and starts four times slower without it.
-"$venv/bin/python" -m pip install --quiet --disable-pip-version-check --compile "${deploy%/*}[${EXTRAS:-serial}]"
+"$venv/bin/python" -m pip install --quiet --disable-pip-version-check --compile "${deploy%/*}[$extras]"
+echo "$extras" >"$venv/extras"
+echo "sudo EXTRAS={extra} $deploy/install.sh" >"$venv/install-hint"
 mkdir -p "$root/usr/local/bin"
 ln -sfn /opt/aodstream/bin/aodstream "$root/usr/local/bin/aodstream"
 
@@ -45,6 +50,11 @@ install -d -m 700 "$etc/credentials"
 sed -n 's|^LoadCredential=\([^:]*\):.*|\1|p' "$deploy/aodstream.service" | while read -r name; do
     [ -e "$etc/credentials/$name" ] || install -m 600 /dev/null "$etc/credentials/$name"
 done
+
+# What the first release could leave behind: an ACL that loses messages, and a lock that belongs to root.
+[ ! -e "$root/etc/mosquitto/aodstream/acl" ] || "$deploy/broker.sh" ${root:+--root "$root"} upgrade
+state=$root/var/lib/aodstream
+[ ! -f "$state/lock" ] || chown --no-dereference --reference="$state" "$state/lock"
 
 install -D -m 644 -t "$root/etc/systemd/system" "$deploy/aodstream.service" "$deploy/aodstream-publish@.service"
 if [ -z "$root" ] && [ -d /run/systemd/system ]; then

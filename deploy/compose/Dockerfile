@@ -2,7 +2,9 @@ FROM python:3.12.11-slim-bookworm AS build
 COPY pyproject.toml README.md /source/
 COPY aodstream /source/aodstream
 RUN python -m venv /opt/aodstream \
-    && /opt/aodstream/bin/pip install --no-cache-dir --compile "/source[serial,netcdf,moon]"
+    && /opt/aodstream/bin/pip install --no-cache-dir --compile "/source[serial,netcdf,moon]" \
+    && echo "add {extra} to the extras in deploy/compose/Dockerfile, then docker compose up -d --build" \
+        >/opt/aodstream/install-hint
 
 FROM python:3.12.11-slim-bookworm
 # The base image comes without the standard library's bytecode, and the container is read-only.

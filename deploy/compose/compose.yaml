@@ -12,6 +12,8 @@ services:
     <<: *service
     image: eclipse-mosquitto:2.0.22
     entrypoint: ["/bin/sh", "/mosquitto-start.sh"]
+    labels:
+      aodstream.acl: "2" # raised with each change to the ACL, so that an upgrade starts this container anew
     environment:
       MQTT_PASSWORD: ${MQTT_PASSWORD:?run ./setup.sh}
     ports:

@@ -116,6 +116,17 @@ def test_a_second_install_renews_the_units_and_keeps_everything_else(staging):
     assert snapshot(staging) == before
 
 
+def test_an_upgrade_mends_the_acl_keeps_the_owners_rules_and_warns_of_what_it_cannot_mend(staging):
+    acl = staging / "etc/mosquitto/aodstream/acl"
+    acl.parent.mkdir(parents=True)
+    acl.write_text(own := "user aodstream\ntopic read aodstream/+/+\ntopic read lab/+/+")
+    done = run(DEPLOY / "install.sh", "--root", staging, env=os.environ | {"PYTHON": sys.executable})
+    assert re.findall(r"messages of (\S+) on (\S+)\.", done.stderr) == [("aodstream", "lab/+/+")]
+    install(staging)
+    assert acl.read_text().startswith(f"{own}\n")
+    assert acl.read_text().splitlines().count("pattern read %u/+/+") == 1
+
+
 @pytest.fixture
 def compose():
     return yaml.safe_load((DEPLOY / "compose/compose.yaml").read_text())["services"]

@@ -130,6 +130,27 @@ async def test_messages_wait_for_the_daemon_through_a_restart_of_the_broker(brok
     assert received == list(range(2410))
 
 
+RELEASED_ACL = "pattern write aodstream/%u/+\nuser aodstream\ntopic read aodstream/+/+\n"
+
+
+@pytest.mark.parametrize("acl", ["shipped", "released, then upgraded"])
+async def test_messages_wait_for_the_daemon_through_a_restart_and_a_reload(broker, acl):
+    if acl != "shipped":
+        (broker.folder / "etc/mosquitto/aodstream/acl").write_text(RELEASED_ACL)
+    session = {"identifier": "daemon", "clean_session": False}
+    async with broker.client("aodstream", **session) as daemon:
+        await daemon.subscribe("aodstream/+/+", 1)
+    broker.stop()
+    broker.start()
+    assert broker.script("upgrade").returncode == 0
+    broker.reload()
+    async with broker.client("simulated") as station:
+        await station.publish("aodstream/simulated/photometer", "while away", 1)
+        async with broker.client("aodstream", **session) as daemon:
+            await station.publish("aodstream/simulated/photometer", "later", 1)
+            assert await next_payload(daemon) == b"while away"
+
+
 def test_a_publisher_feeds_the_daemon_over_tls_each_with_its_own_password(broker, daemon_for, tmp_path):
     env = {"CREDENTIALS_DIRECTORY": str(broker.credentials)}
     daemon = daemon_for(broker.over_tls("aodstream", "mqtt-password"), env).start()

@@ -1,5 +1,6 @@
 """Real Mosquitto and InfluxDB, each on a free loopback port with its own folder."""
 
+import asyncio
 import json
 import os
 import shutil
@@ -10,6 +11,7 @@ import time
 import urllib.parse
 import urllib.request
 import uuid
+from contextlib import contextmanager
 
 import paho.mqtt.client as paho
 
@@ -28,6 +30,14 @@ def wait_until(condition, timeout_s=30, what="the condition"):
     while not (value := condition()):
         assert time.monotonic() < deadline, f"{what} did not hold within {timeout_s} s"
         time.sleep(0.05)
+    return value
+
+
+async def until(condition, timeout_s=30):
+    """`wait_until`, for a test whose event loop must go on."""
+    async with asyncio.timeout(timeout_s):
+        while not (value := condition()):
+            await asyncio.sleep(0.02)
     return value
 
 
@@ -62,6 +72,11 @@ class Server:
             self.process.send_signal(how)
             self.process.wait(30)
 
+    def reload(self):
+        """As logrotate has Mosquitto do. It handles the signal within a turn of its loop, which lasts 0.1 s."""
+        self.process.send_signal(signal.SIGHUP)
+        time.sleep(0.3)
+
     def __enter__(self):
         return self.start()
 
@@ -70,15 +85,39 @@ class Server:
 
 
 class Mosquitto(Server):
-    def __init__(self, folder):
+    """It asks for no password. `acl` is the text of an ACL file, and `settings` are added to its configuration."""
+
+    def __init__(self, folder, acl=None, settings="max_inflight_messages 1000\n"):
         super().__init__(folder)
-        settings = folder / "mosquitto.conf"
-        settings.write_text(
-            f"listener {self.port} {HOST}\nallow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages 1000\n"
+        if acl is not None:
+            (folder / "acl").write_text(acl)
+            settings += f"acl_file {folder}/acl\n"
+        (folder / "mosquitto.conf").write_text(
+            f"listener {self.port} {HOST}\nallow_anonymous true\nmax_queued_messages 0\n{settings}"
             f"set_tcp_nodelay true\npersistence true\npersistence_location {folder}/\n"
             + ("user root\n" if os.geteuid() == 0 else "")
         )
-        self.command = [program("mosquitto"), "-c", str(settings)]
+        self.command = [program("mosquitto"), "-c", str(folder / "mosquitto.conf")]
+
+    def forget_sessions(self):
+        self.stop()
+        (self.folder / "mosquitto.db").unlink()
+        self.start()
+
+    @contextmanager
+    def rival(self, client_id, username=None):
+        """A client that keeps taking over this session. Yields the list of the messages that it took."""
+        client, taken = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id, clean_session=False), []
+        client.username = username
+        client.on_message = lambda _client, _data, message: taken.append((message.topic, message.payload))
+        client.reconnect_delay_set(0.1, 0.1)
+        client.connect(HOST, self.port)
+        client.loop_start()
+        try:
+            yield taken
+        finally:
+            client.disconnect()
+            client.loop_stop()
 
     def publish(self, messages, retain=False):
         """Pairs of topic and payload (bytes, text, or a dict for JSON). Returns when all are acknowledged."""
