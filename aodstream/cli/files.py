@@ -11,6 +11,7 @@ import typer
 
 from aodstream.cli import common
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, InstrumentName, StationName, say
+from aodstream.model.extras import install_hint
 from aodstream.model.times import iso
 
 
@@ -48,7 +49,7 @@ def process(
         if alert_file:
             alert_file.writelines(json.dumps(alert.as_json(), ensure_ascii=False) + "\n" for alert in raised)
     if counts["moon"]:
-        say(f"{counts['moon']} observations of the Moon have no AOD: pip install 'aodstream[moon]'")
+        say(f"{counts['moon']} observations of the Moon have no AOD: {install_hint('moon')}")
     fired = [alert for alert in raised if alert.state == "firing" and not alert.update]
     for alert in fired[:10] if not alerts else ():
         say(f"{iso(alert.time)[:10]} {alert.kind}: {alert.title}")

@@ -2,13 +2,14 @@
 
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from aodstream.cli import calibrate, demo, export, files, operate, service, setup
 from aodstream.cli.common import say
 from aodstream.model.errors import AodstreamError
+from aodstream.services.systemd import ERROR, with_priority
 from aodstream.version import __version__
 
 app = typer.Typer(
@@ -53,22 +54,22 @@ def _options(
     pass
 
 
+def _fail(message: str, status: int = 1) -> NoReturn:
+    say(with_priority(f"aodstream: {message}", ERROR))
+    sys.exit(status)
+
+
 def main() -> None:
     # Small matrices only: a pool of BLAS threads would cost memory and time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="aodstream")
     except AodstreamError as error:
-        say(f"aodstream: {error}")
-        sys.exit(1)
+        _fail(str(error))
     except OSError as error:
-        say(f"aodstream: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
-        sys.exit(1)
+        _fail(f"{f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
     except Exception as error:
         if os.environ.get("AODSTREAM_DEBUG"):
             raise
-        say(
-            f"aodstream: internal error: {type(error).__name__}: {error}. Set AODSTREAM_DEBUG=1 "
-            "to see where, and please report it"
-        )
-        sys.exit(70)
+        advice = "Set AODSTREAM_DEBUG=1 to see where, and please report it"
+        _fail(f"internal error: {type(error).__name__}: {error}. {advice}", 70)

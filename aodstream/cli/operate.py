@@ -79,21 +79,26 @@ def status(
     quarantine: Annotated[
         int, typer.Option(min=0, metavar="N", help="List so many quarantined messages.")
     ] = LATEST_QUARANTINED,
+    check: Annotated[
+        bool, typer.Option("--check", help="Fail unless the daemon runs, and data and alerts get through.")
+    ] = False,
 ) -> None:
     """Show the daemon, its instruments, the backlog and the quarantine."""
-    from aodstream.operations.status import overview
+    from aodstream.operations.status import overview, require_working
 
     state = overview(common.load(config_path), quarantine)
     if as_json:
         print(json.dumps(state, indent=2))
-        return
-    _print_daemon(state["daemon"])
-    for each in state["quarantined"]:
-        print(printable(f"  {each['received']}  {brief(each['topic'])}  {each['reason']}"))
-    for orphan in state["orphans"]:
-        print(orphan["remark"])
-    print()
-    _print_instruments(state["instruments"])
+    else:
+        _print_daemon(state["daemon"])
+        for each in state["quarantined"]:
+            print(printable(f"  {each['received']}  {brief(each['topic'])}  {each['reason']}"))
+        for orphan in state["orphans"]:
+            print(orphan["remark"])
+        print()
+        _print_instruments(state["instruments"])
+    if check:
+        require_working(state)
 
 
 def _duration_s(text: str) -> float:

@@ -1,15 +1,19 @@
 """`status` and `alerts`: what the state directory says, with or without a running daemon. It imports nothing heavy."""
 
 import time
+from datetime import datetime
 from typing import Any
 
 from aodstream.config.settings import Config
+from aodstream.model.errors import ServiceError
 from aodstream.model.times import iso
 from aodstream.store.database import Database, is_owned
 from aodstream.store.journal import Quarantine
 from aodstream.store.records import Records
 from aodstream.store.renames import orphans
 from aodstream.store.status import firing_alerts, status
+
+NO_SIGN_OF_LIFE_S = 180  # the daemon stores one every minute
 
 
 def overview(config: Config, quarantined: int) -> dict[str, Any]:
@@ -29,6 +33,21 @@ def overview(config: Config, quarantined: int) -> dict[str, Any]:
         ]
         orphaned = [orphan._asdict() | {"remark": orphan.remark} for orphan in orphans(config, db)]
         return status(config, db, time.time(), daemon) | {"quarantined": messages, "orphans": orphaned}
+
+
+def require_working(state: dict[str, Any]) -> None:
+    """Raises ServiceError unless this `overview` shows a live daemon with no `delivery` alert."""
+    daemon = state["daemon"]
+    if not daemon["running"]:
+        raise ServiceError("the daemon is not running")
+    alive_at = daemon.get("alive_at")
+    if alive_at and abs(time.time() - datetime.fromisoformat(alive_at).timestamp()) > NO_SIGN_OF_LIFE_S:
+        raise ServiceError(f"the daemon has stored no sign of life since {alive_at}: it hangs, or the disk is full")
+    if not daemon["connected"]:
+        raise ServiceError(f"the daemon is not subscribed: {daemon['troubles'].get('broker') or 'it is starting'}")
+    for alert in state["alerts"]:
+        if alert["kind"] == "delivery":
+            raise ServiceError(f"{alert['summary']}. {alert['evidence']['seen']}")
 
 
 def firing(config: Config, instrument: str | None) -> list[dict[str, Any]]:

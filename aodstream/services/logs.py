@@ -3,18 +3,32 @@
 import logging
 import sys
 from contextlib import suppress
+from functools import partial
 
 import structlog
 
+from aodstream.services import systemd
+
+
+def _write(message: str, priority: int) -> None:
+    """A log that cannot be written, as on a full disk, must not stop the daemon."""
+    with suppress(OSError):
+        print(systemd.with_priority(message, priority), file=sys.stderr, flush=True)
+
 
 class _Writer:
-    """A log that cannot be written, as on a full disk, must not stop the daemon."""
+    """For structlog, which calls the method that is named after the level."""
 
-    def msg(self, message: str) -> None:
-        with suppress(OSError):
-            print(message, file=sys.stderr, flush=True)
+    info = staticmethod(partial(_write, priority=systemd.INFO))
+    warning = staticmethod(partial(_write, priority=systemd.WARNING))
+    error = exception = staticmethod(partial(_write, priority=systemd.ERROR))
 
-    info = warning = error = exception = msg
+
+class _Handler(logging.Handler):
+    """For the libraries' warnings and errors."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _write(self.format(record), systemd.ERROR if record.levelno >= logging.ERROR else systemd.WARNING)
 
 
 def configure(level: int = logging.INFO) -> None:
@@ -30,6 +44,6 @@ def configure(level: int = logging.INFO) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=lambda *_: _Writer(),
     )
-    handler = logging.StreamHandler()
+    handler = _Handler()
     handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=shared))
     logging.basicConfig(level=max(level, logging.WARNING), handlers=[handler], force=True)

@@ -12,6 +12,7 @@ from typing import IO, Any, Literal, Self
 
 from aodstream.model.errors import StoreBusyError, StoreError, StoreWriteError
 from aodstream.store.migrations import FORMAT_VERSION, migrate
+from aodstream.store.ownership import hand_back, wrong_owner
 
 FILE_NAME = "aodstream.sqlite"
 APPLICATION_ID = int.from_bytes(b"AODS")
@@ -28,7 +29,8 @@ def _damaged(path: Path, detail: object) -> StoreError:
 
 
 def _lock(folder: Path) -> IO[bytes]:
-    file = (folder / "lock").open("ab")
+    # Reading is enough for a lock, so one that root has made stops nobody.
+    file = os.fdopen(os.open(folder / "lock", os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o666), "rb")
     for _ in range(5):  # `is_owned` holds it for an instant
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -116,8 +118,12 @@ class Database:
             if self._lock:
                 self._lock.close()
             if isinstance(error, OSError):
-                raise StoreError(f"cannot use the state directory {folder}: {error.strerror}") from None
+                reason = wrong_owner(self.path) or error.strerror
+                raise StoreError(f"cannot use the state directory {folder}: {reason}") from None
             raise
+        finally:
+            if mode != "read":
+                hand_back(self.path)
 
     def _open(self, folder: Path, mode: Mode) -> None:
         if mode == "own":
