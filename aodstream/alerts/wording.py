@@ -103,6 +103,24 @@ WORDINGS = {
         "a stopped broker, wrong credentials, an expired certificate",
         ("`aodstream check`", "the broker's log"),
     ),
+    ("delivery", "client_id"): Wording(
+        "critical",
+        "another client seems to take the daemon's messages, since {since}",
+        "a second daemon with the same client id, such as one started on a backup; or a very unsteady network",
+        ("the broker's log, for the other's address", "stop it", "`publish` the files since then again"),
+    ),
+    ("delivery", "unreadable"): Wording(
+        "critical",
+        "the broker withholds the daemon's messages, since {since}",
+        "an ACL that does not let the daemon's user read. The broker drops the messages meanwhile",
+        ("`aodstream check`", "the broker's ACL", "`publish` the files since then again"),
+    ),
+    ("delivery", "session"): Wording(
+        "critical",
+        "the broker had forgotten the daemon's session, and messages may be lost",
+        "a broker without persistence, a session that expired, another client with the same id",
+        ("`publish` the files of that time again", "the broker's persistence and session expiry"),
+    ),
     ("delivery", "influxdb"): Wording(
         "warning",
         "InfluxDB has taken nothing since {since}",
@@ -114,6 +132,24 @@ WORDINGS = {
         "a day could not be computed",
         "a defect in aodstream. The messages are safe in the journal",
         ("the log, for the error to report", "`aodstream reprocess` after an upgrade"),
+    ),
+    ("delivery", "rejected"): Wording(
+        "warning",
+        "InfluxDB has refused results since {since}",
+        "results older than the bucket's retention, a field that the bucket holds with another type",
+        ("the bucket's retention", "other writers to the bucket", "then `aodstream reprocess`"),
+    ),
+    ("delivery", "notify"): Wording(
+        "warning",
+        "alerts have not reached a target since {since}",
+        "a wrong address or token, a server that is down. Its notifications wait",
+        ("`aodstream check`", "`alerts.notify`"),
+    ),
+    ("delivery", "notify_refused"): Wording(
+        "warning",
+        "a target refused a notification",
+        "a limit on a message's length or characters, a spam filter",
+        ("`aodstream alerts --history 20`, for what it said", "that service's limits"),
     ),
     ("high_aod", "high"): Wording(
         "info", "AOD has reached {size:.2f}", "smoke, dust or haze", ("the sky, and satellite images",)

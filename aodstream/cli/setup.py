@@ -59,6 +59,7 @@ def check(
     config_path: ConfigPath = DEFAULT_CONFIG,
     offline: Annotated[bool, typer.Option("--offline", help="Check the configuration alone.")] = False,
     notify: Annotated[bool, typer.Option(help="Send a test notification.")] = True,
+    publisher: Annotated[bool, typer.Option("--publisher", help="Check only what `publish` needs.")] = False,
 ) -> None:
     """Test the configuration, the broker, InfluxDB and the notifications."""
     config = common.load(config_path)
@@ -68,7 +69,7 @@ def check(
 
     async def report() -> int:
         failures = 0
-        async for level, text in findings(config, offline=offline, notify=notify):
+        async for level, text in findings(config, offline=offline, notify=notify, publisher=publisher):
             print(printable(f"{level:5} {text}"), flush=True)
             failures += level == "FAIL"
         return failures

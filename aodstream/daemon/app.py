@@ -5,7 +5,6 @@ import gc
 import secrets
 import signal
 import time
-from collections import deque
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack, suppress
 from typing import Any
@@ -17,16 +16,17 @@ from aodstream.daemon import delivery, fingerprints
 from aodstream.daemon.alerting import DAEMON
 from aodstream.daemon.disk import DiskWatch
 from aodstream.daemon.housekeeping import Housekeeping
+from aodstream.daemon.notifier import Notifier
 from aodstream.daemon.pipeline import Pipeline
+from aodstream.daemon.receiver import Receiver
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.daemon.setup import Setup
 from aodstream.model.alerts import Alert
-from aodstream.model.errors import AodstreamError, ConfigError, ServiceError, StoreWriteError
+from aodstream.model.errors import AodstreamError, ConfigError, StoreWriteError
 from aodstream.model.results import Results
-from aodstream.services import mqtt, systemd
-from aodstream.services.backoff import Backoff
+from aodstream.model.times import iso
+from aodstream.services import systemd
 from aodstream.services.clock import Clock
-from aodstream.services.influx import InfluxError
 from aodstream.store.database import Database
 from aodstream.store.journal import Journal
 from aodstream.store.outbox import Notifications, Outbox
@@ -55,12 +55,11 @@ class Daemon:
         self.service_faults = ServiceFaults(self.clock)
         self.disk = DiskWatch(self.service_faults)
         self.http_port = 0
-        self.listening_since: float | None = None
+        self.receiver: Receiver | None = None
         self.stopping = asyncio.Event()
         self._reload_wanted = False
         self._work, self._outgoing = asyncio.Event(), asyncio.Event()
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._uncommitted: list[mqtt.Message] = []
         self._progress_at = time.monotonic()
         self._failure: BaseException | None = None
         self.reload_error: str | None = None
@@ -70,11 +69,8 @@ class Daemon:
         async with AsyncExitStack() as stack:
             self.db = stack.enter_context(Database(config.state_dir, "own"))
             self._new_pipeline()
-            if carried := self.pipeline.alerting.monitors[DAEMON].lifecycle.firing.get("delivery"):
-                parts = ("broker", "influxdb") if config.influxdb else ("broker",)
-                self.service_faults.carry_over(
-                    [cause for cause in carried.evidence["causes"] if cause in parts], carried.since
-                )
+            self.receiver = Receiver(self.db, lambda: self.setup, self.service_faults, self.disk, self._work.set)
+            self._carry_over_faults()
             if config.http.listen:
                 reader = stack.enter_context(Database(config.state_dir, "read"))
                 views = StoreViews(reader, self.clock, lambda: self.setup.config, self.facts, self.trouble)
@@ -98,6 +94,14 @@ class Daemon:
         if self._failure:
             raise self._failure
 
+    def _carry_over_faults(self) -> None:
+        """Those that the new process will either see again or see mended."""
+        alert = self.pipeline.alerting.monitors[DAEMON].lifecycle.firing.get("delivery")
+        parts = [("broker", ""), ("unreadable", ""), ("influxdb", "")]
+        for cause, which in parts + [("notify", target.key) for target in self.setup.targets]:
+            if alert and cause in alert.evidence["causes"]:
+                self.service_faults.carry_over(cause, alert.since, which)
+
     async def _stop(self) -> None:
         """Stop receiving, and give what is under way a moment. Whatever is left is safe in the store."""
         systemd.notify("STOPPING=1")
@@ -107,7 +111,7 @@ class Daemon:
             while (
                 not self._failure
                 and time.monotonic() < deadline
-                and not self.service_faults.current().keys() - {"broker"}
+                and not self.service_faults.current().keys() & {"disk", "influxdb", "processing"}
             ):
                 if not (Journal(self.db).backlog() or (self.setup.writer and Outbox(self.db).count())):
                     break
@@ -134,25 +138,18 @@ class Daemon:
             _, tasks = await asyncio.wait(tasks, timeout=1)
 
     def _start_delivery(self) -> None:
-        def report(error: InfluxError | None) -> None:
-            if error is None:
-                self.service_faults.clear("influxdb")
-            else:
-                self.service_faults.report(
-                    "influxdb", error, 0 if error.misconfigured else self.setup.config.alerts.delivery_after_s
-                )
-
+        faults, patience_s = self.service_faults, self.setup.config.alerts.delivery_after_s
         if self.setup.writer:
-            self._start(
-                "to influxdb", delivery.InfluxDelivery(Outbox(self.db), self.setup.writer).run(self._outgoing, report)
-            )
+            to_influx = delivery.InfluxDelivery(Outbox(self.db), self.setup.writer, faults)
+            self._start("to influxdb", to_influx.run(self._outgoing, patience_s))
         else:
-            report(None)
-        self.disk.pages = {target.key: deque() for target in self.setup.targets}
-        for target in {target.key: target for target in self.setup.targets}.values():
-            self._start(
-                f"to {target.key}", delivery.notify(Notifications(self.db), target, self.disk.pages[target.key])
-            )
+            faults.clear("influxdb")
+        notifiers = [Notifier(Notifications(self.db), target, faults, patience_s) for target in self.setup.targets]
+        for gone in self.disk.pages.keys() - {target.key for target in self.setup.targets}:
+            faults.clear("notify", gone)
+        self.disk.pages = {notifier.target.key: notifier.unstored for notifier in notifiers}
+        for notifier in notifiers:
+            self._start(f"to {notifier.target.key}", notifier.run())
 
     def _new_pipeline(self) -> None:
         self.pipeline = Pipeline(
@@ -169,12 +166,17 @@ class Daemon:
                 self.db.put("client_id", f"aodstream-{secrets.token_hex(6)}")
         return self.setup.config.mqtt.client_id or str(self.db.get("client_id"))
 
+    @property
+    def listening_since(self) -> float | None:
+        return self.receiver.listening_since if self.receiver else None
+
     def facts(self) -> dict[str, Any]:
         return {
             "running": True,
             "connected": self.listening_since is not None,
             "troubles": self.service_faults.current(),
             "reload_error": self.reload_error,
+            "alive_at": iso(self.clock.now() // 60 * 60),  # to the minute, since each change is stored
         }
 
     def trouble(self) -> str | None:
@@ -194,39 +196,9 @@ class Daemon:
             if interval_s and self._progress_at > seen:
                 systemd.notify("WATCHDOG=1", f"STATUS={self.trouble() or 'receiving'}")
 
-    def _commit(self, messages: list[mqtt.Message]) -> None:
-        """A group that the disk refused is kept and tried first, in case it came at QoS 0."""
-        self._uncommitted = messages
-        Journal(self.db).append(messages, self.clock.now())
-        self._uncommitted = []
-        self._work.set()
-
     async def _receive(self) -> None:
-        backoff = Backoff(longest_s=5)
-
-        def subscribed() -> None:
-            if self.db.get("topics") != self.setup.topics:
-                with self.db.transaction():
-                    self.db.put("topics", self.setup.topics)
-            self.listening_since = self.clock.now()
-            self.service_faults.clear("broker")
-            backoff.reset()
-            log.info("subscribed", topics=self.setup.topics[:5])
-
-        while True:
-            try:
-                if self._uncommitted:
-                    self._commit(self._uncommitted)
-                topics = self.setup.topics
-                stale = sorted(set(self.db.get("topics", [])) - set(topics))
-                await mqtt.receive(self.setup.config.mqtt, self.client_id, topics, stale, self._commit, subscribed)
-            except (ServiceError, ConfigError) as error:
-                self.service_faults.report("broker", error, self.setup.config.alerts.delivery_after_s)
-            except StoreWriteError as error:
-                self.disk.failed(error)
-            finally:
-                self.listening_since = None
-            await asyncio.sleep(backoff.next_s())
+        assert self.receiver is not None
+        await self.receiver.run(self.client_id)
 
     async def _drive(self) -> None:
         chores: Iterator[None] = iter(())
@@ -260,10 +232,10 @@ class Daemon:
                 await delivery.wait_for(self._work, 0.1)
 
     async def _before_chores(self) -> None:
-        if not self._uncommitted:
+        if not (self.receiver and self.receiver.uncommitted):
             self.disk.probe(self.db)
         if self.pipeline.failure:
-            self.service_faults.report("processing", f"The latest was {self.pipeline.failure}", 0)
+            self.service_faults.report("processing", f"The latest was {self.pipeline.failure}")
         records = Records(self.db)
         for ticket, request in records.open_requests():
             wanted = request.science

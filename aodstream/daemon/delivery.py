@@ -1,25 +1,20 @@
-"""Empties the outboxes: results to InfluxDB, pages to the operators."""
+"""Empties the outbox into InfluxDB."""
 
 import asyncio
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 
-import structlog
-
+from aodstream.daemon.service_faults import LOSS_SHOWN_S, ServiceFaults
 from aodstream.model.errors import StoreWriteError
 from aodstream.services.backoff import Backoff
 from aodstream.services.influx import InfluxError, InfluxWriter
 from aodstream.services.lines import result_lines
-from aodstream.services.notify import Target
 from aodstream.store.codec import unpack
-from aodstream.store.outbox import Notifications, Outbox, Parcel
+from aodstream.store.outbox import Outbox, Parcel
 
 BATCH_LINES = 5000
 ROWS_AT_ONCE = 40  # also all that a request takes of a settled day while live results are flowing
-
-log = structlog.get_logger()
 
 
 async def wait_for(event: asyncio.Event, timeout_s: float) -> None:
@@ -44,8 +39,8 @@ def _pieces(parcel: Parcel) -> Iterator[list[str]]:
 class InfluxDelivery:
     """One request at a time, so that a later version of a point cannot be overtaken by an earlier one."""
 
-    def __init__(self, outbox: Outbox, writer: InfluxWriter) -> None:
-        self.outbox, self.writer = outbox, writer
+    def __init__(self, outbox: Outbox, writer: InfluxWriter, faults: ServiceFaults) -> None:
+        self.outbox, self.writer, self.faults = outbox, writer, faults
         self._bulk_id = 0  # the parcel under way
         self._bulk_lines: list[str] = []  # made, and not yet taken
         self._bulk_rest: Iterator[list[str]] | None = None
@@ -87,58 +82,28 @@ class InfluxDelivery:
         for start in range(0, len(lines), 2 * BATCH_LINES):
             rejected += await self.writer.write(lines[start : start + 2 * BATCH_LINES])
         if rejected:
-            log.warning("InfluxDB refused some lines, which were set aside", lines=len(rejected), reason=rejected[0][0])
+            seen = f"InfluxDB refused {len(rejected)} of {len(lines)} lines, with {rejected[0][0]}"
+            self.faults.report("rejected", seen, lasts_s=LOSS_SHOWN_S)
         finished = bool(self._bulk_id) and self._bulk_rest is None
         self.outbox.delivered(ids + [self._bulk_id] * finished, rejected)
         self._bulk_id, self._bulk_lines = 0 if finished else self._bulk_id, []
         return True
 
-    async def run(self, news: asyncio.Event, report: Callable[[InfluxError | None], None]) -> None:
-        """For ever. `report` hears of each failure and each success."""
+    async def run(self, news: asyncio.Event, patience_s: float) -> None:
+        """For ever. `patience_s` is how long InfluxDB may be away before that is an alert."""
         backoff = Backoff()
         try:
             while True:
                 try:
                     if await self.send_some():
                         backoff.reset()
-                        report(None)
+                        self.faults.clear("influxdb")
                     else:
                         await wait_for(news, 1)
                 except InfluxError as error:
-                    report(error)
+                    self.faults.report("influxdb", error, 0 if error.misconfigured else patience_s)
                     await asyncio.sleep(max(backoff.next_s(), error.wait_s))
                 except StoreWriteError:  # the pipeline reports it
                     await asyncio.sleep(backoff.next_s())
         finally:
             await self.writer.close()
-
-
-async def notify(queue: Notifications, target: Target, unstored: deque[tuple[str, str, str]]) -> None:
-    """For ever: one target's messages, in order, each until it is taken.
-
-    `unstored` holds the pages about a disk that cannot be written to.
-    """
-    backoff, sent = Backoff(1, 60), 0
-    while True:
-        try:
-            if sent:  # also when the disk was full as it went
-                queue.delivered(sent)
-                sent = 0
-            waiting = queue.oldest(target.key)
-        except StoreWriteError:
-            waiting = None
-        if not unstored and waiting is None:
-            await asyncio.sleep(0.25)
-            continue
-        urgent = bool(unstored)
-        title, body, level = unstored[0] if urgent or waiting is None else waiting[1:]
-        if not await target.send(title, body, level):
-            log.warning("a notification failed, and will be tried again", target=target.name)
-            await asyncio.sleep(backoff.next_s())
-            continue
-        backoff.reset()
-        log.info("notified", target=target.name, title=title)
-        if urgent:
-            unstored.popleft()
-        elif waiting:
-            sent = waiting.id

@@ -23,7 +23,7 @@ class DiskWatch:
 
     def failed(self, error: StoreWriteError) -> None:
         news = "disk" not in self.service_faults.current()
-        self.service_faults.report("disk", error, 0)
+        self.service_faults.report("disk", error)
         self._failed_at = time.monotonic()
         if news and self._failed_at - self._paged_at > HOUR_S:
             self._paged_at = self._failed_at

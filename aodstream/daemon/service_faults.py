@@ -1,38 +1,62 @@
 """The daemon's own faults, which make up the `delivery` alert."""
 
+import math
+from dataclasses import dataclass
+
 import structlog
 
 from aodstream.health.memory import Fault
+from aodstream.model.times import HOUR_S
 from aodstream.services.clock import Clock
+
+LOSS_SHOWN_S = HOUR_S  # how long the alert stands for a loss that is over as soon as it is known
 
 log = structlog.get_logger()
 
 
+@dataclass
+class _Entry:
+    fault: Fault
+    due: float  # the steady time at which it becomes an alert
+    expires: float = math.inf
+
+
 class ServiceFaults:
+    """Each has a cause. Where several things can fail in one way, such as notification targets, `which` names one."""
+
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
-        self._faults: dict[str, tuple[Fault, float]] = {}  # by cause, with the steady time at which it is due
+        self._entries: dict[tuple[str, str], _Entry] = {}
 
-    def report(self, cause: str, error: object, patience_s: float) -> None:
-        """It becomes an alert if it lasts so long."""
-        now, due = self.clock.now(), self.clock.steady() + patience_s
-        fault, earlier = self._faults.get(cause, (Fault("delivery", cause, "", now, now), due))
-        if fault.seen != str(error):
+    def report(
+        self, cause: str, error: object, patience_s: float = 0, *, which: str = "", lasts_s: float = math.inf
+    ) -> None:
+        """It becomes an alert after `patience_s`. It ends when it is cleared, or `lasts_s` after the last report."""
+        now, steady = self.clock.now(), self.clock.steady()
+        entry = self._standing().get((cause, which)) or _Entry(Fault("delivery", cause, "", now, now), math.inf)
+        if entry.fault.seen != str(error):
             log.error("trouble", part=cause, error=str(error))
-        fault.seen = str(error)
-        self._faults[cause] = fault, min(due, earlier)
+        entry.fault.seen, entry.due, entry.expires = str(error), min(entry.due, steady + patience_s), steady + lasts_s
+        self._entries[cause, which] = entry
 
-    def carry_over(self, causes: list[str], since: float) -> None:
+    def carry_over(self, cause: str, since: float, which: str = "") -> None:
         """An alert from before a restart stands until that part is seen to work."""
-        for cause in causes:
-            self._faults.setdefault(cause, (Fault("delivery", cause, "", since, since), 0))
+        self._entries.setdefault((cause, which), _Entry(Fault("delivery", cause, "", since, since), 0))
 
-    def clear(self, cause: str) -> None:
-        if self._faults.pop(cause, None):
+    def clear(self, cause: str, which: str = "") -> None:
+        if self._entries.pop((cause, which), None):
             log.info("working again", part=cause)
 
+    def _standing(self) -> dict[tuple[str, str], _Entry]:
+        """The HTTP server's thread reads this too, hence the copy."""
+        return {key: entry for key, entry in self._entries.copy().items() if self.clock.steady() < entry.expires}
+
     def current(self) -> dict[str, str]:
-        return {cause: fault.seen for cause, (fault, _) in list(self._faults.items())}
+        """What was seen, by cause."""
+        seen: dict[str, list[str]] = {}
+        for (cause, _), entry in self._standing().items():
+            seen.setdefault(cause, []).append(entry.fault.seen)
+        return {cause: "; ".join(filter(None, texts)) for cause, texts in seen.items()}
 
     def alarming(self) -> list[Fault]:
-        return [fault for fault, due in self._faults.values() if self.clock.steady() >= due]
+        return [entry.fault for entry in self._standing().values() if self.clock.steady() >= entry.due]

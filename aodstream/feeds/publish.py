@@ -29,7 +29,7 @@ def queued(files: FileSet, paths: Sequence[Path]) -> Iterator[Relay]:
 def send_all(config: Config, relay: Relay, speed: float | None, sent: Callable[[int], object]) -> None:
     if not relay.count():
         raise InputError("the files hold nothing to publish")
-    asyncio.run(publisher.send(config.publisher_mqtt, relay, forever=False, speed=speed, sent=sent))
+    asyncio.run(publisher.Publisher(config.publisher_mqtt, relay, speed, sent).once())
 
 
 def follow_files(files: FileSet, paths: Sequence[Path], state_dir: Path | None) -> None:
@@ -58,7 +58,7 @@ async def _until_stopped(reading: Coroutine[Any, Any, None], config: Config, rel
     tasks: list[asyncio.Task[Any]] = [asyncio.create_task(reading)]
     await asyncio.sleep(0)  # a port that cannot be opened says so before a connection is under way
     if not tasks[0].done():
-        sending = publisher.send(config.publisher_mqtt, relay, forever=True)
+        sending = publisher.Publisher(config.publisher_mqtt, relay).forever()
         tasks += [asyncio.create_task(sending), asyncio.create_task(stop.wait())]
     done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     for task in done:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 import structlog
+from paho.mqtt.reasoncodes import ReasonCode
 
 from aodstream.config.services import Mqtt
 from aodstream.config.settings import Config
@@ -15,12 +16,13 @@ from aodstream.formats.payloads import topic_for
 from aodstream.model.errors import ServiceError
 from aodstream.services import mqtt
 from aodstream.services.backoff import Backoff
-from aodstream.store.relay import Relay
+from aodstream.store.relay import Queued, Relay
 
 GROUP = 200
 POLL_S = 0.5
-PATIENCE_S = 60  # of a single run, once it has reached the broker
-UNHEARD = "the broker has no subscriber for these messages: start the daemon"
+PATIENCE_S = 60  # of a single run without progress, once it has reached the broker
+RETRY_S = 5  # of a topic that the broker did not take
+RETRY_FATAL_S = 600  # of a message at which it ends the connection
 
 log = structlog.get_logger()
 
@@ -30,37 +32,127 @@ def encoded(config: Config, items: Iterable[Item]) -> Iterator[tuple[float, str,
         yield (message.time, topic_for(config, station, source), json.dumps(body, separators=(",", ":")).encode())
 
 
-async def send(
-    settings: Mqtt, relay: Relay, *, forever: bool, speed: float | None = None, sent: Callable[[int], object] = int
-) -> None:
-    """In time order. A message leaves the relay when the broker has acknowledged it."""
-    backoff, reached_at, complaint = Backoff(longest_s=5), -math.inf, ""
-    started, first = time.monotonic(), min((row[1] for row in relay.oldest(1)), default=0)
-    while True:
+class Publisher:
+    """In time order. A message leaves the relay when the broker has taken it for a subscriber.
+
+    What the broker will not take stays in the relay, and does not hold up the rest.
+    """
+
+    def __init__(
+        self, settings: Mqtt, relay: Relay, speed: float | None = None, sent: Callable[[int], object] = int
+    ) -> None:
+        self.settings, self.relay, self.speed, self.sent = settings, relay, speed, sent
+        self._refused: dict[str, str] = {}  # why, by topic
+        self._suspect: int | None = None  # the id of the first message that had no answer as a connection ended
+        self._fatal: dict[int, str] = {}  # those that ended it again when they went alone: why, by id
+        self._fatal_until = 0.0
+        self._backoff = Backoff(longest_s=5)
+        self._reached = False
+        self._failing_since: float | None = None
+        self._complaints: set[str] = set()
+        self._started, self._first = time.monotonic(), min((row.time for row in relay.oldest(1)), default=0)
+
+    async def once(self) -> None:
+        """Raises ServiceError unless every message was taken."""
+        while True:
+            try:
+                async with mqtt.sender(self.settings) as broker:
+                    self._connected(broker)
+                    await self._send_waiting(broker)
+                reasons = self._reasons()
+                break
+            except ServiceError as error:
+                self._failing_since = self._failing_since or time.monotonic()
+                if not self._reached or time.monotonic() - self._failing_since > PATIENCE_S:
+                    reasons = [str(error)]
+                    break
+                await self._back_off(error)
+        if left := self.relay.count():
+            raise ServiceError(f"{'; '.join(reasons[:3])}. {left} messages were not published")
+
+    async def forever(self) -> None:
+        while True:
+            try:
+                async with mqtt.sender(self.settings) as broker:
+                    self._connected(broker)
+                    await self._keep_sending(broker)
+            except ServiceError as error:
+                await self._back_off(error)
+
+    def _connected(self, broker: mqtt.Sender) -> None:
+        if not (self._reached or broker.gives_reasons):
+            log.warning("the broker lacks MQTT 5, and cannot say if it drops a message: look at `aodstream status`")
+        self._reached = True
+
+    def _reasons(self) -> list[str]:
+        """Why messages are held back."""
+        return list(dict.fromkeys([*self._refused.values(), *self._fatal.values()]))
+
+    async def _keep_sending(self, broker: mqtt.Sender) -> None:
+        while True:
+            retry_at = time.monotonic() + RETRY_S
+            self._refused.clear()
+            if time.monotonic() > self._fatal_until:
+                self._fatal.clear()
+            while time.monotonic() < retry_at:
+                await self._send_waiting(broker)
+                for reason in self._reasons():
+                    self._complain(reason)
+                await asyncio.sleep(POLL_S if self._refused else POLL_S / 5)
+
+    async def _send_waiting(self, broker: mqtt.Sender) -> None:
+        while rows := self.relay.oldest(GROUP, self._refused, self._fatal):
+            until = self._first + (time.monotonic() - self._started) * self.speed if self.speed else math.inf
+            if due := [row for row in rows if row.time <= until]:
+                await self._send(broker, due[:1] if due[0].id == self._suspect else due)
+            else:
+                await asyncio.sleep(0.02)
+
+    async def _send(self, broker: mqtt.Sender, rows: list[Queued]) -> None:
+        answers: dict[int, ReasonCode] = {}
         try:
-            async with mqtt.sender(settings) as broker:
-                while (rows := relay.oldest(GROUP)) or forever:
-                    reached_at = time.monotonic()
-                    due = [row for row in rows if not speed or row[1] - first <= (time.monotonic() - started) * speed]
-                    if not due:
-                        await asyncio.sleep(0.02 if rows else POLL_S / 5)
-                        continue
-                    await broker.send([(topic, payload) for _, _, topic, payload in due])
-                    if broker.unheard and forever:
-                        raise mqtt.RefusedError(UNHEARD)
-                    relay.acknowledged(row[0] for row in due)
-                    backoff.reset()
-                    complaint = ""
-                    sent(len(due))
-            if broker.unheard:
-                log.warning(f"{UNHEARD}, and publish again", dropped=broker.unheard)
-            return
-        except ServiceError as error:
-            if not forever and (isinstance(error, mqtt.RefusedError) or time.monotonic() - reached_at > PATIENCE_S):
-                raise ServiceError(f"{error}. {relay.count()} messages were not published") from None
-            if str(error) != complaint:
-                log.warning("not published: the messages are kept", error=(complaint := str(error)))
-            await asyncio.sleep(backoff.next_s())
+            await broker.send([(row.topic, row.payload) for row in rows], answers)
+        except mqtt.ConnectionLostError:
+            if unanswered := [row for number, row in enumerate(rows) if number not in answers]:
+                self._hung_up_at(unanswered[0])
+            raise
+        finally:
+            self._settle([(rows[number], answer) for number, answer in answers.items()])
+
+    def _settle(self, answers: list[tuple[Queued, ReasonCode]]) -> None:
+        taken = []
+        for row, answer in answers:
+            if answer.is_failure:
+                self._refused[row.topic] = f"the broker refused {row.topic}: {answer}. Check [publish] and its ACL"
+            elif answer.value == mqtt.NO_SUBSCRIBERS:
+                self._refused[row.topic] = f"the broker has no subscriber for {row.topic}: start the daemon"
+            else:
+                taken.append(row.id)
+        if taken:
+            self.relay.acknowledged(taken)
+            self.sent(len(taken))
+            self._backoff.reset()
+            self._failing_since = None
+            self._complaints &= set(self._reasons())
+
+    def _hung_up_at(self, row: Queued) -> None:
+        """That is how brokers answer a message over their size limit, and some a topic that their ACL forbids."""
+        if row.id == self._suspect:
+            self._fatal[row.id] = (
+                f"the broker hangs up at a message of {len(row.payload)} bytes to {row.topic}: check its limits and ACL"
+            )
+            self._fatal_until = time.monotonic() + RETRY_FATAL_S
+        self._suspect = row.id
+
+    def _complain(self, reason: str) -> None:
+        """Once for as long as it lasts."""
+        if reason not in self._complaints:
+            self._complaints.add(reason)
+            log.error("not published: the messages are kept", error=reason)
+
+    async def _back_off(self, error: ServiceError) -> None:
+        self._complain(str(error))
+        await asyncio.sleep(self._backoff.next_s())
 
 
 def log_skipped(report: Report) -> None:

@@ -2,14 +2,17 @@
 
 import asyncio
 import os
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Iterator
 from typing import Literal
 
 from aodstream.config.settings import Config
 from aodstream.daemon.setup import Setup
 from aodstream.model.errors import AodstreamError
-from aodstream.services import mqtt
+from aodstream.services import mqtt, mqtt_probe
+from aodstream.services.influx import InfluxWriter
+from aodstream.services.notify import Target
 from aodstream.store.database import FILE_NAME, Database
+from aodstream.store.ownership import wrong_owner
 from aodstream.store.renames import orphans
 
 Finding = tuple[Literal["ok", "note", "FAIL"], str]
@@ -33,6 +36,8 @@ def _state(config: Config) -> Finding:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not existing.is_dir():
         return "FAIL", f"state_dir: {existing} is not a folder"
+    if complaint := wrong_owner(folder / FILE_NAME):
+        return "FAIL", f"state_dir: {complaint}"
     if not os.access(existing, os.W_OK | os.X_OK):
         return "note", f"state_dir: this user cannot write to {folder}; the daemon's user must"
     if (folder / FILE_NAME).exists():
@@ -45,41 +50,76 @@ def _state(config: Config) -> Finding:
     return "ok", f"state_dir: {folder}"
 
 
-async def _broker(setup: Setup) -> str:
+async def _broker(setup: Setup) -> Finding:
     settings = setup.config.mqtt
     async with mqtt.Connection(settings).opened() as connection:  # not under the daemon's client id
         await connection.subscribe(setup.topics)
-    return f"broker {settings.host}:{settings.port}: connected and subscribed"
+    subscribed, found = f"{connection.name}: connected and subscribed", await mqtt_probe.reading(setup.config)
+    if found.withheld:
+        return "FAIL", f"{connection.name}: {found.complaint(settings)}"
+    if found.delivered:
+        return "ok", f"{subscribed}, and a test message arrived"
+    return "note", f"{subscribed}, but whether its ACL lets data through is untested: that needs MQTT 5 and [publish]"
 
 
-async def _influxdb(setup: Setup) -> str:
-    assert setup.writer is not None
+async def _publisher(config: Config) -> Finding:
+    settings = config.publisher_mqtt
+    user = mqtt_probe.user_of(settings)
     try:
-        await setup.writer.probe()
+        if settings.password:
+            settings.password.reveal("publish.password" if config.publish else "mqtt.password")
+        stations = await mqtt_probe.writable(settings, list(config.stations))
+    except AodstreamError as error:
+        return "FAIL", f"publish, as {user}: {error}"
+    if stations is None:
+        return "note", f"publish: {user} can connect, but without MQTT 5 the broker does not say what it may write"
+    if not stations:
+        return "FAIL", f"publish: the broker's ACL lets {user} write to none of the stations"
+    return "ok", f"publish: {user} may write to {', '.join(stations[:10])}{', …' if stations[10:] else ''}"
+
+
+async def _influxdb(writer: InfluxWriter) -> Finding:
+    try:
+        await writer.probe()
     finally:
-        await setup.writer.close()
-    return f"InfluxDB {setup.writer.settings.url}: wrote a test point to {setup.writer.settings.bucket}"
+        await writer.close()
+    return "ok", f"InfluxDB {writer.settings.url}: wrote a test point to {writer.settings.bucket}"
 
 
-async def findings(config: Config, *, offline: bool, notify: bool) -> AsyncIterator[Finding]:
-    setup = await asyncio.to_thread(Setup.of, config)
-    for finding in (*_instruments(config), _state(config)):
+async def _notification(target: Target) -> Finding:
+    body = "This is a test from `aodstream check`. Alerts will arrive this way."
+    if await target.send("aodstream: test", body, "info"):
+        return "ok", f"{target.name}: sent a test"
+    return "FAIL", f"{target.name}: the test was not delivered"
+
+
+async def _tried(attempt: Awaitable[Finding]) -> Finding:
+    try:
+        return await attempt
+    except AodstreamError as error:
+        return "FAIL", str(error)
+
+
+async def findings(config: Config, *, offline: bool, notify: bool, publisher: bool = False) -> AsyncIterator[Finding]:
+    """With `publisher`, only what `publish` needs: for a machine that runs no daemon."""
+    for finding in _instruments(config):
         yield finding
+    if publisher:
+        if not offline:
+            yield await _publisher(config)
+        return
+    setup = await asyncio.to_thread(Setup.of, config)
+    yield _state(config)
     if offline:
         return
-    for attempt in (_broker, _influxdb) if setup.writer else (_broker,):
-        try:
-            yield "ok", await attempt(setup)
-        except AodstreamError as error:
-            yield "FAIL", str(error)
-    if not setup.writer:
+    yield await _tried(_broker(setup))
+    if config.publish:
+        yield await _publisher(config)
+    if setup.writer:
+        yield await _tried(_influxdb(setup.writer))
+    else:
         yield "note", "no [influxdb]: results stay in the state directory"
     if not setup.targets:
         yield "note", "alerts.notify is empty: nobody will be told of an alert"
     for target in setup.targets if notify else ():
-        sent = await target.send(
-            "aodstream: test", "This is a test from `aodstream check`. Alerts will arrive this way.", "info"
-        )
-        yield (
-            ("ok", f"{target.name}: sent a test") if sent else ("FAIL", f"{target.name}: the test was not delivered")
-        )
+        yield await _notification(target)

@@ -9,6 +9,7 @@ from aodstream.config.settings import Config
 from aodstream.daemon import fingerprints
 from aodstream.daemon.delivery import InfluxDelivery
 from aodstream.daemon.pipeline import Pipeline
+from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.engine.engine import Engine
 from aodstream.formats.solar_spectrum import toa_v0
 from aodstream.model.errors import AodstreamError, ServiceError, StoreError
@@ -52,7 +53,7 @@ def _through_daemon(config: Config, db: Database, request: Request, progress: Pr
 
 async def _deliver(config: Config, db: Database) -> None:
     if config.influxdb:
-        delivery = InfluxDelivery(Outbox(db), InfluxWriter(config.influxdb))
+        delivery = InfluxDelivery(Outbox(db), InfluxWriter(config.influxdb), ServiceFaults(Clock()))
         try:
             while await delivery.send_some():
                 pass
@@ -89,8 +90,14 @@ def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: C
         show(total - left, total)
 
     request = Request(stretches, resend=True)
-    with Database(config.state_dir, "write") as db:
-        if is_owned(config.state_dir):
-            return _through_daemon(config, db, request, progress)
-    with Database(config.state_dir, "own") as db:
-        return _alone(config, db, request, progress)
+    running = is_owned(config.state_dir)
+    with Database(config.state_dir, "write") as db:  # which fails if there is no store, where "own" would make one
+        refused_before, _ = Outbox(db).rejected()
+    with Database(config.state_dir, "write" if running else "own") as db:
+        periods = (_through_daemon if running else _alone)(config, db, request, progress)
+        refused, reason = Outbox(db).rejected()
+    if refused > refused_before:
+        raise ServiceError(
+            f"the results are computed, but InfluxDB refused {refused - refused_before} lines, the latest with {reason}"
+        )
+    return periods

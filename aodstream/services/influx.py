@@ -15,6 +15,9 @@ from aodstream.model.errors import ConfigError, ServiceError
 
 TIMEOUT_S = 30
 LONGEST_WAIT_S = 3600
+REASON_CHARACTERS = 300  # that are kept of a reply
+WRITTEN = 204
+PARTLY_WRITTEN = 201  # InfluxDB Cloud's answer when it has rejected some lines, which its body names
 PROBE = "daemon,client=probe probe=true"
 
 
@@ -22,6 +25,19 @@ class Reply(NamedTuple):
     status: int
     text: str = ""
     retry_after: str | None = None
+
+    @property
+    def written(self) -> bool:
+        return self.status == WRITTEN or (self.status == PARTLY_WRITTEN and not self.text)
+
+    @property
+    def dropped(self) -> int | None:
+        """How many points it says that it left out. That comes last, after any lines that it quotes."""
+        counts = re.findall(r"dropped=(\d+)", self.text) if "partial write" in self.text else []
+        return int(counts[-1]) if counts else None
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.text[:REASON_CHARACTERS]}"
 
 
 class InfluxError(ServiceError):
@@ -39,6 +55,11 @@ def _seconds(retry_after: str | None) -> float:
         return min(int(retry_after or 0), LONGEST_WAIT_S)
     except ValueError:
         return 0
+
+
+async def _reply_of(response: aiohttp.ClientResponse) -> Reply:
+    async with response:
+        return Reply(response.status, await response.text(errors="replace"), response.headers.get("Retry-After"))
 
 
 class InfluxWriter:
@@ -68,14 +89,13 @@ class InfluxWriter:
             self._client = aiohttp.ClientSession(headers=headers, timeout=aiohttp.ClientTimeout(total=TIMEOUT_S))
         query = {"db": settings.bucket, "precision": "ms"}
         url = f"{settings.url}/write"
-        async with self._client.post(
-            url, params=query, data=body, ssl=self._tls or True, allow_redirects=False
-        ) as reply:
-            return Reply(reply.status, await reply.text(errors="replace"), reply.headers.get("Retry-After"))
+        return await _reply_of(
+            await self._client.post(url, params=query, data=body, ssl=self._tls or True, allow_redirects=False)
+        )
 
     async def _post_v2(self, body: bytes) -> Reply:
+        from influxdb_client import WriteService
         from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
-        from influxdb_client.rest import ApiException
 
         settings = self.settings
         if self._client is None:
@@ -85,17 +105,21 @@ class InfluxWriter:
             self._client = InfluxDBClientAsync(
                 settings.url, token, settings.org, timeout=1000 * TIMEOUT_S, ssl_ca_cert=ca_file, allow_redirects=False
             )
-        try:
-            written = await self._client.write_api().write(settings.bucket, settings.org, body, write_precision="ms")
-        except ApiException as error:
-            text = error.body.decode(errors="replace") if isinstance(error.body, bytes) else str(error.body)
-            return Reply(error.status, text, (error.headers or {}).get("Retry-After"))
-        return Reply(204) if written else Reply(200, "that is not how InfluxDB answers a write")
+        # Its `write_api` would hide the reply, and take a partial write for success.
+        response = await WriteService(self._client.api_client).post_write_async(
+            settings.org,
+            settings.bucket,
+            body,
+            precision="ms",
+            content_type="text/plain; charset=utf-8",
+            _preload_content=False,
+        )
+        return await _reply_of(response)
 
     def _without_secrets(self, text: str) -> str:
         for secret in filter(None, (self._token, self._password)):
             text = text.replace(secret, "…")
-        return " ".join(text.split())[:300]
+        return " ".join(text.split())
 
     async def _post(self, lines: Sequence[str]) -> Reply:
         """Returns success, or a refusal that may lie with the lines. Everything else is raised."""
@@ -106,14 +130,14 @@ class InfluxWriter:
                 f"InfluxDB {self.settings.url}: {self._without_secrets(str(error)) or 'timed out'}"
             ) from None
         reply = reply._replace(text=self._without_secrets(reply.text))
-        if reply.status in (204, 400, 413, 422):
+        if reply.status in (WRITTEN, PARTLY_WRITTEN, 400, 413, 422):
             return reply
         raise self._failure(reply)
 
     def _failure(self, reply: Reply) -> InfluxError:
         hint = ' (a server before 1.8 needs api = "v1")' if reply.status == 404 and self.settings.api == "v2" else ""
         return InfluxError(
-            f"InfluxDB {self.settings.url} answered {reply.status}: {reply.text}{hint}",
+            f"InfluxDB {self.settings.url} answered {reply}{hint}",
             wait_s=_seconds(reply.retry_after),
             misconfigured=reply.status < 500 and reply.status not in (408, 429),
         )
@@ -121,25 +145,28 @@ class InfluxWriter:
     async def probe(self) -> None:
         """Write one line that is certainly good."""
         reply = await self._post([PROBE])
-        if reply.status != 204:
+        if not reply.written:
             raise self._failure(reply)
 
     async def write(self, lines: Sequence[str]) -> list[tuple[str, str]]:
         """Returns the lines that InfluxDB will never take, each after its reason."""
         reply = await self._post(lines)
-        if reply.status == 204:
+        if reply.written:
             return []
         await self.probe()  # a server that refuses everything says nothing about these lines
-        return await self._bisect(lines, reply)
+        # A field's type belongs to its measurement, so this brings the lines at fault together. The sort is stable,
+        # which keeps the versions of one point in their order.
+        return await self._bisect(sorted(lines, key=lambda line: re.split("[, ]", line, maxsplit=1)[0]), reply)
 
     async def _bisect(self, lines: Sequence[str], reply: Reply) -> list[tuple[str, str]]:
-        if reply.status == 204:
+        if reply.written:
             return []
-        dropped = re.search(r"dropped=(\d+)", reply.text)
-        if len(lines) == 1 or (dropped and int(dropped[1]) == len(lines) and "retention" in reply.text):
-            if (await self._post(lines)).status == 204:
+        if reply.dropped == len(lines):
+            return [(str(reply), line) for line in lines]
+        if len(lines) == 1:  # the reply does not count it as dropped, so make sure that the fault is the line's
+            if (await self._post(lines)).written:
                 return []
             await self.probe()
-            return [(f"{reply.status}: {reply.text}", line) for line in lines]
+            return [(str(reply), lines[0])]
         halves = lines[: len(lines) // 2], lines[len(lines) // 2 :]
         return [refused for half in halves for refused in await self._bisect(half, await self._post(half))]

@@ -14,6 +14,7 @@ from typing import Any, cast
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
 
 from aodstream.config.services import Mqtt
 from aodstream.model.errors import ConfigError, ServiceError
@@ -22,7 +23,8 @@ KEEPALIVE_S = 30
 TIMEOUT_S = 10
 GROUP_BYTES = 1 << 18  # of payloads, for one commit
 GROUP_MESSAGES = 1000
-NO_SUBSCRIBERS = 0x10
+IN_FLIGHT = 200  # unacknowledged messages of a sender, unless the broker allows fewer
+NO_SUBSCRIBERS = 0x10  # a reason code of MQTT 5, which it does not count as a failure
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures come as exceptions
 
 _NO_VERSION_5 = ("protocol version", "timed out")  # an older broker says so, or drops the connection unanswered
@@ -30,8 +32,8 @@ _NO_VERSION_5 = ("protocol version", "timed out")  # an older broker says so, or
 Message = tuple[str, bytes]
 
 
-class RefusedError(ServiceError):
-    """The broker is there, and will not take a message."""
+class ConnectionLostError(ServiceError):
+    """The broker had accepted the connection, and it has ended."""
 
 
 def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
@@ -59,7 +61,9 @@ class Connection:
     """For one use. With an identifier, the session outlives it."""
 
     def __init__(self, settings: Mqtt, identifier: str | None = None, *, version_5: bool = False) -> None:
-        self.settings = settings
+        self.name, self.version_5 = f"broker {settings.host}:{settings.port}", version_5
+        self.session_present = False  # the broker remembered this client
+        self.receive_maximum = IN_FLIGHT
         self.client = aiomqtt.Client(
             settings.host,
             settings.port,
@@ -71,16 +75,22 @@ class Connection:
             keepalive=KEEPALIVE_S,
             timeout=TIMEOUT_S,
             tls_context=tls_context(settings),
-            max_inflight_messages=200,
+            max_inflight_messages=IN_FLIGHT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_QUIET,
         )
         self.paho = cast(Any, self.client)._client
         self.paho.on_message = None
+        self._tell_aiomqtt, self.paho.on_connect = self.paho.on_connect, self._on_connect
         self._loop = asyncio.get_running_loop()
         self.paho.on_socket_register_write = lambda _client, _data, sock: self._loop.call_soon_threadsafe(
             self._write_when_ready, sock
         )
+
+    def _on_connect(self, client: object, data: object, flags: Any, reason: ReasonCode, properties: object) -> None:
+        self.session_present = flags.session_present
+        self.receive_maximum = min(getattr(properties, "ReceiveMaximum", IN_FLIGHT), IN_FLIGHT)
+        self._tell_aiomqtt(client, data, flags, reason, properties)
 
     def _write_when_ready(self, sock: socket.socket) -> None:
         """aiomqtt's own callback does not notice that the socket has closed meanwhile."""
@@ -93,7 +103,7 @@ class Connection:
             async with self.client:
                 yield self
         except (aiomqtt.MqttError, OSError, UnicodeError) as error:
-            raise ServiceError(f"broker {self.settings.host}:{self.settings.port}: {error}") from None
+            raise ServiceError(f"{self.name}: {error}") from None
         finally:
             self.paho.disconnect()  # aiomqtt leaves the socket open after a time-out
             self.paho.loop_write()
@@ -107,7 +117,7 @@ class Connection:
         try:
             await asyncio.wait([finished, lost], return_when=asyncio.FIRST_COMPLETED)
             if not finished.done():
-                raise aiomqtt.MqttError("the connection was lost")
+                raise ConnectionLostError(f"{self.name}: the connection was lost")
             finished.result()
         finally:
             for task in (lost, *tasks):
@@ -128,8 +138,8 @@ def _topic_of(message: MQTTMessage) -> str:
         return error.object.decode(errors="replace")
 
 
-class _Inbox:
-    """Commits messages in groups, and acknowledges them only then."""
+class Inbox:
+    """Hands messages to `commit` in groups, and acknowledges them once it has returned. Make it before connecting."""
 
     def __init__(self, connection: Connection, commit: Callable[[list[Message]], None]) -> None:
         self._paho, self._commit = connection.paho, commit
@@ -164,62 +174,41 @@ class _Inbox:
             await asyncio.sleep(0)
 
 
-async def receive(
-    settings: Mqtt,
-    identifier: str,
-    topics: Sequence[str],
-    stale_topics: Sequence[str],
-    commit: Callable[[list[Message]], None],
-    subscribed: Callable[[], None],
-) -> None:
-    """For one connection: hand each group of messages to `commit`, and acknowledge them once it has returned.
-
-    Ends with ServiceError when the connection does, or with what `commit` raised.
-    """
-    connection = Connection(settings, identifier)
-    inbox = _Inbox(connection, commit)
-
-    async def subscribe() -> None:
-        await connection.subscribe(topics)
-        if stale_topics:  # the session remembers them
-            await connection.client.unsubscribe(list(stale_topics))
-        subscribed()
-
-    async with connection.opened():
-        await connection.unless_lost(inbox.run(), subscribe())
-
-
 class Sender:
-    """Publishes at QoS 1."""
+    """Publishes at QoS 1, within the Receive Maximum that the broker announced: paho does not keep to it."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._refusal = connection, ""
-        self.unheard = 0  # messages that the broker had no subscriber for, and so dropped
-        acknowledge = connection.paho.on_publish
+        self._connection = connection
+        self.gives_reasons = connection.version_5  # under 3.1.1 a broker acknowledges even what it throws away
+        self._window = asyncio.Semaphore(connection.receive_maximum)
+        self._on_answer: dict[int, Callable[[ReasonCode], None]] = {}  # by packet identifier
+        connection.paho.on_publish = lambda _client, _data, mid, reason, _properties: self._on_answer.pop(mid)(reason)
 
-        def on_publish(client: Any, data: Any, mid: int, reason: Any, properties: Any) -> None:
-            if reason.is_failure:
-                self._refusal = str(reason)
-            if reason.value == NO_SUBSCRIBERS:
-                self.unheard += 1
-            acknowledge(client, data, mid, reason, properties)
+    async def _publish(self, message: Message, number: int, answers: dict[int, ReasonCode]) -> None:
+        answered = asyncio.Event()
 
-        connection.paho.on_publish = on_publish
+        def on_answer(reason: ReasonCode) -> None:
+            answers[number] = reason
+            answered.set()
 
-    async def send(self, messages: Sequence[Message]) -> None:
-        """Returns when the broker has taken every one."""
-        client = self._connection.client
-        await self._connection.unless_lost(*(client.publish(topic, payload, qos=1) for topic, payload in messages))
-        if self._refusal:
-            topics = ", ".join(sorted({topic for topic, _ in messages})[:3])
-            raise RefusedError(
-                f"the broker refused a message to {topics}: {self._refusal}. Check [publish] and its ACL"
-            )
+        async with self._window:
+            self._on_answer[self._connection.paho.publish(*message, qos=1).mid] = on_answer
+            try:
+                await asyncio.wait_for(answered.wait(), KEEPALIVE_S)
+            except TimeoutError:
+                raise ServiceError(f"{self._connection.name}: a message was not acknowledged") from None
+
+    async def send(self, messages: Sequence[Message], answers: dict[int, ReasonCode] | None = None) -> None:
+        """Enters the broker's answers in `answers`, by position. They stand even if the connection then ends, as it
+        does after a refusal by a Mosquitto with `max_queued_messages 0`.
+        """
+        answers = {} if answers is None else answers
+        await self._connection.unless_lost(*(self._publish(each, n, answers) for n, each in enumerate(messages)))
 
 
 @asynccontextmanager
 async def sender(settings: Mqtt) -> AsyncIterator[Sender]:
-    """Over MQTT 5 if the broker has it: under 3.1.1 it acknowledges even what its ACL throws away."""
+    """Over MQTT 5 if the broker has it."""
     async with AsyncExitStack() as stack:
         try:
             connection = await stack.enter_async_context(Connection(settings, version_5=True).opened())

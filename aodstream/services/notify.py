@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from hashlib import sha256
 from typing import Any
 
@@ -11,32 +13,82 @@ from aodstream.model.errors import ConfigError
 
 TIMEOUT_S = 60
 _TYPES = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
+_RECIPIENT_LISTS = ("targets", "topics", "channels")  # where Apprise's services keep their recipients
 
 
 class Target:
-    def __init__(self, number: int, url: str) -> None:
+    """One recipient of one service."""
+
+    def __init__(self, name: str, identity: str, service: Any) -> None:
         import apprise
 
-        logging.getLogger("apprise").disabled = True  # it would log the URL
-        scheme = re.match(r"([a-z0-9]{1,20})://", url)
-        self.name = f"alerts.notify[{number}]" + (f" ({scheme[1]})" if scheme else "")
-        self.key = sha256(url.encode()).hexdigest()[:16]
-        self._apprise: Any = apprise.Apprise()
-        if not self._apprise.add(url):
-            raise ConfigError(f"{self.name}: Apprise does not understand this URL")
+        self.name = name
+        self.key = sha256(identity.encode()).hexdigest()[:16]  # of its queue in the store
+        self._apprise: Any = apprise.Apprise(service)
+        self._thread = ThreadPoolExecutor(1)  # its own, so that a server that hangs holds up nothing else
 
     async def send(self, title: str, body: str, level: str) -> bool:
         import apprise
 
-        sending = self._apprise.async_notify(
-            body=body, title=title, notify_type=apprise.NotifyType(_TYPES[level]), body_format=apprise.NotifyFormat.TEXT
-        )
+        kind, text = apprise.NotifyType(_TYPES[level]), apprise.NotifyFormat.TEXT
+        sending = self._thread.submit(self._apprise.notify, body=body, title=title, notify_type=kind, body_format=text)
         try:
-            return bool(await asyncio.wait_for(sending, TIMEOUT_S))
-        except (TimeoutError, OSError):
+            return bool(await asyncio.wait_for(asyncio.wrap_future(sending), TIMEOUT_S))
+        except Exception:  # whatever one of its many services raises must not end the daemon
             return False
 
 
+def _services(url: str) -> list[Any]:
+    """Made anew at each call. A text may hold several URLs."""
+    import apprise
+
+    logging.getLogger("apprise").disabled = True  # it would log the URL
+    services = apprise.Apprise()
+    return list(services) if services.add(url) else []
+
+
+def _recipients(url: str) -> Iterator[tuple[object, Any]]:
+    """Each recipient, with a service that sends to it alone.
+
+    Apprise reports failure if any recipient of a URL fails, having sent to the others. Trying the URL again
+    would send to them again.
+    """
+    for number, whole in enumerate(_services(url)):
+        field = next((name for name in _RECIPIENT_LISTS if isinstance(getattr(whole, name, None), list)), "")
+        recipients = getattr(whole, field, [])
+        shares = [(recipient, [recipient]) for recipient in recipients]
+        # A mistyped address, which Apprise would pass over. Left without a recipient, the service always fails.
+        shares += [(mistyped, []) for mistyped in getattr(whole, "invalid_targets", [])]
+        if len(shares) < 2 or len(recipients) != len(whole):  # or it sends to all in one request
+            yield None, whole
+            continue
+        for recipient, share in shares:
+            service = _services(url)[number]
+            setattr(service, field, share)
+            yield recipient, service
+
+
+def _targets_of(key: str, url: str) -> list[Target]:
+    scheme = re.match(r"([a-z0-9]{1,20})://", url)
+    name = key + (f" ({scheme[1]})" if scheme else "")
+    recipients = list(_recipients(url))
+    if not recipients:
+        raise ConfigError(f"{name}: Apprise does not understand this URL")
+    if len(recipients) == 1:
+        return [Target(name, url, recipients[0][1])]
+    found = []
+    for number, (recipient, service) in enumerate(recipients, 1):
+        address = re.search(r"[\w.+-]+@[\w.@-]+", str(recipient))  # other recipients, such as topics, can be secrets
+        label = address[0] if address else f"recipient {number} of {len(recipients)}"
+        found.append(Target(f"{name}, {label}", f"{url} {label}", service))
+    return found
+
+
 def targets(settings: Alerts) -> list[Target]:
-    """Blocks for up to a second, the first time."""
-    return [Target(number, url.reveal(f"alerts.notify[{number}]")) for number, url in enumerate(settings.notify, 1)]
+    """Each once. Blocks for up to a second, the first time."""
+    found: dict[str, Target] = {}
+    for number, secret in enumerate(settings.notify, 1):
+        key = f"alerts.notify[{number}]"
+        for target in _targets_of(key, secret.reveal(key)):
+            found.setdefault(target.key, target)
+    return list(found.values())

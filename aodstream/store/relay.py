@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from aodstream.model.errors import StoreError, StoreWriteError
 
@@ -22,6 +22,13 @@ _SCHEMA = f"""
     PRAGMA user_version = {FORMAT_VERSION};
     COMMIT;
 """
+
+
+class Queued(NamedTuple):
+    id: int
+    time: float
+    topic: str
+    payload: bytes
 
 
 class Relay:
@@ -64,8 +71,12 @@ class Relay:
                     "INSERT OR REPLACE INTO positions VALUES (?, ?)", (position[0], json.dumps(position[1]))
                 )
 
-    def oldest(self, count: int) -> list[tuple[int, float, str, bytes]]:
-        return self._db.execute("SELECT * FROM queue ORDER BY time, id LIMIT ?", (count,)).fetchall()
+    def oldest(self, count: int, but_topics: Iterable[str] = (), but_ids: Iterable[int] = ()) -> list[Queued]:
+        sql = """SELECT * FROM queue
+            WHERE topic NOT IN (SELECT value FROM json_each(?)) AND id NOT IN (SELECT value FROM json_each(?))
+            ORDER BY time, id LIMIT ?"""
+        rows = self._db.execute(sql, (json.dumps(list(but_topics)), json.dumps(list(but_ids)), count))
+        return [Queued(*row) for row in rows]
 
     def acknowledged(self, ids: Iterable[int]) -> None:
         with self._transaction():

@@ -149,7 +149,7 @@ def test_a_single_run_without_a_broker_says_so(daemon_for, broker):
 
 def test_messages_that_nobody_has_subscribed_to_are_not_dropped_in_silence(daemon_for, broker, tmp_path):
     daemon = daemon_for({"stations": {"hill": {"latitude": 45.5, "longitude": 9.25}}})
-    assert "no subscriber" in daemon.command("publish", FILES / "woudc.csv").stderr
+    assert "no subscriber" in daemon.command("publish", FILES / "woudc.csv", ok=False).stderr
     log = tmp_path / "publisher.log"
     with log.open("wb") as out:
         process = subprocess.Popen(

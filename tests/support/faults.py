@@ -9,12 +9,15 @@ from collections import Counter
 import aodstream
 from tests.support import load
 from tests.support.daemon import DaemonProcess
+from tests.support.data import ROOT
 from tests.support.equal import assert_influx_equals
 from tests.support.front import Front
 from tests.support.servers import Influx, Mosquitto, wait_until
 
 INSTRUMENTS = 4
 YEAR_S = 365 * 86400
+CLIENT_ID = "fault-run"
+ACL = "topic write aodstream/#\n" + (ROOT / "deploy/mosquitto/acl").read_text()  # one client plays every station
 STEPPED = [sys.executable, "-m", "tests.support.stepped"]
 
 
@@ -31,6 +34,8 @@ class FaultRun:
             rng,
         )
 
+        self.sent = set()
+
     def state(self):
         return self.daemon.api("status")["daemon"]
 
@@ -46,6 +51,41 @@ class FaultRun:
         wait_until(lambda: not self.state()["connected"])
         self.broker.start()
         wait_until(lambda: self.state()["connected"])
+
+    def broker_reload(self, send):
+        """The broker has the daemon's session only from its disk when it reads the ACL again."""
+        self.daemon.stop()
+        self.broker.stop()
+        self.broker.start().reload()
+        send()
+        self.daemon.start(command=STEPPED)
+
+    def lost_session(self, send):
+        """What is sent meanwhile is lost, and is sent again when the alert says so."""
+        wait_until(lambda: self.state()["received"] == len(self.sent), 300)
+        self.daemon.stop()
+        self.broker.forget_sessions()
+        send()
+        self.daemon.start(command=STEPPED)
+        wait_until(lambda: "session" in self._causes())
+        send()
+
+    def second_client(self, send):
+        """The two share the messages. Only the other's share is sent again."""
+        drops = self.broker.log.read_text().count("already connected")
+        with self.broker.rival(CLIENT_ID, "aodstream") as taken:
+            send()
+            wait_until(lambda: self.broker.log.read_text().count("already connected") > drops + 4)
+            wait_until(lambda: "client_id" in self._causes())
+        self.broker.publish(taken)
+
+    def _causes(self):
+        alerts = self.daemon.api("alerts")["firing"]
+        return [cause for alert in alerts if alert["kind"] == "delivery" for cause in alert["evidence"]["causes"]]
+
+    def send(self, share):
+        self.sent.update(share)
+        self.broker.publish(share)
 
     def influx_down(self, send):
         self.influx.stop()
@@ -97,7 +137,7 @@ class FaultRun:
         self._step(send, -30 * YEAR_S)  # every stamp now seems to lie in the future
 
 
-FAULTS = [name for name in vars(FaultRun) if not name.startswith("_") and name != "state"]
+FAULTS = [name for name in vars(FaultRun) if not name.startswith("_") and name not in ("state", "send")]
 
 
 def fault_run(folder, messages, rounds, outage_s, seed=1):
@@ -114,9 +154,13 @@ def fault_run(folder, messages, rounds, outage_s, seed=1):
     plan = FAULTS * rounds
     rng.shuffle(plan)
 
-    with Mosquitto(folder / "broker") as broker, Influx(folder / "influx") as influx, Front(influx) as front:
+    with Mosquitto(folder / "broker", ACL) as broker, Influx(folder / "influx") as influx, Front(influx) as front:
         database = influx.new_database()
-        daemon = DaemonProcess(folder / "daemon", table | {"influxdb": {"url": front.url, "bucket": database}}, broker)
+        services = {
+            "influxdb": {"url": front.url, "bucket": database},
+            "mqtt": {"username": "aodstream", "client_id": CLIENT_ID},
+        }
+        daemon = DaemonProcess(folder / "daemon", table | services, broker)
         daemon.offset_file = folder / "offset"
         daemon.offset_file.write_text("0")
         daemon.env = {"CLOCK_OFFSET": str(daemon.offset_file)}
@@ -124,7 +168,7 @@ def fault_run(folder, messages, rounds, outage_s, seed=1):
             run = FaultRun(daemon.start(command=STEPPED), broker, influx, front, outage_s, rng)
             for number, fault in enumerate(plan):
                 share = stream[number * len(stream) // len(plan) : (number + 1) * len(stream) // len(plan)]
-                getattr(run, fault)(lambda share=share: broker.publish(share))
+                getattr(run, fault)(lambda share=share: run.send(share))
             wait_until(lambda: run.state()["quarantine"] == len(bad), 300, "a quarantine of just the bad messages")
             daemon.wait_idle(messages, 900)
             state = run.state()

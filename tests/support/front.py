@@ -12,14 +12,19 @@ from tests.support.servers import HOST, free_port
 
 
 class Front:
-    """`replies` holds what the next writes get: a status, a status with headers, or "partial"."""
+    """`replies` holds what the next writes get: a status, a status with headers, or "partial".
+
+    `judge` may stand in for InfluxDB: it is given the lines, and returns a status and a text.
+    The webhook fails for each page for which `refuses` is true.
+    """
 
     def __init__(self, influx=None):
         self.influx, self.port = influx, free_port()
         self.address = f"{HOST}:{self.port}"
         self.url = f"http://{self.address}"
         self.replies, self.played, self.writes, self.hooks = deque(), [], [], []
-        self.largest, self.token = None, None
+        self.largest, self.token, self.judge = None, None, None
+        self.refuses = lambda page: False
 
     def _forward(self, query, body):
         target = {"db": (query.get("bucket") or query["db"])[0], "precision": query["precision"][0]}
@@ -35,7 +40,9 @@ class Front:
     def answer(self, path, headers, body):
         parts = urllib.parse.urlsplit(path)
         if parts.path == "/hook":
-            self.hooks.append(json.loads(body))
+            if self.refuses(page := json.loads(body)):
+                return 500, b"", {}
+            self.hooks.append(page)
             return 200, b"", {}
         self.writes.append((parts.path, body.count(b"\n") + 1))
         query = urllib.parse.parse_qs(parts.query)
@@ -43,6 +50,9 @@ class Front:
             return 401, f'{{"message": "bad token {headers.get("Authorization")}"}}'.encode(), {}
         if self.largest and len(body) > self.largest:
             return 413, b"too large", {}
+        if self.judge:
+            status, text = self.judge(body.decode().split("\n"))
+            return status, text.encode(), {}
         if not self.replies:
             return self._forward(query, body)
         self.played.append(reply := self.replies.popleft())

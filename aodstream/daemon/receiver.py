@@ -1,0 +1,139 @@
+"""From the broker into the journal, watching for each way in which messages can fail to arrive."""
+
+import asyncio
+from collections.abc import Callable
+
+import structlog
+from pydantic import BaseModel
+
+from aodstream.daemon.disk import DiskWatch
+from aodstream.daemon.service_faults import LOSS_SHOWN_S, ServiceFaults
+from aodstream.daemon.setup import Setup
+from aodstream.model.errors import ConfigError, ServiceError, StoreWriteError
+from aodstream.model.times import iso
+from aodstream.services import mqtt, mqtt_probe
+from aodstream.services.backoff import Backoff
+from aodstream.store.database import Database
+from aodstream.store.journal import Journal
+
+# A second client with our id throws us out, and we it. Each time looks like any lost connection, so they are counted.
+DROPS_OF_A_RIVAL = 3
+STEADY_S = 60  # a connection that lasts so long ends the count
+SHORTEST_QUIET_S, LONGEST_QUIET_S = 3, 300  # without a message, before the right to read is tested
+
+log = structlog.get_logger()
+
+
+class Session(BaseModel):
+    """What a broker should remember of us. It is stored under the key `broker_session`."""
+
+    broker: str
+    client_id: str
+    subscribed_at: float  # the latest time at which it is known to have been
+
+
+class Receiver:
+    def __init__(
+        self,
+        db: Database,
+        setup: Callable[[], Setup],
+        faults: ServiceFaults,
+        disk: DiskWatch,
+        on_messages: Callable[[], None],
+    ) -> None:
+        self.db, self.setup, self.faults, self.disk, self.on_messages = db, setup, faults, disk, on_messages
+        self.clock = faults.clock
+        self.listening_since: float | None = None
+        self.uncommitted: list[mqtt.Message] = []
+        self._backoff = Backoff(longest_s=5)
+        self._heard = False
+        self._drops, self._dropped_at = 0, 0.0
+
+    async def run(self, client_id: str) -> None:
+        """For ever."""
+        while True:
+            try:
+                if self.uncommitted:
+                    self._commit(self.uncommitted)
+                await self._receive(client_id)
+            except (ServiceError, ConfigError) as error:
+                self.faults.report("broker", error, self.setup().config.alerts.delivery_after_s)
+                self._count_drop(error, client_id)
+            except StoreWriteError as error:
+                self.disk.failed(error)
+            finally:
+                self.listening_since = None
+            await asyncio.sleep(self._backoff.next_s())
+
+    def _commit(self, messages: list[mqtt.Message]) -> None:
+        """A group that the disk refused is kept and tried first, in case it came at QoS 0."""
+        self.uncommitted = [(topic, payload) for topic, payload in messages if not mqtt_probe.is_probe(topic)]
+        if self.uncommitted:
+            Journal(self.db).append(self.uncommitted, self.clock.now())
+            self.uncommitted, self._heard = [], True
+            self.faults.clear("unreadable")
+            self.on_messages()
+
+    async def _receive(self, client_id: str) -> None:
+        """For one connection, which only an error ends."""
+        connection = mqtt.Connection(self.setup().config.mqtt, client_id)
+        inbox, self._heard = mqtt.Inbox(connection, self._commit), False
+        session = Session(broker=connection.name, client_id=client_id, subscribed_at=0)
+        async with connection.opened():
+            if not connection.session_present:
+                self._report_if_forgotten(session)
+            await connection.unless_lost(inbox.run(), self._listen(connection, session))
+
+    async def _listen(self, connection: mqtt.Connection, session: Session) -> None:
+        topics = self.setup().topics
+        await connection.subscribe(topics)
+        if stale := sorted(set(self.db.get("topics", [])) - set(topics)):  # the session remembers them
+            await connection.client.unsubscribe(stale)
+        self._remember(session, topics)
+        self.listening_since = self.clock.now()
+        self.faults.clear("broker")
+        self._backoff.reset()
+        log.info("subscribed", topics=topics[:5])
+        quiet_s: float = SHORTEST_QUIET_S
+        while True:
+            await asyncio.sleep(quiet_s)
+            if not (self._heard or self.clock.simulated):
+                await self._test_reading()
+            self._heard = False
+            self._remember(session, topics)
+            quiet_s = min(max(self.setup().config.alerts.delivery_after_s / 2, SHORTEST_QUIET_S), LONGEST_QUIET_S)
+
+    def _remember(self, session: Session, topics: list[str]) -> None:
+        session.subscribed_at = self.clock.now()
+        with self.db.transaction():
+            self.db.put("topics", topics)
+            self.db.put("broker_session", session.model_dump())
+
+    def _report_if_forgotten(self, new: Session) -> None:
+        stored = self.db.get("broker_session")
+        old = Session.model_validate(stored) if stored else None
+        if old and (old.broker, old.client_id) == (new.broker, new.client_id):
+            seen = (
+                f"The {old.broker} no longer had the session of {old.client_id}. What was published between "
+                f"{iso(round(old.subscribed_at))} and {iso(round(self.clock.now()))} may not have arrived"
+            )
+            self.faults.report("session", seen, lasts_s=LOSS_SHOWN_S)
+
+    def _count_drop(self, error: Exception, client_id: str) -> None:
+        """A broker that restarts also refuses a connection, which ends the count."""
+        dropped, now = isinstance(error, mqtt.ConnectionLostError), self.clock.steady()
+        if not dropped or now - self._dropped_at > STEADY_S:
+            self._drops = 0
+        if dropped:
+            self._drops, self._dropped_at = self._drops + 1, now
+        if self._drops >= DROPS_OF_A_RIVAL:
+            seen = f"The broker keeps accepting the client id {client_id}, and then ending its connection"
+            self.faults.report("client_id", seen, lasts_s=STEADY_S)
+
+    async def _test_reading(self) -> None:
+        config = self.setup().config
+        found = await mqtt_probe.reading(config)
+        if found.withheld and not self._heard:
+            self.faults.report("unreadable", found.complaint(config.mqtt), config.alerts.delivery_after_s)
+        else:
+            self.faults.clear("unreadable")
