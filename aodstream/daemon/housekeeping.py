@@ -42,8 +42,7 @@ class Housekeeping:
         alerting = pipeline.alerting
         self._watch_clock(now - steady)
         with pipeline.db.transaction():
-            own = alerting.monitors[DAEMON].lifecycle
-            alerting.record(DAEMON, own.set("delivery", self.service_faults.alarming(), now, ending="it works again"))
+            self._tell_of_service_faults(now)
             pipeline.page()
             alerting.save_unsaved(STEP_ITEMS)
             if facts != pipeline.db.get("daemon"):
@@ -58,6 +57,16 @@ class Housekeeping:
         if steady - self._purged_at >= HOUR_S and not pipeline.overdue():
             self._purged_at = steady
             yield from retention.purge(pipeline)
+
+    def _tell_of_service_faults(self, now: float) -> None:
+        """A cause that has ended is news if it returns, even while another keeps the alert firing."""
+        monitor, faults = self.pipeline.alerting.monitors[DAEMON], self.service_faults.alarming()
+        causes = {fault.cause for fault in faults}
+        if told := monitor.lifecycle.told.get("delivery"):
+            monitor.lifecycle.told["delivery"] = dict.fromkeys(told.keys() & causes)
+        if paged := monitor.paged.get("delivery"):
+            paged.topics = sorted(causes.intersection(paged.topics))
+        self.pipeline.alerting.record(DAEMON, monitor.lifecycle.set("delivery", faults, now, ending="it works again"))
 
     def _watch_clock(self, offset: float) -> None:
         step, self._offset = offset - self._offset, offset

@@ -10,6 +10,7 @@ from aiosmtpd.controller import Controller
 
 from aodstream.config.services import Alerts
 from aodstream.daemon import notifier
+from aodstream.daemon.housekeeping import Housekeeping
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.services import notify
 from aodstream.services.backoff import Backoff
@@ -18,6 +19,7 @@ from aodstream.store.database import Database
 from aodstream.store.outbox import Notifications
 from tests.support import sky
 from tests.support.front import Front
+from tests.support.pipeline import Rig
 from tests.support.servers import HOST, free_port, until, wait_until
 
 
@@ -104,3 +106,16 @@ def test_the_other_targets_hear_of_one_that_fails_and_of_its_return(daemon_for):
         bad.refuses = lambda page: False
         wait_until(lambda: "resolved" in good.hooks[-1]["title"])
         assert "a shadow" in [page["title"] for page in bad.hooks]
+
+
+def test_a_fault_that_stays_does_not_hide_the_return_of_another(tmp_path):
+    with Rig(tmp_path, sky.config()) as rig:
+        faults = ServiceFaults(rig.pipeline.clock)
+        housekeeping = Housekeeping(rig.pipeline, faults, "test")
+        faults.report("notify", "a mail address is wrong")
+        for _ in range(2):
+            faults.report("broker", "connection refused")
+            list(housekeeping.round(None, {}))
+            faults.clear("broker")
+            list(housekeeping.round(None, {}))
+        assert sum("no connection to the broker" in title for title in rig.page()) == 2
