@@ -13,6 +13,7 @@ from aodstream.batch.process import Settled, process
 from aodstream.batch.spool import Spool
 from aodstream.config.settings import Config, load_config
 from aodstream.engine.engine import Engine
+from aodstream.formats.checker import Item
 from aodstream.formats.exports.table import CsvWriter
 from aodstream.formats.files import FileSet
 from aodstream.formats.recognition import Choice
@@ -32,8 +33,18 @@ def spooled(files: FileSet, paths: Sequence[Path], *, narrow: bool = False) -> I
     with Spool(files.config, narrow=narrow) as spool:
         spool.add(files.read(paths), files.report)
         if not spool.periods():
-            raise InputError("\n  ".join(["the files hold no observation of an instrument", *files.report.lines()]))
+            causes = files.report.lines()
+            if others := spool.streams():
+                causes.insert(0, f"they hold only {' and '.join(sorted(others))} data: add the instrument's own files")
+            lines = ["the files hold no observation of an instrument", *(causes or ["no file was found"])]
+            raise InputError("\n  ".join(lines))
         yield spool
+
+
+def audited(files: FileSet, paths: Sequence[Path]) -> Iterator[Item]:
+    """The files' items, for a daemon. The report also gets those that it will not turn into results."""
+    with Spool(files.config) as spool:
+        yield from spool.passing(files.read(paths), files.report)
 
 
 def csv_writer(out: TextIO, config: Config, names: Iterable[str]) -> CsvWriter:

@@ -2,13 +2,16 @@
 
 import pickle
 import tempfile
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
+from operator import ge
 from typing import Any
 
+from aodstream.batch.repeats import report_repeats
 from aodstream.config.settings import Config
-from aodstream.formats.files import Item, Report
+from aodstream.formats.checker import Item
 from aodstream.formats.messages import in_narrow_bands
+from aodstream.formats.report import Report
 from aodstream.model import limits
 from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Aureole, Note, Observation, Reference
 from aodstream.model.series import Series, ancillary_series
@@ -28,6 +31,8 @@ class Spool:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed in __exit__)
         self._offsets: dict[Key, list[int]] = defaultdict(list)
         self._sizes: dict[Key, int] = defaultdict(int)
+        self._latest: dict[Key, float] = {}
+        self._unordered: set[Key] = set()  # only in these can a stamp stand twice
 
     def __enter__(self) -> "Spool":
         return self
@@ -36,8 +41,13 @@ class Spool:
         self._file.close()
 
     def add(self, items: Iterable[Item], report: Report) -> None:
+        deque(self.passing(items, report), maxlen=0)
+
+    def passing(self, items: Iterable[Item], report: Report) -> Iterator[Item]:
+        """Adds the items, and hands them on. At the end it reports those that share a stamp."""
         buffer: dict[Key, list[Any]] = defaultdict(list)
-        for count, ((station, source, body), message) in enumerate(items, 1):
+        for count, item in enumerate(items, 1):
+            (station, source, body), message = item
             if type(message) is Observation:
                 slot = period_of(message.time, self._longitude[station], message.body)
                 if self._narrow and (resolved := in_narrow_bands(message, body)):
@@ -56,11 +66,19 @@ class Spool:
             buffer[key].append(tuple(message))
             if count % BUFFERED == 0:
                 self._flush(buffer)
+            yield item
         self._flush(buffer)
+        for key in sorted(self._unordered):
+            report_repeats(key[0], key[1], self._load(key), report)
+        self._unordered.clear()
 
     def _flush(self, buffer: dict[Key, list[Any]]) -> None:
         self._file.seek(0, 2)
         for key, messages in buffer.items():
+            times = [self._latest.get(key, 0), *(fields[0] for fields in messages)]
+            self._latest[key] = times[-1]
+            if any(map(ge, times, times[1:])) and "/" not in key[1]:
+                self._unordered.add(key)
             self._offsets[key].append(self._file.tell())
             pickle.dump(messages, self._file)
         buffer.clear()
@@ -69,6 +87,10 @@ class Spool:
         for offset in self._offsets.get(key, ()):
             self._file.seek(offset)
             yield from pickle.load(self._file)
+
+    def streams(self) -> set[str]:
+        """The sources that have any message."""
+        return {source for _, source, _ in self._offsets}
 
     def periods(self) -> dict[int, list[str]]:
         found: dict[int, list[str]] = defaultdict(list)

@@ -28,8 +28,16 @@ if TYPE_CHECKING:
 DEFAULT_CONFIG = Path("/etc/aodstream/aodstream.toml")
 
 ConfigPath = Annotated[Path, typer.Option("--config", "-c", envvar="AODSTREAM_CONFIG", help="The configuration file.")]
-InstrumentName = Annotated[str | None, typer.Option("--instrument", help="The instrument, where it could be several.")]
-StationName = Annotated[str | None, typer.Option("--station", help="The station, for gas and reference files.")]
+InstrumentName = Annotated[
+    str | None,
+    typer.Option("--instrument", help="The instrument, where it could be several, or a file is not recognised."),
+]
+StationName = Annotated[
+    str | None,
+    typer.Option(
+        "--station", help="The station, for gas and reference files. A gas file then serves it from any distance."
+    ),
+]
 From = Annotated[str | None, typer.Option("--from", help="First date, or an ISO 8601 time.")]
 To = Annotated[str | None, typer.Option("--to", help="Last date (included), or an ISO 8601 time.")]
 Files = Annotated[list[Path] | None, typer.Argument(help="Files or folders. Without any, the daemon's state is read.")]
@@ -93,12 +101,14 @@ def progress_bars(*, quiet: bool = False) -> "Progress":
 def file_set(
     config: "Config", paths: Sequence[Path], instrument: str | None, station: str | None, bars: "Progress"
 ) -> "FileSet":
-    from aodstream.formats.files import FileSet, expand
+    from aodstream.formats.files import FileSet
+    from aodstream.formats.packing import expand
     from aodstream.formats.recognition import Choice
 
-    files = FileSet(config, Choice(instrument, station).checked(config), time.time)
+    files = FileSet(config, Choice(instrument, station), time.time)
     if not bars.disable:
-        task = bars.add_task("Reading", total=sum(path.stat().st_size for path in expand(paths) if path.is_file()))
+        size = sum(os.path.getsize(path) for path in expand(paths) if os.path.isfile(path))
+        task = bars.add_task("Reading", total=size)
         files.watch = lambda stream: bars.wrap_file(stream, task_id=task)  # type: ignore[arg-type]
     return files
 

@@ -16,7 +16,10 @@ from aodstream.model.times import iso
 
 
 def process(
-    files: Annotated[list[Path], typer.Argument(help="Instrument, reference and gas files, zips or folders.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(help="Instrument, reference and gas files, archives or folders; - is standard input."),
+    ],
     config_path: ConfigPath = DEFAULT_CONFIG,
     out: Annotated[Path | None, typer.Option(help="The CSV file. Without it, standard output.")] = None,
     alerts: Annotated[Path | None, typer.Option(help="Write the alerts here, as JSON Lines.")] = None,

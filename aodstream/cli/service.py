@@ -61,9 +61,11 @@ def publish(
         file_set = common.file_set(config, (), instrument, station, common.progress_bars(quiet=True))
         feed.follow_files(file_set, files, state_dir)
     elif files:
+        from aodstream.batch.api import audited
+
         with common.progress_bars() as bars:
             file_set = common.file_set(config, files, instrument, station, bars)
-            with feed.queued(file_set, files) as relay:
+            with feed.queued(config, audited(file_set, files)) as relay:
                 for line in file_set.report.lines():
                     say(line)
                 total = relay.count()

@@ -33,7 +33,7 @@ def init(
 
     known: dict[str, Any] = {}
     if constants:
-        from aodstream.formats.files import constants_in
+        from aodstream.formats.constants import constants_in
 
         known = constants_in(constants)
     given = {"model": model or model_argument, "latitude": latitude, "longitude": longitude, "altitude_m": altitude_m}
@@ -45,6 +45,8 @@ def init(
     text = template(station, instrument, known)
     with common.text_output(out) as file:
         file.write(text)
+    for remark in known.get("remarks", ()):
+        say(remark)
     if constants:
         say(
             "Set the date of its calibration."

@@ -165,7 +165,7 @@ class Instrument(Settings):
     time_offset_s: Offset = 0
     clock: tuple[ClockCorrection, ...] = ()
     timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     burst_step_s: Annotated[NonNegative, Field(le=600)] = 30
     hand_held: bool = False
 

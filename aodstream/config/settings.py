@@ -26,9 +26,10 @@ def _default_state_dir() -> Path:
 
 
 def distance_km(a: Station, b: Station) -> float:
-    """Flat-Earth distance, good for the few kilometres over which instruments share a sky."""
-    east = ((a.longitude - b.longitude + 180) % 360 - 180) * math.cos(math.radians(a.latitude))
-    return KM_PER_DEGREE * math.hypot(a.latitude - b.latitude, east)
+    """Along a great circle, by the haversine formula."""
+    north_a, north_b, east = map(math.radians, (a.latitude, b.latitude, a.longitude - b.longitude))
+    haversine = math.sin((north_a - north_b) / 2) ** 2 + math.cos(north_a) * math.cos(north_b) * math.sin(east / 2) ** 2
+    return KM_PER_DEGREE * math.degrees(2 * math.asin(math.sqrt(min(abs(haversine), 1))))
 
 
 class Config(Settings):

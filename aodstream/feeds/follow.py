@@ -11,7 +11,8 @@ from pathlib import Path
 import structlog
 
 from aodstream.feeds.publisher import POLL_S, encoded, log_skipped
-from aodstream.formats.files import FileSet, expand
+from aodstream.formats.files import FileSet
+from aodstream.formats.packing import STANDARD_INPUT, expand
 from aodstream.formats.tail import ABANDONED_S, STILL_S, Position, Tail
 from aodstream.model.errors import InputError, MissingExtraError
 from aodstream.store.relay import Relay
@@ -32,8 +33,13 @@ class Follower:
     """Knows files by inode, so that one renamed by rotation is read to its end, even across a restart."""
 
     def __init__(self, files: FileSet, paths: Sequence[Path], relay: Relay) -> None:
+        if STANDARD_INPUT in paths:
+            raise InputError("--follow needs files or folders, and cannot follow standard input")
         self.files, self.paths, self.relay = files, paths, relay
         self._watched = {key: _Watched(Tail(files, Position(*kept))) for key, kept in relay.positions().items()}
+        # By path, for a file that is rotated away and whose successor has no header. A restart knows a lone file's.
+        kept = [watched.tail.position.heading for watched in self._watched.values()]
+        self._headings = {paths[0]: kept[-1]} if len(paths) == 1 and kept else {}
 
     def _present(self) -> dict[str, tuple[Path, os.stat_result]]:
         named = expand(self.paths)
@@ -55,11 +61,14 @@ class Follower:
             self.relay.forget(gone)
             self._watched = {key: watched for key, watched in self._watched.items() if key in present}
         for key, (path, status) in present.items():
-            watched = self._watched.setdefault(key, _Watched(Tail(self.files, Position())))
+            if key not in self._watched:
+                self._watched[key] = _Watched(Tail(self.files, Position(heading=self._headings.get(path, ""))))
+            watched = self._watched[key]
             if watched.stamp != (stamp := (status.st_size, status.st_mtime_ns)):
                 watched.stamp, watched.changed_at, watched.looks = stamp, now, [0, STILL_S, ABANDONED_S]
             if watched.looks and now - watched.changed_at >= watched.looks[0]:
                 self._read(key, path, watched, watched.looks.pop(0))
+                self._headings[path] = watched.tail.position.heading
         log_skipped(self.files.report)
 
     def _read(self, key: str, path: Path, watched: _Watched, idle_s: float) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import signal
-from collections.abc import Callable, Coroutine, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
@@ -13,16 +13,17 @@ from aodstream.config.settings import Config
 from aodstream.feeds import publisher
 from aodstream.feeds.follow import Follower
 from aodstream.feeds.serial_port import read_serial
+from aodstream.formats.checker import Item
 from aodstream.formats.files import FileSet
 from aodstream.model.errors import InputError
 from aodstream.store.relay import Relay
 
 
 @contextmanager
-def queued(files: FileSet, paths: Sequence[Path]) -> Iterator[Relay]:
+def queued(config: Config, items: Iterable[Item]) -> Iterator[Relay]:
     """All that finished files hold, in a temporary relay, which puts it in time order."""
     with Relay(None) as relay:
-        relay.add(publisher.encoded(files.config, files.read(paths)))
+        relay.add(publisher.encoded(config, items))
         yield relay
 
 

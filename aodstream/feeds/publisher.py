@@ -11,8 +11,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from aodstream.config.services import Mqtt
 from aodstream.config.settings import Config
-from aodstream.formats.files import Item, Report
+from aodstream.formats.checker import Item
 from aodstream.formats.payloads import topic_for
+from aodstream.formats.report import Report
 from aodstream.model.errors import ServiceError
 from aodstream.services import mqtt
 from aodstream.services.backoff import Backoff
@@ -158,6 +159,4 @@ class Publisher:
 def log_skipped(report: Report) -> None:
     for line in report.lines():
         log.warning(line)
-    report.skipped.clear()
-    report.examples.clear()
-    report.remarks.clear()
+    report.clear()

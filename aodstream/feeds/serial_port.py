@@ -1,6 +1,7 @@
 """`publish --serial`: from a serial port into a relay."""
 
 import asyncio
+import json
 import math
 import os
 import re
@@ -10,9 +11,10 @@ import structlog
 
 from aodstream.config.settings import Config
 from aodstream.feeds.publisher import encoded, log_skipped
-from aodstream.formats.files import Checker, Report
-from aodstream.formats.payloads import topic_for
+from aodstream.formats.checker import Checker
+from aodstream.formats.payloads import parse_payload, topic_for
 from aodstream.formats.recognition import native_reader
+from aodstream.formats.report import Report
 from aodstream.model import limits
 from aodstream.model.errors import InputError, MissingExtraError
 from aodstream.model.text import decode
@@ -21,25 +23,32 @@ from aodstream.store.relay import Relay
 log = structlog.get_logger()
 
 
+def messages_for(line: bytes, name: str, checker: Checker) -> list[tuple[float, str, bytes]]:
+    """A line that cannot be read goes as it is, to the daemon's quarantine."""
+    config, report = checker.reader.config, checker.report
+    topic = topic_for(config, config.instruments[name].station, name)
+    if line.startswith(b"{"):
+        return [(time.time(), topic, line)]
+    try:
+        messages = list(encoded(config, checker.feed(decode(line))))
+    except InputError as error:
+        report.skip(checker.name, str(error))
+        messages = []
+    if report.skipped and not messages:
+        if parse_payload(config, topic, line, math.inf).messages:  # the daemon lacks the lines before it
+            line = json.dumps({"refused": report.lines()[-1], "line": decode(line)}).encode()
+        messages = [(time.time(), topic, line)]
+    log_skipped(report)
+    return messages
+
+
 async def read_serial(config: Config, name: str, port: str, baud: int, relay: Relay) -> None:
-    """For ever, through unplugging. A line that cannot be read goes as it is, to the daemon's quarantine."""
+    """For ever, through unplugging."""
     try:
         import serial
     except ImportError:
         raise MissingExtraError("serial", "Reading a serial port") from None
-    checker = Checker(native_reader(config, name), port, Report(), lambda: math.inf)
-    topic, opened = topic_for(config, config.instruments[name].station, name), False
-
-    def take(line: bytes) -> None:
-        try:
-            items = [] if line.startswith(b"{") else list(checker.feed(decode(line)))
-        except InputError as error:
-            checker.report.skip(port, str(error))
-            items = []
-        raw = line.startswith(b"{") or (not items and bool(checker.report.skipped))
-        relay.add([(time.time(), topic, line)] if raw else encoded(config, items))
-        log_skipped(checker.report)
-
+    checker, opened = Checker(native_reader(config, name), port, Report(), lambda: math.inf), False
     while True:
         try:
             with serial.Serial(port, baud, timeout=0) as device:
@@ -50,7 +59,7 @@ async def read_serial(config: Config, name: str, port: str, baud: int, relay: Re
                     *lines, pending = re.split(rb"[\r\n]", pending + data)
                     pending = pending[: limits.LINE_BYTES + 1]
                     for line in filter(bytes.strip, lines):
-                        take(line)
+                        relay.add(messages_for(line, name, checker))
                     await asyncio.sleep(0 if data else 0.05)
         except (OSError, ValueError) as error:
             if not opened:

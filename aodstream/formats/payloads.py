@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from aodstream.config.settings import Config
-from aodstream.formats.files import tidy
+from aodstream.formats.lines import tidy
 from aodstream.formats.messages import check_address, json_object, parse
 from aodstream.formats.recognition import native_reader
 from aodstream.model import limits
@@ -41,7 +41,11 @@ def _bodies(config: Config, source: str, payload: bytes, problems: list[str]) ->
     reader, found = native_reader(config, source), []
     for line in lines:
         try:
-            found += [record.body for record in reader.feed(tidy(line))]
+            for record in reader.feed(tidy(line)):
+                if record.source == source:
+                    found.append(record.body)
+                else:
+                    problems.append(f"the line bears the serial of {record.source}, and came as {source}'s")
         except InputError as error:
             problems.append(f"neither JSON nor a line of a {reader.name}: {error}")
     if not found and not problems:

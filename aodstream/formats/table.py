@@ -6,13 +6,15 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from math import isfinite
 
-from aodstream.model.errors import InputError, WholeFileError
+from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.text import brief
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "-.--", "inf", "-inf", "ovf"}
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "-.--", "inf", "-inf", "ovf", "!!!!"}
 _FILL_VALUES = {-999.0, -9999.0, -7999.0, -9999.9, -99999.0}
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACES = str.maketrans("", "", " \xa0\u202f'’")
+_WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
+_WITHOUT_DELIMITER = re.compile(r"[^,]*|[-+]?\d+,\d+([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -47,7 +49,7 @@ class Row(list[str]):
         plain = text.translate(_SPACES).replace("−", "-")
         if _GROUPED.fullmatch(plain) and ("." in plain or plain.count(",") > 1 or self.delimiter != ";"):
             if "." not in plain and plain.count(",") == 1 and not self._has_points():
-                raise WholeFileError(
+                raise AmbiguousError(
                     f"{brief(text)} may hold a decimal comma or a thousands separator: save it with neither"
                 )
             plain = plain.replace(",", "")
@@ -60,6 +62,11 @@ class Row(list[str]):
 
     def _has_points(self) -> bool:
         return any(re.fullmatch(r"[-+]?[\d,]+\.\d+", cell) for cell in self)
+
+    @property
+    def filled(self) -> int:
+        """The number of fields, without the empty ones at the end that spreadsheets add."""
+        return next((count for count in range(len(self), 0, -1) if self[count - 1]), 0)
 
     def cell(self, column: int) -> str:
         if column >= len(self):
@@ -93,6 +100,22 @@ def split(line: str) -> Row:
     return row if any(row) else Row()
 
 
+def split_any(line: str) -> Row:
+    """As `split`, or by spaces if the line has no other delimiter. A comma within a number is then none."""
+    row, words = split(line), _WORD.findall(line)
+    decimal_commas = row.delimiter in ",;" and ";" not in line and all(_WITHOUT_DELIMITER.fullmatch(w) for w in words)
+    if len(words) > 1 and (len(row) == 1 or (decimal_commas and len(words) > 2)):
+        return Row(word.strip('"') for word in words)
+    return row
+
+
+def looks_like_data(row: Sequence[str]) -> bool:
+    """Mostly numbers, so not a title, a comment or a menu."""
+    given = [cell for cell in row if cell.lower() not in _MISSING]
+    numbers = sum(cell.lstrip("+-−.")[:1].isdigit() for cell in given)
+    return 2 * numbers >= len(given) > 0 and sum(map(bool, row)) > 1
+
+
 def label(text: str) -> str:
     """A column's name, without what people change: case, spaces and underscores."""
     return re.sub(r"[\s_\ufeff#]+", "", unicodedata.normalize("NFKC", text).lower())
@@ -102,7 +125,8 @@ class Header:
     """Columns by name. Of a repeated name, the first counts."""
 
     def __init__(self, cells: Sequence[str]) -> None:
-        self.labels = [label(cell) for cell in cells]
+        self.names = list(cells[: Row(cells).filled])
+        self.labels = [label(cell) for cell in self.names]
         self._columns = {name: column for column, name in reversed(list(enumerate(self.labels)))}
 
     def find(self, *names: str) -> int | None:
@@ -111,8 +135,17 @@ class Header:
     def need(self, *names: str) -> int:
         column = self.find(*names)
         if column is None:
-            raise WholeFileError(f"the header has no column {brief(names[0])}")
+            raise WholeFileError(self.lacks(names[:1]))
         return column
+
+    def need_like(self, pattern: str, example: str) -> list[tuple[int, re.Match[str]]]:
+        if not (found := self.matching(pattern)):
+            raise WholeFileError(f"{self.lacks([example])} or the like")
+        return found
+
+    def lacks(self, names: Iterable[str]) -> str:
+        """What was found and what is missing, for a refusal."""
+        return f"the header {brief(', '.join(self.names), 200)} has no column {' and no '.join(map(brief, names))}"
 
     def matching(self, pattern: str) -> list[tuple[int, re.Match[str]]]:
         found = ((column, re.fullmatch(pattern, name)) for name, column in self._columns.items())

@@ -3,32 +3,56 @@
 import math
 import os
 from collections import deque
-from collections.abc import Iterator
-from copy import copy
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from hashlib import blake2b
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from aodstream.formats.files import Checker, FileSet, Item, Report, cut_off
-from aodstream.formats.recognition import HEAD_LINES, binary_format_of, reader_for
+from aodstream.formats.checker import Checker, Item
+from aodstream.formats.files import FileSet
+from aodstream.formats.lines import Lookahead, cut_off
+from aodstream.formats.packing import is_packed
+from aodstream.formats.readers.base import Reader
+from aodstream.formats.recognition import HEAD_COLUMNS, binary_format_of, complaint, reader_for
+from aodstream.formats.report import Report
 from aodstream.model import limits
+from aodstream.model.errors import InputError
 from aodstream.model.text import decode, encoding_of
 
 CHUNK_BYTES = 2 * limits.LINE_BYTES
 STILL_S = 1  # a file that is read whole must have stopped changing
 ABANDONED_S = 300  # a last line without an ending is then taken to be complete
+HEADING_LINES = 200
 
 
 class Position(NamedTuple):
     offset: int = 0
     mark: str = ""  # of the bytes at the start and just before the offset, to notice a file written anew
+    heading: str = ""  # the latest header, with the lines that led up to it: a truncation takes them from the file
 
 
-def _position(file: IO[bytes], offset: int) -> Position:
-    ends = os.pread(file.fileno(), min(offset, 1024), 0) + os.pread(
-        file.fileno(), min(offset, 1024), max(offset - 1024, 0)
-    )
-    return Position(offset, blake2b(ends, digest_size=8).hexdigest() if offset else "")
+def _mark(file: IO[bytes], offset: int) -> str:
+    size = min(offset, 1024)
+    ends = os.pread(file.fileno(), size, 0) + os.pread(file.fileno(), size, offset - size)
+    return blake2b(ends, digest_size=8).hexdigest() if offset else ""
+
+
+def _chunks(file: IO[bytes], start: int, stop: int) -> Iterator[tuple[list[str], int]]:
+    """The complete lines, a chunk at a time, and where they end."""
+    while start < stop:
+        data = os.pread(file.fileno(), min(stop - start, CHUNK_BYTES), start)
+        whole = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1] or (data if len(data) == CHUNK_BYTES else b"")
+        if not whole:
+            return
+        start += len(whole)
+        # A logger that keeps its file open through a truncation leaves zeros up to where it was.
+        yield [line.decode(*encoding_of(b"")) for line in whole.lstrip(b"\x00").splitlines()], start
+
+
+def _lines(file: IO[bytes], start: int, stop: int) -> Iterator[str]:
+    return chain.from_iterable(lines for lines, _ in _chunks(file, start, stop))
 
 
 class Tail:
@@ -38,57 +62,87 @@ class Tail:
         self.files, self.position = files, position
         self._checker: Checker | None = None
         self._earlier: deque[str] = deque(maxlen=20)
+        self._heading = position.heading
+        self._since_a_row: deque[str] = deque(maxlen=HEADING_LINES)
 
-    def news(self, path: Path, idle_s: float) -> Iterator[tuple[Iterator[Item], Position]]:
+    def news(self, path: Path, idle_s: float) -> Iterator[tuple[Iterable[Item], Position]]:
         """Batches of items, each with the position to keep once the batch is safe."""
         with path.open("rb") as file:
-            if _position(file, self.position.offset) != self.position:
-                self.position, self._checker = Position(), None
+            if _mark(file, self.position.offset) != self.position.mark:
+                self.position, self._checker = Position(heading=self.position.heading), None
             size = os.fstat(file.fileno()).st_size
             if size == self.position.offset:
                 return
             head = os.pread(file.fileno(), 1 << 18, 0)
-            is_text = not head.startswith(b"PK\x03\x04") and not binary_format_of(head)
-            by_line = is_text and encoding_of(head)[0] == "utf-8-sig"
+            by_line = not is_packed(head) and not binary_format_of(head) and encoding_of(head)[0] == "utf-8-sig"
             if by_line and self._checker is None:
-                reader = reader_for(self.files.config, decode(head).splitlines()[:HEAD_LINES], self.files.choice)
+                reader, heading = self._reader(file, size)
                 if by_line := reader.by_line:
-                    self._resume(file, Checker(reader, str(path), Report(), lambda: math.inf))
+                    self._resume(file, size, self.files.checker(reader, str(path)), heading)
             if by_line:
                 yield from self._added_lines(file, size, idle_s)
             elif idle_s >= STILL_S:
-                yield self.files.read([path]), (position := _position(file, size))
+                yield self.files.read([path]), (position := Position(size, _mark(file, size)))
                 self.position = position
 
-    def _lines(self, file: IO[bytes], start: int, stop: int) -> tuple[list[str], int]:
-        """The complete lines in the next chunk, and where they end."""
-        data = os.pread(file.fileno(), min(stop - start, CHUNK_BYTES), start)
-        whole = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1] or (data if len(data) == CHUNK_BYTES else b"")
-        lines = [line.decode(*encoding_of(b"")) for line in whole.splitlines()]
-        self._earlier.extend(lines[-20:])
-        return lines, start + len(whole)
+    def _reader(self, file: IO[bytes], size: int) -> tuple[Reader, list[str]]:
+        """With the lines that it needs first: the old heading, if the file has begun anew without one."""
 
-    def _resume(self, file: IO[bytes], checker: Checker) -> None:
+        def lines(above: Iterable[str]) -> Iterator[str]:
+            unended = decode(os.pread(file.fileno(), CHUNK_BYTES, 0)).splitlines() if size < CHUNK_BYTES else None
+            return Lookahead(chain(above, unended or _lines(file, 0, size))).ahead()
+
+        def reader(above: list[str]) -> Reader:
+            return reader_for(self.files.config, lambda: lines(above), self.files.choice)
+
+        if heading := self.position.heading.splitlines():
+            with suppress(InputError):
+                carried, alone = reader(heading), None
+                with suppress(InputError):
+                    complaint(alone := reader([]), lines([]))
+                if alone is None or (alone.header is None and type(alone) is type(carried)):
+                    return carried, heading
+        return reader([]), []
+
+    def _resume(self, file: IO[bytes], size: int, checker: Checker, heading: list[str]) -> None:
         """A reader needs the headers above its position, so it reads up to there in silence."""
-        offset = 0
-        while offset < self.position.offset:
-            lines, end = self._lines(file, offset, self.position.offset)
-            for line in lines:
-                checker.feed(line)
-            offset = end if end > offset else self.position.offset
-        checker.report, self._checker = self.files.report, checker
+        silent = Checker(checker.reader, checker.name, Report(), lambda: math.inf)
+        self._heading = ""
+        self._feed(silent, heading, _lines(file, 0, size), checked=False)
+        silent.line = 0
+        for lines, end in _chunks(file, 0, self.position.offset):
+            self._feed(silent, lines, _lines(file, end, size), checked=False)
+        checker.line, self._checker = silent.line, checker
 
-    def _added_lines(self, file: IO[bytes], size: int, idle_s: float) -> Iterator[tuple[Iterator[Item], Position]]:
+    def _feed(self, checker: Checker, lines: list[str], later: Iterable[str], *, checked: bool = True) -> list[Item]:
+        reader, coming, items = checker.reader, Lookahead(chain(lines, later)), list[Item]()
+        reader.ahead = coming.ahead
+        for line in islice(coming, len(lines)):
+            header, records = reader.header, checker.records(line)
+            items += checker.check(records) if checked else ()
+            if records:
+                self._since_a_row.clear()
+            elif line.strip():
+                self._since_a_row.append(line[:HEAD_COLUMNS])
+            if reader.header is not header:
+                self._heading = "\n".join(self._since_a_row)
+        reader.ahead = Lookahead(()).ahead
+        self._earlier.extend(lines[-20:])
+        return items + list(self.files.sites.waiting(checker.report))
+
+    def _added_lines(self, file: IO[bytes], size: int, idle_s: float) -> Iterator[tuple[list[Item], Position]]:
         checker, self._checker = self._checker, None  # after an error it has read too far, and is made anew
         assert checker is not None
-        while True:
-            lines, end = self._lines(file, self.position.offset, size)
-            if end == self.position.offset:
-                break
-            yield (item for line in lines for item in checker.feed(line)), (position := _position(file, end))
+        for lines, end in _chunks(file, self.position.offset, size):
+            items = self._feed(checker, lines, _lines(file, end, size))
+            yield items, (position := Position(end, _mark(file, end), self._heading))
             self.position = position
         self._checker = checker
-        rest = decode(os.pread(file.fileno(), size - end, end))
-        if rest and idle_s >= ABANDONED_S and not cut_off(rest, self._earlier):
-            # The position stays, so the line is read again if it ever does go on.
-            yield (Checker(copy(checker.reader), checker.name, checker.report, checker.now).feed(rest), self.position)
+        rest = decode(os.pread(file.fileno(), size - self.position.offset, self.position.offset))
+        if rest and idle_s >= ABANDONED_S:
+            if cut_off(rest, self._earlier):
+                checker.report.skip(checker.name, "the last line is cut off, unless it goes on", checker.line + 1)
+                return
+            # The position stays, so the line is read again if it ever does go on, by a reader that has not seen it.
+            self._checker = None
+            yield self._feed(checker, [rest], ()), self.position

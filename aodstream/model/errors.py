@@ -17,6 +17,10 @@ class WholeFileError(InputError):
     """The fault is not one row's: going on would misread the others."""
 
 
+class AmbiguousError(WholeFileError):
+    """A file can be read in two ways, and the user must say which."""
+
+
 class StampError(InputError):
     """A stamp cannot be right: the instrument's clock is wrong, or was never set."""
 

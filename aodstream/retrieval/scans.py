@@ -36,20 +36,28 @@ def _merit(observation: Observation) -> tuple[int, int, bytes]:
     return usable, int(np.isfinite(extras).sum()), observation.signals + extras.tobytes() + observation.star.encode()
 
 
+def contenders(same_time: Sequence[Observation]) -> list[Observation]:
+    """Those that really differ: neither a repeat, nor the first scans of a burst that is there in full."""
+    beginnings = {
+        each.signals[: len(each.signals) // each.scans * scans] for each in same_time for scans in range(1, each.scans)
+    }
+    return list({_merit(each): each for each in same_time if each.signals not in beginnings}.values())
+
+
 def distinct(observations: Iterable[Observation]) -> list[Observation]:
     """One observation per time, in time order.
 
     Of differing ones the most complete stands, whichever came first, and carries a remark.
     """
     by_time: dict[float, Observation] = {}
-    conflicts = set()
+    shared: dict[float, list[Observation]] = {}
     for observation in observations:
-        rival = by_time.setdefault(observation.time, observation)
-        if rival is not observation and _merit(rival) != _merit(observation):
-            by_time[observation.time] = max(rival, observation, key=_merit)
-            conflicts.add(observation.time)
-    for time in conflicts:
-        by_time[time] = by_time[time]._replace(remarks=by_time[time].remarks | Remark.CONFLICTING_DUPLICATE)
+        first = by_time.setdefault(observation.time, observation)
+        if first is not observation:
+            shared.setdefault(observation.time, [first]).append(observation)
+    for time, same_time in shared.items():
+        best, *others = sorted(contenders(same_time), key=_merit, reverse=True)
+        by_time[time] = best._replace(remarks=best.remarks | Remark.CONFLICTING_DUPLICATE) if others else best
     return [by_time[time] for time in sorted(by_time)]
 
 

@@ -30,7 +30,7 @@ def capped(path, ok):
 def test_a_zip_that_would_unpack_to_too_much(tmp_path):
     with zipfile.ZipFile(tmp_path / "big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.txt", "0" * 1000)
-        archive.infolist()[0].file_size = limits.ZIP_UNPACKED_BYTES + 1
+        archive.infolist()[0].file_size = limits.UNPACKED_BYTES + 1
     assert "limit of 10000 files or 2 GiB" in capped(tmp_path / "big.zip", ok=False).stderr
 
 

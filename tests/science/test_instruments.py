@@ -11,7 +11,7 @@ import pytest
 
 import aodstream
 from aodstream.config.template import template
-from aodstream.formats.files import constants_in
+from aodstream.formats.constants import constants_in
 from aodstream.physics import air, gases
 from tests.support import daemon, sky
 from tests.support.data import real
@@ -210,20 +210,21 @@ def test_a_pyrheliometer_on_a_clean_mountain_day_gives_a_small_positive_aod():
 
 
 @pytest.mark.parametrize(
-    ("name", "model", "count"),
+    ("name", "model", "place", "count"),
     [
-        ("instruments/cimel_calan.NSU", "cimel-ce318", 97),
-        ("instruments/midc_raw_20181018.txt", "pyrheliometer", 2880),
-        ("gases/Pandora57s1_BoulderCO_L2_rnvs3p1-8.txt", "pfr", 23),
-        ("gases/20061201.brewer.mkiv.153.imd.csv", "pfr", 23),
-        ("gases/20111101.Brewer.MKIII.201.RMDA.csv", "pfr", 30),
-        ("gases/totalozoneobs-correct.csv", "pfr", 32),
-        ("aeronet/aeronet-AOD15-example.txt", "pfr", 562),
+        ("instruments/cimel_calan.NSU", "cimel-ce318", (-33.4, -70.5), 97),
+        ("instruments/midc_raw_20181018.txt", "pyrheliometer", (32.2, -111), 2880),
+        ("gases/Pandora57s1_BoulderCO_L2_rnvs3p1-8.txt", "pfr", (40, -105.3), 23),
+        ("gases/20061201.brewer.mkiv.153.imd.csv", "pfr", (-70.45, 11.45), 23),
+        ("gases/20111101.Brewer.MKIII.201.RMDA.csv", "pfr", (22.8, 95.5), 30),
+        ("gases/totalozoneobs-correct.csv", "pfr", (74.7, -95), 32),
+        ("aeronet/aeronet-AOD15-example.txt", "pfr", (19.5, -155.6), 562),
+        ("aureole/160605_160605_Pretoria_CSIR-DPSS.lev15", "pfr", (-25.76, 28.28), 40),  # Version 2; it says Nmeas=40
     ],
 )
-def test_real_files_read_without_a_skipped_row(name, model, count):
+def test_real_files_read_without_a_skipped_row(name, model, place, count):
     table = {
-        "stations": {"a": {"latitude": 19.5, "longitude": -155.6}},
+        "stations": {"a": {"latitude": place[0], "longitude": place[1]}},
         "instruments": {"one": {"station": "a", "model": model}},
     }
     items, report = read(table, real(name))

@@ -9,10 +9,12 @@ from aodstream.batch.api import engine_for
 from aodstream.batch.process import process
 from aodstream.batch.spool import Spool
 from aodstream.config.settings import Config, config_from
-from aodstream.formats.files import FileSet, Item, Report
+from aodstream.formats.checker import Item
+from aodstream.formats.files import FileSet
 from aodstream.formats.messages import parse
 from aodstream.formats.readers.base import Record
 from aodstream.formats.recognition import Choice
+from aodstream.formats.report import Report
 from aodstream.model.results import merge
 
 
@@ -38,9 +40,9 @@ def as_config(config):
     return config if isinstance(config, Config) else config_from(config)
 
 
-def read(config, *paths, instrument=None):
+def read(config, *paths, instrument=None, station=None):
     """The files' items, and the report."""
-    files = FileSet(as_config(config), Choice(instrument), time.time)
+    files = FileSet(as_config(config), Choice(instrument, station), time.time)
     return list(files.read(paths)), files.report
 
 

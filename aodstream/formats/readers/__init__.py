@@ -14,6 +14,7 @@ _LISTED = (
     "hand_held:Microtops",
     "hand_held:Calitoo",
     "prede:Prede",
+    "prede:PredeMk2",
     "eko:Eko",
     "broadband:Surfrad",
     "broadband:Midc",

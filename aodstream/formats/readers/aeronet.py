@@ -1,47 +1,74 @@
-"""AERONET Version 3 AOD files, as references: downloads and the web service's layout, levels 1.0 to 2.0."""
+"""AERONET's AOD files, as references: Versions 2 and 3, downloads and the web service's layout, levels 1.0 to 2.0."""
 
+import re
 from collections.abc import Iterable, Sequence
 
-from aodstream.formats.readers.base import Reader, Record, looks_like_data
-from aodstream.formats.stamps import stamp
+from aodstream.formats.dates import Spelling
+from aodstream.formats.readers.base import Record
+from aodstream.formats.readers.outside import OutsideReader
+from aodstream.formats.readers.tabular import TableReader
 from aodstream.formats.table import Header, Row, has_line, label
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.messages import REFERENCE
 
+_DATE = r"date\(dd[-:]mm[-:]yy(yy)?\)"
+_TIME = r"time\(hh:mm:ss\)"
+_LOCATION = re.compile(r"locations?=(.*?),long=([-+.,\d]+),lat=([-+.,\d]+),", re.IGNORECASE)  # Version 2's
 
-class Aeronet(Reader):
+
+class Aeronet(TableReader, OutsideReader):
     name = "AERONET file"
+    stream = REFERENCE
+    spellings = (Spelling(r"\d\d?[-:]\d\d?[-:]\d{4}", "dmy"),)
+
+    # What the lines above the header say.
     screened = True
+    location: tuple[str, float | None, float | None] = ("", None, None)
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
-        return has_line(head, r"date\(dd:mm:yyyy\)", r"aod\d+nm")
+        return has_line(head, _DATE, _TIME) or has_line(head, r"^\W*(monthly|daily)averages\W*units")
 
-    def _read_header(self, header: Header) -> None:
-        self.header, self.sites = header, dict[tuple[float | None, float | None], str]()
-        self.date, self.time = header.need("Date(dd:mm:yyyy)"), header.need("Time(hh:mm:ss)")
-        self.level = header.find("Data_Quality_Level")
-        self.place = header.find("Site_Latitude(Degrees)"), header.find("Site_Longitude(Degrees)")
+    def is_data(self, row: Row) -> bool:
+        """The header of a sky scan is mostly angles."""
+        return super().is_data(row) and not row[0].lower().startswith("date")
+
+    def is_header(self, row: Row) -> bool:
+        return bool(Header(row).matching(_DATE))
+
+    def text(self, row: Row) -> None:
+        line = ",".join(row)
+        if level := re.search(r"level(\d)[.,](\d)", label(line)):
+            self.screened = level.groups() != ("1", "0")
+        if re.search(r"(^|,)(daily|monthly)averages", label(line)):
+            raise WholeFileError("it holds averages: a reference needs AERONET's 'All Points' download")
+        if found := _LOCATION.match(line):
+            numbers = Row(found.group(3, 2))
+            numbers.delimiter = ";"
+            self.location = found[1], numbers.number(0), numbers.number(1)
+        super().text(row)
+
+    def use(self, header: Header) -> None:
         self.columns = [
             (column, float(match[1]), header.find(f"Exact_Wavelengths_of_AOD(um)_{match[1]}nm"))
-            for column, match in header.matching(r"aod(\d+)nm(-aod)?")
+            for column, match in header.matching(r"ao[dt]([1-9]\d\d\d?)(nm(-aod)?)?")
         ]
+        dates = header.matching(_DATE)
+        if not self.columns or not dates:
+            product = "SDA file, of fine and coarse modes" if header.matching(r"finemode.*") else "file, but not of AOD"
+            raise WholeFileError(f"it is AERONET's {product}: {header.lacks(['AOD_500nm'])}. Use the AOD download")
+        self.date, self.time = dates[0][0], header.need("Time(hh:mm:ss)")
+        self.level = header.find("Data_Quality_Level")
+        self.site_name = header.find("AERONET_Site", "AERONET_Site_Name")
+        self.latitude = header.find("Site_Latitude(Degrees)", "Latitude(Degrees)", "Latitude")
+        self.longitude = header.find("Site_Longitude(Degrees)", "Longitude(Degrees)", "Longitude")
 
-    def row(self, row: Row) -> Iterable[Record]:
-        if not looks_like_data(row):
-            text = label("".join(row))
-            if "date(dd:mm:yyyy)" in text:
-                self._read_header(Header(row))
-            elif text.startswith(("dailyaverages", "monthlyaverages")):
-                raise WholeFileError("it holds averages: a reference needs AERONET's 'All Points' download")
-            elif "level1.0" in text:
-                self.screened = False
-            return ()
-        if self.header is None:
-            return self.stray(row)
-        place = row.number(self.place[0]), row.number(self.place[1])
-        if place not in self.sites:
-            self.sites[place] = self.station_near(*place, strict=True)
+    def data(self, row: Row) -> Iterable[Record]:
+        name, latitude, longitude = self.location
+        if self.latitude is not None:
+            latitude, longitude = row.number(self.latitude), row.number(self.longitude)
+        self.at(latitude, longitude, "the reference", name if self.site_name is None else row.cell(self.site_name))
+        self.stations()  # before the work of reading a row that is out of range
         aod = {}
         for column, nominal_nm, exact in self.columns:
             if not row.cell(column).startswith("-999") and (value := row.number(column)) is not None:
@@ -49,7 +76,7 @@ class Aeronet(Reader):
                 aod[f"{1000 * micrometres if micrometres else nominal_nm:.1f}"] = value
         if not aod:
             raise InputError("the row holds no AOD")
-        body: dict[str, object] = {"time": stamp(row.cell(self.date), row.cell(self.time), "dmy") + "Z", "aod": aod}
+        body: dict[str, object] = {"time": self.stamp(row.cell(self.date), row.cell(self.time) + "Z"), "aod": aod}
         if not (self.screened if self.level is None else row.cell(self.level).lower() != "lev10"):
             body["screened"] = False
-        return [Record(self.sites[place], REFERENCE, body)]
+        return self.records(body)

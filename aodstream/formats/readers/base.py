@@ -2,16 +2,19 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from aodstream.config.instrument import Instrument
-from aodstream.config.settings import Config, distance_km
-from aodstream.formats.stamps import DateOrder
+from aodstream.config.settings import Config
+from aodstream.formats.dates import Dates, Spelling
+from aodstream.formats.serials import bearers, same_serial
+from aodstream.formats.sites import SAME_PLACE_KM, SITE_KM, Site
+from aodstream.formats.stamps import stamp
 from aodstream.formats.table import Header, Row, split
 from aodstream.model.errors import InputError
-
-SITE_KM = 100
+from aodstream.model.text import brief
 
 
 class Record(NamedTuple):
@@ -27,12 +30,23 @@ class Reader(ABC):
     models: ClassVar[tuple[str, ...]] = ()  # the instruments that write it; none for a station's own files
     by_line: ClassVar[bool] = True  # each line stands for itself, so a growing file can be followed
     native: ClassVar[bool] = True  # the instrument itself writes these lines, so they may come over MQTT or a port
-    date_order: ClassVar[DateOrder | None] = None
+    joinable: ClassVar[bool] = False  # `serial` also works on a single line, and the reader passes each to `bears`
+    spellings: ClassVar[tuple[Spelling, ...]] = ()  # of dates that could be read in two ways, as the format has them
 
     def __init__(self, config: Config, instrument: str | None, station: str | None) -> None:
+        """`station` is one that the user named."""
         self.config, self.source, self.station = config, instrument or "", station
         self.header: Header | None = None
-        self.doubt = ""  # about whose the file is
+        self.unit: str | None = None  # the serial that stands for `instrument` in this file
+        self.site: Site | None = None  # where the latest row was measured, in a station's own files
+        self.ahead: Callable[[], Iterator[str]] = lambda: iter(())  # the current line and those below, if in a file
+        # For the report: about the whole file; rows found bad only later; sound rows that hold nothing for us.
+        self.remarks: list[str] = []
+        self.faults: list[str] = []
+        self.unused: Counter[str] = Counter()
+        self.dates = Dates(self.spellings, lambda: self.ahead(), self.remarks)
+        self._owner = self.source
+        self._stranger: str | None = None  # the serial above the current row, if it is no instrument's
 
     @classmethod
     @abstractmethod
@@ -57,12 +71,6 @@ class Reader(ABC):
     def row(self, row: Row) -> Iterable[Record]:
         return ()
 
-    def stray(self, row: Row) -> Iterable[Record]:
-        """Text above the header is a title. Anything else that is no data is reported."""
-        if self.header is None and not looks_like_data(row):
-            return ()
-        raise InputError("not a row of data" if self.header else "a row of data above the header")
-
     def finish(self) -> Iterator[Record]:
         yield from ()
 
@@ -70,11 +78,33 @@ class Reader(ABC):
     def instrument(self) -> Instrument:
         return self.config.instruments[self.source]
 
-    @property
-    def order(self) -> DateOrder | None:
-        return self.instrument.date_order or self.date_order
+    def stamp(self, day: str, clock: str) -> str:
+        """ISO 8601, from a date's cell and a time's."""
+        return stamp(self.dates.day(day, self.instrument.date_order), clock)
+
+    def bears(self, serial: str | None) -> None:
+        """The rows from here on come from this serial. Two serials never share one instrument's calibration."""
+        if not serial:
+            return
+        self.source, self._stranger = self._owner, None
+        if self.unit and same_serial(serial, self.unit):
+            return
+        instruments = self.config.instruments
+        alike = (name for name, each in instruments.items() if each.model == self.instrument.model)
+        others = [name for name in bearers(self.config, alike, serial) if name != self._owner]
+        if len(others) == 1 and (self.unit or instruments[others[0]].serial):
+            self.source = others[0]
+        elif self.unit:
+            self._stranger = serial
+        else:
+            self.unit = serial
 
     def observation(self, **body: Any) -> list[Record]:
+        if self._stranger:
+            raise InputError(
+                f"it comes from serial {brief(self._stranger)}, which no instrument has; "
+                f"{self._owner} has the rows of {brief(self.unit)}"
+            )
         return [Record(self.instrument.station, self.source, {k: v for k, v in body.items() if v is not None})]
 
     def channel(self, label: str, wavelength_nm: float) -> str:
@@ -86,19 +116,17 @@ class Reader(ABC):
             return near[1] if len(near) > 1 else label
         return near[0] if near else label
 
-    def station_near(self, latitude: float | None, longitude: float | None, *, strict: bool) -> str:
-        """The station that a row from this place serves. Unless `strict`, a lone station takes any."""
-        stations = {self.station: self.config.stations[self.station]} if self.station else self.config.stations
-        unplaced = latitude is None or longitude is None
-        if len(stations) == 1 and (unplaced or not strict):
-            return next(iter(stations))
-        if unplaced:
-            raise InputError("the file gives no position: say which station it serves with --station")
-        place = next(iter(stations.values())).model_copy(update={"latitude": latitude, "longitude": longitude})
-        km, name = min((distance_km(place, station), name) for name, station in stations.items())
+    def position(self, latitude: float | None, longitude: float | None) -> dict[str, float]:
+        """For the observation of a fixed instrument: the position in its file, unless that is the station's."""
+        if latitude is None or longitude is None or latitude == longitude == 0:  # zeros stand for none
+            return {}
+        km = Site(latitude, longitude).km_to(self.config.station_of(self.source))
         if km > SITE_KM:
-            raise InputError(f"measured at {latitude}, {longitude}: {km:.0f} km from the nearest station, {name}")
-        return name
+            self.remarks.append(
+                f"it was measured over {SITE_KM} km from station {self.instrument.station}. Its own position is "
+                "used, with the station's altitude, pressure and gases"
+            )
+        return {"latitude": latitude, "longitude": longitude} if km > SAME_PLACE_KM else {}
 
 
 class BinaryReader(Reader):
@@ -128,12 +156,6 @@ class BinaryReader(Reader):
     @abstractmethod
     def binary(self, data: bytes) -> Iterator[Record]:
         """The whole file's records."""
-
-
-def looks_like_data(row: Sequence[str]) -> bool:
-    """Mostly numbers, so not a title, a comment or a menu."""
-    filled = [cell for cell in row if cell]
-    return len(filled) > 1 and 2 * sum(cell.lstrip("+-")[:1].isdigit() for cell in filled) >= len(filled)
 
 
 def found_in(head: Sequence[str], pattern: str) -> str | None:

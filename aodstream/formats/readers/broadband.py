@@ -1,34 +1,40 @@
 """One-minute radiation stations, read by pvlib: NOAA's SURFRAD and NREL's MIDC.
 
-The direct beam goes to the station's pyrheliometer if it has one, and else to its ancillary stream.
+The direct beam goes to the nearest station's pyrheliometer if it has one, and else to its ancillary stream.
 """
 
 import io
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from aodstream.formats.readers.base import Reader, Record, looks_like_data
-from aodstream.formats.table import Header, Row, has_line
-from aodstream.model.errors import InputError, WholeFileError
+from aodstream.formats.dates import Spelling
+from aodstream.formats.readers.base import Record
+from aodstream.formats.readers.outside import OutsideReader
+from aodstream.formats.readers.tabular import TableReader
+from aodstream.formats.sites import Site
+from aodstream.formats.table import Header, Row, has_line, looks_like_data
+from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.messages import ANCILLARY, QUANTITIES
 
 
-class _Broadband(Reader):
+class _Broadband(OutsideReader):
     by_line = False
 
-    @cached_property
-    def lines(self) -> list[str]:
-        return []
-
-    def records(self, frame: Any, station: str) -> Iterator[Record]:
+    def frame_records(self, frame: Any) -> Iterator[Record]:
         """`frame` has a time index, and columns named for ancillary quantities."""
+        try:
+            station = self.stations()[0]
+        except InputError as error:
+            self.faults += [str(error)] * len(frame)
+            return
         own = [name for name in self.config.instruments_at[station] if self.config.instruments[name].broadband]
         if len(own) > 1 and self.source not in own:
-            raise WholeFileError(f"it could belong to {' or '.join(own)}: say which with --instrument")
+            raise AmbiguousError(f"it could belong to {' or '.join(own)}: say which with --instrument")
         for time, row in zip(frame.index, frame.to_dict("records"), strict=True):
             stamp = time.isoformat()
             values = {key: value for key, value in row.items() if QUANTITIES[key][0] <= value <= QUANTITIES[key][1]}
@@ -39,6 +45,8 @@ class _Broadband(Reader):
                 )
             if values:
                 yield Record(station, ANCILLARY, {"time": stamp, **values})
+            elif not own:
+                self.faults.append("the row has no value that is unflagged and plausible")
 
 
 class Surfrad(_Broadband):
@@ -49,25 +57,37 @@ class Surfrad(_Broadband):
     def recognises(cls, head: Sequence[str]) -> bool:
         return any(re.fullmatch(r"\s*\S+\s+\S+\s+\d+\s+m\s+version\s+\d+\s*", line, re.I) for line in head)
 
+    @cached_property
+    def days(self) -> list[list[str]]:
+        """The lines of each of joined files, from the one with its position."""
+        return []
+
     def feed(self, line: str) -> Iterable[Record]:
         if self.recognises([line]):
-            self.lines[:] = ["site", line.lower()]
-        elif self.lines and line.strip():
-            row = Row(line.replace(",", ".").split())
+            self.days.append([line.lower()])
+        elif looks_like_data(row := Row(line.replace(",", ".").split())):
+            if not self.days:
+                raise InputError("a row of data, with no position above it")
             if len(row) != self.FIELDS:
                 raise InputError(f"a SURFRAD row has {self.FIELDS} fields, and this has {len(row)}")
             for column in range(self.FIELDS):
                 row.number(column)
-            self.lines.append(" ".join(row))
+            self.days[-1].append(" ".join(row))
+        elif self.days and any(map(str.isdigit, line)):
+            raise InputError("not a row of data")
         return ()
 
     def finish(self) -> Iterator[Record]:
+        for lines in self.days:
+            yield from self._day(lines)
+
+    def _day(self, lines: list[str]) -> Iterator[Record]:
         import pandas as pd
         from pvlib import iotools
 
         with tempfile.TemporaryDirectory() as folder:  # pvlib takes a path only
             path = Path(folder, "day.dat")
-            path.write_text("\n".join(self.lines).replace(",", "."), encoding="ascii", errors="replace")
+            path.write_text("\n".join(["site", *lines]).replace(",", "."), encoding="ascii", errors="replace")
             try:
                 frame, site = iotools.read_surfrad(path, map_variables=True)
             except (ValueError, IndexError, TypeError) as error:
@@ -75,12 +95,15 @@ class Surfrad(_Broadband):
         names = {"dni": "dni_wm2", "ghi": "ghi_wm2", "temp_air": "air_temperature_c"}
         names |= {"relative_humidity": "relative_humidity_pct", "pressure": "pressure_hpa"}
         good = pd.DataFrame({key: frame[name].where(frame[f"{name}_flag"] == 0) for name, key in names.items()})
-        # SURFRAD's stations all lie west, whichever sign the file gives.
-        yield from self.records(good, self.station_near(site["latitude"], -abs(site["longitude"]), strict=False))
+        # The files give a longitude west with either sign.
+        either = [Site(site["latitude"], sign * abs(site["longitude"]), measures="radiation") for sign in (-1, 1)]
+        self.site = min(either, key=lambda each: min(map(each.km_to, self.config.stations.values())))
+        yield from self.frame_records(good)
 
 
-class Midc(_Broadband):
+class Midc(TableReader, _Broadband):
     name = "MIDC export"
+    spellings = (Spelling(r"\d\d?/\d\d?/\d{4}", "mdy"),)  # as its header says
     _COLUMNS = (
         ("dni_wm2", r"direct(normal|nip|chp).*w/m"),
         ("ghi_wm2", r"global(horiz|cmp|psp).*w/m"),
@@ -93,32 +116,41 @@ class Midc(_Broadband):
     def recognises(cls, head: Sequence[str]) -> bool:
         return has_line(head, r"doy|date\(mm/dd/yyyy\)", cls._COLUMNS[0][1])
 
-    def row(self, row: Row) -> Iterable[Record]:
-        if self.header is None and self.recognises([",".join(row)]):
-            self.header = header = Header(row)
-            year, day = header.find("Year"), header.find("DOY", "DATE (MM/DD/YYYY)")
-            clock = [column for column, _ in header.matching("[a-z]{1,2}st")]  # MST, PST and so on
-            if day is None or not clock:
-                raise WholeFileError("the header needs a date, and a time named for its zone, like MST")
-            self.raw = year is not None
-            self.stamp_columns = [day, clock[0]] if year is None else [year, day, clock[0]]
-            matches = ((key, header.matching(pattern + ".*")) for key, pattern in self._COLUMNS)
-            self.columns = {key: found[0][0] for key, found in matches if found}
-            first = ["Row", "Year", "DOY"] if self.raw else ["DATE (MM/DD/YYYY)"]
-            self.lines.append(",".join([*first, row.cell(clock[0]).upper(), *self.columns]))
-        elif self.header is None or not looks_like_data(row):
-            return self.stray(row)
+    @cached_property
+    def tables(self) -> list[list[str]]:
+        """The lines under each header, in a plain form."""
+        return []
+
+    def is_header(self, row: Row) -> bool:
+        return self.recognises([",".join(row)])
+
+    def use(self, header: Header) -> None:
+        self.year, self.day = header.find("Year"), header.need("DATE (MM/DD/YYYY)", "DOY")
+        self.clock = header.need_like("[a-z]{1,2}st", "MST")[0][0]  # the time is named for its zone
+        matches = ((key, header.matching(pattern + ".*")) for key, pattern in self._COLUMNS)
+        self.columns = {key: found[0][0] for key, found in matches if found}
+        self.raw = header.labels[self.day] == "doy"
+        if self.raw:
+            header.need("Year")
+        first = ["Row", "Year", "DOY"] if self.raw else ["DATE (MM/DD/YYYY)"]
+        self.tables.append([",".join([*first, header.labels[self.clock].upper(), *self.columns])])
+
+    def data(self, row: Row) -> Iterable[Record]:
+        if self.raw:
+            cells = ["0", *(f"{row.number(column) or 0:.0f}" for column in (self.year, self.day, self.clock))]
         else:
-            values = [row.number(column) for column in self.columns.values()]
-            cells = ["0"] * self.raw + [row.cell(column) for column in self.stamp_columns]
-            self.lines.append(",".join([*cells, *("" if value is None else repr(value) for value in values)]))
+            time = datetime.fromisoformat(self.stamp(row.cell(self.day), row.cell(self.clock)))
+            cells = [f"{time:%m/%d/%Y}", f"{time:%H:%M}"]
+        values = [row.number(column) for column in self.columns.values()]
+        self.tables[-1].append(",".join([*cells, *("" if value is None else repr(value) for value in values)]))
         return ()
 
     def finish(self) -> Iterator[Record]:
         from pvlib import iotools
 
-        try:
-            frame = iotools.read_midc(io.StringIO("\n".join(self.lines)), raw_data=self.raw)
-        except (ValueError, KeyError, TypeError) as error:
-            raise WholeFileError(f"pvlib cannot read its times: {error}") from None
-        yield from self.records(frame[list(self.columns)], self.station_near(None, None, strict=False))
+        for lines in self.tables:
+            try:
+                frame = iotools.read_midc(io.StringIO("\n".join(lines)), raw_data=lines[0].startswith("Row"))
+            except (ValueError, KeyError, TypeError) as error:
+                raise WholeFileError(f"pvlib cannot read its times: {error}") from None
+            yield from self.frame_records(frame[[name for name in frame if name in QUANTITIES]])

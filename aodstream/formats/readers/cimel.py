@@ -3,17 +3,20 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from aodstream.formats.readers.base import Reader, Record, found_in, looks_like_data
-from aodstream.formats.stamps import stamp
-from aodstream.formats.table import Header, Row, has_line, split
+from aodstream.formats.dates import Spelling
+from aodstream.formats.readers.base import Record, found_in
+from aodstream.formats.readers.tabular import TableReader
+from aodstream.formats.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import InputError, WholeFileError
 
+HOTTEST_C = 90  # a last field above this is a signal, in a row that has lost its end
 
-class AeronetRaw(Reader):
+
+class AeronetRaw(TableReader):
     native = False
+    joinable = True
     name = "AERONET raw export"
     models = ("cimel-ce318",)
-    date_order = "mdy"
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
@@ -23,79 +26,91 @@ class AeronetRaw(Reader):
     def serial(cls, head: Sequence[str]) -> str | None:
         return found_in(head, r"instrument:\s*(\d+)")
 
-    def row(self, row: Row) -> Iterable[Record]:
-        if not looks_like_data(row) and (header := Header(row)).matching(r"v1\d.*"):
-            self.header = header
-            self.bursts: dict[str, list[int]] = {}
-            for column, match in sorted(header.matching(r"v(\d)(\d{3,4})(\(ingaas\))?"), key=lambda m: m[1][1]):
-                name = self.channel(match[2] + "i" * bool(match[3]), float(match[2]))
-                self.bursts.setdefault(name, []).append(column)
-            self.date, self.time = header.need("Date"), header.need("Time")
-            self.body, self.temperature = header.find("Type"), header.find("Temperature")
-            return ()
-        if self.header is None or not looks_like_data(row):
-            return self.stray(row)
+    def is_header(self, row: Row) -> bool:
+        return bool(Header(row).matching(r"v1\d.*"))
+
+    def use(self, header: Header) -> None:
+        signals = header.need_like(r"v(\d)([1-9]\d\d\d?)(\(ingaas\))?", "V1_500")
+        self.bursts: dict[str, list[int]] = {}
+        for column, match in sorted(signals, key=lambda m: m[1][1]):
+            name = self.channel(match[2] + ("i" if match[3] else ""), float(match[2]))
+            self.bursts.setdefault(name, []).append(column)
+        self.date, self.time = header.need("Date"), header.need("Time")
+        self.body, self.temperature = header.find("Type"), header.find("Temperature")
+
+    def check_width(self, row: Row) -> None:
+        """A row for which AERONET has no AOD ends with the temperature."""
+        if len(row) - 1 != self.temperature:
+            super().check_width(row)
+
+    def data(self, row: Row) -> Iterable[Record]:
         return self.observation(
-            time=stamp(row.cell(self.date), row.cell(self.time), self.order),
+            time=self.stamp(row.cell(self.date), row.cell(self.time)),
             body=None if self.body is None else row.cell(self.body),
             signals={name: [row.value(column) for column in columns] for name, columns in self.bursts.items()},
             temperature_c=row.value(self.temperature),
         )
 
 
-class CimelAscii(Reader):
-    """.NSU (triplets) and .SUN (single scans). Labels are often wrong, so columns go by the channels' order."""
+class CimelAscii(TableReader):
+    """.NSU (triplets) and .SUN (single scans). Labels are often wrong, and columns then go by the channels' order."""
 
     name = "Cimel ASCII export"
     models = ("cimel-ce318",)
-    date_order = "dmy"
+    headerless = True
+    spellings = (
+        Spelling(r"\d\d/\d\d/\d{4}", "dmy", always=False),  # a PC that is set to the month first writes it so
+        Spelling(r"\d\d:\d\d:(\d\d){1,2}", "dmy"),
+    )
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
-        rows = [row for row in map(split, head) if len(row) > 7]
-        dated = [row for row in rows if re.fullmatch(r"\d\d/\d\d/\d{4}", row[0]) and re.fullmatch(r"[\d:]{8}", row[1])]
-        return has_line(head, r"^\W*date\W*time", r"suni?\d{3,4}nm") or (
-            len(dated) == len(rows) > 0 and len(rows) == len(head)
-        )
+        if has_line(head, r"^\W*date\W*time", r"suni?\d{3,4}nm"):
+            return True
+        rows = [row for row in map(split, head) if row.filled > 7]
+        dated = [row for row in rows if re.fullmatch(r"\d\d?([/:])\d\d?\1\d{2,4} \d?\d:\d\d:\d\d", " ".join(row[:2]))]
+        return all(map(looks_like_data, rows)) and 2 * len(dated) >= len(head) > 0
 
-    def _by_order(self, values: int) -> dict[str, list[int]]:
+    def is_header(self, row: Row) -> bool:
+        return bool(Header(row).matching(r"suni?\d.*"))
+
+    def use(self, header: Header) -> None:
         names = list(self.instrument.channels)
-        if values not in (len(names), 3 * len(names)):
-            raise InputError(f"{values} signals are no scan or triplet of the {len(names)} configured channels")
-        return {name: list(range(2 + index, 2 + values, len(names))) for index, name in enumerate(names)}
+        columns = [column for column, text in enumerate(header.labels) if re.match(r"suni?\d", text)]
+        self.bursts = self._by_label(header)
+        if missing := [name for name in names if name not in self.bursts]:
+            if len({header.labels[column] for column in columns}) != len(names):
+                raise WholeFileError(
+                    f"the header has the channels {', '.join(self.bursts) or 'of no Cimel'}, and not "
+                    f"{', '.join(missing)}: configure all of them, in the order of its columns"
+                )
+            self.bursts = {name: columns[index :: len(names)] for index, name in enumerate(names)}
+        self.date, self.time, self.temperature = header.need("Date"), header.need("Time"), header.find("Temperature")
 
     def _by_label(self, header: Header) -> dict[str, list[int]]:
         bursts: dict[str, list[int]] = {}
         for column, text in enumerate(header.labels):
-            if match := re.match(r"sun(i?)(\d{3,4})nm", text):
+            if match := re.match(r"sun(i?)([1-9]\d\d\d?)nm", text):
                 twin = "i" if match[1] and match[2] == "1020" else ""
                 bursts.setdefault(self.channel(match[2] + twin, float(match[2])), []).append(column)
-        if missing := self.instrument.channels.keys() - bursts.keys():
-            raise WholeFileError(
-                f"the file has no channel {', '.join(sorted(missing))}: "
-                f"configure all its {len(bursts)} channels, in the order of its columns"
-            )
         return bursts
 
-    def row(self, row: Row) -> Iterable[Record]:
-        if not looks_like_data(row):
-            header = Header(row)
-            columns = [column for column, text in enumerate(header.labels) if re.match(r"suni?\d", text)]
-            if not columns:
-                return self.stray(row)
-            self.header, self.temperature = header, header.find("Temperature")
-            labelled = len({header.labels[column] for column in columns})
-            if labelled == len(self.instrument.channels):
-                self.bursts = {n: columns[i::labelled] for i, n in enumerate(self.instrument.channels)}
-            else:
-                self.bursts = self._by_label(header)
-            self.date, self.time = header.need("Date"), header.need("Time")
-            return ()
-        if self.header is None:
-            self.date, self.time, self.temperature = 0, 1, len(row) - 1
-            self.bursts = self._by_order(len(row) - 3)
+    def check_width(self, row: Row) -> None:
+        """Without a header, each row shows by its own length whether it is a scan or a triplet."""
+        if self.header:
+            super().check_width(row)
+            return
+        names, signals = list(self.instrument.channels), row.filled - 3
+        if signals not in (len(names), 3 * len(names)):
+            raise InputError(f"{signals} signals are no scan or triplet of the {len(names)} configured channels")
+        self.date, self.time, self.temperature = 0, 1, row.filled - 1
+        self.bursts = {name: list(range(2 + index, 2 + signals, len(names))) for index, name in enumerate(names)}
+        if signals == len(names) and (row.number(self.temperature) or 0) > HOTTEST_C:
+            raise InputError("the row ends in a signal, where its temperature should be")
+
+    def data(self, row: Row) -> Iterable[Record]:
         return self.observation(
-            time=stamp(row.cell(self.date), row.cell(self.time), self.order),
+            time=self.stamp(row.cell(self.date), row.cell(self.time)),
             signals={name: [row.value(column) for column in columns] for name, columns in self.bursts.items()},
             temperature_c=row.value(self.temperature),
         )

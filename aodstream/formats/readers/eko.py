@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 from aodstream.formats.readers.base import Reader, Record
-from aodstream.formats.stamps import stamp
 from aodstream.formats.table import Row, has_line, label
-from aodstream.model.errors import InputError, WholeFileError
+from aodstream.model.errors import AmbiguousError, InputError
 
 
 class Eko(Reader):
@@ -28,26 +27,40 @@ class Eko(Reader):
 
     def row(self, row: Row) -> Iterable[Record]:
         if not row[0][:1].isdigit():
+            finished = list(self.finish()) if label(row[0]) == "date" else []  # the next of joined files begins
             self._described[label(row[0])] = row
-        elif "date" in self._described:
-            width = len([cell for cell in self._described["date"] if cell])
-            values = [row.number(column) for column in range(width)]
-            if values[0] is None:
-                raise InputError("the row has no wavelength")
-            self._points.append(values)
+            return finished
+        if not self._described.keys() >= {"date", "time"}:
+            raise InputError("a row of spectra, without the rows Date and Time above it")
+        width = self._described["date"].filled
+        if row.filled > width:
+            raise InputError(f"the row has {row.filled} fields, and the row of dates {width}")
+        values = [row.number(column) for column in range(width)]
+        if values[0] is None:
+            raise InputError("the row has no wavelength")
+        self._points.append(values)
         return ()
 
     def finish(self) -> Iterator[Record]:
-        if "time" not in self._described or not self._points:
-            raise WholeFileError("it needs the rows Date and Time, and spectra below them")
+        if self._points:
+            wavelengths, *spectra = zip(*self._points, strict=True)
+            for column, values in enumerate(spectra, 1):
+                try:
+                    yield from self._spectrum(column, list(wavelengths), values)
+                except AmbiguousError:
+                    raise
+                except InputError as error:
+                    self.faults.append(f"the spectrum in column {column + 1}: {error}")
+        self._described.clear()
+        self._points.clear()
+
+    def _spectrum(self, column: int, wavelengths: list[float], values: Iterable[float | None]) -> list[Record]:
         unit = "".join(self._described.get("wavelength(nm)", ())).lower()
-        scale = 1e-3 if "/um" in unit or "/µm" in unit else 1  # to W/m²/nm
-        wavelengths, *columns = zip(*self._points, strict=True)
+        scale = 1e-3 if "/um" in unit or "/μm" in unit else 1  # to W/m²/nm
+        irradiance = [None if value is None else round(value * scale, 9) for value in values]
         temperatures = next((row for key, row in self._described.items() if key.startswith("sensortemp")), None)
-        for column, values in enumerate(columns, 1):
-            irradiance = [None if value is None else round(value * scale, 9) for value in values]
-            yield from self.observation(
-                time=stamp(self._described["date"].cell(column), self._described["time"].cell(column), self.order),
-                spectrum={"wavelength_nm": list(wavelengths), "irradiance": irradiance},
-                temperature_c=temperatures.number(column) if temperatures else None,
-            )
+        return self.observation(
+            time=self.stamp(self._described["date"].cell(column), self._described["time"].cell(column)),
+            spectrum={"wavelength_nm": wavelengths, "irradiance": irradiance},
+            temperature_c=temperatures.value(column) if temperatures else None,
+        )

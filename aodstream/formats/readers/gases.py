@@ -3,62 +3,95 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from functools import cached_property
 
-from aodstream.formats.readers.base import Reader, Record
-from aodstream.formats.stamps import parse_clock, stamp
-from aodstream.formats.table import Header, Row, has_line, label
+from aodstream.formats.readers.base import Record
+from aodstream.formats.readers.outside import OutsideReader
+from aodstream.formats.readers.tabular import TableReader
+from aodstream.formats.stamps import parse_offset
+from aodstream.formats.table import Header, Row, has_line, label, split_any
 from aodstream.model.errors import InputError
 from aodstream.model.messages import ANCILLARY
+from aodstream.model.times import SECONDS_PER_DEGREE
 from aodstream.physics.gases import DU_PER_MOL_M2
 
-_GASES = {"nitrogendioxide": "no2_du", "ozone": "ozone_du"}
+_GASES = {"nitrogendioxide": "no2_du", "no2": "no2_du", "ozone": "ozone_du", "o3": "ozone_du"}
+_GAS = "|".join(_GASES)
+MOLECULES_CM2_PER_DU = 2.6867e16
+_DU_PER_UNIT = {"dobson": 1, "du": 1, "molespersquaremeter": DU_PER_MOL_M2, "molecules": 1 / MOLECULES_CM2_PER_DU}
 USABLE_FLAGS = (0, 1, 10, 11)  # high and medium quality, assured or not yet
 
 
-class Pandora(Reader):
+class Pandora(TableReader, OutsideReader):
+    """In place of a header it has a line about each column. The older exports word them differently."""
+
     name = "Pandora level 2 file"
-    latitude: float | None = None
-    longitude: float | None = None
-    flag_column: int | None = None
+    headerless = True
     gas: tuple[str, int, float] | None = None  # quantity, column, factor to Dobson units
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
         return has_line(head, "instrumenttype:pandora") or has_line(head, r"column1:utdateandtime")
 
-    def _describe(self, text: str) -> None:
-        if found := re.match(r"location(latitude|longitude)\[deg\]:([-+]?\d+([.,]\d+)?)", text):
-            setattr(self, found[1], float(found[2].replace(",", ".")))
-        elif found := re.match(r"column(\d+):l2dataqualityflagfor(nitrogendioxide|ozone)", text):
-            self.flag_column = int(found[1]) - 1 if self.flag_column is None else self.flag_column
-        elif not self.gas and (
-            found := re.match(r"column(\d+):(nitrogendioxide|ozone)totalverticalcolumnamount\[(.)", text)
-        ):
-            self.gas = _GASES[found[2]], int(found[1]) - 1, DU_PER_MOL_M2 if found[3] == "m" else 1
+    @cached_property
+    def place(self) -> dict[str, float]:
+        return {}
 
-    def feed(self, line: str) -> Iterable[Record]:
-        if not re.match(r"\s*\d{8}T", line, re.IGNORECASE):
-            self._describe(label(line))
-            return ()
+    @cached_property
+    def flag_columns(self) -> dict[str, int]:
+        return {}
+
+    def cells(self, line: str) -> Row:
+        row = split_any(line)
+        return row if self.is_data(row) else Row([line] if row else [])
+
+    def is_data(self, row: Row) -> bool:
+        return bool(row and re.match(r"\d{8}T", row[0], re.IGNORECASE))
+
+    def is_header(self, row: Row) -> bool:
+        return bool(row and re.match(r"\W*column1:", label(row[0])))
+
+    def use(self, header: Header) -> None:
+        self.gas = None
+        self.flag_columns.clear()
+
+    def named_fields(self) -> int:
+        return 0  # more columns may follow those that it describes
+
+    def text(self, row: Row) -> None:
+        text = label(row[0]).strip('"')
+        for axis, degrees in re.findall(r"(?:location|\b)(lat|long)(?:itude\[deg\]:)?([-+]?\d+(?:[.,]\d+)?)", text):
+            self.place[axis] = float(degrees.replace(",", "."))
+        if found := re.match(rf"column(\d+):(?:l2|level2)?dataqualityflagfor({_GAS})", text):
+            self.flag_columns.setdefault(_GASES[found[2]], int(found[1]) - 1)
+        found = re.match(rf"column(\d+):({_GAS})(?:total)?verticalcolumnamount\[({'|'.join(_DU_PER_UNIT)})", text)
+        if found and not self.gas:
+            self.gas = _GASES[found[2]], int(found[1]) - 1, _DU_PER_UNIT[found[3]]
+        if re.match(r"column\d+:", text):
+            self.header = Header(row)  # it has grown, which a followed file must remember
+        super().text(row)
+
+    def data(self, row: Row) -> Iterable[Record]:
         if not self.gas:
-            raise InputError("no column above holds the total NO2 or O3")
-        row, (quantity, column, factor) = Row(line.replace(",", ".").split()), self.gas
-        flag, amount = row.number(self.flag_column), row.number(column)
+            raise InputError("no line above describes a column of total NO2 or O3, in a unit that we know")
+        quantity, column, factor = self.gas
+        self.at(self.place.get("lat"), self.place.get("long"), quantity)
+        flag, amount = row.number(self.flag_columns.get(quantity)), row.number(column)
         body = {"time": row[0], "pandora_flag": flag}
         if amount is not None and amount >= 0 and flag in (None, *USABLE_FLAGS):
             body[quantity] = round(amount * factor, 4)
-        return [Record(self.station_near(self.latitude, self.longitude, strict=False), ANCILLARY, body)]
+        else:
+            self.unused["a Pandora column that failed or is of low quality"] += 1
+        return self.records(body)
 
 
-class Woudc(Reader):
+class Woudc(OutsideReader):
     """Extended CSV: daily means (TotalOzone) and single observations (TotalOzoneObs)."""
 
     name = "WOUDC ozone file"
     table = ""
-    latitude: float | None = None
-    longitude: float | None = None
-    day = ""
-    offset = timedelta()
+    timestamp: tuple[str, timedelta] | None = None  # the day and the offset from UTC
+    unplaced = ""  # why the file's position cannot be read
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
@@ -67,29 +100,44 @@ class Woudc(Reader):
     def row(self, row: Row) -> Iterable[Record]:
         if row[0].startswith("#"):
             self.table, self.header = label(row[0]), None
+            if self.table == "content":  # the next of joined files
+                self.site, self.timestamp, self.unplaced = None, None, ""
         elif row[0].startswith("*"):
             pass
         elif self.header is None:
             self.header = Header(row)
         elif self.table == "location":
-            self.latitude, self.longitude = (row.number(self.header.find(key)) for key in ("Latitude", "Longitude"))
+            self.unplaced = "the #LOCATION above it cannot be read"
+            latitude, longitude = (row.number(self.header.find(key)) for key in ("Latitude", "Longitude"))
+            self.at(latitude, longitude, "ozone_du")
+            self.unplaced = ""
         elif self.table == "timestamp":
-            offset = row.cell(self.header.need("UTCOffset"))
-            self.offset = parse_clock(offset.lstrip("+-")) * (-1 if offset.startswith("-") else 1)
-            self.day = row.cell(self.header.need("Date"))
+            self.timestamp = None
+            offset = parse_offset(row.cell(self.header.need("UTCOffset")))
+            self.timestamp = row.cell(self.header.need("Date")), offset
         elif self.table in ("daily", "observations"):
             return self._ozone(row, self.header)
         return ()
 
     def _ozone(self, row: Row, header: Header) -> list[Record]:
-        station = self.station_near(self.latitude, self.longitude, strict=False)
-        if self.table == "daily":  # a day's mean serves from the start of that solar day
-            midnight = datetime.fromisoformat(stamp(row.cell(header.need("Date")), "00:00"))
-            time = midnight - timedelta(minutes=round(4 * self.config.stations[station].longitude))
-        else:
-            time = datetime.fromisoformat(stamp(self.day, row.cell(header.need("Time")))) - self.offset
+        if self.unplaced:
+            raise InputError(self.unplaced)
+        if row.filled > len(header.labels):
+            raise InputError(f"the row has {row.filled} fields, and its header {len(header.labels)}")
+        ozone_du = row.number(header.need("ColumnO3"))
         return [
             Record(
-                station, ANCILLARY, {"time": f"{time.isoformat()}Z", "ozone_du": row.number(header.need("ColumnO3"))}
+                station, ANCILLARY, {"time": f"{self._time(row, header, station).isoformat()}Z", "ozone_du": ozone_du}
             )
+            for station in self.stations()
         ]
+
+    def _time(self, row: Row, header: Header, station: str) -> datetime:
+        if self.table == "daily":  # a day's mean serves from the start of that solar day
+            midnight = datetime.fromisoformat(self.stamp(row.cell(header.need("Date")), "00:00"))
+            minutes = self.config.stations[station].longitude * SECONDS_PER_DEGREE / 60
+            return midnight - timedelta(minutes=round(minutes))
+        if self.timestamp is None:
+            raise InputError("no #TIMESTAMP above it gives its date and its offset from UTC")
+        day, offset = self.timestamp
+        return datetime.fromisoformat(self.stamp(day, row.cell(header.need("Time")))) - offset

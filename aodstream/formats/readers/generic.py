@@ -1,29 +1,44 @@
 """Any delimited logger file, Campbell's TOA5 included, by the instrument's `columns`."""
 
+import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from functools import cached_property
 
 from aodstream.config.instrument import Columns, Instrument
-from aodstream.formats.readers.base import Reader, Record, looks_like_data
-from aodstream.formats.stamps import written_time
-from aodstream.formats.table import Header, Row, split
-from aodstream.model.errors import InputError
+from aodstream.config.settings import Config
+from aodstream.formats.dates import Spelling
+from aodstream.formats.readers.base import Record
+from aodstream.formats.readers.tabular import TableReader
+from aodstream.formats.stamps import unix_time
+from aodstream.formats.table import Header, Row, looks_like_data, split, split_any
+from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.text import brief
 
 _USUAL_TIMES = (("time",), ("timestamp",), ("datetime",), ("date", "time"))
-UNIT_ROWS = 2  # TOA5 follows its header with units and processing
+_STAMP = re.compile(r"\d:\d\d|\d{9}|\d{8}T\d")  # what no column's name holds
+_DATE_AND_CLOCK = re.compile(r"(.+?)[\s,T]+(\d{1,2}:\d.*)")
+TOA5_SERIAL = 3  # in the first line: TOA5, station, logger model, logger serial, and so on
+TITLE_LINES = 30
 
 
 class Layout:
-    """An instrument's columns as indices. Raises LookupError if the header lacks one."""
+    """An instrument's columns as indices, under one header."""
 
-    def __init__(self, instrument: Instrument, header: Header) -> None:
-        def index(*columns: int | str) -> int:
-            first = columns[0]
-            found = first - 1 if isinstance(first, int) else header.find(*map(str, columns))
-            if found is None:
-                raise LookupError(first)
-            return found
+    def __init__(self, instrument: Instrument, header: Header, first: Header | None = None) -> None:
+        """A column that goes by number keeps the name that it had in the `first` header."""
+        self.found: list[int] = []
+        self.missing: list[str] = []
+
+        def index(column: int | str, *aliases: str) -> int:
+            if isinstance(column, int) and first and column <= len(first.names):
+                column = first.names[column - 1]
+            place = column - 1 if isinstance(column, int) else header.find(column, *aliases)
+            if place is None:
+                self.missing.append(str(column))
+                return 0
+            self.found.append(place)
+            return place
 
         usual = [names for names in _USUAL_TIMES if all(header.find(name) is not None for name in names)]
         columns = instrument.columns or Columns(time=usual[-1] if usual else ("time",))
@@ -38,52 +53,120 @@ class Layout:
             for key, column in (("temperature_c", columns.temperature_c), ("pressure_hpa", columns.pressure_hpa))
         }
 
-    @classmethod
-    def of(cls, instrument: Instrument, row: Sequence[str]) -> "Layout | None":
-        try:
-            return cls(instrument, Header(row))
-        except LookupError:
-            return None
+
+def _by_number(instrument: Instrument) -> Layout | None:
+    """The layout, if it needs no header."""
+    layout = Layout(instrument, Header(()))
+    return None if layout.missing else layout
 
 
-class Generic(Reader):
+def _first_rows(head: Sequence[str]) -> list[Row]:
+    return [row for row in map(split_any, head[:TITLE_LINES]) if len(row) > 1]
+
+
+class Generic(TableReader):
     name = "delimited file"
-    layout: Layout | None = None
-    unit_rows = UNIT_ROWS
+    headerless = True
+    joinable = True
+    spellings = (Spelling(r"\d\d?\.\d\d?\.\d{4}", "dmy"),)  # wherever dates are written with points
+
+    layout: Layout | None = None  # under the current header
+    first_header: Header | None = None
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
         return False  # only an instrument's columns can: see `fits`
 
+    @classmethod
+    def serial(cls, head: Sequence[str]) -> str | None:
+        rows = (split(line) for line in head if "TOA5" in line[:8].upper())
+        return next((row[TOA5_SERIAL] for row in rows if len(row) > TOA5_SERIAL), None)
+
     @staticmethod
     def fits(instrument: Instrument, head: Sequence[str]) -> bool:
-        return any(Layout.of(instrument, row) for row in map(split, head[:30]) if len(row) > 1)
+        if numbered := _by_number(instrument):
+            return any(len(row) > max(numbered.found) and looks_like_data(row) for row in map(split_any, head))
+        return any(not Layout(instrument, Header(row)).missing for row in _first_rows(head))
 
-    def row(self, row: Row) -> Iterable[Record]:
-        numbered = Layout.of(self.instrument, ()) if self.layout is None else None
-        if self.layout is None or not looks_like_data(row):
-            layout = numbered or Layout.of(self.instrument, row)
-            if layout and not numbered and (self.layout is None or not Layout.of(self.instrument, ())):
-                self.layout, self.header, self.unit_rows = layout, Header(row), UNIT_ROWS
-                return ()
-            if not looks_like_data(row):
-                self.unit_rows -= self.layout is not None
-                return () if self.unit_rows >= 0 else self.stray(row)
-            if not numbered:
-                raise InputError("its columns are named in the configuration, and no header has come")
-            self.layout, self.header = numbered, Header(())
-        self.unit_rows = 0
-        text = " ".join(row.cell(column) for column in self.layout.time)
+    @staticmethod
+    def near_miss(config: Config, head: Sequence[str]) -> str | None:
+        """What is missing from the header that has the most of some instrument's columns."""
+        tried = [
+            (Layout(instrument, header), header, name)
+            for header in map(Header, _first_rows(head))
+            for name, instrument in config.instruments.items()
+        ]
+        near = [each for each in tried if each[0].missing and each[0].found]
+        near = [each for each in near if len(each[0].found) > 1 or config.instruments[each[2]].columns] or [
+            each for each in near if config.instruments[each[2]].model == "generic"
+        ]
+        if not near:
+            return None
+        layout, header, name = max(near, key=lambda each: len(each[0].found))
+        return f"{header.lacks(layout.missing)}, which {name} needs: see instruments.{name}.columns"
+
+    @cached_property
+    def numbered(self) -> Layout | None:
+        return _by_number(self.instrument)
+
+    def cells(self, line: str) -> Row:
+        row = split_any(line)
+        if self.layout and len(self.layout.time) == 1 and len(row) == self.named_fields() + 1 == len(line.split()):
+            at = self.layout.time[0]  # between spaces, the date and the time may stand under one name
+            if re.fullmatch(r"\d?\d:\d\d\S*", row[at + 1]):
+                row[at : at + 2] = [f"{row[at]} {row[at + 1]}"]
+        return row
+
+    def is_data(self, row: Row) -> bool:
+        """A header may be mostly numbers, as in `time,440,870`, and a row mostly words."""
+        layout = self.layout or self.numbered
+        if layout and _STAMP.search(" ".join(row[column] for column in layout.time if column < len(row))):
+            return True
+        return looks_like_data(row) and not self._has_names(row)
+
+    def _has_names(self, row: Row) -> bool:
+        """It has a name of the current header, or all those that the instrument needs."""
+        if not any(cell[:1].isalpha() for cell in row):
+            return False
+        header = Header(row)
+        if self.header and any(name[:1].isalpha() and name in self.header.labels for name in header.labels):
+            return True
+        return not self.numbered and not Layout(self.instrument, header).missing
+
+    def is_header(self, row: Row) -> bool:
+        if not self.numbered:
+            return len(row) > 1 and not Layout(self.instrument, Header(row)).missing
+        if self.header or self.serial([",".join(row)]) or any(map(_STAMP.search, row)) or looks_like_data(row):
+            return self.header is not None and Header(row).labels == self.header.labels
+        return len(row) == len(next(filter(looks_like_data, self.below()), ())) > 1
+
+    def use(self, header: Header) -> None:
+        layout = Layout(self.instrument, header, self.first_header)
+        if layout.missing:
+            raise WholeFileError(header.lacks(layout.missing))
+        self.layout, self.first_header = layout, self.first_header or header
+
+    def data(self, row: Row) -> Iterable[Record]:
+        layout = self.layout or self.numbered
+        if layout is None:
+            raise InputError("its columns are named in the configuration, and no header has come")
         return self.observation(
-            time=self._time(text, self.layout.time_format),
-            signals={name: row.value(column) for name, column in self.layout.signals.items()},
-            **{key: row.value(column) for key, column in self.layout.extras.items()},
+            time=self._time(" ".join(row.cell(column) for column in layout.time), layout.time_format),
+            signals={name: row.value(column) for name, column in layout.signals.items()},
+            **{key: row.value(column) for key, column in layout.extras.items()},
         )
 
     def _time(self, text: str, pattern: str | None) -> str:
-        if pattern is None:
-            return written_time(text, self.order)
+        """In a form that a message may have."""
+        if pattern is not None:
+            try:
+                return datetime.strptime(text, pattern).isoformat()  # noqa: DTZ007 (the instrument's timezone applies)
+            except ValueError:
+                raise InputError(f"time {brief(text)} does not fit time_format {brief(pattern)}") from None
         try:
-            return datetime.strptime(text, pattern).isoformat()  # noqa: DTZ007 (the instrument's timezone applies)
-        except ValueError:
-            raise InputError(f"time {brief(text)} does not fit time_format {brief(pattern)}") from None
+            unix_time(text, "UTC")
+        except InputError:
+            if found := _DATE_AND_CLOCK.fullmatch(text.strip()[:80]):
+                return self.stamp(found[1], found[2])
+            raise InputError(f"time {brief(text)} is in no form that we know: set columns.time_format") from None
+        return text.strip()

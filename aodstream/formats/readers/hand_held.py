@@ -2,37 +2,43 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from aodstream.formats.readers.base import Reader, Record, found_in, looks_like_data
-from aodstream.formats.stamps import stamp
+from aodstream.config.presets import CIMEL_WATER
+from aodstream.formats.dates import Spelling
+from aodstream.formats.readers.base import Record, found_in
+from aodstream.formats.readers.tabular import TableReader
 from aodstream.formats.table import Header, Row, has_line, split
 from aodstream.model.errors import InputError
 
-_MICROTOPS_FIELDS = (
-    "SN",
-    "DATE",
-    "TIME",
-    "LATITUDE",
-    "LONGITUDE",
-    "ALTITUDE",
-    "PRESSURE",
-    "SZA",
-    "AM",
-    "SDCORR",
-    "TEMP",
-    "ID",
-)
+_MICROTOPS_FIELDS = "SN,DATE,TIME,LATITUDE,LONGITUDE,ALTITUDE,PRESSURE,SZA,AM,SDCORR,TEMP,ID"
+_SIGNAL = r"sig([1-9]\d\d\d?)"
+_CLOCK = re.compile(r"\d?\d:\d\d")
+_SCAN = r'^"?(\d{3,6})"?[,;\t][\s"]*\d+[-/.]'  # its serial, and the start of its date
+WATER_BAND_NM = (925, 955)
 
 
-class Microtops(Reader):
-    """A terminal log, menus and all, or the table alone."""
+def _described_scans(lines: Sequence[str]) -> Iterator[dict[str, float]]:
+    """The numbers of each Microtops scan, by the labels of the header above it."""
+    header = Header(_MICROTOPS_FIELDS.split(","))
+    for row in map(split, lines):
+        if Header(row[:30]).matching(_SIGNAL):
+            header = Header(row)
+        elif any(map(_CLOCK.match, row[1:])):
+            values = {name: row.value(column) for column, name in enumerate(header.labels[: len(row)])}
+            yield {name: value for name, value in values.items() if isinstance(value, float)}
+
+
+class Microtops(TableReader):
+    """A terminal log, menus and all, the table alone, or the export of its PC program's database."""
 
     name = "Microtops II log"
     models = ("microtops-ii",)
-    date_order = "mdy"
+    headerless = True
+    joinable = True
+    spellings = (Spelling(r"\d\d/\d\d/\d{4}", "mdy"),)
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
@@ -40,34 +46,63 @@ class Microtops(Reader):
 
     @classmethod
     def serial(cls, head: Sequence[str]) -> str | None:
-        return found_in(head, r"S/N:?\s*(\d+)") or found_in(head, r"^(\d{3,6})[,;\t]\s*\d+[-/.]")
+        return found_in(head, r"S/N:?\s*(\d+)") or found_in(head, _SCAN)
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
-        text = "\n".join(lines)
-        values = {
-            key.upper(): float(value) for key, value in re.findall(r"\b(LNV0\d|K|B)=(\d+\.\d+E[-+]\d+)", text, re.I)
-        }
-        names = list(dict.fromkeys(re.findall(r"SIG(\d{3,4})", text, re.I)))
+        """A log prints them, and the database has them in each row. The latest count."""
+        text, scans = "\n".join(lines), list(_described_scans(lines))
+        known = {key: value for scan in scans for key, value in scan.items()}
+        printed = re.findall(r"\b(LNV0\d|K|B)=(\d+\.\d+E[-+]\d+)", text, re.I)
+        known |= {key.lower(): float(value) for key, value in printed}
+        names = [n for n in dict.fromkeys(re.findall(_SIGNAL, text, re.I)) if f"sig{n}" in known or not scans]
         channels: dict[str, Any] = {name: {"wavelength_nm": float(name)} for name in names}
-        if "936" in channels and {"K", "B"} <= values.keys():
-            channels["936"]["water"] = {"a": values["K"], "b": values["B"]}
-        v0 = {name: math.exp(values[key]) for i, name in enumerate(names, 1) if (key := f"LNV0{i}") in values}
-        return {"channels": channels, "v0": v0}
+        for name in names:
+            if WATER_BAND_NM[0] < float(name) < WATER_BAND_NM[1]:
+                own = {"a": known["k"], "b": known["b"]} if known.get("k") and known.get("b") else None
+                channels[name]["water"] = own or CIMEL_WATER
+        logarithms = {name: known.get(f"lnv0{number}", 0) for number, name in enumerate(names, 1)}
+        v0 = {name: math.exp(logarithm) for name, logarithm in logarithms.items() if 0 < logarithm < 100}
+        return {"channels": channels, "v0": v0} | cls._position(text, scans)
 
-    def row(self, row: Row) -> Iterable[Record]:
-        if not any(re.match(r"\d?\d:\d\d", cell) for cell in row[1:]):  # menus, constants and the header
-            if Header(row).matching(r"sig\d+") and not looks_like_data(row):
-                self.header = Header(row)
-            elif re.fullmatch(r"\d{3,6}", row[0]) and len(row) > 1:
-                raise InputError("the row is cut off")
-            return ()
-        header = self.header or Header([*_MICROTOPS_FIELDS, *(f"SIG{name}" for name in self.instrument.channels)])
-        columns = header.matching(r"sig(\d+)")
-        row.cell(max((column for column, _ in columns), default=0) + 1)  # the last signal is whole
+    @staticmethod
+    def _position(text: str, scans: Sequence[dict[str, float]]) -> dict[str, Any]:
+        """That of the last scan, or else the one that the instrument is set to."""
+        for scan in reversed(scans):
+            if scan.get("latitude") or scan.get("longitude"):
+                keys = {"latitude": "latitude", "longitude": "longitude", "altitude_m": "altitude"}
+                return {key: scan.get(column) for key, column in keys.items()}
+        found = re.search(r"Lat\(\+N\).*\n\s*(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?\d+)", text, re.I)
+        return (
+            dict(zip(("latitude", "longitude", "altitude_m"), map(float, found.groups()), strict=True)) if found else {}
+        )
+
+    def is_data(self, row: Row) -> bool:
+        """With a time, or at least the start of a scan. The rest are menus, constants and the header."""
+        return any(map(_CLOCK.match, row[1:])) or (len(row) > 1 and bool(re.fullmatch(r"\d{3,6}", row[0])))
+
+    def is_header(self, row: Row) -> bool:
+        return bool(Header(row).matching(_SIGNAL))
+
+    def text(self, row: Row) -> None:
+        self.bears(self.serial([",".join(row)]))
+
+    def use(self, header: Header) -> None:
+        header.need_like(_SIGNAL, "SIG500")
+        header.need("DATE")
+        header.need("TIME")
+
+    def data(self, row: Row) -> Iterable[Record]:
+        default = [*_MICROTOPS_FIELDS.split(","), *(f"SIG{name}" for name in self.instrument.channels)]
+        header = self.header or Header(default)
+        if (serial := header.find("SN")) is not None and row.cell(serial).isdigit():
+            self.bears(row[serial])
+        columns = header.matching(_SIGNAL)
+        if self.header is None:
+            row.cell(len(default))  # the last signal is whole
         return self.observation(
-            time=stamp(row.cell(header.need("DATE")), row.cell(header.need("TIME")), self.order),
-            signals={self.channel(match[1], float(match[1])): row.value(column) for column, match in columns},
+            time=self.stamp(row.cell(header.need("DATE")), row.cell(header.need("TIME"))),
+            signals={self.channel(m[1], float(m[1])): row.value(column) for column, m in columns if row.cell(column)},
             temperature_c=row.value(header.find("TEMP")),
             pressure_hpa=row.value(header.find("PRESSURE")),
             latitude=row.value(header.find("LATITUDE")),
@@ -84,26 +119,29 @@ def _nmea_degrees(text: str) -> float | None:
     return round((int(found[1]) + float(found[2].replace(",", ".")) / 60) * (-1 if found[3] in "SW" else 1), 6)
 
 
-class Calitoo(Reader):
+_CALITOO_FIELDS = "Date,Time,Temperature,Pression,RAW465,RAW540,RAW619,Altitude,Latitude,Longitude"
+_CALITOO_HEADER = Header(_CALITOO_FIELDS.split(","))
+_RAW = r"raw([1-9]\d\d)"
+
+
+def _calitoo_position(row: Row) -> dict[str, Any]:
+    """Empty unless the row has a latitude and a longitude where a Calitoo writes them."""
+    if len(row) < len(_CALITOO_HEADER.labels):
+        return {}
+    place = {key: _nmea_degrees(row[_CALITOO_HEADER.need(key)]) for key in ("latitude", "longitude")}
+    altitude = row[_CALITOO_HEADER.need("Altitude")]
+    return {} if None in place.values() else place | {"altitude_m": int(altitude) if altitude.isdecimal() else None}
+
+
+class Calitoo(TableReader):
     name = "Calitoo export"
     models = ("calitoo",)
-    date_order = "dmy"
-    _FIELDS = (
-        "Date",
-        "Time",
-        "Temperature",
-        "Pression",
-        "RAW465",
-        "RAW540",
-        "RAW619",
-        "Altitude",
-        "Latitude",
-        "Longitude",
-    )
+    headerless = True
+    joinable = True
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
-        return has_line(head, "raw465", "raw540")
+        return has_line(head, "raw465", "raw540") or any(map(_calitoo_position, map(split, head)))
 
     @classmethod
     def serial(cls, head: Sequence[str]) -> str | None:
@@ -112,25 +150,25 @@ class Calitoo(Reader):
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
         v0 = {name: float(value) for name, value in re.findall(r"CN0_(\d+)=(\d+)", "\n".join(lines), re.I)}
-        found: dict[str, Any] = {"channels": {name: {"wavelength_nm": float(name)} for name in v0}, "v0": v0}
-        for row in map(split, lines):
-            if len(row) > 9 and (latitude := _nmea_degrees(row[8])) and row[7].isdigit():
-                return found | {"latitude": latitude, "longitude": _nmea_degrees(row[9]), "altitude_m": int(row[7])}
-        return found
+        places = (place for place in map(_calitoo_position, map(split, lines)) if place.get("altitude_m") is not None)
+        return {"channels": {name: {"wavelength_nm": float(name)} for name in v0}, "v0": v0} | next(places, {})
 
-    def row(self, row: Row) -> Iterable[Record]:
-        if not looks_like_data(row):
-            if Header(row).matching(r"raw\d+"):
-                self.header = Header(row)
-                return ()
-            return self.stray(row)
-        header = self.header or Header(self._FIELDS)
+    def is_header(self, row: Row) -> bool:
+        return bool(Header(row).matching(_RAW))
+
+    def use(self, header: Header) -> None:
+        header.need_like(_RAW, "RAW465")
+        for name in ("Date", "Time", "Latitude", "Longitude"):
+            header.need(name)
+
+    def data(self, row: Row) -> Iterable[Record]:
+        header = self.header or _CALITOO_HEADER
         altitude = None
         with suppress(InputError):  # before a full fix the GPS gives 0000M
             altitude = row.number(header.find("Altitude"))
         return self.observation(
-            time=stamp(row.cell(header.need("Date")), row.cell(header.need("Time")), self.order),
-            signals={self.channel(m[1], float(m[1])): row.value(column) for column, m in header.matching(r"raw(\d+)")},
+            time=self.stamp(row.cell(header.need("Date")), row.cell(header.need("Time"))),
+            signals={self.channel(m[1], float(m[1])): row.value(column) for column, m in header.matching(_RAW)},
             temperature_c=row.value(header.find("Temperature")),
             pressure_hpa=row.value(header.find("Pression", "Pressure")),
             latitude=_nmea_degrees(row.cell(header.need("Latitude"))),

@@ -21,5 +21,6 @@ class JsonLines(Reader):
         station = body.pop("station", None)
         if station is None:
             known = isinstance(source, str) and source in self.config.instruments
-            station = self.config.instruments[source].station if known else self.station
+            chosen = self.station or (self.instrument.station if self.source else None)
+            station = self.config.instruments[source].station if known else chosen
         return (Record(station, source, body),)

@@ -65,12 +65,14 @@ class Mfrsr(BinaryReader):
             dataset.set_auto_mask(False)  # a value outside the valid range is still a measurement of darkness
             try:
                 times = (float(dataset["base_time"][...]) + dataset["time_offset"][:]).tolist()
+                place = [float(dataset[name][...]) for name in ("lat", "lon") if name in dataset.variables]
                 columns = {
                     self.channel(f"{nominal:.0f}", nm): np.asarray(variable[:], float).round(7).tolist()
                     for variable, nominal, nm in _filters(dataset)
                 }
             except (IndexError, OSError, RuntimeError) as error:
                 raise WholeFileError(f"it is damaged netCDF: {error}") from None
+        position = self.position(*place) if len(place) == 2 else {}
         for row, time in enumerate(times):
             signals = {name: values[row] if -900 < values[row] < 1e30 else None for name, values in columns.items()}
-            yield from self.observation(time=time, signals=signals)
+            yield from self.observation(time=time, signals=signals, **position)

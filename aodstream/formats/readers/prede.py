@@ -1,56 +1,185 @@
-"""Prede POM sky scans, of which the first row looks at the Sun, and SKYRAD's file of constants."""
+"""Prede POM sky radiometers: the POM-01 and -02, the ship's Mk II, and SKYRAD's file of constants.
+
+The layouts are those that SKYRAD.pack's `dtform` reads.
+"""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 from aodstream.config.presets import PRESETS
+from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Reader, Record, found_in
-from aodstream.formats.stamps import stamp
-from aodstream.formats.table import Row, has_line, split
+from aodstream.formats.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import InputError
+
+_SPELLINGS = (Spelling(r"\d\d[-/]\d\d[-/]\d\d", "ymd"),)
+_DATE = re.compile(r"(\d\d){1,2}[-/]\d\d[-/]\d\d")
+_CLOCK = re.compile(r"\d?\d:")
+_SKY = "a Prede row that looks at the sky"
+
+# In the POM's first line, in the line that begins a scan, and in a row. Each has UTC before local time.
+LONGITUDE, LATITUDE = 3, 4
+MODE = 4
+FIRST_SIGNAL = 4
+# In the line that begins a scan of the Mk II, which has local time first.
+MK2_LONGITUDE, MK2_LATITUDE, MK2_UTC_DATE, MK2_UTC_TIME = 4, 5, 10, 11
+MK2_FILTERS_NM = (315, 400, 500, 675, 870, 940, 1020)
+
+
+def _channels(wavelengths_nm: Iterable[float]) -> dict[str, Any]:
+    preset = PRESETS["prede-pom"]["channels"]
+    return {f"{nm:.0f}": preset.get(f"{nm:.0f}", {"wavelength_nm": round(nm)}) for nm in wavelengths_nm}
+
+
+def _is_title(row: Row) -> bool:
+    return len(row) > LATITUDE and row[0].upper().startswith("POM")
+
+
+def _wavelengths(row: Row) -> list[float]:
+    """From the line that counts and lists them; empty for any other."""
+    listed = row[1 : row.filled]
+    is_list = listed and row[0] == str(len(listed)) and all(re.fullmatch(r"0?[1-9]\d{2,3}(\.0)?", n) for n in listed)
+    return list(map(float, listed)) if is_list else []
+
+
+def _skyrad_constants(lines: Sequence[str]) -> dict[str, Any]:
+    """Its lines of numbers: wavelengths in cm, solid angles, and for each calibration its time and V0."""
+    numbers = [line.split() for line in lines if re.fullmatch(r"(\s*[-+]?\d[\d.]*(e[-+]?\d+)?\b)+\s*", line, re.I)]
+    if len(numbers) < 3:
+        return {}
+    channels = _channels(1e7 * (Row(numbers[0]).number(column) or 0) for column in range(len(numbers[0])))
+    latest = Row(numbers[-1][4:])
+    v0 = {name: latest.number(column) or 0 for column, name in enumerate(list(channels)[: len(latest)])}
+    return {"channels": channels, "v0": {name: value for name, value in v0.items() if value > 0}}
 
 
 class Prede(Reader):
+    """The first row of a sky scan looks at the Sun, and so does every row under a line of mode S."""
+
     name = "Prede POM scans"
     models = ("prede-pom",)
-    wavelengths: tuple[float, ...] = ()
-    scan_date = ""  # set until the scan's first row has come
+    joinable = True
+    spellings = _SPELLINGS
+
+    place: tuple[float | None, float | None] = (None, None)
+    wavelengths: Sequence[float] = ()
+    scan: Row | None = None  # the line that began it
+    rows = 0  # of that scan
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
-        return has_line(head, r"^\W*pom-0\d\W") or has_line(head, r"instrumenttype\(pom")
+        return has_line(head, r"^\W*pom-0\d\w*\W") or has_line(head, r"instrumenttype\(pom")
 
     @classmethod
     def serial(cls, head: Sequence[str]) -> str | None:
-        return found_in(head, r"^POM-0\d\w*,\w*,\s*(\w+)") or found_in(head, r'^"(\w+)"\s*: instrument S/N')
+        titles = (row for row in map(split, head) if _is_title(row))
+        return next((row[2] for row in titles), None) or found_in(head, r'^"(\w+)"\s*: instrument S/N')
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
-        for row in map(split, lines[:5]):
-            if len(row) > 4 and row[0].upper().startswith("POM"):
-                return {"longitude": row.number(3), "latitude": row.number(4)}
-        numbers = [line.split() for line in lines if re.fullmatch(r"[-+\d\s.eE]+", line)]
-        if len(numbers) < 3:
-            return {}
-        names = [str(round(float(centimetres) * 1e7)) for centimetres in numbers[0]]
-        preset = PRESETS["prede-pom"]["channels"]
-        return {
-            "channels": {name: preset.get(name, {"wavelength_nm": int(name)}) for name in names},
-            "v0": {name: float(v0) for name, v0 in zip(names, numbers[-1][4:], strict=False) if float(v0) > 0},
-        }
+        rows = list(map(split, lines[:10]))
+        if title := next(filter(_is_title, rows), None):
+            place = {"longitude": title.number(LONGITUDE), "latitude": title.number(LATITUDE)}
+            return place | {"channels": _channels(next(filter(None, map(_wavelengths, rows)), []))}
+        return _skyrad_constants(lines)
 
     def row(self, row: Row) -> Iterable[Record]:
-        if row[0].isdigit() and len([cell for cell in row if cell]) == int(row[0]) + 1:
-            self.wavelengths = tuple(row.number(column) or 1 for column in range(1, int(row[0]) + 1))
-        elif re.fullmatch(r"\d\d/\d\d/\d\d", row[0]):  # year, month and day, in UTC
-            self.scan_date = ("20" if row[0] < "90" else "19") + row[0]
-        elif re.fullmatch(r"\d{4}[-/]\d\d[-/]\d\d", row[0]):
-            self.scan_date = row[0]
-        elif re.match(r"\d?\d:", row[0]) and self.scan_date:
-            day, self.scan_date = self.scan_date, ""
-            if not self.wavelengths:
-                raise InputError("no line above lists the wavelengths")
-            signals = {self.channel(f"{nm:.0f}", nm): row.value(4 + i) for i, nm in enumerate(self.wavelengths)}
-            return self.observation(time=stamp(day, row[0]) + "Z", signals=signals)
+        if _is_title(row):
+            self.scan, self.wavelengths = None, ()
+            self.bears(row[2])
+            self.place = row.number(LATITUDE), row.number(LONGITUDE)
+        elif wavelengths := _wavelengths(row):
+            self.wavelengths, self.header = wavelengths, Header(row)
+        elif _DATE.fullmatch(row[0]) and row.filled > MODE:
+            self.scan, self.rows = row, 0
+        elif _CLOCK.match(row[0]) and row.filled > 1 and _CLOCK.match(row[1]) and not _DATE.search(",".join(row)):
+            return self._measurement(row)
+        elif self.scan or looks_like_data(row):
+            self.rows += 1  # it may have been the row that looks at the Sun
+            if row.filled > 1 and _CLOCK.match(row[1]):
+                self.scan = None  # it began a scan, perhaps of another day
+            raise InputError("neither a row of signals, nor the start of a scan with a date like 25/03/14")
         return ()
+
+    def _measurement(self, row: Row) -> Iterable[Record]:
+        if not self.wavelengths or self.scan is None:
+            raise InputError(f"no line above {'begins a scan' if self.wavelengths else 'lists the wavelengths'}")
+        self.rows += 1
+        if self.rows > 1 and self.scan[MODE].upper() != "S":
+            self.unused[_SKY] += 1
+            return ()
+        width = FIRST_SIGNAL + len(self.wavelengths)
+        if not row.filled <= width <= len(row):
+            raise InputError(f"the row has {len(row)} fields, and {len(self.wavelengths)} wavelengths need {width}")
+        began, time = (datetime.fromisoformat(self.stamp(self.scan[0], t + "Z")) for t in (self.scan[1], row[0]))
+        if time < began - timedelta(hours=1):  # past midnight in UTC, which is morning in Asia
+            time += timedelta(days=1)
+        signals = {self.channel(f"{nm:.0f}", nm): row.value(FIRST_SIGNAL + i) for i, nm in enumerate(self.wavelengths)}
+        return self.observation(time=time.isoformat(), signals=signals, **self.position(*self.place))
+
+
+def _begins_mk2_scan(row: Row) -> bool:
+    return len(row) > MK2_UTC_TIME and bool(_CLOCK.match(row[0]) and _DATE.fullmatch(row[MK2_UTC_DATE]))
+
+
+class PredeMk2(Reader):
+    """Each angle from the Sun has a block, with a line for each filter. The block at 0 is an observation."""
+
+    name = "Prede POM Mk II scans"
+    models = ("prede-pom",)
+    spellings = _SPELLINGS
+
+    scan: Row | None = None  # the line that began it
+    signals: list[float | str | None] | None = None  # while the block at the Sun is being read
+
+    @classmethod
+    def recognises(cls, head: Sequence[str]) -> bool:
+        return any(map(_begins_mk2_scan, map(split, head)))
+
+    @classmethod
+    def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
+        first = next(filter(_begins_mk2_scan, map(split, lines)), Row())
+        return {"longitude": first.number(MK2_LONGITUDE), "latitude": first.number(MK2_LATITUDE)}
+
+    def feed(self, line: str) -> Iterable[Record]:
+        row = split(line)
+        if angle := re.fullmatch(r"\W*?(-?\d+(?:[.,]\d+)?)(?:\W+\d\d:\d\d:\d\d)?\W*", line):
+            self._end_block()
+            if self.scan and float(angle[1].replace(",", ".")) == 0:
+                self.signals = []
+        elif row and _CLOCK.match(row[0]):
+            self._end_block()
+            self.scan = row if _begins_mk2_scan(row) else None
+            if self.scan is None:
+                raise InputError("the line that begins a scan has no date like 25/03/14")
+        elif self.signals is not None and self.scan and row:
+            return self._filter(row, self.scan, self.signals)
+        elif looks_like_data(row):
+            self.unused[_SKY] += 1
+        return ()
+
+    def _filter(self, row: Row, scan: Row, signals: list[float | str | None]) -> list[Record]:
+        if row[0] != str(len(signals) + 1) or len(row) < 4:
+            self._end_block()
+            return []
+        signals.append(row.value(1))
+        if len(signals) < len(MK2_FILTERS_NM):
+            return []
+        self.scan = self.signals = None
+        return self.observation(
+            time=self.stamp(scan[MK2_UTC_DATE], scan[MK2_UTC_TIME] + "Z"),
+            signals={self.channel(str(nm), nm): value for nm, value in zip(MK2_FILTERS_NM, signals, strict=True)},
+            latitude=scan.value(MK2_LATITUDE),
+            longitude=scan.value(MK2_LONGITUDE),
+        )
+
+    def _end_block(self) -> None:
+        if self.signals is not None:
+            self.faults.append(f"the block at the Sun breaks off after {len(self.signals)} of its 7 filters")
+        self.signals = None
+
+    def finish(self) -> Iterator[Record]:
+        self._end_block()
+        yield from ()

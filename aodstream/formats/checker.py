@@ -1,0 +1,116 @@
+"""From a reader's records to checked messages. Every row that gives none goes to a report."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, NamedTuple
+
+from aodstream.formats.lines import Lookahead, cut_off, tidy
+from aodstream.formats.messages import check_address, parse
+from aodstream.formats.readers.base import Reader, Record
+from aodstream.formats.readers.jsonl import JsonLines
+from aodstream.formats.report import Report
+from aodstream.formats.sites import NearestSites, Visit
+from aodstream.model import limits
+from aodstream.model.errors import InputError, WholeFileError
+from aodstream.model.messages import Message
+
+_TOO_LARGE = f"it is larger than this format's limit of {limits.WHOLE_FILE_BYTES >> 20} MiB"
+
+
+def read_whole(stream: IO[bytes]) -> bytes:
+    data = stream.read(limits.WHOLE_FILE_BYTES + 1)
+    if len(data) > limits.WHOLE_FILE_BYTES:
+        raise WholeFileError(_TOO_LARGE)
+    return data
+
+
+class Item(NamedTuple):
+    record: Record
+    message: Message
+
+
+class Checker:
+    """Feeds a reader, and passes on the records that the daemon would accept."""
+
+    def __init__(
+        self, reader: Reader, name: str, report: Report, now: Callable[[], float], sites: NearestSites | None = None
+    ) -> None:
+        """With `sites`, rows that were measured away from their station are left there for the caller."""
+        self.reader, self.name, self.report, self.now, self.sites = reader, name, report, now, sites
+        self.line = 0
+        self.rows = 0  # of data, whether used or skipped
+        self._known: set[tuple[str, str]] = set()
+        self._problems: list[str] = []
+
+    def _skip(self, reason: object) -> None:
+        self.rows += 1
+        self.report.skip(self.name, str(reason), self.line)
+
+    def _checked(self, record: Record) -> Item | None:
+        config, (station, source, body) = self.reader.config, record
+        try:
+            if type(station) is not str or type(source) is not str or (station, source) not in self._known:
+                check_address(config, station, source)
+                self._known.add((station, source))
+            item = Item(record, parse(config, station, source, body, self.now(), self._problems))
+        except InputError as error:
+            self._skip(error)
+            return None
+        self.rows += 1
+        while self._problems:
+            self._skip(f"left out one value: {self._problems.pop()}")
+        site = self.reader.site
+        if site and self.sites and not self.sites.admits(Visit(site, station, self.name, self.line), item):
+            return None
+        return item
+
+    def _take_notes(self) -> None:
+        while self.reader.remarks:
+            self.report.remark(self.name, self.reader.remarks.pop(0))
+        while self.reader.faults:
+            self._skip(self.reader.faults.pop(0))
+
+    def check(self, records: Iterable[Record]) -> Iterator[Item]:
+        return filter(None, map(self._checked, records))
+
+    def records(self, line: str) -> list[Record]:
+        self.line += 1
+        try:
+            records = list(self.reader.feed(tidy(line)))
+        except WholeFileError as error:
+            raise type(error)(f"line {self.line}: {error}") from None
+        except InputError as error:
+            self._skip(error)
+            records = []
+        if self.reader.remarks or self.reader.faults:
+            self._take_notes()
+        return records
+
+    def feed(self, line: str) -> Iterator[Item]:
+        return self.check(self.records(line))
+
+    def whole(self, lines: Lookahead) -> Iterator[Item]:
+        self.reader.ahead = lines.ahead
+        earlier: deque[str] = deque(maxlen=20)
+        size, tabular = 0, not isinstance(self.reader, JsonLines)
+        for line in lines:
+            if tabular:
+                size += len(line)
+                if size > limits.WHOLE_FILE_BYTES and not self.reader.by_line:
+                    raise WholeFileError(_TOO_LARGE)
+                if line[-1] != "\n" and len(line) <= limits.LINE_BYTES and cut_off(tidy(line), earlier):
+                    self.line += 1
+                    self._skip("the last line is cut off")
+                    continue
+                earlier.append(line)
+            yield from self.check(self.records(line))
+        yield from self.last(self.reader.finish())
+
+    def last(self, records: Iterable[Record]) -> Iterator[Item]:
+        """The records that end a file, and the account of it."""
+        self.line = 0
+        yield from self.check(records)
+        self._take_notes()
+        self.report.unused.update(self.reader.unused)
+        if not self.rows:
+            self.report.remark(self.name, f"it was read as {self.reader.name}, and holds no measurement that we use")

@@ -1,0 +1,59 @@
+"""What an instrument's file says about it, for a first configuration."""
+
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from aodstream.config.instrument import Channel
+from aodstream.formats.checker import read_whole
+from aodstream.formats.packing import Plain, Unpacker, opened
+from aodstream.formats.recognition import HEAD_LINES, binary_format_of, format_of
+from aodstream.formats.serials import same_serial
+from aodstream.model.errors import InputError
+from aodstream.model.text import decode
+
+
+def _constants(file: Plain) -> dict[str, Any] | None:
+    data = read_whole(file.stream)
+    if binary := binary_format_of(file.head):
+        return {"model": binary.models[0]} | binary.binary_constants(data)
+    lines = [line for line in decode(data).splitlines() if line.strip()]
+    reader = format_of(lines[:HEAD_LINES])
+    if reader is None or not reader.models:
+        return None
+    serial = reader.serial(lines[:HEAD_LINES])
+    if serial and reader.joinable:  # the constants of a second instrument must not be taken for the first's
+        lines = list(takewhile(lambda line: same_serial(reader.serial([line]) or serial, serial), lines))
+    return {"model": reader.models[0], "serial": serial} | reader.constants(lines)
+
+
+def _without_unusable_channels(known: dict[str, Any]) -> dict[str, Any]:
+    remarks = known.setdefault("remarks", [])
+    for name, settings in list(known.get("channels", {}).items()):
+        try:
+            Channel.model_validate(settings)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            reason = f"{problem['loc'][-1]} {problem['msg'].removeprefix('Input ')}"
+            remarks.append(f"Channel {name} was left out: its {reason}.")
+            del known["channels"][name]
+            known.get("v0", {}).pop(name, None)
+    return known
+
+
+def constants_in(path: Path) -> dict[str, Any]:
+    """`model`, `serial`, whatever `Reader.constants` finds, and `remarks` for the user."""
+    problems: list[str] = []
+    try:
+        with opened(path) as stream:
+            files = Unpacker(lambda name, error: problems.append(f"{name}: {error}")).files(str(path), stream)
+            known = next(filter(None, map(_constants, files)), None)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if known is None:
+        raise InputError("\n  ".join([f"{path}: it is not the file of a known instrument", *problems]))
+    return _without_unusable_channels(known)

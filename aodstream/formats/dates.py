@@ -1,0 +1,139 @@
+"""Written dates, like 06/07/24. The order of day, month and year is never guessed."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from functools import lru_cache
+from itertools import chain, pairwise
+from typing import Literal, NamedTuple
+
+from aodstream.model.errors import AmbiguousError, InputError
+from aodstream.model.text import brief
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_FIRST_YEAR = 1990  # a year of two digits lies in the century from here
+
+
+class Spelling(NamedTuple):
+    """How a format itself writes its dates."""
+
+    pattern: str
+    order: DateOrder
+    always: bool = True  # if not, some owners' software writes the same spelling in another order
+
+
+def _fields(text: str, order: DateOrder) -> list[str]:
+    """The three fields in the order in which they are written."""
+    words = re.findall(r"[a-z]+|[0-9]+", text.lower())
+    if any(word[:3] in _MONTHS for word in words):  # other words are weekdays, or the th of 4th
+        return [word for word in words if word.isdigit() or word[:3] in _MONTHS]
+    if len(words) == 1 and len(text) in (6, 8):
+        return [text[:-4], text[-4:-2], text[-2:]] if order == "ymd" else [text[:2], text[2:4], text[4:]]
+    return words
+
+
+def _read(text: str, order: DateOrder) -> date | None:
+    try:
+        fields = dict(zip(order, _fields(text, order), strict=True))
+        year, month, day = fields["y"], fields["m"], fields["d"]
+        if len(day) > 2 or not re.fullmatch(r"(19|20)?\d\d", year):
+            return None
+        return date(
+            int(year) if len(year) == 4 else _FIRST_YEAR + (int(year) - _FIRST_YEAR) % 100,
+            int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1,
+            int(day),
+        )
+    except (ValueError, OverflowError):
+        return None
+
+
+@lru_cache(maxsize=1024)
+def readings(text: str) -> dict[DateOrder, date]:
+    """The date that a text means in each order in which it is one."""
+    return {order: day for order in ORDERS if (day := _read(text, order))}
+
+
+@lru_cache(maxsize=1024)
+def _shape(text: str) -> str:
+    """A pattern for the dates that are spelt like this one."""
+    pieces = [
+        "[a-z]+" if word else rf"\d{{{len(digits)}}}" if len(digits) > 2 else r"\d\d?" if digits else re.escape(other)
+        for word, digits, other in re.findall(r"([a-z]+)|(\d+)|(.)", text.lower())
+    ]
+    return rf"(?<!\d){''.join(pieces)}(?!\d)"
+
+
+def _daily(texts: Iterable[str], order: DateOrder) -> bool:
+    """In this order, at least half of the dates follow the one before by a day."""
+    days = sorted({readings(text).get(order, date.min) for text in texts})
+    steps = [(later - earlier).days for earlier, later in pairwise(days)]
+    return 2 * steps.count(1) >= len(steps) > 0
+
+
+def _ask(problem: str, orders: Iterable[DateOrder]) -> AmbiguousError:
+    choices = " or ".join(f'"{order}"' for order in orders)
+    return AmbiguousError(f"{problem}: set date_order = {choices} for the instrument, or write dates as 2025-07-31")
+
+
+def _in_order(text: str, order: DateOrder) -> date:
+    possible = readings(text)
+    if order in possible:
+        return possible[order]
+    if re.search(r"[a-zA-Z]|^(19|20)\d\d(?!\d\d$)", text) and (len(possible) == 1 or order != "ymd"):
+        return next(iter(possible.values()))  # a month's name, or the whole year in front, leaves no choice
+    raise _ask(f"{brief(text)} is not in the order {order}", possible)
+
+
+class Dates:
+    """One file's dates. The user's order rules, then the format's own, and then what the file's other dates show."""
+
+    def __init__(self, own: Sequence[Spelling], ahead: Callable[[], Iterator[str]], remarks: list[str]) -> None:
+        """`ahead` gives the line that is being read, and those below it."""
+        self._own, self._ahead, self._remarks = own, ahead, remarks
+        self._orders: dict[str, DateOrder] = {}  # by shape, once it is settled
+        self._seen: dict[str, set[str]] = {}  # by shape, until then
+
+    def day(self, text: str, order: DateOrder | None = None) -> date:
+        text = text.strip()[:40].removesuffix(" 00:00:00").removesuffix("T00:00:00")
+        possible = readings(text)
+        if not possible:
+            raise InputError(f"{brief(text)} is no date")
+        shape = _shape(text)
+        if order := order or self._orders.get(shape):
+            return _in_order(text, order)
+        own = next((each for each in self._own if re.fullmatch(each.pattern, text)), None)
+        self._seen.setdefault(shape, set()).add(text)
+        if len(set(possible.values())) == 1:
+            return _in_order(text, own.order if own else next(iter(possible)))
+        self._orders[shape] = self._settle(text, self._seen[shape] | self._below(text), own)
+        return _in_order(text, self._orders[shape])
+
+    def _below(self, text: str) -> set[str]:
+        """The dates that stand in the same place in the lines below."""
+        shape = re.compile(_shape(text), re.IGNORECASE)
+        lines = map(shape.findall, self._ahead())
+        first = next(lines, [])
+        place = first.index(text) if text in first else 0
+        return set(filter(readings, {found[place] for found in chain([first], lines) if len(found) > place}))
+
+    def _settle(self, text: str, texts: set[str], own: Spelling | None) -> DateOrder:
+        valid = [order for order in ORDERS if all(order in readings(each) for each in texts)]
+        daily = [order for order in ORDERS if _daily(texts, order)]
+        shown = [order for order in valid if order in daily or not daily]
+        if own and own.order in shown:
+            if len(shown) > 1 and not own.always:
+                self._remarks.append(
+                    f"its dates were read as {own.order}, the usual order, which they do not prove: set date_order"
+                )
+            return own.order
+        if own and shown:
+            raise _ask(f"by the file's other dates, {brief(text)} is not in the usual order {own.order}", shown)
+        if len(shown) != 1:
+            meanings = " or ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in readings(text).values()))
+            raise _ask(f"{brief(text)} may be {meanings}, and the file does not show which", readings(text))
+        if len(valid) > 1:
+            self._remarks.append(f"its dates were read as {shown[0]}, the one order in which they follow day by day")
+        return shown[0]

@@ -1,0 +1,72 @@
+"""A text file's lines."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, tee
+from typing import IO
+
+from aodstream.formats.table import looks_like_data, split
+from aodstream.model import limits
+from aodstream.model.errors import InputError
+from aodstream.model.text import encoding_of
+
+_LINE_OVERHEAD_BYTES = 64  # what even an empty line takes in memory
+
+
+class Lookahead:
+    """Lines to go through once, with a view of those that are still to come."""
+
+    def __init__(self, lines: Iterable[str]) -> None:
+        self._lines, self._current = iter(lines), ""
+
+    def __iter__(self) -> Iterator[str]:
+        while (line := next(self._lines, None)) is not None:
+            self._current = line
+            yield line
+
+    def ahead(self) -> Iterator[str]:
+        """The current line and those below it, as far as the limit. They are tidy, and none is blank."""
+        self._lines, coming = tee(self._lines)
+        size = 0
+        for line in chain([self._current], coming):
+            size += len(line) + _LINE_OVERHEAD_BYTES
+            if size > limits.LOOKAHEAD_BYTES:
+                return
+            if len(line) <= limits.LINE_BYTES and (text := tidy(line)).strip():
+                yield text
+
+
+def text_lines(stream: IO[bytes], head: bytes) -> Iterator[str]:
+    """Decoded lines with their endings as \\n. One past the limit comes cut to one character over it."""
+    encoding, errors = encoding_of(head)
+    text = io.TextIOWrapper(stream, encoding, errors)
+    while line := text.readline(limits.LINE_BYTES + 1):
+        if len(line) > limits.LINE_BYTES:
+            while (rest := text.readline(limits.LINE_BYTES)) and not rest.endswith("\n"):
+                pass
+        yield line
+
+
+def tidy(line: str) -> str:
+    """Without what concatenation, a power cut or DOS leave around a line."""
+    if len(line) > limits.LINE_BYTES:
+        raise InputError(f"the line is longer than the limit of {limits.LINE_BYTES >> 20} MiB")
+    return line.strip("\n\r\x00\x1a\ufeff")
+
+
+def _cells(line: str) -> list[str]:
+    row = split(tidy(line)) if len(line) <= limits.LINE_BYTES else []
+    return row if len(row) > 1 else line.split()
+
+
+def cut_off(line: str, earlier: Iterable[str]) -> bool:
+    """A last line without an ending: it has fewer fields than any row of data above it, or a shorter last one."""
+    row = _cells(line)
+    above = [cells for cells in map(_cells, earlier) if looks_like_data(cells)]
+    if len(above) < 2 or not any(character.isdigit() for character in line):
+        return False
+    width = min(len(cells) for cells in above if 2 * len(cells) > len(above[-1]) + 2 or cells is above[-1])
+    endings = [cells[-1] for cells in above if len(cells) == len(row) and cells[-1][-1:].isdigit()]
+    numeric = re.fullmatch(r"\+?[\d.,]*([eE][-+]?\d*)?", row[-1])  # a negative one is a fill value, of any length
+    return len(row) < width or bool(numeric and len(endings) >= 2 and len(row[-1]) < min(map(len, endings)))

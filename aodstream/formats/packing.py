@@ -1,0 +1,196 @@
+"""From paths to the plain files that they hold: folders, standard input, compressed files, archives and workbooks."""
+
+import bz2
+import gzip
+import lzma
+import os
+import shutil
+import sys
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
+
+from aodstream.formats import workbook
+from aodstream.model import limits
+from aodstream.model.errors import MissingExtraError, WholeFileError
+
+STANDARD_INPUT = Path("-")
+HEAD_BYTES = 4096
+BLOCK_BYTES = 1 << 20
+
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ\x00": ("xz", lzma.open),
+}
+_ZIP = b"PK\x03\x04"
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "it is an old or encrypted office document: save the sheet as .xlsx or CSV",
+    b"7z\xbc\xaf": "it is a 7z archive: unpack it first",
+    b"Rar!\x1a": "it is a RAR archive: unpack it first",
+    b"\x28\xb5\x2f\xfd": "it is compressed with zstd: unpack it first",
+}
+_DAMAGE = (
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    ValueError,
+    RuntimeError,
+)
+
+
+class TooMuchError(WholeFileError):
+    def __init__(self) -> None:
+        super().__init__(
+            f"it unpacks past the limit of {limits.ARCHIVE_MEMBERS} files or {limits.UNPACKED_BYTES >> 30} GiB"
+        )
+
+
+class Plain(NamedTuple):
+    """A file that is packed no further."""
+
+    name: str
+    stream: IO[bytes]
+    head: bytes
+
+
+def _walk(folder: Path, seen: set[str]) -> Iterator[Path]:
+    seen.add(os.path.realpath(folder))
+    try:
+        entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError:
+        yield folder  # whoever opens it is told why not
+        return
+    for path in entries:
+        if os.path.isdir(path):
+            if os.path.realpath(path) not in seen:
+                yield from _walk(path, seen)
+        elif os.path.isfile(path) or not os.path.exists(path):  # a broken link is reported, but a pipe would block
+            yield path
+
+
+def expand(paths: Iterable[Path]) -> list[Path]:
+    """A folder stands for the files in it and below it, through links too, hidden ones aside."""
+    return [file for path in paths for file in (_walk(path, set()) if os.path.isdir(path) else [path])]
+
+
+@contextmanager
+def _copied(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    with tempfile.SpooledTemporaryFile(8 * BLOCK_BYTES) as copy:
+        shutil.copyfileobj(stream, copy, BLOCK_BYTES)
+        copy.seek(0)
+        yield copy
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """A stream that can be read again from its start, even if it is a pipe."""
+    with ExitStack() as stack:
+        stream: IO[bytes] = sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(path.open("rb"))
+        yield stream if path != STANDARD_INPUT and stream.seekable() else stack.enter_context(_copied(stream))
+
+
+def _is_tar(head: bytes) -> bool:
+    return head[257:263] in (b"ustar\x00", b"ustar ")
+
+
+def is_packed(head: bytes) -> bool:
+    return head.startswith((*_COMPRESSIONS, _ZIP, *_NOT_READ)) or _is_tar(head)
+
+
+def _is_hidden(member: str) -> bool:
+    """macOS adds a hidden twin to each file that it packs."""
+    return member.startswith("__MACOSX") or PurePosixPath(member).name.startswith("._")
+
+
+@contextmanager
+def _damage_to(what: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise WholeFileError(f"the {what} cannot be unpacked: {error}") from None
+
+
+class Unpacker:
+    """For one file. Each layer is measured against the limits before any of it is used."""
+
+    def __init__(self, skip: Callable[[str, Exception], None]) -> None:
+        """`skip` is told of each member that cannot be unpacked."""
+        self._skip = skip
+        self._bytes = self._members = 0
+
+    def _count(self, size: int, members: int = 0) -> None:
+        self._bytes += size
+        self._members += members
+        if self._bytes > limits.UNPACKED_BYTES or self._members > limits.ARCHIVE_MEMBERS:
+            raise TooMuchError
+
+    def files(self, name: str, stream: IO[bytes], depth: int = 0) -> Iterator[Plain]:
+        """Each is open until the next is asked for. A member is named archive:member."""
+        head = stream.read(HEAD_BYTES)
+        stream.seek(0)
+        if not is_packed(head):
+            yield Plain(name, stream, head)
+        elif depth >= limits.PACKING_DEPTH:
+            raise WholeFileError(f"it is packed deeper than the limit of {limits.PACKING_DEPTH} layers")
+        elif head.startswith(_ZIP):
+            yield from self._zip(name, stream, depth + 1)
+        elif _is_tar(head):
+            yield from self._tar(name, stream, depth + 1)
+        elif compression := next((each for magic, each in _COMPRESSIONS.items() if head.startswith(magic)), None):
+            yield from self._compressed(name, stream, depth + 1, *compression)
+        else:
+            raise WholeFileError(next(reason for magic, reason in _NOT_READ.items() if head.startswith(magic)))
+
+    def _compressed(
+        self, name: str, stream: IO[bytes], depth: int, kind: str, unpack: Callable[[IO[bytes]], Any]
+    ) -> Iterator[Plain]:
+        """These formats do not state their size, so a first pass measures it, and finds any damage."""
+        with unpack(stream) as plain:
+            with _damage_to(f"{kind} file"):
+                while block := plain.read(BLOCK_BYTES):
+                    self._count(len(block))
+            plain.seek(0)
+            yield from self.files(name, plain, depth)
+
+    def _member(self, name: str, depth: int, extract: Callable[[Any], Any], member: object) -> Iterator[Plain]:
+        try:
+            with ExitStack() as stack:
+                with _damage_to("member"):  # before any of its rows is believed
+                    copy = stack.enter_context(_copied(extract(member)))
+                yield from self.files(name, copy, depth)
+        except TooMuchError:
+            raise
+        except (WholeFileError, MissingExtraError) as error:
+            self._skip(name, error)
+
+    def _zip(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Plain]:
+        with _damage_to("zip"):
+            archive = zipfile.ZipFile(stream)
+        members = [member for member in archive.infolist() if not member.is_dir() and not _is_hidden(member.filename)]
+        size = sum(member.file_size for member in members)  # zipfile holds each to the size that it declares
+        self._count(size, len(members))
+        if workbook.is_document(archive.namelist()):
+            for title, text in workbook.sheets(stream, archive.namelist(), size):
+                yield from self.files(f"{name}:{title}" if title else name, text, depth)
+        else:
+            for member in members:
+                yield from self._member(f"{name}:{member.filename}", depth, archive.open, member)
+
+    def _tar(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Plain]:
+        with _damage_to("tar archive"):
+            archive = tarfile.TarFile(fileobj=stream)
+            entries = list(islice(archive, limits.ARCHIVE_MEMBERS + 1))
+        self._count(sum(entry.size for entry in entries if entry.issparse()), len(entries))
+        for member in entries:
+            if member.isfile() and not _is_hidden(member.name):
+                yield from self._member(f"{name}:{member.name}", depth, archive.extractfile, member)

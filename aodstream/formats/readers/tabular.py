@@ -1,0 +1,112 @@
+"""What the readers of tables share: each row is read by the header above it, and must have its number of fields."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice, takewhile
+from statistics import multimode
+from typing import ClassVar
+
+from aodstream.formats.readers.base import Reader, Record
+from aodstream.formats.table import Header, Row, looks_like_data, split
+from aodstream.model.errors import InputError, WholeFileError
+
+WIDTH_SAMPLE = 9  # the first rows under a header, which show how many fields is usual
+NEARBY_LINES = 40  # more than any format has between its header and the rows above or below
+
+
+class TableReader(Reader):
+    """Files may be joined, so a title or a header may stand anywhere."""
+
+    headerless: ClassVar[bool] = False  # the format fixes the columns, so rows can do without a header
+
+    rows = 0  # under the current header
+    _widths: tuple[int, ...] = ()  # of the first of them
+    _refusal = ""  # why the current header cannot be used
+
+    @abstractmethod
+    def is_header(self, row: Row) -> bool:
+        """It names this format's columns."""
+
+    @abstractmethod
+    def use(self, header: Header) -> None:
+        """Find the columns. Raises WholeFileError if one is missing."""
+
+    @abstractmethod
+    def data(self, row: Row) -> Iterable[Record]: ...
+
+    def is_data(self, row: Row) -> bool:
+        return looks_like_data(row)
+
+    def cells(self, line: str) -> Row:
+        return split(line)
+
+    def text(self, row: Row) -> None:
+        """Above a header it is a title, and just below it the units. Among the rows it may be a damaged one."""
+        if self.joinable:
+            self.bears(self.serial([",".join(row)]))
+        if self.rows and not any(map(self.is_header, takewhile(lambda r: not self.is_data(r), self.below()))):
+            raise InputError("not a row of data")
+
+    def feed(self, line: str) -> Iterable[Record]:
+        row = self.cells(line)
+        if not row:
+            return ()
+        if not self.is_data(row):
+            if self.is_header(row) or self._is_other_header(row):
+                self._take(Header(row))
+            else:
+                self.text(row)
+            return ()
+        self.rows += 1
+        if self._refusal:
+            raise InputError(self._refusal)
+        if self.header is None and not self.headerless:
+            raise InputError("a row of data, with no header above it")
+        self.check_width(row)
+        return self.data(row)
+
+    def below(self) -> Iterator[Row]:
+        for line in islice(self.ahead(), 1, NEARBY_LINES):
+            with suppress(InputError):
+                yield self.cells(line)
+
+    def _is_other_header(self, row: Row) -> bool:
+        """Names that are not this format's. The rows below them must not be read by the header before."""
+        if self.header is None or row.filled < 2:
+            return False
+        labels = set(Header(row).labels) - {""}
+        shared = len(labels.intersection(self.header.labels))
+        return shared > 1 or (self.rows > 0 and (shared > 0 or len(labels) == len(self.header.labels)))
+
+    def _take(self, header: Header) -> None:
+        try:
+            self.use(header)
+        except WholeFileError as error:
+            if self.header is None and not self.rows:
+                raise
+            self._refusal = f"above it, {error}"
+        else:
+            self._refusal = ""
+        self.header, self.rows, self._widths = header, 0, ()
+
+    def named_fields(self) -> int:
+        return len(self.header.labels) if self.header else 0
+
+    def check_width(self, row: Row) -> None:
+        """With a field too many or too few, cells would slide under other columns."""
+        if len(self._widths) < WIDTH_SAMPLE and looks_like_data(row):
+            self._widths += (len(row),)
+        named = self.named_fields()
+        if named and row.filled > named:
+            raise InputError(f"the row has {row.filled} fields, and its header {named}")
+        if named and len(row) >= named:
+            return
+        usual = self._usual_widths() or [len(row)]
+        if len(row) < min(usual) or (not named and row.filled > max(usual)):
+            raise InputError(f"the row has {len(row)} fields, and the others {min(usual)}")
+
+    def _usual_widths(self) -> list[int]:
+        """Some loggers leave out the last of the fields that they name, so the rows count and not the header."""
+        coming = filter(looks_like_data, takewhile(lambda row: not self.is_header(row), self.below()))
+        return multimode([*self._widths, *map(len, islice(coming, WIDTH_SAMPLE - len(self._widths)))])
