@@ -1,5 +1,7 @@
 """Errors whose text is meant for the user."""
 
+from aodstream.model.extras import install_hint
+
 
 class AodstreamError(Exception):
     """The root of every error that aodstream raises on purpose."""
@@ -49,4 +51,4 @@ class MissingExtraError(AodstreamError):
     """An optional part of aodstream is not installed."""
 
     def __init__(self, extra: str, purpose: str) -> None:
-        super().__init__(f"{purpose} needs the '{extra}' extra: in the checkout, pip install '.[{extra}]'")
+        super().__init__(f"{purpose} needs the '{extra}' extra: {install_hint(extra)}")

@@ -13,6 +13,7 @@ import pytest
 import yaml
 
 from aodstream.config.settings import load_config
+from aodstream.model.errors import MissingExtraError
 from tests.support.daemon import aodstream
 from tests.support.data import ROOT
 from tests.support.servers import program
@@ -125,6 +126,16 @@ def test_an_upgrade_mends_the_acl_keeps_the_owners_rules_and_warns_of_what_it_ca
     install(staging)
     assert acl.read_text().startswith(f"{own}\n")
     assert acl.read_text().splitlines().count("pattern read %u/+/+") == 1
+
+
+def test_the_hint_for_a_missing_extra_fits_the_installation_and_extras_add_up(staging, monkeypatch):
+    assert f"{sys.executable} -m pip install '.[plot]'" in str(MissingExtraError("plot", "Drawing"))
+    install(staging)
+    monkeypatch.setattr(sys, "prefix", str(staging / "opt/aodstream"))
+    assert str(MissingExtraError("plot", "Drawing")).endswith(f"sudo EXTRAS=plot {DEPLOY.resolve()}/install.sh")
+    monkeypatch.setenv("EXTRAS", "plot")
+    install(staging)
+    assert (staging.parent / "asked").read_text().endswith("[plot,serial]\n")
 
 
 @pytest.fixture
