@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from hashlib import sha256
 from typing import Any
+from urllib.parse import unquote
 
 from aodstream.config.services import Alerts
 from aodstream.model.errors import ConfigError
 
 TIMEOUT_S = 60
 _TYPES = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
+_ADDRESS = re.compile(r"[\w.+-]+@[\w.@-]+")
 _RECIPIENT_LISTS = ("targets", "topics", "channels")  # where Apprise's services keep their recipients
 
 
@@ -47,6 +49,14 @@ def _services(url: str) -> list[Any]:
     return list(services) if services.add(url) else []
 
 
+def _mistyped(url: str, recipients: list[object]) -> list[str]:
+    """The addresses in a single mail URL that Apprise has passed over."""
+    if not url.startswith("mailto") or url.count("://") > 1:
+        return []
+    listed = " ".join(re.findall(r"[?&]to=([^&]*)", url))
+    return [address for address in _ADDRESS.findall(unquote(listed)) if address.lower() not in str(recipients).lower()]
+
+
 def _recipients(url: str) -> Iterator[tuple[object, Any]]:
     """Each recipient, with a service that sends to it alone.
 
@@ -57,8 +67,8 @@ def _recipients(url: str) -> Iterator[tuple[object, Any]]:
         field = next((name for name in _RECIPIENT_LISTS if isinstance(getattr(whole, name, None), list)), "")
         recipients = getattr(whole, field, [])
         shares = [(recipient, [recipient]) for recipient in recipients]
-        # A mistyped address, which Apprise would pass over. Left without a recipient, the service always fails.
-        shares += [(mistyped, []) for mistyped in getattr(whole, "invalid_targets", [])]
+        if recipients:  # left without one, the service always fails, and so the operator hears of it
+            shares += [(address, []) for address in _mistyped(url, recipients)]
         if len(shares) < 2 or len(recipients) != len(whole):  # or it sends to all in one request
             yield None, whole
             continue
@@ -78,7 +88,7 @@ def _targets_of(key: str, url: str) -> list[Target]:
         return [Target(name, url, recipients[0][1])]
     found = []
     for number, (recipient, service) in enumerate(recipients, 1):
-        address = re.search(r"[\w.+-]+@[\w.@-]+", str(recipient))  # other recipients, such as topics, can be secrets
+        address = _ADDRESS.search(str(recipient))  # other recipients, such as topics, can be secrets
         label = address[0] if address else f"recipient {number} of {len(recipients)}"
         found.append(Target(f"{name}, {label}", f"{url} {label}", service))
     return found

@@ -64,14 +64,14 @@ async def test_a_bad_mail_recipient_is_named_and_the_others_get_each_alert_once(
     mailbox, port = PickyMailbox(), free_port()
     mail = Controller(mailbox, hostname=HOST, port=port)
     mail.start()
-    url = f"mailto://{HOST}:{port}?from=station@example.org&to=a@example.org,gone@example.org,z@example.org"
+    url = f"mailto://{HOST}:{port}?from=station@example.org&to=a@example.org,gone@example.org,b@@example.org,Z+1@example.org"
     try:
         async with notifying(url, ["first", "second"], 0) as faults:
             await until(lambda: mailbox.refusals > notifier.ATTEMPTS and mailbox.letters.total() >= 4)
-            assert mailbox.letters == {"a@example.org": 2, "z@example.org": 2}
-            assert [fault.seen for fault in faults.alarming()] == [
-                "alerts.notify[1] (mailto), gone@example.org takes no notification"
-            ]
+            assert mailbox.letters == {"a@example.org": 2, "Z+1@example.org": 2}
+            assert {fault.seen for fault in faults.alarming()} == {
+                f"alerts.notify[1] (mailto), {name}@example.org takes no notification" for name in ("gone", "b@")
+            }
     finally:
         mail.stop()
 
