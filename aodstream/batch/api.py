@@ -66,7 +66,11 @@ def write_csv(engine: Engine, spool: Spool, out: TextIO, each: Callable[[Settled
 
 
 def process_files(
-    config: Config | FilePath, files: FilePath | Iterable[FilePath], *, instrument: str | None = None
+    config: Config | FilePath,
+    files: FilePath | Iterable[FilePath],
+    *,
+    instrument: str | None = None,
+    station: str | None = None,
 ) -> Any:
     """What `aodstream process` writes, as a pandas DataFrame indexed by UTC time.
 
@@ -77,7 +81,7 @@ def process_files(
 
     config = config if isinstance(config, Config) else load_config(config)
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
-    file_set, text = FileSet(config, Choice(instrument), time.time), io.StringIO()
+    file_set, text = FileSet(config, Choice(instrument, station), time.time), io.StringIO()
     with spooled(file_set, paths) as spool:
         alerts = write_csv(engine_for(config), spool, text)
     for line in file_set.report.lines():

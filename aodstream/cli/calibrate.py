@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aodstream.cli import common
-from aodstream.cli.common import DEFAULT_CONFIG, AsJson, ConfigPath, Files, From, InstrumentName, To, say
+from aodstream.cli.common import DEFAULT_CONFIG, AsJson, ConfigPath, Files, From, InstrumentName, StationName, To, say
 from aodstream.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def _stretch(
     config_path: Path,
     files: list[Path] | None,
     instrument: str | None,
+    station: str | None,
     start: str | None,
     end: str | None,
     plot: Path | None,
@@ -51,7 +52,7 @@ def _stretch(
             raise InputError(f"cannot write {plot}: its folder does not exist")
     with ExitStack() as stack:
         bars = stack.enter_context(common.progress_bars())
-        archive = stack.enter_context(common.archive_of(config, files, instrument, bars))
+        archive = stack.enter_context(common.archive_of(config, files, instrument, station, bars))
         observed = {name for names in archive.periods().values() for name in names} - {against}
         name = common.the_instrument(config, instrument, observed)
         first, last = common.stretch_of(start, end, config.station_of(name).longitude)
@@ -92,6 +93,7 @@ def langley(
     start: From = None,
     end: To = None,
     instrument: InstrumentName = None,
+    station: StationName = None,
     plot: Plot = None,
     hourly: Annotated[
         bool, typer.Option("--hourly", help="One line per hour (Russo 2023), in place of per half-day.")
@@ -101,7 +103,7 @@ def langley(
     max_uncertainty_pct: MaxUncertainty = 2,
 ) -> None:
     """From the Sun alone: clear half-days, extrapolated to zero air mass and combined robustly."""
-    with _stretch(config_path, files, instrument, start, end, plot) as stretch:
+    with _stretch(config_path, files, instrument, station, start, end, plot) as stretch:
         from aodstream.batch.calibrate import from_the_sun
         from aodstream.calibration import langley as lines
 
@@ -119,13 +121,14 @@ def transfer(
     start: From = None,
     end: To = None,
     instrument: InstrumentName = None,
+    station: StationName = None,
     plot: Plot = None,
     against: Against = None,
     fit_wavelength: Annotated[bool | None, typer.Option(help="Default: for LED sensors.")] = None,
     max_uncertainty_pct: MaxUncertainty = 8,
 ) -> None:
     """From a reference, or another instrument, that saw the same sky."""
-    with _stretch(config_path, files, instrument, start, end, plot, against) as stretch:
+    with _stretch(config_path, files, instrument, station, start, end, plot, against) as stretch:
         from aodstream.batch.calibrate import from_a_reference
 
         wavelength = stretch.photometer.instrument.fit_wavelength if fit_wavelength is None else fit_wavelength
@@ -140,13 +143,14 @@ def kciclo(
     start: From = None,
     end: To = None,
     instrument: InstrumentName = None,
+    station: StationName = None,
     plot: Plot = None,
     max_aod: MaxAod = 0.3,
     min_lines: MinLines = 3,
     max_uncertainty_pct: MaxUncertainty = 2,
 ) -> None:
     """From the false daily cycle that a wrong V0 gives AOD on steady days."""
-    with _stretch(config_path, files, instrument, start, end, plot) as stretch:
+    with _stretch(config_path, files, instrument, station, start, end, plot) as stretch:
         from aodstream.batch.calibrate import from_the_sun
         from aodstream.calibration import langley as lines
 
@@ -161,13 +165,14 @@ def compare(
     start: From = None,
     end: To = None,
     instrument: InstrumentName = None,
+    station: StationName = None,
     against: Against = None,
     plot: Plot = None,
     within_s: Annotated[float, typer.Option(min=0, max=3600, help="How far apart in time a pair may be.")] = 300,
     as_json: AsJson = False,
 ) -> None:
     """Compare valid AOD with a reference or another instrument, by channel."""
-    with _stretch(config_path, files, instrument, start, end, plot, against) as stretch:
+    with _stretch(config_path, files, instrument, station, start, end, plot, against) as stretch:
         from aodstream.batch import calibrate, plots
         from aodstream.calibration.matching import agreement
 

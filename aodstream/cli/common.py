@@ -134,14 +134,20 @@ def read_files(
 
 @contextmanager
 def archive_of(
-    config: "Config", paths: Sequence[Path] | None, instrument: str | None, bars: "Progress", *, narrow: bool = False
+    config: "Config",
+    paths: Sequence[Path] | None,
+    instrument: str | None,
+    station: str | None,
+    bars: "Progress",
+    *,
+    narrow: bool = False,
 ) -> Iterator["Spool | JournalArchive"]:
     """The files, or without any, the daemon's journal."""
     from aodstream.daemon.archive import JournalArchive
     from aodstream.store.database import Database
 
     if paths:
-        with read_files(config, paths, instrument, None, bars, narrow=narrow) as spool:
+        with read_files(config, paths, instrument, station, bars, narrow=narrow) as spool:
             yield spool
     else:
         with Database(config.state_dir, "read") as db:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from aodstream.cli import common
-from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, To, say
+from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, StationName, To, say
 from aodstream.model.errors import InputError
 
 
@@ -31,6 +31,7 @@ def export(
     start: From = None,
     end: To = None,
     instrument: InstrumentName = None,
+    station: StationName = None,
     spectral: Annotated[
         bool, typer.Option("--spectral", help="A spectroradiometer's AOD every 5 nm, outside the gas bands.")
     ] = False,
@@ -55,7 +56,10 @@ def export(
     from aodstream.operations.export import Export, days, observed, spectral_days
 
     inputs = [*(files or ()), config_path]
-    with common.progress_bars() as bars, common.archive_of(config, files, instrument, bars, narrow=spectral) as archive:
+    with (
+        common.progress_bars() as bars,
+        common.archive_of(config, files, instrument, station, bars, narrow=spectral) as archive,
+    ):
         present = observed(archive, names)
         if form is not Format.CSV or spectral:  # these hold one instrument
             name = common.the_instrument(config, instrument, present)

@@ -14,6 +14,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+DAY_NUMBER = re.compile(r"\d{5}([.,]\d+)?$")  # not read, since programs count from 1858, 1900 or 1904
 _FIRST_YEAR = 1990  # a year of two digits lies in the century from here
 
 
@@ -100,7 +101,8 @@ class Dates:
         text = text.strip()[:40].removesuffix(" 00:00:00").removesuffix("T00:00:00")
         possible = readings(text)
         if not possible:
-            raise InputError(f"{brief(text)} is no date")
+            hint = ": if it is a spreadsheet's day number, format the column as dates" if DAY_NUMBER.match(text) else ""
+            raise InputError(f"{brief(text)} is no date{hint}")
         shape = _shape(text)
         if order := order or self._orders.get(shape):
             return _in_order(text, order)
@@ -108,7 +110,10 @@ class Dates:
         self._seen.setdefault(shape, set()).add(text)
         if len(set(possible.values())) == 1:
             return _in_order(text, own.order if own else next(iter(possible)))
-        self._orders[shape] = self._settle(text, self._seen[shape] | self._below(text), own)
+        others = self._seen[shape] | self._below(text)
+        if not re.search(r"\d{4}", text):  # a shorter one may have lost a digit, and look like another order
+            others = {each for each in others if len(each) >= len(text)}
+        self._orders[shape] = self._settle(text, others, own)
         return _in_order(text, self._orders[shape])
 
     def _below(self, text: str) -> set[str]:

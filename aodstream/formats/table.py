@@ -15,13 +15,17 @@ _QUOTED = re.compile(r'"[^"]*"')
 _SPACES = str.maketrans("", "", " \xa0\u202f'’")
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _WITHOUT_DELIMITER = re.compile(r"[^,]*|[-+]?\d+,\d+([eE][-+]?\d+)?")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_DELIMITERS = "\t;|,"
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # its marks may separate thousands
+_DECIMAL = re.compile(r"[-+−]?(?:\d[\d.,' ]*)?([.,])\d+(?:[eE][-+]?\d+)?")
+_ACCOUNTANTS_MINUS = re.compile(r"\((\d.*)\)|(\d.*)-")
 
 
 class Row(list[str]):
-    """A line's cells, trimmed. It knows whether a comma in one of them can only be a decimal comma."""
+    """A line's cells, trimmed. What a mark means in 1,234 or 1.234 is shown by the row's other numbers."""
 
     delimiter = ","
+    has_commas = False  # within cells
 
     def number(self, column: int | None) -> float | None:
         """None for a missing value, or for a column that the file does not have."""
@@ -29,7 +33,7 @@ class Row(list[str]):
             return None
         text = self.cell(column)
         try:
-            value = float(text)
+            value = self._spelled(text) if self.has_commas and _GROUPED.fullmatch(text) else float(text)
         except ValueError:
             if text.lower() in _MISSING:
                 return None
@@ -47,26 +51,36 @@ class Row(list[str]):
 
     def _spelled(self, text: str) -> float:
         plain = text.translate(_SPACES).replace("−", "-")
-        if _GROUPED.fullmatch(plain) and ("." in plain or plain.count(",") > 1 or self.delimiter != ";"):
-            if "." not in plain and plain.count(",") == 1 and not self._has_points():
-                raise AmbiguousError(
-                    f"{brief(text)} may hold a decimal comma or a thousands separator: save it with neither"
-                )
-            plain = plain.replace(",", "")
-        elif "," in plain:
+        if negative := _ACCOUNTANTS_MINUS.fullmatch(plain):
+            plain = f"-{negative[1] or negative[2]}"
+        if grouped := _GROUPED.fullmatch(plain):
+            mark = grouped[1]
+            plain = plain.replace(mark, "" if grouped[2] or not self._is_decimal(mark, text) else ".")
+        elif plain.rfind(",") > plain.rfind("."):
             plain = plain.replace(".", "").replace(",", ".")
+        elif _GROUPED.fullmatch(plain.partition(".")[0]):
+            plain = plain.replace(",", "")
         try:
             return float(plain)
         except ValueError:
             raise InputError(f"{brief(text)} is no number") from None
 
-    def _has_points(self) -> bool:
-        return any(re.fullmatch(r"[-+]?[\d,]+\.\d+", cell) for cell in self)
+    def _is_decimal(self, mark: str, text: str) -> bool:
+        """The one mark in `text`, which has three digits after it."""
+        shown = {found[1] for cell in self if (found := _DECIMAL.fullmatch(cell)) and not _GROUPED.fullmatch(cell)}
+        if shown:
+            return mark in shown
+        if mark == "." or self.delimiter == ";":
+            return True
+        raise AmbiguousError(f"{brief(text)} may hold a decimal comma or a thousands separator: save it with neither")
 
     @property
     def filled(self) -> int:
         """The number of fields, without the empty ones at the end that spreadsheets add."""
-        return next((count for count in range(len(self), 0, -1) if self[count - 1]), 0)
+        count = len(self)
+        while count and not self[count - 1]:
+            count -= 1
+        return count
 
     def cell(self, column: int) -> str:
         if column >= len(self):
@@ -74,39 +88,38 @@ class Row(list[str]):
         return self[column]
 
 
-def split(line: str) -> Row:
-    """By tab, semicolon, bar or comma: the first of these that stands outside quotes. Empty if all cells are."""
-    line = line if line.isascii() else unicodedata.normalize("NFKC", line)
+def _row(cells: Iterable[str], delimiter: str) -> Row:
+    row = Row(cell.strip() for cell in cells)
+    row.delimiter, row.has_commas = delimiter, "," in "".join(row)
+    return row if any(row) else Row()
+
+
+def _split(line: str) -> Row:
     bare = _QUOTED.sub("", line) if '"' in line else line
-    counts = {mark: bare.count(mark) for mark in "\t;|,"}
+    counts = {mark: bare.count(mark) for mark in _DELIMITERS}
+    # A number may hold a comma or two, so another delimiter counts if it is a third as common.
     delimiter = next((mark for mark, count in counts.items() if count and 3 * count >= counts[","]), ",")
+    if bare is line:
+        return _row(line.split(delimiter), delimiter)
     try:
-        cells = (
-            line.split(delimiter)
-            if bare is line
-            else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        )
+        return _row(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)), delimiter)
     except csv.Error as error:
         raise InputError(f"the row cannot be split: {error}") from None
-    row = Row(cell.strip() for cell in cells)
-    row.delimiter = delimiter
-    # A decimal comma elsewhere in the row settles what a comma means.
-    if (
-        delimiter != ";"
-        and "," in "".join(row)
-        and any(re.fullmatch(r"[-+]?(\d+,(\d{1,2}|\d{4,})|0,\d+)", c) for c in row)
-    ):
-        row.delimiter = ";"
-    return row if any(row) else Row()
+
+
+def split(line: str) -> Row:
+    """By tab, semicolon, bar or comma: the first of these that stands outside quotes. Empty if all cells are."""
+    row = _split(line if line.isascii() else unicodedata.normalize("NFKC", line))
+    if row.filled == 1 and any(mark in row[0] for mark in _DELIMITERS):  # a spreadsheet took the line for one cell
+        return _split(row[0])
+    return row
 
 
 def split_any(line: str) -> Row:
     """As `split`, or by spaces if the line has no other delimiter. A comma within a number is then none."""
-    row, words = split(line), _WORD.findall(line)
-    decimal_commas = row.delimiter in ",;" and ";" not in line and all(_WITHOUT_DELIMITER.fullmatch(w) for w in words)
-    if len(words) > 1 and (len(row) == 1 or (decimal_commas and len(words) > 2)):
-        return Row(word.strip('"') for word in words)
-    return row
+    row, words = split(line), _WORD.findall(line.lstrip("# "))
+    decimal_commas = row.delimiter == "," and len(words) > 2 and all(map(_WITHOUT_DELIMITER.fullmatch, words))
+    return _row((word.strip('"') for word in words), " ") if len(row) == 1 or decimal_commas else row
 
 
 def looks_like_data(row: Sequence[str]) -> bool:

@@ -4,7 +4,6 @@ import math
 import os
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from hashlib import blake2b
 from itertools import chain, islice
 from pathlib import Path
@@ -25,6 +24,7 @@ CHUNK_BYTES = 2 * limits.LINE_BYTES
 STILL_S = 1  # a file that is read whole must have stopped changing
 ABANDONED_S = 300  # a last line without an ending is then taken to be complete
 HEADING_LINES = 200
+UNRECOGNISED, NO_ROWS, ROWS, OWN_HEADER = range(4)  # what comes of trying to read a file, from worst to best
 
 
 class Position(NamedTuple):
@@ -87,22 +87,26 @@ class Tail:
 
     def _reader(self, file: IO[bytes], size: int) -> tuple[Reader, list[str]]:
         """With the lines that it needs first: the old heading, if the file has begun anew without one."""
+        heading = self.position.heading.splitlines()
 
-        def lines(above: Iterable[str]) -> Iterator[str]:
-            unended = decode(os.pread(file.fileno(), CHUNK_BYTES, 0)).splitlines() if size < CHUNK_BYTES else None
-            return Lookahead(chain(above, unended or _lines(file, 0, size))).ahead()
+        def lines(above: list[str]) -> Iterator[str]:
+            short = decode(os.pread(file.fileno(), size, 0)).splitlines() if size < CHUNK_BYTES else None
+            return Lookahead(chain(above, short or _lines(file, 0, size))).ahead()  # even one line without an ending
 
         def reader(above: list[str]) -> Reader:
             return reader_for(self.files.config, lambda: lines(above), self.files.choice)
 
-        if heading := self.position.heading.splitlines():
-            with suppress(InputError):
-                carried, alone = reader(heading), None
-                with suppress(InputError):
-                    complaint(alone := reader([]), lines([]))
-                if alone is None or (alone.header is None and type(alone) is type(carried)):
-                    return carried, heading
-        return reader([]), []
+        def merit(above: list[str]) -> int:
+            """A header of its own is best, and then a way to read its rows. In a tie the old heading holds."""
+            try:
+                trial = reader(above)
+            except InputError:
+                return UNRECOGNISED
+            found = NO_ROWS if complaint(trial, lines(above)) else ROWS
+            return OWN_HEADER if trial.header and not above else found
+
+        above = heading if heading and merit(heading) >= max(merit([]), NO_ROWS) else []
+        return reader(above), above
 
     def _resume(self, file: IO[bytes], size: int, checker: Checker, heading: list[str]) -> None:
         """A reader needs the headers above its position, so it reads up to there in silence."""

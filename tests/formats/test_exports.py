@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 import aodstream
-from tests.formats.test_readers import FILES
+from tests.formats.saving import FILES
 from tests.support import aeronet, daemon
 from tests.support.data import AMES, real
 from tests.support.run import read

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from aodstream.model import limits
-from tests.formats.test_readers import FILES
+from tests.formats.saving import FILES
 from tests.support.daemon import aodstream
 
 CAP_BYTES = 500 << 20

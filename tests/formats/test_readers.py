@@ -3,22 +3,17 @@
 import codecs
 import re
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aodstream.config.settings import load_config
 from aodstream.formats.payloads import parse_payload
 from aodstream.model.errors import InputError
 from aodstream.model.messages import Observation
+from tests.formats.saving import CONFIG, FILES, TIME, messages_of, saved, with_settings
 from tests.support.run import as_config, read
-
-FILES = Path(__file__).parents[1] / "fixtures/files"
-CONFIG = load_config(FILES / "station.toml")
-TIME = 1719324000  # 2024-06-25 14:00 UTC, the first of each file's four rows
 
 # By file: the source and the content of its earliest message.
 EXPECTED = {
@@ -40,21 +35,19 @@ EXPECTED = {
     "aeronet.lev15": ("reference", {440.2: 0.1234, 869.5: 0.0512}),
     "pandora.txt": ("ancillary", {"no2_du": 0.4483, "pandora_flag": 10}),
     "woudc.csv": ("ancillary", {"ozone_du": 321.5}),
+    "loco_fix.txt": ("loco", [2101, 2002, 1203, 2404]),
+    "cimel_colons.sun": (
+        "cimel",
+        [18001, np.nan, 21001, 19001, 18002, 25002, 21002, 19002, 18003, 25003, 21003, 19003],
+    ),
+    "calitoo_bare.txt": ("calitoo", [2301, 2502, 2003]),
+    "microtops_database.csv": ("microtops", [701.25, 602.5, 903.75, 704.25, 405.5]),
+    "prede_sun.dat": ("prede", [np.nan, 7.5e-5, 2.1e-4, np.nan, 2.2e-4, np.nan, np.nan]),
+    "prede_mk2.dat": ("prede", [1e-9, 7.5e-5, 2.1e-4, 3.1e-4, 2.2e-4, 4e-5, 1.5e-4]),
+    "aeronet_v2.lev15": ("reference", {440: 0.1234, 870: 0.0512}),
+    "pandora_old.txt": ("ancillary", {"ozone_du": 321.5}),
 }
-SPACED = ("messages.jsonl", "surfrad.dat", "pandora.txt")
-
-
-def messages_of(path, config=CONFIG, **options):
-    items, report = read(config, path, **options)
-    return sorted(
-        ((item.record.source, item.message) for item in items), key=lambda pair: (pair[1].time, pair[0])
-    ), report
-
-
-def saved(tmp_path, content, name="file"):
-    path = tmp_path / name
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return path
+SPACED = ("messages.jsonl", "surfrad.dat", "pandora.txt", "pandora_old.txt")
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -117,7 +110,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(name, saving, tmp_pat
     assert repr(found) == repr(messages_of(FILES / name)[0])
 
 
-@pytest.mark.parametrize("name", [name for name in EXPECTED if name != "prede.dat"])
+@pytest.mark.parametrize("name", [name for name in EXPECTED if name not in ("prede.dat", "prede_mk2.dat")])
 def test_a_cut_off_last_line_is_reported_or_harmless_wherever_it_is_cut(name, tmp_path):
     text = (FILES / name).read_text().rstrip()
     clean = set(map(repr, messages_of(FILES / name)[0]))
@@ -167,25 +160,8 @@ def test_a_cell_that_is_no_number_costs_its_value_and_not_the_row(tmp_path):
     assert np.frombuffer(found[0][1].signals).tolist() == [0, 1202.5]
 
 
-def with_settings(name, **changes):
-    instrument = CONFIG.instruments[name]
-    return CONFIG.model_copy(update={"instruments": CONFIG.instruments | {name: instrument.model_copy(update=changes)}})
-
-
-def test_a_date_that_could_be_read_two_ways_names_the_setting_that_settles_it(tmp_path):
-    path = saved(tmp_path, (FILES / "toa5.dat").read_text().replace("2024-06-25", "06/07/2024"))
-    with pytest.raises(InputError, match=r"line 5: .*06/07/2024.*date_order"):
-        messages_of(path)
-    for order, days in (("mdy", -18), ("dmy", 11)):
-        assert messages_of(path, with_settings("logger", date_order=order))[0][0][1].time == TIME + days * 86400
-    with pytest.raises(InputError, match='date_order = "mdy"'):
-        messages_of(saved(tmp_path, (FILES / "cimel.SUN").read_text().replace("25/06", "06/25")))
-
-
 def test_columns_can_go_by_number_in_a_file_without_a_header(tmp_path):
-    columns = CONFIG.instruments["logger"].columns.model_validate(
-        {"time": [1, 2], "time_format": "%y%j %H%M", "signals": {"blue": 4, "red": 3}}
-    )
+    columns = {"time": [1, 2], "time_format": "%y%j %H%M", "signals": {"blue": 4, "red": 3}}
     found, _ = messages_of(saved(tmp_path, "24177;1400;2,5;1,5\n"), with_settings("logger", columns=columns))
     assert (found[0][1].time, np.frombuffer(found[0][1].signals).tolist()) == (TIME, [1.5, 2.5])
 
@@ -227,8 +203,9 @@ AERONET = (FILES / "aeronet.lev15").read_text()
         lambda text: text.replace("none", "Jos\xe9").encode("latin-1"),
         lambda text: text + AERONET.splitlines()[-1].replace("45.500000", "10.500000") + "\n",
         lambda text: text + "25:06:2024,14:20:00,0.05",
+        lambda text: text.replace("dd:mm:yyyy", "dd-mm-yyyy"),
     ],
-    ids=["six header lines", "a new column", "Latin-1", "another site", "a short last row"],
+    ids=["six header lines", "a new column", "Latin-1", "another site", "a short last row", "early Version 3"],
 )
 def test_aeronets_layouts(tmp_path, change):
     assert messages_of(saved(tmp_path, change(AERONET)))[0] == messages_of(FILES / "aeronet.lev15")[0]

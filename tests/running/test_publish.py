@@ -15,7 +15,7 @@ from aodstream.formats import tail
 from aodstream.formats.files import FileSet
 from aodstream.formats.recognition import Choice
 from aodstream.store.relay import Relay
-from tests.formats.test_readers import CONFIG, FILES
+from tests.formats.saving import CONFIG, FILES
 from tests.support import sky
 from tests.support.daemon import COMMAND
 from tests.support.servers import wait_until

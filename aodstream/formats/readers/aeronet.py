@@ -7,7 +7,7 @@ from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.outside import OutsideReader
 from aodstream.formats.readers.tabular import TableReader
-from aodstream.formats.table import Header, Row, has_line, label
+from aodstream.formats.table import Header, Row, has_line, label, split
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.messages import REFERENCE
 
@@ -43,8 +43,7 @@ class Aeronet(TableReader, OutsideReader):
         if re.search(r"(^|,)(daily|monthly)averages", label(line)):
             raise WholeFileError("it holds averages: a reference needs AERONET's 'All Points' download")
         if found := _LOCATION.match(line):
-            numbers = Row(found.group(3, 2))
-            numbers.delimiter = ";"
+            numbers = split(f"{found[3]};{found[2]}")
             self.location = found[1], numbers.number(0), numbers.number(1)
         super().text(row)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from aodstream.config.instrument import Columns, Instrument
 from aodstream.config.settings import Config
-from aodstream.formats.dates import Spelling
+from aodstream.formats.dates import DAY_NUMBER, Spelling
 from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.tabular import TableReader
 from aodstream.formats.stamps import unix_time
@@ -168,5 +168,6 @@ class Generic(TableReader):
         except InputError:
             if found := _DATE_AND_CLOCK.fullmatch(text.strip()[:80]):
                 return self.stamp(found[1], found[2])
-            raise InputError(f"time {brief(text)} is in no form that we know: set columns.time_format") from None
+            advice = "format the column as dates" if DAY_NUMBER.match(text) else "set columns.time_format"
+            raise InputError(f"time {brief(text)} is in no form that we know: {advice}") from None
         return text.strip()

@@ -78,14 +78,15 @@ class Microtops(TableReader):
         )
 
     def is_data(self, row: Row) -> bool:
-        """With a time, or at least the start of a scan. The rest are menus, constants and the header."""
-        return any(map(_CLOCK.match, row[1:])) or (len(row) > 1 and bool(re.fullmatch(r"\d{3,6}", row[0])))
+        """The rest are menus, constants and the header."""
+        return any(map(_CLOCK.match, row[1:])) or super().is_data(row) or (len(row) > 1 and row[0].isdigit())
 
     def is_header(self, row: Row) -> bool:
         return bool(Header(row).matching(_SIGNAL))
 
     def text(self, row: Row) -> None:
-        self.bears(self.serial([",".join(row)]))
+        """A menu is no damaged row."""
+        self.title(row)
 
     def use(self, header: Header) -> None:
         header.need_like(_SIGNAL, "SIG500")

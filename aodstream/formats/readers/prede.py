@@ -111,8 +111,8 @@ class Prede(Reader):
             self.unused[_SKY] += 1
             return ()
         width = FIRST_SIGNAL + len(self.wavelengths)
-        if not row.filled <= width <= len(row):
-            raise InputError(f"the row has {len(row)} fields, and {len(self.wavelengths)} wavelengths need {width}")
+        if row.filled != width:
+            raise InputError(f"the row has {row.filled} fields, and {len(self.wavelengths)} wavelengths need {width}")
         began, time = (datetime.fromisoformat(self.stamp(self.scan[0], t + "Z")) for t in (self.scan[1], row[0]))
         if time < began - timedelta(hours=1):  # past midnight in UTC, which is morning in Asia
             time += timedelta(days=1)

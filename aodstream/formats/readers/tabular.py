@@ -1,5 +1,6 @@
 """What the readers of tables share: each row is read by the header above it, and must have its number of fields."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -13,6 +14,7 @@ from aodstream.model.errors import InputError, WholeFileError
 
 WIDTH_SAMPLE = 9  # the first rows under a header, which show how many fields is usual
 NEARBY_LINES = 40  # more than any format has between its header and the rows above or below
+_NUMBER_THEN_WORD = re.compile(r'[-+\d.,]*\d\ufeff?"?([A-Za-z]{2}.*?)"?')
 
 
 class TableReader(Reader):
@@ -43,9 +45,8 @@ class TableReader(Reader):
 
     def text(self, row: Row) -> None:
         """Above a header it is a title, and just below it the units. Among the rows it may be a damaged one."""
-        if self.joinable:
-            self.bears(self.serial([",".join(row)]))
-        if self.rows and not any(map(self.is_header, takewhile(lambda r: not self.is_data(r), self.below()))):
+        self.title(row)
+        if self.rows and not any(map(self._is_any_header, takewhile(lambda r: not self.is_data(r), self.below()))):
             raise InputError("not a row of data")
 
     def feed(self, line: str) -> Iterable[Record]:
@@ -53,12 +54,18 @@ class TableReader(Reader):
         if not row:
             return ()
         if not self.is_data(row):
-            if self.is_header(row) or self._is_other_header(row):
+            if self._is_any_header(row):
                 self._take(Header(row))
             else:
                 self.text(row)
             return ()
         self.rows += 1
+        try:
+            return self._checked(row)
+        finally:
+            self._after(row)
+
+    def _checked(self, row: Row) -> Iterable[Record]:
         if self._refusal:
             raise InputError(self._refusal)
         if self.header is None and not self.headerless:
@@ -66,13 +73,29 @@ class TableReader(Reader):
         self.check_width(row)
         return self.data(row)
 
+    def _after(self, row: Row) -> None:
+        """If a file's last line has no ending, `cat` puts the next file's first line right behind it."""
+        last = min(self.named_fields() or row.filled, row.filled) - 1
+        if glued := _NUMBER_THEN_WORD.fullmatch(row[last]):
+            line = Row([glued[1], *row[last + 1 :]])
+            if self._is_any_header(line):
+                self._take(Header(line))
+            else:
+                self.title(line)
+
+    def title(self, row: Row) -> None:
+        if self.joinable:
+            self.bears(self.serial([",".join(row)]))
+
     def below(self) -> Iterator[Row]:
         for line in islice(self.ahead(), 1, NEARBY_LINES):
             with suppress(InputError):
                 yield self.cells(line)
 
-    def _is_other_header(self, row: Row) -> bool:
-        """Names that are not this format's. The rows below them must not be read by the header before."""
+    def _is_any_header(self, row: Row) -> bool:
+        """Even with names that are not this format's: the rows below must not be read by the header before."""
+        if self.is_header(row):
+            return True
         if self.header is None or row.filled < 2:
             return False
         labels = set(Header(row).labels) - {""}
