@@ -63,6 +63,17 @@ def _print_instruments(instruments: list[dict[str, Any]]) -> None:
     print_table(("instrument", "station", "state", "last heard", "latest valid AOD", "alerts"), rows)
 
 
+def _print_feeds(feeds: list[dict[str, Any]]) -> None:
+    rows = [
+        (each["name"], each["station"], each["state"], each["last_success"] or "never", each["newest_value"] or "-")
+        for each in feeds
+    ]
+    print_table(("feed", "station", "state", "last success", "newest value"), rows)
+    for each in feeds:
+        if each["error"]:
+            print(printable("  {name} of {station} has failed since {failing_since}: {error}".format(**each)))
+
+
 def _print_alerts(alerts: list[dict[str, Any]]) -> None:
     for alert in alerts:
         held = f", muted by {alert['muted_by']}" if alert["muted_by"] else ""
@@ -97,6 +108,9 @@ def status(
             print(orphan["remark"])
         print()
         _print_instruments(state["instruments"])
+        if state["feeds"]:
+            print()
+            _print_feeds(state["feeds"])
     if check:
         require_working(state)
 

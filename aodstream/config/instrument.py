@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from aodstream.config.base import File, Name, NonNegative, Number, Positive, Settings, suggestion
+from aodstream.config.feeds import Feeds
 from aodstream.config.history import Calibration, ClockCorrection, Offset, Wavelength
 from aodstream.config.presets import PRESETS, with_preset
 from aodstream.config.screens import SCREENS
@@ -64,6 +65,7 @@ class Station(Settings):
     neighbour_km: NonNegative = 10
     timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"  # of ancillary and reference stamps
     former_names: tuple[Name, ...] = ()
+    feeds: Feeds = Field(default_factory=Feeds)
 
     def max_age_s(self, quantity: str) -> float:
         """How long an ancillary value keeps its effect on results."""

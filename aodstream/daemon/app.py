@@ -21,6 +21,7 @@ from aodstream.daemon.pipeline import Pipeline
 from aodstream.daemon.receiver import Receiver
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.daemon.setup import Setup
+from aodstream.feeds.polled.poller import Poller
 from aodstream.model.alerts import Alert
 from aodstream.model.errors import AodstreamError, ConfigError, StoreWriteError
 from aodstream.model.results import Results
@@ -68,6 +69,7 @@ class Daemon:
         config = self.setup.config
         async with AsyncExitStack() as stack:
             self.db = stack.enter_context(Database(config.state_dir, "own"))
+            self.poller = Poller(self.db, self.clock, self._work.set)
             self._new_pipeline()
             self.receiver = Receiver(self.db, lambda: self.setup, self.service_faults, self.disk, self._work.set)
             self._carry_over_faults()
@@ -83,6 +85,7 @@ class Daemon:
             self._start("broker", self._receive())
             self._start("watchdog", self._feed_watchdog())
             self._start_delivery()
+            self._start_feeds()
             log.info(
                 "started", version=__version__, instruments=len(config.instruments), http_port=self.http_port or None
             )
@@ -105,7 +108,7 @@ class Daemon:
     async def _stop(self) -> None:
         """Stop receiving, and give what is under way a moment. Whatever is left is safe in the store."""
         systemd.notify("STOPPING=1")
-        await self._cancel("broker")
+        await self._cancel("broker", "feeds")
         deadline = time.monotonic() + DRAIN_S
         with suppress(AodstreamError):
             while (
@@ -150,6 +153,10 @@ class Daemon:
         self.disk.pages = {notifier.target.key: notifier.unstored for notifier in notifiers}
         for notifier in notifiers:
             self._start(f"to {notifier.target.key}", notifier.run())
+
+    def _start_feeds(self) -> None:
+        self.poller.adopt(self.setup.config)
+        self._start("feeds", self.poller.run())
 
     def _new_pipeline(self) -> None:
         self.pipeline = Pipeline(
@@ -268,9 +275,10 @@ class Daemon:
             systemd.notify("READY=1")
         with self.db.transaction():
             self.pipeline.alerting.save_unsaved()
-        await self._cancel(*(name for name in self._tasks if name.startswith("to ")))
+        await self._cancel("feeds", *(name for name in self._tasks if name.startswith("to ")))
         self.setup, self.reload_error = new, None
         self._start_delivery()
+        self._start_feeds()
         if (new.config.mqtt, new.topics) != (old.config.mqtt, old.topics) and "broker" in self._tasks:
             await self._cancel("broker")
             self._start("broker", self._receive())

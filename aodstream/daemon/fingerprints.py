@@ -15,6 +15,8 @@ from aodstream.store.journal import Journal, Quarantine
 from aodstream.store.migrations import FORMAT_VERSION
 from aodstream.version import __version__
 
+_NO_BEARING = {"feeds", "former_names"}  # settings that change no result by themselves
+
 
 def _digest(*parts: object) -> str:
     return blake2b(repr(parts).encode(), digest_size=8).hexdigest()
@@ -28,8 +30,10 @@ def of_science(config: Config) -> str:
 def _of_settings(engine: Engine, name: str) -> str:
     """All of an instrument's settings but its calibrations."""
     photometer = engine.photometers[name]
-    own = photometer.instrument.model_dump_json(exclude={"calibrations"}, exclude_defaults=True)
-    return _digest(own, photometer.station.model_dump_json(exclude_defaults=True), photometer.toa_v0)
+    own = photometer.instrument.model_dump_json(exclude={"calibrations", *_NO_BEARING}, exclude_defaults=True)
+    return _digest(
+        own, photometer.station.model_dump_json(exclude=_NO_BEARING, exclude_defaults=True), photometer.toa_v0
+    )
 
 
 def of_day(engine: Engine, name: str, period: int, settings: str | None = None) -> str:

@@ -3,12 +3,16 @@
 import asyncio
 import os
 from collections.abc import AsyncIterator, Awaitable, Iterator
+from contextlib import aclosing
+from datetime import timedelta
 from typing import Literal
 
 from aodstream.config.settings import Config
 from aodstream.daemon.setup import Setup
+from aodstream.feeds.polled.poller import Clients, Source, sources
 from aodstream.model.errors import AodstreamError
 from aodstream.services import mqtt, mqtt_probe
+from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxWriter
 from aodstream.services.notify import Target
 from aodstream.store.database import FILE_NAME, Database
@@ -16,6 +20,8 @@ from aodstream.store.ownership import wrong_owner
 from aodstream.store.renames import orphans
 
 Finding = tuple[Literal["ok", "note", "FAIL"], str]
+
+FEED_TRIAL_DAYS = 7
 
 
 def _instruments(config: Config) -> Iterator[Finding]:
@@ -93,6 +99,19 @@ async def _notification(target: Target) -> Finding:
     return "FAIL", f"{target.name}: the test was not delivered"
 
 
+async def _feed(config: Config, source: Source, clients: Clients) -> Finding:
+    """As far as its first values, which are not stored."""
+    service, name = clients.service(config, source, {}), f"feed {source.name} of {source.station}, at {source.host}"
+    try:
+        async with aclosing(service.fetch(service.today - timedelta(days=FEED_TRIAL_DAYS))) as batches:
+            async for batch in batches:
+                if batch.bodies:
+                    return "ok", f"{name}: read {len(batch.bodies)} values"
+    except AodstreamError as error:
+        return "FAIL", f"{name}: {error}"
+    return "note", f"{name}: it answers, and has no value from the last {FEED_TRIAL_DAYS} days. Is the site right?"
+
+
 async def _tried(attempt: Awaitable[Finding]) -> Finding:
     try:
         return await attempt
@@ -119,6 +138,9 @@ async def findings(config: Config, *, offline: bool, notify: bool, publisher: bo
         yield await _tried(_influxdb(setup.writer))
     else:
         yield "note", "no [influxdb]: results stay in the state directory"
+    clients = Clients(Clock())
+    for source in sources(config):
+        yield await _feed(config, source, clients)
     if not setup.targets:
         yield "note", "alerts.notify is empty: nobody will be told of an alert"
     for target in setup.targets if notify else ():

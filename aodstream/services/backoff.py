@@ -1,6 +1,16 @@
 """Waiting between attempts."""
 
 import random
+from email.utils import parsedate_to_datetime
+
+
+def retry_after_s(header: str | None, now: float, default_s: float = 0) -> float:
+    """What HTTP's Retry-After asks for: a number of seconds, or a date (RFC 9110, section 10.2.3)."""
+    text = (header or "").strip()
+    try:
+        return float(text) if text.isdecimal() else max(parsedate_to_datetime(text).timestamp() - now, 0)
+    except (ValueError, OverflowError):
+        return default_s
 
 
 class Backoff:

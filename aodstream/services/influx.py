@@ -5,13 +5,13 @@ import ssl
 import time
 from base64 import b64encode
 from collections.abc import Sequence
-from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 
 import aiohttp
 
 from aodstream.config.services import Influx
 from aodstream.model.errors import ConfigError, ServiceError
+from aodstream.services.backoff import retry_after_s
 
 TIMEOUT_S = 30
 LONGEST_WAIT_S = 3600
@@ -46,15 +46,6 @@ class InfluxError(ServiceError):
     def __init__(self, message: str, *, wait_s: float = 0, misconfigured: bool = False) -> None:
         super().__init__(message)
         self.wait_s, self.misconfigured = wait_s, misconfigured
-
-
-def _seconds(retry_after: str | None) -> float:
-    try:
-        if retry_after and not retry_after.strip().isdecimal():
-            return min(parsedate_to_datetime(retry_after).timestamp() - time.time(), LONGEST_WAIT_S)
-        return min(int(retry_after or 0), LONGEST_WAIT_S)
-    except ValueError:
-        return 0
 
 
 async def _reply_of(response: aiohttp.ClientResponse) -> Reply:
@@ -138,7 +129,7 @@ class InfluxWriter:
         hint = ' (a server before 1.8 needs api = "v1")' if reply.status == 404 and self.settings.api == "v2" else ""
         return InfluxError(
             f"InfluxDB {self.settings.url} answered {reply}{hint}",
-            wait_s=_seconds(reply.retry_after),
+            wait_s=min(retry_after_s(reply.retry_after, time.time()), LONGEST_WAIT_S),
             misconfigured=reply.status < 500 and reply.status not in (408, 429),
         )
 

@@ -7,6 +7,7 @@ from aodstream.model.alerts import Alert, muted_by
 from aodstream.model.times import iso, period_span
 from aodstream.store.database import Database
 from aodstream.store.days import Days
+from aodstream.store.feeds import feed_states
 from aodstream.store.journal import Journal, Quarantine
 from aodstream.store.outbox import Notifications, Outbox
 from aodstream.store.records import Records
@@ -87,5 +88,6 @@ def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> 
         "time": iso(now),
         "daemon": daemon | queues(config, db, now),
         "instruments": instruments,
+        "feeds": list(feed_states(config, db)),
         "alerts": alerts,
     }

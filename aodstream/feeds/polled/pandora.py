@@ -1,0 +1,93 @@
+"""The Pandonia Global Network's API: total NO2 and ozone from the Pandoras at one site, in a file for each UTC day."""
+
+from collections.abc import AsyncGenerator
+from datetime import date, datetime, timedelta
+from typing import Annotated, NamedTuple
+
+from pydantic import BaseModel, Field
+
+from aodstream.config.feeds import SiteFeed
+from aodstream.feeds.polled.base import Batch, Service, from_json, midnight
+from aodstream.feeds.polled.client import LARGE_REPLY_BYTES, NotFoundError, RateLimit, ReplyError
+from aodstream.formats.readers import gases
+from aodstream.model.times import DAY_S, iso
+
+PRODUCTS = ("rnvs3", "rout2")  # the network's codes for direct-sun NO2 and ozone
+
+
+class _Instrument(BaseModel):
+    pan_id: int
+
+
+class _Spectrometer(BaseModel):
+    spectrometer: int
+
+
+class _File(BaseModel):
+    filename: Annotated[str, Field(pattern=r"^\w[\w.-]*$")]
+    metadata_date: datetime
+    modified_time: datetime
+
+
+class _Product(NamedTuple):
+    day: date
+    unit: str  # instrument/spectrometer
+    code: str
+
+
+class Pandora(Service[SiteFeed]):
+    url = "https://api.pandonia-global-network.org/v1"
+    limit = RateLimit(60, 60)  # our choice: it states none
+    reissued_days = 30  # cheap, since only a file that has changed is downloaded
+
+    async def fetch(self, since: date) -> AsyncGenerator[Batch]:
+        """A file that cannot be used does not keep the others from coming."""
+        listed = await self._newest_files(since)
+        for name in self.files.keys() - {file.filename for file in listed.values()}:
+            del self.files[name]
+        problems = []
+        for (day, unit, code), file in sorted(listed.items(), reverse=True):
+            version = file.modified_time.isoformat()
+            if self.files.get(file.filename) == version:
+                continue
+            try:
+                reply = await self.client.get(f"{self.url}/download/{file.filename}", limit_bytes=LARGE_REPLY_BYTES)
+                bodies = await self.read(gases.Pandora, reply)
+            except ReplyError as error:
+                problems.append(f"{file.filename}: {error}")
+                continue
+            yield Batch(f"pandora {unit} {code} {day}", bodies, (midnight(day), midnight(day) + DAY_S))
+            self.files[file.filename] = version
+        if problems:
+            raise ReplyError(problems[0])
+
+    async def _units(self) -> list[str]:
+        site = f"{self.url}/files/{self.settings.site}"
+        try:
+            instruments = from_json(list[_Instrument], await self.client.get(site))
+        except NotFoundError:
+            raise ReplyError(f"it has no site {self.settings.site}: {self.url}/files/locations lists them") from None
+        return [
+            f"{instrument.pan_id}/{each.spectrometer}"
+            for instrument in instruments
+            for each in from_json(list[_Spectrometer], await self._listing(f"{site}/{instrument.pan_id}"))
+        ]
+
+    async def _listing(self, url: str, **query: str) -> bytes:
+        """For an empty list, the service answers 404."""
+        try:
+            return await self.client.get(url, query)
+        except NotFoundError:
+            return b"[]"
+
+    async def _newest_files(self, since: date) -> dict[_Product, _File]:
+        """A day can be reissued under the same name, or under that of a new processor version."""
+        span = {"start": iso(midnight(since)), "end": iso(midnight(self.today + timedelta(days=1)))}
+        newest: dict[_Product, _File] = {}
+        for unit in await self._units():
+            for code in PRODUCTS:
+                listing = await self._listing(f"{self.url}/files/{self.settings.site}/{unit}/L2", code=code, **span)
+                for file in sorted(from_json(list[_File], listing), key=lambda file: file.modified_time.isoformat()):
+                    if code in file.filename:
+                        newest[_Product(file.metadata_date.date(), unit, code)] = file
+        return newest
