@@ -44,7 +44,7 @@ notify = []                             # Apprise URLs: "ntfy://my-topic", or {{
 latitude = {latitude}                   # degrees north
 longitude = {longitude}                 # degrees east; west is negative
 altitude_m = {altitude_m}
-# For when no measurement is recent. Without them, a climatology is used.
+# For when no measurement is recent. Without them, a climatology is used. See also docs/feeds.md.
 # pressure_hpa = 1013
 # ozone_du = 300
 # no2_du = 0.3

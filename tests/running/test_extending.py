@@ -32,18 +32,38 @@ from aodstream.screening.scene import Verdict
 def toy(scene, clear):
     return Verdict(scene.aod500 > 1, clear)
 """
+FEED = """
+from aodstream.feeds.polled.base import Batch, Service
+from aodstream.feeds.polled.client import RateLimit
+
+
+class Toy(Service):
+    url, limit = "http://127.0.0.1:1", RateLimit(1, 1)
+
+    async def fetch(self, since):
+        yield Batch("toy", self.modelled("water_cm", [(self.now, 1.5)]))
+"""
 TRIAL = """
+import asyncio
 from aodstream import process_files
 from aodstream.config.settings import config_from
+from aodstream.feeds.polled.poller import Poller
 from aodstream.formats.payloads import parse_payload
+from aodstream.services.clock import Clock
+from aodstream.store.database import Database
 
 config = config_from({table!r})
 print(process_files(config, "toy.txt")["flags"].tolist())
 print(len(parse_payload(config, "aodstream/here/one", open("toy.txt", "rb").read(), 2e9).messages))
+with Database(config.state_dir, "own") as db:
+    poller = Poller(db, Clock(), lambda: None)
+    poller.adopt(config)
+    asyncio.run(poller.poll(*poller.feeds))
+    print(db.value("SELECT topic FROM journal"))
 """
 
 
-def test_a_toy_reader_and_a_toy_cloud_test_each_take_one_file_and_one_line(tmp_path):
+def test_a_toy_reader_cloud_test_and_feed_each_take_one_file_and_one_line(tmp_path):
     package = tmp_path / "aodstream"
     shutil.copytree(ROOT / "aodstream", package)
 
@@ -53,8 +73,10 @@ def test_a_toy_reader_and_a_toy_cloud_test_each_take_one_file_and_one_line(tmp_p
 
     extend("formats/readers/toy.py", READER, "formats/readers/__init__.py", "_LISTED = (\n", '    "toy:Toy",')
     extend("screening/toy.py", CLOUD_TEST, "model/flags.py", "    PANDORA_QUALITY = auto()\n", "    TOY = auto()")
+    extend("feeds/polled/toy.py", FEED, "config/feeds.py", "temis: Feed | None = None\n", "    toy: Feed | None = None")
     (tmp_path / "toy.txt").write_text("TOY,2024-06-21T12:00Z,80000\nTOY,2024-06-21T12:30Z,20000\n")
-    trial = TRIAL.format(table=sky.config(model="pfr", screen="none", extra_tests=["toy"]))
+    table = sky.config({"feeds": {"toy": {}}}, model="pfr", screen="none", extra_tests=["toy"])
+    trial = TRIAL.format(table=table | {"state_dir": "state"})
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", trial], cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.stdout == "['', 'toy']\n2\n", done.stderr
+    assert done.stdout == "['', 'toy']\n2\naodstream/here/ancillary\n", done.stderr
