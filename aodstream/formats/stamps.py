@@ -37,7 +37,7 @@ def unix_time(value: object, zone: str) -> float:
         text = value.strip()
         if len(text) > 10 and not text[:11].isdigit() and text[10] != ".":
             try:
-                standard = re.sub(r" ?(UTC|GMT)$", "Z", text.upper().replace("/", "-"))
+                standard = text.upper().replace("/", "-").replace(" UTC", "Z").replace(" GMT", "Z")
                 return _in_zone(datetime.fromisoformat(standard), zone)
             except (ValueError, OverflowError):
                 pass
@@ -45,8 +45,8 @@ def unix_time(value: object, zone: str) -> float:
             return unix_time(float(text), zone)
     elif isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e20:
         seconds = float(value)
-        if seconds > 1e11 and (digits := _RUN_TOGETHER.fullmatch(f"{seconds:.0f}")):
-            return unix_time(f"{digits[1]}T{digits[2]}", zone)
+        if seconds > 1e11 and (digits := _RUN_TOGETHER.fullmatch(str(int(seconds)))):
+            return unix_time(f"{digits[1]}T{digits[2]}", zone) + seconds % 1
         while seconds > 1e11:
             seconds /= 1000
         return seconds

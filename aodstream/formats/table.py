@@ -89,7 +89,7 @@ class Row(list[str]):
 
 
 def _row(cells: Iterable[str], delimiter: str) -> Row:
-    row = Row(cell.strip() for cell in cells)
+    row = Row(map(str.strip, cells))
     row.delimiter, row.has_commas = delimiter, "," in "".join(row)
     return row if any(row) else Row()
 
@@ -117,9 +117,11 @@ def split(line: str) -> Row:
 
 def split_any(line: str) -> Row:
     """As `split`, or by spaces if the line has no other delimiter. A comma within a number is then none."""
-    row, words = split(line), _WORD.findall(line.lstrip("# "))
-    decimal_commas = row.delimiter == "," and len(words) > 2 and all(map(_WITHOUT_DELIMITER.fullmatch, words))
-    return _row((word.strip('"') for word in words), " ") if len(row) == 1 or decimal_commas else row
+    row, pieces = split(line), line.split()
+    decimal_commas = row.delimiter == "," and len(pieces) > 2 and all(map(_WITHOUT_DELIMITER.fullmatch, pieces))
+    if len(row) == 1 or decimal_commas:
+        return _row((word.strip('"') for word in _WORD.findall(line.lstrip("# "))), " ")
+    return row
 
 
 def looks_like_data(row: Sequence[str]) -> bool:

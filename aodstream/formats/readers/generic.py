@@ -17,7 +17,8 @@ from aodstream.model.text import brief
 
 _USUAL_TIMES = (("time",), ("timestamp",), ("datetime",), ("date", "time"))
 _STAMP = re.compile(r"\d:\d\d|\d{9}|\d{8}T\d")  # what no column's name holds
-_DATE_AND_CLOCK = re.compile(r"(.+?)[\s,T]+(\d{1,2}:\d.*)")
+# A spreadsheet may add midnight to a date that has its time in the next column.
+_DATE_AND_CLOCK = re.compile(r"(.+?)(?:[ T]00:00:00)?[\s,T]+(\d{1,2}:\d.*)")
 TOA5_SERIAL = 3  # in the first line: TOA5, station, logger model, logger serial, and so on
 TITLE_LINES = 30
 
@@ -91,15 +92,11 @@ class Generic(TableReader):
     @staticmethod
     def near_miss(config: Config, head: Sequence[str]) -> str | None:
         """What is missing from the header that has the most of some instrument's columns."""
-        tried = [
-            (Layout(instrument, header), header, name)
-            for header in map(Header, _first_rows(head))
-            for name, instrument in config.instruments.items()
-        ]
-        near = [each for each in tried if each[0].missing and each[0].found]
-        near = [each for each in near if len(each[0].found) > 1 or config.instruments[each[2]].columns] or [
-            each for each in near if config.instruments[each[2]].model == "generic"
-        ]
+        headers, near = list(map(Header, _first_rows(head))), []
+        for name, instrument in config.instruments.items():
+            enough = 1 if instrument.columns or instrument.model == "generic" else 2  # a time alone is in any file
+            layouts = ((Layout(instrument, header), header, name) for header in headers)
+            near += [each for each in layouts if each[0].missing and len(each[0].found) >= enough]
         if not near:
             return None
         layout, header, name = max(near, key=lambda each: len(each[0].found))

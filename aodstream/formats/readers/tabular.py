@@ -75,7 +75,7 @@ class TableReader(Reader):
 
     def _after(self, row: Row) -> None:
         """If a file's last line has no ending, `cat` puts the next file's first line right behind it."""
-        last = min(self.named_fields() or row.filled, row.filled) - 1
+        last = min(self.named_fields() or len(row), row.filled) - 1
         if glued := _NUMBER_THEN_WORD.fullmatch(row[last]):
             line = Row([glued[1], *row[last + 1 :]])
             if self._is_any_header(line):
