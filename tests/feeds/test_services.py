@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 
 from aodstream.model.flags import Source
-from tests.feeds.outside import reply
+from tests.feeds.outside import AERONET_HEAD, AERONET_TITLE, reply
 from tests.support import sky
 from tests.support.data import real
 from tests.support.sky import NOON
@@ -36,6 +36,20 @@ async def test_a_value_that_changes_and_changes_back_ends_as_the_service_has_it(
         station.now -= 600  # whatever the clock does
         await station.poll(after_s=0)
         assert station.reference() == outside.aod
+
+
+async def test_a_damaged_row_costs_no_other_and_a_flood_of_text_is_refused(station, outside):
+    outside.aod = {NOON: 0.1, NOON + 900: 0.3}
+    station.use("aeronet")
+    await station.poll()
+    outside.aod[NOON + 1800] = 0.2
+    text = outside.aeronet(None, outside.asked()[0]).replace("0.300000,", "")
+    outside.next.append(reply(body=text.encode()))
+    await station.poll()
+    assert (station.reference(), station.state["state"]) == (outside.aod, "ok")
+    outside.next.append(reply(body=(AERONET_TITLE + AERONET_HEAD + "no,data\n" * 50_000).encode()))
+    await station.poll()
+    assert "200 other lines" in station.state["error"]
 
 
 async def test_a_day_without_data_is_no_failure_and_withdraws_nothing(station, outside):
@@ -137,7 +151,7 @@ async def test_a_revised_forecast_stands_and_yields_to_a_barometer(station, outs
         ([None], "hPa", "holds no pressure"),
         ([], "hPa", "1 times, and 0 pressures"),
         ([101325], "hPa", "101325 is not a number from 300 to 1100"),
-        ([760], "mmHg", "unknown layout, at 'hourly_units.surface_pressure'"),
+        ([760], "mmHg", "unknown layout, at hourly_units.surface_pressure"),
     ],
 )
 async def test_open_meteo_without_a_usable_pressure(station, outside, pressures, unit, complaint):

@@ -4,7 +4,7 @@ from collections.abc import AsyncGenerator
 from datetime import date, timedelta
 
 from aodstream.config.feeds import SiteFeed
-from aodstream.feeds.polled.base import Batch, Service, midnight
+from aodstream.feeds.polled.base import Batch, Service
 from aodstream.feeds.polled.client import LARGE_REPLY_BYTES, RateLimit
 from aodstream.formats.readers import aeronet
 from aodstream.model.messages import REFERENCE
@@ -26,7 +26,7 @@ class Aeronet(Service[SiteFeed]):
             start = max(end - AT_ONCE, since)
             reply = await self.client.get(self.url, self._query(start, end), LARGE_REPLY_BYTES)
             if reply.strip() != NO_DATA:
-                yield Batch("aeronet", await self.read(aeronet.Aeronet, reply), (midnight(start), midnight(end)))
+                yield await self.read(aeronet.Aeronet, reply, "aeronet", start, end)
             end = start
 
     def _query(self, start: date, end: date) -> dict[str, str | float]:

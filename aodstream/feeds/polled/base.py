@@ -3,18 +3,19 @@
 import asyncio
 import io
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, Iterable, Iterator
 from datetime import UTC, date, datetime, time
 from pkgutil import resolve_name
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import FailFast, TypeAdapter, ValidationError
 
 from aodstream.config.feeds import Feed
 from aodstream.config.settings import Config
 from aodstream.feeds.polled.client import Client, RateLimit, ReplyError, described
 from aodstream.formats.checker import Checker
 from aodstream.formats.lines import Lookahead, text_lines
+from aodstream.formats.packing import HEAD_BYTES
 from aodstream.formats.readers.outside import OutsideReader
 from aodstream.formats.report import Report
 from aodstream.formats.sites import SITE_KM
@@ -25,10 +26,12 @@ from aodstream.model.times import HOUR_S, iso
 
 FORECAST_S = limits.FUTURE_TOLERANCE_S - HOUR_S  # how far ahead a model's values are taken
 REPLY_LINES = 100_000
+HEADER_LINES = 200
 
 Body = dict[str, Any]
 FeedSettings = TypeVar("FeedSettings", bound=Feed)
 Layout = TypeVar("Layout")
+ListOf = Annotated[list[Layout], FailFast()]  # since it takes seconds to describe every fault of a long one
 
 
 class Batch(NamedTuple):
@@ -67,29 +70,15 @@ class Service(ABC, Generic[FeedSettings]):
         Each batch is in the journal before the next is asked for.
         """
 
-    async def read(self, kind: type[OutsideReader], reply: bytes) -> list[Body]:
-        """A reply that is a file of this kind."""
-        return await asyncio.to_thread(self._read, kind, reply)
-
-    def _read(self, kind: type[OutsideReader], reply: bytes) -> list[Body]:
-        if reply.count(b"\n") + reply.count(b"\r") > 2 * REPLY_LINES:
-            raise ReplyError(f"the reply has more lines than the limit of {REPLY_LINES}")
-        head = reply[: 1 << 16]
-        if not kind.recognises(head.decode(errors="replace").splitlines()):
-            raise ReplyError(f"in place of the {kind.name}, it sent {described(reply)}")
-        if not reply.endswith(b"\n"):
-            raise ReplyError("the reply is cut off")
+    async def read(self, kind: type[OutsideReader], reply: bytes, origin: str, start: date, end: date) -> Batch:
+        """A reply that is a file of this kind, with all that there is from the day `start` and before `end`."""
         reader, report = kind(self.config, None, self.station), Report()
-        checker = Checker(reader, "the reply", report, lambda: self.now)
-        try:
-            bodies = [item.record.body for item in checker.whole(Lookahead(text_lines(io.BytesIO(reply), head)))]
-        except InputError as error:
-            raise ReplyError(str(error)) from None
+        bodies = await asyncio.to_thread(_rows, Checker(reader, "the reply", report, lambda: self.now), reply)
         if reader.site and (km := reader.site.km_to(self.place)) > SITE_KM:
             raise ReplyError(f"{reader.site} lies {km:.0f} km from the station; the limit is {SITE_KM} km")
         if report.skipped and not bodies:
             raise ReplyError(f"no row can be used: {next(iter(report.examples.values()))}")
-        return bodies
+        return Batch(origin, bodies, None if report.skipped else (midnight(start), midnight(end)))
 
     def modelled(self, quantity: str, values: Iterable[tuple[float, float]]) -> list[Body]:
         """From a model's times and values."""
@@ -103,6 +92,25 @@ class Service(ABC, Generic[FeedSettings]):
         return bodies
 
 
+def _rows(checker: Checker, reply: bytes) -> list[Body]:
+    head = reply[:HEAD_BYTES]
+    if not checker.reader.recognises(head.decode(errors="replace").splitlines()):
+        raise ReplyError(f"in place of the {checker.reader.name}, it sent {described(reply)}")
+    if not reply.endswith(b"\n"):
+        raise ReplyError("the reply is cut off")
+
+    def lines() -> Iterator[str]:
+        for line in text_lines(io.BytesIO(reply), head):
+            if checker.line > REPLY_LINES or checker.line - checker.rows > HEADER_LINES:
+                raise ReplyError(f"the reply is past the limit of {REPLY_LINES} rows, or of {HEADER_LINES} other lines")
+            yield line
+
+    try:
+        return [item.record.body for item in checker.whole(Lookahead(lines()))]
+    except InputError as error:
+        raise ReplyError(str(error)) from None
+
+
 def from_json(layout: type[Layout], reply: bytes) -> Layout:
     try:
         return TypeAdapter(layout).validate_json(reply)
@@ -111,7 +119,7 @@ def from_json(layout: type[Layout], reply: bytes) -> Layout:
         if problem["type"] == "json_invalid":
             raise ReplyError(f"in place of whole JSON, it sent {described(reply)}") from None
         place = ".".join(map(str, problem["loc"]))
-        raise ReplyError(f"the reply has an unknown layout, at '{place}': {problem['msg']}") from None
+        raise ReplyError(f"the reply has an unknown layout, at {place or 'its top'}: {problem['msg']}") from None
 
 
 def service_named(name: str) -> type[Service[Any]]:

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, NaiveDatetime
 
 from aodstream.config.feeds import Feed
-from aodstream.feeds.polled.base import Batch, Service, from_json
+from aodstream.feeds.polled.base import Batch, ListOf, Service, from_json
 from aodstream.feeds.polled.client import RateLimit, ReplyError
 from aodstream.model.times import HOUR_S
 
@@ -15,8 +15,8 @@ LONGEST_PAST_DAYS = 92  # that the API allows
 
 
 class _Hourly(BaseModel):
-    time: list[NaiveDatetime]
-    surface_pressure: list[float | None]
+    time: ListOf[NaiveDatetime]
+    surface_pressure: ListOf[float | None]
 
 
 class _Units(BaseModel):

@@ -7,12 +7,14 @@ from typing import Annotated, NamedTuple
 from pydantic import BaseModel, Field
 
 from aodstream.config.feeds import SiteFeed
-from aodstream.feeds.polled.base import Batch, Service, from_json, midnight
+from aodstream.feeds.polled.base import Batch, ListOf, Service, from_json, midnight
 from aodstream.feeds.polled.client import LARGE_REPLY_BYTES, NotFoundError, RateLimit, ReplyError
 from aodstream.formats.readers import gases
-from aodstream.model.times import DAY_S, iso
+from aodstream.model.times import iso
 
 PRODUCTS = ("rnvs3", "rout2")  # the network's codes for direct-sun NO2 and ozone
+ONE_DAY = timedelta(days=1)
+MOST_UNITS = 20  # instruments at a site, or spectrometers in one: each costs requests
 
 
 class _Instrument(BaseModel):
@@ -27,6 +29,10 @@ class _File(BaseModel):
     filename: Annotated[str, Field(pattern=r"^\w[\w.-]*$")]
     metadata_date: datetime
     modified_time: datetime
+
+
+_Instruments = Annotated[ListOf[_Instrument], Field(max_length=MOST_UNITS)]
+_Spectrometers = Annotated[ListOf[_Spectrometer], Field(max_length=MOST_UNITS)]
 
 
 class _Product(NamedTuple):
@@ -52,11 +58,11 @@ class Pandora(Service[SiteFeed]):
                 continue
             try:
                 reply = await self.client.get(f"{self.url}/download/{file.filename}", limit_bytes=LARGE_REPLY_BYTES)
-                bodies = await self.read(gases.Pandora, reply)
+                batch = await self.read(gases.Pandora, reply, f"pandora {unit} {code} {day}", day, day + ONE_DAY)
             except ReplyError as error:
                 problems.append(f"{file.filename}: {error}")
                 continue
-            yield Batch(f"pandora {unit} {code} {day}", bodies, (midnight(day), midnight(day) + DAY_S))
+            yield batch
             self.files[file.filename] = version
         if problems:
             raise ReplyError(problems[0])
@@ -64,13 +70,13 @@ class Pandora(Service[SiteFeed]):
     async def _units(self) -> list[str]:
         site = f"{self.url}/files/{self.settings.site}"
         try:
-            instruments = from_json(list[_Instrument], await self.client.get(site))
+            instruments = from_json(_Instruments, await self.client.get(site))
         except NotFoundError:
             raise ReplyError(f"it has no site {self.settings.site}: {self.url}/files/locations lists them") from None
         return [
             f"{instrument.pan_id}/{each.spectrometer}"
             for instrument in instruments
-            for each in from_json(list[_Spectrometer], await self._listing(f"{site}/{instrument.pan_id}"))
+            for each in from_json(_Spectrometers, await self._listing(f"{site}/{instrument.pan_id}"))
         ]
 
     async def _listing(self, url: str, **query: str) -> bytes:
@@ -82,12 +88,12 @@ class Pandora(Service[SiteFeed]):
 
     async def _newest_files(self, since: date) -> dict[_Product, _File]:
         """A day can be reissued under the same name, or under that of a new processor version."""
-        span = {"start": iso(midnight(since)), "end": iso(midnight(self.today + timedelta(days=1)))}
+        span = {"start": iso(midnight(since)), "end": iso(midnight(self.today + ONE_DAY))}
         newest: dict[_Product, _File] = {}
         for unit in await self._units():
             for code in PRODUCTS:
                 listing = await self._listing(f"{self.url}/files/{self.settings.site}/{unit}/L2", code=code, **span)
-                for file in sorted(from_json(list[_File], listing), key=lambda file: file.modified_time.isoformat()):
+                for file in sorted(from_json(ListOf[_File], listing), key=lambda file: file.modified_time.isoformat()):
                     if code in file.filename:
                         newest[_Product(file.metadata_date.date(), unit, code)] = file
         return newest

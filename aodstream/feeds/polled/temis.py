@@ -9,6 +9,7 @@ from aodstream.feeds.polled.base import Batch, Service
 from aodstream.feeds.polled.client import RateLimit, ReplyError, described
 from aodstream.model.times import DAY_S, HOUR_S, day_period, period_span
 
+MOST_DAYS = 31  # it gives about a week
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MARKUP = re.compile(r"<[^<>]*>|&nbsp;")
 _ROW = re.compile(rf" (\d\d?) ({'|'.join(MONTHS)}) (\d{{4}}) \S+ (\d+(?:\.\d+)?) DU")  # date, UV index, ozone
@@ -16,7 +17,7 @@ _ROW = re.compile(rf" (\d\d?) ({'|'.join(MONTHS)}) (\d{{4}}) \S+ (\d+(?:\.\d+)?)
 
 def _ozone_by_day(page: bytes) -> dict[date, float]:
     text = page.decode(errors="replace")
-    rows = _ROW.findall(" " + " ".join(_MARKUP.sub(" ", text).split()))
+    rows = _ROW.findall(" " + " ".join(_MARKUP.sub(" ", text).split()))[:MOST_DAYS]
     if not rows:
         raise ReplyError(f"in place of a table of ozone, it sent {described(page)}")
     if "</html>" not in text.lower():
