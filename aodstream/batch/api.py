@@ -49,9 +49,7 @@ def audited(files: FileSet, paths: Sequence[Path]) -> Iterator[Item]:
 
 def csv_writer(out: TextIO, config: Config, names: Iterable[str]) -> CsvWriter:
     wanted = set(names)
-    instruments = [instrument for name, instrument in config.instruments.items() if name in wanted]
-    channels = dict.fromkeys(channel for instrument in instruments for channel in instrument.aerosol_channels)
-    return CsvWriter(out, list(channels), any(i.circumsolar != "none" or i.circumsolar_table for i in instruments))
+    return CsvWriter.of(out, [instrument for name, instrument in config.instruments.items() if name in wanted])
 
 
 def write_csv(engine: Engine, spool: Spool, out: TextIO, each: Callable[[Settled], object] = id) -> list[Alert]:
@@ -91,7 +89,7 @@ def process_files(
     texts = [
         name
         for name in header
-        if name.startswith("flags") or name in ("station", "instrument", "remarks", "tests", "software")
+        if name.startswith("flags") or name in ("station", "instrument", "remarks", "tests", "software", "star")
     ]
     frame = pd.read_csv(
         text,

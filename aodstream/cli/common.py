@@ -1,5 +1,6 @@
 """Options and output that the commands share. Heavy imports wait inside the commands that need them."""
 
+import calendar
 import os
 import re
 import stat
@@ -38,8 +39,8 @@ StationName = Annotated[
         "--station", help="The station, for gas and reference files. A gas file then serves it from any distance."
     ),
 ]
-From = Annotated[str | None, typer.Option("--from", help="First date, or an ISO 8601 time.")]
-To = Annotated[str | None, typer.Option("--to", help="Last date (included), or an ISO 8601 time.")]
+From = Annotated[str | None, typer.Option("--from", help="First date, month or year, or an ISO 8601 time.")]
+To = Annotated[str | None, typer.Option("--to", help="Last date, month or year (included), or an ISO 8601 time.")]
 Files = Annotated[list[Path] | None, typer.Argument(help="Files or folders. Without any, the daemon's state is read.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -69,18 +70,28 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
+def _first_and_last_day(text: str) -> tuple[date, date]:
+    """Of a year like 2025, a month like 2025-07, or a date."""
+    if re.fullmatch(r"\d{4}", text):
+        return date(int(text), 1, 1), date(int(text), 12, 31)
+    if re.fullmatch(r"\d{4}-\d\d?", text):
+        year, month = map(int, text.split("-"))
+        return date(year, month, 1), date(year, month, calendar.monthrange(year, month)[1])
+    return date.fromisoformat(text), date.fromisoformat(text)
+
+
 def stretch_of(start: str | None, end: str | None, longitude: float) -> tuple[float, float]:
-    """A date means the station's whole solar day; a time without an offset is UTC."""
+    """A date, month or year means its whole solar days at the station; a time without an offset is UTC."""
 
     def moment(text: str, side: int) -> float:
         try:
             if len(text.strip()) <= 10:
-                return period_span(day_period(date.fromisoformat(text.strip())), longitude)[side]
+                return period_span(day_period(_first_and_last_day(text.strip())[side]), longitude)[side]
             parsed = datetime.fromisoformat(text.strip())
             return (parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)).timestamp()
         except ValueError:
             raise InputError(
-                f"{('--from', '--to')[side]} {brief(text)} is not like 2025-07-10 or 2025-07-10T19:30Z"
+                f"{('--from', '--to')[side]} {brief(text)} is not like 2025, 2025-07, 2025-07-10 or 2025-07-10T19:30Z"
             ) from None
 
     first, last = max(moment(start, 0), 0) if start else 0, min(moment(end, 1), 1e11) if end else 1e11

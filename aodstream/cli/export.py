@@ -18,6 +18,11 @@ class Format(StrEnum):
     LOGBOOK = "logbook"
 
 
+class Every(StrEnum):
+    DAY = "day"
+    MONTH = "month"
+
+
 _BY_SUFFIX = {".nc": Format.NETCDF, ".lev15": Format.AERONET}
 
 
@@ -35,10 +40,16 @@ def export(
     spectral: Annotated[
         bool, typer.Option("--spectral", help="A spectroradiometer's AOD every 5 nm, outside the gas bands.")
     ] = False,
+    every: Annotated[
+        Every | None,
+        typer.Option(case_sensitive=False, help="Means of the valid values by solar day or month, as CSV."),
+    ] = None,
 ) -> None:
     """Write results as CSV, AERONET text or CF netCDF, or the logbook as CSV."""
     config = common.load(config_path)
     form = form or _BY_SUFFIX.get(out.suffix.lower() if out else "", Format.CSV)
+    if every and form is not Format.CSV:
+        raise InputError(f"--every writes CSV, not {form}")
     if form is Format.NETCDF and out is None:
         raise InputError("netCDF needs a file: give --out")
     names = [common.the_instrument(config, instrument)] if instrument else list(config.instruments)
@@ -69,6 +80,11 @@ def export(
         if form is Format.NETCDF and out:
             with common.replacing(out, inputs) as draft:
                 count = results.to_netcdf(draft)
+        elif every:
+            with common.text_output(out, inputs) as file:
+                count = results.to_means(file, present, monthly=every is Every.MONTH)
+            say(f"exported {count} rows of means, by {every}")
+            return
         else:
             with common.text_output(out, inputs) as file:
                 count = results.to_aeronet(file) if form is Format.AERONET else results.to_csv(file, present)

@@ -12,7 +12,7 @@ from aodstream.model.flags import Flag
 from aodstream.model.results import Results, merge
 from aodstream.model.summary import Summary
 from aodstream.model.times import period_span
-from aodstream.services.lines import channel_lines, summary_lines
+from aodstream.services.lines import channel_lines, mean_lines, summary_lines
 from aodstream.store.codec import pack
 from aodstream.store.database import Database
 from aodstream.store.days import Days
@@ -76,6 +76,10 @@ class ResultWriter:
                 self.outbox.add(pack(marked.rows(gone)), is_table=True, bulk=True)
             if removed := set(stored.channels) - channels.keys():
                 self.outbox.add("\n".join(channel_lines(marked, removed)).encode(), is_table=False, bulk=True)
+            without_mean = stored.channels if gone.all() else removed
+            if without_mean and self.config.instruments[name].is_main(period):
+                lines = mean_lines(stored, without_mean, self._noon(name, period), {})
+                self.outbox.add("\n".join(lines).encode(), is_table=False, bulk=True)
 
     def settled(self, period: int, results: Results) -> None:
         """Sent whole, in place of whatever still waits, unless InfluxDB has been given just this."""
@@ -98,7 +102,7 @@ class ResultWriter:
         name, stream = results.instrument, _stream(results)
         self.days.update(stream, period, summary=to_json(summary))
         if self.config.instruments[name].is_main(period) and (self.sends_live or (self.sends and results.settled)):
-            lines = summary_lines(results.station, name, self._noon(name, period), summary)
+            lines = summary_lines(results, self._noon(name, period), summary)
             subject = f"{stream}/{period}/summary"
             self.outbox.supersede(subject)
             self.outbox.add("\n".join(lines).encode(), is_table=False, bulk=True, subject=subject)

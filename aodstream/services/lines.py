@@ -14,14 +14,14 @@ from aodstream.model.alerts import Alert
 from aodstream.model.flags import ChannelFlag, Flag, names
 from aodstream.model.messages import READINGS
 from aodstream.model.results import OBSERVATION_VARIABLES, Results
-from aodstream.model.summary import Summary
+from aodstream.model.summary import Mean, Summary
 
 Field = float | int | bool | str | None
 
 DAEMON = "aodstream"  # the station and instrument of the daemon's own alerts
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 _NUMBERS = [variable.name for variable in OBSERVATION_VARIABLES]
-_CHANNEL_NUMBERS = ("aod", "uncertainty", "circumsolar")
+_CHANNEL_NUMBERS = ("aod", "uncertainty", "circumsolar", "signal")
 
 
 def _tag(text: str) -> str:
@@ -90,11 +90,13 @@ def result_lines(results: Results) -> list[str]:
             f'software="{results.software}",{common} {stamp}'
         )
         mass = "" if own["air_mass"] == "null" else f"air_mass={own['air_mass']},"
-        for (head, tail), (aod, sigma, aureole, bits) in zip(heads, values, strict=False):
+        for (head, tail), (aod, sigma, aureole, signal, bits) in zip(heads, values, strict=False):
             reasons = f"{flags}|{names(ChannelFlag, bits)}".strip("|") if bits else flags
             measured = (
                 "" if "null" in (aod, sigma, aureole) else f"aod={aod},uncertainty={sigma},circumsolar={aureole},"
             )
+            if signal != "null":
+                measured += f"signal={signal},"
             lines.append(
                 f"{head}{measured}{mass}valid={'false' if reasons else 'true'},"
                 f'clear={clear},flags="{reasons}",{tail} {stamp}'
@@ -108,12 +110,22 @@ def channel_lines(results: Results, channels: Iterable[str]) -> list[str]:
     return [line for line in result_lines(results) if line.startswith(heads)]
 
 
-def summary_lines(station: str, instrument: str, noon: float, summary: Summary) -> list[str]:
+def mean_lines(results: Results, channels: Iterable[str], noon: float, means: Mapping[str, Mean]) -> list[str]:
+    """A point for each of these channels. One without a mean is written as not valid, for it may have had one."""
+    lines = []
+    for channel in channels:
+        tags = {"station": results.station, "instrument": results.instrument, "channel": channel}
+        fields = asdict(means[channel]) | {"valid": True} if channel in means else {"n": 0, "valid": False}
+        lines.append(point("daily_mean", tags, fields, noon))
+    return lines
+
+
+def summary_lines(results: Results, noon: float, summary: Summary) -> list[str]:
     """A day's figures, stamped at its solar noon; the Langleys three hours to either side."""
-    tags = {"station": station, "instrument": instrument}
+    tags = {"station": results.station, "instrument": results.instrument}
     counts: dict[str, Field] = {name: summary.flags.get(name, 0) for name in (str(f.name).lower() for f in Flag)}
     counts |= {name: getattr(summary, name) for name in ("observations", "clear", "valid", "faulty")}
-    lines = [point("day", tags, counts, noon)]
+    lines = [point("day", tags, counts, noon), *mean_lines(results, results.channels, noon, summary.means)]
     for channel, response in summary.response.items():
         lines.append(point("response", tags | {"channel": channel, "witness": "combined"}, asdict(response), noon))
     for witness, changes in summary.response_pct.items():

@@ -1,15 +1,21 @@
 import io
+import json
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from compliance_checker.runner import CheckSuite, ComplianceChecker
+from typer.testing import CliRunner
 
 import aodstream
+from aodstream.cli.main import app
 from tests.formats.saving import FILES
-from tests.support import aeronet, daemon
+from tests.support import aeronet, daemon, sky
 from tests.support.data import AMES, real
 from tests.support.run import read
+
+ONE = {"station": "here", "source": "one"}
 
 
 @pytest.fixture(scope="module")
@@ -80,3 +86,48 @@ def test_a_failure_leaves_an_earlier_output_and_an_input_is_never_overwritten(tm
         in daemon.aodstream("process", "-c", FILES / "station.toml", out, "--out", out, ok=False).stderr
     )
     assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(out, "earlier")]
+
+
+def test_the_signals_are_written_without_a_calibration(tmp_path):
+    (tmp_path / "station.toml").write_text(daemon.toml(sky.config(calibrations=[])))
+    (tmp_path / "one.jsonl").write_text(
+        json.dumps(ONE | {"time": sky.NOON, "signals": {"500": [100, 110, 120], "870": [7] * 3}})
+    )
+    [row] = aodstream.process_files(tmp_path / "station.toml", tmp_path / "one.jsonl").to_dict("records")
+    assert (row["signal_500"], row["signal_870"]) == (110, 7)
+    assert np.isnan([row["aod_500"], row["signal_440"]]).all()
+    assert "star" not in row
+
+
+STARS = ["Vega", '=α Lyr, "again"', "Vega"]
+
+
+@pytest.fixture
+def starlight(tmp_path):
+    """The configuration and the file of a star photometer."""
+    stars = {
+        name: {"ra_deg": 279.2, "dec_deg": 38.8, "magnitudes": dict.fromkeys(sky.WAVELENGTHS, 0)} for name in STARS
+    }
+    (tmp_path / "station.toml").write_text(daemon.toml(sky.config(body="star", stars=stars)), encoding="utf-8")
+    bodies = (
+        ONE | {"time": sky.NOON + 43200 + 60 * minute, "star": star, "signals": {"500": 70_000}}
+        for minute, star in enumerate(STARS)
+    )
+    (tmp_path / "one.jsonl").write_text("\n".join(map(json.dumps, bodies)))
+    return tmp_path / "station.toml", tmp_path / "one.jsonl"
+
+
+def test_a_stars_name_stays_text(starlight):
+    assert aodstream.process_files(*starlight)["star"].tolist() == ["Vega", f"'{STARS[1]}", "Vega"]
+
+
+def test_the_netcdf_names_the_stars_and_passes_the_cf_checker(starlight, tmp_path):
+    path, report = str(tmp_path / "a.nc"), tmp_path / "report.txt"
+    CliRunner().invoke(app, ["export", "-c", *map(str, starlight), "--out", path], catch_exceptions=False)
+    with xarray.open_dataset(path) as data:
+        assert data["star"].values.tolist() == STARS
+        convention = data.attrs["Conventions"].lower().replace("-", ":")
+    CheckSuite.load_all_available_checkers()
+    passed, crashed = ComplianceChecker.run_checker(path, [convention], 0, "strict", output_filename=str(report))
+    assert passed, report.read_text()
+    assert not crashed

@@ -5,8 +5,10 @@ import pytest
 
 from aodstream.daemon import retention
 from aodstream.daemon.delivery import InfluxDelivery
+from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.model.messages import Note
 from aodstream.model.times import iso
+from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxWriter
 from aodstream.store.journal import Quarantine
 from aodstream.store.outbox import Outbox
@@ -43,7 +45,7 @@ def rig(tmp_path, influx, database):
 async def adopted(rig):
     rig.restart()
     rig.finish()
-    delivery = InfluxDelivery(Outbox(rig.db), InfluxWriter(rig.config.influxdb))
+    delivery = InfluxDelivery(Outbox(rig.db), InfluxWriter(rig.config.influxdb), ServiceFaults(Clock()))
     while await delivery.send_some():
         pass
     await delivery.writer.close()
@@ -90,6 +92,23 @@ async def test_a_removed_channel_is_withdrawn_and_a_removed_instruments_alert_en
     rig.table["instruments"] = {}
     await adopted(rig)
     assert last_states(influx, database) == {"one": "resolved"}
+
+
+async def test_a_daily_mean_that_goes_away_does_not_stay_valid(rig, influx, database):
+    def means():
+        rows = influx.query(database, "SELECT aod, channel FROM daily_mean WHERE valid = true")
+        return {(iso(row["time"] / 1000)[5:10], row["channel"]): row["aod"] for row in rows}
+
+    await adopted(rig)
+    assert [means()[day, "500"] for day in ("06-21", "06-22", "06-23")] == pytest.approx([0.1] * 3, abs=0.001)
+    assert influx.count(database, "signal", "aod WHERE channel = '500'") == len(MINUTES)
+    instrument = rig.table["instruments"]["one"]
+    del instrument["calibrations"][0]["v0"]["440"]
+    del instrument["channels"]["1020"], instrument["calibrations"][0]["v0"]["1020"]
+    instrument["time_offset_s"] = 86400
+    await adopted(rig)
+    assert {day for day, _ in means()} == {"06-22", "06-23", "06-24"}
+    assert {channel for _, channel in means()} == {"500", "675", "870"}
 
 
 async def test_moving_a_station_a_little_rewrites_its_health_points(rig, influx, database):

@@ -1,6 +1,7 @@
 """One instrument's results as CF netCDF."""
 
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from enum import IntFlag
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,18 @@ def _words(name: str) -> list[tuple[str, int]]:
     return [(f"{name}_{number}" if shift else name, shift) for number, shift in enumerate(shifts, 1)]
 
 
+def _define_text(dataset: Any, name: str, dimension: str, meaning: str, texts: Iterable[str]) -> None:
+    """As characters: to CF, a variable of strings that is named as its dimension is a coordinate, and must be numbers.
+
+    `_Encoding` makes netCDF4 and xarray read them as strings, so that xarray can select by them.
+    """
+    encoded = np.array([text.encode() for text in texts], "S")
+    dataset.createDimension(f"{name}_length", encoded.itemsize)
+    made = dataset.createVariable(name, "S1", (dimension, f"{name}_length"))
+    made[:] = encoded.view("S1").reshape(len(encoded), -1)
+    made.setncatts({"long_name": meaning, "_Encoding": "utf-8"})
+
+
 def _define(dataset: Any, first: Results) -> None:
     def variable(name: str, kind: str, dimensions: tuple[str, ...], meaning: str, **attributes: Any) -> Any:
         packing = (
@@ -53,6 +66,7 @@ def _define(dataset: Any, first: Results) -> None:
         "Conventions": "CF-1.8",
         "title": f"Aerosol optical depth of {first.instrument} at {first.station}",
         "source": f"aodstream {__version__}",
+        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} aodstream export",
         "station": first.station,
         "instrument": first.instrument,
     })  # fmt: skip
@@ -61,7 +75,7 @@ def _define(dataset: Any, first: Results) -> None:
     both = ("time", "channel")
     variable("time", "f8", ("time",), "Time of the first scan", standard_name="time", units=_EPOCH, calendar="standard")
     variable("calibration_time", "f8", ("time",), "Time of the calibration in use", units=_EPOCH)
-    dataset.createVariable("channel", str, ("channel",))[:] = np.array(first.channels, object)
+    _define_text(dataset, "channel", "channel", "Name of the channel", first.channels)
     described = {"standard_name": "radiation_wavelength", "units": "nm"}
     variable("wavelength", "f8", ("channel",), "Centre wavelength", **described)[:] = first.wavelength_nm
     for each, dimensions in [
@@ -93,6 +107,7 @@ def write(path: Path, days: Iterable[Results]) -> int:
     except ImportError:
         raise MissingExtraError("netcdf", "Writing netCDF") from None
     count = 0
+    stars: list[str] = []
     with netCDF4.Dataset(path, "w") as dataset:
         for day in days:
             if not dataset.variables:
@@ -102,11 +117,15 @@ def write(path: Path, days: Iterable[Results]) -> int:
             extra = {"valid": day.valid, "body": np.full(len(day), list(BODIES).index(day.body))}
             extra |= {word: day.columns[name] >> shift & _WORD_MASK for name in _BITS for word, shift in _words(name)}
             for name, column in (day.columns | extra).items():
-                dataset[name][count : count + len(day)] = column
+                if name != "star":
+                    dataset[name][count : count + len(day)] = column
+            stars += day.columns["star"].tolist() if "star" in day.columns else [""] * len(day)
             count += len(day)
         order = np.argsort(dataset["time"][:]) if count else np.arange(0)
         if (np.diff(order) < 0).any():  # the Moon was observed between two scans of the Sun
             for variable in dataset.variables.values():
                 if variable.dimensions[0] == "time":
                     variable[:] = variable[:][order]
+        if any(stars):
+            _define_text(dataset, "star", "time", "Name of the star", (stars[row] for row in order))
     return count

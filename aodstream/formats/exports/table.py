@@ -1,6 +1,6 @@
 """Settled results as CSV."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TextIO
 
@@ -8,6 +8,8 @@ import numpy as np
 import orjson
 
 from aodstream.arrays import Floats, filled
+from aodstream.config.instrument import Instrument
+from aodstream.model.bodies import STAR
 from aodstream.model.flags import ChannelFlag, names
 from aodstream.model.messages import Note
 from aodstream.model.results import OBSERVATION_VARIABLES, SOURCE_COLUMNS, Results
@@ -38,19 +40,31 @@ def iso_times(times: Floats) -> list[str]:
 
 @lru_cache(maxsize=1024)
 def _provenance(calibration_time: float, software: str) -> str:
-    return f"{iso(calibration_time) if calibration_time else ''},{software}\n"
+    return f"{iso(calibration_time) if calibration_time else ''},{software}"
+
+
+def channels_of(instruments: Iterable[Instrument]) -> list[str]:
+    return list(dict.fromkeys(channel for instrument in instruments for channel in instrument.aerosol_channels))
 
 
 class CsvWriter:
     """One table for any number of instruments: a channel that an instrument lacks is flagged `missing`."""
 
-    def __init__(self, out: TextIO, channels: Sequence[str], circumsolar: bool) -> None:
-        self.out, self.channels = out, list(channels)
+    def __init__(self, out: TextIO, channels: Sequence[str], *, circumsolar: bool, star: bool = False) -> None:
+        self.out, self.channels, self.star = out, list(channels), star
         self.extras = ["uncertainty", *(["circumsolar"] if circumsolar else [])]
         header = ["time", "station", "instrument", "body", "air_mass", "clear", "flags"]
         header += [f"{prefix}_{name}" for name in channels for prefix in ("aod", "flags")]
         header += [*_NUMBERS, *(f"{prefix}_{name}" for prefix in self.extras for name in channels)]
-        out.write(",".join([*header, *_TEXTS, "calibration_time", "software"]) + "\n")
+        header += [*_TEXTS, "calibration_time", "software", *(f"signal_{name}" for name in channels)]
+        out.write(",".join([*header, "star"] if star else header) + "\n")
+
+    @classmethod
+    def of(cls, out: TextIO, instruments: Sequence[Instrument]) -> "CsvWriter":
+        """With the columns that any of these needs."""
+        circumsolar = any(each.circumsolar != "none" or each.circumsolar_table for each in instruments)
+        star = any(each.body == STAR for each in instruments)
+        return cls(out, channels_of(instruments), circumsolar=circumsolar, star=star)
 
     def lines(self, results: Results) -> list[str]:
         count = len(results)
@@ -70,7 +84,7 @@ class CsvWriter:
             cells[1::2] = [names(ChannelFlag, bits) for bits in flags[row].tolist()]
             values[row] = ",".join(cells)
         texts = results.texts()
-        columns = (
+        columns = [
             iso_times(results.time),
             [f"{results.station},{results.instrument},{results.body}"] * count,
             number_rows(results["air_mass"][:, None]),
@@ -83,7 +97,10 @@ class CsvWriter:
             ),
             *(texts[name] for name in _TEXTS),
             [_provenance(time, results.software) for time in filled(results["calibration_time"]).tolist()],
-        )
+            number_rows(widened(results["signal"], np.nan)),
+        ]
+        if self.star:
+            columns.append([text_cell(star) for star in texts.get("star", [""] * count)])
         return list(map(",".join, zip(*columns, strict=True)))
 
     def write(self, tables: Sequence[Results]) -> int:
@@ -92,7 +109,7 @@ class CsvWriter:
         if len(tables) > 1:
             order = np.argsort(np.concatenate([results.time for results in tables]), kind="stable")
             lines = [lines[row] for row in order.tolist()]
-        self.out.write("".join(lines))
+        self.out.write("\n".join([*lines, ""]))
         return len(lines)
 
 
