@@ -14,6 +14,7 @@ import structlog
 from aodstream.config.settings import Config
 from aodstream.daemon import delivery, fingerprints
 from aodstream.daemon.alerting import DAEMON
+from aodstream.daemon.archive import JournalArchive
 from aodstream.daemon.disk import DiskWatch
 from aodstream.daemon.housekeeping import Housekeeping
 from aodstream.daemon.notifier import Notifier
@@ -75,7 +76,9 @@ class Daemon:
             self._carry_over_faults()
             if config.http.listen:
                 reader = stack.enter_context(Database(config.state_dir, "read"))
-                views = StoreViews(reader, self.clock, lambda: self.setup.config, self.facts, self.trouble)
+                views = StoreViews(
+                    reader, self.clock, lambda: self.setup.config, self.facts, self.trouble, JournalArchive
+                )
                 self.http_port = await stack.enter_async_context(server.serving(views, *config.http.address))
             loop = asyncio.get_running_loop()
             loop.add_signal_handler(signal.SIGHUP, self.reload)

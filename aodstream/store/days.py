@@ -71,11 +71,14 @@ class Days:
         with closing(self.db.run(sql, stream, period)) as rows:
             return next((later for (later,) in rows if wanted(later)), LAST)
 
-    def summaries(self, stream: str, count: int) -> list[tuple[int, Summary | None]]:
-        """Of the latest periods, oldest first. One that has not been reviewed yet has none."""
-        rows = self.db.rows(
-            "SELECT period, summary FROM days WHERE stream = ? ORDER BY period DESC LIMIT ?", stream, count
+    def summaries(
+        self, stream: str, count: int, first: int = FIRST, last: int = LAST
+    ) -> list[tuple[int, Summary | None]]:
+        """Of the latest periods in that range, oldest first. One that has not been reviewed yet has none."""
+        sql = (
+            "SELECT period, summary FROM days WHERE stream = ? AND period BETWEEN ? AND ? ORDER BY period DESC LIMIT ?"
         )
+        rows = self.db.rows(sql, stream, first, last, count)
         return [(period, from_json(Summary, text) if text else None) for period, text in reversed(rows)]
 
     def memory_before(self, stream: str, period: int) -> dict[str, Any] | None:

@@ -71,6 +71,7 @@ def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> 
     for name, instrument in config.instruments.items():
         monitor, own = monitors.get(config.stream(name), {}), by_instrument.get(name, [])
         latest, station = monitor.get("latest"), config.station_of(name)
+        observed = Journal(db).latest_time(config.stream(name))
         grave = [alert["severity"] for alert in own if alert["severity"] != "info"]
         instruments.append({
             "name": name,
@@ -81,6 +82,7 @@ def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> 
             "state": grave[0] if grave else "ok" if monitor.get("heard") else "waiting",
             "alerts": [alert["kind"] for alert in own],
             "last_heard": iso(monitor["watched_since"]) if monitor.get("heard") else None,
+            "last_observation": observed and iso(observed),
             "latest": latest | {"time": iso(latest["time"])} if latest else None,
         })  # fmt: skip
     return {

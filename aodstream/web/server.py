@@ -21,6 +21,7 @@ HEADERS = {
 }
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+Query = Mapping[str, str]
 
 
 class Views(Protocol):
@@ -31,7 +32,12 @@ class Views(Protocol):
     def alerts(self, instrument: str | None) -> dict[str, Any]: ...
     def notes(self, instrument: str | None) -> list[dict[str, Any]]: ...
     def days(self, instrument: str) -> list[dict[str, Any]]: ...
-    def day(self, instrument: str, date: str, body: str) -> dict[str, Any]: ...
+    def instrument(self, name: str) -> dict[str, Any]: ...
+    def means(self, instrument: str, query: Query) -> dict[str, Any]: ...
+    def means_csv(self, instrument: str, query: Query) -> str: ...
+    def response(self, instrument: str, query: Query) -> dict[str, Any]: ...
+    def day(self, instrument: str, date_text: str, query: Query) -> dict[str, Any]: ...
+    def day_csv(self, instrument: str, date_text: str, query: Query) -> str: ...
 
 
 def _is_local(host: str | None) -> bool:
@@ -44,6 +50,10 @@ def _is_local(host: str | None) -> bool:
 def _json(value: object, status: int = 200) -> web.Response:
     body = orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
     return web.Response(body=body, status=status, content_type="application/json")
+
+
+def _csv(text: str) -> web.Response:
+    return web.Response(text=text, content_type="text/csv")
 
 
 def application(views: Views, host: str) -> web.Application:
@@ -65,9 +75,9 @@ def application(views: Views, host: str) -> web.Application:
         response.headers.update(HEADERS)
         return response
 
-    def api(view: Callable[[Mapping[str, str], Mapping[str, str]], object]) -> Handler:
+    def api(view: Callable[[Mapping[str, str], Query], Any], reply: Callable[[Any], web.Response] = _json) -> Handler:
         async def handler(request: web.Request) -> web.Response:
-            return _json(await off_loop(lambda: view(request.match_info, request.query)))
+            return reply(await off_loop(lambda: view(request.match_info, request.query)))
 
         return handler
 
@@ -82,6 +92,7 @@ def application(views: Views, host: str) -> web.Application:
         body = await off_loop(lambda: metrics_text(views.status()))
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
+    one = "/api/v1/instruments/{name}"
     app = web.Application(middlewares=[guard])
     app.add_routes([
         web.get("/", page),
@@ -91,10 +102,14 @@ def application(views: Views, host: str) -> web.Application:
         web.get("/api/v1/status", api(lambda path, query: views.status())),
         web.get("/api/v1/alerts", api(lambda path, query: views.alerts(query.get("instrument")))),
         web.get("/api/v1/notes", api(lambda path, query: views.notes(query.get("instrument")))),
-        web.get("/api/v1/instruments/{name}/days", api(lambda path, query: views.days(path["name"]))),
+        web.get(one, api(lambda path, query: views.instrument(path["name"]))),
+        web.get(one + "/means", api(lambda path, query: views.means(path["name"], query))),
+        web.get(one + "/means/csv", api(lambda path, query: views.means_csv(path["name"], query), _csv)),
+        web.get(one + "/response", api(lambda path, query: views.response(path["name"], query))),
+        web.get(one + "/days", api(lambda path, query: views.days(path["name"]))),
+        web.get(one + "/days/{date}", api(lambda path, query: views.day(path["name"], path["date"], query))),
         web.get(
-            "/api/v1/instruments/{name}/days/{date}",
-            api(lambda path, query: views.day(path["name"], path["date"], query.get("body", "sun"))),
+            one + "/days/{date}/csv", api(lambda path, query: views.day_csv(path["name"], path["date"], query), _csv)
         ),
     ])  # fmt: skip
     return app

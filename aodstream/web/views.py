@@ -1,27 +1,38 @@
 """What the HTTP server shows, through a read-only connection of its own."""
 
+import io
 from collections.abc import Callable
 from dataclasses import asdict
 from datetime import date
 from typing import Any
 
-import numpy as np
-
 from aodstream.config.settings import Config
+from aodstream.engine.archive import Archive
+from aodstream.formats.exports.means import MeanRow, write_means
+from aodstream.formats.exports.table import CsvWriter
 from aodstream.model.bodies import BODIES
 from aodstream.model.errors import InputError
-from aodstream.model.flags import ChannelFlag, names
-from aodstream.model.results import OBSERVATION_VARIABLES
+from aodstream.model.results import Results
 from aodstream.model.text import brief
-from aodstream.model.times import day_period, iso, period_date
+from aodstream.model.times import day_period, iso, period_date, period_span
 from aodstream.services.clock import Clock
 from aodstream.store import status
 from aodstream.store.database import Database
-from aodstream.store.days import Days
+from aodstream.store.days import FIRST, LAST, Days
 from aodstream.store.records import Records
+from aodstream.web.day import reference_columns, result_columns
+from aodstream.web.history import Day, mean_columns, response_columns
+from aodstream.web.server import Query
 
 DAYS_LISTED = 800
 ALERTS_LISTED = 200
+
+
+def _period(date_text: str, body: str) -> int:
+    try:
+        return day_period(date.fromisoformat(date_text), body)
+    except ValueError:
+        raise InputError(f"{brief(date_text)} is not a date like 2025-07-10") from None
 
 
 class StoreViews:
@@ -32,8 +43,10 @@ class StoreViews:
         config: Callable[[], Config],
         daemon: Callable[[], dict[str, Any]],
         trouble: Callable[[], str | None],
+        archive: Callable[[Config, Database], Archive],
     ) -> None:
         self.db, self.clock, self.config, self.daemon, self.trouble = db, clock, config, daemon, trouble
+        self.archive = archive
 
     def _stream(self, instrument: str) -> str:
         self.config().instrument(instrument)
@@ -65,38 +78,87 @@ class StoreViews:
             for period, summary in Days(self.db).summaries(self._stream(instrument), DAYS_LISTED)
         ]
 
-    def day(self, instrument: str, date_text: str, body: str) -> dict[str, Any]:
-        days, stream = Days(self.db), self._stream(instrument)
+    def instrument(self, name: str) -> dict[str, Any]:
+        instrument, periods = self.config().instrument(name), Days(self.db).periods(self._stream(name))
+        by_body: dict[str, list[int]] = {}
+        for period in periods:
+            by_body.setdefault(instrument.body_in(period), []).append(period)
+        return {
+            "name": name,
+            "body": instrument.body,
+            "bodies": {
+                body: {"by_night": BODIES[body].by_night, "first": period_date(own[0]), "last": period_date(own[-1])}
+                for body, own in by_body.items()
+            },
+            "wavelength_nm": {each: instrument.channels[each].wavelength_nm for each in instrument.aerosol_channels},
+            "calibrations": [
+                {"time": iso(block.time.timestamp()), "channels": list(block.v0)} for block in instrument.calibrations
+            ],
+            "drift_limit_pct": instrument.drift_limit_pct,
+            "obstruction_limit_pct": 100 * instrument.obstruction_limit,
+        }
+
+    def _body(self, instrument: str, query: Query) -> str:
+        body = query.get("body", self.config().instrument(instrument).body)
         if body not in BODIES:
             raise InputError(f"body {brief(body)} is none of {', '.join(BODIES)}")
-        if date_text == "latest":
-            body_in = self.config().instruments[instrument].body_in
-            period = max((each for each in days.periods(stream) if body_in(each) == body), default=0)
-        else:
-            try:
-                period = day_period(date.fromisoformat(date_text), body)
-            except ValueError:
-                raise InputError(f"{brief(date_text)} is neither a date like 2025-07-10 nor 'latest'") from None
-        results = days.results(stream, period)
+        return body
+
+    def _history(self, instrument: str, query: Query) -> list[Day]:
+        """Of the query's `body`, from its date `from` to its date `to`, or else without end."""
+        body, body_in = self._body(instrument, query), self.config().instrument(instrument).body_in
+        first = _period(query["from"], body) if "from" in query else FIRST
+        last = _period(query["to"], body) if "to" in query else LAST
+        return [
+            Day(period_date(period).isoformat(), summary)
+            for period, summary in Days(self.db).summaries(self._stream(instrument), last - first + 1, first, last)
+            if summary and body_in(period) == body
+        ]
+
+    def means(self, instrument: str, query: Query) -> dict[str, Any]:
+        return mean_columns(self._history(instrument, query))
+
+    def means_csv(self, instrument: str, query: Query) -> str:
+        settings, body, out = self.config().instrument(instrument), self._body(instrument, query), io.StringIO()
+        days = self._history(instrument, query)
+        rows = (MeanRow(day.date, settings.station, instrument, body, day.summary.means) for day in days)
+        write_means(out, rows, settings.aerosol_channels)
+        return out.getvalue()
+
+    def response(self, instrument: str, query: Query) -> dict[str, Any]:
+        return response_columns(self._history(instrument, query))
+
+    def _periods(self, instrument: str, body: str) -> list[int]:
+        body_in = self.config().instrument(instrument).body_in
+        return [period for period in Days(self.db).periods(self._stream(instrument)) if body_in(period) == body]
+
+    def _results(self, instrument: str, date_text: str, body: str) -> tuple[int, Results]:
+        period = max(self._periods(instrument, body), default=0) if date_text == "latest" else _period(date_text, body)
+        results = Days(self.db).results(self._stream(instrument), period)
         if results is None:
             raise InputError(f"{instrument} has no results for that day")
-        channels = {
-            name: {
-                "wavelength_nm": results.wavelength_nm[column],
-                "aod": np.ascontiguousarray(results["aod"][:, column]),
-                "uncertainty": np.ascontiguousarray(results["uncertainty"][:, column]),
-                "flags": [names(ChannelFlag, bits) for bits in results.channel_flags[:, column].tolist()],
-            }
-            for column, name in enumerate(results.channels)
-        }
+        return period, results
+
+    def day(self, instrument: str, date_text: str, query: Query) -> dict[str, Any]:
+        config, body = self.config(), self._body(instrument, query)
+        period, results = self._results(instrument, date_text, body)
+        span = period_span(period, config.station_of(instrument).longitude)
+        references = self.archive(config, self.db).references(results.station, *span)
+        periods = self._periods(instrument, body)
         return {
             "instrument": instrument,
-            "date": period_date(period).isoformat(),
+            "date": period_date(period),
             "body": body,
-            "settled": results.settled,
-            "time": results.time,
-            "clear": results.clear,
-            "channels": channels,
-            **{variable.name: results[variable.name] for variable in OBSERVATION_VARIABLES},
-            **results.texts(),
+            "earlier": max((period_date(each) for each in periods if each < period), default=None),
+            "later": min((period_date(each) for each in periods if each > period), default=None),
+            "reference": reference_columns(references, results),
+            **result_columns(results),
         }
+
+    def day_csv(self, instrument: str, date_text: str, query: Query) -> str:
+        _, results = self._results(instrument, date_text, self._body(instrument, query))
+        settings, out = self.config().instrument(instrument), io.StringIO()
+        if results.channels != settings.aerosol_channels:
+            raise InputError(f"the channels of {instrument} have changed, and that day is still to be computed again")
+        CsvWriter.of(out, [settings]).write([results])
+        return out.getvalue()

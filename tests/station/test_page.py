@@ -4,15 +4,14 @@ import re
 from types import SimpleNamespace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from aodstream.cli.demo_run import STATION_WEEK
 from aodstream.model.times import DAY_S, iso
 from tests.support.daemon import DaemonProcess, wire
-from tests.support.servers import Mosquitto, program, wait_until
+from tests.support.page import PATIENCE_MS, chromium, watched_page
+from tests.support.servers import Mosquitto, wait_until
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-PATIENCE_MS = 60_000
 BEFORE_THE_WEB = STATION_WEEK.start + 2.4 * DAY_S
 PICTURE = "canvas => canvas.toDataURL()"
 
@@ -40,26 +39,16 @@ def station(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
-        yield chromium
-        chromium.close()
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
 def page(browser, station):
-    """Whatever a test does, the page must ask nothing of any other origin, and log no error."""
-    page, requests, errors = browser.new_page(), [], []
-    page.set_default_timeout(PATIENCE_MS)
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", lambda error: errors.append(str(error)))
-    page.goto(f"{station.daemon.url}/#instrument=photometer")
-    expect(page.locator("#aod canvas")).to_be_visible()
-    yield page
-    page.close()
-    assert {url for url in requests if not url.startswith(f"{station.daemon.url}/")} == set()
-    assert [error for error in errors if "ERR_INTERNET_DISCONNECTED" not in error] == []
+    with watched_page(browser, station.daemon.url, timezone_id="UTC") as page:
+        page.goto(f"{station.daemon.url}/#instrument=photometer")
+        expect(page.locator("#aod canvas")).to_be_visible()
+        yield page
 
 
 def test_a_new_point_and_a_new_alert_appear_and_leave_the_users_choices_alone(page, station):
@@ -76,7 +65,7 @@ def test_a_new_point_and_a_new_alert_appear_and_leave_the_users_choices_alone(pa
     expect(tip).to_contain_text(iso(seen[-1].time)[11:19])
     page.keyboard.press("ArrowRight")
     expect(tip).to_contain_text(iso(point.time)[11:19])
-    expect(tip).to_contain_text(re.compile(r"500\s*0\.\d{3} ± 0\.\d{3}"))
+    expect(tip).to_contain_text(re.compile(r"500 nm\s*0\.\d{3} ± 0\.\d{3}"))
     assert "Obstruction" not in page.locator("#firing").text_content()
 
     station.broker.publish(wire(station.to_come))
@@ -84,7 +73,7 @@ def test_a_new_point_and_a_new_alert_appear_and_leave_the_users_choices_alone(pa
     expect(page.locator("#firing")).to_contain_text("look through the collimator")
     expect(page.locator("#history")).to_contain_text("Obstruction")
     expect(page.locator("#instruments a.critical")).to_contain_text("photometer")
-    expect(page.locator("[data-witness=reference]")).to_be_visible()
+    expect(page.locator("[data-panel=reference]")).to_be_visible()
     expect(toggle).to_have_attribute("aria-pressed", "false")
     expect(chart).to_be_focused()
     assert page.evaluate("performance.timeOrigin") == loaded
@@ -108,13 +97,13 @@ def test_an_earlier_day_opens_and_has_an_address(page):
         expect(page.locator("#aod .tip")).to_contain_text(day)
 
     def opened(date):
-        expect(page.locator("#strip [aria-current]")).to_have_attribute("href", re.compile(date))
+        expect(page.locator("#calendar [aria-current]")).to_have_attribute("href", re.compile(date))
         expect(page.locator("#day")).to_have_attribute("aria-busy", "false")
 
     page.get_by_label("Earlier day").click()
     opened("2024-05-02")
     shows("2 May 2024")
-    page.get_by_label("Day or night").select_option(label="1 May 2024")
+    page.get_by_label("Day or night").fill("2024-05-01")
     opened("2024-05-01")
     assert page.url.endswith("#instrument=photometer&date=2024-05-01")
     page.reload()
@@ -130,7 +119,7 @@ def test_the_filter_finds_instruments_that_say_why_they_have_no_aod(page):
     assert links.count() == 50
     page.get_by_label("Filter the instruments").fill("spare59")
     links.click()
-    expect(page.locator("#no-day")).to_contain_text("No data yet")
+    expect(page.locator("#next")).to_contain_text("Nothing has come from spare59")
     page.get_by_label("Filter the instruments").fill("spare0")
     links.click()
     expect(page.locator("#day-notice")).to_contain_text("uncalibrated")

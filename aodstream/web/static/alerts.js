@@ -5,13 +5,27 @@ import { stamp, words } from "./format.js";
 
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const unbroken = (text) => text.replaceAll(" %", "\u00a0%");
-const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
+export const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
+
+const TOML_LINE = /^\s*(\[.*\]|#.*|[\w."-]+ = .*)\s*$/;
 
 /** A line like `Check: 1. this  2. that` becomes a list. */
 function adviceLine(line) {
   const [lead, ...steps] = line.split(/(?:(?<=:) | {2})\d+\. /);
   if (!steps.length) return h("p", {}, withCode(line));
   return h("div", { class: "steps" }, h("b", {}, lead), h("ol", {}, steps.map((step) => h("li", {}, withCode(step)))));
+}
+
+/** Lines of TOML stay together and as they are, to be pasted. */
+function advice(text) {
+  const parts = [];
+  for (const line of text.split("\n")) {
+    const block = parts.at(-1)?.nodeName === "PRE" && parts.at(-1);
+    if (!TOML_LINE.test(line)) parts.push(adviceLine(line));
+    else if (block) block.textContent += `\n${line}`;
+    else parts.push(h("pre", {}, line));
+  }
+  return parts;
 }
 
 export function alertCard(alert) {
@@ -26,7 +40,7 @@ export function alertCard(alert) {
       quiet.map((text) => h("span", { class: "tag" }, text)),
       h("small", {}, `since ${stamp(alert.since)}`)),
     alert.evidence.seen && h("p", {}, withCode(alert.evidence.seen)),
-    alert.advice && h("div", { class: "advice" }, alert.advice.split("\n").map(adviceLine)));
+    alert.advice && h("div", { class: "advice" }, advice(alert.advice)));
 }
 
 export function showFiring(alerts) {

@@ -1,16 +1,25 @@
 // Reading the daemon's JSON.
 
 const TIMEOUT_MS = 15000;
-const BYTES_PER_MS = 200; // a large answer is asked for less often: 2 MB every 10 s
 
 /** The newest answer from one address. `value` stays the same object for as long as the answer does. */
 export class Feed {
+  #bytesPerMs;
   #path = null;
   #text = null;
   #dueAt = 0;
   #asked = 0;
   value = null;
   refusal = null; // why the daemon has no such thing
+
+  /** A large answer is asked for less often: by default, 2 MB every 10 s. */
+  constructor(bytesPerMs = 200) {
+    this.#bytesPerMs = bytesPerMs;
+  }
+
+  get path() {
+    return this.#path;
+  }
 
   /** Returns whether the address is a new one, in which case the old answer is forgotten. */
   point(path) {
@@ -30,7 +39,7 @@ export class Feed {
     const text = await response.text();
     if (ticket !== this.#asked) return;
     if (!response.ok && response.status !== 404) throw new Refused(reason(response, text));
-    this.#dueAt = performance.now() + text.length / BYTES_PER_MS;
+    this.#dueAt = performance.now() + text.length / this.#bytesPerMs;
     if (text === this.#text) return;
     [this.value, this.refusal] = response.ok ? [JSON.parse(text), null] : [null, reason(response, text)];
     this.#text = text;

@@ -1,9 +1,12 @@
 // Ranges and ticks at round values.
 
-import { DAY_S, clock, date, dayMonth, fixed } from "./format.js";
+import { DAY_S, MONTHS, clock, dayMonth, fixed, monthYear, zoneOffset } from "./format.js";
 
 const CLOCK_STEPS_S = [5, 10, 15, 30, 60, 120, 180, 240, 360, 720].map((minutes) => 60 * minutes);
-const DATE_STEPS_S = [1, 2, 4, 7, 14, 30, 60, 120, 365].map((days) => DAY_S * days);
+const DATE_STEPS_S = [1, 2, 4, 7, 14].map((days) => DAY_S * days);
+const MONTH_STEPS = [1, 2, 3, 6, 12, 24, 60, 120];
+const MONTH_S = (365.25 / 12) * DAY_S;
+const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 
 function multiples(low, high, step) {
   const first = Math.ceil(low / step - 1e-9);
@@ -19,18 +22,37 @@ export function valueAxis(low, high, least, tickCount) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const digits = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
-  const ticks = multiples(bottom, top, step).map((value) => ({ value, label: fixed(value, digits) }));
+  const label = (value) => (step >= 1000 ? COMPACT.format(value) : digits > 4 && value ? value.toExponential(1) : fixed(value, digits));
+  const ticks = multiples(bottom, top, step).map((value) => ({ value, label: label(value) }));
   return { low: bottom, high: top, ticks };
+}
+
+function hourTicks(low, high, leastStep) {
+  const step = CLOCK_STEPS_S.find((each) => each >= leastStep) ?? CLOCK_STEPS_S.at(-1);
+  const offset = zoneOffset(low);
+  return multiples(low + offset, high + offset, step).map((local) => ({ value: local - offset, label: clock(local - offset) }));
+}
+
+/** On the first of a month. */
+function monthTicks(low, high, leastStep) {
+  const step = MONTH_STEPS.find((each) => each * MONTH_S >= leastStep) ?? MONTH_STEPS.at(-1);
+  const ticks = multiples(low / MONTH_S - 1, high / MONTH_S + 1, step).map((months) => {
+    const value = Date.UTC(1970, months, 1, 12) / 1000;
+    return { value, label: step >= 12 ? `${1970 + months / 12}` : months % 12 ? MONTHS[months % 12] : monthYear(value) };
+  });
+  return ticks.filter(({ value }) => value >= low && value <= high);
+}
+
+/** At noon. */
+function dateTicks(low, high, leastStep) {
+  const [step, noon] = [DATE_STEPS_S.find((each) => each >= leastStep), DAY_S / 2];
+  if (!step) return monthTicks(low, high, leastStep);
+  return multiples(low - noon, high - noon, step).map((value) => ({ value: value + noon, label: dayMonth(value) }));
 }
 
 /** Hours of a day, or dates if `daily`. */
 export function timeAxis(first, last, daily, tickCount) {
   const room = Math.max(0.015 * (last - first), daily ? DAY_S / 2 : 600);
   const [low, high] = [first - room, last + room];
-  const steps = daily ? DATE_STEPS_S : CLOCK_STEPS_S;
-  const step = steps.find((each) => each >= (high - low) / tickCount) ?? steps.at(-1);
-  const label = !daily ? clock : high - low > 365 * DAY_S ? (time) => date(time).replace(/^\d+ /, "") : dayMonth;
-  const noon = daily ? DAY_S / 2 : 0;
-  const ticks = multiples(low - noon, high - noon, step).map((value) => ({ value: value + noon, label: label(value) }));
-  return { low, high, ticks };
+  return { low, high, ticks: (daily ? dateTicks : hourTicks)(low, high, (high - low) / tickCount) };
 }

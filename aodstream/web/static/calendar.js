@@ -1,54 +1,83 @@
-// Choosing a day or a night: the arrows, the picker and the strip of clear shares.
+// The calendar: which days have data, and what became of their observations.
 
-import { $, h, onChange, patch } from "./dom.js";
-import { date, dayMonth, percent, seconds } from "./format.js";
-import { link } from "./route.js";
+import { $, h, patch } from "./dom.js";
+import { MONTHS, count, date, fixed, monthYear, percent, seconds } from "./format.js";
+import { sum } from "./numbers.js";
+import { dayLink, link } from "./route.js";
+import { datesOf, weekday } from "./spans.js";
 
-const order = ({ date, body }) => `${date} ${body === "moon" ? 1 : 0}`;
-const title = (period) => `${date(seconds(period.date))}${period.body === "moon" ? ", night" : ""}`;
+const WEEKDAYS = "Mon Tue Wed Thu Fri Sat Sun".split(" ");
+const FATES = { valid: "valid", faulty: "faulty", uncalibrated: "uncalibrated", cloudy: "cloudy or too low" };
 
-const targets = {};
-for (const id of ["earlier", "later", "latest"]) {
-  $(id).addEventListener("click", () => targets[id] && location.assign(targets[id]));
-}
-$("picker").addEventListener("change", ({ target }) => location.assign(target.value));
-
-function bar(instrument, period, current) {
-  const { observations, clear = 0, body } = period;
-  const label = `${title(period)}: ${observations ? `${percent(clear, observations)} clear` : "not summed up yet"}`;
-  const attributes = { href: link(instrument, period), class: body, title: label, "aria-label": label };
-  // One stop for the Tab key, however many days there are: the arrows and the picker reach the rest.
-  return h("a", { ...attributes, "data-key": order(period), "aria-current": current ? "date" : null, tabindex: current ? 0 : -1 },
-    h("i", observations ? { "--share": clear / observations } : { class: "unknown" }),
-    body === "moon" ? "night" : dayMonth(seconds(period.date)));
+/** How many of the observations in these rows of `means` met each fate. */
+export function fatesOf(means, rows) {
+  const total = (name) => sum(rows.map((row) => means[name][row] ?? 0));
+  const [all, valid, faulty] = ["observations", "valid", "faulty"].map(total);
+  const uncalibrated = Math.min(total("uncalibrated"), all - valid - faulty);
+  return { all, valid, faulty, uncalibrated, cloudy: all - valid - faulty - uncalibrated };
 }
 
-const reveal = onChange(() => {
-  const [strip, current] = [$("strip"), $("strip").querySelector("[aria-current]")];
-  if (!current) return;
-  const left = current.offsetLeft - strip.scrollLeft;
-  if (left < 0 || left + current.offsetWidth > strip.clientWidth) strip.scrollLeft = current.offsetLeft - strip.clientWidth / 2;
-});
+function grouped(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    if (!groups.has(keyOf(item))) groups.set(keyOf(item), []);
+    groups.get(keyOf(item)).push(item);
+  }
+  return groups;
+}
 
-/** `days` are oldest first. `following` says that the chosen one is simply the newest. */
-export function showCalendar(instrument, days, chosenDate, body, following) {
-  $("calendar").hidden = $("days").hidden = !days?.length;
-  if (!days?.length) return;
-  const chosen = { date: chosenDate, body };
-  const isChosen = (period) => order(period) === order(chosen);
-  const earlier = days.findLast((period) => order(period) < order(chosen));
-  const later = days.find((period) => order(period) > order(chosen));
-  targets.earlier = earlier && link(instrument, earlier);
-  targets.later = later && link(instrument, later);
-  targets.latest = !following && link(instrument);
-  // Not `disabled`, which would drop the keyboard's focus at either end.
-  for (const [id, target] of Object.entries(targets)) $(id).setAttribute("aria-disabled", !target);
+/** A day or a month, from its rows of `means`. It is filled from below by the share of each fate. */
+function cell(means, rows, { title, href, current, column }, ...content) {
+  const place = { "data-key": title, "--column": column };
+  if (!rows) return h("span", { ...place, class: "cell gap", title: `${title}: no data` }, h("i"), content);
+  const known = rows.filter((row) => means.valid[row] != null);
+  const fates = fatesOf(means, known);
+  const present = Object.keys(FATES).filter((fate) => fates[fate] > 0);
+  const shares = present.map((fate) => `${percent(fates[fate], fates.all)} ${FATES[fate]}`).join(", ");
+  const label = `${title}: ${known.length ? `${count(fates.all)} observations, ${shares}` : "not summed up yet"}`;
+  // One stop for the Tab key, however many days there are: the arrows and the date field reach the rest.
+  const focus = { "aria-current": current ? "date" : null, tabindex: current ? 0 : -1 };
+  return h("a", { ...place, ...focus, class: "cell", href, title: label, "aria-label": label },
+    h("i", {}, present.map((fate) => h("u", { class: fate, "--share": fates[fate] / fates.all }))), content);
+}
 
-  const option = (period, text) => h("option", { value: link(instrument, period), "data-key": order(period) }, text);
-  patch($("picker"),
-    !days.some(isChosen) && option(chosen, chosenDate),
-    days.map((period) => option(period, title(period))).reverse());
-  $("picker").value = link(instrument, chosen);
-  patch($("strip"), days.map((period) => bar(instrument, period, isChosen(period))));
-  reveal(link(instrument, chosen));
+/** `channel` is the one whose daily mean a week or a month prints. */
+export function showCalendar(means, span, chosen, channel) {
+  const rowsBy = (length) => grouped(means.date.keys(), (row) => means.date[row].slice(0, length));
+  const [byDay, byMonth] = [rowsBy("2024-05-03".length), rowsBy("2024-05".length)];
+  const heading = (text) => h("small", { "data-key": text }, text);
+  const dayOfMonth = (day) => Number(day.slice(8));
+
+  const dayCell = (day, column, ...content) =>
+    cell(means, byDay.get(day), { title: date(seconds(day)), href: dayLink(day), current: day === chosen, column }, content);
+  const monthCell = (month) =>
+    cell(means, byMonth.get(month), {
+      title: monthYear(seconds(month)), href: link({ span: "month", of: `${month}-01` }), current: chosen.startsWith(month),
+    });
+  const weeks = () => [
+    WEEKDAYS.map(heading),
+    datesOf(span).map((day) => {
+      const aod = means.aod[channel]?.[byDay.get(day)?.[0]];
+      return dayCell(day, weekday(day) + 1, h("small", {}, dayOfMonth(day)), h("b", {}, aod != null && fixed(aod, 2)));
+    }),
+  ];
+  const months = () => datesOf(span).map((day) => [
+    dayOfMonth(day) === 1 && heading(MONTHS[new Date(day).getUTCMonth()]),
+    dayCell(day, dayOfMonth(day) + 1),
+  ]);
+  const years = () => [
+    heading(""),
+    MONTHS.map(heading),
+    [...new Set(datesOf(span).map((day) => day.slice(0, 4)))].map((year) =>
+      [heading(year), MONTHS.map((_, index) => monthCell(`${year}-${String(index + 1).padStart(2, "0")}`))]),
+  ];
+
+  const layout = { week: weeks, month: weeks, year: months, all: years }[span.kind];
+  $("calendar").className = layout.name;
+  patch($("calendar"), layout());
+  const fates = fatesOf(means, [...means.date.keys()]);
+  const key = (fate, meaning) => h("span", {}, h("i", { class: `key ${fate}` }), meaning);
+  patch($("fates"),
+    Object.entries(FATES).map(([fate, meaning]) => (fate !== "uncalibrated" || fates[fate] > 0) && key(fate, meaning)),
+    key("gap", "no data"));
 }

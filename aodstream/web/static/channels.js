@@ -3,6 +3,7 @@
 import { h, patch } from "./dom.js";
 
 const SPECTRUM = ["#a259e6", "#4673f0", "#10a5c6", "#31a852", "#d6a309", "#f2711c", "#e2364d", "#a8604f"];
+const NOMINAL_NM = 5; // a channel whose name is so near its wavelength is named for it
 
 /** From violet to infrared by rank, so that channels close in wavelength can still be told apart. */
 function colourOf(rank, total) {
@@ -14,20 +15,27 @@ function colourOf(rank, total) {
   return `rgb(${from.map((part, index) => Math.round(part + (to[index] - part) * (at % 1))).join(" ")})`;
 }
 
-/** `{name, nm, colour, shown}` by wavelength. Without a day to give wavelengths, the names set the order. */
-export function channelsOf(day, days, hidden) {
-  const named = (days ?? []).flatMap(({ response_pct = {}, langleys = [] }) =>
-    [...Object.values(response_pct), ...langleys.map((line) => line.change_pct)].flatMap(Object.keys));
-  const nm = (name) => day?.channels[name].wavelength_nm ?? null;
-  const names = day ? Object.keys(day.channels) : [...new Set(named)];
-  names.sort((a, b) => nm(a) - nm(b) || a.localeCompare(b, "en", { numeric: true }));
-  return names.map((name, rank) => ({ name, nm: nm(name), colour: colourOf(rank, names.length), shown: !hidden.has(name) }));
+/** `{name, nm, label, colour, shown}` by wavelength. The label gives the wavelength, and the name where that says more. */
+export function channelsOf(wavelengths, hidden) {
+  const names = Object.keys(wavelengths);
+  names.sort((a, b) => wavelengths[a] - wavelengths[b] || a.localeCompare(b, "en", { numeric: true }));
+  return names.map((name, rank) => {
+    const nm = wavelengths[name];
+    const label = Math.abs(Number(name) - nm) <= NOMINAL_NM ? `${name} nm` : `${name} (${Math.round(nm)} nm)`;
+    return { name, nm, label, colour: colourOf(rank, names.length), shown: !hidden.has(name) };
+  });
+}
+
+/** The channel that stands for all: the nearest to 500 nm, of those that have values if any has. */
+export function headline(channels, hasValues) {
+  const byNearness = [...channels].sort((a, b) => Math.abs(a.nm - 500) - Math.abs(b.nm - 500));
+  return byNearness.find(({ name }) => hasValues(name)) ?? byNearness[0];
 }
 
 export function showLegend(element, channels) {
-  const button = ({ name, nm, colour, shown }) =>
-    h("button", { type: "button", "data-key": name, "aria-pressed": shown, title: nm && `${nm.toFixed(1)} nm` },
-      h("i", { class: "swatch", "--colour": colour }), name);
+  const button = ({ name, nm, label, colour, shown }) =>
+    h("button", { type: "button", "data-key": name, "aria-pressed": shown, title: `${nm.toFixed(1)} nm` },
+      h("i", { class: "swatch", "--colour": colour }), label);
   patch(element, channels.map(button));
 }
 

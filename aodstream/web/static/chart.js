@@ -77,12 +77,47 @@ export class Chart {
   }
 }
 
-/** The content of a tooltip, from rows of `{colour, name, value, note}`. */
+/** Charts side by side, each under its caption. Only those that were last asked for are seen. */
+export class Panels {
+  #element;
+  #panels = new Map();
+
+  constructor(element) {
+    this.#element = element;
+  }
+
+  /** Each is false, or a chart's spec with a `key`, a `title`, a `unit`, and `legend` if the caption names its series. */
+  show(specs) {
+    const wanted = specs.filter(Boolean);
+    for (const [key, { element }] of this.#panels) element.hidden = !wanted.some((spec) => spec.key === key);
+    this.#element.hidden = !wanted.length;
+    wanted.forEach((spec, order) => {
+      const { element, chart } = this.#panel(spec.key);
+      const named = ({ name, colour }) => h("small", { class: "named" }, h("i", { class: "swatch", "--colour": colour }), name);
+      element.style.order = order;
+      patch(element.firstChild, `${spec.title} `, h("small", {}, spec.unit), spec.legend && spec.series.map(named));
+      chart.show({ label: spec.title, ...spec });
+    });
+  }
+
+  #panel(key) {
+    if (!this.#panels.has(key)) {
+      const area = h("div", { class: "chart" });
+      const element = h("figure", { "data-panel": key }, h("figcaption"), area);
+      this.#element.append(element);
+      this.#panels.set(key, { element, chart: new Chart(area) });
+    }
+    return this.#panels.get(key);
+  }
+}
+
+/** The content of a tooltip, from rows of `{colour, name, value, beside, note}`. */
 export function reading(title, remark, rows) {
-  const row = ({ colour, name, value, note }) =>
+  const row = ({ colour, name, value, beside, note }) =>
     h("tr", {},
       h("th", {}, h("i", { class: "swatch", "--colour": colour }), name),
       h("td", {}, value),
+      h("td", { class: "beside" }, beside),
       h("td", { class: "note" }, note));
   return [h("strong", {}, title), remark && h("p", {}, remark), h("table", {}, rows.map(row))];
 }

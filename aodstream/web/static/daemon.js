@@ -5,35 +5,36 @@ import { Refused } from "./api.js";
 import { $, h, patch } from "./dom.js";
 import { count, stamp } from "./format.js";
 
-const QUEUES = [
-  { key: "received", name: "received", meaning: "Distinct messages journalled", always: true },
-  { key: "backlog", name: "backlog", meaning: "Messages that have no result yet", always: true },
-  { key: "outbox", name: "outbox", meaning: "Batches waiting for InfluxDB", always: true },
-  { key: "quarantine", name: "quarantine", meaning: "Messages that could not be read", always: true, bad: true },
-  { key: "days_waiting", name: "days to settle", meaning: "Closed days that are not yet settled" },
-  { key: "notifications", name: "to notify", meaning: "Notifications waiting to be delivered" },
+// Shown while they are not zero: in the header what needs a look, and in the footer what passes by itself.
+const NOTABLE = [
+  { key: "quarantine", name: "unreadable messages", meaning: "aodstream status says why", tone: "warning" },
+  { key: "days_waiting", name: "days to compute", meaning: "Closed days that are not yet settled" },
 ];
+const ROUTINE = { received: "messages received", backlog: "to compute", outbox: "batches to send to InfluxDB", notifications: "notifications to send" };
 
-function troubles({ troubles, reload_error, rejected_lines, rejected_reason }) {
+/** Those that none of the daemon's own `alerts` tells of. */
+function troubles({ troubles, reload_error, rejected_lines, rejected_reason }, alerts) {
+  const told = alerts.flatMap(({ evidence }) => evidence.causes ?? []);
   const trouble = (severity, title, detail) =>
     h("article", { class: `alert ${severity}`, "data-key": title }, h("h3", {}, title), h("p", {}, detail));
   return [
-    Object.entries(troubles).map(([part, seen]) => trouble("critical", `Trouble: ${part}`, seen)),
+    Object.entries(troubles).map(([part, seen]) => !told.includes(part) && trouble("critical", `Trouble: ${part}`, seen)),
     reload_error && trouble("warning", "The configuration was not reloaded, and the old one stays", reload_error),
     rejected_lines > 0 && trouble("warning", `Lines that InfluxDB refused: ${count(rejected_lines)}`, rejected_reason),
   ];
 }
 
 export function showDaemon({ daemon, alerts, simulated, time, version }) {
-  const queue = ({ key, name, meaning, always, bad }) =>
-    (always || daemon[key] > 0) &&
-    h("li", { "data-key": key, title: meaning, class: bad && daemon[key] ? "warning" : null }, `${name} `, h("b", {}, count(daemon[key])));
+  const notable = ({ key, name, meaning, tone }) =>
+    daemon[key] > 0 && h("li", { "data-key": key, title: meaning, class: tone }, `${name} `, h("b", {}, count(daemon[key])));
   patch($("daemon"),
     h("li", { class: daemon.connected ? "ok" : "critical", title: "The connection to the MQTT broker" },
-      h("i", { class: "lamp" }), h("b", {}, daemon.connected ? "subscribed" : "not subscribed")),
-    QUEUES.map(queue));
-  patch($("troubles"), alerts.filter((alert) => !alert.instrument).map(alertCard), troubles(daemon));
-  patch($("clock"), `${stamp(time)} UTC`);
+      h("i", { class: "lamp" }), h("b", {}, daemon.connected ? "receiving" : "not receiving")),
+    NOTABLE.map(notable));
+  patch($("queues"), Object.entries(ROUTINE).map(([key, name]) => daemon[key] > 0 && ` · ${count(daemon[key])} ${name}`));
+  const own = alerts.filter((alert) => !alert.instrument);
+  patch($("troubles"), own.map(alertCard), troubles(daemon, own));
+  patch($("clock"), stamp(time));
   patch($("version"), `aodstream ${version}`);
   $("simulated").hidden = !simulated;
 }
@@ -43,7 +44,7 @@ export function showReach(error, status) {
   document.body.classList.toggle("stale", Boolean(error));
   patch($("unreachable"), error && [
     h("b", {}, error instanceof Refused ? `The daemon cannot answer: ${error.message}. ` : "The daemon cannot be reached. "),
-    status && `What you see is from ${stamp(status.time)} UTC. `,
+    status && `What you see is from ${stamp(status.time)}. `,
     "Trying again…",
   ]);
 }

@@ -1,73 +1,139 @@
-// One day or night: its figures, its plots and the inputs that went into it.
+// One day or night: its figures, its plots and the inputs that went into it. A plot without values is left out.
 
-import { showLegend } from "./channels.js";
-import { Chart, reading } from "./chart.js";
-import { $, h, patch } from "./dom.js";
-import { count, date, exactClock, fixed, percent, words } from "./format.js";
-import { median, tally } from "./numbers.js";
+import { headline, showLegend } from "./channels.js";
+import { Chart, Panels, reading } from "./chart.js";
+import { $, figure, h, patch } from "./dom.js";
+import { count, exactStamp, fixed, percent, significant, words } from "./format.js";
+import { median, nearest, tally } from "./numbers.js";
 import { CLOUD, SUSPECT, VALID } from "./plot.js";
 
-const charts = Object.fromEntries(["aod", "angstrom", "water", "modes"].map((id) => [id, new Chart($(id))]));
+const [aodChart, products, housekeeping] = [new Chart($("aod")), new Panels($("products")), new Panels($("housekeeping"))];
 const INPUTS = [
   { name: "Ozone", source: "ozone_source", column: "ozone_du", digits: 0, unit: "DU" },
   { name: "NO₂", source: "no2_source", column: "no2_du", digits: 2, unit: "DU" },
   { name: "Pressure", source: "pressure_source", column: "pressure_hpa", digits: 0, unit: "hPa" },
   { name: "Water", source: "water_source", column: "water_cm", digits: 2, unit: "cm" },
 ];
+// Each has `lines` of name, column and colour.
+const PRODUCTS = [
+  { key: "angstrom", title: "Ångström exponent", unit: "440–870 nm", least: 0.5, digits: 2, lines: [["Ångström", "angstrom_440_870", "#7c6cf0"]] },
+  { key: "water", title: "Water vapour", unit: "cm", least: 0.4, digits: 2, lines: [["Water", "water_cm", "#1c93d6"]] },
+  { key: "ozone", title: "Ozone", unit: "DU", least: 20, digits: 0, lines: [["Ozone", "retrieved_ozone_du", "#1c93d6"]] },
+  { key: "modes", title: "AOD by mode", unit: "500 nm", least: 0.05, digits: 3, fromZero: true,
+    lines: [["fine", "fine_aod500", "#0f9d8a"], ["coarse", "coarse_aod500", "#cc7a1f"]] },
+];
+const READINGS = [
+  { key: "temperature", title: "Head temperature", unit: "°C", least: 4, digits: 1, lines: [["Temperature", "temperature_c", "#e2364d"]] },
+  { key: "battery", title: "Battery", unit: "V", least: 0.5, digits: 2, lines: [["Battery", "battery_v", "#31a852"]] },
+  { key: "clock", title: "Clock difference", unit: "s ahead of its computer", least: 10, digits: 0, lines: [["Clock", "clock_error_s", "#4673f0"]] },
+  { key: "lamp", title: "Standard lamp", unit: "ozone ratio", least: 20, digits: 0, lines: [["Lamp", "lamp_ratio", "#d6a309"]] },
+];
 const STAND_INS = ["climatology", "fallback"];
+const FAULTS = /obstructed|faulty|saturated|logbook/; // as the calendar counts them
+const SAME_TIME_S = 600; // a reference value so near is read out beside an observation
 
 const kindsOf = (day, flags) => day.clear.map((clear, index) => (!clear ? CLOUD : flags?.[index] ? SUSPECT : VALID));
 const whereValid = (values, kinds) => values.filter((_, index) => kinds[index] === VALID);
-const isUncalibrated = (day) => day.flags.every((flags) => flags.includes("uncalibrated"));
+const hasValues = (values) => values?.some((value) => value != null);
+export const isUncalibrated = (day) => day.flags.every((flags) => flags.includes("uncalibrated"));
+
+/** How many observations have a valid value, and how many have none because of a fault or a note. */
+function countFates(day) {
+  const flags = day.time.map((_, index) => Object.values(day.channels).map((channel) => channel.flags[index]));
+  return {
+    valid: flags.filter((each, index) => day.clear[index] && each.includes("")).length,
+    faulty: flags.filter((each) => !each.includes("") && FAULTS.test(each.join())).length,
+  };
+}
 
 function tip(day, index, rows) {
-  const time = day.time[index];
-  const facts = [day.clear[index] ? "clear" : `flagged: ${words(day.flags[index])}`, `air mass ${fixed(day.air_mass[index], 2)}`];
-  if (day.remarks[index]) facts.push(words(day.remarks[index]));
-  return reading(`${date(time)} ${exactClock(time)} UTC`, facts.join(" · "), rows);
+  const facts = [
+    day.star?.[index],
+    day.clear[index] ? "clear" : `flagged: ${words(day.flags[index])}`,
+    `air mass ${fixed(day.air_mass[index], 2)}`,
+    words(day.remarks[index]),
+  ];
+  return reading(exactStamp(day.time[index]), facts.filter(Boolean).join(" · "), rows);
+}
+
+function referenceAt({ time, aod }, name, moment) {
+  const index = nearest(time, moment);
+  return Math.abs(time[index] - moment) <= SAME_TIME_S ? aod[name][index] : null;
+}
+
+/** One for each wavelength. Where channels share one, it takes the colour of none of them. */
+function referenceSeries({ time, aod }, channels) {
+  const byWavelength = new Map();
+  for (const { name, nm, colour } of channels) {
+    byWavelength.set(nm, { x: time, y: aod[name], colour: byWavelength.has(nm) ? null : colour });
+  }
+  return [...byWavelength.values()];
 }
 
 function showAod(day, channels) {
-  const series = channels.filter(({ shown }) => shown).map(({ name, colour }) => {
-    const { aod, uncertainty, flags } = day.channels[name];
-    return { name, colour, y: aod, uncertainty, flags, kinds: kindsOf(day, flags) };
+  const { reference } = day;
+  const series = channels.map((channel) => {
+    const { aod, uncertainty, flags } = day.channels[channel.name];
+    return { ...channel, y: aod, uncertainty, flags, kinds: kindsOf(day, flags) };
   });
-  const row = (index) => ({ name, colour, y, uncertainty, flags }) => ({
-    name,
-    colour,
-    value: fixed(y[index], 3) + (y[index] == null || uncertainty[index] == null ? "" : ` ± ${fixed(uncertainty[index], 3)}`),
-    note: words(flags[index]),
-  });
-  charts.aod.show({
-    x: day.time, series, fromZero: true, least: 0.05,
+  const beside = referenceSeries(reference, channels);
+  const row = (index) => ({ name, label, colour, y, uncertainty, flags }) => {
+    const theirs = referenceAt(reference, name, day.time[index]);
+    return {
+      name: label,
+      colour,
+      value: fixed(y[index], 3) + (y[index] == null || uncertainty[index] == null ? "" : ` ± ${fixed(uncertainty[index], 3)}`),
+      beside: theirs != null && `○ ${fixed(theirs, 3)}`,
+      note: words(flags[index]),
+    };
+  };
+  aodChart.show({
+    x: day.time, series, beside, fromZero: true, least: 0.05,
     label: `AOD by channel, ${count(day.time.length)} observations`,
     empty: series.length ? "No AOD could be computed." : "All channels are hidden.",
     describe: (index) => tip(day, index, series.map(row(index))),
   });
-  showLegend($("channels"), channels);
   const mark = (sign, kind, meaning) => h("span", {}, h("b", { class: kind, "aria-hidden": true }, sign), meaning);
-  patch($("marks"), mark("●", "cloud", "cloud or other flag"), mark("×", "", "channel flagged"), mark("▴", "cloud", "off the scale"));
+  patch($("marks"), !isUncalibrated(day) && [
+    beside.some(({ y }) => hasValues(y)) && mark("○", "", "reference"),
+    mark("●", "cloud", "cloud or other flag"), mark("×", "", "channel flagged"), mark("▴", "cloud", "off the scale"),
+  ]);
 }
 
-function showDerived(day, chart, lines, options) {
-  const kinds = kindsOf(day);
+function columnsPanel(day, { lines, digits, ...panel }, kinds) {
   const series = lines.map(([name, column, colour]) => ({ name, colour, y: day[column], kinds }));
-  const row = (index) => ({ name, colour, y }) => ({ name, colour, value: fixed(y[index], options.digits) });
-  chart.show({ x: day.time, series, describe: (index) => tip(day, index, series.map(row(index))), ...options });
+  const row = (index) => ({ name, colour, y }) => ({ name, colour, value: fixed(y[index], digits) });
+  return series.some(({ y }) => hasValues(y)) &&
+    { ...panel, x: day.time, series, legend: series.length > 1, describe: (index) => tip(day, index, series.map(row(index))) };
 }
 
-function showFigures(day, channels) {
-  const green = channels.reduce((a, b) => (Math.abs(b.nm - 500) < Math.abs(a.nm - 500) ? b : a), channels[0]);
-  const { aod = [], flags } = day.channels[green?.name] ?? {};
-  const valid = whereValid(aod, kindsOf(day, flags));
-  const typical = (column) => median(whereValid(day[column], kindsOf(day)));
-  const clear = day.clear.filter(Boolean).length;
-  const figure = (name, value, note) => h("div", {}, h("dt", {}, name), h("dd", {}, h("b", {}, value), " ", h("small", {}, note)));
-  patch($("figures"),
-    figure(`Median AOD ${green?.name ?? ""}`, fixed(median(valid), 3), valid.length > 0 && `last ${fixed(valid.at(-1), 3)}`),
-    figure("Ångström exponent", fixed(typical("angstrom_440_870"), 2)),
-    figure("Water vapour", fixed(typical("water_cm"), 2), typical("water_cm") != null && "cm"),
-    figure("Clear", percent(clear, day.time.length), `${count(clear)} of ${count(day.time.length)}`));
+function signalPanel(day, channels) {
+  const series = channels.map((channel) => ({ ...channel, y: day.channels[channel.name].signal }));
+  const row = (index) => ({ label, colour, y }) => ({ name: label, colour, value: significant(y[index]) });
+  return series.some(({ y }) => hasValues(y)) && {
+    key: "signal", title: "Signal", unit: "in the instrument's unit", x: day.time, series, fromZero: true, least: 1e-9,
+    describe: (index) => tip(day, index, series.map(row(index))),
+  };
+}
+
+function showFigures(day, channels, { valid, faulty }) {
+  const validAod = (name) => whereValid(day.channels[name].aod, kindsOf(day, day.channels[name].flags));
+  const channel = headline(channels, (name) => validAod(name).length);
+  const [aod, total] = [validAod(channel.name), day.time.length];
+  const typical = (name, column, unit) => {
+    const value = median(whereValid(day[column], kindsOf(day)));
+    return value != null && figure(name, fixed(value, 2), unit);
+  };
+  const signal = day.channels[channel.name].signal.findLast((value) => value != null);
+  patch($("figures"), isUncalibrated(day)
+    ? [figure(`Last signal, ${channel.label}`, significant(signal)), figure("Observations", count(total))]
+    : [
+      aod.length > 0 && figure(`Median AOD, ${channel.label}`, fixed(median(aod), 3), `last ${fixed(aod.at(-1), 3)}`),
+      typical("Ångström exponent", "angstrom_440_870"),
+      typical("Water vapour", "water_cm", "cm"),
+      figure("Valid", percent(valid, total), `${count(valid)} of ${count(total)}`),
+      faulty > 0 && figure("Faulty", percent(faulty, total), `${count(faulty)} of ${count(total)}`),
+    ]);
 }
 
 function showInputs(day) {
@@ -84,33 +150,32 @@ function showInputs(day) {
     reasons.length > 0 && entry("Flags", reasons.map(([name, times]) => `${words(name)} ${count(times)}`).join(" · ")));
 }
 
-function notice(day) {
-  if (isUncalibrated(day)) {
-    return ["This instrument is uncalibrated. Its signals are kept, and become AOD once it has a calibration: see ",
-      h("code", {}, "aodstream calibrate"), "."];
-  }
-  if (day.clear.includes(true)) return null;
-  return `No clear observation ${day.settled ? "at all" : "so far"}. Grey points are flagged, and do not measure the aerosol.`;
+function notice(day, { valid, faulty }) {
+  if (isUncalibrated(day)) return "These observations are uncalibrated. Their signals are kept, and become AOD once there is a calibration.";
+  if (valid) return null;
+  const cause = faulty > day.time.length / 2 ? "A fault or a note flags the values" : "The points are flagged";
+  return `No valid value ${day.settled ? "at all" : "so far"}. ${cause}, and they do not measure the aerosol.`;
 }
 
-export function showDay(day, channels) {
+export function showDay(day, configured) {
   const verdict = day && (day.settled
     ? h("span", { class: "tag", title: "The whole-day cloud tests have run" }, "settled")
     : h("span", { class: "tag live", title: "Flags may change until the day closes" }, "live, provisional"));
   patch($("verdict"), verdict);
-  $("day").hidden = !day;
-  if (!day) return;
-  const remark = notice(day);
+  const channels = configured.filter(({ name }) => day?.channels[name]);
+  $("day").hidden = !channels.length;
+  if (!channels.length) return;
+  const [fates, shown] = [countFates(day), channels.filter((channel) => channel.shown)];
+  const remark = notice(day, fates);
+  patch($("day-title"), isUncalibrated(day) ? "Signals" : "Aerosol optical depth");
   $("day-notice").hidden = !remark;
   patch($("day-notice"), remark);
-  showFigures(day, channels);
-  showAod(day, channels);
-  showDerived(day, charts.angstrom, [["Ångström", "angstrom_440_870", "#7c6cf0"]],
-    { label: "Ångström exponent", empty: "No Ångström exponent", least: 0.5, digits: 2 });
-  showDerived(day, charts.water, [["Water, cm", "water_cm", "#1c93d6"]],
-    { label: "Water vapour", empty: "Neither retrieved nor measured", least: 0.4, digits: 2 });
-  const colour = (name) => getComputedStyle(document.body).getPropertyValue(name);
-  showDerived(day, charts.modes, [["Fine", "fine_aod500", colour("--fine")], ["Coarse", "coarse_aod500", colour("--coarse")]],
-    { label: "Fine and coarse mode AOD", empty: "No separation of the modes", fromZero: true, least: 0.05, digits: 3 });
+  $("aod").hidden = isUncalibrated(day);
+  $("housekeeping").classList.toggle("signal-first", isUncalibrated(day));
+  showFigures(day, channels, fates);
+  showAod(day, shown);
+  showLegend($("channels"), channels);
+  products.show(PRODUCTS.map((panel) => columnsPanel(day, panel, kindsOf(day))));
+  housekeeping.show([signalPanel(day, shown), ...READINGS.map((panel) => columnsPanel(day, panel))]);
   showInputs(day);
 }

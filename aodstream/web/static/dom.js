@@ -16,6 +16,9 @@ export function h(tag, attributes = {}, ...children) {
   return element;
 }
 
+/** A headline number, for a `dl`. */
+export const figure = (name, value, note) => h("div", {}, h("dt", {}, name), h("dd", {}, h("b", {}, value), " ", h("small", {}, note)));
+
 function update(old, wanted) {
   if (old.isEqualNode(wanted)) return;
   if (old.nodeType === Node.TEXT_NODE) {

@@ -1,10 +1,11 @@
-// The list of instruments, worst first, and the heading of the chosen one.
+// The list of instruments, worst first.
 
 import { $, h, patch } from "./dom.js";
 import { ago, count, fixed, stamp, words } from "./format.js";
-import { link } from "./route.js";
+import { standing, stateWords } from "./heading.js";
+import { instrumentLink } from "./route.js";
 
-const STATES = ["critical", "warning", "ok", "waiting"];
+const STATES = ["critical", "warning", "old", "ok", "waiting"];
 const PAGE = 50;
 const FILTER_FROM = 6;
 const collator = new Intl.Collator("en", { numeric: true });
@@ -32,24 +33,24 @@ function matching(instruments) {
   });
 }
 
-function row({ name, station, state, alerts, latest, last_heard }, chosen, now) {
+function row({ name, station, state, alerts, latest, last_observation }, chosen, now) {
   const value = latest && `AOD ${latest.channel} at ${stamp(latest.time)}`;
   return h("li", { "data-key": name },
-    h("a", { href: link(name), class: state, "aria-current": name === chosen ? "true" : null },
-      h("i", { class: "lamp", role: "img", "aria-label": state }),
+    h("a", { href: instrumentLink(name), class: state, "aria-current": name === chosen ? "true" : null },
+      h("i", { class: "lamp", role: "img", "aria-label": stateWords(state) }),
       h("b", {}, name),
       h("span", { class: "value", title: value }, latest && fixed(latest.aod, 3)),
-      h("small", {}, `${station} · ${last_heard ? ago(last_heard, now) : "no data yet"}`),
+      h("small", {}, `${station} · ${last_observation ? ago(last_observation, now) : "no data yet"}`),
       alerts.length > 0 && h("small", { class: "kinds" }, alerts.map(words).join(", "))));
 }
 
 export function showFleet(status, chosen) {
   redraw = () => showFleet(status, chosen);
-  const all = status.instruments;
+  const all = status.instruments.map((each) => ({ ...each, state: standing(each, status.time) }));
   const found = worstFirst(matching(all));
   const share = (state) => {
     const total = all.filter((each) => each.state === state).length;
-    return total > 0 && h("span", { class: `state ${state}` }, `${count(total)} ${state}`);
+    return total > 0 && h("span", { class: `state ${state}` }, `${count(total)} ${stateWords(state)}`);
   };
   patch($("tally"), STATES.map(share));
   $("filter").hidden = all.length < FILTER_FROM && !$("filter").value;
@@ -58,13 +59,4 @@ export function showFleet(status, chosen) {
     all.length > 0 && !found.length && h("li", { class: "empty" }, "Nothing matches."));
   $("more").hidden = found.length <= limit;
   patch($("more"), `Show more (${count(found.length - limit)} left)`);
-}
-
-export function showHeading({ name, state, station, model, latitude, longitude, last_heard }, now) {
-  const angle = (degrees, plus, minus) => `${Math.abs(degrees).toFixed(2)}° ${degrees < 0 ? minus : plus}`;
-  const place = `${angle(latitude, "N", "S")}, ${angle(longitude, "E", "W")}`;
-  patch($("heading"),
-    h("h2", {}, name),
-    h("span", { class: `state ${state}` }, state),
-    h("p", {}, [model, station, place, last_heard ? `heard ${ago(last_heard, now)}` : "not heard yet"].join(" · ")));
 }

@@ -1,24 +1,46 @@
-// Numbers, times and names as the page words them. Times are Unix seconds, shown in UTC.
+// Numbers, times and names as the page words them. Times are Unix seconds.
+// A date is that of a solar day, and in no zone. A time of day is the browser's, unless UTC was asked for.
 
 export const DAY_S = 86400;
-const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+export const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+const YEAR_DAYS = 365.25;
+
+let inUtc = false;
 
 const moment = (time) => new Date(time * 1000);
 
+export const useUtc = (wanted) => (inUtc = wanted);
+export const zoneOffset = (time) => (inUtc ? 0 : -60 * moment(time).getTimezoneOffset());
+
+function zoneName(time) {
+  const offset = zoneOffset(time);
+  const size = moment(Math.abs(offset)).toISOString().slice(11, 16).replace(/^0|:00$/g, "");
+  return offset ? `UTC${offset < 0 ? "−" : "+"}${size}` : "UTC";
+}
+
 export const seconds = (iso) => Date.parse(iso) / 1000;
-export const clock = (time) => moment(time).toISOString().slice(11, 16);
-export const exactClock = (time) => moment(time).toISOString().slice(11, 19);
 export const dayMonth = (time) => `${moment(time).getUTCDate()} ${MONTHS[moment(time).getUTCMonth()]}`;
+export const monthYear = (time) => `${MONTHS[moment(time).getUTCMonth()]} ${moment(time).getUTCFullYear()}`;
 export const date = (time) => `${dayMonth(time)} ${moment(time).getUTCFullYear()}`;
-export const stamp = (iso) => `${date(seconds(iso))} ${clock(seconds(iso))}`;
+
+const exactClock = (time) => moment(time + zoneOffset(time)).toISOString().slice(11, 19);
+const dated = (time, hours) => `${date(time + zoneOffset(time))} ${hours} ${zoneName(time)}`;
+export const clock = (time) => exactClock(time).slice(0, 5);
+export const stamp = (iso) => dated(seconds(iso), clock(seconds(iso)));
+export const exactStamp = (time) => dated(time, exactClock(time));
 
 export function ago(iso, nowIso) {
   const minutes = Math.floor((seconds(nowIso) - seconds(iso)) / 60);
+  const days = Math.floor(minutes / 1440);
   if (minutes < 1) return "just now";
   if (minutes < 120) return `${minutes} min ago`;
-  return minutes < 48 * 60 ? `${Math.floor(minutes / 60)} h ago` : `${Math.floor(minutes / 1440)} days ago`;
+  if (days < 2) return `${Math.floor(minutes / 60)} h ago`;
+  if (days < 61) return `${days} days ago`;
+  return days < 2 * YEAR_DAYS ? `${Math.floor((12 * days) / YEAR_DAYS)} months ago` : `${Math.floor(days / YEAR_DAYS)} years ago`;
 }
 
+/** For a signal, which may be volts or millions of counts. */
+export const significant = (value) => (value == null ? "–" : value.toLocaleString("en", { maximumSignificantDigits: 5 }));
 export const fixed = (value, digits) => (value == null ? "–" : value.toFixed(digits).replace("-", "−"));
 export const signed = (value, digits) => (value > 0 ? "+" : "") + fixed(value, digits);
 export const count = (value) => value.toLocaleString("en");

@@ -2,67 +2,118 @@
 
 import { showFiring, showHistory, showLogbook } from "./alerts.js";
 import { Feed, Refused } from "./api.js";
-import { showCalendar } from "./calendar.js";
 import { channelsOf, onToggle } from "./channels.js";
 import { showDaemon, showReach } from "./daemon.js";
-import { showDay } from "./day.js";
-import { $, onChange, patch } from "./dom.js";
-import { showDrift } from "./drift.js";
-import { showFleet, showHeading, worstFirst } from "./fleet.js";
-import { link, route } from "./route.js";
+import { isUncalibrated, showDay } from "./day.js";
+import { $, h, onChange, patch } from "./dom.js";
+import { showFleet, worstFirst } from "./fleet.js";
+import { useUtc } from "./format.js";
+import { showHeading } from "./heading.js";
+import { showMeans, showSpanControls } from "./means.js";
+import { showResponse } from "./response.js";
+import { dayLink, instrumentLink, lead, link, route } from "./route.js";
+import { plusDays, spanOf } from "./spans.js";
 
 const POLL_MS = 2000;
+const HISTORY_BYTES_PER_MS = 10; // a month at every poll, and ten years once a minute
 
-const [status, alerts, notes, days, day] = Array.from({ length: 5 }, () => new Feed());
+const [status, about, alerts, notes, day] = Array.from({ length: 5 }, () => new Feed());
+const [means, response] = [new Feed(HISTORY_BYTES_PER_MS), new Feed(HISTORY_BYTES_PER_MS)];
 let hiddenChannels = new Set();
-let dayShown = null; // stays up while another day of the same instrument loads, so that nothing jumps
+let view = null; // what the URL asks for, once it is known which days there are
+let shown = {}; // `day` and `means` stay up while others of the same instrument load, so that nothing jumps
 let failure = null;
 let timer = null;
 let round = 0;
 
 const chosenInstrument = () => status.value?.instruments.find(({ name }) => name === route().instrument);
-const chosenPeriod = () => (route().date ? route() : days.value?.at(-1));
+
+/** The body, the day and the spans of the means and of the response. Null for an instrument without data. */
+function viewOf({ body: main, bodies }) {
+  const body = [route().body, main, ...Object.keys(bodies)].find((each) => Object.hasOwn(bodies, each));
+  if (!body) return null;
+  const stored = bodies[body];
+  const date = route().date ?? stored.last;
+  const span = spanOf(route().span, route().of ?? date, stored);
+  const to = span.to < stored.last ? span.to : stored.last;
+  const back = $("response-span").value;
+  const from = back === "all" ? stored.first : plusDays(to, 1 - Number(back));
+  return { body, stored, date, span, responseSpan: { from: from > stored.first ? from : stored.first, to } };
+}
 
 /** Point the feeds at what the URL asks for, as far as is known yet. */
 function aim() {
   const first = !route().instrument && status.value && worstFirst(status.value.instruments)[0];
-  if (first) history.replaceState(null, "", link(first.name));
+  if (first) history.replaceState(null, "", instrumentLink(first.name));
   const name = chosenInstrument() && encodeURIComponent(route().instrument);
   alerts.point(name && `alerts?instrument=${name}`);
   notes.point(name && `notes?instrument=${name}`);
-  if (days.point(name && `instruments/${name}/days`)) [hiddenChannels, dayShown] = [new Set(), null];
-  const period = name && chosenPeriod();
-  day.point(period && `instruments/${name}/days/${encodeURIComponent(period.date)}?body=${period.body}`);
-  if (day.value || day.refusal || !period) dayShown = day.value;
+  if (about.point(name && `instruments/${name}`)) [hiddenChannels, shown] = [new Set(), {}];
+  view = about.value && viewOf(about.value);
+  const between = ({ from, to }) => `from=${from}&to=${to}`;
+  day.point(view && `instruments/${name}/days/${view.date}?body=${view.body}`);
+  means.point(view && `instruments/${name}/means?body=${view.body}&${between(view.span)}`);
+  response.point(view && `instruments/${name}/response?${between(view.responseSpan)}`);
+  if (day.value || day.refusal) shown.day = day.value;
+  if (means.value) Object.assign(shown, { means: means.value, span: view.span });
 }
 
-const drawCalendar = onChange(showCalendar);
+const channels = () => channelsOf(about.value.wavelength_nm, hiddenChannels);
+
+// Each draws again when an argument changes. One is the address, which holds the time zone and goes into every link.
 const drawHistory = onChange(showHistory);
 const drawLogbook = onChange(showLogbook);
-const drawDay = onChange((shown, hidden) => showDay(shown, channelsOf(shown, null, hidden)));
-const drawDrift = onChange((all, shown, hidden, span) => showDrift(all, channelsOf(shown, all, hidden), span));
+const drawDay = onChange(() => showDay(shown.day, channels()));
+const drawMeans = onChange(() => showMeans(shown.means, shown.span, view.date, channels()));
+const drawResponse = onChange(() => showResponse(response.value, view.responseSpan, about.value, notes.value, channels()));
 
-function whyNoDay({ name, station }) {
-  if (day.refusal) return `${day.refusal}.`;
-  if (days.value && !chosenPeriod()) return `No data yet. The daemon is waiting for ${name} at ${station} to publish.`;
-  return "Loading…";
+function offerCsv(element, feed, fileName) {
+  element.hidden = !feed.value;
+  Object.assign(element, { href: `api/v1/${feed.path.replace("?", "/csv?")}`, download: `${about.value.name}_${fileName}.csv` });
+}
+
+function showDayControls() {
+  const { earlier, later } = day.value ?? shown.day ?? {};
+  const bodies = Object.entries(about.value.bodies);
+  lead($("earlier"), earlier && dayLink(earlier));
+  lead($("later"), later && dayLink(later));
+  lead($("latest"), (route().date || route().of) && dayLink(null));
+  if (document.activeElement !== $("picker") || $("picker").dataset.date !== view.date) $("picker").value = view.date;
+  $("picker").dataset.date = view.date;
+  $("body").hidden = bodies.length < 2;
+  patch($("body"), bodies.map(([body, { by_night }]) => h("option", { value: body }, `${by_night ? "Nights" : "Days"}, ${body}`)));
+  $("body").value = view.body;
+}
+
+function drawData() {
+  const common = [about.value, hiddenChannels, location.hash];
+  $("no-day").hidden = Boolean(shown.day);
+  patch($("no-day"), day.refusal ? `${day.refusal}.` : "Loading…");
+  $("day").setAttribute("aria-busy", shown.day !== day.value);
+  $("span-content").setAttribute("aria-busy", shown.means !== means.value);
+  showDayControls();
+  showSpanControls(view.span, view.stored);
+  offerCsv($("day-csv"), day, view.date);
+  offerCsv($("means-csv"), means, `${view.span.from}_${view.span.to}`);
+  drawDay(shown.day, ...common);
+  drawMeans(shown.means, ...common);
+  drawResponse(response.value, notes.value, ...common);
 }
 
 function drawInstrument(instrument) {
-  const period = chosenPeriod();
-  showHeading(instrument, status.value.time);
+  const uncalibrated = Boolean(shown.day) && isUncalibrated(shown.day);
+  showHeading(instrument, uncalibrated, status.value);
   showFiring(status.value.alerts.filter((alert) => alert.instrument === instrument.name));
-  $("no-day").hidden = Boolean(dayShown);
-  patch($("no-day"), whyNoDay(instrument));
-  $("day").setAttribute("aria-busy", dayShown !== day.value);
-  drawDay(dayShown, hiddenChannels);
-  drawCalendar(instrument.name, days.value, period?.date, period?.body, !route().date);
-  drawDrift(days.value, dayShown, hiddenChannels, Number($("drift-span").value));
-  drawHistory(alerts.value?.history);
-  drawLogbook(notes.value);
+  $("data").hidden = !view;
+  $("response").hidden = uncalibrated && !about.value.calibrations.length;
+  if (view) drawData();
+  drawHistory(alerts.value?.history, location.hash);
+  drawLogbook(notes.value, location.hash);
 }
 
 function draw() {
+  useUtc(route().utc);
+  $("zone").value = route().utc ? "utc" : "";
   aim();
   showReach(failure, status.value);
   if (!status.value) return;
@@ -76,12 +127,12 @@ function draw() {
   else patch($("no-instrument"), asked ? `There is no instrument “${asked}”.` : "No instrument is configured.");
 }
 
-/** Each step needs the one before it: the status names the instruments, and their days name the newest. */
+/** Each step needs the one before it: the status names the instruments, and an instrument its newest day. */
 async function poll() {
   clearTimeout(timer);
   if (document.hidden) return;
   const mine = ++round;
-  for (const feeds of [[status], [days], [day, alerts, notes]]) {
+  for (const feeds of [[status], [about], [day, means, alerts, notes], [response]]) {
     let error = null;
     try {
       await Promise.all(feeds.map((feed) => feed.refresh()));
@@ -90,11 +141,16 @@ async function poll() {
       error = caught;
     }
     if (mine !== round) return;
-    const last = error || feeds.includes(day);
+    const last = error || feeds.includes(response);
     if (last) [failure, timer] = [error, setTimeout(poll, POLL_MS)];
     draw();
     if (last) return;
   }
+}
+
+function refresh() {
+  draw();
+  poll();
 }
 
 function toggle(name) {
@@ -103,13 +159,12 @@ function toggle(name) {
   draw();
 }
 
-onToggle($("channels"), toggle);
-onToggle($("drift-channels"), toggle);
-$("drift-span").addEventListener("change", draw);
+for (const id of ["channels", "means-channels", "response-channels"]) onToggle($(id), toggle);
+$("picker").addEventListener("change", ({ target }) => target.value >= "1970" && location.assign(dayLink(target.value)));
+$("body").addEventListener("change", ({ target }) => location.assign(link({ body: target.value, date: null })));
+$("zone").addEventListener("change", ({ target }) => location.assign(link({ time: target.value || null })));
+$("response-span").addEventListener("change", refresh);
 document.addEventListener("visibilitychange", poll);
-addEventListener("hashchange", () => {
-  draw();
-  poll();
-});
+addEventListener("hashchange", refresh);
 status.point("status");
 poll();

@@ -7,6 +7,8 @@ export function quantile(values, share) {
   return (sorted[Math.floor(at)] + sorted[Math.ceil(at)]) / 2;
 }
 
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+export const mean = (values) => sum(values) / values.length;
 export const median = (values) => quantile(values, 0.5);
 
 /** Pairs of name and count, the commonest first. */

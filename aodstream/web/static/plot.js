@@ -6,12 +6,14 @@ import { quantile } from "./numbers.js";
 /** What a point is: valid, in an observation that is not clear, or flagged in its own channel. */
 export const [VALID, CLOUD, SUSPECT] = [0, 1, 2];
 
-const MARGIN = { left: 40, right: 8, top: 10, bottom: 22 };
+const MARGIN = { left: 44, right: 8, top: 10, bottom: 22 };
 const HEADROOM = 0.15; // above the valid points, so that a cloud's edges show as more than arrowheads
+const BAND_OPACITY = 0.12;
+const RING_RADIUS = 3.5;
 const DENSE = 1200; // beyond so many points in a series they are squares, which paint far faster
 
-/** Valid points set the scale. Without any, most of the others do. */
-function extent({ series, fromZero, outlier = Infinity }) {
+/** Valid points set the scale. Without any, most of the others do. It also holds the limits, and what lies `beside`. */
+function extent({ series, beside = [], limits = [], fromZero, outlier = Infinity }) {
   let [low, high] = [Infinity, -Infinity];
   for (const { y, kinds } of series) {
     y.forEach((value, index) => {
@@ -25,6 +27,9 @@ function extent({ series, fromZero, outlier = Infinity }) {
     [low, high] = [quantile(all, 0.05), quantile(all, 0.9)];
   }
   if (low == null) return null;
+  for (const value of [...beside.flatMap(({ y }) => y), ...limits.map((limit) => limit.value)]) {
+    if (value != null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  }
   return fromZero ? [Math.min(low, 0), Math.max(high, 0) * (1 + HEADROOM)] : [low, high];
 }
 
@@ -58,12 +63,58 @@ function paintAxes(pen, frame, colour) {
   }
 }
 
-function paintLine(pen, frame, xs, { y, colour }) {
+/** Horizontal `limits`, and a line with its sign at the time of each of the `marks`. */
+function paintGuides(pen, frame, { limits = [], marks = [] }, colour) {
+  Object.assign(pen, { textAlign: "center", textBaseline: "bottom", lineWidth: 1 });
+  pen.setLineDash([4, 4]);
+  for (const limit of limits) {
+    const y = Math.round(frame.y(limit.value)) + 0.5;
+    pen.strokeStyle = colour(limit.colour);
+    pen.stroke(new Path2D(`M ${frame.left} ${y} H ${frame.right}`));
+  }
+  pen.setLineDash([]);
+  pen.fillStyle = colour("--soft");
+  for (const { time, sign } of marks) {
+    pen.fillRect(Math.round(frame.x(time)), frame.top + 2, 1, frame.bottom - frame.top - 2);
+    pen.fillText(sign, frame.x(time), frame.top + 2);
+  }
+}
+
+/** The indices of a series' values, in runs that no gap longer than `longestStep` interrupts. */
+function runsOf({ x, longestStep }, y) {
+  const runs = [];
+  y.forEach((value, index) => {
+    if (value == null) return;
+    if (!runs.length || x[index] - x[runs.at(-1).at(-1)] > longestStep) runs.push([]);
+    runs.at(-1).push(index);
+  });
+  return runs;
+}
+
+function paintLine(pen, frame, xs, { y, band, colour }, run) {
+  Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineWidth: 1.5, lineJoin: "round" });
+  if (band) {
+    pen.beginPath();
+    for (const index of run) pen.lineTo(xs[index], frame.y(y[index] + band[index]));
+    for (const index of [...run].reverse()) pen.lineTo(xs[index], frame.y(y[index] - band[index]));
+    pen.globalAlpha = BAND_OPACITY;
+    pen.fill();
+  }
   pen.beginPath();
-  y.forEach((value, index) => value != null && pen.lineTo(xs[index], frame.y(value)));
-  Object.assign(pen, { strokeStyle: colour, lineWidth: 1.5, lineJoin: "round", globalAlpha: 0.6 });
+  for (const index of run) pen.lineTo(xs[index], frame.y(y[index]));
+  pen.globalAlpha = 0.6;
   pen.stroke();
   pen.globalAlpha = 1;
+}
+
+function paintRings(pen, frame, { x, y }, colour) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 1 });
+  y.forEach((value, index) => {
+    if (value == null || x[index] < frame.across.low || x[index] > frame.across.high) return;
+    pen.beginPath();
+    pen.arc(frame.x(x[index]), frame.y(value), RING_RADIUS, 0, 2 * Math.PI);
+    pen.stroke();
+  });
 }
 
 /** The points of one kind. Those off the scale become arrowheads at its edge. */
@@ -100,8 +151,9 @@ function paintPoints(pen, frame, xs, { y, kinds }, kind, colour, radius) {
 
 /**
  * `spec` has ascending times `x`, and `series` of `{y, colour, kinds}`. Its y axis spans at least `least`, holds
- * zero if `fromZero`, and ignores sizes beyond `outlier`. `daily` labels dates; `lines` joins the points;
- * `span` is a first and last time for plots that share an axis.
+ * zero if `fromZero`, and ignores sizes beyond `outlier`. `daily` labels dates; `lines` joins the points that are
+ * at most `longestStep` apart, and shades a series' `band`; `span` is the axis's first and last time; `beside` are
+ * series with an `x` of their own, drawn as rings; `limits` are `{value, colour}`, and `marks` are `{time, sign}`.
  * Returns the frame, which maps values to pixels, or null if there is nothing to paint.
  */
 export function paint(canvas, spec) {
@@ -119,10 +171,12 @@ export function paint(canvas, spec) {
   const xs = spec.x.map(frame.x);
   const radius = Math.min(Math.max((0.42 * width) / xs.length, xs.length > DENSE ? 0.9 : 1.4), 2.8);
   paintAxes(pen, frame, colour);
+  paintGuides(pen, frame, spec, colour);
   for (const each of spec.series) paintPoints(pen, frame, xs, each, CLOUD, colour("--cloud"), 0.85 * radius);
   for (const each of spec.series) {
-    if (spec.lines) paintLine(pen, frame, xs, each);
+    if (spec.lines) for (const run of runsOf(spec, each.y)) paintLine(pen, frame, xs, each, run);
     for (const kind of [SUSPECT, VALID]) paintPoints(pen, frame, xs, each, kind, each.colour, radius);
   }
+  for (const each of spec.beside ?? []) paintRings(pen, frame, each, each.colour ?? colour("--text"));
   return frame;
 }

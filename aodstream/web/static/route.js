@@ -1,18 +1,38 @@
-// What is being looked at, kept in the URL: #instrument=cimel905&date=2024-05-03&body=moon.
-// Without a date, the page follows the newest day.
+// What is being looked at, kept in the URL: #instrument=cimel905&date=2024-05-03&body=moon&span=year&of=2023-01-01&time=utc.
+// Without a `date`, the page follows the newest day. The week, month or year is the one that holds `of`, or else that day.
+
+import { SPANS } from "./spans.js";
+
+const parameters = () => new URLSearchParams(location.hash.slice(1));
+const asDate = (text) => (/^\d{4}-\d\d-\d\d$/.test(text) && !Number.isNaN(Date.parse(text)) ? text : null);
 
 export function route() {
-  const hash = new URLSearchParams(location.hash.slice(1));
+  const hash = parameters();
   return {
     instrument: hash.get("instrument"),
-    date: hash.get("date"),
-    body: hash.get("body") === "moon" ? "moon" : "sun",
+    date: asDate(hash.get("date")),
+    body: hash.get("body"),
+    span: SPANS.includes(hash.get("span")) ? hash.get("span") : "month",
+    of: asDate(hash.get("of")),
+    utc: hash.get("time") === "utc",
   };
 }
 
-export function link(instrument, period = null) {
-  const hash = new URLSearchParams({ instrument });
-  if (period) hash.set("date", period.date);
-  if (period?.body === "moon") hash.set("body", "moon");
+/** The present address with these changes. Null takes a parameter away. */
+export function link(changes) {
+  const hash = parameters();
+  for (const [name, value] of Object.entries(changes)) {
+    if (value == null) hash.delete(name);
+    else hash.set(name, value);
+  }
   return `#${hash}`;
+}
+
+export const instrumentLink = (instrument) => link({ instrument, date: null, body: null, of: null });
+export const dayLink = (date) => link({ date, of: null });
+
+/** Where a button leads, if anywhere. It is never `disabled`, which would drop the keyboard's focus at either end. */
+export function lead(button, target) {
+  button.setAttribute("aria-disabled", !target);
+  button.onclick = () => target && location.assign(target);
 }

@@ -1,0 +1,62 @@
+"""Chromium, and the page of a `Rig`'s store without a daemon or a broker."""
+
+import asyncio
+from concurrent.futures import Future
+from contextlib import contextmanager
+from threading import Event, Thread
+
+from playwright.sync_api import sync_playwright
+
+from aodstream.daemon.archive import JournalArchive
+from aodstream.services.clock import Clock
+from aodstream.store.database import Database
+from aodstream.web.server import serving
+from aodstream.web.views import StoreViews
+from tests.support.servers import HOST, program
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+PATIENCE_MS = 60_000
+FACTS = {"running": True, "connected": True, "troubles": {}, "reload_error": None}
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def watched_page(browser, url, **options):
+    """Whatever a test does, the page must ask nothing of any other origin, and log no error."""
+    page, requests, errors = browser.new_page(**options), [], []
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    yield page
+    page.close()
+    assert {each for each in requests if not each.startswith((f"{url}/", "data:"))} == set()
+    assert [error for error in errors if "ERR_INTERNET_DISCONNECTED" not in error] == []
+
+
+@contextmanager
+def served(rig):
+    """Yields the address."""
+    port, done = Future(), Event()
+
+    async def serve():
+        with Database(rig.folder, "read") as db:
+            views = StoreViews(db, Clock(lambda: rig.now), lambda: rig.config, FACTS.copy, lambda: None, JournalArchive)
+            async with serving(views, HOST, 0) as number:
+                port.set_result(number)
+                await asyncio.to_thread(done.wait)
+
+    thread = Thread(target=asyncio.run, args=[serve()])
+    thread.start()
+    try:
+        yield f"http://{HOST}:{port.result(30)}"
+    finally:
+        done.set()
+        thread.join()
