@@ -4,132 +4,26 @@ import json
 import sys
 from pathlib import Path
 
-SOURCE = {"type": "influxdb", "uid": "aodstream"}
+from grafana_parts import (
+    BARS,
+    LINES,
+    OWN,
+    alerts,
+    chosen,
+    dashboard,
+    fixed_colour,
+    graph,
+    observed,
+    override,
+    panel,
+    query,
+    table,
+    variable,
+)
+
 REJECTED_UP_TO = 1.5
+BAND_SIGMAS = 2
 LEVELS = {0: ("ok", "green"), 1: ("waiting", "blue"), 2: ("warning", "orange"), 3: ("critical", "red")}
-
-
-def chosen(*variables):
-    """Grafana's regex format escapes the value, so that no name can end the pattern or match another."""
-    return " AND ".join(f'"{name}" =~ /^${{{name}:regex}}$/' for name in variables)
-
-
-OWN = chosen("station", "instrument")
-
-
-def query(text, alias=None):
-    """Series named by `alias`, or without one a table."""
-    form = {"resultFormat": "time_series", "alias": alias} if alias else {"resultFormat": "table"}
-    return {"datasource": SOURCE, "rawQuery": True, "query": text} | form
-
-
-def observed(field, alias, *, clear=True):
-    """InfluxDB cannot erase a field, so a revised point names those that no longer hold in `missing`."""
-    only = '"clear" = true AND ' * clear + f'"missing" !~ /{field}/'
-    return query(
-        f'SELECT mean("{field}") FROM "observation" WHERE {OWN} AND {only} AND $timeFilter '
-        "GROUP BY time($__interval) fill(none)",
-        alias,
-    )
-
-
-def override(matcher, options, properties):
-    return {
-        "matcher": {"id": matcher, "options": options},
-        "properties": [{"id": key, "value": value} for key, value in properties.items()],
-    }
-
-
-def panel(kind, title, description, size, queries, options, defaults, overrides=()):
-    return {
-        "type": kind,
-        "title": title,
-        "description": description,
-        "gridPos": dict(zip("wh", size, strict=True)),
-        "datasource": SOURCE,
-        "targets": [{"refId": chr(ord("A") + number)} | each for number, each in enumerate(queries)],
-        "options": options,
-        "fieldConfig": {"defaults": defaults, "overrides": list(overrides)},
-    }
-
-
-POINTS = {"drawStyle": "points", "pointSize": 4}
-LINES = {"drawStyle": "line", "showPoints": "always", "pointSize": 5}
-BARS = {"drawStyle": "bars", "fillOpacity": 80, "stacking": {"mode": "normal", "group": "A"}}
-
-
-def graph(title, description, size, queries, *, unit="none", style=POINTS, overrides=()):
-    options = {
-        "legend": {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []},
-        "tooltip": {"mode": "multi", "sort": "none"},
-    }
-    defaults = {"unit": unit, "color": {"mode": "palette-classic"}, "custom": style}
-    return panel("timeseries", title, description, size, queries, options, defaults, overrides)
-
-
-def table(title, description, size, text, sort_by, overrides=()):
-    options = {"showHeader": True, "frameIndex": 0, "sortBy": [{"displayName": sort_by, "desc": True}]}
-    custom = {"align": "auto", "cellOptions": {"type": "auto"}, "inspect": True, "filterable": True}
-    return panel("table", title, description, size, [query(text)], options, {"custom": custom}, overrides)
-
-
-def variable(name, measurement, *within, several=False):
-    where = f" WHERE {chosen(*within)}" if within else ""
-    return {
-        "type": "query",
-        "name": name,
-        "label": name.capitalize(),
-        "datasource": SOURCE,
-        "query": f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{name}"{where}',
-        "refresh": 1,
-        "sort": 1,
-        "multi": several,
-        "includeAll": several,
-    } | ({"current": {"text": "All", "value": "$__all"}} if several else {})
-
-
-def alerts(state, colour):
-    return {
-        "name": f"Alerts {state}",
-        "datasource": SOURCE,
-        "enable": True,
-        "iconColor": colour,
-        "target": {
-            "refId": "Anno",
-            "fromAnnotations": True,
-            "rawQuery": True,
-            "query": f'SELECT "summary", "kind", "severity" FROM "alert" '
-            f"WHERE {OWN} AND \"state\" = '{state}' AND $timeFilter",
-            "textColumn": "summary",
-            "tagsColumn": "kind,severity",
-        },
-    }
-
-
-def dashboard(name, span, refresh, variables, panels, annotations=()):
-    """Panels fill the 24 columns from left to right."""
-    placed, x, y = [], 0, 0
-    for number, each in enumerate(panels, 1):
-        size = each["gridPos"]
-        placed.append({"id": number} | each | {"gridPos": size | {"x": x, "y": y}})
-        x, y = (x + size["w"], y) if x + size["w"] < 24 else (0, y + size["h"])
-    others = {"type": "dashboards", "title": "aodstream", "tags": ["aodstream"], "icon": "", "tooltip": ""}
-    return {
-        "uid": f"aodstream-{name}",
-        "title": name.capitalize(),
-        "tags": ["aodstream"],
-        "schemaVersion": 41,
-        "timezone": "utc",
-        "time": {"from": f"now-{span}", "to": "now"},
-        "refresh": refresh,
-        "graphTooltip": 1,
-        "links": [
-            others | {"asDropdown": False, "includeVars": name != "network", "keepTime": False, "targetBlank": False}
-        ],
-        "templating": {"list": variables},
-        "annotations": {"list": list(annotations)},
-        "panels": placed,
-    }
 
 
 ONE_INSTRUMENT = [variable("station", "instrument"), variable("instrument", "instrument", "station")]
@@ -144,8 +38,12 @@ def live():
             alias,
         )
 
-    grey = {
-        "color": {"mode": "fixed", "fixedColor": "#80808080"},
+    signal = query(
+        f'SELECT mean("signal") FROM "aod" WHERE {OWN} AND "flags" !~ /withdrawn/ AND $timeFilter '
+        'GROUP BY time($__interval), "channel" fill(none)',
+        "$tag_channel",
+    )
+    grey = fixed_colour("#80808080") | {
         "custom.pointSize": 3,
         "custom.hideFrom": {"legend": True, "tooltip": False, "viz": False},
     }
@@ -187,11 +85,65 @@ def live():
         ),
         gas("ozone", "Ozone"),
         gas("no2", "NO₂"),
+        graph("Signal", "In the instrument's unit, with or without a calibration.", (24, 9), [signal], unit="short"),
     ]
     return dashboard("live", "24h", "1m", ONE_INSTRUMENT, panels, ALERTS)
 
 
+def aerosol():
+    def daily(field):
+        """A mean that has gone away keeps its old fields, and is no longer valid."""
+        text = f'SELECT "{field}" FROM "daily_mean" WHERE {OWN} AND "valid" = true AND $timeFilter GROUP BY "channel"'
+        return [query(text, "$tag_channel")]
+
+    fates = query(
+        f'SELECT "valid", "faulty", "observations" - "valid" - "faulty" AS "other" '
+        f'FROM "day" WHERE {OWN} AND $timeFilter',
+        "$col",
+    )
+    colours = {"valid": "blue", "faulty": "red", "other": "#80808080"}
+    panels = [
+        graph("Daily mean AOD", "Of the valid values. A day needs three.", (24, 12), daily("aod")),
+        graph("Spread within the day", "The standard deviation of the valid values.", (12, 8), daily("std")),
+        graph(
+            "Observations per day",
+            "The others are cloudy, too low in the sky or uncalibrated.",
+            (12, 8),
+            [fates],
+            style=BARS,
+            overrides=[override("byName", name, fixed_colour(colour)) for name, colour in colours.items()],
+        ),
+    ]
+    return dashboard("aerosol", "1y", "1h", ONE_INSTRUMENT, panels, ALERTS)
+
+
+def estimate():
+    """For one channel, so that the edges of its band have names by which Grafana can fill between them."""
+    band = f'{BAND_SIGMAS} * "uncertainty_pct"'
+    text = (
+        f'SELECT "change_pct" AS "estimate", "change_pct" + {band} AS "upper", "change_pct" - {band} AS "lower" '
+        f'FROM "response" WHERE {OWN} AND {chosen("channel")} AND "witness" = \'combined\' AND $timeFilter'
+    )
+    edge = {"custom.lineWidth": 0, "custom.showPoints": "never"}
+    return graph(
+        "Response of $channel",
+        f"From all the evidence so far, with a band of {BAND_SIGMAS} standard deviations. Below zero is a loss.",
+        (24, 7),
+        [query(text, "$col")],
+        unit="percent",
+        style=LINES,
+        overrides=[
+            override("byFrameRefID", "A", fixed_colour("blue")),
+            override("byName", "upper", edge | {"custom.fillBelowTo": "lower", "custom.fillOpacity": 20}),
+            override("byName", "lower", edge),
+        ],
+    )
+
+
 def health():
+    def reading(field, title, description, unit):
+        return graph(title, description, (8, 7), [observed(field, title, clear=False)], unit=unit)
+
     def langley(field, title, description, unit):
         text = f'SELECT "{field}" FROM "langley" WHERE {OWN} AND $timeFilter GROUP BY "channel"'
         return graph(title, description, (12, 8), [query(text, "$tag_channel")], unit=unit)
@@ -220,9 +172,15 @@ def health():
     totals = {"custom.drawStyle": "line", "custom.fillOpacity": 0, "custom.stacking": {"mode": "none", "group": "A"}}
     unused = {"custom.hideFrom": {"legend": True, "tooltip": True, "viz": True}}
     panels = [
+        estimate() | {"repeat": "channel", "repeatDirection": "h", "maxPerRow": 3},
         response | {"repeat": "witness", "repeatDirection": "h", "maxPerRow": 2},
         langley("change_pct", "Langley against the calibration", "One point for each good half day.", "percent"),
         langley("v0", "Langley V0", "The signal at the top of the atmosphere, at 1 AU.", "short"),
+        reading("temperature_c", "Head temperature", "Where the instrument sends it.", "celsius"),
+        reading("battery_v", "Battery", "Where the instrument sends it.", "volt"),
+        reading(
+            "clock_error_s", "Clock difference", "How far the instrument's clock was ahead of its computer's.", "s"
+        ),
         graph(
             "Flags per day",
             "An observation can have several flags, so the bars can pass the line of all observations.",
@@ -248,8 +206,11 @@ def health():
             "rejected_lines",
         ),
     ]
-    witness = variable("witness", "response", "station", "instrument", several=True)
-    return dashboard("health", "30d", "15m", [*ONE_INSTRUMENT, witness], panels, ALERTS)
+    channel, witness = (
+        variable(name, "response", "station", "instrument", several=True) for name in ("channel", "witness")
+    )
+    witness["regex"] = "/^(?!combined$).*/"  # which has panels of its own
+    return dashboard("health", "30d", "15m", [*ONE_INSTRUMENT, channel, witness], panels, ALERTS)
 
 
 def network():
@@ -284,7 +245,9 @@ def network():
         "tooltip": {"mode": "details"},
     }
     choice = "var-station=${__data.fields.station}&var-instrument=${__data.fields.instrument}"
-    links = [{"title": name.capitalize(), "url": f"/d/aodstream-{name}?{choice}"} for name in ("live", "health")]
+    links = [
+        {"title": name.capitalize(), "url": f"/d/aodstream-{name}?{choice}"} for name in ("live", "aerosol", "health")
+    ]
     panels = [
         panel(
             "geomap",
@@ -320,6 +283,6 @@ def network():
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "grafana" / "dashboards"
-    for build in (live, health, network):
+    for build in (live, aerosol, health, network):
         text = json.dumps(build(), indent=2, ensure_ascii=False)
         (folder / f"{build.__name__}.json").write_text(text + "\n", encoding="utf-8")

@@ -11,13 +11,16 @@ import sys
 import tempfile
 import time
 import urllib.request
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
 import yaml
 
 from aodstream.cli.demo_run import STATION_WEEK
+from aodstream.model.summary import Response
 from aodstream.services.influx import PROBE
+from aodstream.services.lines import point
 from tests.support.daemon import DaemonProcess, wire
 from tests.support.data import ROOT
 from tests.support.servers import Mosquitto, program, wait_until
@@ -25,7 +28,7 @@ from tests.support.servers import Mosquitto, program, wait_until
 GRAFANA = ROOT / "grafana"
 DASHBOARDS = {path.stem: path.read_text(encoding="utf-8") for path in sorted(GRAFANA.glob("dashboards/*.json"))}
 SCHEMA, TYPESCRIPT = "12.4.10", "5.9.3"
-CHOICE = {"station": "simulated", "instrument": "photometer", "witness": "reference"}
+CHOICE = {"station": "simulated", "instrument": "photometer", "witness": "reference", "channel": "500"}
 
 # JSON has strings where the schema has enums, and the schema leaves each panel's options and InfluxQL open.
 TYPES = """
@@ -75,6 +78,7 @@ def as_sent(text, choice=CHOICE):
 
 def test_the_dashboards_are_what_their_script_writes(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["dashboards.py", str(tmp_path)])
+    monkeypatch.syspath_prepend(ROOT / "scripts")
     runpy.run_path(str(ROOT / "scripts/dashboards.py"), run_name="__main__")
     written = {path.stem: path.read_text(encoding="utf-8") for path in tmp_path.iterdir()}
     assert written == DASHBOARDS, "run `python scripts/dashboards.py`"
@@ -128,6 +132,8 @@ def test_the_dashboards_pass_the_schema_and_broken_ones_fail(tmp_path, node_modu
 def test_the_queries_against_a_simulated_week(tmp_path, influx, database):
     """One test, so that the week is computed once however the tests are distributed."""
     week = [sent for day in range(7) for sent in STATION_WEEK.day(day)]
+    readings = {"temperature_c": 25, "battery_v": 5.2, "clock_error_s": 3}
+    week = [sent._replace(body=readings | sent.body) if sent.source == "photometer" else sent for sent in week]
     messages = [*wire(week), ("aodstream/simulated/ancillary", {"time": week[0].time + 1, "no2_du": 0.05})]
     table = STATION_WEEK.config() | {"influxdb": {"url": influx.url, "api": "v1", "bucket": database}}
     with Mosquitto(tmp_path / "mosquitto") as broker, DaemonProcess(tmp_path / "daemon", table, broker) as daemon:
@@ -136,10 +142,13 @@ def test_the_queries_against_a_simulated_week(tmp_path, influx, database):
         daemon.process.send_signal(signal.SIGHUP)  # brings the next heartbeat forward
         wait_until(lambda: influx.count(database, "aod", '"instrument"'), 60)
 
+    tags = {name: CHOICE[name] for name in ("station", "instrument", "channel")} | {"witness": "combined"}
+    write(influx, database, point("response", tags, asdict(Response(-1.0, 0.25)), STATION_WEEK.start))
+
     def ask(text):
         return influx.query(database, text)
 
-    for name in ("live", "health", "network"):
+    for name in DASHBOARDS:
         for text in queries(name):
             assert_returns_every_column(ask(as_sent(text)), text)
             assert_no_name_escapes_its_quotes(ask, text)
