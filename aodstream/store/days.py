@@ -1,7 +1,7 @@
 """Each instrument's days and nights: what is left to do, the results, and the detectors' memory."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import closing
 from dataclasses import replace
 from enum import IntEnum
@@ -71,15 +71,23 @@ class Days:
         with closing(self.db.run(sql, stream, period)) as rows:
             return next((later for (later,) in rows if wanted(later)), LAST)
 
-    def summaries(
-        self, stream: str, count: int, first: int = FIRST, last: int = LAST
-    ) -> list[tuple[int, Summary | None]]:
-        """Of the latest periods in that range, oldest first. One that has not been reviewed yet has none."""
-        sql = (
-            "SELECT period, summary FROM days WHERE stream = ? AND period BETWEEN ? AND ? ORDER BY period DESC LIMIT ?"
+    def summaries(self, stream: str, count: int) -> list[tuple[int, Summary | None]]:
+        """Of the latest periods, oldest first. One that has not been reviewed yet has none."""
+        rows = self.db.rows(
+            "SELECT period, summary FROM days WHERE stream = ? ORDER BY period DESC LIMIT ?", stream, count
         )
-        rows = self.db.rows(sql, stream, first, last, count)
         return [(period, from_json(Summary, text) if text else None) for period, text in reversed(rows)]
+
+    def summaries_in(self, stream: str, periods: range, without: Collection[str] = ()) -> dict[int, Summary]:
+        """In order. The fields named in `without` stay empty, which saves most of the time over many years."""
+        paths = [f"$.{name}" for name in without]
+        rows = self.db.rows(
+            f"SELECT period, json_remove(CAST(summary AS TEXT){', ?' * len(paths)}) FROM days WHERE stream = ? "
+            "AND period >= ? AND period < ? AND (period - ?) % ? = 0 AND summary IS NOT NULL ORDER BY period",
+            *paths,
+            *(stream, periods.start, periods.stop, periods.start, periods.step),
+        )
+        return {period: from_json(Summary, text) for period, text in rows}
 
     def memory_before(self, stream: str, period: int) -> dict[str, Any] | None:
         sql = (

@@ -1,7 +1,7 @@
 """What the HTTP server shows, through a read-only connection of its own."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict
 from datetime import date
 from typing import Any
@@ -18,7 +18,7 @@ from aodstream.model.times import day_period, iso, period_date, period_span
 from aodstream.services.clock import Clock
 from aodstream.store import status
 from aodstream.store.database import Database
-from aodstream.store.days import FIRST, LAST, Days
+from aodstream.store.days import Days
 from aodstream.store.records import Records
 from aodstream.web.day import reference_columns, result_columns
 from aodstream.web.history import Day, mean_columns, response_columns
@@ -26,6 +26,7 @@ from aodstream.web.server import Query
 
 DAYS_LISTED = 800
 ALERTS_LISTED = 200
+RESPONSE_FIELDS = ("response", "response_pct", "langleys")  # of a day's summary
 
 
 def _period(date_text: str, body: str) -> int:
@@ -104,29 +105,28 @@ class StoreViews:
             raise InputError(f"body {brief(body)} is none of {', '.join(BODIES)}")
         return body
 
-    def _history(self, instrument: str, query: Query) -> list[Day]:
+    def _history(self, instrument: str, query: Query, without: Collection[str]) -> list[Day]:
         """Of the query's `body`, from its date `from` to its date `to`, or else without end."""
-        body, body_in = self._body(instrument, query), self.config().instrument(instrument).body_in
-        first = _period(query["from"], body) if "from" in query else FIRST
-        last = _period(query["to"], body) if "to" in query else LAST
-        return [
-            Day(period_date(period).isoformat(), summary)
-            for period, summary in Days(self.db).summaries(self._stream(instrument), last - first + 1, first, last)
-            if summary and body_in(period) == body
-        ]
+        body = self._body(instrument, query)
+        first, last = _period(query.get("from", str(date.min)), body), _period(query.get("to", str(date.max)), body)
+        if self.config().instrument(instrument).body_in(first) != body:
+            return []
+        every_other = range(first, last + 1, 2)  # days and nights take turns
+        summaries = Days(self.db).summaries_in(self._stream(instrument), every_other, without)
+        return [Day(period_date(period).isoformat(), summary) for period, summary in summaries.items()]
 
     def means(self, instrument: str, query: Query) -> dict[str, Any]:
-        return mean_columns(self._history(instrument, query))
+        return mean_columns(self._history(instrument, query, without=RESPONSE_FIELDS))
 
     def means_csv(self, instrument: str, query: Query) -> str:
         settings, body, out = self.config().instrument(instrument), self._body(instrument, query), io.StringIO()
-        days = self._history(instrument, query)
+        days = self._history(instrument, query, without=RESPONSE_FIELDS)
         rows = (MeanRow(day.date, settings.station, instrument, body, day.summary.means) for day in days)
         write_means(out, rows, settings.aerosol_channels)
         return out.getvalue()
 
     def response(self, instrument: str, query: Query) -> dict[str, Any]:
-        return response_columns(self._history(instrument, query))
+        return response_columns(self._history(instrument, query, without=["means"]))
 
     def _periods(self, instrument: str, body: str) -> list[int]:
         body_in = self.config().instrument(instrument).body_in

@@ -155,15 +155,14 @@ def test_a_star_photometer_opens_on_its_nights(visit):
 
 def test_the_response_has_its_band_and_its_notes(visit, rig):
     days, period = Days(rig.db), day_period(date(2024, 6, 24))
-    [(_, summary)] = days.summaries("here/one", 1, period, period)
+    summary = dict(days.summaries("here/one", 9))[period]
     with rig.db.transaction():
         days.update("here/one", period, summary=to_json(replace(summary, response={"500": Response(-3.2, 0.4)})))
     page = visit("instrument=one")
     read(page, "#estimate", "End")
     page.keyboard.press("ArrowLeft")
     expect(page.locator("#estimate .tip")).to_contain_text("500 nm−3.2 ± 0.8 %")
-    page.keyboard.press("ArrowLeft")
-    expect(page.locator("#estimate .tip")).to_contain_text("22 Jun 2024")
+    expect(page.locator("#estimate .tip")).to_contain_text(f"Note, bad: {NOTE}")
     expect(page.locator("#response-marks")).to_contain_text("drift limit")
     expect(page.locator("#response-marks")).to_contain_text("Nnote")
 
