@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench validate
+.PHONY: demo test test-install lint bench validate
 
 demo: .venv/.demo
 	$(BIN)/aodstream demo
@@ -9,6 +9,9 @@ demo: .venv/.demo
 test: lint
 	scripts/install-test-services
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-install:
+	PYTHON=$(PYTHON) scripts/test-install
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
