@@ -1,25 +1,26 @@
 // Painting series on a canvas.
 
 import { timeAxis, valueAxis } from "./axes.js";
-import { quantile } from "./numbers.js";
+import { median, quantile } from "./numbers.js";
 
 /** What a point is: valid, in an observation that is not clear, or flagged in its own channel. */
 export const [VALID, CLOUD, SUSPECT] = [0, 1, 2];
 
 const MARGIN = { left: 44, right: 8, top: 10, bottom: 22 };
 const HEADROOM = 0.15; // above the valid points, so that a cloud's edges show as more than arrowheads
-const BAND_OPACITY = 0.12;
+const BAND_OPACITY = 0.3; // of all bands together, where they overlap
 const RING_RADIUS = 3.5;
 const DENSE = 1200; // beyond so many points in a series they are squares, which paint far faster
 
 /** Valid points set the scale. Without any, most of the others do. It also holds the limits, and what lies `beside`. */
 function extent({ series, beside = [], limits = [], fromZero, outlier = Infinity }) {
   let [low, high] = [Infinity, -Infinity];
-  for (const { y, kinds } of series) {
+  for (const { y, kinds, band } of series) {
+    const room = band ? median(band) : 0; // its usual width, since one day without evidence must not set the scale
     y.forEach((value, index) => {
       if (value == null || kinds?.[index] || Math.abs(value) > outlier) return;
-      low = Math.min(low, value);
-      high = Math.max(high, value);
+      low = Math.min(low, value - room);
+      high = Math.max(high, value + room);
     });
   }
   if (low > high) {
@@ -91,13 +92,13 @@ function runsOf({ x, longestStep }, y) {
   return runs;
 }
 
-function paintLine(pen, frame, xs, { y, band, colour }, run) {
+function paintLine(pen, frame, xs, { y, band, colour }, run, bandOpacity) {
   Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineWidth: 1.5, lineJoin: "round" });
   if (band) {
     pen.beginPath();
     for (const index of run) pen.lineTo(xs[index], frame.y(y[index] + band[index]));
     for (const index of [...run].reverse()) pen.lineTo(xs[index], frame.y(y[index] - band[index]));
-    pen.globalAlpha = BAND_OPACITY;
+    pen.globalAlpha = bandOpacity;
     pen.fill();
   }
   pen.beginPath();
@@ -174,7 +175,7 @@ export function paint(canvas, spec) {
   paintGuides(pen, frame, spec, colour);
   for (const each of spec.series) paintPoints(pen, frame, xs, each, CLOUD, colour("--cloud"), 0.85 * radius);
   for (const each of spec.series) {
-    if (spec.lines) for (const run of runsOf(spec, each.y)) paintLine(pen, frame, xs, each, run);
+    if (spec.lines) for (const run of runsOf(spec, each.y)) paintLine(pen, frame, xs, each, run, BAND_OPACITY / spec.series.length);
     for (const kind of [SUSPECT, VALID]) paintPoints(pen, frame, xs, each, kind, each.colour, radius);
   }
   for (const each of spec.beside ?? []) paintRings(pen, frame, each, each.colour ?? colour("--text"));

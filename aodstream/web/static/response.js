@@ -12,9 +12,10 @@ const TITLES = {
   neighbour: "Against its neighbours",
   twin: "Against its twin channels",
   shape: "Against the other channels",
-  spectrum: "Against the other channels",
   pyrheliometer: "Against the broadband beam",
-  history: "Against its own history",
+  history: "Course against air mass, coarse mode",
+  history_fine: "Course against air mass, fine mode",
+  floor: "Where AOD would be negative",
 };
 const HALVES = { am: "morning", pm: "afternoon" };
 const ORDINARY_PCT = 15; // a day of blocked beam must not flatten a drift of a few per cent
@@ -73,12 +74,12 @@ export function showResponse(response, { from, to }, about, notes, channels) {
   }
 
   const banded = seriesOf(response.change_pct).map((each) =>
-    ({ ...each, band: response.uncertainty_pct[each.name].map((sigma) => BAND_SIGMAS * sigma) }));
+    ({ ...each, band: response.uncertainty_pct[each.name].map((sigma) => sigma && BAND_SIGMAS * sigma) }));
   const langleys = Object.entries(HALVES).flatMap(([key, half]) => seriesOf(response.langleys[key]).map((each) => ({ ...each, half })));
   const combined = panel("combined", "From all the evidence", banded, { unit: `with a band of ${BAND_SIGMAS} standard deviations`, limits });
   const single = [
     ...Object.entries(response.witnesses).map(([name, columns]) =>
-      panel(name, TITLES[name] ?? `From the ${words(name)}`, seriesOf(columns), { unit: "each day alone" })),
+      panel(name, TITLES[name] ?? words(name), seriesOf(columns), { unit: "each day alone" })),
     panel("langley", "Langley lines", langleys, { lines: false }),
   ];
   const any = Boolean(combined) || single.some(Boolean);
