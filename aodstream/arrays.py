@@ -10,6 +10,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+MAD_TO_SIGMA = 1.4826  # the median absolute deviation of a normal distribution is 0.6745 σ
+
 
 def filled(values: Floats, fill: float = 0) -> Floats:
     """With a number in place of NaN; several times quicker than numpy's nan_to_num."""
@@ -32,8 +34,8 @@ def median(values: Floats, axis: int = 0) -> Any:
 
 
 def spread(values: Floats) -> Any:
-    """Robust standard deviation along the first axis: 1.4826 median absolute deviations."""
-    return 1.4826 * median(np.abs(values - median(values)))
+    """Robust standard deviation along the first axis."""
+    return MAD_TO_SIGMA * median(np.abs(values - median(values)))
 
 
 def mean(values: Floats, axis: int = 0) -> Any:

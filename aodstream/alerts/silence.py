@@ -1,28 +1,31 @@
-"""No data while the sun is up."""
+"""No data while the Sun is up, or for a star photometer, while it is dark."""
 
 import numpy as np
 
+from aodstream.alerts.arrival_causes import GAPS, SILENT
 from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.config.instrument import Instrument, Station
-from aodstream.health.memory import Fault
 from aodstream.model.alerts import Alert
+from aodstream.model.bodies import BODIES
 from aodstream.model.times import DAY_S, HOUR_S
 from aodstream.physics import sun
 
 STEP_S = 600
 MAX_ZENITH_DEG = 80  # many instruments rest below this
+DARK_ZENITH_DEG = 102  # the end of nautical twilight
 LONGEST_NIGHT_S = 240 * DAY_S
 RELAPSE_S = 30 * HOUR_S
 
 
-def _limit_reached(limit_s: float, station: Station, last_heard: float, now: float) -> float | None:
-    """When so much daylight had passed, if it has."""
+def _limit_reached(limit_s: float, by_night: bool, station: Station, last_heard: float, now: float) -> float | None:
+    """When so much daylight, or darkness, had passed, if it has."""
     steps = int(np.ceil(limit_s / STEP_S))
     for span_s in (2 * DAY_S, LONGEST_NIGHT_S):
         times = np.arange(last_heard + STEP_S, min(now, last_heard + span_s + 4 * limit_s), STEP_S)
-        daylight = times[sun.position(times, station.latitude, station.longitude).zenith_deg < MAX_ZENITH_DEG]
-        if len(daylight) >= steps:
-            return float(daylight[steps - 1])
+        zenith_deg = sun.position(times, station.latitude, station.longitude).zenith_deg
+        working = times[zenith_deg > DARK_ZENITH_DEG if by_night else zenith_deg < MAX_ZENITH_DEG]
+        if len(working) >= steps:
+            return float(working[steps - 1])
         if now <= last_heard + span_s:
             break
     return None
@@ -34,14 +37,15 @@ def waited(
     limit_s = instrument.silent_after_h * HOUR_S
     if not limit_s or now - last_heard < limit_s or lifecycle.silent_at > last_heard:
         return []
-    known = _limit_reached(limit_s, station, last_heard, now)
+    by_night = BODIES[instrument.body].by_night
+    known = _limit_reached(limit_s, by_night, station, last_heard, now)
     if known is None:
         return []
     again, lifecycle.silent_at = known - lifecycle.silent_at < RELAPSE_S, known
     if "silent" in lifecycle.firing:
         return []
-    seen = f"Nothing arrived in {instrument.silent_after_h:g} hours of daylight"
-    return lifecycle.set("silent", [Fault("silent", "gaps" if again else "silent", "", last_heard, known, seen)], known)
+    seen = f"Nothing arrived in {instrument.silent_after_h:g} hours of {'darkness' if by_night else 'daylight'}"
+    return lifecycle.set("silent", [(GAPS if again else SILENT).fault(last_heard, known, seen)], known)
 
 
 def heard(lifecycle: Lifecycle, time: float) -> list[Alert]:

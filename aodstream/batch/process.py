@@ -9,7 +9,7 @@ import numpy as np
 from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.engine.archive import Archive, Inputs
 from aodstream.engine.engine import Engine
-from aodstream.health.memory import Memory
+from aodstream.health.assess import Memory
 from aodstream.model.alerts import Alert
 from aodstream.model.results import Results
 
@@ -53,6 +53,7 @@ def process(engine: Engine, archive: Archive) -> Iterator[Settled]:
             present = [(other, day) for other, day in engine.neighbours(name, period) if other in periods.get(day, ())]
             review = engine.review(own, memories[name], inputs, [settle(*each)[0] for each in present])
             results.append(review.results)
+            memories[name] = review.memory
             if config.instruments[name].is_main(period):
                 times = review.results.time.tolist()
                 alerts += _silences(engine, lifecycles[name], [last_heard.get(name, times[0]), *times])

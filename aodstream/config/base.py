@@ -1,7 +1,9 @@
 """What all settings share: strictness, names and secrets."""
 
 import difflib
+import json
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -24,6 +26,10 @@ from aodstream.model.text import brief, decode
 def suggestion(word: str, valid: Iterable[str]) -> str:
     closest = difflib.get_close_matches(word.lower(), list(valid), n=1, cutoff=0)
     return f"; the nearest valid one is '{closest[0]}'" if closest else ""
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
 class Settings(BaseModel):

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from aodstream.config.base import NonNegative, Number, Positive, Settings
-from aodstream.model.times import DAY_S
+from aodstream.config.base import NonNegative, Number, Positive, Settings, toml_key
+from aodstream.model.times import DAY_S, iso
 
 Wavelength = Annotated[Number, Field(ge=300, le=1700)]
 Offset = Annotated[Number, Field(ge=-1e9, le=1e9)]
@@ -55,3 +55,15 @@ class ClockCorrection(Settings):
         if elapsed_s < 0 or (self.to is not None and stamp >= self.to.timestamp()):
             return 0
         return self.offset_s + self.drift_s_per_day * elapsed_s / DAY_S
+
+
+def clock_block(
+    instrument: str, start: float, offset_s: float, drift_s_per_day: float = 0, to: float | None = None
+) -> str:
+    """Advice with a correction to paste."""
+    lines = [f"[[instruments.{toml_key(instrument)}.clock]]", f"from = {iso(start)}"]
+    lines += [f"to = {iso(to)}"] if to else []
+    lines += [f"offset_s = {round(offset_s)}"]
+    lines += [f"drift_s_per_day = {drift_s_per_day:.1f}"] if drift_s_per_day else []
+    ending = "" if to else ", with `to` once the clock has been set"
+    return f"To correct the data, add this to the configuration{ending}:\n" + "\n".join(lines)

@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 
 import structlog
 
+from aodstream.alerts import stamps
+from aodstream.alerts.arrival_causes import STAMPS
 from aodstream.alerts.lifecycle import Lifecycle, resolution
 from aodstream.alerts.monitor import Monitor
-from aodstream.alerts.paging import Page, adopt_quietly, pages
+from aodstream.alerts.paging import Page, Paged, adopt_quietly, audible, digest, news
 from aodstream.config.settings import Config
-from aodstream.model.alerts import Alert, Kind
+from aodstream.model.alerts import Alert
 from aodstream.services.clock import Clock
 from aodstream.services.lines import alert_line
 from aodstream.store.database import Database
@@ -19,13 +21,6 @@ from aodstream.store.renames import present_stream
 DAEMON = ""  # the name and the stream of the daemon's own monitor
 
 log = structlog.get_logger()
-
-
-def page_text(page: Page) -> tuple[str, str, str]:
-    """Title, body and level."""
-    alert = page.alert
-    level = "resolved" if alert.state == "resolved" else alert.severity
-    return alert.title + " (still firing)" * page.repeat, alert.body, level
 
 
 class Alerting:
@@ -93,6 +88,21 @@ class Alerting:
         if self.config.influxdb:
             self.outbox.add(alert_line(alert).encode(), is_table=False, bulk=False)
 
+    def stamp_seen(self, name: str, stamp: float, received: float, *, refused: bool) -> None:
+        monitor = self.monitors[name]
+        before, monitor.odd_stamps = (
+            monitor.stamp_faults,
+            stamps.after_message(name, monitor.odd_stamps, stamp, received, refused=refused),
+        )
+        if monitor.stamp_faults != before:
+            others = [fault for fault in monitor.faults if fault.kind == STAMPS.kind and fault.ended is None]
+            self.record(
+                name,
+                monitor.lifecycle.set(
+                    STAMPS.kind, others + monitor.stamp_faults, received, ending="its stamps are right again"
+                ),
+            )
+
     def begin_recomputing(self) -> None:
         for name in self.config.instruments:
             monitor = self.monitors[name]
@@ -103,7 +113,8 @@ class Alerting:
     def page(self, catching_up: Callable[[str], bool], up_to_date: Callable[[str], bool]) -> None:
         """Queue what is due. An instrument that is working through a backlog waits: its fault may be over."""
         now = self.clock.now()
-        silences = self.records.silences(now)
+        silences, settings = self.records.silences(now), self.config.alerts
+        standing: list[tuple[Alert, Paged]] = []
         for name, monitor in self.monitors.items():
             if monitor.recomputing_until is not None:
                 adopt_quietly(monitor.lifecycle, monitor.paged, monitor.recomputing_until, now)
@@ -113,13 +124,21 @@ class Alerting:
             if not (monitor.lifecycle.firing or monitor.paged) or (name and catching_up(name)):
                 continue
 
-            def held(kind: Kind, name: str = name) -> bool:
+            def held(kind: str, name: str = name) -> bool:
                 return any(silence.covers(name, kind) for silence in silences)
 
             before = len(monitor.paged)
-            due = pages(monitor.lifecycle, monitor.paged, monitor.resolved, now, self.config.alerts, held)
-            for page in due:
-                for target in self.targets:
-                    self.notifications.add(target, f"{name}/{page.alert.kind}", *page_text(page), repeat=page.repeat)
+            due = news(monitor.lifecycle, monitor.paged, monitor.resolved, now, settings, held)
+            for alert in due:
+                self._queue(f"{name}/{alert.kind}", Page.of(alert))
             if due or len(monitor.paged) != before:
                 self.save(name)
+            standing += [(alert, monitor.paged[alert.kind]) for alert in audible(monitor.lifecycle, settings, held)]
+        if reminder := digest(standing, now, settings):
+            self._queue("reminders", reminder, repeat=True)
+            for name in {alert.instrument for alert, _ in standing}:
+                self.save(name)
+
+    def _queue(self, subject: str, page: Page, *, repeat: bool = False) -> None:
+        for target in self.targets:
+            self.notifications.add(target, subject, *page, repeat=repeat)

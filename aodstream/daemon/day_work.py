@@ -4,11 +4,11 @@ from aodstream.daemon import fingerprints
 from aodstream.daemon.intake import Intake
 from aodstream.daemon.scheduler import Task
 from aodstream.engine.engine import Review
-from aodstream.engine.evaluate import with_faults
-from aodstream.health.memory import Memory
+from aodstream.health.assess import Memory
 from aodstream.model.times import HOUR_S, period_beside, period_of
 from aodstream.store.codec import pack
 from aodstream.store.days import Todo
+from aodstream.store.typed import from_json, to_json
 
 
 class DayWork:
@@ -72,18 +72,18 @@ class DayWork:
         if results is None:
             return Todo.SETTLE
         remembered = self.days.memory_before(stream, period)
-        memory = Memory.from_json(remembered) if remembered else Memory()
+        memory = from_json(Memory, remembered) if remembered else Memory()
+        if not task.closed and not instrument.is_main(period):  # the day before may be open, and not remembered
+            memory = Memory(faults=tuple(self.alerting.monitors[name].faults))
         others = (
             self.days.results(self.config.stream(other), day) for other, day in self.engine.neighbours(name, period)
         )
         review = self.engine.review(results, memory, inputs, [other for other in others if other is not None])
         if task.closed:
             self.writer.settled(period, review.results)
-            if instrument.is_main(period) and self.days.keep_memory(stream, period, memory.as_json()):
+            if instrument.is_main(period) and self.days.keep_memory(stream, period, to_json(review.memory)):
                 self.hand_on(name, period)
         else:
-            if not instrument.is_main(period):  # the day before may be open, and not remembered
-                review = review._replace(results=with_faults(results, self.alerting.monitors[name].faults))
             self.writer.revise(period, stored, review.results)
         self.intake.note_latest(review.results)
         self.writer.summary(period, results, review.summary)
@@ -91,12 +91,17 @@ class DayWork:
         return Todo.NOTHING
 
     def _announce(self, name: str, period: int, review: Review) -> None:
-        lifecycle, now = self.alerting.monitors[name].lifecycle, self.clock.now()
-        today = period_of(now + HOUR_S, self.config.station_of(name).longitude, self.config.instruments[name].body)
+        monitor, instrument, now = self.alerting.monitors[name], self.config.instruments[name], self.clock.now()
+        lifecycle, today = (
+            monitor.lifecycle,
+            period_of(now + HOUR_S, self.config.station_of(name).longitude, instrument.body),
+        )
         if period > today:  # stamped by a clock that has since been set right
             return
+        if period < lifecycle.period and self.days.column(self.config.stream(name), lifecycle.period, "todo") is None:
+            lifecycle.forget_days_after(period, now)  # a corrected clock or longitude has taken the latest day away
         lifecycle.forget_days_after(today, now)
-        self.alerting.record(name, self.engine.announce(lifecycle, period, review))
+        self.alerting.record(name, self.engine.announce(lifecycle, period, review, monitor.stamp_faults))
         if period == lifecycle.period:
-            self.alerting.monitors[name].faults = review.faults
+            monitor.faults = list(review.memory.faults)
             self.alerting.save(name)

@@ -5,7 +5,6 @@ from collections import deque
 
 from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.alerts.paging import Page
-from aodstream.daemon.alerting import page_text
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.model.errors import StoreWriteError
 from aodstream.model.times import HOUR_S
@@ -31,7 +30,7 @@ class DiskWatch:
                 "delivery", self.service_faults.alarming(), self.service_faults.clock.now()
             ):
                 for queue in self.pages.values():
-                    queue.append(page_text(Page(alert)))
+                    queue.append(Page.of(alert))
 
     def probe(self, db: Database) -> None:
         """Ends the trouble, or raises it again. A quiet spell proves nothing: at night nothing is written."""

@@ -100,6 +100,8 @@ class Intake:
                         continue
                     grown[day] += 1
                     self.sizes[day] += 1
+                    if live or self.alerting.monitors[source].odd_stamps:  # a correction may have put them right
+                        self.alerting.stamp_seen(source, message.time, entry.received, refused=False)
                     if live:
                         self._heard(source, message, entry.received)
                         self.waiting[day].append(message)
@@ -110,6 +112,8 @@ class Intake:
                     self._ancillary_filed(station, message)
                 filed.append((stream, message.time, entry.id))
                 used = True
+            if parsed.bad_stamp is not None and live and source in self.config.instruments:
+                self.alerting.stamp_seen(source, parsed.bad_stamp, entry.received, refused=True)
             if parsed.problems:
                 self._set_aside(entry, parsed, used)
         self.journal.file(filed)
@@ -171,8 +175,9 @@ class Intake:
         first = min(new, key=lambda each: each.time)
         ancillary = self._recent_ancillary(photometer.instrument.station).series()
         window = self._window(name, period, first)
-        faults = self.alerting.monitors[name].faults
-        results = window.advance(photometer, new, ancillary, self.archive.notes(name), faults)
+        notes = self.archive.notes(name)
+        faults = self.engine.faults_now(name, self.alerting.monitors[name].faults, notes)
+        results = window.advance(photometer, new, ancillary, notes, faults)
         self.writer.live(period, results)
         self.note_latest(results)
         self.on_results(results)

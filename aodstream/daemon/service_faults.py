@@ -1,11 +1,11 @@
 """The daemon's own faults, which make up the `delivery` alert."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import structlog
 
-from aodstream.health.memory import Fault
+from aodstream.model.faults import Fault
 from aodstream.model.times import HOUR_S
 from aodstream.services.clock import Clock
 
@@ -36,7 +36,8 @@ class ServiceFaults:
         entry = self._standing().get((cause, which)) or _Entry(Fault("delivery", cause, "", now, now), math.inf)
         if entry.fault.seen != str(error):
             log.error("trouble", part=cause, error=str(error))
-        entry.fault.seen, entry.due, entry.expires = str(error), min(entry.due, steady + patience_s), steady + lasts_s
+        entry.fault = replace(entry.fault, seen=str(error))
+        entry.due, entry.expires = min(entry.due, steady + patience_s), steady + lasts_s
         self._entries[cause, which] = entry
 
     def carry_over(self, cause: str, since: float, which: str = "") -> None:

@@ -1,6 +1,6 @@
 """The engine's face. Its drivers bring the messages of a day and keep what it returns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,41 +9,34 @@ import numpy as np
 
 from aodstream.alerts import silence
 from aodstream.alerts.lifecycle import Lifecycle
+from aodstream.calibration.history import Constants
 from aodstream.calibration.matching import WITHIN_S
 from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
 from aodstream.engine.archive import Archive, Inputs
 from aodstream.engine.evaluate import Photometer, evaluate, with_faults
-from aodstream.engine.summary import summarise
-from aodstream.health.assess import RESETS, Reset, assess
+from aodstream.engine.summary import langleys, summarise
+from aodstream.health.assess import RESET_REASONS, Memory, after_reset, assess
 from aodstream.health.day import Day, Neighbour, Witnesses
-from aodstream.health.memory import Fault, Memory
-from aodstream.model.alerts import Alert, Kind
+from aodstream.health.detector import Reset
+from aodstream.model.alerts import Alert
 from aodstream.model.bodies import SUN
-from aodstream.model.messages import QUANTITIES, Observation
+from aodstream.model.faults import Fault
+from aodstream.model.messages import QUANTITIES, Note, Observation
 from aodstream.model.results import Results
 from aodstream.model.series import LEAD_S, Series, reference_spectra
-from aodstream.model.summary import Langley, Summary
+from aodstream.model.summary import Summary
 from aodstream.model.times import period_beside, period_of, period_span
+from aodstream.retrieval.optics import optics
 from aodstream.retrieval.scans import distinct
 
-# Causes come before their symptoms.
-DAILY_KINDS: tuple[Kind, ...] = (
-    "clock",
-    "channel_fault",
-    "obstruction",
-    "calibration_drift",
-    "shadow",
-    "stale_input",
-    "calibration_age",
-    "high_aod",
-)
+AWAY_KM = 30
 MIN_OBSERVATIONS = 3  # a stray stamp does not make its day the latest one
 
 
 class Review(NamedTuple):
     results: Results  # with the detectors' flags
-    faults: list[Fault]
+    memory: Memory  # for the next day, with this one's faults
     summary: Summary
 
 
@@ -55,6 +48,23 @@ def ancillary_reach(station: Station, quantities: Iterable[str] = QUANTITIES) ->
 @lru_cache(maxsize=1)
 def _plain_pyrheliometer() -> Instrument:
     return Instrument.model_validate({"station": "", "model": "pyrheliometer"})
+
+
+def _resets(instrument: Instrument, notes: Sequence[Note]) -> list[Reset]:
+    def of_some(names: Iterable[str]) -> tuple[str, ...]:
+        return () if set(instrument.aerosol_channels) <= set(names) else tuple(names)
+
+    resets = [
+        Reset(block.time.timestamp(), "calibration", of_some(block.v0)) for block in instrument.calibrations if block.v0
+    ]
+    return resets + [Reset(note.end, note.kind, of_some(note.channels)) for note in notes if note.kind in RESET_REASONS]
+
+
+def _is_away(results: Results, station: Station) -> bool:
+    """It is aboard a ship, say."""
+    place = {name: float(results[name][len(results) // 2]) for name in ("latitude", "longitude")}
+    moved = (place["latitude"], place["longitude"]) != (station.latitude, station.longitude)
+    return moved and distance_km(station, station.model_copy(update=place)) > AWAY_KM
 
 
 class Engine:
@@ -95,26 +105,41 @@ class Engine:
         return evaluate(self.photometers[name], distinct(observations), inputs, settled=False)
 
     def review(self, results: Results, memory: Memory, inputs: Inputs, neighbours: Iterable[Results]) -> Review:
-        """Run the detectors on a day, settled or so far. `memory` is the previous day's, and becomes this one's."""
-        photometer = self.photometers[results.instrument]
-        instrument, station = photometer.instrument, photometer.station
-        series, references, notes, _ = inputs
+        """Run the detectors on a day, settled or so far, from the previous day's `memory`.
+
+        A sun photometer's night adds no evidence. It carries the day's faults, but for those that a note ends.
+        """
+        photometer, plain = self.photometers[results.instrument], with_faults(results, [])
+        if results.body != photometer.instrument.body:
+            flagged = with_faults(plain, self.faults_now(results.instrument, memory.faults, inputs.notes))
+            return Review(flagged, memory, summarise(flagged))
+        day = self._day(photometer, plain, inputs, neighbours)
+        _, until = self.span(photometer.name, period_of(results.time[0], photometer.station.longitude, results.body))
+        memory, figures = assess(day, memory, _resets(photometer.instrument, inputs.notes), until)
+        flagged = with_faults(plain, memory.faults)
+        lines = langleys(plain, photometer.instrument, day.calibration.v0) if results.settled else []
+        return Review(flagged, memory, replace(summarise(flagged), langleys=lines, **figures))
+
+    def faults_now(self, name: str, faults: Sequence[Fault], notes: Sequence[Note]) -> Sequence[Fault]:
+        """The faults of the latest review, with any notes and calibrations that have come since."""
+        for reset in sorted(_resets(self.photometers[name].instrument, notes)) if faults else ():
+            faults = after_reset(faults, reset)
+        return faults
+
+    def _day(self, photometer: Photometer, results: Results, inputs: Inputs, neighbours: Iterable[Results]) -> Day:
+        instrument, station, series = photometer.instrument, photometer.station, inputs.ancillary
         others = [self._neighbour(station, other) for other in neighbours]
         if "dni_wm2" in series and not instrument.broadband:
             others += self._from_dni(station, series, results)
-        aerosol = [channel.water is None for channel in instrument.channels.values()]
-        v0 = photometer.history.at(results.time[-1:]).v0[0, aerosol]
-        resets = [Reset(block.time.timestamp(), "calibration") for block in instrument.calibrations]
-        resets += [Reset(note.end, note.kind, note.channels) for note in notes if note.kind in RESETS]
-        plain = with_faults(results, [])
-        witnesses = Witnesses(reference_spectra(each for each in references if each.screened), others, series)
-        _, until = period_span(period_of(results.time[0], station.longitude), station.longitude)
-        faults, summary = assess(Day(instrument, station, plain, v0, witnesses, results.settled), memory, resets, until)
-        flagged = with_faults(plain, faults)
-        langleys = [Langley(**line) for line in summary["langleys"]]
-        return Review(
-            flagged, faults, replace(summarise(flagged), response_pct=summary["response_pct"], langleys=langleys)
-        )
+        references = [each for each in inputs.references if each.screened]
+        reference_km = max((each.km for each in references), default=0)
+        if _is_away(results, station):  # the station's witnesses see another sky
+            others, references = [], []
+        constants = photometer.history.at(results.time[-1:])
+        bands = optics(tuple(instrument.channels.values()), tuple(constants.wavelength_nm[0].tolist()))
+        calibration = Constants(*(each[0, bands.aerosol] for each in constants))
+        witnesses = Witnesses(reference_spectra(references), reference_km, others, series)
+        return Day(instrument, station, results, calibration, bands, witnesses, results.settled)
 
     def _neighbour(self, station: Station, results: Results) -> Neighbour:
         other = self.photometers[results.instrument]
@@ -134,17 +159,17 @@ class Engine:
         found = evaluate(Photometer("dni_wm2", instrument, station), readings, Inputs(series), settled=False)
         return [Neighbour(found, 0, instrument, station)]
 
-    def announce(self, lifecycle: Lifecycle, period: int, review: Review) -> list[Alert]:
-        """The alerts that a review adds. Only the latest day speaks for the present."""
-        results = review.results
-        if (
-            not self.photometers[results.instrument].instrument.is_main(period)
-            or period < lifecycle.period
-            or len(results) < MIN_OBSERVATIONS
-        ):
+    def announce(
+        self, lifecycle: Lifecycle, period: int, review: Review, standing: Sequence[Fault] = ()
+    ) -> list[Alert]:
+        """The alerts that a review adds to the `standing` faults of its driver. Only the latest day speaks."""
+        results, instrument = review.results, self.photometers[review.results.instrument].instrument
+        too_few = len(results) < MIN_OBSERVATIONS and not instrument.hand_held
+        if not instrument.is_main(period) or period < lifecycle.period or too_few:
             return []
         lifecycle.period = period
-        return lifecycle.follow(review.faults, DAILY_KINDS, results.channels, float(results.time[-1]), results.settled)
+        start, end = results.time[[0, -1]].tolist()
+        return lifecycle.follow([*review.memory.faults, *standing], results.channels, start, end, results.settled)
 
     def tick(self, lifecycle: Lifecycle, last_heard: float, now: float) -> list[Alert]:
         """Time has passed without a message from the instrument."""

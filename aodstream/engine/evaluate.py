@@ -13,7 +13,7 @@ from aodstream.calibration.history import Constants, History, Setting
 from aodstream.config.instrument import Instrument, Station
 from aodstream.engine.archive import Inputs
 from aodstream.health.assess import diagnosed_flags
-from aodstream.health.memory import Fault
+from aodstream.model.faults import Fault
 from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag, Remark, Source
 from aodstream.model.messages import READINGS, Note, Observation
 from aodstream.model.results import DECIMALS, Results, merge

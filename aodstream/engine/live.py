@@ -7,7 +7,7 @@ import numpy as np
 
 from aodstream.engine.archive import Inputs
 from aodstream.engine.evaluate import Photometer, evaluate, with_faults
-from aodstream.health.memory import Fault
+from aodstream.model.faults import Fault
 from aodstream.model.messages import Ancillary, Note, Observation
 from aodstream.model.results import Results
 from aodstream.model.series import Series, ancillary_series, joined

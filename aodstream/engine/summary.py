@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from aodstream.arrays import Floats
+from aodstream.calibration import langley
+from aodstream.config.instrument import Instrument
+from aodstream.model.bodies import SUN
 from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag
 from aodstream.model.results import Results
-from aodstream.model.summary import Mean, Summary
+from aodstream.model.summary import Langley, Mean, Summary
 
 MIN_VALUES = 3  # for a daily mean, as in AERONET
 _FAULT = DIAGNOSED | int(ChannelFlag.SATURATED | ChannelFlag.LOGBOOK)
@@ -33,3 +37,22 @@ def summarise(results: Results) -> Summary:
         faulty=int(spoilt.sum()),
         means=daily_means(results),
     )
+
+
+def langleys(results: Results, instrument: Instrument, v0: Floats) -> list[Langley]:
+    """For the record. The detectors use the whole day's course, which fewer days fail."""
+    if instrument.broadband or instrument.body != SUN:
+        return []
+
+    def by_channel(values: Floats) -> dict[str, float]:
+        return {
+            name: value
+            for name, value in zip(results.channels, values.round(3).tolist(), strict=True)
+            if value == value
+        }
+
+    found = []
+    for line in langley.half_days(results, langley.Criteria(noise=instrument.noise_pct / 100)):
+        factor, rejected = np.exp(np.minimum(line.accepted, 10)), line.rejected[0] if all(line.rejected) else ""
+        found.append(Langley(line.time, line.label, by_channel(100 * (factor - 1)), by_channel(v0 * factor), rejected))
+    return found

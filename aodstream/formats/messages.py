@@ -12,8 +12,8 @@ import orjson
 
 from aodstream.arrays import Floats, filled, mean
 from aodstream.config.base import suggestion
-from aodstream.config.instrument import Instrument
-from aodstream.config.settings import Config
+from aodstream.config.instrument import Instrument, Station
+from aodstream.config.settings import Config, distance_km
 from aodstream.formats.stamps import plausible, unix_time
 from aodstream.model import limits
 from aodstream.model.bodies import BODIES, STAR, SUN
@@ -270,7 +270,7 @@ def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancill
     return Ancillary(time, values, _issued(body))
 
 
-def _reference(body: dict[str, Any], time: float) -> Reference:
+def _reference(body: dict[str, Any], station: Station, time: float) -> Reference:
     given = body.get("aod")
     if not isinstance(given, dict) or len(given) > limits.CHANNELS:
         raise InputError(f"needs 'aod', an object of at most {limits.CHANNELS} wavelengths in nm")
@@ -278,7 +278,10 @@ def _reference(body: dict[str, Any], time: float) -> Reference:
     aod = {round(nm, 1): v for nm, v in pairs if nm and v is not None and 250 < nm < 2500 and -0.1 < v < 15}
     if not aod:
         raise InputError("'aod' holds no plausible value at a wavelength in nm")
-    return Reference(time, aod, body.get("screened") is not False, _issued(body))
+    place = {key: _number(body.get(key)) for key in ("latitude", "longitude")}
+    placed = all(value is not None and isfinite(value) for value in place.values())
+    km = distance_km(station, station.model_copy(update=place)) if placed else 0
+    return Reference(time, aod, body.get("screened") is not False, _issued(body), km)
 
 
 def check_address(config: Config, station: object, source: object) -> None:
@@ -297,13 +300,18 @@ def parse(config: Config, station: str, source: str, body: dict[str, Any], now: 
     """From a checked address. Values that are left out of a usable message are named in `problems`."""
     if source in (ANCILLARY, REFERENCE):
         time = plausible(unix_time(body.get("time"), config.stations[station].timezone), now)
-        return _ancillary(body, time, problems) if source == ANCILLARY else _reference(body, time)
+        return (
+            _ancillary(body, time, problems)
+            if source == ANCILLARY
+            else _reference(body, config.stations[station], time)
+        )
     instrument = config.instruments[source]
     time = plausible(instrument.corrected(unix_time(body.get("time"), instrument.timezone)), now)
     if instrument.clock_was_reset(time):
         raise StampError(
             f"time {iso(time)} is that of a clock that was reset: add a `clock` correction, "
-            "or if it is right, date a calibration in those years"
+            "or if it is right, date a calibration in those years",
+            time,
         )
     if "aureole" in body and body.get("signals") is None and "spectrum" not in body:
         return _aureole(body["aureole"], instrument, time)

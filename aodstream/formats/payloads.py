@@ -18,7 +18,7 @@ class Parsed(NamedTuple):
     messages: list[Message]
     problems: list[str]  # why all or part of the payload was not used
     early: bool = False  # a stamp lay ahead of the clock
-    bad_stamp: str = ""  # what is wrong with a stamp that cannot be right
+    bad_stamp: float | None = None  # one that cannot be right
 
 
 def topic_for(config: Config, station: str, source: str) -> str:
@@ -59,7 +59,7 @@ def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Par
     station, source = config.present_address(station, source)
     messages: list[Message] = []
     problems: list[str] = []
-    early, bad_stamp = False, ""
+    early, bad_stamp = False, None
     try:
         check_address(config, station, source)
         for body in _bodies(config, source, payload, problems):
@@ -68,7 +68,7 @@ def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Par
             except InputError as error:
                 problems.append(str(error))
                 early |= isinstance(error, FutureStampError)
-                bad_stamp = str(error) if isinstance(error, StampError) else bad_stamp
+                bad_stamp = error.time if isinstance(error, StampError) else bad_stamp
     except InputError as error:
         problems.append(str(error))
     return Parsed(station, source, messages, problems, early, bad_stamp)

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
 from aodstream.model import limits
-from aodstream.model.errors import FutureStampError, InputError
+from aodstream.model.errors import FutureStampError, InputError, StampError
 from aodstream.model.text import brief
 from aodstream.model.times import iso
 
@@ -56,9 +56,9 @@ def unix_time(value: object, zone: str) -> float:
 def plausible(time: float, now: float) -> float:
     """To the millisecond, which is what InfluxDB is given."""
     if time < limits.EARLIEST_TIME:
-        raise InputError("time is before 1990: the instrument's clock was not set")
+        raise StampError("time is before 1990: the instrument's clock was not set", max(time, 0))
     if time > now + limits.FUTURE_TOLERANCE_S:
-        raise FutureStampError(f"time {iso(min(time, 2.5e11))} is in the future")
+        raise FutureStampError(f"time {iso(min(time, 2.5e11))} is in the future", min(time, 2.5e11))
     return time if time % 1 == 0 else round(time, 3)
 
 

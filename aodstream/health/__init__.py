@@ -1,1 +1,1 @@
-"""The detectors of faults."""
+"""What is wrong with an instrument: `estimates` of its response and clock, and the `detectors` of faults."""

@@ -1,128 +1,122 @@
-"""One day through all detectors. Yesterday's memory goes in, and comes out as today's."""
+"""One day through all the detectors, from the memory that the day before left."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, make_dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aodstream.arrays import Ints
-from aodstream.health import beam, channels, cut, drift, inputs, pointing
-from aodstream.health.case import Case
 from aodstream.health.day import Day
-from aodstream.health.memory import Darkness, Fault, Memory, ResponseMemory, end
-from aodstream.model.alerts import Kind
-from aodstream.model.flags import ChannelFlag, Flag
+from aodstream.health.detector import Faults, Reset, ended
+from aodstream.health.detectors import CAUSES, DETECTORS
+from aodstream.model.faults import Fault
+from aodstream.model.flags import ChannelFlag
 from aodstream.model.results import Results
 
-DETECTORS: tuple[Callable[[Case], None], ...] = (
-    beam.beam_lost,
-    channels.broken,
-    channels.noisy,
-    pointing.sun_at_night,
-    pointing.clock,
-    cut.cut,
-    drift.drift,
-    pointing.shadow,
-    inputs.stale_input,
-    inputs.calibration_age,
-    inputs.high_aod,
-)
-
-# What a new calibration, and each kind of logbook note, gives a fresh start.
-RESETS: dict[str, tuple[Kind, ...]] = {
-    "cleaned": ("obstruction", "calibration_drift"),
-    "calibration": ("obstruction", "calibration_drift", "calibration_age"),
-    "maintenance": ("obstruction", "calibration_drift", "channel_fault", "shadow", "clock"),
+RESET_REASONS = {
+    "cleaned": "it was cleaned",
+    "calibration": "it has a new calibration",
+    "maintenance": "it was serviced",
 }
-_REASONS = {"cleaned": "it was cleaned", "calibration": "it has a new calibration", "maintenance": "it was serviced"}
+
+States: Any = make_dataclass(
+    "States", [(each.name, each.state, field(default_factory=each.state)) for each in DETECTORS], frozen=True
+)
+_DETECTOR_OF = {(cause.kind, cause.name): detector for detector in DETECTORS for cause in detector.causes}
 
 
-class Reset(NamedTuple):
-    time: float
-    cause: str
-    channels: tuple[str, ...] = ()  # none means all
+@dataclass(frozen=True)
+class Memory:
+    """What the detectors carry from one day to the next. It is stored, so a change here is a new format."""
+
+    channels: tuple[str, ...] = ()
+    until: float = 0  # the end of the last day that it knows
+    faults: tuple[Fault, ...] = ()  # all that held at some time in that day
+    states: States = field(default_factory=States)
 
 
 class Assessment(NamedTuple):
-    faults: list[Fault]  # all that held at some time in the day
-    summary: dict[str, Any]  # the day's health figures, as JSON
+    memory: Memory
+    figures: dict[str, Any]  # for the day's summary
 
 
-def _reset(memory: Memory, reset: Reset) -> None:
-    for kind in RESETS[reset.cause]:
-        faults = [f for f in memory.active(kind) if not reset.channels or f.channel in ("", *reset.channels)]
-        end(faults, reset.time, reset.time, _REASONS[reset.cause])
-    memory.response = ResponseMemory()
-    memory.darkness = Darkness(longest_days=0 if reset.cause == "calibration" else memory.darkness.longest_days)
-    if reset.cause == "maintenance":
-        memory.dips, memory.clock_s, memory.noisy_days = [], [], {}
+def after_reset(faults: Sequence[Fault], reset: Reset) -> tuple[Fault, ...]:
+    """A reset of some channels leaves the others' faults, and those of the whole instrument."""
+
+    def concerns(fault: Fault) -> bool:
+        detector = _DETECTOR_OF.get((fault.kind, fault.cause))
+        named = not reset.channels or fault.channel in reset.channels
+        return (
+            named
+            and fault.ended is None
+            and fault.since <= reset.time
+            and reset.reason in getattr(detector, "resets", ())
+        )
+
+    return tuple(
+        ended(each, reset.time, reset.time, RESET_REASONS[reset.reason]) if concerns(each) else each for each in faults
+    )
 
 
-def _summary(results: Results, case: Case | None) -> dict[str, Any]:
-    def by_channel(values: Any) -> dict[str, float]:
-        pairs = zip(results.channels, np.round(values, 3).tolist(), strict=True)
-        return {name: value for name, value in pairs if value == value}
+def _reset(memory: Memory, reset: Reset) -> Memory:
+    states = {}
+    for detector in DETECTORS:
+        if reset.reason in detector.resets and detector.forget:
+            states[detector.name] = detector.forget(getattr(memory.states, detector.name), reset, memory.channels)
+        elif reset.reason in detector.resets and not reset.channels:
+            states[detector.name] = detector.state()
+    return replace(memory, faults=after_reset(memory.faults, reset), states=replace(memory.states, **states))
 
-    present = int(np.bitwise_or.reduce(results.flags))
-    judged = case is not None and case.day.closed
-    return {
-        "observations": len(results),
-        "clear": int(results.clear.sum()),
-        "flags": {
-            str(f.name).lower(): int(np.count_nonzero(results.flags & f.value)) for f in Flag if present & f.value
-        },
-        "response_pct": {
-            name: by_channel(100 * np.expm1(np.minimum(said.response, 10)))
-            for name, said in (case.daily if case else {}).items()
-        },
-        "langleys": [
-            {
-                "time": line.time,
-                "half": line.label,
-                "change_pct": by_channel(100 * np.expm1(np.minimum(line.accepted, 10))),
-                "v0": by_channel(case.day.v0 * np.exp(np.minimum(line.accepted, 10))),
-                "rejected": next(iter(line.rejected)) if all(line.rejected) else "",
-            }
-            for line in case.day.langleys
-        ]
-        if case and judged
-        else [],
-    }
+
+def _broken(faults: Sequence[Fault], day: Day) -> frozenset[str]:
+    spoiling = (fault for fault in faults if CAUSES[fault.kind, fault.cause].flag is ChannelFlag.FAULTY)
+    return frozenset(fault.channel for fault in spoiling if fault.ended is None or (fault.until or 0) > day.start)
+
+
+def _detect(day: Day, memory: Memory) -> Assessment:
+    found: list[Fault] = []
+    states: dict[str, Any] = {}
+    figures: dict[str, Any] = {}
+    for detector in DETECTORS:
+        faults = Faults((each for each in memory.faults if _DETECTOR_OF[each.kind, each.cause] is detector), found)
+        states[detector.name] = detector.detect(day, getattr(memory.states, detector.name), faults)
+        figures |= detector.figures(states[detector.name]) if detector.figures else {}
+        found += faults.own
+        if faults.own and (broken := _broken(found, day)) != day.broken:
+            day = replace(day, broken=broken)
+    return Assessment(replace(memory, faults=tuple(found), states=States(**states)), figures)
 
 
 def assess(day: Day, memory: Memory, resets: Sequence[Reset], until: float) -> Assessment:
-    """Changes `memory`. The day lasts `until` then; a reset within it divides it into parts that are judged alone."""
+    """The day lasts `until` then. A reset within it divides it into parts that are judged one after the other."""
     results = day.results
-    if memory.channels != list(results.channels):
-        vars(memory).update(vars(Memory(list(results.channels))))
-    memory.faults = [fault for fault in memory.faults if fault.ended is None]
-    case = None
-    if results.body == day.instrument.body:  # the night carries the day's faults, and adds no evidence
-        start = 0
-        due = sorted(reset for reset in resets if memory.until < reset.time <= until)
-        for reset in [*due, None]:
-            stop = int(np.searchsorted(results.time, reset.time)) if reset else len(results)
-            if stop > start:
-                whole = stop - start == len(results)
-                part = day if whole else replace(day, results=results.rows(slice(start, stop)))
-                case = Case(part if stop == len(results) else replace(part, closed=False), memory)
-                for detector in DETECTORS:
-                    detector(case)
-            if reset:
-                _reset(memory, reset)
-            start = stop
-        memory.until = until
-    return Assessment(list(memory.faults), _summary(results, case))
+    if memory.channels != results.channels:
+        memory = Memory(results.channels)
+    due = sorted(reset for reset in resets if memory.until < reset.time <= until)
+    memory = replace(memory, until=until, faults=tuple(fault for fault in memory.faults if fault.ended is None))
+    figures: dict[str, Any] = {}
+    start = 0
+    for reset in [*due, None]:
+        stop = int(np.searchsorted(results.time, reset.time)) if reset else len(results)
+        if stop - start == len(results):
+            memory, figures = _detect(day, memory)
+        elif stop > start:
+            part = replace(day, results=results.rows(slice(start, stop)), closed=day.closed and stop == len(results))
+            memory, figures = _detect(part, memory)
+        memory, start = _reset(memory, reset) if reset else memory, stop
+    return Assessment(memory, figures)
 
 
 def diagnosed_flags(results: Results, faults: Sequence[Fault]) -> Ints:
-    """The channel flags, with `obstructed` and `faulty` wherever a fault held."""
-    flags = results.channel_flags.copy()
+    """The channel flags, with those of the faults wherever they held."""
+    flags, time = results.channel_flags.copy(), results.time
     for fault in faults:
-        # Saturation already flags each value that it touches.
-        if fault.kind == "obstruction" or (fault.kind == "channel_fault" and fault.cause != "saturated"):
-            bit = ChannelFlag.OBSTRUCTED if fault.kind == "obstruction" else ChannelFlag.FAULTY
-            rows = (results.time >= fault.since) & (results.time < (fault.until or np.inf))
-            flags |= np.outer(rows, [fault.channel in ("", name) for name in results.channels]) * bit.value
+        cause = CAUSES.get((fault.kind, fault.cause))
+        if cause and cause.flag:
+            rows = (time >= fault.since) & (time < (fault.until or np.inf))
+            for gone, back in fault.breaks:
+                rows &= (time < gone) | (time >= back)
+            spoilt = np.outer(rows, [fault.channel in ("", name) for name in results.channels])
+            flags |= (spoilt & cause.spoils(results, fault) if cause.spoils else spoilt) * cause.flag.value
     return flags

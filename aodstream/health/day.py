@@ -1,4 +1,4 @@
-"""One instrument's day as the detectors see it: results, witnesses, and quarter-hour means."""
+"""One instrument's day as the detectors see it: its results, the other witnesses of its sky, and quarter-hour means."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,19 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats, Ints, Mask
-from aodstream.calibration import langley
-from aodstream.calibration.matching import as_spectra, expected_aod
+from aodstream.calibration.history import Constants
+from aodstream.calibration.matching import as_spectra
 from aodstream.config.instrument import Instrument, Station
-from aodstream.health.shape import ShapeFit, fit_shape
+from aodstream.health.light import Light, light
 from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag
 from aodstream.model.results import Results
 from aodstream.model.series import Series, Spectra
 from aodstream.physics import air
+from aodstream.retrieval.optics import Optics
 
 BIN_S = 900
-MAX_AIR_MASS = 6
-EARTH_DEG_PER_S = 360 / 86400
-DARK_SLANT_DEPTH = 3  # under 5 % of the beam that clean air would let through
+MAX_AIR_MASS = 6  # beyond it, the height of the aerosol and stray light matter
 # A fault can set off these flags under a cloudless sky, so they do not cost a detector its evidence.
 NOT_CLOUD = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.STAND_ALONE | Flag.FEW_POINTS | Flag.CIRRUS)
 
@@ -32,10 +31,6 @@ class Neighbour(NamedTuple):
     station: Station
 
     @property
-    def broadband(self) -> bool:
-        return self.instrument.broadband is not None
-
-    @property
     def spectra(self) -> Spectra:
         """Without what its own detectors concluded, which may rest on us."""
         return as_spectra(self.results.having(channel_flags=self.results.channel_flags & ~DIAGNOSED))
@@ -43,31 +38,44 @@ class Neighbour(NamedTuple):
 
 class Witnesses(NamedTuple):
     reference: Spectra
+    reference_km: float
     neighbours: Sequence[Neighbour]
     ancillary: Mapping[str, Series]
 
 
-def darkness(results: Results) -> tuple[Mask, Mask]:
-    """Which observations saw no direct sun, and which did. The rest say nothing."""
-    flags, mass = results.channel_flags, results["air_mass"]
-    judged = (mass <= 5) & (flags & (ChannelFlag.MISSING | ChannelFlag.LOGBOOK).value == 0).any(axis=1)
-    faint = flags & (ChannelFlag.MISSING | ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL).value != 0
-    faint |= mass[:, None] * results["aod"] > DARK_SLANT_DEPTH
-    dark = faint.all(axis=1) | (results.flags & Flag.NO_BEAM.value != 0)
-    return judged & dark, judged & ~dark
+class ClearSky(NamedTuple):
+    """Means over the quarter-hours that had a cloudless observation, by channel where there is a second axis."""
+
+    rows: Ints  # the cloudless observations
+    starts: Ints  # among those, the first of each quarter-hour
+    start: Floats
+    end: Floats
+    air_mass: Floats
+    aod: Floats  # NaN where a channel measured no beam
+
+    def mean(self, values: Floats) -> Floats:
+        """Of values by cloudless observation, leaving out NaN."""
+        present = values == values
+        count = np.add.reduceat(present, self.starts, dtype=np.int64)
+        return np.add.reduceat(np.where(present, values, 0), self.starts) / np.where(count, count, np.nan)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Day:
+    """Or a star photometer's night."""
+
     instrument: Instrument
     station: Station
     results: Results
-    v0: Floats  # by channel
+    calibration: Constants  # by aerosol channel, at the day's end
+    optics: Optics
     witnesses: Witnesses
-    closed: bool  # the tests that need a whole day may run
+    closed: bool  # no more observations will come
+    broken: frozenset[str] = frozenset()  # channels with a fault of their own, which say nothing of anything else
 
     @cached_property
     def starts(self) -> Ints:
+        """The first observation of each quarter-hour that has any."""
         return np.flatnonzero(np.diff(self.results.time // BIN_S, prepend=-np.inf))
 
     @cached_property
@@ -78,77 +86,55 @@ class Day:
     def bin_end(self) -> Floats:
         return np.asarray(self.results.time[np.append(self.starts[1:], len(self.results)) - 1])
 
-    @property
-    def end(self) -> float:
-        """The last observation in daylight: all that the day can tell was known then."""
-        daylight = self.results.time[self.results["air_mass"] > 0]
-        return float(daylight[-1] if len(daylight) else self.results.time[-1])
-
     def count(self, rows: Mask) -> Ints:
+        """By quarter-hour."""
         return np.add.reduceat(rows, self.starts, dtype=np.int64)
 
-    def binned(self, values: Floats) -> Floats:
-        """Means of what is not NaN, by quarter-hour."""
-        present = ~np.isnan(values)
-        count = self.count(present)
-        return np.add.reduceat(np.where(present, values, 0), self.starts) / np.where(count, count, np.nan)
+    @cached_property
+    def start(self) -> float:
+        return float(self.results.time[0])
+
+    @cached_property
+    def end(self) -> float:
+        """The last observation with the body up: all that the day can tell was known then."""
+        up = self.results.time[self.results["air_mass"] > 0]
+        return float(up[-1] if len(up) else self.results.time[-1])
 
     @cached_property
     def wavelength_nm(self) -> Floats:
         return np.array(self.results.wavelength_nm)
 
     @cached_property
-    def light(self) -> tuple[Mask, Mask]:
-        return darkness(self.results)
+    def sound(self) -> Mask:
+        return np.array([channel not in self.broken for channel in self.results.channels])
+
+    @cached_property
+    def light(self) -> Light:
+        return light(self.results, self.instrument, self.sound)
 
     @cached_property
     def cloudless(self) -> Mask:
         steady = self.results.flags & ~NOT_CLOUD == 0
-        return np.asarray(steady & (self.results["air_mass"] <= MAX_AIR_MASS) & ~self.light[0])
-
-    @cached_property
-    def sample_aod(self) -> Floats:
-        """By observation: NaN under cloud, and where a channel measured no beam."""
-        return np.where(self.results.measured & self.cloudless[:, None], self.results["aod"], np.nan)
+        return np.asarray(steady & (self.results["air_mass"] <= MAX_AIR_MASS) & ~self.light.dark)
 
     @cached_property
     def aod(self) -> Floats:
-        return self.binned(self.sample_aod)
+        """By observation, cloudy or not: NaN where a channel measured no beam, is broken, or saturates today."""
+        saturates = (self.results.channel_flags & ChannelFlag.SATURATED.value).any(axis=0)
+        return np.where(self.results.measured & (self.sound & ~saturates), self.results["aod"], np.nan)
 
     @cached_property
-    def air_mass(self) -> Floats:
-        """By bin, as a column."""
-        return self.binned(np.where(self.cloudless, self.results["air_mass"], np.nan))[:, None]
+    def clear_sky(self) -> ClearSky | None:
+        rows = np.flatnonzero(self.cloudless & ~np.isnan(self.aod).all(axis=1))
+        if not len(rows):
+            return None
+        time = self.results.time[rows]
+        starts = np.flatnonzero(np.diff(time // BIN_S, prepend=-np.inf))
+        sky = ClearSky(rows, starts, time[starts], np.maximum.reduceat(time, starts), time, time)
+        return sky._replace(air_mass=sky.mean(self.results["air_mass"][rows]), aod=sky.mean(self.aod[rows]))
 
     @cached_property
-    def response_per_second(self) -> Floats:
-        """By bin and channel: the apparent change in ln(response) for each second that stamps run ahead."""
-        results, zenith = self.results, np.minimum(self.results["zenith_deg"], 89)
-        mass_per_deg = (air.air_mass(zenith + 0.01) - air.air_mass(zenith)) / 0.01
-        rising = np.cos(np.radians(results["latitude"])) * np.sin(np.radians(results["azimuth_deg"]))
-        rate = self.binned(np.where(self.cloudless, -mass_per_deg * rising * EARTH_DEG_PER_S, np.nan))
-        column = air.air_column_cm2(results["pressure_hpa"][:1], self.station.latitude, self.station.altitude_m)
-        return rate[:, None] * (self.aod + column * air.rayleigh_cross_section_cm2(self.wavelength_nm))
-
-    def response_against(self, other: Spectra) -> Floats:
-        """ln(response) = −m × (AOD − expected), by bin and channel."""
-        expected = expected_aod(other, self.results.time, self.wavelength_nm)
-        return self.binned(-self.results["air_mass"][:, None] * (self.sample_aod - expected))
-
-    @cached_property
-    def reference_response(self) -> Floats | None:
-        reference = self.witnesses.reference
-        return self.response_against(reference) if len(reference.time) else None
-
-    @cached_property
-    def shape(self) -> ShapeFit | None:
-        limit = self.instrument.drift_limit
-        if np.isnan(self.results["calibration_time"][0]):  # a lamp and a solar spectrum err by more, band by band
-            limit = max(limit, 2 * self.instrument.calibration_uncertainty_pct / 100)
-        return fit_shape(self.aod, self.air_mass, self.results.wavelength_nm, limit)
-
-    @cached_property
-    def langleys(self) -> list[langley.Line]:
-        if self.instrument.broadband:
-            return []
-        return langley.half_days(self.results, langley.Criteria(noise=self.instrument.noise_pct / 100))
+    def rayleigh(self) -> Floats:
+        """By channel."""
+        first = {name: self.results[name][:1] for name in ("pressure_hpa", "latitude", "altitude_m")}
+        return air.air_column_cm2(**first) * self.optics.rayleigh_cm2[self.optics.aerosol]

@@ -1,23 +1,10 @@
 """What an operator is told."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from aodstream.model.times import iso
 
-Kind = Literal[
-    "obstruction",
-    "calibration_drift",
-    "channel_fault",
-    "shadow",
-    "clock",
-    "silent",
-    "stale_input",
-    "calibration_age",
-    "delivery",
-    "high_aod",
-]
 Severity = Literal["info", "warning", "critical"]
 State = Literal["firing", "resolved"]
 
@@ -27,7 +14,7 @@ class Alert:
     time: float
     station: str
     instrument: str
-    kind: Kind
+    kind: str
     state: State
     severity: Severity
     channels: list[str]
@@ -54,25 +41,3 @@ class Alert:
     @property
     def body(self) -> str:
         return "\n".join(part for part in (self.evidence.get("seen"), self.advice) if part) or self.summary
-
-
-# A cause, and the symptoms that it mutes while it fires on the same channels.
-MUTES: dict[Kind, tuple[Kind, ...]] = {
-    "clock": ("calibration_drift", "shadow", "high_aod"),
-    "channel_fault": ("obstruction", "calibration_drift"),
-    "obstruction": ("calibration_drift", "shadow", "high_aod"),
-    "silent": ("stale_input",),
-}
-
-
-def muted_by(alert: Alert, firing: Mapping[Kind, Alert]) -> Kind | None:
-    for kind, symptoms in MUTES.items():
-        cause = firing.get(kind)
-        if not cause or alert.kind not in symptoms:
-            continue
-        # These explain no darkness, and without sunshine they would never end.
-        if "beam" in alert.topics and {*cause.evidence["causes"]} <= {"saturated", "noisy"}:
-            continue
-        if not cause.channels or set(alert.channels) <= set(cause.channels):
-            return kind
-    return None

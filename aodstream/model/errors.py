@@ -26,6 +26,10 @@ class AmbiguousError(WholeFileError):
 class StampError(InputError):
     """A stamp cannot be right: the instrument's clock is wrong, or was never set."""
 
+    def __init__(self, message: str, time: float) -> None:
+        super().__init__(message)
+        self.time = time
+
 
 class FutureStampError(StampError):
     """A stamp lies ahead of this machine's clock, and either may be the wrong one."""

@@ -52,6 +52,7 @@ class ChannelFlag(IntFlag):
     LOGBOOK = auto()
     BAD_SCAN = auto()
     NO_STAR_PAIR = auto()
+    WRONG_TIME = auto()
 
 
 # The number under these flags is no measurement of the beam. Under the others it is, however wrong.
@@ -66,7 +67,7 @@ UNMEASURED = int(
     | ChannelFlag.NO_STAR_PAIR
 )
 # Set from the detectors' verdicts, after screening.
-DIAGNOSED = int(ChannelFlag.OBSTRUCTED | ChannelFlag.FAULTY)
+DIAGNOSED = int(ChannelFlag.OBSTRUCTED | ChannelFlag.FAULTY | ChannelFlag.WRONG_TIME)
 
 
 class Remark(IntFlag):

@@ -83,6 +83,7 @@ class Reference(NamedTuple):
     aod: dict[float, float]  # by wavelength in nm
     screened: bool = True  # if not, it can be compared with, but is no witness of a clear sky
     issued: float = 0
+    km: float = 0  # from the station
 
 
 Message = Observation | Aureole | Ancillary | Reference

@@ -1,12 +1,10 @@
 """Silences hold back the notifications of a kind of alert. The alerts still fire, and are recorded."""
 
 import time
-from typing import get_args
 
 from aodstream.config.base import suggestion
 from aodstream.config.settings import Config
 from aodstream.model import limits
-from aodstream.model.alerts import Kind
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
 from aodstream.store.database import Database
@@ -16,7 +14,9 @@ ALL = "all"  # what an operator writes for every kind
 
 
 def _stored_kind(kind: str) -> str:
-    known = (*get_args(Kind), ALL)
+    from aodstream.alerts.catalogue import KINDS  # here, so that listing alerts need not wait for numpy
+
+    known = (*KINDS, ALL)
     if kind not in known:
         raise InputError(f"unknown kind of alert {brief(kind)}{suggestion(kind, known)}")
     return ANY if kind == ALL else kind

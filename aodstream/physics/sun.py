@@ -73,3 +73,13 @@ def position(times: Floats, latitude: Floats | float, longitude: Floats | float)
     topocentric = np.degrees(elevation) - PARALLAX_DEG / place[2] * np.cos(elevation)
     azimuth = np.degrees(np.arctan2(np.sin(hour), cos_hour * sin_phi - np.tan(declination) * cos_phi)) + 180
     return SkyPosition(90 - topocentric - refraction_deg(topocentric), azimuth, hour_angle, place[2])
+
+
+def zenith_after(zenith_deg: Floats, azimuth_deg: Floats, latitude: Floats, seconds: Floats | float) -> Floats:
+    """Where any body stands once the Earth has turned for so long, which may be a negative time."""
+    zenith, azimuth, phi = np.radians(zenith_deg), np.radians(azimuth_deg), np.radians(latitude)
+    up, north, east = np.cos(zenith), np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth)
+    sin_phi, cos_phi, turn = np.sin(phi), np.cos(phi), 2 * np.pi * seconds / 86400
+    polar, meridian = up * sin_phi + north * cos_phi, up * cos_phi - north * sin_phi
+    up = polar * sin_phi + (meridian * np.cos(turn) + east * np.sin(turn)) * cos_phi
+    return np.asarray(np.degrees(np.arccos(np.minimum(np.maximum(up, -1), 1))))

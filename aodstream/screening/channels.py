@@ -1,5 +1,7 @@
 """Finds the one bad channel of an observation, so that it does not pass for cloud in the others."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from aodstream.arrays import Floats, Mask, median
@@ -11,6 +13,14 @@ GROSS_ERROR = 0.15  # in m × AOD
 # The range of a burst's AODs beyond which a channel is blanked: 0.03 + 0.2 AOD (Giles et al. 2019, as recalled).
 BAD_SCAN_RANGE, BAD_SCAN_SHARE = 0.03, 0.2
 BAD_SCAN_RATIO = 5  # to the typical channel's range, which cloud would raise as well
+
+
+_twin_groups = lru_cache(maxsize=256)(lambda wavelength_nm: spectra.twin_groups(np.array(wavelength_nm)))
+
+
+def twins(instrument: Instrument) -> list[list[int]]:
+    """Sets of two or more aerosol channels with one nominal wavelength."""
+    return _twin_groups(tuple(instrument.channels[name].wavelength_nm for name in instrument.aerosol_channels))
 
 
 def bad_scan(aod: Floats, burst_range: Floats, noise: Floats) -> Mask:
@@ -25,9 +35,9 @@ def bad_scan(aod: Floats, burst_range: Floats, noise: Floats) -> Mask:
 def twin_mismatch(aod: Floats, air_mass: Floats, wavelength_nm: Floats, instrument: Instrument) -> Mask:
     """Of three or more sensors at one wavelength, those that the others outvote."""
     outvoted = np.zeros(aod.shape, bool)
-    nominal = np.array([instrument.channels[name].wavelength_nm for name in instrument.aerosol_channels])
-    for group in spectra.twin_groups(nominal):
+    for group in twins(instrument):
         if len(group) > 2:
+            nominal = np.array([instrument.channels[name].wavelength_nm for name in instrument.aerosol_channels])
             alike = aod[:, group] * (wavelength_nm[group] / nominal[group]) ** spectra.TYPICAL_ANGSTROM
             apart = np.abs(alike - median(alike, axis=1)[:, None]) * air_mass[:, None]
             outvoted[:, group] = apart > max(3 * instrument.noise_pct / 100, instrument.drift_limit)

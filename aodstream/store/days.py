@@ -7,8 +7,6 @@ from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
-import orjson
-
 from aodstream.model.summary import Summary
 from aodstream.store.database import Database
 from aodstream.store.typed import from_json
@@ -23,10 +21,6 @@ class Todo(IntEnum):
     NOTHING = 0
     REVIEW = 1  # the results stand, but a witness or the day before has changed
     SETTLE = 2
-
-
-def dumps(value: object) -> bytes:
-    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_SORT_KEYS)
 
 
 class Days:
@@ -89,18 +83,17 @@ class Days:
         )
         return {period: from_json(Summary, text) for period, text in rows}
 
-    def memory_before(self, stream: str, period: int) -> dict[str, Any] | None:
-        sql = (
-            "SELECT memory FROM days WHERE stream = ? AND period < ? AND memory IS NOT "
-            "NULL ORDER BY period DESC LIMIT 1"
-        )
-        stored = self.db.value(sql, stream, period)
-        memory = self.db.get(f"memory/{stream}") if stored is None else orjson.loads(zlib.decompress(stored))
-        return None if memory is None else dict(memory)
+    def memory_before(self, stream: str, period: int) -> bytes | None:
+        """The detectors' memory, as JSON."""
+        sql = "SELECT memory FROM days WHERE stream = ? AND period < ? AND memory NOT NULL ORDER BY period DESC LIMIT 1"
+        if (stored := self.db.value(sql, stream, period)) is not None:
+            return zlib.decompress(stored)
+        kept: str | None = self.db.get(f"memory/{stream}")
+        return None if kept is None else kept.encode()
 
-    def keep_memory(self, stream: str, period: int, memory: dict[str, Any]) -> bool:
+    def keep_memory(self, stream: str, period: int, memory: bytes) -> bool:
         """Returns whether it differs from what was there."""
-        data = zlib.compress(dumps(memory), 1)
+        data = zlib.compress(memory, 1)
         changed = bool(data != self.column(stream, period, "memory"))
         self.update(stream, period, memory=data)
         return changed
@@ -129,7 +122,8 @@ class Days:
 
     def purge(self, stream: str, last: int) -> None:
         """Forget the periods up to this one, but not what the detectors learnt in them."""
-        self.db.put(f"memory/{stream}", self.memory_before(stream, last + 1))
+        if memory := self.memory_before(stream, last + 1):
+            self.db.put(f"memory/{stream}", memory.decode())
         self.remove(stream, FIRST, last)
 
     def remove(self, stream: str, first: int, last: int) -> None:

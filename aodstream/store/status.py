@@ -3,7 +3,7 @@
 from typing import Any
 
 from aodstream.config.settings import Config
-from aodstream.model.alerts import Alert, muted_by
+from aodstream.model.alerts import Alert
 from aodstream.model.times import iso, period_span
 from aodstream.store.database import Database
 from aodstream.store.days import Days
@@ -30,9 +30,7 @@ def firing_alerts(
         }
         for alert in firing.values():
             until = max((each.until for each in silences if each.covers(alert.instrument, alert.kind)), default=None)
-            alerts.append(
-                alert.as_json() | {"muted_by": muted_by(alert, firing), "silenced_until": until and iso(until)}
-            )
+            alerts.append(alert.as_json() | {"silenced_until": until and iso(until)})
     return sorted(alerts, key=lambda alert: (_SEVERITIES.index(alert["severity"]), alert["time"]))
 
 

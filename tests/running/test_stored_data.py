@@ -8,7 +8,6 @@ from aodstream.daemon.delivery import InfluxDelivery
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.model.messages import Note
 from aodstream.model.times import iso
-from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxWriter
 from aodstream.store.journal import Quarantine
 from aodstream.store.outbox import Outbox
@@ -45,7 +44,7 @@ def rig(tmp_path, influx, database):
 async def adopted(rig):
     rig.restart()
     rig.finish()
-    delivery = InfluxDelivery(Outbox(rig.db), InfluxWriter(rig.config.influxdb), ServiceFaults(Clock()))
+    delivery = InfluxDelivery(Outbox(rig.db), InfluxWriter(rig.config.influxdb), ServiceFaults(rig.pipeline.clock))
     while await delivery.send_some():
         pass
     await delivery.writer.close()

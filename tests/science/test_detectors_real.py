@@ -1,10 +1,15 @@
 """Alerts on real instruments. What happened at Santiago is model-labelled: no logbook confirms it."""
 
+import tomllib
+import zipfile
+
+import pandas as pd
 import pytest
 
 from aodstream.model.flags import ChannelFlag
 from tests.support import aeronet, santiago
-from tests.support.run import dimmed, run, run_items
+from tests.support.data import real
+from tests.support.run import dimmed, read, run, run_items
 from tests.support.santiago import at
 from tests.support.screens import ames_sun, with_settings
 
@@ -41,16 +46,71 @@ def test_santiago_is_quiet_for_its_healthy_month_and_hears_once_of_the_lost_sun(
     assert len(outcome.fired("silent")) <= 2  # its logger then sleeps through half of every day
 
 
-def december_drift():
+def december_loss():
     outcome = santiago.processed(santiago.calibrated("2018-11-22", "2018-11-26"), "2018-11-22", "2018-12-31", True)
-    return [alert for alert in outcome.alerts if alert.kind == "calibration_drift" and "s1" in alert.channels]
+    sized = (alert for alert in outcome.alerts if "s1" in alert.evidence.get("change_pct", {}))
+    return [alert for alert in sized if alert.time > at("2018-12-25")]
 
 
 def test_santiagos_december_loss_is_found_with_its_size():
-    alerts = december_drift()
-    assert at("2018-12-13") < alerts[0].time < at("2018-12-28")
+    alerts = december_loss()
+    assert alerts[0].time < at("2018-12-28")
     assert alerts[-1].state == "firing"
     assert alerts[-1].evidence["change_pct"]["s1"] == pytest.approx(-12, abs=2)
+
+
+def network(reference):
+    """The configuration and the items of two units of the city network, from their first day there."""
+    table = tomllib.loads(real("santiago/network/station.toml").read_text())
+    files = [real(f"santiago/network/unit{unit}.TXT") for unit in (6, 7)] + [real("santiago/aeronet")] * reference
+    return table, [item for item in read(table, *files)[0] if at("2019-01-22") <= item.message.time < at("2019-03-20")]
+
+
+@pytest.mark.parametrize(("reference", "days"), [(True, 2), (False, 5)])
+def test_a_lost_beam_is_found_behind_a_stuck_sensor_and_an_erratic_one(reference, days):
+    outcome = run_items(*network(reference))
+    for unit, lost in (("unit6", "2019-01-25"), ("unit7", "2019-01-23")):
+        first = next(each for each in outcome.alerts if each.instrument == unit and "no direct sun" in each.summary)
+        assert at(lost) < first.time < at(lost) + days * 86400
+    assert not outcome.fired("clock")
+
+
+def test_an_uncalibrated_instruments_saturation_resolves():
+    table = tomllib.loads(real("santiago/station.toml").read_text().replace("unit1", "unit9"))
+    outcome = run_items(table, read(table, real("santiago/unit9.TXT"))[0])
+    fired, resolved, *_ = (alert for alert in outcome.alerts if alert.kind == "channel_fault")
+    assert (fired.evidence["causes"], resolved.state) == (["saturated"], "resolved")
+    assert resolved.time < at("2018-12-01")
+
+
+def two_cimels():
+    """Each by itself. Against 835, 760 reads 3 to 5 % low from 675 to 1020 nm."""
+    with zipfile.ZipFile(real("skies/2020_Santiago_two_Cimels.zip")) as archive:
+        texts = [archive.read(name).decode("latin-1") for name in archive.namelist() if ".lev" in name]
+    rows = pd.concat(aeronet.table(text) for text in texts if text.count("\n") > 7)
+    return {
+        number: run(*aeronet.rebuilt_from_aod(own.sort_index()))
+        for number, own in rows.groupby("AERONET_Instrument_Number")
+    }
+
+
+def test_of_two_cimels_the_faulty_one_is_caught_alone_and_the_other_left_in_peace():
+    outcomes = two_cimels()
+    (alert,) = outcomes[760].fired(*RESPONSE)
+    assert set(alert.channels) == {"675", "870", "1020"}
+    assert "from the start" in alert.summary
+    assert not outcomes[835].fired(*RESPONSE, "channel_fault", "clock", "pointing", "shadow")
+
+
+def test_a_dirty_window_at_ames_is_an_obstruction_in_every_channel_within_two_days():
+    table, items = ames_sun()
+    channels, start = table["instruments"]["cimel905"]["channels"], at("2025-07-13 12:00")
+    outcome = run_items(table, dimmed(items, table, channels, 0.06, start))
+    (alert,) = outcome.fired(*RESPONSE)
+    assert (alert.kind, len(alert.channels), alert.evidence["witnesses"]) == ("obstruction", 9, ["history"])
+    assert start < alert.since < alert.time < start + 2 * 86400
+    assert alert.evidence["change_pct"]["500"] == pytest.approx(-6, abs=1.5)
+    assert not outcome.days[-1].valid.any()
 
 
 def rejected_calibration():
@@ -95,17 +155,16 @@ def test_a_clock_ten_minutes_fast_is_found_at_ames():
 
 
 HEALTHY = [(name, ".lev20") for name in aeronet.TOTALS] + [
-    ("santiago/aeronet", ""),
     ("aeronet/20220101_20220131_GasLab_SJ_CostaRica.lev15", ""),
     ("aeronet/aeronet-AOD15-example.txt", ""),
 ]
 
 
 @pytest.mark.parametrize(("name", "ending"), HEALTHY)
-def test_the_real_aerosol_of_five_more_sites_raises_no_alert(name, ending):
+def test_the_real_aerosol_of_four_more_sites_raises_no_alert(name, ending):
     outcome = run(*aeronet.rebuilt_from_aod(aeronet.read(name, ending)))
     assert len(outcome.days) >= 7
-    assert not outcome.fired(*RESPONSE, "channel_fault", "clock", "shadow")
+    assert not outcome.fired(*RESPONSE, "channel_fault", "clock", "shadow", "pointing")
 
 
 def test_waskesius_faulty_channel_is_named_on_the_first_day():

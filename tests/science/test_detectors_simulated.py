@@ -68,13 +68,9 @@ def test_direct_irradiance_in_the_ancillary_stream_is_a_witness_too():
     assert [alert.evidence["witnesses"] for alert in run(table, messages).fired()] == [["pyrheliometer"]]
 
 
-def test_a_web_mutes_the_drift_that_it_passes_for_and_takes_it_along_when_it_goes():
+def test_a_web_is_one_obstruction_that_ends_when_it_goes():
     outcome = simulate(station(8, Fault("web", 1.4, 0.1, ("440", "500"), end=5.1), witnesses=["reference"]))
-    assert [(alert.kind, alert.muted_by) for alert in outcome.fired()] == [
-        ("obstruction", None),
-        ("calibration_drift", "obstruction"),
-    ]
-    assert len({alert.time for alert in outcome.alerts if alert.state == "resolved"}) == 1
+    assert story(outcome) == [("obstruction", "firing"), ("obstruction", "resolved")]
     assert outcome.days[-1].valid.any(axis=0).all()
 
 
@@ -86,7 +82,7 @@ def test_an_ageing_filter_is_drift_and_no_obstruction(witnesses, channel, by):
     outcome = simulate(station(16, Fault("filter_ageing", 2, 0.004, (channel,)), witnesses=witnesses))
     (alert,) = outcome.fired()
     assert (alert.kind, alert.evidence["witnesses"]) == ("calibration_drift", [by])
-    assert alert.evidence["change_pct"][channel] == pytest.approx(-0.4 * (day_of(alert) - 3), abs=1)
+    assert alert.evidence["change_pct"][channel] == pytest.approx(-0.4 * (day_of(alert) - 4), abs=1)  # of its last days
 
 
 def test_a_dirty_window_shows_in_a_lone_instruments_own_history():

@@ -37,7 +37,7 @@ def observations(minutes, aod=0.1, alpha=0.8, cloud=0.0, scans=1):
     distance = pvlib.solarposition.nrel_earthsun_distance(index).to_numpy().reshape(-1, 1, scans)
     nm = np.array(list(WAVELENGTHS.values()))
     clean = air.air_column_cm2(1013.25, 40, 0) * air.rayleigh_cross_section_cm2(nm) + 300 * gases.ozone_per_du(
-        nm, np.full(5, 10)
+        nm, np.full(len(nm), 10)
     )
     depth = clean + 0.0027 * (nm == 1020) + np.reshape(aod, (-1, 1)) * (nm / 500) ** -np.reshape(alpha, (-1, 1))
     cloud = np.asarray(cloud, float)

@@ -12,6 +12,7 @@ from contextlib import closing
 from pathlib import Path
 
 from aodstream.alerts.monitor import Monitor
+from aodstream.health.assess import Memory
 from aodstream.model import flags
 from aodstream.model.messages import Note
 from aodstream.model.results import CHANNEL_VARIABLES, OBSERVATION_VARIABLES, READING_VARIABLES
@@ -30,7 +31,7 @@ from tests.support.pipeline import Rig
 from tests.support.run import run, simulated
 
 FOLDER = Path(__file__).parents[1] / "fixtures/state"
-STATES = (Monitor, Summary, Request, Answer)
+STATES = (Monitor, Memory, Summary, Request, Answer)
 
 
 def _without_prose(schema):

@@ -78,4 +78,6 @@ class Aeronet(TableReader, OutsideReader):
         body: dict[str, object] = {"time": self.stamp(row.cell(self.date), row.cell(self.time) + "Z"), "aod": aod}
         if not (self.screened if self.level is None else row.cell(self.level).lower() != "lev10"):
             body["screened"] = False
+        if self.site:  # a distant reference is a less certain witness
+            body |= {"latitude": self.site.latitude, "longitude": self.site.longitude}
         return self.records(body)

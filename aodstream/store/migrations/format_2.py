@@ -1,4 +1,4 @@
-"""Format 2: typed monitors that hold the present faults, and a record of the software that derived the results.
+"""Format 2: monitors that hold the present faults, a new memory for the detectors, and who derived the results.
 
 Packed results name their own columns, and stay as they are until they are computed again.
 """
@@ -21,6 +21,15 @@ def migrate(db: sqlite3.Connection) -> None:
     for stream, text in db.execute("SELECT stream, state FROM monitors").fetchall():
         monitor = json.loads(text)
         monitor |= {"latest": monitor["latest"] or None, "faults": _present_faults(db, stream)}
+        for paged in monitor["paged"].values():
+            paged["first"] = paged["at"]
         db.execute("UPDATE monitors SET state = ? WHERE stream = ?", (json.dumps(monitor), stream))
+    db.execute("UPDATE days SET memory = NULL")  # the detectors are new, and learn again from the results
+    db.execute("DELETE FROM meta WHERE key LIKE 'memory/%'")
+    # Instruments' own lines are read again, since some of their dates were guessed.
+    db.execute(
+        "INSERT OR IGNORE INTO refile SELECT id FROM journal WHERE substr(payload, 1, 1) != x'7b' "
+        "AND id <= (SELECT CAST(value AS INTEGER) FROM meta WHERE key = 'cursor')"
+    )
     if db.execute("SELECT 1 FROM days").fetchone():
         db.execute("INSERT INTO meta VALUES ('derived_by', ?)", (json.dumps("format 1"),))

@@ -1,0 +1,86 @@
+"""The daemon's own faults, as an operator is told of them. Of several in one alert, the first leads."""
+
+from aodstream.model.faults import Cause
+
+CAUSES = (
+    Cause(
+        "delivery",
+        "disk",
+        "critical",
+        "cannot write to the state directory since {since}",
+        "a full or failing disk. The broker keeps the messages meanwhile",
+        ("free space", "`retention_days`", "the kernel log"),
+    ),
+    Cause(
+        "delivery",
+        "broker",
+        "critical",
+        "no connection to the broker since {since}",
+        "a stopped broker, wrong credentials, an expired certificate",
+        ("`aodstream check`", "the broker's log"),
+    ),
+    Cause(
+        "delivery",
+        "client_id",
+        "critical",
+        "another client seems to take the daemon's messages, since {since}",
+        "a second daemon with the same client id, such as one started on a backup; or a very unsteady network",
+        ("the broker's log, for the other's address", "stop it", "`publish` the files since then again"),
+    ),
+    Cause(
+        "delivery",
+        "unreadable",
+        "critical",
+        "the broker withholds the daemon's messages, since {since}",
+        "an ACL that does not let the daemon's user read. The broker drops the messages meanwhile",
+        ("`aodstream check`", "the broker's ACL", "`publish` the files since then again"),
+    ),
+    Cause(
+        "delivery",
+        "session",
+        "critical",
+        "the broker had forgotten the daemon's session, and messages may be lost",
+        "a broker without persistence, a session that expired, another client with the same id",
+        ("`publish` the files of that time again", "the broker's persistence and session expiry"),
+    ),
+    Cause(
+        "delivery",
+        "influxdb",
+        "warning",
+        "InfluxDB has taken nothing since {since}",
+        "a stopped server, a wrong token, a missing bucket. Results wait in the outbox",
+        ("`aodstream check`", "InfluxDB's log"),
+    ),
+    Cause(
+        "delivery",
+        "processing",
+        "critical",
+        "a day could not be computed",
+        "a defect in aodstream. The messages are safe in the journal",
+        ("the log, for the error to report", "`aodstream reprocess` after an upgrade"),
+    ),
+    Cause(
+        "delivery",
+        "rejected",
+        "warning",
+        "InfluxDB has refused results since {since}",
+        "results older than the bucket's retention, a field that the bucket holds with another type",
+        ("the bucket's retention", "other writers to the bucket", "then `aodstream reprocess`"),
+    ),
+    Cause(
+        "delivery",
+        "notify",
+        "warning",
+        "alerts have not reached a target since {since}",
+        "a wrong address or token, a server that is down. Its notifications wait",
+        ("`aodstream check`", "`alerts.notify`"),
+    ),
+    Cause(
+        "delivery",
+        "notify_refused",
+        "warning",
+        "a target refused a notification",
+        "a limit on a message's length or characters, a spam filter",
+        ("`aodstream alerts --history 20`, for what it said", "that service's limits"),
+    ),
+)

@@ -1,0 +1,144 @@
+"""A channel that is saturated, stuck or dead, or that reads light in the dark."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from aodstream.arrays import Mask
+from aodstream.health.day import Day
+from aodstream.health.detector import Detector, Faults, Stateless, transitions
+from aodstream.model.alerts import Severity
+from aodstream.model.faults import Cause
+from aodstream.model.flags import ChannelFlag
+
+SUSTAINED_QUARTER_HOURS = 4
+HIGH_SUN = 1.1  # times the day's least air mass: only there can saturation be seen to have gone
+DEAD_MAX_AIR_MASS = 3
+DEAD_SHARE = 0.25  # of the dark level
+# The next channel's m × AOD is below this, so that no smoke can have taken this one's light.
+DEAD_NEIGHBOUR_DEPTH = 1.5
+STUCK_CHANGE = 0.02  # the least optical depth of any channel, by which its signal has to follow the air mass
+STUCK_ODDS = 9  # a coarse converter repeats itself now and then
+NIGHT_ZENITH_DEG = 96  # the end of civil twilight
+NIGHT_SHARE = 0.05  # of V0
+
+CABLE = ("the head's cable and connector", "moisture in the head", "the detector, with the maker")
+SYMPTOMS = ("cut", "low", "calibration_drift")
+
+
+def channel_fault(name: str, severity: Severity, summary: str, likely: str, first_check: str) -> Cause:
+    checks = (first_check, *CABLE)
+    return Cause("channel_fault", name, severity, summary, likely, checks, SYMPTOMS, ChannelFlag.FAULTY)
+
+
+DEAD = channel_fault(
+    "dead",
+    "critical",
+    "no signal in {channels} since {since}",
+    "a blocked filter, a jammed wheel, a failed detector",
+    "the collimator",
+)
+STUCK = channel_fault(
+    "stuck", "critical", "{channels} stuck since {since}", "a hung converter or logger", "restart the logger"
+)
+ERRATIC = channel_fault(
+    "erratic",
+    "warning",
+    "{channels} erratic since {since}",
+    "a loose contact, water in the head",
+    "the sensor's wiring",
+)
+# Each saturated value has its own flag already, and the others are good.
+SATURATED = channel_fault(
+    "saturated",
+    "warning",
+    "{channels} saturated since {since}",
+    "too much gain, a short circuit, water in the head",
+    "the gain setting",
+)._replace(flag=None)
+
+
+class Signs(NamedTuple):
+    """By observation and channel."""
+
+    cause: Cause
+    seen: str
+    shows: Mask
+    absent: Mask
+    odds: int = 2  # by which it must show in a quarter-hour
+
+
+def _saturated(day: Day) -> Signs:
+    mass = day.results["air_mass"][:, None]
+    saturated = day.results.channel_flags & ChannelFlag.SATURATED.value != 0
+    gone = day.light.bright & (mass <= HIGH_SUN * np.fmin.reduce(mass)) & ~saturated.any(axis=0)
+    return Signs(SATURATED, "It read its full scale", saturated & (mass > 0), gone & day.closed)
+
+
+def _dead(day: Day) -> Signs:
+    results, lit = day.results, day.light.lit[:, None]
+    nothing = results.channel_flags & (ChannelFlag.MISSING | ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL).value != 0
+    nothing |= results["signal"] <= DEAD_SHARE * day.instrument.min_signal
+    dead = nothing & lit & (results["air_mass"] < DEAD_MAX_AIR_MASS)[:, None]
+    dead &= (results.channel_flags & ChannelFlag.MISSING.value == 0).any(axis=0)  # one that is never sent is not dead
+    if dead.any():
+        apart = np.where(nothing[:, None, :], np.inf, np.abs(day.wavelength_nm[:, None] - day.wavelength_nm))
+        depth = np.take_along_axis(results["air_mass"][:, None] * results["aod"], apart.argmin(axis=2), axis=1)
+        dead &= ~(depth > DEAD_NEIGHBOUR_DEPTH)
+    return Signs(DEAD, "It read nothing while the others saw the sun", dead, ~nothing & lit)
+
+
+def _stuck(day: Day) -> Signs:
+    signal, mass = day.results["signal"], day.results["air_mass"][:, None]
+    repeated, moving = np.zeros((2, *signal.shape), bool)
+    repeated[1:] = signal[1:] == signal[:-1]
+    # Near noon a coarse converter may rightly repeat itself; at low sun the signal has to move.
+    moving[1:] = np.abs(mass[1:] - mass[:-1]) * signal[1:] * STUCK_CHANGE > np.where(signal[1:] % 1 == 0, 1, 0)
+    lively = day.light.bright & moving
+    return Signs(STUCK, "It repeated one value while the sun moved", repeated & lively, ~repeated & lively, STUCK_ODDS)
+
+
+def _erratic(day: Day) -> Signs:
+    """Where most channels read light at night, it is the clock that is wrong."""
+    results, (_, _, faint, bright) = day.results, day.light
+    shining = bright & ~(results["signal"] < NIGHT_SHARE * day.calibration.v0)
+    night = (results["zenith_deg"] > NIGHT_ZENITH_DEG) & (faint.sum(axis=1) > shining.sum(axis=1))
+    shows = shining & night[:, None]
+    return Signs(
+        ERRATIC,
+        "It read light at night, while the others did not",
+        shows,
+        faint & night[:, None] & ~shows.any(axis=0),
+        0,
+    )
+
+
+def _all_signs(day: Day, faults: Faults) -> Iterator[Signs]:
+    yield from (_dead(day), _stuck(day))
+    if day.instrument.saturation_signal or faults.own:
+        yield _saturated(day)
+    if (day.results["zenith_deg"] > NIGHT_ZENITH_DEG).any():
+        yield _erratic(day)
+
+
+def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
+    for cause, seen, shows, absent, odds in _all_signs(day, faults):
+        if not shows.any() and not faults.own:
+            continue
+        with_it, without = day.count(shows), day.count(absent)
+        bad, good = with_it > odds * without, (without > 0) & (2 * with_it <= without)
+        for column, channel in enumerate(day.results.channels):
+            faulty = bool(faults.present(cause, channel))
+            for faulty_now, run in transitions(bad[:, column], good[:, column], SUSTAINED_QUARTER_HOURS, faulty):
+                since, known = day.bin_start[run[0]], day.bin_end[run[-1]]
+                if faulty_now:
+                    faults.found(cause.fault(since, known, seen, channel=channel))
+                else:
+                    faults.pause(cause, since, known, f"it is no longer {cause.name}", channel)
+            if good[:, column].any():
+                faults.end_paused(cause, day, channel)
+    return state
+
+
+DETECTOR = Detector("channels", detect, Stateless, (DEAD, STUCK, ERRATIC, SATURATED), ("maintenance",))

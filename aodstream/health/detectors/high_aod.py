@@ -1,0 +1,54 @@
+"""Thick aerosol, above the station's threshold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aodstream.arrays import mean
+from aodstream.health.day import Day
+from aodstream.health.detector import Detector, Faults, Stateless, transitions
+from aodstream.model.faults import Cause
+
+QUARTER_HOURS = 3
+OVER_BELOW = 0.8  # of the threshold
+FINE_ANGSTROM = 1
+
+HIGH = Cause(
+    "high_aod", "high", "info", "AOD has reached {size:.2f}", "smoke, dust or haze", ("the sky, and satellite images",)
+)
+
+
+def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
+    threshold, sky = day.station.high_aod, day.clear_sky
+    if threshold is None:
+        faults.end(HIGH, day.start, day.start, "the station has no threshold")
+    if threshold is None or sky is None:
+        return state
+    column = int(np.abs(day.wavelength_nm - 500).argmin())
+    aod = sky.mean(np.where(day.results.valid[:, column], day.aod[:, column], np.nan)[sky.rows])
+    for high, run in transitions(
+        aod > threshold, aod < OVER_BELOW * threshold, QUARTER_HOURS, bool(faults.present(HIGH))
+    ):
+        since, known = sky.start[run[0]], sky.end[run[-1]]
+        if high:
+            angstrom, seen = (
+                mean(sky.mean(day.results["angstrom_440_870"][sky.rows])[run]),
+                f"The threshold is {threshold:g}",
+            )
+            if not np.isnan(angstrom):
+                kind = (
+                    "fine particles, as in smoke or haze"
+                    if angstrom > FINE_ANGSTROM
+                    else "coarse particles, as in dust"
+                )
+                seen += f"; an Ångström exponent of {angstrom:.1f} points to {kind}"
+            faults.found(HIGH.fault(since, known, seen, size=round(float(aod[run].max()), 2)))
+        else:
+            faults.end(HIGH, since, known, f"AOD is down to {aod[run].mean():.2f}")
+    for fault in faults.present(HIGH):
+        highest = np.fmax.reduce(aod[sky.start >= fault.since], initial=fault.size or 0)
+        faults.found(replace(fault, size=round(float(highest), 2)))
+    return state
+
+
+DETECTOR = Detector("high_aod", detect, Stateless, (HIGH,))

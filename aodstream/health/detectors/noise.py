@@ -1,0 +1,55 @@
+"""From one clear observation to the next, a channel jumps far more than the others, two days running."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from aodstream.arrays import MAD_TO_SIGMA, median
+from aodstream.health.day import Day
+from aodstream.health.detector import Detector, Faults
+from aodstream.health.detectors.channels import channel_fault
+
+NOISY_DAYS = 2
+NOISE_RATIO = 4  # to the other channels'
+MIN_OBSERVATIONS, MAX_AIR_MASS = 20, 3
+LEAST_AOD = 0.02
+QUIET_SHARE = 0.5  # of the limit
+
+NOISY = channel_fault(
+    "noisy", "warning", "{channels} noisy since {since}", "poor pointing, a loose contact, a moving web", "the pointing"
+)
+
+
+@dataclass(frozen=True)
+class State:
+    noisy_days: dict[str, int] = field(default_factory=dict)  # in a row, by channel
+
+
+def detect(day: Day, state: State, faults: Faults) -> State:
+    rows = day.cloudless & (day.results["air_mass"] < MAX_AIR_MASS)
+    if not day.closed or len(day.results.channels) < 2 or rows.sum() < MIN_OBSERVATIONS:
+        return state
+    aod = day.aod[rows]
+    jumps = np.abs(aod[:-2] - 2 * aod[1:-1] + aod[2:]) * day.results["air_mass"][rows][1:-1, None]
+    noise = MAD_TO_SIGMA * median(jumps) / np.sqrt(6)  # a second difference has six times the variance
+    if not state.noisy_days and not faults.own and not (noise > day.instrument.drift_limit).any():
+        return state
+    # Aerosol itself flickers more in the blue, in proportion to its depth there.
+    depth = np.fmax(median(aod), LEAST_AOD)
+    usual = np.fmax(median(noise), median(noise / depth) * depth)
+    ratio = noise / np.fmax(NOISE_RATIO * usual, day.instrument.drift_limit)
+    noisy_days = dict(state.noisy_days)
+    for channel, size, excess in zip(day.results.channels, noise.tolist(), ratio.tolist(), strict=True):
+        if excess > 1:
+            noisy_days[channel] = min(noisy_days.get(channel, 0) + 1, NOISY_DAYS)
+            if noisy_days[channel] == NOISY_DAYS:
+                seen = f"{channel} scatters by {size:.1%} between clear observations, far more than the others"
+                faults.found(NOISY.fault(day.start, day.end, seen, channel=channel))
+        elif excess < QUIET_SHARE:
+            noisy_days.pop(channel, None)
+            faults.pause(NOISY, day.start, day.end, "it is quiet again", channel)
+            faults.end_paused(NOISY, day, channel)
+    return State(noisy_days)
+
+
+DETECTOR = Detector("noise", detect, State, (NOISY,), ("maintenance",))

@@ -1,0 +1,109 @@
+"""The beam dips at the same hour angle on more sunny days in a row than passing clouds would manage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aodstream.arrays import runs
+from aodstream.health.day import Day
+from aodstream.health.detector import Detector, Faults
+from aodstream.model.faults import Cause
+from aodstream.model.times import HOUR_S, SECONDS_PER_DEGREE
+
+CELL_DEG = 1.25  # of hour angle: five minutes
+DIP = 0.15  # in ln(signal)
+LONGEST_DIP_S = 4 * HOUR_S
+WIDEST_SHADOW_S = HOUR_S  # masts, wires and branches are narrower
+MIN_OBSERVATIONS, CLEAR_SHARE = 20, 0.6  # for a sunny day
+FEWEST_DAYS, MOST_DAYS = 3, 7
+CHANCE = 2e-4  # that clouds would have done it
+SEASONAL_CELLS = 3  # it moves by no more from one sunny day to the next
+
+SHADOW = Cause(
+    "shadow",
+    "shadow",
+    "warning",
+    "a shadow passes every day",
+    "a mast, a wire or a branch in the sun's path",
+    ("look along that direction from the head", "move the obstacle or the instrument"),
+)
+HOURS = Cause(
+    "pointing",
+    "hours",
+    "warning",
+    "it loses the sun at the same hours every day",
+    "a tracker that cannot follow there, a cable that is too short, a building or a tree",
+    ("the head's movement at those hours", "the cables' slack", "look along that direction from the head"),
+)
+
+
+@dataclass(frozen=True)
+class State:
+    dips: tuple[tuple[int, ...], ...] = ()  # the cells of hour angle in which it dipped, on each recent sunny day
+    cell: int = 0  # where the fault is
+
+
+def _dips(day: Day) -> tuple[set[int], set[int]] | None:
+    """The cells of hour angle in which the beam dipped, and in which it was clear. None on a cloudy day."""
+    results, (dark, lit, _, _) = day.results, day.light
+    judged, least = dark | lit, np.fmin.reduce(day.aod, axis=1)
+    clear = day.cloudless & ~np.isnan(least)
+    if judged.sum() < MIN_OBSERVATIONS or (clear & judged).sum() < CLEAR_SHARE * judged.sum():
+        return None
+    usual = np.interp(results.time, results.time[clear], least[clear])
+    dipped = judged & ~clear & (dark | (results["air_mass"] * (least - usual) > DIP))
+    cells = np.floor(results["hour_angle_deg"] / CELL_DEG).astype(int)
+    first, last = np.flatnonzero(clear)[[0, -1]]
+    found: set[int] = set()
+    for start, stop in runs(dipped):
+        # A dip has clear sky on both sides; the horizon has not.
+        if first < start and stop <= last and results.time[stop - 1] - results.time[start] <= LONGEST_DIP_S:
+            found.update(range(cells[start], cells[stop - 1] + 1))
+    return found, set(range(cells[first], cells[last] + 1)) - found
+
+
+def _recurring(dips: tuple[tuple[int, ...], ...], cells: int) -> tuple[list[int], int]:
+    """The cells that dipped on each of the latest days, and on how many, once chance is ruled out."""
+    common, chance = set(dips[-1]), 1.0
+    for days, past in enumerate(reversed(dips), 1):
+        near = {cell + step for cell in past for step in (-1, 0, 1)}
+        # A long dip that returns with the same ends is far less likely than one that merely overlaps.
+        leeway = len(near) if days == 1 else min(len(near), len(set(past) ^ set(dips[-1])) + SEASONAL_CELLS)
+        common, chance = common & near, chance * min(leeway / cells, 1)
+        if common and days >= FEWEST_DAYS and chance * cells < CHANCE * len(dips[-1]):
+            return sorted(common), days
+    return [], 0
+
+
+def detect(day: Day, state: State, faults: Faults) -> State:
+    lost = any(fault.cause == "beam" for fault in faults.others)
+    if not day.closed or day.instrument.hand_held or lost or (today := _dips(day)) is None:
+        return state
+    dipped, clear = today
+    dips = (*state.dips, tuple(sorted(dipped)))[-MOST_DAYS:]
+    if faults.own:
+        near = [[cell for cell in past if abs(cell - state.cell) <= SEASONAL_CELLS] for past in dips[-FEWEST_DAYS:]]
+        if state.cell in clear and not any(near):
+            for cause in (SHADOW, HOURS):
+                faults.end(cause, day.start, day.end, "the sun has passed that place on three days")
+        return State(dips, near[-1][len(near[-1]) // 2] if near[-1] else state.cell)
+    common, days = _recurring(dips, len(dipped | clear)) if dipped else ([], 0)
+    if not common:
+        return State(dips)
+    first = last = common[len(common) // 2]
+    while first - 1 in dipped:
+        first -= 1
+    while last + 1 in dipped:
+        last += 1
+    cell, length_s = (first + last) // 2, (last - first + 1) * CELL_DEG * SECONDS_PER_DEGREE
+    row = int(np.nanargmin(np.abs(day.results["hour_angle_deg"] - (cell + 0.5) * CELL_DEG)))
+    azimuth, elevation = day.results["azimuth_deg"][row], 90 - day.results["zenith_deg"][row]
+    seen = (
+        f"On {days} sunny days in a row the beam dipped for {length_s / 60:.0f} minutes "
+        f"around azimuth {azimuth:.0f}°, elevation {elevation:.0f}°"
+    )
+    faults.found((HOURS if length_s > WIDEST_SHADOW_S else SHADOW).fault(day.results.time[row], day.end, seen))
+    return State(dips, cell)
+
+
+DETECTOR = Detector("shadow", detect, State, (SHADOW, HOURS), ("maintenance",))

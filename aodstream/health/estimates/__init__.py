@@ -1,0 +1,18 @@
+"""What each witness says about an instrument's response, one a file.
+
+A loss of transmission T adds −ln T / m to AOD. So every witness estimates the *loss*, −ln T, as m × (AOD − expected).
+"""
+
+from aodstream.health.estimates import course, floor, neighbour, pyrheliometer, reference, spectrum, twin
+
+# An alert names the first of these that supports it.
+WITNESSES = (
+    reference.WITNESS,
+    neighbour.WITNESS,
+    twin.WITNESS,
+    spectrum.WITNESS,
+    pyrheliometer.WITNESS,
+    course.COARSE,
+    course.FINE,
+    floor.WITNESS,
+)

@@ -1,0 +1,44 @@
+"""A calibrated instrument's AOD under the same sky."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from aodstream.calibration.matching import expected_aod
+from aodstream.health.day import Day
+from aodstream.health.estimates.witness import DAILY_SHARE, Estimate, Witness, error_factor, own_error, with_errors
+from aodstream.model.series import Spectra
+from aodstream.physics.spectra import TYPICAL_ANGSTROM
+
+REFERENCE_ERROR = 0.004  # of its calibration: AERONET's field instruments are within 0.01 in AOD at air mass 1
+GAS_ERROR = 0.002  # in AOD, from each side's own ozone, NO2 and pressure
+INTERPOLATION_ERROR = 0.02  # of the AOD, from carrying it to our wavelengths and times
+BROADBAND_ERROR = 0.3  # of the AOD, where ours comes from a pyrheliometer
+# Aerosol differs between two places by this much and this share of itself for each kilometre, up to FAR_KM.
+APART_AOD, APART_SHARE, FAR_KM = 0.001, 0.02, 30
+
+
+def against(day: Day, other: Spectra, km: float, other_error: float) -> Estimate | None:
+    sky = day.clear_sky
+    if sky is None or not len(other.time):
+        return None
+    expected = expected_aod(other, day.results.time[sky.rows], day.wavelength_nm)
+    mass = sky.air_mass[:, None]
+    loss = mass * sky.mean(day.aod[sky.rows] - expected)
+    if np.isnan(loss).all():
+        return None
+    aod, km = np.abs(np.fmin(sky.aod, sky.mean(expected))), min(km, FAR_KM)  # a fault raises one of the two
+    daily = DAILY_SHARE * np.hypot(own_error(day), other_error)
+    own = np.hypot(daily, mass * (GAS_ERROR + INTERPOLATION_ERROR * aod))
+    share = INTERPOLATION_ERROR + APART_SHARE * km + (BROADBAND_ERROR if day.instrument.broadband else 0)
+    haze = (day.wavelength_nm / 500) ** -(TYPICAL_ANGSTROM / 2)
+    shared = daily + mass * (share * aod + (GAS_ERROR + APART_AOD * km) * haze)
+    return with_errors(loss, own, shared, np.diag((other_error * error_factor(day.wavelength_nm)) ** 2))
+
+
+@lru_cache(maxsize=1)
+def estimate(day: Day) -> Estimate | None:
+    return against(day, day.witnesses.reference, day.witnesses.reference_km, REFERENCE_ERROR)
+
+
+WITNESS = Witness("reference", "the reference", estimate)

@@ -1,0 +1,125 @@
+"""The spectrum of the other channels. Aerosol is a fine and a coarse mode, and what they cannot fit is a fault.
+
+So this witness is blind to a loss that is equal in all channels, or that falls smoothly with wavelength.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from aodstream.arrays import Floats, filled
+from aodstream.health.day import Day
+from aodstream.health.estimates.witness import (
+    DAILY_SHARE,
+    UNKNOWN_VARIANCE,
+    Estimate,
+    Witness,
+    diagonal,
+    outer,
+    own_error,
+)
+from aodstream.physics import spectra
+from aodstream.retrieval import uncertainty
+from aodstream.screening.channels import twins
+
+FINE_EXPONENTS = np.linspace(0.8, 2.6, 10)  # at 500 nm: from aged smoke and fog to fresh pollution (O'Neill 2003)
+FINE_CURVATURES = (0.3, 0.8, 1.3)  # times O'Neill's for that exponent
+# Exponent and curvature at 870 nm: sea salt, dust, fine dust, and the large droplets of volcanic haze.
+COARSE_SHAPES = ((-0.3, 0), (0, 0), (0, 0), (0.3, 0), (0.6, 0.8))
+COARSE_AT_NM = 870
+# What no two modes describe, as shares of the AOD: a smooth part, correlated over this much of ln λ, and a rough one.
+SMOOTH_SHARE, SMOOTH_WIDTH, ROUGH_SHARE = 0.04, 0.4, 0.01
+WAVELENGTH_ERROR_NM = 0.5  # of a filter, which changes its Rayleigh depth by 4 Δλ/λ
+AOD_ERROR = 0.001  # from gases that are not accounted for
+FILM_SIZE = 1  # as good as unknown
+AOD_BIAS = 0.002  # and what lasts, from all causes that are no loss
+TWO_MODES_SPAN = 1.3  # over a smaller ratio of wavelengths, the modes cannot be told apart
+
+
+class Modes(NamedTuple):
+    """The coarse mode and the fine; or one mode for all aerosol, where the channels are of one colour."""
+
+    shapes: Floats  # by channel and mode
+    covariances: Floats  # by mode: of its shape, between channels
+
+
+class Fit(NamedTuple):
+    """By quarter-hour of clear sky."""
+
+    shapes: Floats
+    weights: Floats  # by mode and channel: they turn a spectrum into the modes' amounts
+    estimate: Estimate
+
+
+@lru_cache(maxsize=256)
+def _modes(wavelength_nm: tuple[float, ...]) -> Modes:
+    x, alpha = np.log(np.array(wavelength_nm) / 500), FINE_EXPONENTS[:, None]
+    bend = spectra.fine_mode_curvature(alpha) * x**2 / 2
+    fine = np.concatenate([np.exp(-alpha * x - share * bend) for share in FINE_CURVATURES])
+    far = x - np.log(COARSE_AT_NM / 500)
+    coarse = np.array([np.exp(-alpha * far - curvature * far**2 / 2) for alpha, curvature in COARSE_SHAPES])
+    families = [coarse, fine]
+    if np.ptp(x) < np.log(TWO_MODES_SPAN):
+        both = np.concatenate(families)
+        families = [both / both.mean(axis=1, keepdims=True)]
+    shapes = np.array([family.mean(axis=0) for family in families])
+    freedom = SMOOTH_SHARE**2 * np.exp(-((x[:, None] - x) ** 2) / (2 * SMOOTH_WIDTH**2)) + ROUGH_SHARE**2 * np.eye(
+        len(x)
+    )
+    spread = np.array([outer(family - shape).mean(axis=0) for family, shape in zip(families, shapes, strict=True)])
+    return Modes(shapes.T, spread + freedom * outer(shapes))
+
+
+def _molecular_covariance(day: Day) -> Floats:
+    """In AOD: from the pressure, the gases and the filters' wavelengths."""
+    optics, columns, row = day.optics, day.results.columns, len(day.results) // 2
+    ozone_du = columns["ozone_du"][row] * uncertainty.OZONE[columns["ozone_source"][row]]
+    no2_du = columns["no2_du"][row] * uncertainty.NO2[columns["no2_source"][row]]
+    rayleigh = day.rayleigh * uncertainty.PRESSURE[columns["pressure_source"][row]]
+    errors = np.array(
+        [rayleigh, ozone_du * optics.ozone_per_du[optics.aerosol], no2_du * optics.no2_per_du[optics.aerosol]]
+    )
+    own = AOD_ERROR**2 + (4 * day.rayleigh * WAVELENGTH_ERROR_NM / day.wavelength_nm) ** 2
+    return np.asarray(errors.T @ errors + np.diag(own))
+
+
+@lru_cache(maxsize=1)
+def fit(day: Day) -> Fit | None:
+    """Generalised least squares, with errors that grow with the amount of each mode."""
+    sky = day.clear_sky
+    if sky is None:
+        return None
+    (shapes, covariances), mass = _modes(day.results.wavelength_nm), sky.air_mass[:, None]
+    present, slant, calibration = ~np.isnan(sky.aod), filled(mass * sky.aod), own_error(day)
+    seen = present[:, :, None] * shapes
+    ridge = np.eye(shapes.shape[1]) / UNKNOWN_VARIANCE  # for a quarter-hour with fewer channels than modes
+    amounts = np.linalg.solve(shapes.T @ seen + ridge, (slant @ shapes)[:, :, None])[:, :, 0]
+    covariance = (amounts**2 @ covariances.reshape(len(covariances), -1)).reshape(-1, *covariances.shape[1:])
+    covariance += mass[:, :, None] ** 2 * _molecular_covariance(day)
+    covariance += diagonal(np.where(present, (DAILY_SHARE * calibration) ** 2, UNKNOWN_VARIANCE**2))
+    inverse = np.linalg.inv(covariance)
+    pull = shapes.T @ inverse
+    weights = np.asarray(np.linalg.solve(pull @ shapes + ridge, pull), float)
+    precision = inverse - pull.transpose(0, 2, 1) @ weights
+    residual = slant - (shapes @ (weights @ slant[:, :, None]))[:, :, 0]
+    sigma = np.maximum(np.einsum("bii->bi", precision), 1 / UNKNOWN_VARIANCE) ** -0.5
+    bias = np.diag(calibration**2 + (AOD_BIAS * mass.min()) ** 2)
+    return Fit(shapes, weights, Estimate(np.where(present, residual, np.nan), sigma, precision, bias))
+
+
+def estimate(day: Day, *, with_film: bool = False) -> Estimate | None:
+    """Channels of one wavelength are the twins' matter."""
+    distinct = len(day.results.channels) - sum(len(group) - 1 for group in twins(day.instrument))
+    found = fit(day)
+    if found is None or distinct <= found.shapes.shape[1]:
+        return None
+    if with_film:
+        return found.estimate
+    # A film differs too little from the two modes for this witness to be trusted to name one.
+    precision, film = found.estimate.precision, 500 / day.wavelength_nm
+    pull = precision @ film
+    return found.estimate._replace(precision=precision - outer(pull) / (pull @ film + FILM_SIZE**-2)[:, None, None])
+
+
+WITNESS = Witness("shape", "the spectrum of the other channels", estimate)

@@ -1,0 +1,60 @@
+"""What a detector finds, and what that means to an operator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from aodstream.model.alerts import Severity
+from aodstream.model.flags import ChannelFlag
+
+if TYPE_CHECKING:
+    from aodstream.arrays import Mask
+    from aodstream.model.results import Results
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Of one channel, or of the whole instrument. It is stored, so a change here is a new format."""
+
+    kind: str  # of the alert that it belongs to
+    cause: str  # which of the kind's conditions holds
+    channel: str  # "" for the whole instrument
+    since: float  # when it seems to have begun
+    known: float  # when the evidence was first enough
+    seen: str = ""  # the evidence, in words
+    witness: str = ""
+    size: float | None = None  # per cent of response, or the cause's own unit
+    until: float | None = None  # it has been absent from then on
+    ended: float | None = None  # when it was known to be over
+    ending: str = ""
+    breaks: tuple[tuple[float, float], ...] = ()  # its latest absences, after each of which it came back
+    advice: str = ""  # for this case, after its cause's usual advice
+
+
+class Cause(NamedTuple):
+    """One condition of one kind of alert."""
+
+    kind: str
+    name: str
+    severity: Severity
+    summary: str  # may use {since}, {channels}, {sizes} and {size}
+    likely: str  # what commonly lies behind it
+    checks: tuple[str, ...]  # in order of effort
+    mutes: tuple[str, ...] = ()  # the kinds and causes that are its symptoms, on the same channels
+    flag: ChannelFlag | None = None  # for the values that it spoils
+    spoils: "Callable[[Results, Fault], Mask] | None" = None  # which those are, if not all while it lasts
+    size_key: str = ""  # under which an alert's evidence gives its size, if it is of the whole instrument
+
+    def fault(
+        self,
+        since: float,
+        known: float,
+        seen: str,
+        *,
+        channel: str = "",
+        witness: str = "",
+        size: float | None = None,
+        advice: str = "",
+    ) -> Fault:
+        size = None if size is None else float(size)
+        return Fault(self.kind, self.name, channel, float(since), float(known), seen, witness, size, advice=advice)
