@@ -253,8 +253,13 @@ def _issued(body: dict[str, Any]) -> float:
     return 0 if body.get("issued") is None else unix_time(body["issued"], "UTC")
 
 
+def _withdrawn(body: dict[str, Any]) -> list[str]:
+    """The keys whose values an earlier issue gave, and this one takes back."""
+    return [key for key in keys if isinstance(key, str)] if isinstance(keys := body.get("withdrawn"), list) else []
+
+
 def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancillary:
-    values, wrong = {}, []
+    values, wrong = dict.fromkeys(QUANTITIES.keys() & _withdrawn(body), nan), []
     for name, (low, high) in QUANTITIES.items():
         given = body.get(name)
         value = float(given) if name == "sun_obscured" and isinstance(given, bool) else _number(given)
@@ -271,6 +276,8 @@ def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancill
 
 
 def _reference(body: dict[str, Any], station: Station, time: float) -> Reference:
+    if "aod" in _withdrawn(body):
+        return Reference(time, {}, issued=_issued(body))
     given = body.get("aod")
     if not isinstance(given, dict) or len(given) > limits.CHANNELS:
         raise InputError(f"needs 'aod', an object of at most {limits.CHANNELS} wavelengths in nm")

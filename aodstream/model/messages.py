@@ -74,13 +74,13 @@ class Observation(NamedTuple):
 
 class Ancillary(NamedTuple):
     time: float
-    values: dict[str, float]
+    values: dict[str, float]  # NaN withdraws an earlier issue's value
     issued: float = 0  # of two values for one time, the later issue stands
 
 
 class Reference(NamedTuple):
     time: float
-    aod: dict[float, float]  # by wavelength in nm
+    aod: dict[float, float]  # by wavelength in nm; empty to withdraw an earlier issue
     screened: bool = True  # if not, it can be compared with, but is no witness of a clear sky
     issued: float = 0
     km: float = 0  # from the station

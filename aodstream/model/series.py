@@ -27,19 +27,21 @@ class Series(NamedTuple):
 
 
 def _in_order(time: Floats, value: Floats, issued: Floats) -> Series:
-    """Of two values with the same time, the later issue stands, and else the smaller."""
+    """Of two values with the same time, the later issue stands, and else the smaller. NaN is one withdrawn."""
     order = np.lexsort((value, -issued, time))
     times, first = np.unique(time[order], return_index=True)
-    return Series(times, value[order][first])
+    standing = value[order][first]
+    return Series(times[~np.isnan(standing)], standing[~np.isnan(standing)])
 
 
 def ancillary_series(messages: Iterable[Ancillary]) -> dict[str, Series]:
-    """One series per quantity."""
+    """One series for each quantity that has a value."""
     points: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
     for message in messages:
         for name, value in message.values.items():
             points[name].append((message.time, value, message.issued))
-    return {name: _in_order(*np.array(rows, float).T) for name, rows in points.items()}
+    series = {name: _in_order(*np.array(rows, float).T) for name, rows in points.items()}
+    return {name: each for name, each in series.items() if len(each.time)}
 
 
 def joined(parts: Iterable[Mapping[str, Series]]) -> dict[str, Series]:
@@ -63,7 +65,7 @@ def reference_spectra(messages: Iterable[Reference]) -> Spectra:
     """Of messages with the same time, those of the latest issue stand."""
     issues = sorted((message.time, message.issued, sorted(message.aod.items())) for message in messages)
     latest = {time: issued for time, issued, _ in issues}
-    rows = [(time, values) for time, issued, values in issues if issued == latest[time]]
+    rows = [(time, values) for time, issued, values in issues if values and issued == latest[time]]
     times = sorted({time for time, _ in rows})
     wavelengths = sorted({wavelength for _, values in rows for wavelength, _ in values})
     row_of = {time: row for row, time in enumerate(times)}

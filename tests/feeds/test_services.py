@@ -38,6 +38,23 @@ async def test_a_value_that_changes_and_changes_back_ends_as_the_service_has_it(
         assert station.reference() == outside.aod
 
 
+async def test_what_a_reissue_drops_or_flags_is_withdrawn_once_and_can_return(station, outside):
+    station.use("aeronet", "pandora")
+    station.receive(sky.observations([0]))
+    for flag, aod, source in [
+        (10, {NOON: 0.5, NOON + 900: 0.1}, Source.MEASURED),
+        (12, {NOON + 900: 0.1}, Source.CLIMATOLOGY),
+        (10, {NOON: 0.5, NOON + 900: 0.1}, Source.MEASURED),
+    ]:
+        outside.aod = aod
+        outside.issue("rnvs3", {NOON: (0.4, flag)})
+        await station.poll()
+        (day,) = station.days("one")
+        assert (station.reference(), day["no2_source"].tolist()) == (aod, [source])
+        outside.issue("rnvs3", {NOON: (0.4, flag)})
+        assert await station.poll() == []
+
+
 async def test_a_damaged_row_costs_no_other_and_a_flood_of_text_is_refused(station, outside):
     outside.aod = {NOON: 0.1, NOON + 900: 0.3}
     station.use("aeronet")
