@@ -2,7 +2,16 @@
 
 from aodstream.model.faults import Cause
 
+FEED_DOWN = Cause(
+    "stale_input",
+    "feed",
+    "warning",
+    "no answer that can be used from {channels} since {since}",
+    "a service that is down or has changed, no route to the internet, a wrong site",
+    ("`aodstream status`, for each feed's error", "`aodstream check`", "the service's own web site"),
+)
 CAUSES = (
+    FEED_DOWN,
     Cause(
         "delivery",
         "disk",

@@ -29,7 +29,7 @@ def _summary(alike: Sequence[Fault]) -> str:
     size = alike[0].size or 0
     return CAUSES[alike[0].kind, alike[0].cause].summary.format(
         since=spoken(min(fault.since for fault in alike)),
-        channels=", ".join(fault.channel for fault in alike),
+        channels=", ".join(_each_once([fault.channel for fault in alike])),
         sizes=", ".join(f"{fault.channel} {fault.size or 0:+.1f} %" for fault in alike),
         size=size,
         fast_or_slow=f"{abs(size):.0f} s {'fast' if size > 0 else 'slow'}",

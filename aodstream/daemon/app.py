@@ -16,6 +16,7 @@ from aodstream.daemon import delivery, fingerprints
 from aodstream.daemon.alerting import DAEMON
 from aodstream.daemon.archive import JournalArchive
 from aodstream.daemon.disk import DiskWatch
+from aodstream.daemon.feed_faults import feed_faults
 from aodstream.daemon.housekeeping import Housekeeping
 from aodstream.daemon.notifier import Notifier
 from aodstream.daemon.pipeline import Pipeline
@@ -228,7 +229,9 @@ class Daemon:
                 elif time.monotonic() >= chores_at:
                     chores_at = time.monotonic() + (0.1 if self.clock.simulated else 0.5)
                     await self._before_chores()
-                    chores = self._housekeeping.round(self.listening_since, self.facts())
+                    chores = self._housekeeping.round(
+                        self.listening_since, self.facts(), feed_faults(self.poller.feeds)
+                    )
                     worked = True
             except StoreWriteError as error:
                 self.disk.failed(error)

@@ -1,6 +1,6 @@
 """What the daemon does by the clock: ticks for silence, pages, its heartbeat and retention."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import structlog
@@ -9,6 +9,7 @@ from aodstream.daemon import retention
 from aodstream.daemon.alerting import DAEMON
 from aodstream.daemon.pipeline import Pipeline
 from aodstream.daemon.service_faults import ServiceFaults
+from aodstream.model.faults import Fault
 from aodstream.model.times import HOUR_S
 from aodstream.services.lines import Field, point
 from aodstream.store import status
@@ -36,13 +37,16 @@ class Housekeeping:
         self._stepped_at = self._ticked_at = 0.0
         self._beat_at = self._purged_at = -1e9
 
-    def round(self, listening_since: float | None, facts: dict[str, Any]) -> Iterator[None]:
+    def round(
+        self, listening_since: float | None, facts: dict[str, Any], feed_faults: Sequence[Fault] = ()
+    ) -> Iterator[None]:
         """About once a second. Yields between transactions."""
         pipeline, now, steady = self.pipeline, self.clock.now(), self.clock.steady()
         alerting = pipeline.alerting
         self._watch_clock(now - steady)
         with pipeline.db.transaction():
-            self._tell_of_service_faults(now)
+            self._tell_of("delivery", self.service_faults.alarming(), now, "it works again")
+            self._tell_of("stale_input", feed_faults, now, "no feed is down now")
             pipeline.page()
             alerting.save_unsaved(STEP_ITEMS)
             if facts != pipeline.db.get("daemon"):
@@ -58,15 +62,15 @@ class Housekeeping:
             self._purged_at = steady
             yield from retention.purge(pipeline)
 
-    def _tell_of_service_faults(self, now: float) -> None:
+    def _tell_of(self, kind: str, faults: Sequence[Fault], now: float, ending: str) -> None:
         """A cause that has ended is news if it returns, even while another keeps the alert firing."""
-        monitor, faults = self.pipeline.alerting.monitors[DAEMON], self.service_faults.alarming()
-        causes = {fault.cause for fault in faults}
-        if told := monitor.lifecycle.told.get("delivery"):
-            monitor.lifecycle.told["delivery"] = dict.fromkeys(told.keys() & causes)
-        if paged := monitor.paged.get("delivery"):
-            paged.topics = sorted(causes.intersection(paged.topics))
-        self.pipeline.alerting.record(DAEMON, monitor.lifecycle.set("delivery", faults, now, ending="it works again"))
+        monitor, channels = self.pipeline.alerting.monitors[DAEMON], sorted({fault.channel for fault in faults} - {""})
+        topics = {*channels, *(fault.cause for fault in faults)}
+        if told := monitor.lifecycle.told.get(kind):
+            monitor.lifecycle.told[kind] = dict.fromkeys(told.keys() & topics)
+        if paged := monitor.paged.get(kind):
+            paged.topics = sorted(topics.intersection(paged.topics))
+        self.pipeline.alerting.record(DAEMON, monitor.lifecycle.set(kind, faults, now, channels, ending))
 
     def _watch_clock(self, offset: float) -> None:
         step, self._offset = offset - self._offset, offset

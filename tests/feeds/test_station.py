@@ -10,6 +10,9 @@ from typer.testing import CliRunner
 
 from aodstream.cli.main import app
 from aodstream.config.settings import config_from
+from aodstream.daemon.feed_faults import feed_faults
+from aodstream.daemon.housekeeping import Housekeeping
+from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.operations.check import findings
 from tests.feeds.outside import Outside, reply
 from tests.support import sky
@@ -41,6 +44,11 @@ def test_a_station_without_fallbacks_gets_its_gases_and_a_reference_and_settles_
     def settled_with(column, value):
         wait_until(lambda: exported(column) == [value] * len(times), 60, f"{column} = {value}")
 
+    def reload_with(*feeds, **settings):
+        place["feeds"] = outside.feeds(*feeds, **settings)
+        daemon.save()
+        daemon.process.send_signal(signal.SIGHUP)
+
     def against_the_reference():
         (day,) = daemon.api("instruments/one/days")
         return day["settled"] and day["response_pct"].get("reference")
@@ -67,12 +75,35 @@ def test_a_station_without_fallbacks_gets_its_gases_and_a_reference_and_settles_
         assert 0.01 < before - float(exported("aod_440")[0]) < 0.03  # NO2 takes about 0.014 for each DU
         assert abs(wait_until(against_the_reference)["870"]) < 0.5  # per cent
 
-        place["feeds"] = outside.feeds("temis")
-        daemon.save()
-        daemon.process.send_signal(signal.SIGHUP)
+        outside.next.append(reply(429, Retry_After=DAY))
+        reload_with("open_meteo", past_days=1)
+        (alert,) = wait_until(lambda: [each for each in daemon.api("status")["alerts"] if not each["instrument"]])
+        assert (alert["kind"], alert["channels"]) == ("stale_input", ["open_meteo"])
+        assert daemon.api("status")["feeds"][0]["state"] == "down"
+
+        reload_with("temis")
+        wait_until(lambda: all(each["instrument"] for each in daemon.api("status")["alerts"]))
         wait_until(lambda: [(f["name"], f["state"]) for f in daemon.api("status")["feeds"]] == [("temis", "ok")])
         assert daemon.api("status")["daemon"]["quarantine"] == 0
         assert daemon.stop() == 0
+
+
+async def test_feeds_that_stay_down_make_one_alert_which_outlasts_a_restart_and_ends_with_them(station, outside):
+    async def pages_after(hours, failing):
+        for _ in range(hours):
+            outside.next.extend(reply(500) if name in failing else None for name in ("temis", "open_meteo"))
+            await station.poll()
+            station.restart()
+            housekeeping = Housekeeping(station.pipeline, ServiceFaults(station.pipeline.clock), "test")
+            list(housekeeping.round(None, {}, feed_faults(station.poller.feeds)))
+        return [title.removeprefix("aodstream: ").split(" since")[0] for title in station.page()]
+
+    station.use("temis", "open_meteo")
+    assert await pages_after(3, ["temis"]) == []
+    assert await pages_after(2, ["temis"]) == ["no answer that can be used from temis"]
+    assert (await pages_after(4, ["temis", "open_meteo"]))[1:] == ["no answer that can be used from open_meteo, temis"]
+    assert len(await pages_after(1, ["open_meteo"])) == 2
+    assert [title[:9] for title in (await pages_after(1, []))[2:]] == ["resolved:"]
 
 
 async def test_status_shows_a_feed_that_fails(station, outside, tmp_path):

@@ -94,9 +94,6 @@ class Poller:
             settings = f"{source.settings.model_dump_json()} at {place.latitude}, {place.longitude}, {place.altitude_m}"
             self.feeds.append(Polled(source, load_progress(config, self.db, source.station, source.name), settings))
 
-    def down(self) -> list[Polled]:
-        return [feed for feed in self.feeds if feed.progress.down]
-
     async def run(self) -> None:
         """For ever. A slow service holds up no other."""
         by_client = defaultdict(list)
