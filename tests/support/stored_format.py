@@ -22,6 +22,7 @@ from aodstream.simulator.station import SimulatedStation
 from aodstream.simulator.weather import Weather
 from aodstream.store.codec import pack
 from aodstream.store.database import FILE_NAME
+from aodstream.store.feeds import FeedProgress
 from aodstream.store.migrations import FORMAT_VERSION, migrate
 from aodstream.store.records import Answer, Records, Request, Silence
 from aodstream.store.typed import adapter
@@ -31,7 +32,7 @@ from tests.support.pipeline import Rig
 from tests.support.run import run, simulated
 
 FOLDER = Path(__file__).parents[1] / "fixtures/state"
-STATES = (Monitor, Memory, Summary, Request, Answer)
+STATES = (Monitor, Memory, Summary, Request, Answer, FeedProgress)
 
 
 def _without_prose(schema):
