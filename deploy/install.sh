@@ -13,7 +13,7 @@ if [ $# = 2 ] && [ "$1" = --root ] && [ -n "$2" ]; then
     root=$(realpath -m "$2")
     root=${root%/}
 elif [ $# != 0 ]; then
-    fail "usage: [PYTHON=python3] [EXTRAS=serial,plot,netcdf,moon] $0 [--root STAGING_FOLDER]"
+    fail "usage: [PYTHON=python3] [EXTRAS=serial,plot,netcdf,moon,xlsx] $0 [--root STAGING_FOLDER]"
 fi
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "Run this with sudo, or give --root STAGING_FOLDER."
 

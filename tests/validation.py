@@ -73,7 +73,7 @@ def stations(_):
     for reference in (True, False):
         for alert in test_detectors_real.lost_sun(reference).fired():
             row("with reference" if reference else "without", iso(alert.time), alert.summary)
-    for alert in test_detectors_real.december_loss():
+    for alert in test_detectors_real.december_loss(test_detectors_real.december()):
         row(iso(alert.time), alert.summary)
     outcome, days = test_detectors_real.rejected_calibration()
     row(f"rejected calibration, after {days:.1f} days", outcome.fired("calibration_drift")[0].summary)

@@ -20,12 +20,12 @@ def _sizes(alert: Alert) -> dict[str, float]:
 
 
 def _resized(told: Mapping[str, float | None], alert: Alert) -> bool:
-    def step(name: str, size: float) -> float:
-        return max(SIZE_STEP_PCT if name in alert.channels else 0, SIZE_STEP_SHARE * abs(size))
+    def is_news(name: str, size: float) -> bool:
+        if (old := told.get(name)) is None:  # such as a channel that was dark, and now has a loss that can be measured
+            return True
+        return abs(size - old) > max(SIZE_STEP_PCT if name in alert.channels else 0, SIZE_STEP_SHARE * abs(old))
 
-    return any(
-        abs(size - (told.get(name) or size)) > step(name, told.get(name) or 0) for name, size in _sizes(alert).items()
-    )
+    return any(is_news(name, size) for name, size in _sizes(alert).items())
 
 
 def resolution(alert: Alert, time: float, why: str) -> Alert:
@@ -82,7 +82,7 @@ class Lifecycle:
                 self._mute()
                 return []
             self.firing[kind] = alert
-            self.told[kind] = told | dict.fromkeys(alert.topics) | _sizes(alert)
+            self.told[kind] = dict.fromkeys(alert.topics) | told | _sizes(alert)
         elif old:
             alert = resolution(self.firing.pop(kind), time, ending)
         else:

@@ -1,10 +1,10 @@
 """The commented configuration that `init` writes."""
 
 import json
-import re
 import tomllib
 from typing import Any
 
+from aodstream.config.base import toml_key
 from aodstream.config.presets import PRESETS
 from aodstream.config.settings import config_from
 
@@ -69,10 +69,6 @@ _GENERIC = """
 # time = "TIMESTAMP"
 # signals = {{ 440 = "V440", 500 = "V500", 675 = "V675", 870 = "V870" }}
 """
-
-
-def toml_key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
 def toml_value(value: Any) -> str:

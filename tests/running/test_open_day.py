@@ -105,7 +105,7 @@ def test_saturation_does_not_mute_a_lost_beam(tmp_path):
     messages = between(station, 0, 3)
     own["saturation_signal"] = 0.97 * max(body["signals"]["500"] for *_, body in messages if "signals" in body)
     with Rig(tmp_path, table, now=station.start) as rig:
-        saturated, dark = live(rig, messages, step_s=3000)
+        saturated, dark = (page for page in live(rig, messages, step_s=3000) if "(still firing)" not in page)
         assert "saturated" in saturated
         assert "no direct sun" in dark
 

@@ -46,17 +46,22 @@ def test_santiago_is_quiet_for_its_healthy_month_and_hears_once_of_the_lost_sun(
     assert len(outcome.fired("silent")) <= 2  # its logger then sleeps through half of every day
 
 
-def december_loss():
-    outcome = santiago.processed(santiago.calibrated("2018-11-22", "2018-11-26"), "2018-11-22", "2018-12-31", True)
-    sized = (alert for alert in outcome.alerts if "s1" in alert.evidence.get("change_pct", {}))
-    return [alert for alert in sized if alert.time > at("2018-12-25")]
+def december():
+    return santiago.processed(santiago.calibrated("2018-11-22", "2018-11-26"), "2018-11-22", "2018-12-31", True)
 
 
-def test_santiagos_december_loss_is_found_with_its_size():
-    alerts = december_loss()
-    assert alerts[0].time < at("2018-12-28")
+def december_loss(outcome):
+    return [alert for alert in outcome.alerts if "s1" in alert.evidence.get("change_pct", {})]
+
+
+def test_santiagos_december_loss_is_found_with_its_size_and_flagged():
+    outcome = december()
+    alerts = december_loss(outcome)
+    assert at("2018-12-13") < alerts[0].time < at("2018-12-28")
     assert alerts[-1].state == "firing"
     assert alerts[-1].evidence["change_pct"]["s1"] == pytest.approx(-12, abs=2)
+    results = outcome.results()
+    assert not results.valid[results.time > at("2018-12-27")].any()
 
 
 def network(reference):

@@ -20,7 +20,7 @@ MOST_SUBSET_CHANNELS = 10  # with more channels, only ones, pairs and threes are
 # What a pattern must earn, in support, to be chosen: minus the logarithm of how common it is.
 COST_OF_ALL, COST_OF_FILM, COST_OF_DETECTOR, COST_PER_CHANNEL = 1, 2, 3, 2
 COST_OF_ADJACENT = 1  # and 1 for each of some channels that are next to each other in wavelength
-COST_OF_GAIN = 3  # optics lose light far more often than they gain it
+COST_OF_GAIN = 1  # optics lose light more often than they gain it
 COST_OF_FURTHER = THRESHOLD / 2  # a second or third pattern
 COST_OF_CHANGE = 3  # giving up the hypothesis that has held so far
 SMOOTH_PATTERNS = 2  # the first of the list: all channels alike, and the film
@@ -92,10 +92,8 @@ def patterns(wavelength_nm: tuple[float, ...], in_cloud_tests: tuple[bool, ...])
     subsets = [some for size in sizes for some in combinations(range(count), size)]
     # Filters of one batch age together, so three in a row are watched for too.
     rows = [tuple(np.argsort(nm)[first : first + 3].tolist()) for first in range(count - 2)] if count > 3 else []
-    adjacent = [
-        (np.isin(range(count), some), COST_OF_ADJACENT + len(some))
-        for some in (*rows, *pairwise(np.argsort(nm).tolist()))
-    ]
+    pairs = [(a, b) for a, b in pairwise(np.argsort(nm).tolist()) if nm[a] != nm[b]]  # twins need share no fate
+    adjacent = [(np.isin(range(count), some), COST_OF_ADJACENT + len(some)) for some in (*rows, *pairs)]
     several = [(np.isin(range(count), some), COST_PER_CHANNEL * len(some)) for some in subsets]
     shapes, costs = zip(*named, *ones, *adjacent, *several, strict=True)
     return Patterns(np.array(shapes, float), np.array(costs, float), len(named) + count + len(rows))
