@@ -72,7 +72,6 @@ class Patterns(NamedTuple):
     shapes: Floats
     costs: Floats
     watched: int  # the first so many are watched for all the time; the rest only describe what those have found
-    gain_cost: float = COST_OF_GAIN
 
 
 @lru_cache(maxsize=256)
@@ -142,7 +141,7 @@ def _fitted(score: Floats, information: Floats, known: Patterns) -> tuple[Floats
         cross = pull @ taken.T
         explained = (cross @ np.linalg.pinv(taken @ information @ taken.T) * cross).sum(axis=1) if chosen else 0
         left, own = shapes @ (score - information @ loss), np.maximum((pull * shapes).sum(axis=1) - explained, 1)
-        cost = costs + np.where(left < 0, known.gain_cost, 0) + (COST_OF_FURTHER if chosen else 0)
+        cost = costs + np.where(left < 0, COST_OF_GAIN, 0) + (COST_OF_FURTHER if chosen else 0)
         earned = left**2 / own / 2 - cost
         if earned.max() <= 0:
             break
