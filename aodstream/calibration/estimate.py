@@ -8,7 +8,8 @@ import numpy as np
 
 from aodstream.arrays import Floats, median, spread
 from aodstream.calibration.langley import Line
-from aodstream.config.template import toml_key, toml_value
+from aodstream.config.base import toml_key
+from aodstream.config.template import toml_value
 from aodstream.model.times import iso
 
 DAILY_CYCLE = 0.3  # a cycle that repeats every day can bias all lines by this share of the AOD
