@@ -11,16 +11,13 @@ import sys
 import tempfile
 import time
 import urllib.request
-from dataclasses import asdict
 from pathlib import Path
 
 import pytest
 import yaml
 
 from aodstream.cli.demo_run import STATION_WEEK
-from aodstream.model.summary import Response
 from aodstream.services.influx import PROBE
-from aodstream.services.lines import point
 from tests.support.daemon import DaemonProcess, wire
 from tests.support.data import ROOT
 from tests.support.servers import Mosquitto, program, wait_until
@@ -141,9 +138,6 @@ def test_the_queries_against_a_simulated_week(tmp_path, influx, database):
         daemon.wait_idle(len(messages))
         daemon.process.send_signal(signal.SIGHUP)  # brings the next heartbeat forward
         wait_until(lambda: influx.count(database, "aod", '"instrument"'), 60)
-
-    tags = {name: CHOICE[name] for name in ("station", "instrument", "channel")} | {"witness": "combined"}
-    write(influx, database, point("response", tags, asdict(Response(-1.0, 0.25)), STATION_WEEK.start))
 
     def ask(text):
         return influx.query(database, text)
