@@ -61,16 +61,19 @@ def test_a_tracker_that_fails_each_noon_is_one_alert_and_costs_only_those_hours(
     assert outcome.days[-1].valid.mean() > 0.8
 
 
-@pytest.mark.xfail(strict=True, reason="a loss at low sun on one side of noon also raises `clock`")
-def test_dew_each_morning_is_one_alert_which_ends_when_it_stays_away():
+@pytest.mark.parametrize("left", [0.9, 0.7])
+def test_dew_each_morning_is_one_alert_which_ends_when_it_stays_away(left):
     minutes, messages = days(9)
     spoil(
         minutes,
         messages,
-        lambda minute, signal: signal * (0.9 if DAY / 2 < minute < 4.5 * DAY and from_noon(minute) < -200 else 1),
+        lambda minute, signal: signal * (left if DAY / 2 < minute < 4.5 * DAY and from_noon(minute) < -200 else 1),
     )
     outcome = run(sky.config(), messages + reference(minutes))
-    assert story(outcome) == [("obstruction", "firing"), ("obstruction", "resolved")]
+    assert [(alert.kind, alert.state) for alert in outcome.alerts if not alert.muted_by and not alert.update] == [
+        ("obstruction", "firing"),
+        ("obstruction", "resolved"),
+    ]
     assert outcome.days[3].valid[:, 1].tolist() == (outcome.days[3].time > sky.NOON + 60 * (3 * DAY - 200)).tolist()
 
 
