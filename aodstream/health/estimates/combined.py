@@ -23,7 +23,7 @@ COST_OF_ADJACENT = 1  # and 1 for each of some channels that are next to each ot
 COST_OF_GAIN = 1  # optics lose light more often than they gain it
 COST_OF_FURTHER = THRESHOLD / 2  # a second or third pattern
 COST_OF_CHANGE = 3  # giving up the hypothesis that has held so far
-SMOOTH_PATTERNS = 2  # the first of the list: all channels alike, and the film
+FILM, SMOOTH_PATTERNS = 1, 2  # the list begins with all channels alike, and the film
 FEIGNED_SIZE = 3  # drift limits: a site's daily cycle can feign about so much dirt for weeks
 DIRT_HEAD_START = 2  # more dirt than that is the commonest fault, and gets e² times the others' share of false alarms
 MOST_PATTERNS = 3
@@ -124,7 +124,10 @@ def likeliest_change(evidence: Evidence, loss: Floats, known: Patterns, sizes: F
     np.cumsum(pace.counted(score[:, :, None] * sizes - expected).reshape(len(evidence), -1), axis=0, out=totals[1:])
     gained = totals - np.minimum.accumulate(totals)
     if by_day:
-        gained.reshape(-1, *sizes.shape)[:, :SMOOTH_PATTERNS, : len(SIZES)] += DIRT_HEAD_START * (SIZES > FEIGNED_SIZE)
+        by_pattern = gained.reshape(-1, *sizes.shape)
+        by_pattern[:, :SMOOTH_PATTERNS, : len(SIZES)] += DIRT_HEAD_START * (SIZES > FEIGNED_SIZE)
+        # A film only takes light. A gain of its shape is what fine aerosol feigns where it thins out at noon.
+        by_pattern[:, FILM, len(SIZES) :] = 0
     enough = np.flatnonzero(gained.max(axis=1) >= THRESHOLD).tolist() if not by_day else []
     end = enough[0] if enough else len(evidence)
     best = int(gained[end].argmax())
@@ -135,11 +138,11 @@ def _fitted(score: Floats, information: Floats, known: Patterns) -> tuple[Floats
     """Add the pattern that earns most, while one earns its cost. Returns the loss, and the costs."""
     chosen: list[int] = []
     shapes, costs = known.shapes, known.costs
-    loss, spent = np.zeros(len(score)), 0.0
+    loss, spent, covariance = np.zeros(len(score)), 0.0, np.zeros((0, 0))  # of the chosen patterns' sizes
     for _ in range(MOST_PATTERNS):
         taken, pull = shapes[chosen], shapes @ information
         cross = pull @ taken.T
-        explained = (cross @ np.linalg.pinv(taken @ information @ taken.T) * cross).sum(axis=1) if chosen else 0
+        explained = (cross @ covariance * cross).sum(axis=1)
         left, own = shapes @ (score - information @ loss), np.maximum((pull * shapes).sum(axis=1) - explained, 1)
         cost = costs + np.where(left < 0, COST_OF_GAIN, 0) + (COST_OF_FURTHER if chosen else 0)
         earned = left**2 / own / 2 - cost
@@ -147,7 +150,8 @@ def _fitted(score: Floats, information: Floats, known: Patterns) -> tuple[Floats
             break
         chosen.append(int(earned.argmax()))
         taken, spent = shapes[chosen], spent + cost[chosen[-1]]
-        loss = np.linalg.solve(taken @ information @ taken.T + np.eye(len(chosen)), taken @ score) @ taken
+        covariance = np.asarray(np.linalg.inv(taken @ information @ taken.T + np.eye(len(chosen))), float)
+        loss = covariance @ taken @ score @ taken
     return loss, float(spent)
 
 
