@@ -86,7 +86,7 @@ class DayWork:
         else:
             self.writer.revise(period, stored, review.results)
         self.intake.note_latest(review.results)
-        self.writer.summary(period, results, review.summary)
+        self.writer.summary(period, results, review.summarise())
         self._announce(name, period, review)
         return Todo.NOTHING
 

@@ -1,6 +1,6 @@
 """The engine's face. Its drivers bring the messages of a day and keep what it returns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -37,7 +37,7 @@ MIN_OBSERVATIONS = 3  # a stray stamp does not make its day the latest one
 class Review(NamedTuple):
     results: Results  # with the detectors' flags
     memory: Memory  # for the next day, with this one's faults
-    summary: Summary
+    summarise: Callable[[], Summary]  # only the daemon keeps summaries
 
 
 def ancillary_reach(station: Station, quantities: Iterable[str] = QUANTITIES) -> tuple[float, float]:
@@ -112,13 +112,17 @@ class Engine:
         photometer, plain = self.photometers[results.instrument], with_faults(results, [])
         if results.body != photometer.instrument.body:
             flagged = with_faults(plain, self.faults_now(results.instrument, memory.faults, inputs.notes))
-            return Review(flagged, memory, summarise(flagged))
+            return Review(flagged, memory, lambda: summarise(flagged))
         day = self._day(photometer, plain, inputs, neighbours)
         _, until = self.span(photometer.name, period_of(results.time[0], photometer.station.longitude, results.body))
         memory, figures = assess(day, memory, _resets(photometer.instrument, inputs.notes), until)
         flagged = with_faults(plain, memory.faults)
-        lines = langleys(plain, photometer.instrument, day.calibration.v0) if results.settled else []
-        return Review(flagged, memory, replace(summarise(flagged), langleys=lines, **figures))
+
+        def summary() -> Summary:
+            lines = langleys(plain, photometer.instrument, day.calibration.v0) if results.settled else []
+            return replace(summarise(flagged), langleys=lines, **figures)
+
+        return Review(flagged, memory, summary)
 
     def faults_now(self, name: str, faults: Sequence[Fault], notes: Sequence[Note]) -> Sequence[Fault]:
         """The faults of the latest review, with any notes and calibrations that have come since."""
