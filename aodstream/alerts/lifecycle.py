@@ -75,7 +75,6 @@ class Lifecycle:
         if faults:
             fields = describe(faults, channels)._asdict()
             alert = Alert(time, self.station, self.instrument, kind, "firing", **fields, update=old is not None)
-            alert.muted_by = muted_by(alert, self.firing)
             told = self.told.get(kind, {}) if old else {}
             if old and alert.topics <= told.keys() and not _resized(told, alert):
                 self.firing[kind] = replace(alert, time=old.time, update=old.update)
@@ -89,7 +88,7 @@ class Lifecycle:
             return []
         self.told_until[kind] = time
         self._mute()
-        return [alert]
+        return [self.firing.get(kind, alert)]
 
     def _mute(self) -> None:
         for kind, alert in self.firing.items():

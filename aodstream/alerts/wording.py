@@ -39,15 +39,13 @@ def _summary(alike: Sequence[Fault]) -> str:
 def describe(faults: Sequence[Fault], all_channels: Sequence[str]) -> Description:
     """One alert for all the faults of one kind that are not over. Those that are present lead."""
     order = {name: place for place, name in enumerate(all_channels)}
-    faults = sorted(
-        faults, key=lambda f: (f.until is not None and f.ended is None, _RANK[f.kind, f.cause], order.get(f.channel, 0))
-    )
+    faults = sorted(faults, key=lambda f: (f.paused, _RANK[f.kind, f.cause], order.get(f.channel, 0)))
     cause, named = CAUSES[faults[0].kind, faults[0].cause], {fault.channel for fault in faults}
     alike = [fault for fault in faults if fault.cause == cause.name]
     seen = [f"{text}." for text in _each_once([fault.seen for fault in faults])]
     if any(fault.breaks for fault in faults):
         seen.append("It comes and goes.")
-    if all(fault.until is not None and fault.ended is None for fault in faults):
+    if all(fault.paused for fault in faults):
         seen.append(f"It has been absent since {spoken(max(fault.until or 0 for fault in faults))}, and may return.")
     evidence: dict[str, Any] = {"causes": sorted({fault.cause for fault in faults}), "seen": " ".join(seen)}
     if witnesses := sorted({fault.witness for fault in faults if fault.witness}):

@@ -30,6 +30,11 @@ class Fault:
     breaks: tuple[tuple[float, float], ...] = ()  # its latest absences, after each of which it came back
     advice: str = ""  # for this case, after its cause's usual advice
 
+    @property
+    def paused(self) -> bool:
+        """It is absent, and may return."""
+        return self.until is not None and self.ended is None
+
 
 class Cause(NamedTuple):
     """One condition of one kind of alert."""
