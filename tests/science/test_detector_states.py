@@ -70,10 +70,8 @@ def test_dew_each_morning_is_one_alert_which_ends_when_it_stays_away(left):
         lambda minute, signal: signal * (left if DAY / 2 < minute < 4.5 * DAY and from_noon(minute) < -200 else 1),
     )
     outcome = run(sky.config(), messages + reference(minutes))
-    assert [(alert.kind, alert.state) for alert in outcome.alerts if not alert.muted_by and not alert.update] == [
-        ("obstruction", "firing"),
-        ("obstruction", "resolved"),
-    ]
+    assert [alert.kind for alert in outcome.fired() if not alert.muted_by] == ["obstruction"]
+    assert [state for kind, state in story(outcome) if kind in ("obstruction", "clock")] == ["firing", "resolved"]
     assert outcome.days[3].valid[:, 1].tolist() == (outcome.days[3].time > sky.NOON + 60 * (3 * DAY - 200)).tolist()
 
 
