@@ -15,12 +15,18 @@ def _differing(source: str, rows: Sequence[Any]) -> int:
     return len(rows) if source in (ANCILLARY, REFERENCE) else len(contenders(list(map(Observation._make, rows))))
 
 
+def _subjects(source: str, fields: Any) -> Iterable[str]:
+    """Two gases are no rivals, nor are two stars."""
+    if source == ANCILLARY:
+        return Ancillary._make(fields).values
+    return () if source == REFERENCE else (Observation._make(fields).star,)
+
+
 def report_repeats(station: str, source: str, rows: Iterable[Any], report: Report) -> None:
     """`rows` are the fields of a day's messages from one source."""
     by_stamp: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for fields in rows:
-        quantities = Ancillary._make(fields).values if source == ANCILLARY else ()  # two gases are no rivals
-        by_stamp[fields[0], *quantities].append(fields)
+        by_stamp[fields[0], *_subjects(source, fields)].append(fields)
     whole_minutes = all(time % 60 == next(iter(by_stamp))[0] % 60 for time, *_ in by_stamp)
     cause = (
         "the stamps have no seconds, as after a spreadsheet has saved the file"

@@ -84,7 +84,7 @@ class History:
 
     def _dimming(self, star: str) -> Floats:
         """By channel, the star's light over that of a star of magnitude 0; NaN without its magnitude."""
-        magnitudes = self._instrument.stars[star].magnitudes
+        magnitudes = self._instrument.star(star).magnitudes
         return np.power(10.0, [-0.4 * magnitudes.get(name, np.nan) for name in self._instrument.channels])
 
     def at(self, times: Floats, setting: Setting = GENERAL) -> Constants:

@@ -46,13 +46,13 @@ def process(
             bars.advance(task)
             for results in settled.results:
                 counts.update(observations=len(results), clear=int(results.clear.sum()))
-                counts["moon"] += int((results.flags & Flag.INSTALL_EXTRA_MOON.value > 0).sum())
+                counts["unplaced"] += int((results.flags & Flag.INSTALL_EXTRA_MOON.value > 0).sum())
 
         raised = write_csv(engine_for(config), spool, table, count)
         if alert_file:
             alert_file.writelines(json.dumps(alert.as_json(), ensure_ascii=False) + "\n" for alert in raised)
-    if counts["moon"]:
-        say(f"{counts['moon']} observations of the Moon have no AOD: {install_hint('moon')}")
+    if counts["unplaced"]:
+        say(f"{counts['unplaced']} observations of the Moon or a star have no AOD: {install_hint('moon')}")
     fired = [alert for alert in raised if alert.state == "firing" and not alert.update]
     for alert in fired[:10] if not alerts else ():
         say(f"{iso(alert.time)[:10]} {alert.kind}: {alert.title}")

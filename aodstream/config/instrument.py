@@ -13,6 +13,7 @@ from aodstream.config.feeds import Feeds
 from aodstream.config.history import Calibration, ClockCorrection, Offset, Wavelength
 from aodstream.config.presets import PRESETS, with_preset
 from aodstream.config.screens import SCREENS
+from aodstream.config.stars import Star, check_stars, named_stars
 from aodstream.model import limits
 from aodstream.model.bodies import MOON, STAR, SUN
 from aodstream.model.flags import CLOUD_TESTS
@@ -96,20 +97,6 @@ class Channel(Settings):
     sky_calibration: Positive | None = None  # µW/cm²/sr/nm for each count of an aureole scan
 
 
-class Star(Settings):
-    """Above the atmosphere. The J2000 coordinates are for a star that ephem does not know by name."""
-
-    magnitudes: dict[str, Annotated[Number, Field(ge=-5, le=25)]] = Field(default_factory=dict)  # by channel
-    ra_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
-    dec_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
-
-    @model_validator(mode="after")
-    def _both_coordinates(self) -> Self:
-        if (self.ra_deg is None) != (self.dec_deg is None):
-            raise ValueError("give both ra_deg and dec_deg, or neither")
-        return self
-
-
 class Broadband(Settings):
     """Site constants of Kannel 2012: AOD500 from BAOD2 (eq. 17), water from vapour pressure (eq. 16)."""
 
@@ -145,6 +132,8 @@ class Columns(Settings):
     signals: dict[str, Column] = Field(default_factory=dict)  # by channel; the default is its own name
     temperature_c: Column | None = None
     pressure_hpa: Column | None = None
+    star: Column = "star"  # of a star photometer, as is the next
+    sky: dict[str, Column] = Field(default_factory=dict)  # by channel; the default is sky_<channel>, if it is there
 
     @field_validator("time", mode="before")
     @classmethod
@@ -163,6 +152,9 @@ class Instrument(Settings):
 
     body: Literal["sun", "star"] = "sun"  # what it is built for. A sun photometer may see the Moon at night
     stars: dict[str, Star] = Field(default_factory=dict)
+    star_method: Literal["one-star", "two-star"] = "one-star"
+    pair_within_s: Annotated[Positive, Field(le=1800)] = 600
+    pair_air_mass_gap: Annotated[Number, Field(ge=0.1)] = 0.8
 
     time_offset_s: Offset = 0
     clock: tuple[ClockCorrection, ...] = ()
@@ -223,12 +215,20 @@ class Instrument(Settings):
         if self.circumsolar_table:
             tables["circumsolar_table.ratio_pct"] = self.circumsolar_table.ratio_pct
         if self.columns:
-            tables["columns.signals"] = self.columns.signals
+            tables |= {"columns.signals": self.columns.signals, "columns.sky": self.columns.sky}
         for key, table in tables.items():
             for name in table.keys() - self.channels.keys():
                 raise ValueError(f"{key}: unknown channel {brief(name)}{suggestion(name, self.channels)}")
         if not self.aerosol_channels:
             raise ValueError("channels: at least one must be other than a water channel")
+        return self
+
+    @model_validator(mode="after")
+    def _known_stars(self) -> Self:
+        if self.body != STAR and (self.star_by_label or self.by_pairs):
+            raise ValueError('stars are for a star photometer: set model = "star-photometer", or body = "star"')
+        if self.star_by_label:
+            check_stars(self.stars, self.calibrations)
         return self
 
     @cached_property
@@ -245,7 +245,15 @@ class Instrument(Settings):
 
     @cached_property
     def star_by_label(self) -> dict[str, str]:
-        return {name.lower(): name for name in self.stars}
+        return {name.strip().lower(): name for name in named_stars(self.stars, self.calibrations)}
+
+    def star(self, name: str) -> Star:
+        """One that is not listed is known by its name alone."""
+        return self.stars.get(name) or Star()
+
+    @property
+    def by_pairs(self) -> bool:
+        return self.star_method == "two-star"
 
     @cached_property
     def _calibration_times(self) -> list[float]:

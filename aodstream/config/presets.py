@@ -93,6 +93,16 @@ PRESETS: dict[str, dict[str, Any]] = {
     "eko-ms711": _spectroradiometer(5, 340, 380, 440, 500, 675, 870),
     "psr": _spectroradiometer(2, 340, 380, 440, 500, 675, 870, 1020),
     "bts": _spectroradiometer(2.8, 340, 380, 440, 500, 675, 870, 1020),
+    "star-photometer": {
+        "channels": _bands(380, 440, 500, 675, 870, 1020),
+        "body": "star",
+        "screen": "ny-alesund",
+        "noise_pct": 0.5,  # mostly scintillation
+        "calibration_uncertainty_pct": 2,
+        "drift_limit_pct": 3,
+        "silent_after_h": 6,  # its dome closes in bad weather
+        "dark_days": 7,  # polar overcast lasts for days
+    },
     "pyrheliometer": {
         "channels": {"500": {"wavelength_nm": 500, "aliases": ["dni", "dni_wm2"]}},
         "broadband": {},

@@ -11,5 +11,8 @@ SCREENS = {
     "gaw-pfr": Flag.AIR_MASS_DERIVATIVE | Flag.THICK_CLOUD | Flag.SMIRNOV_TRIPLET,
     "knn": Flag.NEAREST_NEIGHBOURS,
     "garrido": Flag.SLOPE_OUTLIER,
+    "granada": Flag.GRANADA_RANGE | Flag.GRANADA_JUMP | Flag.GRANADA_OUTLIER | Flag.GRANADA_NIGHT,
+    "eureka": Flag.EUREKA_RANGE | Flag.EUREKA_SLOPE | Flag.EUREKA_OUTLIER,
+    "ny-alesund": Flag.NY_ALESUND_RANGE | Flag.NY_ALESUND_TRIPLET | Flag.SMIRNOV_SMOOTHNESS | Flag.NY_ALESUND_NIGHT,
     "none": Flag(0),
 }

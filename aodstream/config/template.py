@@ -7,6 +7,7 @@ from typing import Any
 from aodstream.config.base import toml_key
 from aodstream.config.presets import PRESETS
 from aodstream.config.settings import config_from
+from aodstream.model.bodies import STAR
 
 _TEMPLATE = """\
 # aodstream. Every key is described in docs/configuration.md. Test this file with `aodstream check`.
@@ -70,6 +71,11 @@ _GENERIC = """
 # signals = {{ 440 = "V440", 500 = "V500", 675 = "V675", 870 = "V870" }}
 """
 
+_STARS = """\
+# star_method = "two-star"              # needs no calibration: see docs/stars.md
+# stars.Vega = { magnitudes = { 500 = 0.03 } }    # also ra_deg and dec_deg, for a star that ephem does not know
+"""
+
 
 def toml_value(value: Any) -> str:
     if isinstance(value, dict):
@@ -92,13 +98,16 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         f"v0 = {toml_value(known.get('v0') or dict.fromkeys(channels, 1.0))}",
     ]
     calibration = "\n".join(block if known.get("v0") else [f"# {line}" for line in block])
+    starlit = preset.get("body") == STAR
+    source = "of a star of magnitude 0" if starlit else "at 1 AU"
     calibration = (
-        f"# Signals at the top of the atmosphere, at 1 AU. `aodstream calibrate` prints such a block.\n{calibration}\n"
+        f"# Signals at the top of the atmosphere, {source}. `aodstream calibrate` prints such a block.\n{calibration}\n"
     )
     extra = f"serial = {toml_value(known['serial'])}\n" if "serial" in known else ""
     if model in ("eko-ms711", "psr", "bts"):
         extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
         extra += '# circumsolar = "continental"           # or dust, maritime, urban\n'
+    extra += _STARS if starlit else ""
     text = _TEMPLATE.format(
         station_key=toml_key(station),
         station=toml_value(station),

@@ -6,8 +6,9 @@ from hashlib import blake2b
 
 import numpy as np
 
-from aodstream.arrays import Mask
+from aodstream.arrays import Mask, nearest
 from aodstream.config.settings import Config
+from aodstream.model.bodies import STAR
 from aodstream.model.flags import Flag
 from aodstream.model.results import Results, merge
 from aodstream.model.summary import Summary
@@ -19,6 +20,8 @@ from aodstream.store.days import Days
 from aodstream.store.journal import Journal
 from aodstream.store.outbox import Outbox
 from aodstream.store.typed import to_json
+
+MOST_STAGGER_S = 0.1  # stars that share a stamp have their results a millisecond apart
 
 
 def _stream(results: Results) -> str:
@@ -72,7 +75,8 @@ class ResultWriter:
             marked = replace(stored.having(flags=stored.flags | Flag.WITHDRAWN.value), settled=True)
             # A time that is kept may be in another day now.
             kept = self.journal.times(stream, stored.time[0], stored.time[-1]) if _stream(stored) == stream else []
-            if (gone := ~np.isin(stored.time, kept)).any():
+            staggered_s = MOST_STAGGER_S if stored.body == STAR else 0
+            if (gone := ~nearest(np.sort(kept), stored.time, staggered_s)[1]).any():
                 self.outbox.add(pack(marked.rows(gone)), is_table=True, bulk=True)
             if removed := set(stored.channels) - channels.keys():
                 self.outbox.add("\n".join(channel_lines(marked, removed)).encode(), is_table=False, bulk=True)

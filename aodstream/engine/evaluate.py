@@ -18,6 +18,7 @@ from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag, Remark, Source
 from aodstream.model.messages import READINGS, Note, Observation
 from aodstream.model.results import DECIMALS, Results, merge
 from aodstream.physics.broadband import SOLAR_CONSTANT_WM2
+from aodstream.retrieval import two_star
 from aodstream.retrieval.aod import Retrieval, retrieve
 from aodstream.retrieval.derived import angstrom_exponents, derived
 from aodstream.retrieval.optics import Optics, optics
@@ -39,6 +40,8 @@ class Photometer:
 
     @cached_property
     def history(self) -> History:
+        if self.instrument.by_pairs:
+            return History(self.instrument, two_star.default_v0(self.instrument))
         nominal = SOLAR_CONSTANT_WM2 if self.instrument.broadband else np.nan
         return History(self.instrument, np.array(self.toa_v0 or [nominal] * len(self.instrument.channels)))
 
@@ -79,6 +82,24 @@ def _retrieved(
         v0, uncertainty = constants.v0[rows], constants.uncertainty[rows]
         parts.append(retrieve(own, instrument, station, bands, v0, uncertainty, inputs.ancillary))
     return parts[0] if len(parts) == 1 else interleaved(parts, np.argsort(np.concatenate(groups)))
+
+
+def _from_pairs(
+    photometer: Photometer,
+    observations: list[Observation],
+    scans: Ints,
+    bands: Optics,
+    constants: Constants,
+    inputs: Inputs,
+) -> Retrieval:
+    def with_v0(v0: Floats) -> Retrieval:
+        exact = constants._replace(v0=v0, uncertainty=np.zeros(v0.shape))
+        return _retrieved(photometer, observations, scans, bands, exact, inputs)
+
+    instrument = photometer.instrument
+    time, stars = np.array([each.time for each in observations]), np.array([each.star for each in observations])
+    noted = _logbook_flags(time, instrument.aerosol_channels, inputs.notes) != 0
+    return two_star.from_pairs(with_v0, constants.v0, stars, time, noted, instrument, bands)
 
 
 def _screened(photometer: Photometer, results: Results, found: Retrieval, scans: Ints, inputs: Inputs) -> Results:
@@ -186,10 +207,13 @@ def evaluate(photometer: Photometer, observations: list[Observation], inputs: In
         return merge([evaluate(photometer, part, inputs, settled=settled) for part in parts])
 
     bands = optics(tuple(instrument.channels.values()), tuple(constants.wavelength_nm[0].tolist()))
-    found = _retrieved(photometer, observations, scans, bands, constants, inputs)
     columns = {"time": time, "calibration_time": np.fmin.reduce(constants.time[:, bands.aerosol], axis=1)}
     if observations[0].star:
         columns["star"] = np.array([each.star for each in observations])
+    if instrument.by_pairs:
+        found = _from_pairs(photometer, observations, scans, bands, constants, inputs)
+    else:
+        found = _retrieved(photometer, observations, scans, bands, constants, inputs)
     results = Results(
         instrument.station,
         photometer.name,

@@ -38,7 +38,7 @@ class Window:
         earlier = self.observations
         everything = distinct([*earlier, *new])
         results = with_faults(evaluate(photometer, everything, Inputs(ancillary, notes=notes), settled=False), faults)
-        fresh = {observation.time for observation in new}
+        fresh = {each.time for each in new} | ({each.time for each in everything} - {each.time for each in earlier})
         open_to_revision = {observation.time for observation in earlier[-REVISED:]}
         verdicts = np.column_stack([results.flags, results.channel_flags])
         rows = []

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 import orjson
 
-from aodstream.arrays import Floats, filled, mean
+from aodstream.arrays import Floats, mean
 from aodstream.config.base import suggestion
 from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
+from aodstream.config.stars import unknown_star
 from aodstream.formats.stamps import plausible, unix_time
 from aodstream.model import limits
 from aodstream.model.bodies import BODIES, STAR, SUN
 from aodstream.model.errors import InputError, StampError
+from aodstream.model.extras import install_hint
 from aodstream.model.flags import Remark
 from aodstream.model.messages import (
     ANCILLARY,
@@ -33,7 +35,7 @@ from aodstream.model.messages import (
 )
 from aodstream.model.text import brief
 from aodstream.model.times import iso
-from aodstream.physics import gases, spectra
+from aodstream.physics import gases, spectra, stars
 
 BAD_SIGNAL = 0.0  # stands for a value that is no number, so that its channel alone is flagged
 _ONE = struct.pack("d", 1)
@@ -164,25 +166,35 @@ def _body_and_star(body: dict[str, Any], instrument: Instrument) -> tuple[str, s
     seen = str(body.get("body") or instrument.body).strip().lower()
     if seen not in BODIES:
         raise InputError(f"body {brief(body['body'])} is none of {', '.join(BODIES)}")
-    if seen not in (SUN, instrument.night_body):
-        raise InputError(f"body {brief(seen)}: at night, a {instrument.model} looks at the {instrument.night_body}")
-    if seen != STAR:
-        return seen, ""
-    star = instrument.star_by_label.get(str(body.get("star")).strip().lower())
-    if star is None:
-        raise InputError(f"star {brief(body.get('star'))} is not among the instrument's `stars`")
-    return seen, star
+    if seen not in (instrument.body, instrument.night_body):
+        raise InputError(f"body {brief(seen)} is not for an instrument whose `body` is {brief(instrument.body)}")
+    return seen, _star(body.get("star"), instrument) if seen == STAR else ""
+
+
+def _star(label: object, instrument: Instrument) -> str:
+    """Its name as the configuration spells it, or else ephem's catalogue."""
+    if type(label) not in (str, int) or not (name := str(label).strip()):
+        raise InputError("needs 'star', the name of the star")
+    if name.lower() in instrument.star_by_label:
+        return instrument.star_by_label[name.lower()]
+    if not stars.available():
+        raise InputError(f"star {brief(name)} cannot be looked up without ephem: {install_hint('moon')}")
+    if stars.by_name(name) is None:
+        raise InputError(unknown_star(name))
+    return name.title()
 
 
 def _less_the_sky(signals: bytes, sky: object, instrument: Instrument) -> bytes:
-    """`sky` holds the background beside a star, by channel, in the signals' unit."""
-    if not isinstance(sky, dict):
-        raise InputError("'sky' must be an object of channels")
-    background, _, _ = _signals({"signals": sky}, instrument)
-    width = len(instrument.channels)
-    return bytes(
-        (np.frombuffer(signals).reshape(-1, width) - filled(mean(np.frombuffer(background).reshape(-1, width)))).data
-    )
+    """`sky` holds the background beside a star, by channel. One that is no number leaves its channel without value."""
+    given = sky.items() if isinstance(sky, dict) else ()
+    named = {instrument.channel_by_label.get(label.strip().lower()): value for label, value in given}
+    if not named or None in named:
+        raise InputError(f"'sky' must be an object of channels: it has {', '.join(instrument.channels)}")
+    bursts = (value if isinstance(value, list) else [value] for value in (named.get(c, 0) for c in instrument.channels))
+    background = [mean(np.array([_number(scan) for scan in burst[: limits.BURST_SCANS]], float)) for burst in bursts]
+    total = np.frombuffer(signals).reshape(-1, len(background))
+    saturated = total >= (instrument.saturation_signal or np.inf)  # it must still be seen to be
+    return np.where(saturated, total, total - background).tobytes()
 
 
 def _readings(body: dict[str, Any]) -> tuple[dict[str, float], int]:
@@ -213,9 +225,10 @@ def _aureole(scan: object, instrument: Instrument, time: float) -> Aureole:
 
 
 def _observation(body: dict[str, Any], instrument: Instrument, time: float) -> Observation:
-    seen, star = _body_and_star(body, instrument) if body.get("body", instrument.body) != SUN else (SUN, "")
+    by_day = body.get("body", SUN) == instrument.body == SUN
+    seen, star = (SUN, "") if by_day else _body_and_star(body, instrument)
     signals, scans, remarks = _signals(body, instrument)
-    if star and body.get("sky") is not None:
+    if star and body.get("sky") not in (None, {}):
         signals = _less_the_sky(signals, body["sky"], instrument)
     readings = None
     if not READINGS.keys().isdisjoint(body):

@@ -31,6 +31,17 @@ class Flag(IntFlag):
     SKY_CAMERA = auto()
     GHI_NOT_CLEAR = auto()
     PANDORA_QUALITY = auto()
+    GRANADA_RANGE = auto()
+    GRANADA_JUMP = auto()
+    GRANADA_OUTLIER = auto()
+    GRANADA_NIGHT = auto()
+    EUREKA_RANGE = auto()
+    EUREKA_SLOPE = auto()
+    EUREKA_OUTLIER = auto()
+    FINE_MODE = auto()
+    NY_ALESUND_RANGE = auto()
+    NY_ALESUND_TRIPLET = auto()
+    NY_ALESUND_NIGHT = auto()
 
 
 CLOUD_TESTS = tuple(str(flag.name).lower() for flag in Flag if flag >= Flag.AIR_MASS)

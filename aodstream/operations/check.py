@@ -7,10 +7,14 @@ from contextlib import aclosing
 from datetime import timedelta
 from typing import Literal
 
+from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
 from aodstream.daemon.setup import Setup
 from aodstream.feeds.polled.poller import Clients, Source, sources
+from aodstream.model.bodies import STAR
 from aodstream.model.errors import AodstreamError
+from aodstream.model.extras import install_hint
+from aodstream.physics import stars
 from aodstream.services import mqtt, mqtt_probe
 from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxWriter
@@ -24,6 +28,16 @@ Finding = tuple[Literal["ok", "note", "FAIL"], str]
 FEED_TRIAL_DAYS = 7
 
 
+def _stars(name: str, instrument: Instrument) -> Iterator[Finding]:
+    if not stars.available():
+        yield "FAIL", f"{name} needs ephem to find its stars: {install_hint('moon')}"
+    own_v0 = {block.star for block in instrument.calibrations}
+    if unknown := [star for star, each in instrument.stars.items() if not each.magnitudes and star not in own_v0]:
+        yield "note", f"{name} has neither magnitudes nor a calibration for {', '.join(unknown)}, which so give no AOD"
+    if instrument.by_pairs and not (instrument.calibrations or instrument.min_signal):
+        yield "note", f"{name} cannot tell a hidden star's noise from its light: set min_signal, or calibrate it"
+
+
 def _instruments(config: Config) -> Iterator[Finding]:
     yield "ok", f"configuration: {len(config.stations)} station(s), {len(config.instruments)} instrument(s)"
     for name, station in config.stations.items():
@@ -33,8 +47,10 @@ def _instruments(config: Config) -> Iterator[Finding]:
         missing = [
             each for each in instrument.channels if not any(each in block.v0 for block in instrument.calibrations)
         ]
-        if missing and not (instrument.broadband or instrument.toa_spectrum):
+        if missing and not (instrument.broadband or instrument.toa_spectrum or instrument.by_pairs):
             yield "note", f"{name} has no calibration for {', '.join(missing)}: see `aodstream calibrate`"
+        if instrument.body == STAR:
+            yield from _stars(name, instrument)
 
 
 def _state(config: Config) -> Finding:

@@ -113,3 +113,14 @@ def twin_groups(wavelength_nm: Floats) -> list[list[int]]:
         else:
             groups.append([column])
     return [group for group in groups if len(group) > 1]
+
+
+def modes(aod: Floats, wavelength_nm: Floats) -> tuple[Floats, Floats]:
+    """AOD at 500 nm, and the fine mode's share of it, from the channels between 360 and 890 nm."""
+    inside = (wavelength_nm >= 360) & (wavelength_nm <= 890)
+    aod, wavelength_nm = aod[:, inside], wavelength_nm[inside]
+    total, alpha, alpha_prime = curvature(aod, wavelength_nm)
+    # The curvature is only known from a spectrum that reaches from the blue into the near infrared.
+    present = aod > 0
+    wide = present[:, wavelength_nm < 450].any(axis=1) & present[:, wavelength_nm > 850].any(axis=1)
+    return total, np.where(wide, fine_mode_fraction(alpha, alpha_prime), np.nan)

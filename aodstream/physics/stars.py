@@ -21,7 +21,7 @@ def by_name(name: str) -> Any:
     import ephem
 
     try:
-        return ephem.star(name.title())
+        return ephem.star(name.strip().title())
     except KeyError:
         return None
 

@@ -30,14 +30,9 @@ def derived(aod: Floats, wavelength_nm: Floats) -> dict[str, Floats]:
     exponents = zip(ANGSTROM_RANGES, angstrom_exponents(aod, wavelength_nm).T, strict=True)
     values = {f"angstrom_{low}_{high}": column for (low, high), column in exponents}
     inside = (wavelength_nm >= 360) & (wavelength_nm <= 890)
-    aod, wavelength_nm = aod[:, inside], wavelength_nm[inside]
-    total, alpha, alpha_prime = spectra.curvature(aod, wavelength_nm)
-    # The curvature is only known from a spectrum that reaches from the blue into the near infrared.
-    present = aod > 0
-    wide = present[:, wavelength_nm < 450].any(axis=1) & present[:, wavelength_nm > 850].any(axis=1)
-    fraction = np.where(wide, spectra.fine_mode_fraction(alpha, alpha_prime), np.nan)
+    total, fraction = spectra.modes(aod, wavelength_nm)
     return values | {
-        "aod550": spectra.interpolate(aod, wavelength_nm, 550),
+        "aod550": spectra.interpolate(aod[:, inside], wavelength_nm[inside], 550),
         "fine_mode_fraction": fraction,
         "fine_aod500": fraction * total,
         "coarse_aod500": (1 - fraction) * total,

@@ -38,7 +38,7 @@ def _stars(scans: Scans, times: Floats, instrument: Instrument, wavelength_nm: F
         return _unknown(times)
     place = np.empty((len(SkyPosition._fields), *times.shape))
     for name in set(scans.stars):
-        own, rows = instrument.stars[name], np.array(scans.stars) == name
+        own, rows = instrument.star(name), np.array(scans.stars) == name
         if own.ra_deg is None or own.dec_deg is None:
             star = stars.by_name(name)
         else:

@@ -1,6 +1,6 @@
 """Observations as arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,8 @@ from aodstream.config.instrument import Station
 from aodstream.model.flags import Remark
 from aodstream.model.limits import LARGEST_NUMBER
 from aodstream.model.messages import Observation
+
+STAR_STAGGER_S = 0.001  # between stars that share a stamp, since a result is known by its time
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,19 @@ def contenders(same_time: Sequence[Observation]) -> list[Observation]:
     return list({_merit(each): each for each in same_time if each.signals not in beginnings}.values())
 
 
+def _staggered(same_time: Sequence[Observation]) -> Iterator[Observation]:
+    """The best of each target, in the order of their names."""
+    for place, star in enumerate(sorted({each.star for each in same_time})):
+        best, *others = sorted(contenders([each for each in same_time if each.star == star]), key=_merit, reverse=True)
+        remarks = best.remarks | Remark.CONFLICTING_DUPLICATE if others else best.remarks
+        yield best._replace(time=best.time + place * STAR_STAGGER_S, remarks=remarks)
+
+
 def distinct(observations: Iterable[Observation]) -> list[Observation]:
     """One observation per time, in time order.
 
-    Of differing ones the most complete stands, whichever came first, and carries a remark.
+    Of differing ones the most complete stands, whichever came first, and carries a remark. Different stars
+    all stand, a millisecond apart.
     """
     by_time: dict[float, Observation] = {}
     shared: dict[float, list[Observation]] = {}
@@ -55,9 +66,8 @@ def distinct(observations: Iterable[Observation]) -> list[Observation]:
         first = by_time.setdefault(observation.time, observation)
         if first is not observation:
             shared.setdefault(observation.time, [first]).append(observation)
-    for time, same_time in shared.items():
-        best, *others = sorted(contenders(same_time), key=_merit, reverse=True)
-        by_time[time] = best._replace(remarks=best.remarks | Remark.CONFLICTING_DUPLICATE) if others else best
+    for time in sorted(shared):
+        by_time |= {each.time: each for each in _staggered(shared[time])}
     return [by_time[time] for time in sorted(by_time)]
 
 

@@ -12,6 +12,7 @@ from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.tabular import TableReader
 from aodstream.formats.stamps import unix_time
 from aodstream.formats.table import Header, Row, looks_like_data, split, split_any
+from aodstream.model.bodies import STAR
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.text import brief
 
@@ -53,6 +54,12 @@ class Layout:
             key: header.find(key) if column is None else index(column)
             for key, column in (("temperature_c", columns.temperature_c), ("pressure_hpa", columns.pressure_hpa))
         }
+        self.star: int | None = None
+        self.sky: dict[str, int] = {}
+        if instrument.body == STAR:
+            self.star = index(columns.star)
+            usual_sky = {name: f"sky_{name}" for name in instrument.channels if header.find(f"sky_{name}") is not None}
+            self.sky = {name: index(column) for name, column in (usual_sky | columns.sky).items()}
 
 
 def _by_number(instrument: Instrument) -> Layout | None:
@@ -147,10 +154,12 @@ class Generic(TableReader):
         layout = self.layout or self.numbered
         if layout is None:
             raise InputError("its columns are named in the configuration, and no header has come")
+        star, sky = layout.star, {name: row.value(column) for name, column in layout.sky.items()}
         return self.observation(
             time=self._time(" ".join(row.cell(column) for column in layout.time), layout.time_format),
             signals={name: row.value(column) for name, column in layout.signals.items()},
             **{key: row.value(column) for key, column in layout.extras.items()},
+            **({} if star is None else {"star": row.cell(star), "sky": sky}),
         )
 
     def _time(self, text: str, pattern: str | None) -> str:
