@@ -79,6 +79,8 @@ def _detect(day: Day, memory: Memory) -> Assessment:
     states: dict[str, Any] = {}
     figures: dict[str, Any] = {}
     for detector in DETECTORS:
+        if detector.sun_only and day.of_stars:
+            continue
         faults = Faults((each for each in memory.faults if _DETECTOR_OF[each.kind, each.cause] is detector), found)
         states[detector.name] = detector.detect(day, getattr(memory.states, detector.name), faults)
         figures |= detector.figures(states[detector.name]) if detector.figures else {}

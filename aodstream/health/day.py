@@ -12,6 +12,8 @@ from aodstream.calibration.history import Constants
 from aodstream.calibration.matching import as_spectra
 from aodstream.config.instrument import Instrument, Station
 from aodstream.health.light import Light, light
+from aodstream.health.starlight import each_star_steady
+from aodstream.model.bodies import STAR
 from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag
 from aodstream.model.results import Results
 from aodstream.model.series import Series, Spectra
@@ -73,6 +75,11 @@ class Day:
     closed: bool  # no more observations will come
     broken: frozenset[str] = frozenset()  # channels with a fault of their own, which say nothing of anything else
 
+    @property
+    def of_stars(self) -> bool:
+        """Its observations jump between targets, and follow no one path across the sky."""
+        return self.results.body == STAR
+
     @cached_property
     def starts(self) -> Ints:
         """The first observation of each quarter-hour that has any."""
@@ -115,6 +122,8 @@ class Day:
     @cached_property
     def cloudless(self) -> Mask:
         steady = self.results.flags & ~NOT_CLOUD == 0
+        if self.of_stars and not self.instrument.by_pairs:
+            steady |= each_star_steady(self.results, self.aod)
         return np.asarray(steady & (self.results["air_mass"] <= MAX_AIR_MASS) & ~self.light.dark)
 
     @cached_property

@@ -37,7 +37,8 @@ class Faults:
     @property
     def off_the_sun(self) -> bool:
         """The head is not looking at the Sun, so its signals say nothing of its response or its clock."""
-        return any(fault.until is None and (fault.kind == "pointing" or fault.cause == "beam") for fault in self.others)
+        lost = ("beam", "starlight")
+        return any(fault.until is None and (fault.kind == "pointing" or fault.cause in lost) for fault in self.others)
 
     def _open(self, cause: Cause, channel: str | None) -> list[int]:
         return [
@@ -94,6 +95,7 @@ class Detector(Generic[State]):
     resets: tuple[str, ...] = ()  # the reasons that end its faults
     forget: Callable[[State, Reset, tuple[str, ...]], State] | None = None  # where a reset keeps part of its state
     figures: Callable[[State], dict[str, Any]] | None = None  # for the day's summary
+    sun_only: bool = False  # it needs one path across the sky, which a star photometer does not follow
 
 
 def first_run(yes: Mask, no: Mask, needed: int, start: int = 0) -> list[int]:

@@ -37,6 +37,12 @@ BEAM = Cause(
     ("calibration_drift", "shadow", "pointing", "high_aod"),
     ChannelFlag.OBSTRUCTED,
 )
+STARLIGHT = BEAM._replace(
+    name="starlight",
+    summary="no starlight since {since}",
+    likely="a closed dome, a stopped mount, frost or snow on the window, lost alignment",
+    checks=("the dome and the mount's movement", "frost, snow or a cap on the telescope", "its alignment"),
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,14 @@ class Sunshine(NamedTuple):
     description: str
     saw_it: Mask  # by observation
     needed: int  # quarter-hours
+
+
+def _cause(day: Day) -> Cause:
+    return STARLIGHT if day.of_stars else BEAM
+
+
+def _source(day: Day) -> str:
+    return "starlight" if day.of_stars else "sun"
 
 
 def _seen_by(day: Day, name: str, description: str, other: Spectra, km: float) -> Sunshine:
@@ -91,10 +105,10 @@ def _witnessed(day: Day, faults: Faults) -> bool:
     contradicts = [unlit & (day.count(dark & each.saw_it) > 0) for each in witnesses]
     start, contradicted = 0, False
     while True:
-        if faults.present(BEAM):
+        if faults.present(_cause(day)):
             if not (run := first_run(sunlit, unlit, RECOVERY, start)):
                 break
-            faults.pause(BEAM, day.bin_start[run[0]], day.bin_end[run[-1]], "it sees the sun again")
+            faults.pause(_cause(day), day.bin_start[run[0]], day.bin_end[run[-1]], f"it sees the {_source(day)} again")
         else:
             found = [
                 (first_run(yes, lit_count > 0, each.needed, start), each)
@@ -108,14 +122,14 @@ def _witnessed(day: Day, faults: Faults) -> bool:
             since, known = day.bin_start[first + int(unlit[first:].argmax())], day.bin_end[run[-1]]
             times = int((dark & witness.saw_it & (time >= since) & (time <= known)).sum())
             seen = (
-                f"{witness.description} saw a clear sun {times} times by {spoken(known)}, "
-                "while every sound channel read under 5 % of the expected signal"
+                f"{witness.description} saw a clear {'sky' if day.of_stars else 'sun'} {times} times "
+                f"by {spoken(known)}, while every sound channel read under 5 % of the expected signal"
             )
-            faults.found(BEAM.fault(since, known, seen, witness=witness.name))
+            faults.found(_cause(day).fault(since, known, seen, witness=witness.name))
             contradicted = True
         start = run[-1] + 1
     if sunlit.sum() >= RECOVERY:
-        faults.end_paused(BEAM, day)
+        faults.end_paused(_cause(day), day)
     return contradicted
 
 
@@ -154,23 +168,24 @@ def _unwitnessed(day: Day, state: State, faults: Faults) -> State:
     dark, lit, _, _ = day.light
     if lit.sum() > SUNLESS_SHARE * (dark | lit).sum():
         longest_days = state.longest_days if state.explained else max(state.longest_days, state.days)
-        explained = state.explained and bool(faults.present(BEAM))
+        explained = state.explained and bool(faults.present(_cause(day)))
         return State(explained=explained, longest_days=longest_days, reference_at=state.reference_at)
     if not dark.any() or np.ptp(day.results.time[dark]) < LEAST_DARK_S or _overcast(day):
         return state
     since = state.since if state.days else float(day.results.time[dark][0])
     state = replace(state, since=since, days=state.days + 1, glimpses=(*state.glimpses, _glimpses(day))[-GLIMPSE_DAYS:])
-    witnessed = [fault for fault in faults.present(BEAM) if fault.witness != "history"]
+    witnessed = [fault for fault in faults.present(_cause(day)) if fault.witness != "history"]
     if witnessed:
         earlier = witnessed[0].seen.split(". ")[0]
-        faults.found(replace(witnessed[0], seen=f"{earlier}. Days without sun so far: {state.days}"))
-    elif _is_parked(state.glimpses):
+        faults.found(replace(witnessed[0], seen=f"{earlier}. Days without {_source(day)} so far: {state.days}"))
+    elif _is_parked(state.glimpses) and not day.of_stars:
         seen = f"For {state.days} days it saw the sun only briefly, at the same time each day, as a head at rest does"
-        faults.found(BEAM.fault(since, day.end, seen, witness="history"))
+        faults.found(_cause(day).fault(since, day.end, seen, witness="history"))
         return replace(state, explained=True)
-    elif faults.present(BEAM) or state.days >= (day.instrument.dark_days or _patience_days(day, state)):
-        seen = f"It has seen no sun for {state.days} days. Nothing else here sees the sky, so this may be weather"
-        faults.found(BEAM.fault(since, day.end, seen, witness="history"))
+    elif faults.present(_cause(day)) or state.days >= (day.instrument.dark_days or _patience_days(day, state)):
+        seen = f"It has seen no {_source(day)} for {state.days} days. "
+        seen += "Nothing else here sees the sky, so this may be weather"
+        faults.found(_cause(day).fault(since, day.end, seen, witness="history"))
     return state
 
 
@@ -195,4 +210,4 @@ def forget(state: State, reset: Reset, channels: tuple[str, ...]) -> State:
     )
 
 
-DETECTOR = Detector("beam", detect, State, (BEAM,), ("cleaned", "calibration", "maintenance"), forget)
+DETECTOR = Detector("beam", detect, State, (BEAM, STARLIGHT), ("cleaned", "calibration", "maintenance"), forget)

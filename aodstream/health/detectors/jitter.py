@@ -74,4 +74,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(tally)
 
 
-DETECTOR = Detector("jitter", detect, State, (JITTER,), ("cleaned", "maintenance"))
+DETECTOR = Detector("jitter", detect, State, (JITTER,), ("cleaned", "maintenance"), sun_only=True)

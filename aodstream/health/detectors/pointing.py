@@ -70,4 +70,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(tallies)
 
 
-DETECTOR = Detector("pointing", detect, State, tuple(CAUSES.values()), ("maintenance",))
+DETECTOR = Detector("pointing", detect, State, tuple(CAUSES.values()), ("maintenance",), sun_only=True)

@@ -140,7 +140,8 @@ class _Review:
 
 def detect(day: Day, state: State, faults: Faults) -> State:
     channels = day.results.channels
-    said = [] if faults.off_the_sun else gathering.statements(day, state.baselines)
+    # Under the two-star method the response cancels, so AOD says nothing of it and is not spoilt by it.
+    said = [] if faults.off_the_sun or day.instrument.by_pairs else gathering.statements(day, state.baselines)
     if not said:
         return replace(state, estimate={}, said_pct={})
     counted = tuple(day.instrument.channels[name].in_cloud_tests for name in channels)

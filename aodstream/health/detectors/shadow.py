@@ -106,4 +106,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(dips, cell)
 
 
-DETECTOR = Detector("shadow", detect, State, (SHADOW, HOURS), ("maintenance",))
+DETECTOR = Detector("shadow", detect, State, (SHADOW, HOURS), ("maintenance",), sun_only=True)

@@ -3,13 +3,14 @@
 A loss of transmission T adds −ln T / m to AOD. So every witness estimates the *loss*, −ln T, as m × (AOD − expected).
 """
 
-from aodstream.health.estimates import course, floor, neighbour, pyrheliometer, reference, spectrum, twin
+from aodstream.health.estimates import course, floor, neighbour, pyrheliometer, reference, spectrum, star_pairs, twin
 
 # An alert names the first of these that supports it.
 WITNESSES = (
     reference.WITNESS,
     neighbour.WITNESS,
     twin.WITNESS,
+    star_pairs.WITNESS,
     spectrum.WITNESS,
     pyrheliometer.WITNESS,
     course.COARSE,

@@ -89,7 +89,7 @@ def _fit(day: Day, sky: ClearSky, witness: Estimate, depth: Floats) -> Timing:
 @lru_cache(maxsize=1)
 def estimate(day: Day) -> Timing | None:
     sky, outside = day.clear_sky, reference.estimate(day)
-    if sky is None or len(sky.start) < MIN_QUARTER_HOURS:
+    if sky is None or len(sky.start) < MIN_QUARTER_HOURS or day.of_stars:
         return None
     if outside is not None and (~np.isnan(outside.loss)).any(axis=1).sum() >= 2 * MIN_QUARTER_HOURS:
         aod = filled(sky.aod - filled(outside.loss) / sky.air_mass[:, None])

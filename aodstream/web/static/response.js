@@ -11,6 +11,7 @@ const TITLES = {
   reference: "Against the reference",
   neighbour: "Against its neighbours",
   twin: "Against its twin channels",
+  star_pairs: "High against low stars",
   shape: "Against the other channels",
   pyrheliometer: "Against the broadband beam",
   history: "Course against air mass, coarse mode",

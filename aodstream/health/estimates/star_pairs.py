@@ -1,0 +1,32 @@
+"""A high and a low star, which must give one AOD. What sets them apart is the loss, even one equal in all channels."""
+
+import numpy as np
+
+from aodstream.arrays import filled
+from aodstream.health.day import Day
+from aodstream.health.estimates.witness import DAILY_SHARE, Estimate, Witness, outer, own_error, with_errors
+from aodstream.model.bodies import BODIES, STAR
+from aodstream.retrieval import two_star
+
+
+def estimate(day: Day) -> Estimate | None:
+    sky, results = day.clear_sky, day.results
+    if sky is None or not day.of_stars:
+        return None
+    aod = np.where(day.cloudless[:, None], day.aod, np.nan)
+    found = two_star.pairs(
+        two_star.Stars(results.columns["star"], results.time, results["air_mass"], aod), day.instrument
+    )
+    loss = sky.mean(found.loss[sky.rows])
+    if np.isnan(loss).all():
+        return None
+    # The line through the two stars is carried to zero air mass, which magnifies the error of either.
+    lever = sky.mean((np.hypot(found.own_mass, found.other_mass) / found.gap)[sky.rows])
+    uneven = np.sqrt(2) * two_star.UNEVEN_SKY * np.abs(found.aod) * found.own_mass * found.other_mass / found.gap
+    magnitudes = BODIES[STAR].brightness_uncertainty * lever
+    own = np.hypot(DAILY_SHARE * own_error(day), day.instrument.noise_pct / 100 * filled(lever))
+    bias = np.diag(own_error(day) ** 2) + outer(np.full(len(results.channels), np.nanmean(magnitudes)))
+    return with_errors(loss, own, np.hypot(magnitudes, sky.mean(uneven[sky.rows])), bias)
+
+
+WITNESS = Witness("star_pairs", "its pairs of a high and a low star", estimate)
