@@ -15,6 +15,7 @@ START = pd.Timestamp("2023-12-18T00:00Z").timestamp()
 J2000 = pd.Timestamp("2000-01-01T12:00Z").timestamp()
 DAY_S = 86_400
 WAVELENGTHS = {"440": 440.0, "500": 500.0, "675": 675.0, "870": 870.0, "1020": 1020.0}
+NM = np.array(list(WAVELENGTHS.values()))
 V0, SKY, NOISE = 2e5, 400.0, 0.004
 # Right ascension and declination in 2024, the magnitude at 500 nm, and its change for each factor e in wavelength.
 STARS = {
@@ -57,17 +58,38 @@ def air_masses(times):
     return pvlib.atmosphere.get_relative_airmass(90 - elevation - refraction)
 
 
+def _light(magnitudes, air_mass, particles):
+    """By observation and channel, as is the optical depth of the `particles`."""
+    rayleigh = air.air_column_cm2(1013.25, LATITUDE, 0) * air.rayleigh_cross_section_cm2(NM)
+    depth = rayleigh + 300 * gases.ozone_per_du(NM, np.full(len(NM), 10)) + particles
+    return V0 * 10 ** (-0.4 * np.asarray(magnitudes)) * np.exp(-air_mass[:, None] * depth)
+
+
+def _messages(time, stars, signals):
+    sky, rows = dict.fromkeys(WAVELENGTHS, SKY), (dict(zip(WAVELENGTHS, row, strict=True)) for row in signals.tolist())
+    return [
+        ("svalbard", "telescope", {"time": moment, "star": star, "signals": row, "sky": sky})
+        for moment, star, row in zip(time.tolist(), stars, rows, strict=True)
+    ]
+
+
+def one_star(star, time, aod500, cloud=0):
+    """Messages without noise, under aerosol with an Ångström exponent of 1.5."""
+    mass, particles = air_masses(time)[:, list(STARS).index(star)], aod500[:, None] * (NM / 500) ** -1.5 + cloud
+    return _messages(time, [star] * len(time), _light(list(magnitudes(star).values()), mass, particles) + SKY)
+
+
 class Nights:
     """A high and a low star in turn, around the clock. Cloud before the low one is that of ten minutes later."""
 
     def __init__(self, kinds, seed=1, step_s=300, window=lambda days: 1, magnitude_error=0.0):
         """`window` is the share of the light that passes it, by the days since the start."""
         weather, rng = Weather(kinds, seed), np.random.default_rng(seed)
-        seconds, nm = np.arange(0, DAY_S, step_s), np.array(list(WAVELENGTHS.values()))
+        seconds = np.arange(0, DAY_S, step_s)
         low = np.arange(len(seconds)) % 2 == 1
         days = range(len(kinds))
         self.time = np.concatenate([START + day * DAY_S + seconds for day in days])
-        self.aod = np.concatenate([weather.sky(day, seconds).aod(nm) for day in days])
+        self.aod = np.concatenate([weather.sky(day, seconds).aod(NM) for day in days])
         self.cloud = np.concatenate([weather.sky(day, seconds + 600 * low).cloud for day in days])
 
         masses = air_masses(self.time)
@@ -75,22 +97,9 @@ class Nights:
         self.star = np.array(list(STARS))[target]
         self.air_mass = masses[np.arange(len(target)), target]
 
-        rayleigh = air.air_column_cm2(1013.25, LATITUDE, 0) * air.rayleigh_cross_section_cm2(nm)
-        depth = rayleigh + 300 * gases.ozone_per_du(nm, np.full(len(nm), 10)) + self.aod + self.cloud[:, None]
         listed = np.array([list(magnitudes(star).values()) for star in STARS])
         true = listed + magnitude_error * rng.normal(size=(len(STARS), 1))
         passed = np.reshape(window((self.time - START) / DAY_S), (-1, 1))
-        light = V0 * 10 ** (-0.4 * true[target]) * np.exp(-self.air_mass[:, None] * depth) * passed
+        light = passed * _light(true[target], self.air_mass, self.aod + self.cloud[:, None])
         self.signals = light * (1 + NOISE * rng.normal(size=light.shape)) + rng.normal(SKY, 10, light.shape)
-
-    @property
-    def messages(self):
-        sky = dict.fromkeys(WAVELENGTHS, SKY)
-        return [
-            (
-                "svalbard",
-                "telescope",
-                {"time": time, "star": star, "signals": dict(zip(sky, row, strict=True)), "sky": sky},
-            )
-            for time, star, row in zip(self.time.tolist(), self.star.tolist(), self.signals.tolist(), strict=True)
-        ]
+        self.messages = _messages(self.time, self.star.tolist(), self.signals)
