@@ -90,18 +90,12 @@ class Alerting:
 
     def stamp_seen(self, name: str, stamp: float, received: float, *, refused: bool) -> None:
         monitor = self.monitors[name]
-        before, monitor.odd_stamps = (
-            monitor.stamp_faults,
-            stamps.after_message(name, monitor.odd_stamps, stamp, received, refused=refused),
-        )
+        before = monitor.stamp_faults
+        monitor.odd_stamps = stamps.after_message(name, monitor.odd_stamps, stamp, received, refused=refused)
         if monitor.stamp_faults != before:
             others = [fault for fault in monitor.faults if fault.kind == STAMPS.kind and fault.ended is None]
-            self.record(
-                name,
-                monitor.lifecycle.set(
-                    STAMPS.kind, others + monitor.stamp_faults, received, ending="its stamps are right again"
-                ),
-            )
+            faults, ending = others + monitor.stamp_faults, "its stamps are right again"
+            self.record(name, monitor.lifecycle.set(STAMPS.kind, faults, received, ending=ending))
 
     def begin_recomputing(self) -> None:
         for name in self.config.instruments:

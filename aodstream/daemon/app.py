@@ -40,6 +40,7 @@ from aodstream.web.views import StoreViews
 
 STALLED_S = 60
 DRAIN_S = 3
+_NO_MORE = object()
 
 log = structlog.get_logger()
 
@@ -192,12 +193,12 @@ class Daemon:
 
     def trouble(self) -> str | None:
         """Why /healthz fails. InfluxDB being down is no reason: its results wait."""
-        troubles = self.service_faults.current()
+        faults = self.service_faults.current()
         if time.monotonic() - self._progress_at > STALLED_S:
             return "the pipeline is stalled"
-        return troubles.get("disk") or (
-            None if self.listening_since is not None else troubles.get("broker") or "not subscribed yet"
-        )
+        if self.listening_since is None:
+            return faults.get("disk") or faults.get("broker") or "not subscribed yet"
+        return faults.get("disk")
 
     async def _feed_watchdog(self) -> None:
         interval_s = systemd.watchdog_interval_s()
@@ -224,7 +225,7 @@ class Daemon:
                     await self._reload()
                     chores = iter(())
                 worked = self.pipeline.step()
-                if next(chores, True) is None:
+                if next(chores, _NO_MORE) is not _NO_MORE:  # they too go in short steps
                     worked = True
                 elif time.monotonic() >= chores_at:
                     chores_at = time.monotonic() + (0.1 if self.clock.simulated else 0.5)

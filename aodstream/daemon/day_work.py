@@ -33,11 +33,9 @@ class DayWork:
     def _settle(self, task: Task) -> Todo:
         name, period, stream = task.name, task.period, self.config.stream(task.name)
         observations = self.archive.observations(name, period)
-        after = (
-            self.engine.settle(name, observations, self.engine.inputs(self.archive, name, period))
-            if observations
-            else None
-        )
+        after = None
+        if observations:
+            after = self.engine.settle(name, observations, self.engine.inputs(self.archive, name, period))
         self.writer.withdraw(name, period)
         for other in self._witnessed[name]:
             theirs = period_beside(period, *(self.config.station_of(each).longitude for each in (name, other)))
@@ -92,10 +90,8 @@ class DayWork:
 
     def _announce(self, name: str, period: int, review: Review) -> None:
         monitor, instrument, now = self.alerting.monitors[name], self.config.instruments[name], self.clock.now()
-        lifecycle, today = (
-            monitor.lifecycle,
-            period_of(now + HOUR_S, self.config.station_of(name).longitude, instrument.body),
-        )
+        lifecycle = monitor.lifecycle
+        today = period_of(now + HOUR_S, self.config.station_of(name).longitude, instrument.body)
         if period > today:  # stamped by a clock that has since been set right
             return
         if period < lifecycle.period and self.days.column(self.config.stream(name), lifecycle.period, "todo") is None:

@@ -1,6 +1,7 @@
 """Empties the outbox into InfluxDB."""
 
 import asyncio
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +15,9 @@ from aodstream.store.codec import unpack
 from aodstream.store.outbox import Outbox, Parcel
 
 BATCH_LINES = 5000
+LIVE_PARCELS = 200  # in one request, at most
+BACKLOG_LINES = 1000  # so many live lines in one request are a backlog, whose delay matters little
+LIVE_FOR_S = 1  # live results count as flowing for this long after the latest
 ROWS_AT_ONCE = 40  # also all that a request takes of a settled day while live results are flowing
 
 
@@ -44,7 +48,7 @@ class InfluxDelivery:
         self._bulk_id = 0  # the parcel under way
         self._bulk_lines: list[str] = []  # made, and not yet taken
         self._bulk_rest: Iterator[list[str]] | None = None
-        self._live_at = -1e9
+        self._live_at = -math.inf
 
     async def _live_lines(self, parcels: list[Parcel]) -> tuple[list[int], list[str]]:
         ids, lines = [], []
@@ -69,14 +73,14 @@ class InfluxDelivery:
 
     async def send_some(self) -> bool:
         """Returns False if nothing was waiting."""
-        live_parcels = self.outbox.oldest(bulk=False, count=200)
+        live_parcels = self.outbox.oldest(bulk=False, count=LIVE_PARCELS)
         # Read in the same instant as the live lane, or a settled day might pass live rows that it replaces.
         for parcel in [] if self._bulk_id else self.outbox.oldest(bulk=True, count=1):
             self._bulk_id, self._bulk_rest = parcel.id, _pieces(parcel)
         if not live_parcels and not self._bulk_id:
             return False
         ids, live = await self._live_lines(live_parcels)
-        flowing = time.monotonic() - self._live_at < 1 and len(live) < 1000
+        flowing = time.monotonic() - self._live_at < LIVE_FOR_S and len(live) < BACKLOG_LINES
         await self._make_bulk_lines(1 if flowing else BATCH_LINES)
         lines, rejected = self._bulk_lines + live, []
         for start in range(0, len(lines), 2 * BATCH_LINES):
@@ -85,7 +89,7 @@ class InfluxDelivery:
             seen = f"InfluxDB refused {len(rejected)} of {len(lines)} lines, with {rejected[0][0]}"
             self.faults.report("rejected", seen, lasts_s=LOSS_SHOWN_S)
         finished = bool(self._bulk_id) and self._bulk_rest is None
-        self.outbox.delivered(ids + [self._bulk_id] * finished, rejected)
+        self.outbox.delivered([*ids, self._bulk_id] if finished else ids, rejected)
         self._bulk_id, self._bulk_lines = 0 if finished else self._bulk_id, []
         return True
 

@@ -1,5 +1,6 @@
 """A store that cannot be written to: the page about it, and knowing when it is over."""
 
+import math
 import time
 from collections import deque
 
@@ -17,8 +18,8 @@ PROBE_BYTES = 1 << 20
 class DiskWatch:
     def __init__(self, service_faults: ServiceFaults) -> None:
         self.service_faults = service_faults
-        self.pages: dict[str, deque[tuple[str, str, str]]] = {}  # by target: the outbox is on that disk
-        self._failed_at = self._paged_at = -1e9
+        self.pages: dict[str, deque[Page]] = {}  # by target: the outbox is on that disk
+        self._failed_at = self._paged_at = -math.inf
 
     def failed(self, error: StoreWriteError) -> None:
         news = "disk" not in self.service_faults.current()
@@ -26,14 +27,13 @@ class DiskWatch:
         self._failed_at = time.monotonic()
         if news and self._failed_at - self._paged_at > HOUR_S:
             self._paged_at = self._failed_at
-            for alert in Lifecycle("", "").set(
-                "delivery", self.service_faults.alarming(), self.service_faults.clock.now()
-            ):
+            faults, now = self.service_faults.alarming(), self.service_faults.clock.now()
+            for alert in Lifecycle("", "").set("delivery", faults, now):
                 for queue in self.pages.values():
                     queue.append(Page.of(alert))
 
     def probe(self, db: Database) -> None:
-        """Ends the trouble, or raises it again. A quiet spell proves nothing: at night nothing is written."""
+        """Ends the fault, or raises it again. A quiet spell proves nothing: at night nothing is written."""
         if "disk" in self.service_faults.current() and time.monotonic() - self._failed_at > QUIET_S:
             for size in (PROBE_BYTES, 0):
                 with db.transaction(durable=True):

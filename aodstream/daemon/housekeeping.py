@@ -1,5 +1,6 @@
 """What the daemon does by the clock: ticks for silence, pages, its heartbeat and retention."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -27,15 +28,11 @@ log = structlog.get_logger()
 
 class Housekeeping:
     def __init__(self, pipeline: Pipeline, service_faults: ServiceFaults, client_id: str) -> None:
-        self.pipeline, self.service_faults, self.client_id, self.clock = (
-            pipeline,
-            service_faults,
-            client_id,
-            pipeline.clock,
-        )
+        self.pipeline, self.clock = pipeline, pipeline.clock
+        self.service_faults, self.client_id = service_faults, client_id
         self._offset = self.clock.now() - self.clock.steady()
         self._stepped_at = self._ticked_at = 0.0
-        self._beat_at = self._purged_at = -1e9
+        self._beat_at = self._purged_at = -math.inf
 
     def round(
         self, listening_since: float | None, facts: dict[str, Any], feed_faults: Sequence[Fault] = ()

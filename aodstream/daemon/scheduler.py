@@ -4,6 +4,7 @@ An instrument's days go in order, because each needs the memory of the one befor
 waits until its messages have stopped coming, so that a backlog costs one settling per day.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import filterfalse
@@ -16,6 +17,7 @@ from aodstream.store.days import FIRST, LAST, Days, Todo
 
 QUIET_S = 2
 LONGEST_QUIET_S = 60
+SIMULATED_QUIET_S = 0.2
 REVIEW_INTERVAL_S = 300  # of an open day, by the wall clock
 REVIEW_SHARE = 0.05  # of the daemon's time, at most, for one instrument's open day
 
@@ -32,7 +34,8 @@ class _Plan:
     todo: dict[int, Todo] = field(default_factory=dict)
     touched: dict[int, float] = field(default_factory=dict)  # steady time
     unseen: set[int] = field(default_factory=set)  # open periods with news since their last review
-    settled: tuple[int, int] = (FIRST, 0)  # the period settled last, and how often in a row
+    last_settled: int = FIRST
+    times_settled: int = 0  # that period, in a row
     reviewed_at: dict[bool, float] = field(default_factory=dict)  # of nights, and of days
     rests_until: float = 0
 
@@ -76,13 +79,23 @@ class Scheduler:
         plan.touched.pop(task.period, None)
         plan.todo[task.period] = left
         if not task.is_review:
-            plan.settled = task.period, 1 + plan.settled[1] * (plan.settled[0] == task.period)
+            plan.times_settled = plan.times_settled + 1 if plan.last_settled == task.period else 1
+            plan.last_settled = task.period
         if left is Todo.NOTHING:
             del plan.todo[task.period]
             plan.unseen.discard(task.period)
 
     def _closed(self, name: str, period: int) -> bool:
         return period_span(period, self._longitude[name])[1] <= self.clock.now()
+
+    def _quiet_s(self, plan: _Plan, period: int) -> float:
+        """How long a closed day must have had no message. It doubles for one whose messages keep trickling in."""
+        if not self.patient:
+            return 0
+        if self.clock.simulated:
+            return SIMULATED_QUIET_S
+        again = plan.times_settled if plan.last_settled == period else 0
+        return float(min(QUIET_S * 2**again, LONGEST_QUIET_S))
 
     def task(self, name: str, period: int) -> Task | None:
         """What may be done for this period now, the earlier days aside."""
@@ -91,24 +104,19 @@ class Scheduler:
             return None
         if not self._closed(name, period):
             due = abs(self.clock.now() - plan.reviewed_at.get(is_night(period), 0)) >= REVIEW_INTERVAL_S
-            return (
-                Task(period, True, name, False)
-                if due and period in plan.unseen and steady >= plan.rests_until
-                else None
-            )
-        again = plan.settled[1] if plan.settled[0] == period else 0
-        quiet_s = 0.2 if self.clock.simulated else min(QUIET_S * 2 ** min(again, 10), LONGEST_QUIET_S)
-        quiet_s *= self.patient
-        if steady - plan.touched.get(period, -1e9) < quiet_s:
+            due = due and period in plan.unseen and steady >= plan.rests_until
+            return Task(period, is_review=True, name=name, closed=False) if due else None
+        quiet_s = self._quiet_s(plan, period)
+        if steady - plan.touched.get(period, -math.inf) < quiet_s:
             return None
         if plan.todo[period] is Todo.SETTLE:
-            return Task(period, False, name, True)
+            return Task(period, is_review=False, name=name, closed=True)
         # A neighbour that is about to settle is worth waiting for, but not one that is being flooded.
         for other in self.config.neighbours(name):
             theirs, day = self._plans[other], period_beside(period, self._longitude[name], self._longitude[other])
-            if theirs.todo.get(day) is Todo.SETTLE and steady - theirs.touched.get(day, -1e9) >= quiet_s / 2:
+            if theirs.todo.get(day) is Todo.SETTLE and steady - theirs.touched.get(day, -math.inf) >= quiet_s / 2:
                 return None
-        return Task(period, True, name, True)
+        return Task(period, is_review=True, name=name, closed=True)
 
     def ready(self) -> list[Task]:
         """At most one day and one night of each instrument, so that none starves another."""

@@ -1,6 +1,7 @@
 """A wrong clock: from the course of the AOD, from sunshine at night, or by the instrument's own report."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,12 +60,16 @@ REPORTED = WRONG._replace(
 NIGHT = WRONG._replace(name="night", summary="its clock is wrong by hours, or the station's position is")
 
 
+class Measured(NamedTuple):
+    time: float
+    error_s: float
+    sigma_s: float
+
+
 @dataclass(frozen=True)
 class State:
     tally: Tally = field(default_factory=Tally)
-    errors_s: tuple[
-        tuple[float, float, float], ...
-    ] = ()  # on the latest days that showed one: time, error, uncertainty
+    errors_s: tuple[Measured, ...] = ()  # on the latest days that showed one
 
 
 def _correction(day: Day, state: State) -> str:
@@ -83,7 +88,7 @@ def _from_aod(day: Day, state: State, faults: Faults) -> State:
     ahead_s, sigma_s = found.ahead_s, float(np.hypot(found.sigma_s, SIZE_ERROR * found.ahead_s))
     smallest_s = SMALLEST * day.instrument.clock_limit_s
     measured = abs(ahead_s) > max(MEASURED_TO * sigma_s, day.instrument.clock_limit_s)
-    expected_s = state.errors_s[-1][1] if state.errors_s and state.tally.total else ahead_s
+    expected_s = state.errors_s[-1].error_s if state.errors_s and state.tally.total else ahead_s
     if not firing and expected_s * ahead_s < 0:
         state, expected_s = State(), ahead_s
     size_s = ahead_s if measured or not firing else expected_s
@@ -92,7 +97,7 @@ def _from_aod(day: Day, state: State, faults: Faults) -> State:
     if not tally.total:
         faults.end(WRONG, day.start, day.end, "morning and afternoon agree again")
         return State()
-    noted = ((day.start + day.end) / 2, round(ahead_s), round(sigma_s) + 1)
+    noted = Measured((day.start + day.end) / 2, round(ahead_s), round(sigma_s) + 1)
     state = State(tally, (*state.errors_s, noted)[-ERRORS_KEPT:] if measured or not firing else state.errors_s)
     if tally.enough and (measured or not firing):
         seen = "AOD erred in opposite directions before and after noon, growing with air mass"
