@@ -162,6 +162,7 @@ class Instrument(Settings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     burst_step_s: Annotated[NonNegative, Field(le=600)] = 30
     hand_held: bool = False
+    measures_ozone: bool = False  # its reading `retrieved_ozone_du` serves the whole station
 
     min_signal: NonNegative = 0
     saturation_signal: Positive | None = None

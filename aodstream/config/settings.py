@@ -95,6 +95,9 @@ class Config(Settings):
             found[instrument.station].append(name)
         return found
 
+    def measuring_ozone(self, station: str) -> list[str]:
+        return [name for name in self.instruments_at[station] if self.instruments[name].measures_ozone]
+
     @cached_property
     def _nearby(self) -> dict[str, list[str]]:
         return {}

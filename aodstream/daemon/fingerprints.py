@@ -27,13 +27,23 @@ def of_science(config: Config) -> str:
     return _digest(config.model_dump_json(include={"stations", "instruments"}, exclude_defaults=True))
 
 
+def _of_filing(config: Config, name: str) -> str:
+    """Of what decides the day that an instrument's message belongs to."""
+    instrument = config.instruments[name]
+    return _digest(
+        instrument.model_dump_json(include={"time_offset_s", "timezone", "date_order", "columns", "model"}),
+        config.station_of(name).longitude,
+        *instrument.clock,
+    )
+
+
 def _of_settings(engine: Engine, name: str) -> str:
-    """All of an instrument's settings but its calibrations."""
+    """All of an instrument's settings but its calibrations, and those that the station's ozone depends on."""
     photometer = engine.photometers[name]
     own = photometer.instrument.model_dump_json(exclude={"calibrations", *_NO_BEARING}, exclude_defaults=True)
-    return _digest(
-        own, photometer.station.model_dump_json(exclude=_NO_BEARING, exclude_defaults=True), photometer.toa_v0
-    )
+    ozone = [_of_filing(engine.config, each) for each in engine.config.measuring_ozone(photometer.instrument.station)]
+    station = photometer.station.model_dump_json(exclude=_NO_BEARING, exclude_defaults=True)
+    return _digest(own, station, photometer.toa_v0, *ozone)
 
 
 def of_day(engine: Engine, name: str, period: int, settings: str | None = None) -> str:
@@ -79,13 +89,8 @@ def adopt(engine: Engine, db: Database, scheduler: Scheduler) -> None:
             changed(f"{station}/{source}", place.timezone, "")
     for name, instrument in config.instruments.items():
         stream, settings = config.stream(name), _of_settings(engine, name)
-        filing = _digest(
-            instrument.model_dump_json(include={"time_offset_s", "timezone", "date_order", "columns", "model"}),
-            config.station_of(name).longitude,
-            *instrument.clock,
-        )
         calibrations = instrument.model_dump_json(include={"calibrations"}, exclude_defaults=True)
-        refiled, different = changed(stream, filing, _digest(settings, calibrations))
+        refiled, different = changed(stream, _of_filing(config, name), _digest(settings, calibrations))
         if refiled:
             scheduler.mark(name, FIRST, LAST, Todo.SETTLE, wait=True)
         if changed(f"{stream}/witnesses", "", _digest(sorted(config.neighbours(name))))[1]:

@@ -1,7 +1,8 @@
 """From the journal to live results: read each new message, file it by day, and answer at once."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import structlog
@@ -15,6 +16,7 @@ from aodstream.daemon.scheduler import Scheduler
 from aodstream.daemon.writer import ResultWriter
 from aodstream.engine.engine import Engine, ancillary_reach
 from aodstream.engine.live import WINDOW_S, RecentAncillary, Window
+from aodstream.engine.ozone import measured_ozone
 from aodstream.formats.payloads import Parsed, parse_payload
 from aodstream.model import limits
 from aodstream.model.bodies import BODIES
@@ -26,7 +28,8 @@ from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Entry, Journal, Quarantine
 
 WINDOWS_KEPT = 2  # per instrument, so that one stray stamp does not cost today's window
-QUARANTINE_CHECK = 1000  # messages, or a megabyte for each of these, between looks at its size
+QUARANTINE_CHECK = 1000  # messages between looks at its size
+USUAL_BYTES = 16_384  # a larger message counts as several
 
 log = structlog.get_logger()
 
@@ -56,7 +59,7 @@ class Intake:
         self._windows: dict[str, dict[int, Window]] = defaultdict(dict)
         self._ancillary: dict[str, RecentAncillary] = {}
         self.purged: dict[str, float] = db.get("purged", {})  # by stream, the time before which nothing is kept
-        self._quarantined, self._logged_at = 0, -1e9
+        self._quarantined, self._logged_at = 0, -math.inf
 
     def _parse(self, entry: Entry) -> Parsed:
         try:
@@ -71,7 +74,7 @@ class Intake:
         if self.clock.steady() - self._logged_at > 1:
             log.warning("quarantined", topic=entry.topic[:200], reason=reason)
             self._logged_at = self.clock.steady()
-        self._quarantined += 1 + (len(entry.payload) >> 14)
+        self._quarantined += 1 + len(entry.payload) // USUAL_BYTES
         if self._quarantined >= QUARANTINE_CHECK:
             self._quarantined = 0
             if dropped := self.quarantine.trim():
@@ -106,10 +109,10 @@ class Intake:
                         self._heard(source, message, entry.received)
                         self.waiting[day].append(message)
                         self.unanswered += 1
-                else:
-                    touched.add(self._reach(station, message))
-                if isinstance(message, Ancillary):
-                    self._ancillary_filed(station, message)
+                for shared in self._for_the_station(station, source, message):
+                    touched.add(self._reach(station, shared))
+                    if isinstance(shared, Ancillary):
+                        self._ancillary_filed(station, shared)
                 filed.append((stream, message.time, entry.id))
                 used = True
             if parsed.bad_stamp is not None and live and source in self.config.instruments:
@@ -123,6 +126,14 @@ class Intake:
         for station, first, last, todo in touched:
             for name in self.config.instruments_at[station]:
                 self.scheduler.mark(name, first, last, todo, wait=True)
+
+    def _for_the_station(self, station: str, source: str, message: Message) -> Sequence[Message]:
+        """What in this message may bear on all the station's instruments."""
+        if not isinstance(message, Observation):
+            return [message]
+        if self.config.instruments[source].measures_ozone:
+            return measured_ozone([message], self.config.stations[station])
+        return ()
 
     def _ancillary_filed(self, station: str, message: Ancillary) -> None:
         self.archive.ancillary_filed(station, message.time)
@@ -163,8 +174,10 @@ class Intake:
     def _recent_ancillary(self, station: str) -> RecentAncillary:
         if station not in self._ancillary:
             _, after = ancillary_reach(self.config.stations[station])
-            latest = min(self.journal.latest_time(f"{station}/{ANCILLARY}") or 0, self.clock.now())
-            self._ancillary[station] = RecentAncillary(self.archive.ancillary(station, latest - after, latest + DAY_S))
+            sources = (ANCILLARY, *self.config.measuring_ozone(station))
+            latest = min(max(self.journal.latest_time(f"{station}/{each}") or 0 for each in sources), self.clock.now())
+            series = self.engine.ancillary(self.archive, station, latest - after, latest + DAY_S)
+            self._ancillary[station] = RecentAncillary(series)
         return self._ancillary[station]
 
     def answer_next(self) -> None:

@@ -21,7 +21,8 @@ def purge(pipeline: Pipeline) -> Iterator[None]:
         names = config.instruments_at[station]
         for source in (*names, ANCILLARY, REFERENCE):
             stream = f"{station}/{source}"
-            kept_s = (config.retention_days + STATION_MARGIN_DAYS * (source not in names)) * DAY_S
+            shared = source not in names or config.instruments[source].measures_ozone
+            kept_s = (config.retention_days + (STATION_MARGIN_DAYS if shared else 0)) * DAY_S
             limit = min(pipeline.clock.now(), journal.latest_time(stream) or 0) - kept_s
             while (earliest := journal.earliest_time(stream)) and not any(map(pipeline.scheduler.overdue, names)):
                 period = period_of(earliest, place.longitude)

@@ -15,6 +15,7 @@ from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
 from aodstream.engine.archive import Archive, Inputs
 from aodstream.engine.evaluate import Photometer, evaluate, with_faults
+from aodstream.engine.ozone import measured_ozone
 from aodstream.engine.summary import langleys, summarise
 from aodstream.health.assess import RESET_REASONS, Memory, after_reset, assess
 from aodstream.health.day import Day, Neighbour, Witnesses
@@ -24,9 +25,9 @@ from aodstream.model.bodies import SUN
 from aodstream.model.faults import Fault
 from aodstream.model.messages import QUANTITIES, Note, Observation
 from aodstream.model.results import Results
-from aodstream.model.series import LEAD_S, Series, reference_spectra
+from aodstream.model.series import LEAD_S, Series, ancillary_series, joined, reference_spectra
 from aodstream.model.summary import Summary
-from aodstream.model.times import period_beside, period_of, period_span
+from aodstream.model.times import is_night, period_beside, period_of, period_span, periods_between
 from aodstream.retrieval.optics import optics
 from aodstream.retrieval.scans import distinct
 
@@ -85,12 +86,26 @@ class Engine:
         others = (self.photometers[other] for other in self.config.neighbours(name))
         return [(other.name, period_beside(period, longitude, other.station.longitude)) for other in others]
 
+    def ancillary(self, archive: Archive, station: str, start: float, end: float) -> dict[str, Series]:
+        """The station's own stream, with the ozone that its instruments measured."""
+        place, series = self.config.stations[station], archive.ancillary(station, start, end)
+        observations = (
+            each
+            for name in self.config.measuring_ozone(station)
+            for period in periods_between(start, end, place.longitude)
+            if not is_night(period)
+            for each in archive.observations(name, period)
+            if start <= each.time < end
+        )
+        ozone = measured_ozone(observations, place)
+        return joined([ancillary_series(ozone), series]) if ozone else series
+
     def inputs(self, archive: Archive, name: str, period: int) -> Inputs:
         photometer = self.photometers[name]
         station, (start, end) = photometer.instrument.station, self.span(name, period)
         before, after = ancillary_reach(photometer.station)
         return Inputs(
-            archive.ancillary(station, start - after, end + before),
+            self.ancillary(archive, station, start - after, end + before),
             archive.references(station, start - WITHIN_S, end + WITHIN_S),
             archive.notes(name),
             archive.aureoles(name, period) if "aureole" in photometer.instrument.extra_tests else (),
