@@ -15,6 +15,7 @@ _LISTED = (
     "pointing",
     "jitter",
     "response",
+    "lamp",
     "shadow",
     "battery",
     "stale_input",
