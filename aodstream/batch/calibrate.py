@@ -14,6 +14,7 @@ from aodstream.config.history import Calibration
 from aodstream.engine.archive import Archive
 from aodstream.engine.engine import Engine
 from aodstream.engine.evaluate import Photometer, evaluate
+from aodstream.model.bodies import STAR, SUN
 from aodstream.model.errors import InputError
 from aodstream.model.flags import ChannelFlag, Flag
 from aodstream.model.results import Results, merge
@@ -23,6 +24,8 @@ from aodstream.retrieval.scans import distinct
 
 # A wrong V0 sets off these by itself, so they must not choose the data that are to find V0.
 _DEPENDS_ON_V0 = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.THICK_CLOUD)
+# V0 would cancel between two stars, and a screen would take the gap that a wrong one makes between them for cloud.
+FOR_STARS = {"star_method": "one-star", "screen": "none"}
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,8 @@ def _with_constants(photometer: Photometer, v0: Floats, wavelength_nm: Floats) -
         v0=water | {name: float(value) for name, value, ok in zip(names, v0, known, strict=True) if ok},
         wavelength_nm=dict(zip(names, wavelength_nm.tolist(), strict=True)),
     )
-    return replace(photometer, instrument=photometer.instrument.model_copy(update={"calibrations": (block,)}))
+    changes = {"calibrations": (block,), **(FOR_STARS if photometer.instrument.body == STAR else {})}
+    return replace(photometer, instrument=photometer.instrument.model_copy(update=changes))
 
 
 def _first_guess(days: list[Results]) -> Floats:
@@ -139,6 +143,9 @@ def from_the_sun(
     criteria: langley.Criteria,
     min_lines: int,
 ) -> Outcome:
+    if stretch.photometer.instrument.body != SUN:
+        raise InputError(f"{stretch.name} does not follow the Sun through a day: use `aodstream calibrate langley`")
+
     def method(days: list[Results], v0: Floats) -> Outcome:
         lines = [(day, line) for day in days for line in fit(day, criteria)]
         estimates = {

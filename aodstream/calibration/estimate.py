@@ -53,7 +53,7 @@ def combine(lines: Sequence[Line], column: int, v0: float, min_lines: int) -> Es
     )
 
 
-def toml_block(instrument: str, time: float, comment: str, estimates: Mapping[str, Estimate]) -> str:
+def toml_block(instrument: str, time: float, comment: str, estimates: Mapping[str, Estimate], star: str = "") -> str:
     """Fit to append to a configuration. Refused channels are left out."""
     kept = {name: each for name, each in estimates.items() if not each.refusal}
     tables = {
@@ -62,4 +62,5 @@ def toml_block(instrument: str, time: float, comment: str, estimates: Mapping[st
         "uncertainty_pct": {name: round(each.uncertainty_pct, 2) for name, each in kept.items()},
     }
     lines = ["", f"[[instruments.{toml_key(instrument)}.calibrations]]  # {comment}", f"time = {iso(time)}"]
+    lines += [f"star = {toml_value(star)}"] if star else []
     return "\n".join([*lines, *(f"{key} = {toml_value(table)}" for key, table in tables.items() if table), ""])

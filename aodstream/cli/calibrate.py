@@ -11,6 +11,7 @@ import typer
 
 from aodstream.cli import common
 from aodstream.cli.common import DEFAULT_CONFIG, AsJson, ConfigPath, Files, From, InstrumentName, StationName, To, say
+from aodstream.model.bodies import STAR
 from aodstream.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,10 +62,8 @@ def _stretch(
         )
 
 
-def _report(name: str, method: str, outcome: "Outcome", max_uncertainty_pct: float, plot: Path | None) -> None:
-    from aodstream.batch import plots
-    from aodstream.calibration.estimate import toml_block
-
+def _judged(outcome: "Outcome", max_uncertainty_pct: float, star: str) -> "Outcome":
+    """Says what each channel found, and refuses those that are too uncertain."""
     estimates = dict(outcome.estimates)
     for channel, each in estimates.items():
         if not each.refusal and each.uncertainty_pct > max_uncertainty_pct:
@@ -76,14 +75,27 @@ def _report(name: str, method: str, outcome: "Outcome", max_uncertainty_pct: flo
             f" at {each.wavelength_nm} nm" if each.wavelength_nm else ""
         )
         say(
-            f"{channel}: {f'left out: {each.refusal}' if each.refusal else found}"
+            (f"{star}, " if star else "")
+            + f"{channel}: {f'left out: {each.refusal}' if each.refusal else found}"
             + (f" ({each.basis})" if each.basis else "")
         )
+    return replace(outcome, estimates=estimates)
+
+
+def _report(name: str, method: str, outcomes: dict[str, "Outcome"], limit_pct: float, plot: Path | None) -> None:
+    """`outcomes` are by the star that each holds for, or "" for all. The plot is of the first."""
+    from aodstream.batch import plots
+    from aodstream.calibration.estimate import toml_block
+
+    judged = {star: _judged(outcome, limit_pct, star) for star, outcome in outcomes.items()}
     if plot:
-        plots.calibration(plot, f"{name}: {method}", replace(outcome, estimates=estimates))
-    if all(each.refusal for each in estimates.values()):
+        star, first = next(iter(judged.items()))
+        plots.calibration(plot, f"{name}: {method} {star}".strip(), first)
+    usable = {star: each for star, each in judged.items() if not all(one.refusal for one in each.estimates.values())}
+    if not usable:
         raise InputError("these data support a calibration of no channel")
-    print(toml_block(name, outcome.time, method, estimates), end="")
+    for star, outcome in usable.items():
+        print(toml_block(name, outcome.time, method, outcome.estimates, star), end="")
 
 
 @app.command()
@@ -102,16 +114,20 @@ def langley(
     min_lines: MinLines = 3,
     max_uncertainty_pct: MaxUncertainty = 2,
 ) -> None:
-    """From the Sun alone: clear half-days, extrapolated to zero air mass and combined robustly."""
+    """From the Sun or the stars alone: clear spells, extrapolated to zero air mass and combined robustly."""
     with _stretch(config_path, files, instrument, station, start, end, plot) as stretch:
         from aodstream.batch.calibrate import from_the_sun
+        from aodstream.batch.calibrate_stars import from_the_stars
         from aodstream.calibration import langley as lines
 
         criteria = lines.Criteria(max_aod=max_aod, noise=stretch.photometer.instrument.noise_pct / 100)
         if hourly:
             criteria = replace(criteria, min_air_mass=1.3, min_span=0.3)
-        outcome = from_the_sun(stretch, lines.hours if hourly else lines.half_days, criteria, min_lines)
-    _report(stretch.name, "langley", outcome, max_uncertainty_pct, plot)
+        if stretch.photometer.instrument.body == STAR:
+            outcomes = from_the_stars(stretch, criteria, min_lines)
+        else:
+            outcomes = {"": from_the_sun(stretch, lines.hours if hourly else lines.half_days, criteria, min_lines)}
+    _report(stretch.name, "langley", outcomes, max_uncertainty_pct, plot)
 
 
 @app.command()
@@ -133,7 +149,7 @@ def transfer(
 
         wavelength = stretch.photometer.instrument.fit_wavelength if fit_wavelength is None else fit_wavelength
         outcome = from_a_reference(stretch, against, wavelength)
-    _report(stretch.name, "transfer", outcome, max_uncertainty_pct, plot)
+    _report(stretch.name, "transfer", {"": outcome}, max_uncertainty_pct, plot)
 
 
 @app.command()
@@ -156,7 +172,7 @@ def kciclo(
 
         noise = max(stretch.photometer.instrument.noise_pct / 100, lines.WHOLE_DAY_SCATTER)
         outcome = from_the_sun(stretch, lines.kciclo, lines.Criteria(max_aod=max_aod, noise=noise), min_lines)
-    _report(stretch.name, "kciclo", outcome, max_uncertainty_pct, plot)
+    _report(stretch.name, "kciclo", {"": outcome}, max_uncertainty_pct, plot)
 
 
 def compare(

@@ -1,0 +1,100 @@
+"""A Langley line through many stars: a common slope, and an intercept for each group of stars that share a V0.
+
+Stars with known magnitudes are one group, so a high and a low one span the air masses within minutes. A star without
+is a group by itself, and its span has to come from the turning of the sky.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from aodstream.arrays import Floats, Ints, Mask, Texts
+from aodstream.calibration.langley import MAX_SCATTER, MIN_POINTS, Criteria, Line
+from aodstream.model.bodies import BODIES, STAR
+from aodstream.model.results import Results
+from aodstream.model.times import HOUR_S
+
+BY_MAGNITUDE = ""  # the group of all stars that have one
+MIN_AIR_MASS, MIN_SPAN = 1, 0.5  # stars are observed higher than a Langley's Sun, and often for less of their path
+AMPLE_SPAN, AMPLE_POINTS = 1, 2 * MIN_POINTS
+GROUP_POINTS = 3  # for an intercept
+OUTLIER_SIGMAS = 2.5
+MOST_LEVERAGE = 5  # an intercept's standard error, over the scatter of the points
+POINTS_PER_UNKNOWN = 3
+
+
+def _stretches(time: Floats, mass: Floats, groups: Texts) -> list[Ints]:
+    """Aerosol does not hold still for a polar night, so each line ends as soon as it has an hour and enough span."""
+    ends, start = [], 0
+    low: dict[str, float] = {}
+    high: dict[str, float] = {}
+    for row, (group, each) in enumerate(zip(groups.tolist(), mass.tolist(), strict=True)):
+        low[group], high[group] = min(low.get(group, each), each), max(high.get(group, each), each)
+        ample = high[group] - low[group] >= AMPLE_SPAN and row + 1 - start >= AMPLE_POINTS
+        if ample and time[row] - time[start] >= HOUR_S:
+            start, low, high = row + 1, {}, {}
+            ends.append(start)
+    return np.split(np.arange(len(time)), ends[:-1])  # what is left at the end joins the last
+
+
+def _slope_terms(time: Floats, mass: Floats, members: Mask) -> Floats:
+    """By point and term, with a sum of 1 for each point. AOD is the sum of the terms, each times its own figure.
+
+    AOD may change from hour to hour, if stars at different heights still fix the intercepts then. Else it is constant.
+    """
+    hours = (time - time[0]) / HOUR_S
+    hourly = np.maximum(1 - np.abs(hours[:, None] - np.arange(np.ceil(hours[-1]) + 1)), 0)
+    design = np.column_stack([members, mass[:, None] * hourly])
+    variances = np.linalg.inv(design.T @ design + 1e-9 * np.eye(design.shape[1])).diagonal()[: members.shape[1]]
+    well_fixed = variances.max() <= MOST_LEVERAGE**2 and len(time) >= POINTS_PER_UNKNOWN * design.shape[1]
+    return hourly if well_fixed else np.ones((len(time), 1))
+
+
+def _least_squares(design: Floats, y: Floats) -> tuple[Floats, float, Mask]:
+    """The solution, the scatter, and the points that were kept. Outliers are dropped once."""
+    used = np.ones(len(y), bool)
+    for _ in range(2):
+        kept = used
+        solution, _, rank, _ = np.linalg.lstsq(design[kept], y[kept], rcond=None)
+        residual = y - design @ solution
+        scatter = float(np.sqrt((residual[kept] ** 2).sum() / max(kept.sum() - rank, 1)))
+        used = np.abs(residual) <= OUTLIER_SIGMAS * scatter + 1e-4
+    return np.asarray(solution, float), scatter, kept
+
+
+def _fit(night: Results, rows: Ints, column: int, groups: Texts, criteria: Criteria) -> Iterator[tuple[str, Line]]:
+    mass, names = night["air_mass"][rows], np.unique(groups[rows])
+    members = groups[rows, None] == names
+    terms = _slope_terms(night.time[rows], mass, members)
+    design = np.column_stack([members, -mass[:, None] * terms])
+    solution, scatter, kept = _least_squares(design, -mass * night["aod"][rows, column])
+    intercepts, aod = solution[: len(names)], (terms @ solution[len(names) :])[kept].mean()
+    span = max(np.ptp(mass[own]) for own in members.T)
+    magnitudes = BODIES[STAR].brightness_uncertainty if BY_MAGNITUDE in names else 0
+    reasons = {
+        "too few clear points": kept.sum() < MIN_POINTS + len(names) - 1,
+        "too little range of air mass": span < criteria.min_span,
+        "not a straight line": scatter > np.linalg.norm([MAX_SCATTER, 1.3 * criteria.noise, magnitudes]),
+        "too much aerosol": aod > criteria.max_aod * max(500 / night.wavelength_nm[column], 1) ** 2,
+    }
+    rejected = next((reason for reason, holds in reasons.items() if holds), "")
+    for name, intercept, own in zip(names.tolist(), intercepts, members.T, strict=True):
+        if (own & kept).sum() >= GROUP_POINTS:
+            used = np.isin(np.arange(len(night)), rows[own & kept])
+            ln_factor, depth, sigma = np.array([[intercept], [aod], [scatter]])
+            yield name, Line(float(night.time[rows[0]]), "night", ln_factor, depth, sigma, [rejected], used)
+
+
+def lines(nights: list[Results], column: int, with_magnitude: list[str], criteria: Criteria) -> dict[str, list[Line]]:
+    """By group, for one channel. Each line has that one channel only."""
+    found = defaultdict(list)
+    for night in nights:
+        mass, stars = night["air_mass"], night.columns["star"]
+        groups = np.where(np.isin(stars, with_magnitude), BY_MAGNITUDE, stars)
+        inside = (mass >= criteria.min_air_mass) & (mass <= criteria.max_air_mass)
+        usable = np.flatnonzero(inside & night.clear & night.measured[:, column])
+        for stretch in _stretches(night.time[usable], mass[usable], groups[usable]) if len(usable) else ():
+            for group, line in _fit(night, usable[stretch], column, groups, criteria):
+                found[group].append(line)
+    return found
