@@ -174,6 +174,7 @@ class Instrument(Settings):
     broadband: Broadband | None = None
     moon_gain: Positive = 4096
     field_of_view_deg: Annotated[Positive, Field(le=20)] = 2.5
+    window_zenith_deg: Annotated[Number, Field(ge=0, le=90)] | None = None  # where a fixed, polarising window faces
     circumsolar: AerosolType = "none"
     circumsolar_table: CircumsolarTable | None = None
 

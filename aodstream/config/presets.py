@@ -1,9 +1,24 @@
 """Instrument models. A preset holds the values in which a model differs from `Instrument`'s defaults."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 CIMEL_WATER = {"a": 0.714, "b": 0.60}  # typical of 10 nm filters at 937 nm; each filter has its own
 CIMEL_WIDTHS_NM = {340: 2, 380: 4, 1640: 25}
+
+
+class Slit(NamedTuple):
+    wavelength_nm: float
+    ozone_per_du: float  # as Brewer 185's slit sees it; our 2 nm table of ozone would err by up to 13 %
+    fwhm_nm: float = 0.55
+
+
+BREWER_SLITS = {  # in the order of a B-file's counts
+    "306": Slit(306.3, 0.004106),
+    "310": Slit(310.1, 0.002315),
+    "313": Slit(313.5, 0.001558),
+    "317": Slit(316.8, 0.000863),
+    "320": Slit(320.1, 0.000679),
+}
 
 
 def _bands(*wavelengths_nm: int) -> dict[str, dict[str, Any]]:
@@ -93,6 +108,19 @@ PRESETS: dict[str, dict[str, Any]] = {
     "eko-ms711": _spectroradiometer(5, 340, 380, 440, 500, 675, 870),
     "psr": _spectroradiometer(2, 340, 380, 440, 500, 675, 870, 1020),
     "bts": _spectroradiometer(2.8, 340, 380, 440, 500, 675, 870, 1020),
+    "brewer": {
+        "channels": {name: slit._asdict() for name, slit in BREWER_SLITS.items()},
+        "channel_defaults": {name: slit._asdict() for name, slit in BREWER_SLITS.items()},
+        "measures_ozone": True,
+        "burst_step_s": 39,
+        "screen": "brewer",
+        "max_air_mass": 3.6,  # an ozone air mass of 3.5, beyond which stray light matters
+        "extinction_limit": 1e6,  # a clear sky passes only 1e-4 at 306 nm when the Sun is low
+        "field_of_view_deg": 2.7,
+        "noise_pct": 0.5,
+        "calibration_uncertainty_pct": 2,
+        "drift_limit_pct": 4,
+    },
     "star-photometer": {
         "channels": _bands(380, 440, 500, 675, 870, 1020),
         "body": "star",

@@ -14,5 +14,6 @@ SCREENS = {
     "granada": Flag.GRANADA_RANGE | Flag.GRANADA_JUMP | Flag.GRANADA_OUTLIER | Flag.GRANADA_NIGHT,
     "eureka": Flag.EUREKA_RANGE | Flag.EUREKA_SLOPE | Flag.EUREKA_OUTLIER,
     "ny-alesund": Flag.NY_ALESUND_RANGE | Flag.NY_ALESUND_TRIPLET | Flag.SMIRNOV_SMOOTHNESS | Flag.NY_ALESUND_NIGHT,
+    "brewer": Flag.FEW_SCANS | Flag.OZONE_DEVIATION | Flag.AOD_DEVIATION | Flag.WAVELENGTH_SHIFT,
     "none": Flag(0),
 }

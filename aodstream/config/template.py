@@ -46,7 +46,7 @@ latitude = {latitude}                   # degrees north
 longitude = {longitude}                 # degrees east; west is negative
 altitude_m = {altitude_m}
 # For when no measurement is recent. Without them, a climatology is used. See also docs/feeds.md.
-# pressure_hpa = 1013
+{pressure}
 # ozone_du = 300
 # no2_du = 0.3
 # high_aod = 0.8                        # alert on smoke or dust above this, at 500 nm
@@ -107,6 +107,8 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
     if model in ("eko-ms711", "psr", "bts"):
         extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
         extra += '# circumsolar = "continental"           # or dust, maritime, urban\n'
+    if model == "brewer":
+        calibration += "# filter = 3                            # each attenuation filter needs a block of its own\n"
     extra += _STARS if starlit else ""
     text = _TEMPLATE.format(
         station_key=toml_key(station),
@@ -116,6 +118,7 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         model=toml_value(model),
         topic=toml_value(f"aodstream/{station}/{name}"),
         extra=extra,
+        pressure=f"pressure_hpa = {known['pressure_hpa']:g}" if "pressure_hpa" in known else "# pressure_hpa = 1013",
         channels="\n".join(f"{toml_key(each)} = {toml_value(settings)}" for each, settings in channels.items()),
         calibration=("" if "broadband" in preset else calibration) + _GENERIC.format(key=key) * (model == "generic"),
         **{place: toml_value(float(known.get(place, 0))) for place in ("latitude", "longitude", "altitude_m")},

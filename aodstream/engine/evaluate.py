@@ -133,6 +133,7 @@ def _screened(photometer: Photometer, results: Results, found: Retrieval, scans:
         wavelength_nm=wavelength,
         aod=aod,
         range=found.range,
+        deviation=np.where(np.isnan(aod), np.nan, found.deviation),
         variability=variability,
         rayleigh=found.rayleigh,
         scans=scans,

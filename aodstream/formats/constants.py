@@ -26,7 +26,7 @@ def _constants(file: Plain) -> dict[str, Any] | None:
     serial = reader.serial(lines[:HEAD_LINES])
     if serial and reader.joinable:  # the constants of a second instrument must not be taken for the first's
         lines = list(takewhile(lambda line: same_serial(reader.serial([line]) or serial, serial), lines))
-    return {"model": reader.models[0], "serial": serial} | reader.constants(lines)
+    return {"model": reader.models[0], "serial": serial or reader.serial_in_name(file.name)} | reader.constants(lines)
 
 
 def _without_unusable_channels(known: dict[str, Any]) -> dict[str, Any]:

@@ -95,4 +95,4 @@ class FileSet:
         if len(file.head) < HEAD_BYTES and not any(lines.ahead()):
             self.report.remark(file.name, "it is empty")
             return
-        yield from self.checker(reader_for(self.config, lines.ahead, self.choice), file.name).whole(lines)
+        yield from self.checker(reader_for(self.config, lines.ahead, self.choice, file.name), file.name).whole(lines)

@@ -151,7 +151,7 @@ def _mapped(config: Config, candidates: list[str], head: Sequence[str], choice: 
     return reader
 
 
-def reader_for(config: Config, lines: Lines, choice: Choice) -> Reader:
+def reader_for(config: Config, lines: Lines, choice: Choice, file_name: str) -> Reader:
     head = [line[:HEAD_COLUMNS] for line in islice(lines(), HEAD_LINES)]
     reader = format_of(head)
     unclaimed = reader is None or (reader.models and not _of_model(config, reader))
@@ -163,7 +163,8 @@ def reader_for(config: Config, lines: Lines, choice: Choice) -> Reader:
         reader = _by_trial(config, choice.instrument, head, lines)
     if reader is Generic:
         return _mapped(config, [str(choice.instrument)], head, choice)
-    return assign(config, reader, _main_serial(config, reader, head, lines, choice), choice)
+    serial = _main_serial(config, reader, head, lines, choice) or reader.serial_in_name(file_name)
+    return assign(config, reader, serial, choice)
 
 
 def native_reader(config: Config, name: str) -> Reader:

@@ -76,7 +76,7 @@ class Tail:
             head = os.pread(file.fileno(), 1 << 18, 0)
             by_line = not is_packed(head) and not binary_format_of(head) and encoding_of(head)[0] == "utf-8-sig"
             if by_line and self._checker is None:
-                reader, heading = self._reader(file, size)
+                reader, heading = self._reader(file, size, path.name)
                 if by_line := reader.by_line:
                     self._resume(file, size, self.files.checker(reader, str(path)), heading)
             if by_line:
@@ -85,7 +85,7 @@ class Tail:
                 yield self.files.read([path]), (position := Position(size, _mark(file, size)))
                 self.position = position
 
-    def _reader(self, file: IO[bytes], size: int) -> tuple[Reader, list[str]]:
+    def _reader(self, file: IO[bytes], size: int, name: str) -> tuple[Reader, list[str]]:
         """With the lines that it needs first: the old heading, if the file has begun anew without one."""
         heading = self.position.heading.splitlines()
 
@@ -94,7 +94,7 @@ class Tail:
             return Lookahead(chain(above, short or _lines(file, 0, size))).ahead()  # even one line without an ending
 
         def reader(above: list[str]) -> Reader:
-            return reader_for(self.files.config, lambda: lines(above), self.files.choice)
+            return reader_for(self.files.config, lambda: lines(above), self.files.choice, name)
 
         def merit(above: list[str]) -> int:
             """A header of its own is best, and then a way to read its rows. In a tie the old heading holds."""
@@ -130,6 +130,7 @@ class Tail:
                 self._since_a_row.append(line[:HEAD_COLUMNS])
             if reader.header is not header:
                 self._heading = "\n".join(self._since_a_row)
+        items += checker.check(reader.provisional()) if checked else ()
         reader.ahead = Lookahead(()).ahead
         self._earlier.extend(lines[-20:])
         return items + list(self.files.sites.waiting(checker.report))

@@ -42,6 +42,10 @@ class Flag(IntFlag):
     NY_ALESUND_RANGE = auto()
     NY_ALESUND_TRIPLET = auto()
     NY_ALESUND_NIGHT = auto()
+    FEW_SCANS = auto()
+    OZONE_DEVIATION = auto()
+    AOD_DEVIATION = auto()
+    WAVELENGTH_SHIFT = auto()
 
 
 CLOUD_TESTS = tuple(str(flag.name).lower() for flag in Flag if flag >= Flag.AIR_MASS)

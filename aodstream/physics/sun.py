@@ -55,6 +55,12 @@ def refraction_deg(elevation_deg: Floats) -> Floats:
     return np.where(elevation_deg >= -0.8334, bend, 0.0)
 
 
+def true_zenith_deg(apparent_zenith_deg: Floats) -> Floats:
+    """Without refraction, to 0.001° up to a zenith angle of 85°."""
+    first_guess = apparent_zenith_deg + refraction_deg(90 - apparent_zenith_deg)
+    return apparent_zenith_deg + refraction_deg(90 - first_guess)
+
+
 def position(times: Floats, latitude: Floats | float, longitude: Floats | float) -> SkyPosition:
     """The apparent Sun at Unix `times`, of any shape."""
     steps, remainder = np.divmod(times, GRID_STEP_S)

@@ -29,6 +29,7 @@ class Retrieval(NamedTuple):
     aod: Floats
     uncertainty: Floats
     range: Floats
+    deviation: Floats  # σ of the burst's AODs
     circumsolar: Floats
     signal: Floats
     variability: Floats  # σ / mean of the burst's signals
@@ -151,6 +152,7 @@ def retrieve(
         aod=aod,
         uncertainty=uncertainty.combined(terms, gases, optics, instrument, scans.body),
         range=burst.range,
+        deviation=burst.standard_error * np.sqrt(len(scans.signal)),
         circumsolar=correction,
         signal=burst.signal,
         variability=burst.variability,

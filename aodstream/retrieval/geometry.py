@@ -7,7 +7,7 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.config.instrument import Instrument
 from aodstream.model.bodies import MOON, STAR, SUN
-from aodstream.physics import moon, stars, sun
+from aodstream.physics import brewer, moon, stars, sun
 from aodstream.physics.sun import SkyPosition
 from aodstream.retrieval.scans import Scans
 
@@ -58,4 +58,8 @@ def geometry(scans: Scans, instrument: Instrument, wavelength_nm: Floats) -> Geo
         else instrument.burst_step_s
     )
     times = scans.time + step_s * np.arange(len(scans.signal))[:, None]
-    return _BY_BODY[scans.body](scans, times, instrument, wavelength_nm)
+    sky, brightness = _BY_BODY[scans.body](scans, times, instrument, wavelength_nm)
+    if instrument.window_zenith_deg is not None:
+        incidence_deg = np.minimum(np.abs(sky.zenith_deg - instrument.window_zenith_deg), 89)
+        brightness = brightness * brewer.window_transmission(incidence_deg)[:, :, None]
+    return sky, brightness

@@ -38,12 +38,21 @@ def _merit(observation: Observation) -> tuple[int, int, bytes]:
     return usable, int(np.isfinite(extras).sum()), observation.signals + extras.tobytes() + observation.star.encode()
 
 
+def _is_completed_by(early: Observation, late: Observation) -> bool:
+    """The same observation, with further readings."""
+    if early.signals != late.signals or early.star != late.star:
+        return False
+    return (early.readings or {}).items() < (late.readings or {}).items()
+
+
 def contenders(same_time: Sequence[Observation]) -> list[Observation]:
-    """Those that really differ: neither a repeat, nor the first scans of a burst that is there in full."""
+    """Those that really differ: no repeat, nor the first scans or readings of a burst that is there in full."""
     beginnings = {
         each.signals[: len(each.signals) // each.scans * scans] for each in same_time for scans in range(1, each.scans)
     }
-    return list({_merit(each): each for each in same_time if each.signals not in beginnings}.values())
+    fullest = {each.signals: each for each in sorted(same_time, key=_merit)}
+    whole = (each for each in same_time if each.signals not in beginnings)
+    return list({_merit(each): each for each in whole if not _is_completed_by(each, fullest[each.signals])}.values())
 
 
 def _staggered(same_time: Sequence[Observation]) -> Iterator[Observation]:

@@ -31,6 +31,7 @@ class Scene:
     wavelength_nm: Floats
     aod: Floats
     range: Floats
+    deviation: Floats
     variability: Floats
     rayleigh: Floats
     scans: Ints

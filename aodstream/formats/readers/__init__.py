@@ -7,6 +7,7 @@ from aodstream.formats.readers.base import Reader
 # As module:class, in the order in which they are asked to recognise a file.
 _LISTED = (
     "jsonl:JsonLines",
+    "brewer:Brewer",
     "aeronet:Aeronet",
     "cimel:AeronetRaw",
     "gases:Pandora",

@@ -59,6 +59,11 @@ class Reader(ABC):
         return None
 
     @classmethod
+    def serial_in_name(cls, name: str) -> str | None:
+        """The instrument's number, if the file's name gives it."""
+        return None
+
+    @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
         """What the file says of its instrument: any of `channels`, `v0`, `latitude`, `longitude`, `altitude_m`."""
         return {}
@@ -70,6 +75,10 @@ class Reader(ABC):
 
     def row(self, row: Row) -> Iterable[Record]:
         return ()
+
+    def provisional(self) -> list[Record]:
+        """At the present end of a growing file: what is held for a later line, as it stands. It comes again in full."""
+        return []
 
     def finish(self) -> Iterator[Record]:
         yield from ()

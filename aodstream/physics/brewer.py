@@ -1,0 +1,73 @@
+"""The Brewer spectrophotometer's standard algorithm: from photon counts to signals and ozone.
+
+Arrays are by scan and wavelength. The instrument's own unit for a logarithm is 1e-4 of a decade.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aodstream.arrays import Floats
+
+UNITS_PER_DECADE = 1e4
+CYCLE_S = 0.1147  # of counting in one slit, for each cycle
+RATE_LIMITS = (2.0, 1e7)  # counts a second
+DEAD_TIME_ITERATIONS = 9
+RAYLEIGH = np.array([4870, 4620, 4410, 4220, 4040])  # at RAYLEIGH_PRESSURE_HPA
+RAYLEIGH_PRESSURE_HPA = 1013
+OZONE_WEIGHTS = np.array([0, -1, 0.5, 2.2, -1.7])  # they cancel SO2, and whatever is linear in wavelength
+EARTH_RADIUS_KM, OZONE_HEIGHT_KM, AIR_HEIGHT_KM = 6370, 22, 5
+QUARTZ_INDEX = 1.48
+
+
+class Constants(NamedTuple):
+    """What the instrument's operator has set."""
+
+    temperature_coefficients: Floats  # per °C, by wavelength
+    ozone_absorption: float  # A1, in decades per atm-cm
+    ozone_intercept: float  # B1: the ozone ratio above the atmosphere
+    dead_time_s: float
+    attenuations: Floats  # by filter
+
+
+def count_rate(counts: Floats, dark: Floats, cycles: Floats, dead_time_s: float) -> Floats:
+    """Photons a second, with those that came while the counter was still busy."""
+    counted: Floats = np.clip(2 * (counts - dark[:, None]) / (CYCLE_S * cycles[:, None]), *RATE_LIMITS)
+    rate = counted
+    for _ in range(DEAD_TIME_ITERATIONS):
+        rate = counted * np.exp(np.minimum(rate * dead_time_s, 1))  # past 1 there is no solution
+    return rate
+
+
+def signal(rate: Floats, temperature_c: float, filter_number: int, constants: Constants) -> Floats:
+    """The rate at 0 °C and without the attenuation filter, as far as the constants know them."""
+    correction = constants.temperature_coefficients * temperature_c + constants.attenuations[filter_number]
+    return np.asarray(rate * 10 ** (correction / UNITS_PER_DECADE))
+
+
+def shell_air_mass(true_zenith_deg: Floats, height_km: float) -> Floats:
+    """Path through a thin layer at this height. The algorithm neglects refraction and the station's altitude."""
+    sine = EARTH_RADIUS_KM / (EARTH_RADIUS_KM + height_km) * np.sin(np.radians(true_zenith_deg))
+    return 1 / np.sqrt(1 - sine**2)
+
+
+def ozone_du(signals: Floats, true_zenith_deg: Floats, pressure_hpa: float, constants: Constants) -> Floats:
+    """By scan, from the weighted ratio of the four longer wavelengths (MS9)."""
+    air = shell_air_mass(true_zenith_deg, AIR_HEIGHT_KM) * pressure_hpa / RAYLEIGH_PRESSURE_HPA
+    ratio = (UNITS_PER_DECADE * np.log10(signals) + air[:, None] * RAYLEIGH) @ OZONE_WEIGHTS
+    per_du = constants.ozone_absorption * UNITS_PER_DECADE / 1000
+    return np.asarray((ratio - constants.ozone_intercept) / (per_du * shell_air_mass(true_zenith_deg, OZONE_HEIGHT_KM)))
+
+
+def window_transmission(incidence_deg: Floats) -> Floats:
+    """Of a flat quartz window, for light polarised across the plane of incidence, relative to normal incidence.
+
+    The gratings pass mostly that polarisation. Fresnel's reflectance, with repeated reflections between the faces.
+    """
+
+    def transmission(angle: Floats) -> Floats:
+        inside = np.sqrt(QUARTZ_INDEX**2 - np.sin(angle) ** 2)
+        reflectance = ((np.cos(angle) - inside) / (np.cos(angle) + inside)) ** 2
+        return np.asarray((1 - reflectance) / (1 + reflectance))
+
+    return transmission(np.radians(incidence_deg)) / transmission(np.zeros(1))

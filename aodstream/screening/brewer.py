@@ -1,0 +1,45 @@
+"""The Brewer network's tests of a group of scans (López-Solano et al. 2018, as recalled). Steady thin cloud passes."""
+
+import numpy as np
+
+from aodstream.arrays import Mask
+from aodstream.model.flags import Flag
+from aodstream.screening.registry import cloud_test
+from aodstream.screening.scene import Scene, Verdict
+
+GROUP_SCANS = 5
+OZONE_DEVIATION_DU = 2.5
+AOD_DEVIATION = 0.02
+WAVELENGTH_STEPS = 2
+
+
+@cloud_test(Flag.FEW_SCANS)
+def few_scans(scene: Scene, clear: Mask) -> Verdict:
+    """The group was broken off."""
+    return Verdict(scene.scans < GROUP_SCANS, ~scene.nothing)
+
+
+@cloud_test(Flag.OZONE_DEVIATION)
+def ozone_deviation(scene: Scene, clear: Mask) -> Verdict:
+    """The scans disagree on the ozone column, or agree on an impossible one."""
+    if "ozone_deviation_du" not in scene.readings:
+        return scene.stand_aside
+    deviation = scene.readings["ozone_deviation_du"]
+    impossible = np.isnan(scene.readings.get("retrieved_ozone_du", np.nan))
+    ran = ~np.isnan(deviation)
+    return Verdict(ran & ((deviation > OZONE_DEVIATION_DU) | impossible), ran)
+
+
+@cloud_test(Flag.AOD_DEVIATION)
+def aod_deviation(scene: Scene, clear: Mask) -> Verdict:
+    """The scans disagree on the AOD of some channel."""
+    return Verdict((scene.deviation > AOD_DEVIATION).any(axis=1), scene.scans > 1)
+
+
+@cloud_test(Flag.WAVELENGTH_SHIFT)
+def wavelength_shift(scene: Scene, clear: Mask) -> Verdict:
+    """The next check against the mercury lamp found the grating out of place."""
+    if "wavelength_steps" not in scene.readings:
+        return scene.stand_aside
+    steps = scene.readings["wavelength_steps"]
+    return Verdict(np.abs(steps) > WAVELENGTH_STEPS, ~np.isnan(steps))
