@@ -11,6 +11,12 @@ from aodstream.model.flags import ChannelFlag
 from aodstream.retrieval.optics import Optics
 from aodstream.retrieval.scans import Scans
 
+INFRARED_NM = (850, 1100)  # AERONET looks for the beam at 870 and 1020 nm
+# Our own limits.
+BRIGHT_TIMES = 20  # `min_signal`: a channel that reads so much sees the beam
+NO_LIGHT, LITTLE_LIGHT = 0.01, 0.05  # the best channel's transmittance, if any channel reads nothing, and if many do
+MANY_CHANNELS = 0.4  # as a share of all
+
 
 class Burst(NamedTuple):
     """By observation and channel."""
@@ -52,13 +58,13 @@ def no_beam(raw: Floats, transmittance: Floats, flags: Ints, instrument: Instrum
     An instrument without a known dark level shows it by noise: some channels read nothing, and none much more.
     """
     wavelength = optics.wavelength_nm[optics.aerosol]
-    infrared = (wavelength > 850) & (wavelength < 1100)
+    infrared = (wavelength > INFRARED_NM[0]) & (wavelength < INFRARED_NM[1])
     weakest = np.fmin.reduce(raw)[:, optics.aerosol]
     brightest = np.fmax.reduce(weakest, axis=1)
     dark = brightest <= instrument.min_signal
     if infrared.any():  # but a dead infrared channel beside a bright visible one is a fault of that channel
         in_infrared = np.fmax.reduce(weakest[:, infrared], axis=1)
-        dark = (in_infrared <= instrument.min_signal) & (brightest <= 20 * instrument.min_signal)
+        dark = (in_infrared <= instrument.min_signal) & (brightest <= BRIGHT_TIMES * instrument.min_signal)
     failing = (flags & int(ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL) != 0).mean(axis=1)
     best = np.fmax.reduce(transmittance[0], axis=1)
-    return np.asarray(dark | ((failing > 0) & (best < 0.01)) | ((failing > 0.4) & (best < 0.05)))
+    return np.asarray(dark | ((failing > 0) & (best < NO_LIGHT)) | ((failing > MANY_CHANNELS) & (best < LITTLE_LIGHT)))

@@ -10,6 +10,8 @@ from aodstream.physics import spectra
 from aodstream.screening.aeronet import ANGSTROM_RANGE
 
 GROSS_ERROR = 0.15  # in m × AOD
+AGREEMENT = 0.1  # of that error: how well the other channels must lie on their line
+EXPONENT_NM = (400, 890)  # the channels behind the exponent from 440 to 870 nm
 # The range of a burst's AODs beyond which a channel is blanked: 0.03 + 0.2 AOD (Giles et al. 2019, as recalled).
 BAD_SCAN_RANGE, BAD_SCAN_SHARE = 0.03, 0.2
 BAD_SCAN_RATIO = 5  # to the typical channel's range, which cloud would raise as well
@@ -46,18 +48,18 @@ def twin_mismatch(aod: Floats, air_mass: Floats, wavelength_nm: Floats, instrume
 
 def off_spectrum(aod: Floats, air_mass: Floats, wavelength_nm: Floats, angstrom: Floats) -> Mask:
     """Where the Ångström exponent is impossible, the one channel without which the rest lie on a line."""
-    culprit = np.zeros(aod.shape, bool)
+    stray = np.zeros(aod.shape, bool)
     low, high = ANGSTROM_RANGE
     rows = np.flatnonzero((angstrom < low) | (angstrom > high))
-    columns = np.flatnonzero((wavelength_nm > 400) & (wavelength_nm < 890))
+    columns = np.flatnonzero((wavelength_nm > EXPONENT_NM[0]) & (wavelength_nm < EXPONENT_NM[1]))
     if not len(rows) or len(columns) < 4:
-        return culprit
+        return stray
     for column in columns:
         others = columns[columns != column]
         rest = aod[rows][:, others]
         alpha = spectra.angstrom(rest, wavelength_nm[others])
-        moved = rest * (wavelength_nm[others] / wavelength_nm[column]) ** np.clip(alpha, -5, 5)[:, None]
+        moved = rest * (wavelength_nm[others] / wavelength_nm[column]) ** np.clip(alpha, low, high)[:, None]
         error = np.abs(aod[rows, column] - median(moved, axis=1))
-        consistent = np.ptp(moved, axis=1) < 0.1 * error
-        culprit[rows, column] = (alpha > low) & (alpha < high) & consistent & (error * air_mass[rows] > GROSS_ERROR)
-    return np.asarray(culprit & (culprit.sum(axis=1, keepdims=True) == 1))
+        consistent = np.ptp(moved, axis=1) < AGREEMENT * error
+        stray[rows, column] = (alpha > low) & (alpha < high) & consistent & (error * air_mass[rows] > GROSS_ERROR)
+    return np.asarray(stray & (stray.sum(axis=1, keepdims=True) == 1))

@@ -10,16 +10,26 @@ from aodstream.screening.aeronet import triplet_ranges
 from aodstream.screening.registry import Stage, cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
-SMIRNOV_LIMIT = 16
-SMIRNOV_STEP_S = 900
+# The published limits, as HARMONIA 2024 gives them.
+SMIRNOV_RANGE, SMIRNOV_RANGE_SHARE = 0.02, 0.03
+SMIRNOV_LIMIT, SMIRNOV_STEP_S, SMIRNOV_STEADY_AOD = 16, 900, 0.015
+THICK_AOD = 2
+NOON_AIR_MASS = 2
 NEIGHBOURS = 20
+TUKEY_FENCE = 1.5  # interquartile ranges
+
+# Our own, for `air_mass_derivative`.
+DARKER_BY = 0.01
+COMPARED_S, COMPARED_AT_NOON_S = 1800, 600
+COMPARED_ROWS = (1, 2, 3, 5, 8, 13, 21, 30, 55, 89)  # so far apart, which samples that time at any cadence
+FEWEST_POINTS = 6  # of a day, for the tests that compare each point with the rest
 
 
 @cloud_test(Flag.SMIRNOV_TRIPLET)
 def smirnov_triplet(scene: Scene, clear: Mask) -> Verdict:
     """The range exceeds max(0.02, 0.03 AOD) in any channel (Smirnov et al. 2000)."""
     ranges, widening = triplet_ranges(scene)
-    limit = np.maximum(0.02, 0.03 * scene.aod) * widening[:, None] + 3 * scene.noise[:, None]
+    limit = np.maximum(SMIRNOV_RANGE, SMIRNOV_RANGE_SHARE * scene.aod) * widening[:, None] + 3 * scene.noise[:, None]
     return Verdict((ranges > limit).any(axis=1), ~np.isnan(limit).all(axis=1))
 
 
@@ -32,7 +42,7 @@ def smirnov_smoothness(scene: Scene, clear: Mask) -> Verdict:
     """
     ran = clear & (scene.aod500 > 0)
     kept = np.flatnonzero(ran)
-    while len(kept) > 3 and scene.aod500[kept].std() >= 0.015:
+    while len(kept) > 3 and scene.aod500[kept].std() >= SMIRNOV_STEADY_AOD:
         level = log(scene.aod500[kept])
         days = np.maximum(np.diff(scene.time[kept]), SMIRNOV_STEP_S) / DAY_S
         bend = np.diff(np.diff(level) / days)
@@ -48,7 +58,7 @@ def smirnov_smoothness(scene: Scene, clear: Mask) -> Verdict:
 @cloud_test(Flag.THICK_CLOUD)
 def thick_cloud(scene: Scene, clear: Mask) -> Verdict:
     """AOD over 2 (GAW-PFR)."""
-    return Verdict(scene.aod500 > 2, ~np.isnan(scene.aod500))
+    return Verdict(scene.aod500 > THICK_AOD, ~np.isnan(scene.aod500))
 
 
 @cloud_test(Flag.AIR_MASS_DERIVATIVE)
@@ -62,18 +72,16 @@ def air_mass_derivative(scene: Scene, clear: Mask) -> Verdict:
     column = np.abs(scene.wavelength_nm - 500).argmin()
     mass, rayleigh = scene.air_mass, scene.rayleigh[:, column]
     darkness = mass * (scene.aod500 + rayleigh)
-    margin = 0.01 + 4 * scene.instrument.noise_pct / 100
+    margin = DARKER_BY + 4 * scene.instrument.noise_pct / 100
     failed, ran = scene.nothing.copy(), scene.nothing.copy()
-    for lag in (1, 2, 3, 5, 8, 13, 21, 30, 55, 89):
+    for lag in COMPARED_ROWS:
         early, late = slice(None, -lag), slice(lag, None)
-        near = (scene.time[late] - scene.time[early] <= 1800) & ~np.isnan(darkness[early] + darkness[late])
+        near = (scene.time[late] - scene.time[early] <= COMPARED_S) & ~np.isnan(darkness[early] + darkness[late])
         for own, other in ((early, late), (late, early)):
             path, excess = mass[other] - mass[own], darkness[own] - darkness[other]
             allowed = np.abs(path) * (2 * rayleigh[own] + scene.aod500[other])
-            at_noon = (
-                (mass[own] < 2) & (excess > margin + allowed) & (np.abs(scene.time[own] - scene.time[other]) <= 600)
-            )
-            failed[own] |= near & (((path > 0) & (mass[own] >= 2) & (excess > margin)) | at_noon)
+            at_noon = (excess > margin + allowed) & (np.abs(scene.time[own] - scene.time[other]) <= COMPARED_AT_NOON_S)
+            failed[own] |= near & np.where(mass[own] < NOON_AIR_MASS, at_noon, (path > 0) & (excess > margin))
             ran[own] |= near
     return Verdict(failed, ran)
 
@@ -88,7 +96,7 @@ def nearest_neighbours(scene: Scene, clear: Mask) -> Verdict:
     from scipy.spatial import KDTree
 
     ran = clear & ~np.isnan(scene.aod500)
-    if ran.sum() <= 5:
+    if ran.sum() < FEWEST_POINTS:
         return scene.stand_aside
     level, minutes = scene.aod500[ran], scene.time[ran] / 60
     visible = (scene.wavelength_nm >= 360) & (scene.wavelength_nm <= 890)
@@ -108,11 +116,11 @@ def nearest_neighbours(scene: Scene, clear: Mask) -> Verdict:
 def slope_outlier(scene: Scene, clear: Mask) -> Verdict:
     """The change of slope at a point lies beyond Tukey's fences for the day (Garrido et al. 2021)."""
     rows = np.flatnonzero(clear & ~np.isnan(scene.aod500))
-    if len(rows) < 6:
+    if len(rows) < FEWEST_POINTS:
         return scene.stand_aside
     bend = np.diff(np.diff(scene.aod500[rows]) / np.diff(scene.time[rows]))
     low, high = np.quantile(bend, [0.25, 0.75])
     failed, ran = scene.nothing.copy(), scene.nothing.copy()
-    failed[rows[1:-1]] = (bend < low - 1.5 * (high - low)) | (bend > high + 1.5 * (high - low))
+    failed[rows[1:-1]] = (bend < low - TUKEY_FENCE * (high - low)) | (bend > high + TUKEY_FENCE * (high - low))
     ran[rows[1:-1]] = True
     return Verdict(failed, ran)
