@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from aodstream.batch.calibrate import Comparison, Outcome
+from aodstream.batch.compare import Comparison
+from aodstream.calibration.blocks import Block
 from aodstream.calibration.matching import wmo_limit
 from aodstream.model.errors import InputError, MissingExtraError
 
@@ -32,10 +33,10 @@ def _panels(path: Path, title: str, rows: int, columns: int) -> Iterator[Any]:
         raise InputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def calibration(path: Path, title: str, outcome: Outcome) -> None:
+def calibration(path: Path, title: str, block: Block) -> None:
     """For each channel, the single values of V0 in time; for a Langley, also its lines."""
-    drawn = {name: each for name, each in outcome.estimates.items() if each.points}
-    with _panels(path, title, max(len(drawn), 1), 2 if outcome.lines else 1) as axes:
+    drawn = {name: each for name, each in block.estimates.items() if each.points}
+    with _panels(path, title, max(len(drawn), 1), 2 if block.lines else 1) as axes:
         for (name, estimate), row in zip(drawn.items(), axes, strict=False):
             assert estimate.points is not None
             times, values = estimate.points
@@ -49,7 +50,7 @@ def calibration(path: Path, title: str, outcome: Outcome) -> None:
                 else f"{estimate.v0:.6g} ± {estimate.uncertainty_pct:.1f} % (shaded)",
             )
             row[0].tick_params(axis="x", labelrotation=20, labelsize=8)
-            for day, line in outcome.lines[:40]:
+            for day, line in block.lines[:40]:
                 column = day.channels.index(name)
                 if not line.rejected[column]:
                     mass, rows = day["air_mass"], line.rows & day.clear

@@ -1,16 +1,13 @@
-"""A calibration's outcome for one channel, and its TOML block."""
+"""A calibration's outcome for one channel."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from aodstream.arrays import Floats, median, spread
 from aodstream.calibration.langley import Line
-from aodstream.config.base import toml_key
-from aodstream.config.template import toml_value
-from aodstream.model.times import iso
 
 DAILY_CYCLE = 0.3  # a cycle that repeats every day can bias all lines by this share of the AOD
 
@@ -51,16 +48,3 @@ def combine(lines: Sequence[Line], column: int, v0: float, min_lines: int) -> Es
         basis=f"{basis}; scatter {100 * scatter:.1f} %",
         points=(np.array([line.time for line in good]), np.exp(ln_v0)),
     )
-
-
-def toml_block(instrument: str, time: float, comment: str, estimates: Mapping[str, Estimate], star: str = "") -> str:
-    """Fit to append to a configuration. Refused channels are left out."""
-    kept = {name: each for name, each in estimates.items() if not each.refusal}
-    tables = {
-        "v0": {name: float(f"{each.v0:.6g}") for name, each in kept.items()},
-        "wavelength_nm": {name: each.wavelength_nm for name, each in kept.items() if each.wavelength_nm},
-        "uncertainty_pct": {name: round(each.uncertainty_pct, 2) for name, each in kept.items()},
-    }
-    lines = ["", f"[[instruments.{toml_key(instrument)}.calibrations]]  # {comment}", f"time = {iso(time)}"]
-    lines += [f"star = {toml_value(star)}"] if star else []
-    return "\n".join([*lines, *(f"{key} = {toml_value(table)}" for key, table in tables.items() if table), ""])

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from aodstream.cli import calibrate, demo, export, files, operate, service, setup
+from aodstream.cli import calibrate, compare, demo, export, files, operate, service, setup
 from aodstream.cli.common import say
 from aodstream.model.errors import AodstreamError
 from aodstream.services.systemd import ERROR, with_priority
@@ -27,7 +27,7 @@ for command in (
     service.run,
     service.publish,
     files.process,
-    calibrate.compare,
+    compare.compare,
     operate.status,
     operate.alerts,
     operate.note,

@@ -1,0 +1,55 @@
+"""`compare`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from aodstream.cli import common
+from aodstream.cli.common import DEFAULT_CONFIG, AsJson, ConfigPath, Files, From, InstrumentName, StationName, To, say
+from aodstream.cli.stretch import Against, Plot, chosen_stretch
+from aodstream.model.errors import InputError
+
+
+def compare(
+    files: Files = None,
+    config_path: ConfigPath = DEFAULT_CONFIG,
+    start: From = None,
+    end: To = None,
+    instrument: InstrumentName = None,
+    station: StationName = None,
+    against: Against = None,
+    plot: Plot = None,
+    within_s: Annotated[float, typer.Option(min=0, max=3600, help="How far apart in time a pair may be.")] = 300,
+    as_json: AsJson = False,
+) -> None:
+    """Compare valid AOD with a reference or another instrument, by channel."""
+    with chosen_stretch(config_path, files, instrument, station, start, end, plot, against) as stretch:
+        from aodstream.batch import plots
+        from aodstream.batch.compare import pairs_by_channel
+        from aodstream.calibration.matching import agreement
+
+        channels = pairs_by_channel(stretch, against, within_s)
+    scores = {
+        name: agreement(each.aod, each.reference, each.air_mass) for name, each in channels.items() if len(each.aod)
+    }
+    if not scores:
+        raise InputError(
+            f"no valid AOD of {stretch.name} lies within {within_s:g} s of the reference. Is it calibrated?"
+        )
+    for name in channels.keys() - scores.keys():
+        say(f"{name}: no valid value has a counterpart in the reference")
+    if plot:
+        plots.comparison(plot, f"{stretch.name} against {against or 'the reference'}", channels)
+    if as_json:
+        print(
+            json.dumps(
+                {name: {k: v if v == v else None for k, v in each._asdict().items()} for name, each in scores.items()}
+            )
+        )
+        return
+    rows = [
+        (name, n, *(f"{v:.4f}" for v in rest[:3]), *(f"{v:.1f}" for v in rest[3:]))
+        for name, (n, *rest) in scores.items()
+    ]
+    common.print_table(("channel", "n", "MBD", "RMSD", "MAE", "rMBE_%", "rMABE_%", "within_WMO_%"), rows)
