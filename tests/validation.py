@@ -18,6 +18,7 @@ from aodstream.simulator.weather import Weather, a_year
 from tests.science import test_against_aeronet, test_calibration, test_detectors_real, test_instruments, test_physics
 from tests.support import aeronet, screens
 from tests.support.run import simulate
+from tests.validation_brewer import brewer
 from tests.validation_stars import stars
 
 warnings.filterwarnings("ignore", category=DeprecationWarning)
@@ -170,7 +171,7 @@ def false_alerts(_):
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (retrieval, instruments, stations, stars, cloud_screens, sensitivity, false_alerts)
+        for part in (retrieval, instruments, stations, brewer, stars, cloud_screens, sensitivity, false_alerts)
     }
     for name in sys.argv[1:] or parts:
         print(f"== {name}", flush=True)

@@ -27,7 +27,8 @@ _DEPENDS_ON_V0 = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.THICK_CLOUD)
 FOR_STARS = {"star_method": "one-star", "screen": "none"}
 
 
-def _with_constants(photometer: Photometer, v0: Floats, wavelength_nm: Floats) -> Photometer:
+def with_constants(photometer: Photometer, v0: Floats, wavelength_nm: Floats) -> Photometer:
+    """With these in place of all its aerosol channels' calibrations."""
     names = photometer.instrument.aerosol_channels
     known = ~np.isnan(v0)
     water = {  # its calibration stays, since water is part of what 1020 and 1640 nm see
@@ -73,7 +74,7 @@ def _iterate(stretch: Stretch, method: Method) -> Block:
     days = stretch.days()
     v0, wavelength_nm = _first_guess(days), np.array(days[-1].wavelength_nm)
     for _ in range(2):
-        days = stretch.days(_with_constants(stretch.photometer, v0, wavelength_nm))
+        days = stretch.days(with_constants(stretch.photometer, v0, wavelength_nm))
         block = method([day.having(flags=day.flags & ~_DEPENDS_ON_V0) for day in days], v0)
         found = np.array([(each.v0, each.wavelength_nm) for each in block.estimates.values()], float).T
         v0, wavelength_nm = np.where(np.isnan(found), [v0, wavelength_nm], found)

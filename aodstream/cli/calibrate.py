@@ -24,16 +24,17 @@ MinLines = Annotated[int, typer.Option(min=1, help="The accepted lines that a ch
 
 
 def _report(name: str, method: str, found: list["Block"], limit_pct: float, plot: Path | None) -> None:
-    """The plot is of the first block."""
+    """The plot is of the first block that has a value."""
     from aodstream.batch import plots
     from aodstream.calibration import blocks
 
     found = [blocks.within(block, limit_pct) for block in found]
     for block in found:
         say(blocks.summary(block))
-    if plot:
-        plots.calibration(plot, f"{name}: {method} {found[0].label}".strip(), found[0])
     usable = [block for block in found if block.accepted]
+    if plot:
+        drawn = (usable or found)[0]
+        plots.calibration(plot, f"{name}: {method} {drawn.label}".strip(), drawn)
     if not usable:
         raise InputError("these data support a calibration of no channel")
     print("".join(blocks.as_toml(block, name, method) for block in usable), end="")
@@ -57,6 +58,7 @@ def langley(
 ) -> None:
     """From the Sun or the stars alone: clear spells, extrapolated to zero air mass and combined robustly."""
     with chosen_stretch(config_path, files, instrument, station, start, end, plot) as stretch:
+        from aodstream.batch import calibrate_filters as by_filter
         from aodstream.batch.calibrate import from_the_sun
         from aodstream.batch.calibrate_stars import from_the_stars
         from aodstream.calibration import langley as lines
@@ -66,6 +68,10 @@ def langley(
             criteria = replace(criteria, min_air_mass=1.3, min_span=0.3)
         if stretch.photometer.instrument.body == STAR:
             blocks = from_the_stars(stretch, criteria, min_lines)
+        elif by_filter.has_filters(stretch):
+            if hourly:
+                raise InputError(f"an hour holds too few points for each of {stretch.name}'s filters: omit --hourly")
+            blocks = by_filter.from_the_sun(stretch, criteria, min_lines)
         else:
             blocks = [from_the_sun(stretch, lines.hours if hourly else lines.half_days, criteria, min_lines)]
     _report(stretch.name, "langley", blocks, max_uncertainty_pct, plot)
@@ -86,11 +92,17 @@ def transfer(
 ) -> None:
     """From a reference, or another instrument, that saw the same sky."""
     with chosen_stretch(config_path, files, instrument, station, start, end, plot, against) as stretch:
+        from aodstream.batch import calibrate_filters as by_filter
         from aodstream.batch.calibrate import from_a_reference
 
         wavelength = stretch.photometer.instrument.fit_wavelength if fit_wavelength is None else fit_wavelength
-        block = from_a_reference(stretch, against, wavelength)
-    _report(stretch.name, "transfer", [block], max_uncertainty_pct, plot)
+        if not by_filter.has_filters(stretch):
+            blocks = [from_a_reference(stretch, against, wavelength)]
+        elif wavelength:
+            raise InputError(f"{stretch.name} is calibrated filter by filter, which fits no wavelength")
+        else:
+            blocks = by_filter.from_a_reference(stretch, against)
+    _report(stretch.name, "transfer", blocks, max_uncertainty_pct, plot)
 
 
 @app.command()
@@ -109,8 +121,11 @@ def kciclo(
     """From the false daily cycle that a wrong V0 gives AOD on steady days."""
     with chosen_stretch(config_path, files, instrument, station, start, end, plot) as stretch:
         from aodstream.batch.calibrate import from_the_sun
+        from aodstream.batch.calibrate_filters import has_filters
         from aodstream.calibration import langley as lines
 
+        if has_filters(stretch):
+            raise InputError(f"{stretch.name} needs a V0 for each filter: use `calibrate langley` or `transfer`")
         noise = max(stretch.photometer.instrument.noise_pct / 100, lines.WHOLE_DAY_SCATTER)
         block = from_the_sun(stretch, lines.kciclo, lines.Criteria(max_aod=max_aod, noise=noise), min_lines)
     _report(stretch.name, "kciclo", [block], max_uncertainty_pct, plot)

@@ -1,0 +1,20 @@
+"""Prints the figures of docs/brewer.md."""
+
+import numpy as np
+
+from tests.science import test_brewer
+from tests.support.brewer import ARENOSILLO, IZANA
+from tests.support.data import real
+
+
+def brewer(folder):
+    for site, station in (("izana", IZANA), ("arenosillo", ARENOSILLO)):
+        files = sorted(real(f"brewer/{site}").glob("B*"))
+        errors = np.concatenate([test_brewer.ozone_errors(path, station) for path in files])
+        print(f"{site}: ozone of {len(errors)} groups in {len(files)} files within {np.abs(errors).max():.2f} DU")
+    for number, errors in test_brewer.izana_errors(folder).items():
+        print(f"Izaña's Langley, filter {number}: V0 within {100 * np.abs(errors).max():.2f} %")
+    for serial in ("033", "070", "166"):
+        found = test_brewer.scores(folder, serial)
+        low, high = found["306"], found["320"]
+        print(f"| {serial} | {high['n']} | {low['rmsd']:.3f} | {high['rmsd']:.3f} | {high['within_wmo_pct']:.0f} % |")
