@@ -1,9 +1,14 @@
 """JSON Lines: the broker's messages, each with its station and source."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
+from aodstream.config.base import suggestion
 from aodstream.formats.messages import json_object
 from aodstream.formats.readers.base import Reader, Record
+from aodstream.model.errors import InputError
+from aodstream.model.messages import ANCILLARY, REFERENCE
+from aodstream.model.text import brief
 
 
 class JsonLines(Reader):
@@ -17,10 +22,26 @@ class JsonLines(Reader):
         if line.isspace() or not line:
             return ()
         body = json_object(line)
-        source = body.pop("source", self.source or None)
-        station = body.pop("station", None)
-        if station is None:
-            known = isinstance(source, str) and source in self.config.instruments
-            chosen = self.station or (self.instrument.station if self.source else None)
-            station = self.config.instruments[source].station if known else chosen
-        return (Record(station, source, body),)
+        source, station = body.pop("source", None), body.pop("station", None)
+        source = self._only_source(body) if source is None else source
+        return (Record(self._station_of(source) if station is None else station, source, body),)
+
+    def _only_source(self, body: dict[str, Any]) -> str:
+        if self.source:
+            return self.source
+        if len(self.config.instruments) == 1 and body.keys() & {"signals", "spectrum", "aureole"}:
+            return next(iter(self.config.instruments))
+        raise InputError("needs 'source': an instrument's name, ancillary or reference. Or give --instrument")
+
+    def _station_of(self, source: Any) -> str:
+        if isinstance(source, str) and source in self.config.instruments:
+            return self.config.instruments[source].station
+        if source not in (ANCILLARY, REFERENCE):
+            raise InputError(
+                f"unknown instrument {brief(source)}{suggestion(str(source)[:64], self.config.instruments)}"
+            )
+        if self.station or self.source:
+            return self.station or self.instrument.station
+        if len(self.config.stations) == 1:
+            return next(iter(self.config.stations))
+        raise InputError("needs 'station', since several are configured. Or give --station")
