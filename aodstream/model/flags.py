@@ -46,6 +46,7 @@ class Flag(IntFlag):
     OZONE_DEVIATION = auto()
     AOD_DEVIATION = auto()
     WAVELENGTH_SHIFT = auto()
+    AUREOLE = auto()
 
 
 CLOUD_TESTS = tuple(str(flag.name).lower() for flag in Flag if flag >= Flag.AIR_MASS)
