@@ -54,6 +54,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "min_signal": 100,
         "field_of_view_deg": 1.2,
         "silent_after_h": 6,  # it parks in rain
+        "min_battery_v": 5.0,  # the control box's own; four sound ones read from 5.28 to 5.84 V in winter
     },
     "loco-asp": {
         "channels": {f"s{sensor}": {"wavelength_nm": 408} for sensor in (1, 2, 3, 4)},

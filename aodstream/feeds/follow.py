@@ -1,11 +1,13 @@
 """`publish --follow`: from growing files into a relay."""
 
 import asyncio
+import json
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from hashlib import blake2b
 from pathlib import Path
 
 import structlog
@@ -13,8 +15,10 @@ import structlog
 from aodstream.feeds.publisher import POLL_S, encoded, log_skipped
 from aodstream.formats.files import FileSet
 from aodstream.formats.packing import STANDARD_INPUT, expand
+from aodstream.formats.readers.base import Record
 from aodstream.formats.tail import ABANDONED_S, STILL_S, Position, Tail
 from aodstream.model.errors import InputError, MissingExtraError
+from aodstream.model.messages import READINGS
 from aodstream.store.relay import Relay
 
 log = structlog.get_logger()
@@ -27,6 +31,13 @@ class _Watched:
     changed_at: float = 0
     looks: list[float] = field(default_factory=list)  # the idle times at which it is still to be read
     complaint: str = ""
+
+
+def _digests(record: Record) -> Iterator[bytes]:
+    """Of the measurement, and of each reading with it: a copy that only lacks a reading is no news."""
+    measured = {key: value for key, value in record.body.items() if key not in READINGS}
+    for reading in [None, *((key, record.body[key]) for key in READINGS if key in record.body)]:
+        yield blake2b(json.dumps([record.station, record.source, measured, reading]).encode(), digest_size=16).digest()
 
 
 class Follower:
@@ -74,7 +85,9 @@ class Follower:
     def _read(self, key: str, path: Path, watched: _Watched, idle_s: float) -> None:
         try:
             for items, position in watched.tail.news(path, idle_s):
-                self.relay.add(encoded(self.files.config, items), (key, position))
+                repeats = watched.tail.read_whole  # what it held before, or what an overlapping download did
+                news = (item for item in items if not repeats or self.relay.any_new(_digests(item.record)))
+                self.relay.add(encoded(self.files.config, news), (key, position))
         except (InputError, MissingExtraError, OSError) as error:
             if idle_s and str(error) != watched.complaint:  # at first sight, its header may be incomplete
                 log.warning("a file cannot be read", file=str(path), error=(complaint := str(error)))

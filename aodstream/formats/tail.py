@@ -60,6 +60,7 @@ class Tail:
 
     def __init__(self, files: FileSet, position: Position) -> None:
         self.files, self.position = files, position
+        self.read_whole = False  # the latest batch is all of the file, and not only what was added
         self._checker: Checker | None = None
         self._earlier: deque[str] = deque(maxlen=20)
         self._heading = position.heading
@@ -79,6 +80,7 @@ class Tail:
                 reader, heading = self._reader(file, size, path.name)
                 if by_line := reader.by_line:
                     self._resume(file, size, self.files.checker(reader, str(path)), heading)
+            self.read_whole = not by_line
             if by_line:
                 yield from self._added_lines(file, size, idle_s)
             elif idle_s >= STILL_S:

@@ -39,10 +39,11 @@ def _merit(observation: Observation) -> tuple[int, int, bytes]:
 
 
 def _is_completed_by(early: Observation, late: Observation) -> bool:
-    """The same observation, with further readings."""
-    if early.signals != late.signals or early.star != late.star:
+    """The same observation, with further readings. Each download of it may find another error of the clock."""
+    if early.signals != late.signals or early.star != late.star or early.readings == late.readings:
         return False
-    return (early.readings or {}).items() < (late.readings or {}).items()
+    own = {name: value for name, value in (early.readings or {}).items() if name != "clock_error_s"}
+    return own.items() <= (late.readings or {}).items()
 
 
 def contenders(same_time: Sequence[Observation]) -> list[Observation]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 from aodstream.model.errors import StoreError, StoreWriteError
 
 FORMAT_VERSION = 1
+DIGESTS_KEPT = 200_000  # a Cimel sends about 300 a day
 _SCHEMA = f"""
     PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA journal_mode = WAL;
@@ -19,6 +20,7 @@ _SCHEMA = f"""
     );
     CREATE INDEX IF NOT EXISTS queue_by_time ON queue (time, id);
     CREATE TABLE IF NOT EXISTS positions (file TEXT PRIMARY KEY, position TEXT NOT NULL);
+    CREATE TABLE IF NOT EXISTS seen (id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE);
     PRAGMA user_version = {FORMAT_VERSION};
     COMMIT;
 """
@@ -70,6 +72,12 @@ class Relay:
                 self._db.execute(
                     "INSERT OR REPLACE INTO positions VALUES (?, ?)", (position[0], json.dumps(position[1]))
                 )
+
+    def any_new(self, digests: Iterable[bytes]) -> bool:
+        """And remembers them. Call it while `add` draws its messages, so that both are one transaction."""
+        new = self._db.executemany("INSERT OR IGNORE INTO seen (digest) VALUES (?)", ((each,) for each in digests))
+        self._db.execute("DELETE FROM seen WHERE id <= (SELECT max(id) FROM seen) - ?", (DIGESTS_KEPT,))
+        return new.rowcount > 0
 
     def oldest(self, count: int, but_topics: Iterable[str] = (), but_ids: Iterable[int] = ()) -> list[Queued]:
         sql = """SELECT * FROM queue

@@ -22,5 +22,6 @@ _LISTED = (
     "cimel:CimelAscii",
     "loco:LocoAsp",
     "mfrsr:Mfrsr",
+    "cimel_k7:CimelK7",
 )
 READERS: tuple[type[Reader], ...] = tuple(resolve_name(f"{__name__}.{entry}") for entry in _LISTED)

@@ -1,0 +1,178 @@
+"""The bytes of a Cimel's `.K7` file: a header, then records, newest first. Offsets start at 0.
+
+The layout was worked out from real files and their text exports; docs/cimel.md says what is confirmed.
+"""
+
+import re
+import struct
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from aodstream.model.errors import WholeFileError
+
+HEADER_BYTES = 256
+TRIPLET, SUN_AND_SKY, STATUS, PRINCIPAL_PLANE, POLARISED_SCAN = 0xDE, 0xDC, 0x80, 0x86, 0x8B  # types of record
+ALMUCANTARS = (0x8D, 0x8E)  # right and left
+
+_FIRMWARE_AT = 128
+_FIRMWARE = re.compile(rb"SP[0-9A-Z]{6}")
+_OLD_FIRMWARE = b"SPBB"  # seen in a polarised head, with a serial number of one byte
+_FILLER, _END = 0xFF, 0xFE
+_ERASED = b"\xff\xff"
+_PADDING = b"\xff\x00\x1a"
+_NO_VALUE = 0xFFF0  # and above; FFF9 is saturation
+_FRAME_BYTES = 12  # of a record without words
+# Type, length, scenario and filter; then a year, month, day, hour, minute and second that could be BCD.
+_RECORD_START = re.compile(rb"(?s)[^\xff]...[\x00-\x99][\x01-\x12][\x01-\x31][\x00-\x23][\x00-\x59][\x00-\x59]")
+_K8_FIRST_TYPE, _K8_LEAST_BYTES, _K8_LENGTH_BITS = 0x7C, 56, 0x3FFF
+
+
+class Entry(NamedTuple):
+    """One record."""
+
+    kind: int
+    filter: int  # of a sky scan, from 1
+    time: datetime
+    payload: bytes
+
+    @property
+    def stamp(self) -> str:
+        """Without an offset, so that `timezone` can mend a clock that was not set to UTC."""
+        return f"{self.time:%Y-%m-%dT%H:%M:%S}"
+
+    @property
+    def counts(self) -> list[int | None]:
+        """Of a measurement: every word but the last."""
+        return [word if word < _NO_VALUE else None for (word,) in struct.iter_unpack(">H", self.payload[:-2])]
+
+    @property
+    def temperature_c(self) -> float | None:
+        """Of a measurement: its last word."""
+        word = int.from_bytes(self.payload[-2:])
+        return (word - 400) / 10 if word < _NO_VALUE else None
+
+    @property
+    def battery_v(self) -> float | None:
+        """Of a status record: the control box's own battery."""
+        steps = int.from_bytes(self.payload[2:3])
+        return steps / 25 if 0 < steps < _FILLER else None
+
+
+class Header(NamedTuple):
+    """Nothing checks its bytes, so each value is None where it cannot be right."""
+
+    data: bytes
+
+    @property
+    def old_firmware(self) -> bool:
+        return self.data.startswith(_OLD_FIRMWARE, _FIRMWARE_AT)
+
+    @property
+    def intact(self) -> bool:
+        return len(self.data) == HEADER_BYTES and bool(_FIRMWARE.match(self.data, _FIRMWARE_AT))
+
+    @property
+    def serial(self) -> str | None:
+        number = int.from_bytes(self.data[4:5] if self.old_firmware else self.data[3:5])
+        return str(number) if self.intact and 0 < number < _NO_VALUE else None
+
+    @property
+    def position(self) -> tuple[float, float] | None:
+        """Latitude and longitude, as typed into the control box: in minutes of arc, and as a time."""
+        if not self.intact:
+            return None
+        arc_minutes, hours, minutes, seconds = struct.unpack_from(">HBBB", self.data, 84)
+        latitude, longitude = (arc_minutes - 0x8000) / 60, 15 * (hours - 0x80 + minutes / 60 + seconds / 3600)
+        possible = abs(latitude) <= 90 and abs(longitude) <= 180 and max(minutes, seconds) < 60
+        return (round(latitude, 4), round(longitude, 4)) if possible and (latitude or longitude) else None
+
+    @property
+    def instrument_clock(self) -> datetime | None:
+        return self._clock(144)
+
+    @property
+    def computer_clock(self) -> datetime | None:
+        return self._clock(150)
+
+    def _clock(self, offset: int) -> datetime | None:
+        """At the download. Some firmware gives no seconds, and the middle of the minute stands for them."""
+        if not self.intact:
+            return None
+        year, month, day, hour, minute, second = self.data[offset : offset + 6]
+        try:
+            return datetime(1900 + year, month, day, hour, minute, second if second < 60 else 30, tzinfo=UTC)
+        except ValueError:
+            return None
+
+
+class Download(NamedTuple):
+    header: Header
+    entries: list[Entry]
+    damage: list[str]
+
+
+def _entry_at(data: bytes, start: int) -> Entry | None:
+    """A record ends with FE and its length again."""
+    if not _RECORD_START.match(data, start):
+        return None
+    kind, length, _, filter_number = data[start : start + 4]
+    end = start + length
+    if length < _FRAME_BYTES or length % 2 or data[end - 2 : end] != bytes([_END, length]):
+        return None
+    try:
+        year, month, day, hour, minute, second = (int(f"{byte:x}") for byte in data[start + 4 : start + 10])
+        time = datetime(year + (1900 if year > 80 else 2000), month, day, hour, minute, second, tzinfo=UTC)
+    except ValueError:
+        return None
+    return Entry(kind, filter_number, time, data[start + 10 : end - 2])
+
+
+def _next_entry(data: bytes, start: int) -> int:
+    """After damage: where the next whole record begins, or else the end."""
+    while found := _RECORD_START.search(data, start + 1):
+        start = found.start()
+        if _entry_at(data, start):
+            return start
+    return len(data)
+
+
+def _download(data: bytes) -> Download:
+    """It steps by each record's length, since the words themselves may hold any byte."""
+    download, start = Download(Header(data[:HEADER_BYTES]), [], []), HEADER_BYTES
+    while start < len(data) and not data.startswith(_ERASED, start):
+        length = int.from_bytes(data[start + 1 : start + 2])
+        if entry := _entry_at(data, start):
+            download.entries.append(entry)
+        elif data[start] != _FILLER or not length:
+            length = _next_entry(data, start) - start
+            if start + length < len(data):
+                download.damage.append(f"{length} damaged bytes, from byte {start}")
+            elif data[start:].strip(_PADDING):
+                download.damage.append(f"the last record is cut off or damaged, from byte {start}")
+        start += length
+    return download
+
+
+def is_k7(head: bytes) -> bool:
+    """By its firmware's name or, if the header is damaged, by a whole record."""
+    named = _FIRMWARE.match(head, _FIRMWARE_AT) and b"\0" in head[:HEADER_BYTES]
+    return bool(named or _entry_at(head, HEADER_BYTES))
+
+
+def is_k8(head: bytes) -> bool:
+    """Its first record ends with FE and its two length bytes again."""
+    length = int.from_bytes(head[1:3], "little") & _K8_LENGTH_BITS
+    framed = head[length - 3 : length] == bytes([_END]) + head[1:3]
+    return length >= _K8_LEAST_BYTES and head[0] == _K8_FIRST_TYPE and framed
+
+
+def downloads(data: bytes) -> Iterator[Download]:
+    """One, or several where files have been joined."""
+    if is_k8(data):
+        raise WholeFileError(
+            "it is a Cimel K8 file, which cannot be read: export its sun triplets as text (.NSU) with Cimel's program"
+        )
+    later = [found.start() - _FIRMWARE_AT for found in _FIRMWARE.finditer(data, HEADER_BYTES + _FIRMWARE_AT)]
+    for start, end in zip([0, *later], [*later, len(data)], strict=True):
+        yield _download(data[start:end])
