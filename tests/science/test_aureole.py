@@ -71,7 +71,7 @@ def within(reach):
 def test_nothing_is_flagged_on_the_pretoria_day():
     messages = [("here", "one", body) for suffix in ("alm", "ppl") for body in pretoria(suffix)]
     fitted = [shape for item in items(TABLE, messages) for shape in shapes(item.message)]
-    assert len(fitted) > 20
+    assert len(fitted) == 26
     assert not any(shape.is_cirrus for shape in fitted)
 
 
