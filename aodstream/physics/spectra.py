@@ -104,17 +104,6 @@ def band_means(wavelength_nm: Floats, spectrum: Floats, centre_nm: Floats, width
     return np.where(missing == 0, (high - low) / width_nm, np.nan)
 
 
-def twin_groups(wavelength_nm: Floats) -> list[list[int]]:
-    """Sets of two or more columns that look at nearly the same wavelength."""
-    groups: list[list[int]] = []
-    for column in np.argsort(wavelength_nm, kind="stable").tolist():
-        if groups and wavelength_nm[column] < wavelength_nm[groups[-1][0]] + 4:
-            groups[-1].append(column)
-        else:
-            groups.append([column])
-    return [group for group in groups if len(group) > 1]
-
-
 def modes(aod: Floats, wavelength_nm: Floats) -> tuple[Floats, Floats]:
     """AOD at 500 nm, and the fine mode's share of it, from the channels between 360 and 890 nm."""
     inside = (wavelength_nm >= 360) & (wavelength_nm <= 890)

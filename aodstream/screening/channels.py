@@ -16,13 +16,26 @@ EXPONENT_NM = (400, 890)  # the channels behind the exponent from 440 to 870 nm
 BAD_SCAN_RANGE, BAD_SCAN_SHARE = 0.03, 0.2
 BAD_SCAN_RATIO = 5  # to the typical channel's range, which cloud would raise as well
 
+TWIN_NM, TWIN_WIDTHS = 4, 2  # twins lie closer together than both: a spectrometer's narrow slits are none
 
-_twin_groups = lru_cache(maxsize=256)(lambda wavelength_nm: spectra.twin_groups(np.array(wavelength_nm)))
+
+@lru_cache(maxsize=256)
+def _twin_groups(bands_nm: tuple[tuple[float, float], ...]) -> list[list[int]]:
+    groups: list[list[int]] = []
+    reach_nm = 0.0
+    for column in sorted(range(len(bands_nm)), key=lambda column: bands_nm[column][0]):
+        centre_nm, width_nm = bands_nm[column]
+        if centre_nm >= reach_nm:
+            groups.append([])
+            reach_nm = centre_nm + min(TWIN_NM, TWIN_WIDTHS * width_nm)
+        groups[-1].append(column)
+    return [group for group in groups if len(group) > 1]
 
 
 def twins(instrument: Instrument) -> list[list[int]]:
     """Sets of two or more aerosol channels with one nominal wavelength."""
-    return _twin_groups(tuple(instrument.channels[name].wavelength_nm for name in instrument.aerosol_channels))
+    channels = (instrument.channels[name] for name in instrument.aerosol_channels)
+    return _twin_groups(tuple((channel.wavelength_nm, channel.fwhm_nm) for channel in channels))
 
 
 def bad_scan(aod: Floats, burst_range: Floats, noise: Floats) -> Mask:
