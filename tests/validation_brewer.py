@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aodstream.model.times import iso
 from tests.science import test_brewer
 from tests.support.brewer import ARENOSILLO, IZANA
 from tests.support.data import real
@@ -18,3 +19,6 @@ def brewer(folder):
         found = test_brewer.scores(folder, serial)
         low, high = found["306"], found["320"]
         print(f"| {serial} | {high['n']} | {low['rmsd']:.3f} | {high['rmsd']:.3f} | {high['within_wmo_pct']:.0f} % |")
+    for serials in (["033", "070", "117", "166"], ["117"]):
+        alerts = test_brewer.campaign(folder, serials, beside=True).fired()
+        print(f"186 beside {', '.join(serials)}:", *(f"{iso(each.time)} {each.title}" for each in alerts), sep="\n  ")

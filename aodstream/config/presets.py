@@ -121,6 +121,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "noise_pct": 0.5,
         "calibration_uncertainty_pct": 2,
         "drift_limit_pct": 4,
+        "silent_after_h": 12,  # it spends hours on other routines, and gives up the Sun under thick cloud
     },
     "star-photometer": {
         "channels": _bands(380, 440, 500, 675, 870, 1020),

@@ -87,6 +87,9 @@ def _detect(day: Day, memory: Memory) -> Assessment:
         found += faults.own
         if faults.own and (broken := _broken(found, day)) != day.broken:
             day = replace(day, broken=broken)
+        if detector.unfit_neighbours and (unfit := detector.unfit_neighbours(states[detector.name])):
+            fit = [each for each in day.witnesses.neighbours if each.results.instrument not in unfit]
+            day = replace(day, witnesses=day.witnesses._replace(neighbours=fit))
     return Assessment(replace(memory, faults=tuple(found), states=States(**states)), figures)
 
 

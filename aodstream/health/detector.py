@@ -95,6 +95,7 @@ class Detector(Generic[State]):
     resets: tuple[str, ...] = ()  # the reasons that end its faults
     forget: Callable[[State, Reset, tuple[str, ...]], State] | None = None  # where a reset keeps part of its state
     figures: Callable[[State], dict[str, Any]] | None = None  # for the day's summary
+    unfit_neighbours: Callable[[State], set[str]] | None = None  # which are no witnesses for the later detectors
     sun_only: bool = False  # it needs one path across the sky, which a star photometer does not follow
 
 

@@ -10,9 +10,10 @@ from typer.testing import CliRunner
 from aodstream.cli.main import app
 from aodstream.config.base import toml_key
 from aodstream.config.template import toml_value
+from aodstream.model.times import iso
 from tests.support.brewer import ARENOSILLO, CHANNELS, IZANA, LN_V0_OF_186, arenosillo, blocks, config
 from tests.support.data import real
-from tests.support.run import read
+from tests.support.run import read, run_items
 
 # From a separate reduction of the same files, by the network's rules.
 IZANA_LN_V0 = {2: (18.898, 18.681, 19.187, 19.216, 19.302), 3: (18.576, 18.362, 18.873, 18.905, 18.996)}
@@ -91,3 +92,30 @@ def test_a_transferred_calibration_holds_on_later_days(serial, tmp_path):
     assert found["320"]["n"] > 20
     assert found["320"]["rmsd"] < 0.02
     assert found["306"]["rmsd"] < 0.03
+
+
+def campaign(folder, serials, *, beside):
+    """Each is calibrated against Brewer 186 on the first two days, and then runs for all five."""
+    own = {}
+    for serial in serials:
+        name, files = f"b{serial}", arenosillo(serial, (170, 171)) + arenosillo("186", (170, 171))
+        settings = config(ARENOSILLO, b186=blocks(LN_V0_OF_186), **{name: []})
+        own[name] = calibrations(command(folder, settings, "calibrate", "transfer", *files, "--against", "b186"), name)
+    if beside:
+        own["b186"] = blocks(LN_V0_OF_186)
+    settings = config(ARENOSILLO, **own)
+    return run_items(settings, read(settings, *(path for name in own for path in arenosillo(name[1:])))[0])
+
+
+@pytest.mark.parametrize("beside", [False, True])
+def test_the_jump_of_brewer_117s_lamp_is_drift_on_that_day_and_its_neighbour_is_not_blamed(tmp_path, beside):
+    """Its file for 21 June has ratios of about 1,595 in the morning, and of about 1,662 from 14:43 on."""
+    outcome = campaign(tmp_path, ["117"], beside=beside)
+    (first,) = outcome.alerts
+    assert (first.kind, first.evidence["causes"], first.muted_by) == ("calibration_drift", ["lamp"], None)
+    assert iso(first.time).startswith("2019-06-21")
+    assert first.evidence["lamp_change"] == pytest.approx(67, abs=8)
+
+
+def test_a_steady_lamp_and_steady_slits_raise_nothing(tmp_path):
+    assert campaign(tmp_path, ["166"], beside=True).alerts == []

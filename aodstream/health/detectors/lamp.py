@@ -1,15 +1,17 @@
 """A Brewer's standard lamp. Its ozone ratio holds still for as long as the channels keep their relative response."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from statistics import median
 
 import numpy as np
 
-from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults
+from aodstream.health.day import Day, Neighbour
+from aodstream.health.detector import Detector, Faults, Reset
 from aodstream.health.detectors.response_wording import RECALIBRATE
 from aodstream.health.evidence import DAYS, Tally, support
 from aodstream.model.faults import Cause
+from aodstream.model.results import Results
 
 SCATTER = 5  # between the tests of a sound Brewer, in the ratio's units
 SMALLEST = 30  # the change that is tested, so that those over half of it gain support: 4 DU of ozone at air mass 1
@@ -28,36 +30,85 @@ LAMP = Cause(
 
 
 @dataclass(frozen=True)
-class State:
+class Lamp:
+    """What its tests have shown."""
+
     usual: tuple[float, ...] = ()
-    latest: tuple[float, ...] = ()
+    latest: tuple[float, ...] = ()  # since it began to depart from the usual, or else the last one
     tally: Tally = field(default_factory=Tally)
+    moved: bool = False
+    tested_at: float = 0
+
+    def after(self, time: float, ratio: float) -> "Lamp":
+        tally = Tally()
+        if len(self.usual) >= FEWEST_TESTS:
+            change = abs(ratio - median(self.usual))
+            tally = self.tally.after(support(change, SCATTER, SMALLEST), time, DAYS, firing=self.moved)
+        if not tally.total:
+            return Lamp((*self.usual, ratio)[:USUAL_TESTS], (ratio,), tested_at=time)
+        latest = (*self.latest, ratio)[-LATEST_TESTS:] if self.tally.total else (ratio,)
+        return Lamp(self.usual, latest, tally, self.moved or tally.enough, time)
+
+    def through(self, results: Results) -> Iterator["Lamp"]:
+        """After each new test. Observations carry the latest test's ratio, so a new value is a new test."""
+        lamp, ratios = self, results["lamp_ratio"]
+        rows = ~np.isnan(ratios) & (results.time > self.tested_at)
+        for time, ratio in zip(results.time[rows].tolist(), ratios[rows].tolist(), strict=True):
+            if ratio not in lamp.latest[-1:]:
+                lamp = lamp.after(time, ratio)
+                yield lamp
 
 
-def _after_test(state: State, time: float, ratio: float, faults: Faults) -> State:
-    if len(state.usual) < FEWEST_TESTS:
-        return State((*state.usual, ratio), (ratio,))
-    usual, firing = median(state.usual), bool(faults.present(LAMP))
-    tally = state.tally.after(support(abs(ratio - usual), SCATTER, SMALLEST), time, DAYS, firing=firing)
-    if not tally.total:
-        faults.end(LAMP, time, time, "the lamp's ratio is back")
-        return State((*state.usual, ratio)[:USUAL_TESTS], (ratio,))
-    latest = (*state.latest, ratio)[-LATEST_TESTS:] if state.tally.total else (ratio,)
-    if tally.enough:
-        seen = f"The lamp's ratio was {usual:.0f} after its calibration, and is now {median(latest):.0f}"
-        faults.found(LAMP.fault(tally.since, time, seen, size=round(median(latest) - usual)))
-    return replace(state, latest=latest, tally=tally)
+@dataclass(frozen=True)
+class Beside:
+    """A neighbour's lamp, since its latest calibration."""
+
+    calibrated: float
+    lamp: Lamp
+
+
+@dataclass(frozen=True)
+class State:
+    own: Lamp = field(default_factory=Lamp)
+    neighbours: dict[str, Beside] = field(default_factory=dict)
+
+
+def _own(day: Day, lamp: Lamp, faults: Faults) -> Lamp:
+    for later in lamp.through(day.results):
+        lamp, time = later, later.tested_at
+        if lamp.moved:
+            usual, now = median(lamp.usual), median(lamp.latest)
+            seen = f"The lamp's ratio was {usual:.0f} after its calibration, and is now {now:.0f}"
+            faults.found(LAMP.fault(lamp.tally.since, time, seen, size=round(now - usual)))
+        else:
+            faults.end(LAMP, time, time, "the lamp's ratio is back")
+    return lamp
+
+
+def _beside(day: Day, other: Neighbour, known: Beside | None) -> Beside:
+    times = (block.time.timestamp() for block in other.instrument.calibrations)
+    calibrated = max((time for time in times if time <= day.end), default=0)
+    lamp = known.lamp if known and known.calibrated == calibrated else Lamp(tested_at=calibrated)
+    return Beside(calibrated, [lamp, *lamp.through(other.results)][-1])
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
-    """Observations carry the latest test's ratio, so a new value is a new test."""
-    if "lamp_ratio" not in day.results.columns:
-        return state
-    known = ~np.isnan(day.results["lamp_ratio"])
-    for time, ratio in zip(day.results.time[known].tolist(), day.results["lamp_ratio"][known].tolist(), strict=True):
-        if ratio not in state.latest[-1:]:
-            state = _after_test(state, time, ratio, faults)
-    return state
+    neighbours = dict(state.neighbours)
+    for other in day.witnesses.neighbours:
+        if "lamp_ratio" in other.results.columns:
+            neighbours[other.results.instrument] = _beside(day, other, neighbours.get(other.results.instrument))
+    return State(_own(day, state.own, faults) if "lamp_ratio" in day.results.columns else state.own, neighbours)
 
 
-DETECTOR = Detector("lamp", detect, State, (LAMP,), ("calibration", "maintenance"))
+def forget(state: State, reset: Reset, channels: tuple[str, ...]) -> State:
+    return state if reset.channels else State(neighbours=state.neighbours)
+
+
+def unfit_neighbours(state: State) -> set[str]:
+    """If one whose lamp has moved were a witness, its gain would pass for our loss."""
+    return {name for name, each in state.neighbours.items() if each.lamp.tally.total}
+
+
+DETECTOR = Detector(
+    "lamp", detect, State, (LAMP,), ("calibration", "maintenance"), forget, unfit_neighbours=unfit_neighbours
+)
