@@ -22,6 +22,7 @@ from aodstream.store.relay import Queued, Relay
 GROUP = 200
 POLL_S = 0.5
 PATIENCE_S = 60  # of a single run without progress, once it has reached the broker
+DAEMON_START_S = 5  # a single run waits so long for a subscriber, in case the daemon has just been started
 RETRY_S = 5  # of a topic that the broker did not take
 RETRY_FATAL_S = 600  # of a message at which it ends the connection
 
@@ -44,6 +45,7 @@ class Publisher:
     ) -> None:
         self.settings, self.relay, self.speed, self.sent = settings, relay, speed, sent
         self._refused: dict[str, str] = {}  # why, by topic
+        self._unheard = False  # one of those has no subscriber
         self._suspect: int | None = None  # the id of the first message that had no answer as a connection ended
         self._fatal: dict[int, str] = {}  # those that ended it again when they went alone: why, by id
         self._fatal_until = 0.0
@@ -60,6 +62,10 @@ class Publisher:
                 async with mqtt.sender(self.settings) as broker:
                     self._connected(broker)
                     await self._send_waiting(broker)
+                    while self._unheard and time.monotonic() - self._started < DAEMON_START_S:
+                        await asyncio.sleep(POLL_S)
+                        self._forget_refusals()
+                        await self._send_waiting(broker)
                 reasons = self._reasons()
                 break
             except ServiceError as error:
@@ -85,6 +91,9 @@ class Publisher:
             log.warning("the broker lacks MQTT 5, and cannot say if it drops a message: look at `aodstream status`")
         self._reached = True
 
+    def _forget_refusals(self) -> None:
+        self._refused, self._unheard = {}, False
+
     def _reasons(self) -> list[str]:
         """Why messages are held back."""
         return list(dict.fromkeys([*self._refused.values(), *self._fatal.values()]))
@@ -92,7 +101,7 @@ class Publisher:
     async def _keep_sending(self, broker: mqtt.Sender) -> None:
         while True:
             retry_at = time.monotonic() + RETRY_S
-            self._refused.clear()
+            self._forget_refusals()
             if time.monotonic() > self._fatal_until:
                 self._fatal.clear()
             while time.monotonic() < retry_at:
@@ -118,15 +127,16 @@ class Publisher:
                 self._hung_up_at(unanswered[0])
             raise
         finally:
-            self._settle([(rows[number], answer) for number, answer in answers.items()])
+            self._take_answers([(rows[number], answer) for number, answer in answers.items()])
 
-    def _settle(self, answers: list[tuple[Queued, ReasonCode]]) -> None:
+    def _take_answers(self, answers: list[tuple[Queued, ReasonCode]]) -> None:
         taken = []
         for row, answer in answers:
             if answer.is_failure:
                 self._refused[row.topic] = f"the broker refused {row.topic}: {answer}. Check [publish] and its ACL"
             elif answer.value == mqtt.NO_SUBSCRIBERS:
                 self._refused[row.topic] = f"the broker has no subscriber for {row.topic}: start the daemon"
+                self._unheard = True
             else:
                 taken.append(row.id)
         if taken:
@@ -157,6 +167,8 @@ class Publisher:
 
 
 def log_skipped(report: Report) -> None:
-    for line in report.lines():
+    for line in report.problems():
         log.warning(line)
+    for line in report.not_used():
+        log.info(line)
     report.clear()

@@ -32,6 +32,9 @@ class Report:
             self.remarks[text].append(name)
 
     def lines(self) -> list[str]:
+        return self.problems() + self.not_used()
+
+    def problems(self) -> list[str]:
         lines = self.skipped_files[: REASONS_SHOWN * FILES_SHOWN]
         if more := len(self.skipped_files) - len(lines):
             lines.append(f"skipped {more} more files")
@@ -42,7 +45,10 @@ class Report:
             lines += [f"skipped {_rows(count)}: {self.examples[kind, name]}" for name, count in worst.items()]
             if rest := files.total() - sum(worst.values()):
                 lines.append(f"skipped {rest} more for that reason, in {len(files) - len(worst)} other files")
-        return lines + [f"not used: {count} × {what}" for what, count in self.unused.items()]
+        return lines
+
+    def not_used(self) -> list[str]:
+        return [f"not used: {count} × {what}" for what, count in self.unused.items()]
 
     def clear(self) -> None:
         for collection in (self.skipped, self.examples, self.unused, self.skipped_files, self.remarks):

@@ -1,5 +1,6 @@
 """Live feeds: growing files, folders and serial ports."""
 
+import asyncio
 import json
 import math
 import os
@@ -10,10 +11,13 @@ import tty
 
 import pytest
 
+from aodstream.config.settings import load_config
 from aodstream.feeds import follow
+from aodstream.feeds.publisher import Publisher
 from aodstream.formats import tail
 from aodstream.formats.files import FileSet
 from aodstream.formats.recognition import Choice
+from aodstream.services.mqtt import Connection
 from aodstream.store.relay import Relay
 from tests.formats.saving import CONFIG, FILES
 from tests.support import sky
@@ -161,6 +165,24 @@ def test_messages_that_nobody_has_subscribed_to_are_not_dropped_in_silence(daemo
     finally:
         process.kill()
         process.wait()
+
+
+def test_files_that_are_published_as_the_daemon_starts_wait_for_it(daemon_for):
+    daemon = daemon_for({"stations": {"hill": {"latitude": 45.5, "longitude": 9.25}}})
+
+    async def publish():
+        settings = load_config(daemon.path).mqtt
+        with Relay(None) as relay:
+            relay.add([(0, "aodstream/hill/ancillary", b"{}")])
+            publishing = asyncio.create_task(Publisher(settings, relay).once())
+            await asyncio.sleep(1)
+            assert relay.count() == 1
+            async with Connection(settings).opened() as connection:
+                await connection.subscribe(["aodstream/+/+"])
+                await publishing
+            assert relay.count() == 0
+
+    asyncio.run(publish())
 
 
 def test_a_port_that_is_not_there_gives_one_message(daemon_for, broker, tmp_path):
