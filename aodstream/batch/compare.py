@@ -7,6 +7,7 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.batch.stretch import Stretch
 from aodstream.calibration import matching
+from aodstream.calibration.lag import Lag, time_lag
 from aodstream.model.results import merge
 
 
@@ -14,18 +15,27 @@ from aodstream.model.results import merge
 class Comparison:
     """One channel's valid values beside the reference's."""
 
+    time: Floats
     air_mass: Floats
     aod: Floats
     reference: Floats
 
+    @property
+    def agreement(self) -> matching.Agreement:
+        return matching.agreement(self.aod, self.reference, self.air_mass)
 
-def pairs_by_channel(stretch: Stretch, other: str | None, within_s: float) -> dict[str, Comparison]:
-    """Before the detectors' flags, since what they would hide is what a comparison is to show."""
-    results = merge(stretch.days(nights=True))
+
+def compared(stretch: Stretch, other: str | None, within_s: float) -> tuple[dict[str, Comparison], Lag | None]:
+    """By channel, and before the detectors' flags, since what they would hide is what a comparison is to show."""
+    days = stretch.days(nights=True)
+    results = merge(days)
     reference = stretch.reference(other, results.time)
     expected = matching.expected_aod(reference, results.time, np.array(results.wavelength_nm), within_s)
     paired = results.valid & ~np.isnan(expected)
-    return {
-        name: Comparison(results["air_mass"][rows], results["aod"][rows, column], expected[rows, column])
+    channels = {
+        name: Comparison(
+            results.time[rows], results["air_mass"][rows], results["aod"][rows, column], expected[rows, column]
+        )
         for column, (name, rows) in enumerate(zip(results.channels, paired.T, strict=True))
     }
+    return channels, time_lag(days, reference, within_s)

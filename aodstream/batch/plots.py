@@ -1,17 +1,27 @@
-"""Figures for `calibrate` and `compare`."""
+"""Figures for `calibrate` and `compare`: a row of panels for each channel."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 
+from aodstream.arrays import Floats, Mask
 from aodstream.batch.compare import Comparison
-from aodstream.calibration.blocks import Block
+from aodstream.calibration.blocks import Block, verdict
+from aodstream.calibration.estimate import OUTLIER_SIGMAS, Estimate, outliers
+from aodstream.calibration.langley import Line
 from aodstream.calibration.matching import wmo_limit
 from aodstream.model.errors import InputError, MissingExtraError
+from aodstream.model.results import Results
+
+MOST_LINES = 40  # more would hide each other
+MOST_ROWS = 40  # of panels: a star photometer may have a block for each of many stars
+_SPELLS = {"am": ("C0", "mornings"), "pm": ("C1", "afternoons"), "day": ("C2", "whole days")}
+_OUTLIERS = f"outliers (over {OUTLIER_SIGMAS} σ)"
 
 
 def require() -> Any:
@@ -24,53 +34,103 @@ def require() -> Any:
 
 @contextmanager
 def _panels(path: Path, title: str, rows: int, columns: int) -> Iterator[Any]:
-    figure = require()(figsize=(5 * columns, 2.6 * rows + 0.5), layout="constrained")
+    figure = require()(figsize=(max(5.5 * columns, 8), 3 * rows + 0.5), layout="constrained")
     figure.suptitle(title, parse_math=False)
-    yield figure.subplots(rows, columns, squeeze=False)
+    from matplotlib import rc_context
+
+    with rc_context({"date.converter": "concise"}):
+        yield figure.subplots(rows, columns, squeeze=False)
+    for panel in figure.axes:
+        if panel.has_data():
+            bottom, top = panel.get_ylim()
+            panel.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the legend
+            panel.legend(loc="upper left", ncols=3, fontsize=8, frameon=False, columnspacing=1, handletextpad=0.4)
+        else:
+            panel.set_axis_off()
     try:
         figure.savefig(path, dpi=110)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def calibration(path: Path, title: str, block: Block) -> None:
-    """For each channel, the single values of V0 in time; for a Langley, also its lines."""
-    drawn = {name: each for name, each in block.estimates.items() if each.points}
-    with _panels(path, title, max(len(drawn), 1), 2 if block.lines else 1) as axes:
-        for (name, estimate), row in zip(drawn.items(), axes, strict=False):
-            assert estimate.points is not None
-            times, values = estimate.points
-            margin = estimate.v0 * estimate.uncertainty_pct / 100
-            row[0].plot(times.astype("datetime64[s]"), values, ".", markersize=3 if len(values) > 200 else 7)
-            row[0].axhspan(estimate.v0 - margin, estimate.v0 + margin, color="C1", alpha=0.3)
-            row[0].set(
-                ylabel=f"V0, {name}",
-                title=f"left out: {estimate.refusal}"
-                if estimate.refusal
-                else f"{estimate.v0:.6g} ± {estimate.uncertainty_pct:.1f} % (shaded)",
-            )
-            row[0].tick_params(axis="x", labelrotation=20, labelsize=8)
-            for day, line in block.lines[:40]:
-                column = day.channels.index(name)
-                if not line.rejected[column]:
-                    mass, rows = day["air_mass"], line.rows & day.clear
-                    (dots,) = row[1].plot(mass[rows], -(mass * day["aod"][:, column])[rows], ".", markersize=2)
-                    ends = np.array([0, mass[rows].max()])
-                    row[1].plot(
-                        ends, line.ln_factor[column] - line.aod[column] * ends, color=dots.get_color(), linewidth=0.6
-                    )
-                    row[1].set(xlabel="air mass", ylabel="ln(V / V0), gases removed")
+def _title(panel: Any, *lines: str) -> None:
+    panel.set_title("\n".join(fill(line, 72) for line in lines if line), fontsize=9, loc="left", parse_math=False)
+
+
+def _points(panel: Any, x: Any, y: Floats, stray: Mask, label: str) -> None:
+    panel.plot(x[~stray], y[~stray], ".", color="C0", markersize=3 if len(y) > 200 else 7, label=label)
+    panel.plot(x[stray], y[stray], "x", color="C3", markersize=4, label=f"{stray.sum()} {_OUTLIERS}")
+
+
+def _v0_in_time(panel: Any, estimate: Estimate) -> None:
+    if estimate.points:
+        times, values = estimate.points
+        _points(panel, times.astype("datetime64[s]"), values, outliers(np.log(values)), "single values")
+        margin = estimate.v0 * estimate.uncertainty_pct / 100
+        panel.axhline(estimate.v0, color="C1", linewidth=1)
+        panel.axhspan(estimate.v0 - margin, estimate.v0 + margin, color="C1", alpha=0.3, label="V0 ± uncertainty")
+        panel.set(xlabel="UTC", ylabel="V0")
+
+
+def _langley_lines(panel: Any, name: str, lines: list[tuple[Results, Line]]) -> None:
+    own = [(day, line, day.channels.index(name)) for day, line in lines if name in day.channels]
+    accepted = [(day, line, column) for day, line, column in own if not line.rejected[column]]
+    labelled = set()
+    for day, line, column in accepted[:MOST_LINES]:
+        colour, spell = _SPELLS[line.label]
+        rows = line.rows & day.clear & day.measured[:, column]
+        mass = day["air_mass"][rows]
+        panel.plot(mass, -mass * day["aod"][rows, column], ".", color=colour, markersize=2)
+        ends = np.array([0, mass.max()])
+        fitted = line.ln_factor[column] - line.aod[column] * ends
+        panel.plot(ends, fitted, color=colour, linewidth=0.6, label=None if spell in labelled else spell)
+        labelled.add(spell)
+    if accepted:
+        _title(panel, f"{min(len(accepted), MOST_LINES)} of the {len(accepted)} accepted lines")
+
+
+def calibration(path: Path, title: str, blocks: list[Block], water: Collection[str]) -> None:
+    """The single values of V0 in time; for a Langley, also its lines. `water` names the water channels."""
+    drawn = [(block, name) for block in blocks for name, each in block.estimates.items() if each.points]
+    drawn = drawn[:MOST_ROWS] or [(blocks[0], name) for name in blocks[0].estimates]
+    with _panels(path, title, len(drawn), 2 if any(block.lines for block in blocks) else 1) as axes:
+        for (block, name), (series, *fits) in zip(drawn, axes, strict=True):
+            estimate = block.estimates[name]
+            _title(series, f"{block.label} {name}: {verdict(estimate)}".strip(), estimate.basis)
+            _v0_in_time(series, estimate)
+            for panel in fits:
+                _langley_lines(panel, name, block.lines)
+                if name in water:
+                    panel.set(xlabel="water's air mass to the power b", ylabel="ln(V / V0), water alone")
+                else:
+                    panel.set(xlabel="air mass", ylabel="ln(V / V0), aerosol alone")
+
+
+def _compared(panels: Any, name: str, pairs: Comparison) -> None:
+    series, scatter, by_air_mass = panels
+    score, difference = pairs.agreement, pairs.aod - pairs.reference
+    stray = outliers(difference)
+
+    dates = pairs.time.astype("datetime64[s]")
+    series.plot(dates, pairs.reference, ".", color="black", markersize=1.5, zorder=3, label="reference")
+    _points(series, dates, pairs.aod, stray, "instrument")
+    series.set(xlabel="UTC", ylabel="AOD")
+    _title(series, f"{name}: {score.n} pairs")
+
+    _points(scatter, pairs.reference, pairs.aod, stray, "pairs")
+    scatter.axline((0, 0), slope=1, color="grey", linewidth=0.8, label="1 : 1")
+    scatter.set(xlabel="the reference's AOD", ylabel="AOD")
+    _title(scatter, f"MBD {score.mbd:+.4f}, RMSD {score.rmsd:.4f}, MAE {score.mae:.4f}, rMBE {score.rmbe_pct:+.1f} %")
+
+    mass = np.linspace(1, math.ceil(pairs.air_mass.max()), 50)
+    _points(by_air_mass, pairs.air_mass, difference, stray, "pairs")
+    by_air_mass.fill_between(mass, -wmo_limit(mass), wmo_limit(mass), color="C2", alpha=0.25, label="WMO's limits")
+    by_air_mass.set(xlabel="air mass", ylabel="AOD − reference")
+    _title(by_air_mass, f"{score.within_wmo_pct:.1f} % within the WMO's limits")
 
 
 def comparison(path: Path, title: str, channels: Mapping[str, Comparison]) -> None:
-    """For each channel, ours against the reference, and the differences inside the WMO's limits."""
-    drawn = {name: each for name, each in channels.items() if len(each.aod)}
-    with _panels(path, title, len(drawn), 2) as axes:
-        for (name, each), (scatter, differences) in zip(drawn.items(), axes, strict=True):
-            scatter.plot(each.reference, each.aod, ".", markersize=2)
-            scatter.axline((0, 0), slope=1, color="grey", linewidth=0.8)
-            scatter.set(xlabel="reference", ylabel=f"AOD, {name}")
-            mass = np.linspace(1, math.ceil(each.air_mass.max()), 50)
-            differences.fill_between(mass, -wmo_limit(mass), wmo_limit(mass), color="C2", alpha=0.25)
-            differences.plot(each.air_mass, each.aod - each.reference, ".", markersize=2)
-            differences.set(xlabel="air mass", ylabel="difference", title="shaded: the WMO's limits")
+    """Both series in time, one against the other, and their differences by air mass."""
+    with _panels(path, title, len(channels), 3) as axes:
+        for (name, pairs), panels in zip(channels.items(), axes, strict=True):
+            _compared(panels, name, pairs)

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aodstream.arrays import Floats, median, spread
+from aodstream.arrays import Floats, Mask, median, spread
 from aodstream.calibration.langley import Line
 
 DAILY_CYCLE = 0.3  # a cycle that repeats every day can bias all lines by this share of the AOD
+OUTLIER_SIGMAS = 3
+LEAST_OUTLIER = 0.001  # in ln V or in AOD: less is rounding
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,11 @@ class Estimate:
     basis: str = ""  # what it rests on, and what was rejected
     refusal: str = ""  # why the data cannot support a value
     points: tuple[Floats, Floats] | None = field(default=None, repr=False)  # times and V0, for the plot
+
+
+def outliers(values: Floats) -> Mask:
+    """Those far from the median, by a robust standard deviation."""
+    return np.asarray(np.abs(values - median(values)) > OUTLIER_SIGMAS * spread(values) + LEAST_OUTLIER)
 
 
 def combine(lines: Sequence[Line], column: int, v0: float, min_lines: int) -> Estimate:

@@ -1,17 +1,19 @@
 """Calibration against a reference that saw the same sky (Garrido et al. 2021, eq. 8, with r² added)."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from aodstream.arrays import Floats, median, spread
-from aodstream.calibration.estimate import Estimate
+from aodstream.arrays import Floats, Mask, median, spread
+from aodstream.calibration.estimate import Estimate, outliers
 from aodstream.model.series import Spectra
 from aodstream.model.times import DAY_S
 from aodstream.physics import air, gases, spectra
 
 MIN_PAIRS = 20
+MAX_AIR_MASS = 5
 MIN_SPAN = 1.0  # of air mass, to tell the wavelength from V0
 WAVELENGTH_RANGE = 0.08
 REFERENCE_UNCERTAINTY = 0.005
@@ -74,18 +76,22 @@ def transfer(pairs: Pairs, fwhm_nm: float, fit_wavelength: bool, noise: float) -
         ln_v0 = ln_v0_at(nm)
 
     # An error in AOD is magnified by the air mass, so the higher half of the Sun's range decides.
-    centre = median(ln_v0 if fit_wavelength else ln_v0[pairs.air_mass <= np.median(pairs.air_mass[known])])
-    scatter = spread(ln_v0)
-    days = pairs.reference.time // DAY_S
-    daily = np.array([median(ln_v0[days == day]) for day in np.unique(days[known])])
+    deciding = known if fit_wavelength else pairs.air_mass <= np.median(pairs.air_mass[known])
+    found = from_single_values(pairs.reference.time[known], ln_v0[known], deciding[known], noise)
+    return replace(found, wavelength_nm=nm if fit_wavelength else None)
+
+
+def from_single_values(time: Floats, ln_v0: Floats, deciding: Mask, noise: float) -> Estimate:
+    """Each pair with the reference gives a V0. The `deciding` ones give the value, and all its uncertainty."""
+    scatter, stray = spread(ln_v0), outliers(ln_v0)
+    days = time // DAY_S
+    daily = np.array([median(ln_v0[days == day]) for day in np.unique(days)])
     between = spread(daily) if len(daily) > 2 else scatter
-    outliers = int((np.abs(ln_v0 - centre) > 3 * scatter + 1e-3).sum())
-    erratic = scatter > max(0.05, 5 * noise) or outliers > 0.3 * known.sum()
+    erratic = scatter > max(0.05, 5 * noise) or stray.mean() > 0.3
     return Estimate(
-        float(np.exp(centre)),
+        float(np.exp(median(ln_v0[deciding]))),
         100 * float(np.linalg.norm([between, scatter / np.sqrt(len(daily)), REFERENCE_UNCERTAINTY])),
-        nm if fit_wavelength else None,
-        f"{known.sum()} pairs on {len(daily)} days; scatter {100 * scatter:.1f} %; {outliers} outliers",
-        "its response is too erratic" if erratic else "",
-        (pairs.reference.time, np.exp(ln_v0)),
+        basis=f"{len(time)} pairs on {len(daily)} days; scatter {100 * scatter:.1f} %; {stray.sum()} outliers",
+        refusal="its response is too erratic" if erratic else "",
+        points=(time, np.exp(ln_v0)),
     )

@@ -26,21 +26,21 @@ def compare(
     """Compare valid AOD with a reference or another instrument, by channel."""
     with chosen_stretch(config_path, files, instrument, station, start, end, plot, against) as stretch:
         from aodstream.batch import plots
-        from aodstream.batch.compare import pairs_by_channel
-        from aodstream.calibration.matching import agreement
+        from aodstream.batch.compare import compared
+        from aodstream.calibration.lag import advice
 
-        channels = pairs_by_channel(stretch, against, within_s)
-    scores = {
-        name: agreement(each.aod, each.reference, each.air_mass) for name, each in channels.items() if len(each.aod)
-    }
+        channels, lag = compared(stretch, against, within_s)
+    paired = {name: each for name, each in channels.items() if len(each.aod)}
+    scores = {name: each.agreement for name, each in paired.items()}
     if not scores:
         raise InputError(
             f"no valid AOD of {stretch.name} lies within {within_s:g} s of the reference. Is it calibrated?"
         )
     for name in channels.keys() - scores.keys():
         say(f"{name}: no valid value has a counterpart in the reference")
+    say(advice(lag, stretch.name, stretch.photometer.instrument.time_offset_s))
     if plot:
-        plots.comparison(plot, f"{stretch.name} against {against or 'the reference'}", channels)
+        plots.comparison(plot, f"{stretch.name} against {against or 'the reference'}", paired)
     if as_json:
         print(
             json.dumps(

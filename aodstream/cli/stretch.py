@@ -27,6 +27,8 @@ def chosen_stretch(
     end: str | None,
     plot: Path | None,
     against: str | None = None,
+    *,
+    append: bool = False,
 ) -> Iterator["Stretch"]:
     config = common.load(config_path)
     for name in filter(None, (instrument, against)):
@@ -35,7 +37,11 @@ def chosen_stretch(
     from aodstream.batch import plots
     from aodstream.batch.api import engine_for
     from aodstream.batch.stretch import Stretch
+    from aodstream.config.appending import writable
 
+    if append:
+        with writable(config_path):  # say so before the work, and not after it
+            pass
     if plot:
         plots.require()
         if not plot.absolute().parent.is_dir():

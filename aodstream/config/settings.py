@@ -19,6 +19,7 @@ from aodstream.model.text import brief, decode
 
 MAX_NEIGHBOURS = 4
 KM_PER_DEGREE = 111.2
+END_MARKS = "\x1a\x00"  # which some editors leave after the text
 
 
 def _default_state_dir() -> Path:
@@ -140,20 +141,24 @@ def config_from(table: dict[str, Any], folder: Path = Path()) -> Config:
         raise ConfigError(_explain(error)) from None
 
 
+def parse_config(data: bytes, folder: Path) -> Config:
+    if len(data) > limits.CONFIG_BYTES:
+        raise ConfigError(f"larger than the limit of {limits.CONFIG_BYTES >> 20} MiB")
+    lines = decode(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    try:
+        return config_from(tomllib.loads(lines.rstrip(END_MARKS)), folder)
+    except RecursionError:
+        raise ConfigError("nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"not valid TOML: {error}") from None
+
+
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and check a configuration file. Relative paths in it are taken from the file's folder."""
     try:
         with open(path, "rb") as file:
-            data = file.read(limits.CONFIG_BYTES + 1)
-        if len(data) > limits.CONFIG_BYTES:
-            raise ConfigError(f"larger than the limit of {limits.CONFIG_BYTES >> 20} MiB")
-        lines = decode(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-        return config_from(tomllib.loads(lines.rstrip("\x1a\x00")), Path(path).absolute().parent)
+            return parse_config(file.read(limits.CONFIG_BYTES + 1), Path(path).absolute().parent)
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None
-    except RecursionError:
-        raise ConfigError(f"{path}: nested too deeply") from None
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path}: not valid TOML: {error}") from None
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None

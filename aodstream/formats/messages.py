@@ -301,7 +301,9 @@ def _reference(body: dict[str, Any], station: Station, time: float) -> Reference
     place = {key: _number(body.get(key)) for key in ("latitude", "longitude")}
     placed = all(value is not None and isfinite(value) for value in place.values())
     km = distance_km(station, station.model_copy(update=place)) if placed else 0
-    return Reference(time, aod, body.get("screened") is not False, _issued(body), km)
+    water, (driest, wettest) = _number(body.get("water_cm")), QUANTITIES["water_cm"]
+    water_cm = water if water is not None and driest <= water <= wettest else None
+    return Reference(time, aod, body.get("screened") is not False, _issued(body), km, water_cm)
 
 
 def check_address(config: Config, station: object, source: object) -> None:

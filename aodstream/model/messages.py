@@ -84,6 +84,7 @@ class Reference(NamedTuple):
     screened: bool = True  # if not, it can be compared with, but is no witness of a clear sky
     issued: float = 0
     km: float = 0  # from the station
+    water_cm: float | None = None  # for the calibration of water channels only
 
 
 Message = Observation | Aureole | Ancillary | Reference

@@ -20,6 +20,7 @@ from aodstream.retrieval.signals import burst_statistics, no_beam, signal_flags
 
 LOWEST_AOD = -0.01  # further below zero than a good calibration errs
 REFERENCE_TEMPERATURE_C = 25
+WATER_WINDOWS_NM = (430, 890)  # the channels between these give the aerosol in a water band
 _DEFAULT_SITE = Broadband()
 
 
@@ -53,7 +54,8 @@ def _water(
     column = optics.water[0]
     band = list(instrument.channels.values())[column].water
     assert band is not None
-    windows = np.flatnonzero((optics.wavelength_nm > 430) & (optics.wavelength_nm < 890))
+    low, high = WATER_WINDOWS_NM
+    windows = np.flatnonzero((optics.wavelength_nm > low) & (optics.wavelength_nm < high))
     if not len(windows):
         return np.full(len(depth), np.nan)
     depth = np.where(usable, depth, np.nan)

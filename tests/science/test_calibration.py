@@ -101,7 +101,7 @@ def test_transfer_and_compare_against_another_instrument(tmp_path):
     table["instruments"]["photometer"] = table["instruments"]["photometer"] | {"calibrations": [high]}
     arguments = (*write(tmp_path, table, simulated(station)), "--against", "neighbour")
     found = printed_block(aodstream("calibrate", "transfer", *arguments))["v0"]
-    assert found == pytest.approx({name: v0 for name, v0 in truth["v0"].items() if name != "937"}, rel=0.001)
+    assert found == pytest.approx(truth["v0"], rel=0.001)
 
     score = json.loads(aodstream("compare", *arguments, "--json", "--plot", tmp_path / "p.png").stdout)["500"]
     assert 0.03 / 2 < score["mbd"] == pytest.approx(score["mae"])

@@ -57,6 +57,7 @@ class Aeronet(TableReader, OutsideReader):
             product = "SDA file, of fine and coarse modes" if header.matching(r"finemode.*") else "file, but not of AOD"
             raise WholeFileError(f"it is AERONET's {product}: {header.lacks(['AOD_500nm'])}. Use the AOD download")
         self.date, self.time = dates[0][0], header.need("Time(hh:mm:ss)")
+        self.water = header.find("Precipitable_Water(cm)", "Water(cm)")
         self.level = header.find("Data_Quality_Level")
         self.site_name = header.find("AERONET_Site", "AERONET_Site_Name")
         self.latitude = header.find("Site_Latitude(Degrees)", "Latitude(Degrees)", "Latitude")
@@ -78,6 +79,8 @@ class Aeronet(TableReader, OutsideReader):
         body: dict[str, object] = {"time": self.stamp(row.cell(self.date), row.cell(self.time) + "Z"), "aod": aod}
         if not (self.screened if self.level is None else row.cell(self.level).lower() != "lev10"):
             body["screened"] = False
+        if (water_cm := row.value(self.water)) is not None:
+            body["water_cm"] = water_cm
         if self.site:  # a distant reference is a less certain witness
             body |= {"latitude": self.site.latitude, "longitude": self.site.longitude}
         return self.records(body)

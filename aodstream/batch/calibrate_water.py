@@ -1,0 +1,55 @@
+"""The water channels' part of a calibration, which follows that of the aerosol channels."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import hypot
+from typing import Any
+
+from aodstream.batch.stretch import Stretch
+from aodstream.calibration import water
+from aodstream.calibration.blocks import Block
+from aodstream.calibration.estimate import Estimate
+from aodstream.config.instrument import Instrument, Water
+from aodstream.engine.evaluate import Photometer
+from aodstream.model.results import Results
+from aodstream.retrieval.aod import WATER_WINDOWS_NM
+
+WaterMethod = Callable[[list[Results], Water, float], Block]  # of a channel's absorption, band and provisional V0
+
+
+def _as_aerosol_channels(photometer: Photometer, v0: dict[str, float]) -> Photometer:
+    """Its water channels then have an optical depth in the results. It has one calibration, which gains `v0`."""
+    instrument = photometer.instrument
+    (block,) = instrument.calibrations
+    settings: dict[str, Any] = {key: getattr(instrument, key) for key in Instrument.model_fields} | {
+        "channels": {name: each.model_copy(update={"water": None}) for name, each in instrument.channels.items()},
+        "calibrations": (block.model_copy(update={"v0": block.v0 | v0}),),
+        "screen": "none",
+    }
+    return replace(photometer, instrument=Instrument.model_construct(**settings))
+
+
+def with_water(
+    stretch: Stretch, photometer: Photometer, screened: list[Results], block: Block, method: WaterMethod
+) -> Block:
+    """`block` has the aerosol channels, `photometer` uses what it found, and `screened` says what is clear."""
+    bands = {name: each.water for name, each in photometer.instrument.channels.items() if each.water}
+    if not bands:
+        return block
+    wavelengths = dict(zip(screened[0].channels, screened[0].wavelength_nm, strict=True))
+    low, high = WATER_WINDOWS_NM
+    windows = sorted((name for name in block.accepted if low < wavelengths[name] < high), key=wavelengths.__getitem__)
+    if not windows:
+        refused = Estimate(refusal=f"the aerosol in its band needs a calibrated channel from {low} to {high} nm")
+        return replace(block, estimates=block.estimates | dict.fromkeys(bands, refused))
+    nearest = block.estimates[windows[-1]]
+    provisional = {name: photometer.instrument.calibrations[0].v0.get(name, nearest.v0) for name in bands}
+    unscreened = stretch.days(_as_aerosol_channels(photometer, provisional))
+    days = [day.having(flags=verdict.flags) for day, verdict in zip(unscreened, screened, strict=True)]
+    for name, band in bands.items():
+        own = method([water.absorption(day, name, band, windows) for day in days], band, provisional[name])
+        # An error in the V0 of the nearest window passes whole into the aerosol that is taken away.
+        uncertainty_pct = hypot(own.estimates[name].uncertainty_pct, nearest.uncertainty_pct)
+        found = replace(own.estimates[name], uncertainty_pct=uncertainty_pct)
+        block = replace(block, estimates=block.estimates | {name: found}, lines=block.lines + own.lines)
+    return block
