@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import TypeVar
 
 from aodstream.config.settings import Config
-from aodstream.formats.messages import in_narrow_bands, json_object
+from aodstream.formats.json_values import json_object
 from aodstream.formats.payloads import parse_payload
+from aodstream.formats.spectrum import in_narrow_bands
 from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Aureole, Note, Observation, Reference
 from aodstream.model.results import Results
 from aodstream.model.series import Series, ancillary_series, joined

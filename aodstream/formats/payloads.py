@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from aodstream.config.settings import Config
+from aodstream.formats.json_values import json_object
 from aodstream.formats.lines import tidy
-from aodstream.formats.messages import check_address, json_object, parse
+from aodstream.formats.messages import check_address, parse
 from aodstream.formats.recognition import native_reader
 from aodstream.model import limits
 from aodstream.model.errors import FutureStampError, InputError, StampError

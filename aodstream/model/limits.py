@@ -5,6 +5,7 @@ NESTING = 16
 CHANNELS = 64
 BURST_SCANS = 64
 LARGEST_NUMBER = 1e30
+FILL_VALUES_BELOW = -900  # an irradiance such as -999 or -9999 stands for none
 SPECTRUM_POINTS = 32_768
 AUREOLE_POINTS = 1_000
 NATIVE_LINES = 2_000  # in one message

@@ -19,7 +19,7 @@ QUANTITIES = {
     "sun_obscured": (0.0, 1.0),
     "pandora_flag": (0.0, 22.0),
 }
-
+HEAD_TEMPERATURE_C = (-80.0, 90.0)  # the same for an instrument's own temperature
 
 MODELLED = "model_"  # before a quantity's name, for values from a forecast or reanalysis
 

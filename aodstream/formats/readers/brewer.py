@@ -17,6 +17,7 @@ from aodstream.config.presets import BREWER_SLITS
 from aodstream.formats.readers.base import Reader, Record
 from aodstream.formats.table import Row
 from aodstream.model.errors import InputError, WholeFileError
+from aodstream.model.messages import HEAD_TEMPERATURE_C, QUANTITIES
 from aodstream.model.text import brief
 from aodstream.physics import brewer, sun
 
@@ -24,7 +25,8 @@ HEADER = "version=2"
 # Fields are numbered from the record's name, which is 0.
 LAST_FIELD = {HEADER: 10, "inst": 21, "ds": 13, "summary": 15, "hg": 7}
 DAY, MONTH, YEAR, LATITUDE, LONGITUDE_WEST, PRESSURE = 2, 3, 4, 6, 7, 10  # of the header
-TEMPERATURE_COEFFICIENTS, ABSORPTION, INTERCEPT, DEAD_TIME, ATTENUATIONS = range(1, 6), 7, 10, 12, range(16, 22)
+ABSORPTION, INTERCEPT, DEAD_TIME = 7, 10, 12  # of inst, the instrument's constants
+TEMPERATURE_COEFFICIENTS, ATTENUATIONS = range(1, 6), range(16, 22)  # of inst too
 FILTER_POSITION, MINUTE, CYCLES, DARK, COUNTS = 2, 3, 6, 8, range(9, 14)  # of ds, a scan of the Sun
 TEMPERATURE, KIND, OZONE_RATIO = 7, 8, 15  # of a summary
 STEPS = 7  # of hg, the wavelength check
@@ -65,7 +67,8 @@ def _header(record: Row) -> Header:
     except ValueError:
         raise InputError(f"the header's {brief(record[DAY : YEAR + 1])} is no day, month and year") from None
     east = (180 - _number(record, LONGITUDE_WEST, -360, 360)) % 360 - 180
-    return Header(midnight, _number(record, LATITUDE, -90, 90), round(east, 6), _number(record, PRESSURE, 300, 1100))
+    latitude, pressure_hpa = _number(record, LATITUDE, -90, 90), _number(record, PRESSURE, *QUANTITIES["pressure_hpa"])
+    return Header(midnight, latitude, round(east, 6), pressure_hpa)
 
 
 def _constants(record: Row) -> brewer.Constants:
@@ -204,7 +207,8 @@ class Brewer(Reader):
             raise InputError(f"the summary at {brief(summary[1])} has no scans above it")
         if self._day is None or self._constants is None:
             raise InputError(f"no readable {'inst record' if self._day else 'header'} stands above the scans")
-        self._held += self._burst(scans, _number(summary, TEMPERATURE, -80, 90), self._day, self._constants)
+        temperature_c = _number(summary, TEMPERATURE, *HEAD_TEMPERATURE_C)
+        self._held += self._burst(scans, temperature_c, self._day, self._constants)
 
     def _burst(self, scans: list[Scan], temperature_c: float, day: Header, constants: brewer.Constants) -> list[Record]:
         minutes, filters, cycles, dark, counts = map(np.array, zip(*scans, strict=True))

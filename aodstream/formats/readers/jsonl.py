@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from aodstream.config.base import suggestion
-from aodstream.formats.messages import json_object
+from aodstream.formats.json_values import json_object
 from aodstream.formats.readers.base import Reader, Record
 from aodstream.model.errors import InputError
 from aodstream.model.messages import ANCILLARY, REFERENCE

@@ -8,6 +8,7 @@ import numpy as np
 
 from aodstream.config.presets import PRESETS
 from aodstream.formats.readers.base import BinaryReader, Record
+from aodstream.model import limits
 from aodstream.model.errors import MissingExtraError, WholeFileError
 
 MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -42,6 +43,10 @@ def _filters(dataset: Any) -> list[tuple[Any, float, float]]:
     return found
 
 
+def _irradiance(value: float) -> float | None:
+    return value if limits.FILL_VALUES_BELOW < value < limits.LARGEST_NUMBER else None
+
+
 class Mfrsr(BinaryReader):
     name = "ARM MFRSR netCDF"
     models = ("mfrsr",)
@@ -74,5 +79,5 @@ class Mfrsr(BinaryReader):
                 raise WholeFileError(f"it is damaged netCDF: {error}") from None
         position = self.position(*place) if len(place) == 2 else {}
         for row, time in enumerate(times):
-            signals = {name: values[row] if -900 < values[row] < 1e30 else None for name, values in columns.items()}
+            signals = {name: _irradiance(values[row]) for name, values in columns.items()}
             yield from self.observation(time=time, signals=signals, **position)

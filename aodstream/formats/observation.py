@@ -1,0 +1,182 @@
+"""The parts of an instrument's message: its signals, star, readings and scan of the aureole."""
+
+import struct
+from itertools import chain
+from math import isfinite, isnan, nan
+from typing import Any
+
+import numpy as np
+
+from aodstream.arrays import mean
+from aodstream.config.instrument import Instrument
+from aodstream.config.stars import unknown_star
+from aodstream.formats.json_values import number_in
+from aodstream.formats.spectrum import spectrum_of
+from aodstream.model import limits
+from aodstream.model.bodies import BODIES, STAR, SUN
+from aodstream.model.errors import InputError
+from aodstream.model.extras import install_hint
+from aodstream.model.flags import Remark
+from aodstream.model.messages import (
+    HEAD_TEMPERATURE_C,
+    QUANTITIES,
+    READINGS,
+    Aureole,
+    Observation,
+)
+from aodstream.model.text import brief
+from aodstream.physics import spectra, stars
+
+BAD_SIGNAL = 0.0  # stands for a value that is no number, so that its channel alone is flagged
+_ONE = struct.pack("d", 1)
+
+# An observation's optional fields: the plausible range, and the remark for a value outside it.
+_EXTRAS = (
+    ("temperature_c", *HEAD_TEMPERATURE_C, Remark.IMPLAUSIBLE_TEMPERATURE.value),
+    ("pressure_hpa", *QUANTITIES["pressure_hpa"], Remark.IMPLAUSIBLE_PRESSURE.value),
+    ("latitude", -90, 90, Remark.IMPLAUSIBLE_POSITION.value),
+    ("longitude", -180, 180, Remark.IMPLAUSIBLE_POSITION.value),
+    ("altitude_m", -500, 15_000, Remark.IMPLAUSIBLE_POSITION.value),
+)
+
+
+def _pack_regular(columns: list[Any]) -> tuple[bytes, int] | None:
+    """The quick way, for equal bursts of plain numbers."""
+    try:
+        scans = len(columns[0]) if type(columns[0]) is list else 1
+        if not 0 < scans <= limits.BURST_SCANS:
+            return None
+        flat = chain.from_iterable(zip(*columns, strict=True)) if type(columns[0]) is list else columns
+        packed = struct.pack(f"{scans * len(columns)}d", *flat)
+    except (TypeError, ValueError, OverflowError, struct.error):
+        return None
+    return None if _ONE in packed else (packed, scans)  # struct packs `true` as 1, so `_pack` must look
+
+
+def _pack(columns: list[Any]) -> tuple[bytes, int]:
+    """From each channel's value or burst: the bytes of `Observation.signals`, and the number of scans."""
+    bursts = [column if isinstance(column, list) else [column] for column in columns]
+    scans = max(1, *map(len, bursts))
+    if scans > limits.BURST_SCANS:
+        raise InputError(f"a burst of {scans} scans is past the limit of {limits.BURST_SCANS}")
+    numbers = [number_in(burst[scan]) if scan < len(burst) else nan for scan in range(scans) for burst in bursts]
+    return struct.pack(f"{len(numbers)}d", *(BAD_SIGNAL if number is None else number for number in numbers)), scans
+
+
+def _signals(body: dict[str, Any], instrument: Instrument) -> tuple[bytes, int, int]:
+    """The packed signals, the number of scans, and Remark bits."""
+    channels, signals, remarks = instrument.channels, body.get("signals"), 0
+    if signals is None and "spectrum" in body:
+        bands = np.array([(channel.wavelength_nm, channel.fwhm_nm) for channel in channels.values()])
+        return spectra.band_means(*spectrum_of(body), *bands.T).tobytes(), 1, 0
+    if type(signals) is not dict:
+        raise InputError("needs 'signals', an object of channels, or a 'spectrum'")
+    if signals.keys() != channels.keys():
+        if len(signals) > limits.CHANNELS:
+            raise InputError(f"{len(signals)} channels are past the limit of {limits.CHANNELS}")
+        named = {instrument.channel_by_label.get(label.strip().lower()): value for label, value in signals.items()}
+        if not named.keys() - {None}:
+            raise InputError(f"no known channel in {brief(list(signals))}: it has {', '.join(channels)}")
+        signals, remarks = named, Remark.UNKNOWN_CHANNEL.value if None in named else 0
+    columns = list(map(signals.get, channels))
+    return *(_pack_regular(columns) or _pack(columns)), remarks
+
+
+def _body_and_star(body: dict[str, Any], instrument: Instrument) -> tuple[str, str]:
+    seen = str(body.get("body") or instrument.body).strip().lower()
+    if seen not in BODIES:
+        raise InputError(f"body {brief(body['body'])} is none of {', '.join(BODIES)}")
+    if seen not in (instrument.body, instrument.night_body):
+        raise InputError(f"body {brief(seen)} is not for an instrument whose `body` is {brief(instrument.body)}")
+    return seen, _star(body.get("star"), instrument) if seen == STAR else ""
+
+
+def _star(label: object, instrument: Instrument) -> str:
+    """Its name as the configuration spells it, or else ephem's catalogue."""
+    if type(label) not in (str, int) or not (name := str(label).strip()):
+        raise InputError("needs 'star', the name of the star")
+    if name.lower() in instrument.star_by_label:
+        return instrument.star_by_label[name.lower()]
+    if not stars.available():
+        raise InputError(f"star {brief(name)} cannot be looked up without ephem: {install_hint('moon')}")
+    if stars.by_name(name) is None:
+        raise InputError(unknown_star(name))
+    return name.title()
+
+
+def _less_the_sky(signals: bytes, sky: object, instrument: Instrument) -> bytes:
+    """`sky` holds the background beside a star, by channel. One that is no number leaves its channel without value."""
+    given = sky.items() if isinstance(sky, dict) else ()
+    named = {instrument.channel_by_label.get(label.strip().lower()): value for label, value in given}
+    if not named or None in named:
+        raise InputError(f"'sky' must be an object of channels: it has {', '.join(instrument.channels)}")
+    bursts = (value if isinstance(value, list) else [value] for value in (named.get(c, 0) for c in instrument.channels))
+    background = [mean(np.array([number_in(scan) for scan in burst[: limits.BURST_SCANS]], float)) for burst in bursts]
+    total = np.frombuffer(signals).reshape(-1, len(background))
+    saturated = total >= (instrument.saturation_signal or np.inf)  # left as it is, so that it is still flagged
+    return np.where(saturated, total, total - background).tobytes()
+
+
+def _readings(body: dict[str, Any]) -> tuple[dict[str, float], int]:
+    """The plausible readings, and Remark bits that say whether there were others."""
+    readings, remarks = {}, 0
+    for name in READINGS.keys() & body.keys():
+        value = number_in(body[name])
+        if value is None or value < READINGS[name].low or value > READINGS[name].high:
+            remarks = Remark.IMPLAUSIBLE_READING.value
+        elif isfinite(value):
+            readings[name] = value
+    return readings, remarks
+
+
+def aureole_in(scan: object, instrument: Instrument, time: float) -> Aureole:
+    """Its `counts` become radiance through the channel's sky calibration, and without that are NaN."""
+    scan = scan if isinstance(scan, dict) else {}
+    channel = instrument.channel_by_label.get(str(scan.get("channel")).strip().lower())
+    angles, values = scan.get("angle_deg"), scan.get("radiance", scan.get("counts"))
+    if channel is None or not isinstance(angles, list) or not isinstance(values, list) or len(angles) != len(values):
+        raise InputError("aureole needs a known channel, and the lists angle_deg and radiance, of one length")
+    if len(angles) > limits.AUREOLE_POINTS:
+        raise InputError(f"an aureole of {len(angles)} points is past the limit of {limits.AUREOLE_POINTS}")
+    angle_deg, radiance = np.array([list(map(number_in, each)) for each in (angles, values)], float)
+    if "radiance" not in scan:
+        radiance *= instrument.channels[channel].sky_calibration or nan
+    return Aureole(time, channel, tuple(angle_deg.tolist()), tuple(radiance.tolist()))
+
+
+def observation_in(body: dict[str, Any], instrument: Instrument, time: float) -> Observation:
+    by_day = body.get("body", SUN) == instrument.body == SUN
+    seen, star = (SUN, "") if by_day else _body_and_star(body, instrument)
+    signals, scans, remarks = _signals(body, instrument)
+    if star and body.get("sky") not in (None, {}):
+        signals = _less_the_sky(signals, body["sky"], instrument)
+    readings = None
+    if not READINGS.keys().isdisjoint(body):
+        readings, remark = _readings(body)
+        remarks |= remark
+    extras = [nan] * len(_EXTRAS)
+    for index, (key, low, high, remark) in enumerate(_EXTRAS):
+        if key in body:
+            value = body[key] if type(body[key]) is float else number_in(body[key])
+            if value is None or value < low or value > high:
+                remarks |= remark
+            else:
+                extras[index] = value
+    temperature, pressure, latitude, longitude, altitude = extras
+    if isnan(latitude) or isnan(longitude):
+        latitude = longitude = nan
+    return Observation(
+        time,
+        seen,
+        signals,
+        scans,
+        temperature,
+        pressure,
+        latitude,
+        longitude,
+        altitude,
+        remarks,
+        readings,
+        star,
+        aureole_in(body["aureole"], instrument, time) if body.get("aureole") is not None else None,
+    )

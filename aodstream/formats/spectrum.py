@@ -1,0 +1,50 @@
+"""A message's spectrum, and its means over the bands of spectrally resolved AOD."""
+
+from typing import Any
+
+import numpy as np
+
+from aodstream.arrays import Floats
+from aodstream.formats.json_values import number_in
+from aodstream.model import limits
+from aodstream.model.errors import InputError
+from aodstream.model.messages import (
+    Observation,
+)
+from aodstream.physics import gases, spectra
+
+SPECTRUM_NM = (100, 5000)  # a wavelength outside these is in another unit
+
+# The bands of spectrally resolved AOD: one every 5 nm, unless its step reaches into a gas band.
+NARROW_WIDTH_NM = 10.0
+_GRID_NM = np.arange(330, 1680, 5.0)
+NARROW_NM = _GRID_NM[~(gases.in_gas_band(_GRID_NM - 2.5) | gases.in_gas_band(_GRID_NM + 2.5))]
+
+
+def spectrum_of(body: dict[str, Any]) -> tuple[Floats, Floats]:
+    """Wavelengths in rising order, and the irradiance at each."""
+    spectrum = body["spectrum"]
+    lists: list[Any] = (
+        [spectrum.get(key) for key in ("wavelength_nm", "irradiance")] if isinstance(spectrum, dict) else []
+    )
+    if not lists or not all(isinstance(each, list) for each in lists) or len(lists[0]) != len(lists[1]):
+        raise InputError("spectrum needs the lists wavelength_nm and irradiance, of one length")
+    if not 2 <= len(lists[0]) <= limits.SPECTRUM_POINTS:
+        raise InputError(f"a spectrum has from 2 points to the limit of {limits.SPECTRUM_POINTS}")
+    plain = [each if set(map(type, each)) == {float} else [number_in(v) for v in each] for each in lists]
+    wavelength, irradiance = np.array(plain, float)
+    order = np.argsort(wavelength)
+    wavelength, irradiance = wavelength[order], irradiance[order]
+    shortest, longest = SPECTRUM_NM
+    if not ((wavelength > shortest) & (wavelength < longest)).all() or not np.diff(wavelength).all():
+        raise InputError(f"a spectrum's wavelengths must be distinct, and between {shortest} and {longest} nm")
+    measured = (irradiance > limits.FILL_VALUES_BELOW) & (irradiance < limits.LARGEST_NUMBER)
+    return wavelength, np.where(measured, irradiance, np.nan)
+
+
+def in_narrow_bands(observation: Observation, body: dict[str, Any]) -> Observation | None:
+    """The same observation with NARROW_NM for channels, if its message held a spectrum."""
+    if body.get("signals") is not None:
+        return None
+    means = spectra.band_means(*spectrum_of(body), NARROW_NM, np.full(len(NARROW_NM), NARROW_WIDTH_NM))
+    return observation._replace(signals=means.tobytes())
