@@ -14,6 +14,7 @@ from rich.console import Console
 from aodstream.config.settings import config_from
 from aodstream.daemon.app import Daemon
 from aodstream.model.alerts import Alert
+from aodstream.model.flags import Flag
 from aodstream.model.results import Results
 from aodstream.model.times import DAY_S, HOUR_S, iso, period_of, spoken
 from aodstream.services import logs, mqtt
@@ -51,6 +52,10 @@ class Demo:
         row = results.rows(slice(-1, None))
         verdict = row.texts()["flags"][0] or ("clear" if row.valid[0, column] else "channel flagged")
         values = {"AOD500": row["aod"][0, column], "Ångström": row["angstrom_440_870"][0], "water": row["water_cm"][0]}
+        if row.flags[0] & Flag.NO_BEAM:  # the number would be that of the dark signal
+            values = dict.fromkeys(values, np.nan)
+        elif not row.measured[0, column]:
+            values["AOD500"] = np.nan
         numbers = "  ".join(
             f"{name} {'    -' if np.isnan(value) else f'{value:5.3f}'}" for name, value in values.items()
         )

@@ -1,5 +1,6 @@
 """`init` and `check`."""
 
+from os.path import exists
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,15 +10,18 @@ from aodstream.cli import common
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, printable, say
 from aodstream.config.presets import PRESETS
 from aodstream.model.errors import AodstreamError, InputError
+from aodstream.model.text import brief
 
 
 def init(
     model_argument: Annotated[
-        str | None, typer.Argument(metavar="[MODEL]", help=f"One of {', '.join(PRESETS)}.")
+        list[str] | None,
+        typer.Argument(metavar="[MODEL]", help=f"One of {', '.join(PRESETS)}. After --from, also further files."),
     ] = None,
     model: Annotated[str | None, typer.Option(help="The same as MODEL.")] = None,
     constants: Annotated[
-        Path | None, typer.Option("--from", help="An instrument's file that holds its constants.")
+        list[Path] | None,
+        typer.Option("--from", help="An instrument's file or folder, or AERONET's calibration note. May be repeated."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option("--config", "-c", "--out", help="A new file to write. Without it, standard output.")
@@ -30,13 +34,20 @@ def init(
 ) -> None:
     """Write a first, commented configuration."""
     from aodstream.config.template import template
+    from aodstream.operations.first_steps import first_steps
 
+    further = [each for each in model_argument or () if constants and each.lower() not in PRESETS and exists(each)]
+    models = [each for each in model_argument or () if each not in further]
+    if len(models) > 1:
+        raise InputError(f"give one model, and files after --from: {brief(models[1])} is neither")
+    paths = [*(constants or ()), *map(Path, further)]
     known: dict[str, Any] = {}
-    if constants:
+    if paths:
         from aodstream.formats.constants import constants_in
 
-        known = constants_in(constants)
-    given = {"model": model or model_argument, "latitude": latitude, "longitude": longitude, "altitude_m": altitude_m}
+        known = constants_in(*paths)
+    model = model or next(iter(models), None)
+    given = {"model": model, "latitude": latitude, "longitude": longitude, "altitude_m": altitude_m}
     known = {key: value for source in (known, given) for key, value in source.items() if value is not None}
     if "model" not in known:
         raise InputError(f"say which model it is, or give --from FILE. The models are {', '.join(PRESETS)}")
@@ -45,16 +56,11 @@ def init(
     text = template(station, instrument, known)
     with common.text_output(out) as file:
         file.write(text)
-    for remark in known.get("remarks", ()):
-        say(remark)
-    if constants:
-        say(
-            "Set the date of its calibration."
-            if known.get("v0")
-            else "That file holds no V0: see `aodstream calibrate`."
-        )
-    if not {"latitude", "longitude"} <= known.keys():
-        say("Set the station's latitude and longitude: every result depends on them.")
+    config = out if out and str(out) != "-" else Path("station.toml")
+    say(f"Wrote {out}." if config == out else f"Save this as {config}, or run it again with -c {config}.")
+    data = [path for path in paths if path not in known.get("notes", ())]
+    for line in first_steps(known, config, data, installed=config.absolute() == DEFAULT_CONFIG):
+        say(line)
 
 
 def check(

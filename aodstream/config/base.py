@@ -22,10 +22,18 @@ from pydantic import (
 from aodstream.model.errors import ConfigError
 from aodstream.model.text import brief, decode
 
+LEAST_LIKENESS = 0.6  # of two names, by difflib's ratio
+MOST_LISTED = 20
+
 
 def suggestion(word: str, valid: Iterable[str]) -> str:
-    closest = difflib.get_close_matches(word.lower(), list(valid), n=1, cutoff=0)
-    return f"; the nearest valid one is '{closest[0]}'" if closest else ""
+    """For a name that is unknown: the one that it is near to, or else all of them, if they are few."""
+    names, word = {name.lower(): name for name in valid}, word.lower()
+    near = difflib.get_close_matches(word, names, n=1, cutoff=LEAST_LIKENESS)
+    near += [name for name in names if len(word) > 2 and name.startswith(word)]
+    if near:
+        return f"; the nearest valid one is '{names[near[0]]}'"
+    return f"; the valid ones are {', '.join(names.values())}" if 0 < len(names) <= MOST_LISTED else ""
 
 
 def toml_key(name: str) -> str:

@@ -3,13 +3,17 @@
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from aodstream.config.base import NonNegative, Number, Positive, Settings, toml_key
 from aodstream.model.times import DAY_S, iso
 
 Wavelength = Annotated[Number, Field(ge=300, le=1700)]
 Offset = Annotated[Number, Field(ge=-1e9, le=1e9)]
+
+UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # the template's date, which stands for "unknown"
+WIDEST_V0_RATIO = 100  # by which a true V0 of 1 may differ from that of another channel
+_HOW_TO_FILL_IN = "give the channel's signal at the top of the atmosphere, or leave it out until `calibrate` finds it"
 
 
 def _a_date(value: Any) -> Any:
@@ -33,6 +37,29 @@ class Calibration(Settings):
     interpolate: bool = False
     filter: Annotated[int, Field(ge=0, le=99, strict=True)] | None = None  # it holds for this attenuation filter only
     star: str | None = None  # or for this star only
+
+    @field_validator("v0", mode="before")
+    @classmethod
+    def _filled_in(cls, v0: Any) -> Any:
+        for name, value in v0.items() if isinstance(v0, dict) else ():
+            if value == 0:
+                raise ValueError(f"{name} = 0 is the template's placeholder: {_HOW_TO_FILL_IN}")
+        return v0
+
+    def placeholder(self, min_signal: float) -> str | None:
+        """What is wrong, if it holds a V0 of 1 that cannot be true. Earlier templates had that as their placeholder."""
+        ones = [name for name, v0 in self.v0.items() if v0 == 1]
+        if not ones:
+            return None
+        if min_signal >= 1:
+            if_true = "lower min_signal"
+        elif self.time == UNDATED and len(ones) == len(self.v0):
+            if_true = "give the block its own time"
+        elif any(max(v0, 1 / v0) > WIDEST_V0_RATIO for v0 in self.v0.values()):
+            if_true = "give that channel a block of its own"
+        else:
+            return None
+        return f"{ones[0]} = 1.0 is the template's placeholder: {_HOW_TO_FILL_IN}. If its V0 is truly 1, {if_true}"
 
 
 class ClockCorrection(Settings):

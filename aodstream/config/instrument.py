@@ -226,6 +226,13 @@ class Instrument(Settings):
         return self
 
     @model_validator(mode="after")
+    def _real_calibrations(self) -> Self:
+        for number, block in enumerate(self.calibrations, 1):
+            if problem := block.placeholder(self.min_signal):
+                raise ValueError(f"calibrations[{number}].v0: {problem}")
+        return self
+
+    @model_validator(mode="after")
     def _known_stars(self) -> Self:
         if self.body != STAR and (self.star_by_label or self.by_pairs):
             raise ValueError('stars are for a star photometer: set model = "star-photometer", or body = "star"')

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 CIMEL_WATER = {"a": 0.714, "b": 0.60}  # typical of 10 nm filters at 937 nm; each filter has its own
+WATER_BAND_NM = (925, 955)
 CIMEL_WIDTHS_NM = {340: 2, 380: 4, 1640: 25}
 
 
@@ -143,6 +144,13 @@ PRESETS: dict[str, dict[str, Any]] = {
         "drift_limit_pct": 5,
     },
 }
+
+
+def cimel_channel(name: str) -> dict[str, Any]:
+    """Typical settings for a channel that is named by its wavelength, like 440 or 1020i."""
+    nm = int(name.removesuffix("i"))
+    in_the_band = WATER_BAND_NM[0] < nm < WATER_BAND_NM[1]
+    return dict(PRESETS["cimel-ce318"]["channels"]["935"]) if in_the_band else {"wavelength_nm": nm}
 
 
 def with_preset(table: dict[str, Any]) -> dict[str, Any]:

@@ -2,17 +2,22 @@
 
 import json
 import tomllib
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from aodstream.config.base import toml_key
+from aodstream.config.history import UNDATED
 from aodstream.config.presets import PRESETS
 from aodstream.config.settings import config_from
 from aodstream.model.bodies import STAR
+from aodstream.model.times import iso
+
+SPECTRORADIOMETERS = ("eko-ms711", "psr", "bts")
 
 _TEMPLATE = """\
 # aodstream. Every key is described in docs/configuration.md. Test this file with `aodstream check`.
 
-# state_dir = "/var/lib/aodstream"
+# state_dir = "state"                   # beside this file. The default, /var/lib/aodstream, is the service's
 # retention_days = 730                  # of raw messages and stored results; the default keeps all
 
 [mqtt]
@@ -77,14 +82,44 @@ _STARS = """\
 """
 
 
+class DatedV0(NamedTuple):
+    """A calibration that a file gives with its time."""
+
+    time: datetime
+    v0: dict[str, float]
+    interpolate: bool = False
+    in_use: bool = True  # if not, it is written as a comment
+
+
 def toml_value(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{toml_key(key)} = {toml_value(each)}" for key, each in value.items()) + " }"
     return repr(float(f"{value:.8g}")) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
+def _block(key: str, block: DatedV0) -> str:
+    lines = [f"[[instruments.{key}.calibrations]]", f"time = {iso(block.time.timestamp())}"]
+    if block.time == UNDATED:
+        lines[-1] += "             # set the day on which it was made: it holds until the next block"
+    lines.append(f"v0 = {toml_value(block.v0)}")
+    if block.interpolate:
+        lines.append("interpolate = true                      # V0 drifts from the block before to this one")
+    return "".join(f"{line}\n" if block.in_use else f"# {line}\n" for line in lines)
+
+
+def _calibrations(key: str, known: dict[str, Any], channels: dict[str, Any], starlit: bool) -> str:
+    blocks = [DatedV0(UNDATED, known["v0"])] if known.get("v0") else []
+    blocks += known.get("calibrations", [])
+    blocks = blocks or [DatedV0(UNDATED, dict.fromkeys(channels, 0), in_use=False)]
+    source = "of a star of magnitude 0" if starlit else "at 1 AU"
+    title = f"# Signals at the top of the atmosphere, {source}. `aodstream calibrate` finds such a block.\n"
+    return title + "\n".join(_block(key, block) for block in blocks)
+
+
 def template(station: str, name: str, known: dict[str, Any]) -> str:
-    """`known` holds `model`, and any of `serial`, `channels`, `v0`, `latitude`, `longitude` and `altitude_m`."""
+    """`known` holds `model`, and any of `serial`, `channels`, `latitude`, `longitude`, `altitude_m`, `pressure_hpa`,
+    `v0` if its date is unknown, and `calibrations`, a list of `DatedV0`.
+    """
     model, key = known["model"].lower(), toml_key(name)
     preset = PRESETS.get(model, {})
     channels = (
@@ -92,19 +127,10 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         or preset.get("channels")
         or {str(nm): {"wavelength_nm": nm} for nm in (440, 500, 675, 870)}
     )
-    block = [
-        f"[[instruments.{key}.calibrations]]",
-        "time = 2000-01-01T00:00:00Z             # set the day on which it was made: it holds until the next block",
-        f"v0 = {toml_value(known.get('v0') or dict.fromkeys(channels, 1.0))}",
-    ]
-    calibration = "\n".join(block if known.get("v0") else [f"# {line}" for line in block])
     starlit = preset.get("body") == STAR
-    source = "of a star of magnitude 0" if starlit else "at 1 AU"
-    calibration = (
-        f"# Signals at the top of the atmosphere, {source}. `aodstream calibrate` prints such a block.\n{calibration}\n"
-    )
+    calibration = _calibrations(key, known, channels, starlit)
     extra = f"serial = {toml_value(known['serial'])}\n" if "serial" in known else ""
-    if model in ("eko-ms711", "psr", "bts"):
+    if model in SPECTRORADIOMETERS:
         extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
         extra += '# circumsolar = "continental"           # or dust, maritime, urban\n'
     if model == "brewer":

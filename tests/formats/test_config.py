@@ -1,4 +1,5 @@
 import codecs
+import re
 import time
 import tomllib
 
@@ -101,7 +102,7 @@ def test_the_first_configuration_of_every_model_is_valid_also_with_its_comments_
         line[2:] if line.startswith("# [") or (line.startswith("# ") and " = " in line[:22]) else line
         for line in text.splitlines()
     )
-    for content in (text, switched_on):
+    for content in (text, re.sub(r" = 0(?=,| })", " = 5000", switched_on)):
         assert config_from(tomllib.loads(content)).instruments["one"].model == model
 
 

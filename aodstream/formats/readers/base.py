@@ -65,7 +65,7 @@ class Reader(ABC):
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
-        """What the file says of its instrument: any of `channels`, `v0`, `latitude`, `longitude`, `altitude_m`."""
+        """What the file says of its instrument: any of the keys that `config.template.template` takes."""
         return {}
 
     def feed(self, line: str) -> Iterable[Record]:

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
+from aodstream.config.presets import cimel_channel
 from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Record, found_in
 from aodstream.formats.readers.tabular import TableReader
@@ -25,6 +27,12 @@ class AeronetRaw(TableReader):
     @classmethod
     def serial(cls, head: Sequence[str]) -> str | None:
         return found_in(head, r"instrument:\s*(\d+)")
+
+    @classmethod
+    def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
+        first_scan = (Header(split(line)).matching(r"v1([1-9]\d\d\d?)(\(ingaas\))?") for line in lines)
+        names = [match[1] + ("i" if match[2] else "") for _, match in next(filter(None, first_scan), [])]
+        return {"channels": {name: cimel_channel(name) for name in names}}
 
     def is_header(self, row: Row) -> bool:
         return bool(Header(row).matching(r"v1\d.*"))

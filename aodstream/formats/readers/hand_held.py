@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from aodstream.config.presets import CIMEL_WATER
+from aodstream.config.presets import CIMEL_WATER, WATER_BAND_NM
 from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Record, found_in
 from aodstream.formats.readers.tabular import TableReader
@@ -17,7 +17,6 @@ _MICROTOPS_FIELDS = "SN,DATE,TIME,LATITUDE,LONGITUDE,ALTITUDE,PRESSURE,SZA,AM,SD
 _SIGNAL = r"sig([1-9]\d\d\d?)"
 _CLOCK = re.compile(r"\d?\d:\d\d")
 _SCAN = r'^"?(\d{3,6})"?[,;\t][\s"]*\d+[-/.]'  # its serial, and the start of its date
-WATER_BAND_NM = (925, 955)
 
 
 def _described_scans(lines: Sequence[str]) -> Iterator[dict[str, float]]:

@@ -5,15 +5,17 @@ The layouts are those that SKYRAD.pack's `dtform` reads.
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from aodstream.config.presets import PRESETS
+from aodstream.config.template import DatedV0
 from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Reader, Record, found_in
 from aodstream.formats.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import InputError
 
+SKYRAD_FIRST_V0 = 4
 _SPELLINGS = (Spelling(r"\d\d[-/]\d\d[-/]\d\d", "ymd"),)
 _DATE = re.compile(r"(\d\d){1,2}[-/]\d\d[-/]\d\d")
 _CLOCK = re.compile(r"\d?\d:")
@@ -44,15 +46,24 @@ def _wavelengths(row: Row) -> list[float]:
     return list(map(float, listed)) if is_list else []
 
 
+def _skyrad_calibration(row: Row, channels: Sequence[str]) -> DatedV0:
+    """Year, month, day, hour, and each channel's V0, which is 0 where it is unknown."""
+    try:
+        time = datetime(int(row[0]), int(row[1]), int(row[2]), tzinfo=UTC) + timedelta(hours=float(row[3]))
+    except (ValueError, OverflowError):
+        raise InputError(f"a calibration's date {' '.join(row[:SKYRAD_FIRST_V0])} is not valid") from None
+    v0 = {name: row.number(column) for name, column in zip(channels, range(SKYRAD_FIRST_V0, len(row)), strict=False)}
+    return DatedV0(time, {name: value for name, value in v0.items() if value and value > 0})
+
+
 def _skyrad_constants(lines: Sequence[str]) -> dict[str, Any]:
     """Its lines of numbers: wavelengths in cm, solid angles, and for each calibration its time and V0."""
     numbers = [line.split() for line in lines if re.fullmatch(r"(\s*[-+]?\d[\d.]*(e[-+]?\d+)?\b)+\s*", line, re.I)]
     if len(numbers) < 3:
         return {}
     channels = _channels(1e7 * (Row(numbers[0]).number(column) or 0) for column in range(len(numbers[0])))
-    latest = Row(numbers[-1][4:])
-    v0 = {name: latest.number(column) or 0 for column, name in enumerate(list(channels)[: len(latest)])}
-    return {"channels": channels, "v0": {name: value for name, value in v0.items() if value > 0}}
+    blocks = [_skyrad_calibration(Row(line), list(channels)) for line in numbers[2:] if len(line) > SKYRAD_FIRST_V0]
+    return {"channels": channels, "calibrations": [block for block in blocks if block.v0]}
 
 
 class Prede(Reader):
