@@ -14,7 +14,7 @@ import pandas as pd
 from pvlib import atmosphere, clearsky, irradiance, solarposition, spectrum
 
 from aodstream.arrays import Floats
-from aodstream.model.times import DAY_S, SECONDS_PER_DEGREE
+from aodstream.model.times import DAY_S, HOUR_S, SECONDS_PER_DEGREE
 from aodstream.simulator.faults import Fault
 from aodstream.simulator.weather import Sky, Weather
 
@@ -23,9 +23,18 @@ LATITUDE, LONGITUDE, ALTITUDE_M = 39.5, -6.3, 400
 CHANNELS = {"380": 380.0, "440": 440.0, "500": 500.0, "668": 667.6, "860": 860.0, "937": 937.0, "1040": 1040.0}
 TWIN = {"1040i": 1040.0}
 GAIN = 5e5  # counts for 1 W/m²/nm
-NOISE = 0.0008
+NOISE = 0.0008  # relative, of one scan
+DARK_COUNTS, DARK_NOISE = 3, 1.5
 BURST_S = (0, 30, 60)
-LOWEST_SUN_DEG = 84
+LOWEST_SUN_DEG = 84  # as a zenith angle
+ANCILLARY_STEP_S = 2 * HOUR_S
+
+# The witnesses. Like all figures here, these are chosen to be typical, and are not measured.
+REFERENCE_NM = np.array([380.0, 440, 500, 675, 870, 1020])
+REFERENCE_STEP_S = 300
+REFERENCE_BIAS, REFERENCE_NOISE = 0.003, 0.001  # relative errors of its V0 and of one signal
+REFERENCE_SEES_CLOUD, CAMERA_SEES_CLOUD = 0.005, 0.1  # from these optical depths on
+PYRHELIOMETER_NOISE = 0.002
 
 Witness = Literal["reference", "neighbour", "pyrheliometer", "twin", "camera"]
 
@@ -34,6 +43,37 @@ class Sent(NamedTuple):
     time: float
     source: str
     body: dict[str, Any]
+
+
+class _Air(NamedTuple):
+    pressure_hpa: float
+    ozone_du: float
+    water_cm: float
+
+
+class _Scans(NamedTuple):
+    """Those of one day that have the Sun high enough."""
+
+    time: Floats
+    zenith_deg: Floats
+    azimuth_deg: Floats
+    air_mass: Floats
+    sky: Sky
+    firsts: range  # the rows that begin a burst
+    day_of_year: int
+
+
+def _sent(time: float, source: str, **values: Any) -> Sent:
+    return Sent(float(time), source, {"time": float(time), **values})
+
+
+def _pyrheliometer(scans: _Scans, air: _Air, rng: np.random.Generator) -> list[Sent]:
+    aod380, aod500 = scans.sky.aod(np.array([380.0, 500])).T
+    mass, top = scans.air_mass, irradiance.get_extra_radiation(scans.day_of_year)
+    ozone_cm, pressure_pa = air.ozone_du / 1000, 100 * air.pressure_hpa
+    clear = clearsky.bird(scans.zenith_deg, mass, aod380, aod500, air.water_cm, ozone_cm, pressure_pa, top)["dni"]
+    dni = (clear * np.exp(-mass * scans.sky.cloud) * rng.normal(1, PYRHELIOMETER_NOISE, len(mass))).round(1).tolist()
+    return [_sent(scans.time[row], "pyrheliometer", signals={"dni": dni[row]}) for row in scans.firsts]
 
 
 def _spectrl2(zenith_deg: Floats, pressure_hpa: float, water_cm: float, ozone_du: float, day_of_year: int) -> Any:
@@ -88,97 +128,77 @@ class SimulatedStation:
     def day(self, day: int) -> list[Sent]:
         """In time order."""
         rng = np.random.default_rng([self.weather.seed, day, 1])
-        pressure_hpa, ozone_du, water_cm = (
-            966 + rng.normal(0, 4),
-            310 + rng.normal(0, 15),
-            1.5 * rng.lognormal(0, 0.3),
-        )
-        firsts = self.start + day * DAY_S + np.arange(0, DAY_S, self.interval_s)
-        scans = firsts[:, None] + (BURST_S if self.bursts else (0,))
-        index = pd.to_datetime(scans.ravel(), unit="s", utc=True)
+        air = _Air(966 + rng.normal(0, 4), 310 + rng.normal(0, 15), 1.5 * rng.lognormal(0, 0.3))
+        scans = self._scans(day)
+        beam = self._beam(scans, air)
+        measured = {"pressure_hpa": round(air.pressure_hpa, 1), "ozone_du": round(air.ozone_du, 1)}
+        sent = [
+            _sent(time, "ancillary", **measured) for time in np.arange(scans.time[0], scans.time[-1], ANCILLARY_STEP_S)
+        ]
+        sent += self._observations(PHOTOMETER, scans, beam, self.faults, rng)
+        if "neighbour" in self.witnesses:
+            sent += self._observations("neighbour", scans, beam, (), rng)
+        if "reference" in self.witnesses:
+            sent += self._reference(scans, rng)
+        if "pyrheliometer" in self.witnesses:
+            sent += _pyrheliometer(scans, air, rng)
+        if "camera" in self.witnesses:
+            obscured = scans.sky.cloud > CAMERA_SEES_CLOUD
+            sent += [_sent(scans.time[row], "ancillary", sun_obscured=bool(obscured[row])) for row in scans.firsts]
+        return sorted(sent, key=lambda each: each.time)
+
+    def _scans(self, day: int) -> _Scans:
+        burst_s = BURST_S if self.bursts else (0,)
+        times = (self.start + day * DAY_S + np.arange(0, DAY_S, self.interval_s))[:, None] + burst_s
+        index = pd.to_datetime(times.ravel(), unit="s", utc=True)
         sun = solarposition.ephemeris(index, LATITUDE, LONGITUDE)
-        up = np.repeat(
-            sun["apparent_zenith"].to_numpy().reshape(scans.shape).max(axis=1) < LOWEST_SUN_DEG, scans.shape[1]
-        )
-        times, zenith, azimuth = (
-            scans.ravel()[up],
-            sun["apparent_zenith"].to_numpy()[up],
-            sun["azimuth"].to_numpy()[up],
-        )
-        mass, sky, wavelength = (
-            atmosphere.get_relative_airmass(zenith),
-            self.truth(day, times),
-            np.array(list(self.channels.values())),
+        zenith, azimuth = (sun[name].to_numpy().reshape(times.shape) for name in ("apparent_zenith", "azimuth"))
+        up = zenith.max(axis=1) < LOWEST_SUN_DEG
+        time, zenith, azimuth = (values[up].ravel() for values in (times, zenith, azimuth))
+        return _Scans(
+            time=time,
+            zenith_deg=zenith,
+            azimuth_deg=azimuth,
+            air_mass=atmosphere.get_relative_airmass(zenith),
+            sky=self.truth(day, time),
+            firsts=range(0, len(time), len(burst_s)),
+            day_of_year=int(index[len(index) // 2].day_of_year),
         )
 
+    def _beam(self, scans: _Scans, air: _Air) -> Floats:
+        """A faultless instrument's counts, by scan and channel."""
+        wavelength_nm = np.array(list(self.channels.values()))
         # The air's transmission depends on the zenith angle alone, so a table of it serves the day.
         table_deg = np.degrees(np.arccos(1 / np.linspace(1, 10, 80)))
-        day_of_year = int(index[len(index) // 2].day_of_year)
-        clean = _spectrl2(table_deg, pressure_hpa, water_cm, ozone_du, day_of_year)
-        rows = np.searchsorted(clean["wavelength"], wavelength)
-        beam = np.exp(
-            [np.interp(mass, atmosphere.get_relative_airmass(table_deg), np.log(row)) for row in clean["dni"][rows]]
-        ).T
-        beam = GAIN * beam * np.exp(-mass[:, None] * (sky.aod(wavelength) + sky.cloud[:, None]))
+        table_mass = atmosphere.get_relative_airmass(table_deg)
+        clean = _spectrl2(table_deg, air.pressure_hpa, air.water_cm, air.ozone_du, scans.day_of_year)
+        by_channel = clean["dni"][np.searchsorted(clean["wavelength"], wavelength_nm)]
+        beam = np.exp([np.interp(scans.air_mass, table_mass, np.log(row)) for row in by_channel]).T
+        depth = scans.sky.aod(wavelength_nm) + scans.sky.cloud[:, None]
+        return np.asarray(GAIN * beam * np.exp(-scans.air_mass[:, None] * depth))
 
-        def readings(source: str, faults: Sequence[Fault]) -> list[Sent]:
-            days, counts, stamps = (times - self.start) / DAY_S, beam, times
-            for fault in faults:
-                counts, stamps = (
-                    counts * fault.transmission(days, azimuth, self.channels),
-                    stamps + fault.clock_error_s(days),
-                )
-            counts = np.maximum(
-                counts * rng.normal(1, NOISE, counts.shape) + rng.normal(3, 1.5, counts.shape), 0
-            ).round(1)
-            values = counts.reshape(-1, len(BURST_S), len(wavelength)).transpose(0, 2, 1) if self.bursts else counts
-            every = slice(None, None, scans.shape[1])
-            return [
-                Sent(time, source, {"time": stamp, "signals": dict(zip(self.channels, own, strict=True))})
-                for time, stamp, own in zip(times[every].tolist(), stamps[every].tolist(), values.tolist(), strict=True)
-            ]
-
-        air = {"pressure_hpa": round(pressure_hpa, 1), "ozone_du": round(ozone_du, 1)}
-        sent = [
-            Sent(time, "ancillary", {"time": time, **air}) for time in np.arange(times[0], times[-1], 7200).tolist()
+    def _observations(
+        self, source: str, scans: _Scans, beam: Floats, faults: Sequence[Fault], rng: np.random.Generator
+    ) -> list[Sent]:
+        days, counts, stamps = (scans.time - self.start) / DAY_S, beam, scans.time
+        for fault in faults:
+            counts = counts * fault.transmission(days, scans.azimuth_deg, self.channels)
+            stamps = stamps + fault.clock_error_s(days)
+        counts = counts * rng.normal(1, NOISE, counts.shape) + rng.normal(DARK_COUNTS, DARK_NOISE, counts.shape)
+        counts = np.maximum(counts, 0).round(1)
+        values = counts.reshape(-1, len(BURST_S), len(self.channels)).transpose(0, 2, 1) if self.bursts else counts
+        signals = (dict(zip(self.channels, own, strict=True)) for own in values.tolist())
+        return [
+            Sent(float(scans.time[row]), source, {"time": float(stamps[row]), "signals": own})
+            for row, own in zip(scans.firsts, signals, strict=True)
         ]
-        sent += readings(PHOTOMETER, self.faults)
-        if "neighbour" in self.witnesses:
-            sent += readings("neighbour", ())
-        rows = np.flatnonzero(np.isin(times, firsts))
-        if "reference" in self.witnesses:
-            seen = np.array([380.0, 440, 500, 675, 870, 1020])
-            aod = (
-                sky.aod(seen)
-                + (np.random.default_rng(self.weather.seed).normal(0, 0.003, 6) + rng.normal(0, 0.001, (len(mass), 6)))
-                / mass[:, None]
-            )
-            for row in rows[:: max(300 // self.interval_s, 1)].tolist():
-                if sky.cloud[row] < 0.005:
-                    sent.append(
-                        Sent(
-                            times[row],
-                            "reference",
-                            {
-                                "time": float(times[row]),
-                                "aod": dict(zip(map(str, seen), aod[row].round(5).tolist(), strict=True)),
-                            },
-                        )
-                    )
-        if "pyrheliometer" in self.witnesses:
-            aod380, aod500 = sky.aod(np.array([380.0, 500])).T
-            extra = irradiance.get_extra_radiation(day_of_year)
-            dni = clearsky.bird(zenith, mass, aod380, aod500, water_cm, ozone_du / 1000, 100 * pressure_hpa, extra)[
-                "dni"
-            ]
-            dni = (dni * np.exp(-mass * sky.cloud) * rng.normal(1, 0.002, len(mass))).round(1).tolist()
-            sent += [
-                Sent(times[row], "pyrheliometer", {"time": float(times[row]), "signals": {"dni": dni[row]}})
-                for row in rows
-            ]
-        if "camera" in self.witnesses:
-            sent += [
-                Sent(times[row], "ancillary", {"time": float(times[row]), "sun_obscured": bool(sky.cloud[row] > 0.1)})
-                for row in rows
-            ]
-        return sorted(sent, key=lambda each: each.time)
+
+    def _reference(self, scans: _Scans, rng: np.random.Generator) -> list[Sent]:
+        bias = np.random.default_rng(self.weather.seed).normal(0, REFERENCE_BIAS, len(REFERENCE_NM))
+        noise = rng.normal(0, REFERENCE_NOISE, (len(scans.time), len(REFERENCE_NM)))
+        aod = (scans.sky.aod(REFERENCE_NM) + (bias + noise) / scans.air_mass[:, None]).round(5)
+        return [
+            _sent(scans.time[row], "reference", aod=dict(zip(map(str, REFERENCE_NM), aod[row].tolist(), strict=True)))
+            for row in scans.firsts[:: max(REFERENCE_STEP_S // self.interval_s, 1)]
+            if scans.sky.cloud[row] < REFERENCE_SEES_CLOUD
+        ]

@@ -1,4 +1,7 @@
-"""A seeded sky: aerosol that wanders, plumes of smoke and dust, and clouds."""
+"""A seeded sky: aerosol that wanders, plumes of smoke and dust, and clouds.
+
+Its figures are chosen to look like a mid-latitude site, and are fitted to no data.
+"""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -11,6 +14,8 @@ from aodstream.model.times import DAY_S, HOUR_S
 
 Kind = Literal["clear", "cumulus", "cirrus", "thin_cirrus", "overcast", "smoke", "dust"]
 STEP_S = 15
+KNOTS_PER_SCALE = 4
+RESTORES_VARIANCE = 3.77  # √(2 √π σ), after a Gaussian filter with a σ of that many knots
 
 
 class Sky(NamedTuple):
@@ -56,10 +61,9 @@ class Weather:
 
         def wander(scale_s: float) -> Floats:
             """Smooth noise of unit variance."""
-            coarse = np.arange(-2 * scale_s, DAY_S + 2 * scale_s, scale_s / 4)
-            return np.asarray(
-                np.interp(grid, coarse, 3.77 * gaussian_filter1d(rng.normal(size=len(coarse)), 4, mode="wrap"))
-            )
+            knots = np.arange(-2 * scale_s, DAY_S + 2 * scale_s, scale_s / KNOTS_PER_SCALE)
+            smooth = gaussian_filter1d(rng.normal(size=len(knots)), KNOTS_PER_SCALE, mode="wrap")
+            return np.asarray(np.interp(grid, knots, RESTORES_VARIANCE * smooth))
 
         def window(start_s: float, edge_s: float, length_s: float) -> Floats:
             ramp = np.clip(np.minimum(grid - start_s, start_s + length_s - grid) / edge_s, 0, 1)
