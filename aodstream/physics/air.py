@@ -8,6 +8,8 @@ EARTH_RADIUS_M = 6_371_229.0
 OZONE_HEIGHT_M = 22_000.0
 STANDARD_PRESSURE_HPA = 1013.25
 CO2_FRACTION = 360e-6
+STANDARD_MOLECULES_CM3 = 2.546899e19  # at 288.15 K and 1013.25 hPa, as Bodhaine has it
+AVOGADRO = 6.0221367e23
 
 
 def _above_horizon(zenith_deg: Floats) -> Floats:
@@ -45,8 +47,7 @@ def rayleigh_cross_section_cm2(wavelength_nm: Floats) -> Floats:
     nitrogen, oxygen = 1.034 + 3.17e-4 * k2, 1.096 + 1.385e-3 * k2 + 1.448e-4 * k2**2
     co2 = 100 * CO2_FRACTION
     king = (78.084 * nitrogen + 20.946 * oxygen + 0.934 + 1.15 * co2) / (78.084 + 20.946 + 0.934 + co2)
-    density = 2.546899e19
-    section: Floats = 24 * np.pi**3 * ((n2 - 1) / (n2 + 2) / density) ** 2 / (wavelength_nm * 1e-7) ** 4
+    section: Floats = 24 * np.pi**3 * ((n2 - 1) / (n2 + 2) / STANDARD_MOLECULES_CM3) ** 2 / (wavelength_nm * 1e-7) ** 4
     return section * king
 
 
@@ -60,5 +61,6 @@ def air_column_cm2(pressure_hpa: Floats, latitude: Floats | float, altitude_m: F
         + (7.254e-11 + 1.0e-13 * c) * z**2
         - (1.517e-17 + 6e-20 * c) * z**3
     )
-    column: Floats = pressure_hpa * 1000 * 6.0221367e23 / ((15.0556 * CO2_FRACTION + 28.9595) * gravity)
+    grams_per_mole = 15.0556 * CO2_FRACTION + 28.9595
+    column: Floats = pressure_hpa * 1000 * AVOGADRO / (grams_per_mole * gravity)
     return column

@@ -6,6 +6,7 @@ from aodstream.arrays import Floats, log
 from aodstream.physics.air import STANDARD_PRESSURE_HPA
 
 SOLAR_CONSTANT_WM2 = 1367.0
+CLEAN_AIR_DEPTH = 0.1  # broadband, of clean dry air at sea level and air mass 2 (eq. 13)
 
 
 def transparency(transmittance: Floats, air_mass: Floats) -> Floats:
@@ -22,8 +23,8 @@ def water_depth(water_cm: Floats) -> Floats:
 
 
 def broadband_aod(p2: Floats, water_cm: Floats, pressure_hpa: Floats) -> Floats:
-    """BAOD2 (eq. 13). The clean dry air's 0.1 is a sea-level figure, so it is scaled here by pressure."""
-    return np.asarray(-log(p2) - 0.1 * pressure_hpa / STANDARD_PRESSURE_HPA - water_depth(water_cm))
+    """BAOD2 (eq. 13). The clean dry air's depth is a sea-level figure, so it is scaled here by pressure."""
+    return np.asarray(-log(p2) - CLEAN_AIR_DEPTH * pressure_hpa / STANDARD_PRESSURE_HPA - water_depth(water_cm))
 
 
 def from_aod500(aod: Floats, quadratic: float, linear: float) -> Floats:

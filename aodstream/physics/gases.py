@@ -1,11 +1,14 @@
 """Absorption by O3, NO2, water vapour, CO2 and CH4, and the columns assumed when none is measured."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from aodstream.arrays import Floats, Ints, Mask
 from aodstream.physics import gas_tables
 
 DU_PER_MOL_M2 = 2241.5
+YEAR_S = 365.2425 * 86_400
 CLIMATOLOGICAL_NO2_DU = 0.2  # the stratosphere and a lightly polluted troposphere
 
 # Bands of water vapour and oxygen, where Beer-Lambert with the terms below does not give AOD.
@@ -33,16 +36,21 @@ def no2_per_du(wavelength_nm: Floats, fwhm_nm: Floats) -> Floats:
     return _band_mean(gas_tables.NO2_PER_DU, wavelength_nm, fwhm_nm)
 
 
-def infrared_terms(wavelength_nm: float) -> tuple[float, float, float]:
-    """Water's optical depth per cm, its offset, and that of CO2 and CH4 at 1013.25 hPa.
+class InfraredTerms(NamedTuple):
+    """Optical depths."""
 
-    AERONET V3's figures for the 1020 and 1640 nm windows; zero elsewhere.
-    """
+    water_per_cm: float = 0.0
+    water_offset: float = 0.0
+    co2_and_ch4: float = 0.0  # at 1013.25 hPa
+
+
+def infrared_terms(wavelength_nm: float) -> InfraredTerms:
+    """AERONET V3's figures for the 1020 and 1640 nm windows; zero elsewhere."""
     if 1005 <= wavelength_nm <= 1065:
-        return 0.002259, 0.000426, 0.0
+        return InfraredTerms(0.002259, 0.000426)
     if 1550 <= wavelength_nm <= 1680:
-        return 0.001925, -0.000033, 0.01337
-    return 0.0, 0.0, 0.0
+        return InfraredTerms(0.001925, -0.000033, 0.01337)
+    return InfraredTerms()
 
 
 def in_gas_band(wavelength_nm: Floats) -> Mask:
@@ -51,8 +59,9 @@ def in_gas_band(wavelength_nm: Floats) -> Mask:
 
 def climatological_ozone_du(times: Floats, latitude: Floats | float) -> Floats:
     """Zonal monthly mean (Fortuin and Kelder 1998), interpolated in latitude and season."""
+    # The table has a column every 10° from 80° S to 80° N, and a row for the middle of each month.
     band, northward = np.divmod(np.minimum(np.maximum((latitude + 80) / 10, 0), 15.999), 1)
-    month, onward = np.divmod((times / (365.2425 * 86400) * 12 - 0.5) % 12, 1)
+    month, onward = np.divmod((times / YEAR_S * 12 - 0.5) % 12, 1)
     south, earlier, table = band.astype(int), month.astype(int), gas_tables.OZONE_DU
 
     def in_month(row: Ints) -> Floats:

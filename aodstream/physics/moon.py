@@ -11,7 +11,7 @@ from aodstream.arrays import Floats
 from aodstream.physics.sun import SkyPosition, refraction_deg
 
 AU_KM = 149_597_870.7
-UNIX_EPOCH_EPHEM_DAYS = 25567.5
+UNIX_EPOCH_EPHEM_DAYS = 25567.5  # ephem counts days from noon of 31 December 1899
 MOON_SOLID_ANGLE_SR = 6.4177e-5  # at the mean distance
 MEAN_DISTANCE_KM = 384_400
 # The correction factor at 1020 nm, a + b g + c g² in the phase angle. rimopy applies only the silicon one.

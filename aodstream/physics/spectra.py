@@ -4,8 +4,15 @@ import numpy as np
 
 from aodstream.arrays import Floats, Mask, log, mean
 
-TYPICAL_ANGSTROM = 1.2
+TYPICAL_ANGSTROM = 1.2  # where the data give none
 REACH = 0.12  # how far in ln(wavelength) a spectrum is extrapolated
+SAME_WAVELENGTH = 0.002  # in ln(wavelength): channels so close are averaged
+LEAST_BASELINE = 0.04  # in ln(wavelength): channels any closer give no slope
+SLOPE_LIMITS = (-4, 2)  # of ln AOD against ln(wavelength), when interpolating
+
+# O'Neill 2003: the coarse mode's exponent, and a, b and c of the fine mode's α′ = a α² + b α + c.
+COARSE_ANGSTROM = -0.15
+FINE_CURVATURE = (-0.26, 0.541534, 1.583359)
 
 
 def angstroms(aod: Floats, wavelength_nm: Floats, members: Mask) -> Floats:
@@ -59,24 +66,27 @@ def interpolate(aod: Floats, wavelength_nm: Floats, wanted_nm: float) -> Floats:
     first = distance.argmin(axis=1)
     gap = offset - offset[first][:, None]
     same_side = offset * offset[first][:, None] > 0
-    rank = np.where((np.abs(gap) > 0.04) & (pattern > 0), distance + 10 * same_side, np.inf)
+    other_side_first = np.where(same_side, distance + 10, distance)  # 10 is beyond any distance
+    rank = np.where((np.abs(gap) > LEAST_BASELINE) & (pattern > 0), other_side_first, np.inf)
     second = rank.argmin(axis=1)
     paired = np.isfinite(rank[rows, second])
-    near = mean(np.where(np.abs(gap) < 0.002, aod, np.nan), axis=1)
+    near = mean(np.where(np.abs(gap) < SAME_WAVELENGTH, aod, np.nan), axis=1)
     slope = (log(aod[np.arange(len(aod)), second]) - log(near)) / np.where(paired, gap[rows, second], np.nan)
-    slope = np.where(np.isnan(slope), -TYPICAL_ANGSTROM, np.minimum(np.maximum(slope, -4), 2))
+    lowest, highest = SLOPE_LIMITS
+    slope = np.where(np.isnan(slope), -TYPICAL_ANGSTROM, np.minimum(np.maximum(slope, lowest), highest))
     covered = (np.abs(offset[first]) <= REACH) | (paired & ~same_side[rows, second])
     return np.where(covered, near * np.exp(-slope * offset[first]), np.nan)
 
 
 def fine_mode_curvature(alpha: Floats) -> Floats:
     """α′ of a fine mode with exponent α (O'Neill 2003)."""
-    return -0.26 * alpha**2 + 0.541534 * alpha + 1.583359
+    a, b, c = FINE_CURVATURE
+    return a * alpha**2 + b * alpha + c
 
 
 def fine_mode_fraction(alpha: Floats, alpha_prime: Floats) -> Floats:
     """The fine mode's share of AOD at 500 nm, by spectral deconvolution (O'Neill 2003), from 0 to 1."""
-    coarse, a, b, c = -0.15, -0.26, 0.541534, 1.583359
+    coarse, (a, b, c) = COARSE_ANGSTROM, FINE_CURVATURE
     excess = np.where(np.abs(alpha - coarse) < 1e-6, 1e-6, alpha - coarse)
 
     def solve(derivative: Floats) -> Floats:
@@ -85,6 +95,7 @@ def fine_mode_fraction(alpha: Floats, alpha_prime: Floats) -> Floats:
         share: Floats = excess * 2 * (1 - a) / np.maximum(t + root, 1e-9)
         return share
 
+    # The method corrects α′ for a bias that peaks at a fine fraction of 0.78.
     bias = 0.65 * np.exp(-((solve(alpha_prime) - 0.78) ** 2) / (2 * 0.18**2))
     return np.minimum(np.maximum(solve(alpha_prime + bias), 0), 1)
 

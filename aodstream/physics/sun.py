@@ -15,8 +15,9 @@ from aodstream.arrays import Floats
 
 GRID_STEP_S = 6 * 3600
 BLOCK_STEPS = 512
-PARALLAX_DEG = 8.794 / 3600
-DELTA_T_S = 67.0
+PARALLAX_DEG = 8.794 / 3600  # the Sun's, at 1 AU
+DELTA_T_S = 67.0  # terrestrial time less universal time: pvlib's default
+SUNSET_DEG = -0.8334  # the true elevation below which SPA applies no refraction
 
 
 class SkyPosition(NamedTuple):
@@ -50,9 +51,9 @@ def _geocentric(block: int) -> Floats:
 
 def refraction_deg(elevation_deg: Floats) -> Floats:
     """SPA's refraction (its eq. 42) at 1013.25 hPa and 12 °C, which matches AERONET best."""
-    above = np.maximum(elevation_deg, -0.8334)
+    above = np.maximum(elevation_deg, SUNSET_DEG)
     bend = (1013.25 / 1010) * (283 / 285) * 1.02 / (60 * np.tan(np.radians(above + 10.3 / (above + 5.11))))
-    return np.where(elevation_deg >= -0.8334, bend, 0.0)
+    return np.where(elevation_deg >= SUNSET_DEG, bend, 0.0)
 
 
 def true_zenith_deg(apparent_zenith_deg: Floats) -> Floats:
