@@ -19,7 +19,8 @@ def query(text, alias=None):
 
 def observed(field, alias, *, clear=True):
     """InfluxDB cannot erase a field, so a revised point names those that no longer hold in `missing`."""
-    only = '"clear" = true AND ' * clear + f'"missing" !~ /{field}/'
+    present = f'"missing" !~ /{field}/'
+    only = f'"clear" = true AND {present}' if clear else present
     return query(
         f'SELECT mean("{field}") FROM "observation" WHERE {OWN} AND {only} AND $timeFilter '
         "GROUP BY time($__interval) fill(none)",

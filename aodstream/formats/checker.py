@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, NamedTuple
 
-from aodstream.formats.lines import Lookahead, cut_off, tidy
+from aodstream.formats.lines import LINES_COMPARED, Lookahead, cut_off, tidy
 from aodstream.formats.messages import check_address, parse
 from aodstream.formats.readers.base import Reader, Record
 from aodstream.formats.readers.jsonl import JsonLines
@@ -91,7 +91,7 @@ class Checker:
 
     def whole(self, lines: Lookahead) -> Iterator[Item]:
         self.reader.ahead = lines.ahead
-        earlier: deque[str] = deque(maxlen=20)
+        earlier: deque[str] = deque(maxlen=LINES_COMPARED)
         size, tabular = 0, not isinstance(self.reader, JsonLines)
         for line in lines:
             if tabular:

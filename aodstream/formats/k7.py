@@ -15,7 +15,8 @@ HEADER_BYTES = 256
 TRIPLET, SUN_AND_SKY, STATUS, PRINCIPAL_PLANE, POLARISED_SCAN = 0xDE, 0xDC, 0x80, 0x86, 0x8B  # types of record
 ALMUCANTARS = (0x8D, 0x8E)  # right and left
 
-_FIRMWARE_AT = 128
+_POSITION_AT, _FIRMWARE_AT, _INSTRUMENT_CLOCK_AT, _COMPUTER_CLOCK_AT = 84, 128, 144, 150  # in the header
+_STEPS_PER_VOLT = 25
 _FIRMWARE = re.compile(rb"SP[0-9A-Z]{6}")
 _OLD_FIRMWARE = b"SPBB"  # seen in a polarised head, with a serial number of one byte
 _FILLER, _END = 0xFF, 0xFE
@@ -48,7 +49,7 @@ class Entry(NamedTuple):
 
     @property
     def temperature_c(self) -> float | None:
-        """Of a measurement: its last word."""
+        """Of a measurement: its last word, which is 10 × (°C + 40)."""
         word = int.from_bytes(self.payload[-2:])
         return (word - 400) / 10 if word < _NO_VALUE else None
 
@@ -56,7 +57,7 @@ class Entry(NamedTuple):
     def battery_v(self) -> float | None:
         """Of a status record: the control box's own battery."""
         steps = int.from_bytes(self.payload[2:3])
-        return steps / 25 if 0 < steps < _FILLER else None
+        return steps / _STEPS_PER_VOLT if 0 < steps < _FILLER else None
 
 
 class Header(NamedTuple):
@@ -82,18 +83,18 @@ class Header(NamedTuple):
         """Latitude and longitude, as typed into the control box: in minutes of arc, and as a time."""
         if not self.intact:
             return None
-        arc_minutes, hours, minutes, seconds = struct.unpack_from(">HBBB", self.data, 84)
+        arc_minutes, hours, minutes, seconds = struct.unpack_from(">HBBB", self.data, _POSITION_AT)
         latitude, longitude = (arc_minutes - 0x8000) / 60, 15 * (hours - 0x80 + minutes / 60 + seconds / 3600)
         possible = abs(latitude) <= 90 and abs(longitude) <= 180 and max(minutes, seconds) < 60
         return (round(latitude, 4), round(longitude, 4)) if possible and (latitude or longitude) else None
 
     @property
     def instrument_clock(self) -> datetime | None:
-        return self._clock(144)
+        return self._clock(_INSTRUMENT_CLOCK_AT)
 
     @property
     def computer_clock(self) -> datetime | None:
-        return self._clock(150)
+        return self._clock(_COMPUTER_CLOCK_AT)
 
     def _clock(self, offset: int) -> datetime | None:
         """At the download. Some firmware gives no seconds, and the middle of the minute stands for them."""

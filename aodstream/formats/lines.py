@@ -11,6 +11,7 @@ from aodstream.model import limits
 from aodstream.model.errors import InputError
 from aodstream.model.text import encoding_of
 
+LINES_COMPARED = 20  # above a last line, to tell whether it is cut off
 _LINE_OVERHEAD_BYTES = 64  # what even an empty line takes in memory
 
 
@@ -66,6 +67,7 @@ def cut_off(line: str, earlier: Iterable[str]) -> bool:
     above = [cells for cells in map(_cells, earlier) if looks_like_data(cells)]
     if len(above) < 2 or not any(character.isdigit() for character in line):
         return False
+    # A row with about half the fields of the last one above, or fewer, is of another kind and does not count.
     width = min(len(cells) for cells in above if 2 * len(cells) > len(above[-1]) + 2 or cells is above[-1])
     endings = [cells[-1] for cells in above if len(cells) == len(row) and cells[-1][-1:].isdigit()]
     numeric = re.fullmatch(r"\+?[\d.,]*([eE][-+]?\d*)?", row[-1])  # a negative one is a fill value, of any length

@@ -86,7 +86,7 @@ def assign(config: Config, reader: type[SomeReader], serial: str | None, choice:
 
 
 def _main_serial(config: Config, reader: type[Reader], head: Sequence[str], lines: Lines, choice: Choice) -> str | None:
-    """Of the serials in joined files, the one that the choice of an instrument is about. Others go by their numbers."""
+    """The serial by which joined files get their instrument: the first that a candidate has, else an unknown one."""
     first, candidates = reader.serial(head), _of_model(config, reader)
     if not first or not reader.joinable or not any(number_of(config, name) for name in candidates):
         return first

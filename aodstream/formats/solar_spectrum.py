@@ -34,6 +34,7 @@ def _from_text(data: bytes) -> Floats:
 
 @lru_cache(maxsize=4)
 def _spectrum(source: str | Path, modified: float) -> Floats:
+    """`modified` is only a key of the cache, so that a changed file is read again."""
     if isinstance(source, str):
         from pvlib.spectrum import get_reference_spectra
 

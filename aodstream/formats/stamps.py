@@ -10,6 +10,8 @@ from aodstream.model.text import brief
 from aodstream.model.times import iso
 
 MAX_OFFSET_H = 14
+MOST_SECONDS = 1e11  # past the year 5000, so a larger Unix time is in a smaller unit
+LATEST_WRITABLE = 2.5e11  # a date cannot be written past the year 9999
 
 _CLOCK = re.compile(r"(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?\s*([ap])?\.?m?\.?", re.IGNORECASE)
 _OFFSET = re.compile(r"[-+]?(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?)?")
@@ -45,20 +47,21 @@ def unix_time(value: object, zone: str) -> float:
             return unix_time(float(text), zone)
     elif isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e20:
         seconds = float(value)
-        if seconds > 1e11 and (digits := _RUN_TOGETHER.fullmatch(str(int(seconds)))):
+        if seconds > MOST_SECONDS and (digits := _RUN_TOGETHER.fullmatch(str(int(seconds)))):
             return unix_time(f"{digits[1]}T{digits[2]}", zone) + seconds % 1
-        while seconds > 1e11:
+        while seconds > MOST_SECONDS:
             seconds /= 1000
         return seconds
     raise InputError(f"time {brief(value)} is neither ISO 8601 nor Unix seconds" if value is not None else "no time")
 
 
 def plausible(time: float, now: float) -> float:
-    """To the millisecond, which is what InfluxDB is given."""
+    """The time, if it can be right, rounded to the millisecond, which is what InfluxDB is given."""
     if time < limits.EARLIEST_TIME:
         raise StampError("time is before 1990: the instrument's clock was not set", max(time, 0))
     if time > now + limits.FUTURE_TOLERANCE_S:
-        raise FutureStampError(f"time {iso(min(time, 2.5e11))} is in the future", min(time, 2.5e11))
+        time = min(time, LATEST_WRITABLE)
+        raise FutureStampError(f"time {iso(time)} is in the future", time)
     return time if time % 1 == 0 else round(time, 3)
 
 
@@ -67,7 +70,7 @@ def parse_clock(text: str) -> timedelta:
     if found:
         hour, minute, second = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
         if found[4]:
-            hour = hour % 12 + 12 * (found[4].lower() == "p")
+            hour = hour % 12 + (12 if found[4].lower() == "p" else 0)
         if (hour < 24 or minute + second == 0) and hour <= 24 and minute < 60 and second < 61:
             return timedelta(hours=hour, minutes=minute, seconds=second)
     raise InputError(f"{brief(text)} is no time of day")

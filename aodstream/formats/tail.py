@@ -11,7 +11,7 @@ from typing import IO, NamedTuple
 
 from aodstream.formats.checker import Checker, Item
 from aodstream.formats.files import FileSet
-from aodstream.formats.lines import Lookahead, cut_off
+from aodstream.formats.lines import LINES_COMPARED, Lookahead, cut_off
 from aodstream.formats.packing import is_packed
 from aodstream.formats.readers.base import Reader
 from aodstream.formats.recognition import HEAD_COLUMNS, binary_format_of, complaint, reader_for
@@ -24,6 +24,8 @@ CHUNK_BYTES = 2 * limits.LINE_BYTES
 STILL_S = 1  # a file that is read whole must have stopped changing
 ABANDONED_S = 300  # a last line without an ending is then taken to be complete
 HEADING_LINES = 200
+MARK_BYTES = 1024  # at each end of what has been read
+SNIFFED_BYTES = 1 << 18  # from which packing, a binary format and the encoding are told
 UNRECOGNISED, NO_ROWS, ROWS, OWN_HEADER = range(4)  # what comes of trying to read a file, from worst to best
 
 
@@ -34,7 +36,7 @@ class Position(NamedTuple):
 
 
 def _mark(file: IO[bytes], offset: int) -> str:
-    size = min(offset, 1024)
+    size = min(offset, MARK_BYTES)
     ends = os.pread(file.fileno(), size, 0) + os.pread(file.fileno(), size, offset - size)
     return blake2b(ends, digest_size=8).hexdigest() if offset else ""
 
@@ -62,7 +64,7 @@ class Tail:
         self.files, self.position = files, position
         self.read_whole = False  # the latest batch is all of the file, and not only what was added
         self._checker: Checker | None = None
-        self._earlier: deque[str] = deque(maxlen=20)
+        self._earlier: deque[str] = deque(maxlen=LINES_COMPARED)
         self._heading = position.heading
         self._since_a_row: deque[str] = deque(maxlen=HEADING_LINES)
 
@@ -74,7 +76,7 @@ class Tail:
             size = os.fstat(file.fileno()).st_size
             if size == self.position.offset:
                 return
-            head = os.pread(file.fileno(), 1 << 18, 0)
+            head = os.pread(file.fileno(), SNIFFED_BYTES, 0)
             by_line = not is_packed(head) and not binary_format_of(head) and encoding_of(head)[0] == "utf-8-sig"
             if by_line and self._checker is None:
                 reader, heading = self._reader(file, size, path.name)
@@ -111,7 +113,7 @@ class Tail:
         return reader(above), above
 
     def _resume(self, file: IO[bytes], size: int, checker: Checker, heading: list[str]) -> None:
-        """A reader needs the headers above its position, so it reads up to there in silence."""
+        """A reader needs the headers above its position, so it reads up to there, and reports nothing."""
         silent = Checker(checker.reader, checker.name, Report(), lambda: math.inf)
         self._heading = ""
         self._feed(silent, heading, _lines(file, 0, size), checked=False)
@@ -134,7 +136,7 @@ class Tail:
                 self._heading = "\n".join(self._since_a_row)
         items += checker.check(reader.provisional()) if checked else ()
         reader.ahead = Lookahead(()).ahead
-        self._earlier.extend(lines[-20:])
+        self._earlier.extend(lines[-LINES_COMPARED:])
         return items + list(self.files.sites.waiting(checker.report))
 
     def _added_lines(self, file: IO[bytes], size: int, idle_s: float) -> Iterator[tuple[list[Item], Position]]:

@@ -44,7 +44,7 @@ class StoreBusyError(StoreError):
 
 
 class StoreWriteError(StoreError):
-    """The disk is full or failing. The store is sound, and it may pass."""
+    """The disk is full or failing. The store is sound, and a later write may succeed."""
 
 
 class ServiceError(AodstreamError):

@@ -52,9 +52,8 @@ CHANNEL_VARIABLES = (
     Variable("signal", "1", "Mean signal, in the instrument's unit"),
 )
 READING_VARIABLES = tuple(Variable(name, each.unit, each.description) for name, each in READINGS.items())
-_AXES = {each.name: 1 for each in (*OBSERVATION_VARIABLES, *READING_VARIABLES)} | {
-    each.name: 2 for each in CHANNEL_VARIABLES
-}
+_AXES = {each.name: 1 for each in (*OBSERVATION_VARIABLES, *READING_VARIABLES)}
+_AXES |= {each.name: 2 for each in CHANNEL_VARIABLES}
 SOURCE_COLUMNS = ("pressure_source", "ozone_source", "no2_source", "water_source")
 _SOURCE_NAMES = [source.name.lower() for source in Source]
 

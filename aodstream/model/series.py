@@ -27,7 +27,7 @@ class Series(NamedTuple):
 
 
 def _in_order(time: Floats, value: Floats, issued: Floats) -> Series:
-    """Of two values with the same time, the later issue stands, and else the smaller. NaN is one withdrawn."""
+    """Of two values with the same time, the later issue stands, and else the smaller. A NaN withdraws the value."""
     order = np.lexsort((value, -issued, time))
     times, first = np.unique(time[order], return_index=True)
     standing = value[order][first]

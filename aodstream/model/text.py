@@ -27,6 +27,7 @@ def encoding_of(head: bytes) -> tuple[str, str]:
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name, "replace"
+    # Without a mark, UTF-16 shows by a zero in nearly every other byte.
     even, odd = head[:400:2], head[1:400:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > 0.8 * len(high) and low.count(0) < 0.2 * len(low):

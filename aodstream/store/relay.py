@@ -74,7 +74,7 @@ class Relay:
                 )
 
     def any_new(self, digests: Iterable[bytes]) -> bool:
-        """And remembers them. Call it while `add` draws its messages, so that both are one transaction."""
+        """Whether any was not seen before. It stores them all: call it as `add` iterates, in that one transaction."""
         new = self._db.executemany("INSERT OR IGNORE INTO seen (digest) VALUES (?)", ((each,) for each in digests))
         self._db.execute("DELETE FROM seen WHERE id <= (SELECT max(id) FROM seen) - ?", (DIGESTS_KEPT,))
         return new.rowcount > 0

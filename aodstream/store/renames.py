@@ -46,7 +46,7 @@ def _streams(db: Database) -> list[str]:
 
 
 def _move(db: Database, old: str, new: str) -> None:
-    """Where both have a row, as when the new name was in use before the old one was declared, the new one's stays."""
+    """Both have rows if the new name was used before the old one was listed. Where they clash, the new one's stay."""
     for table in ("filed", "days", "results", "alerts"):
         db.run(f"UPDATE OR IGNORE {table} SET stream = ? WHERE stream = ?", new, old)
         db.run(f"DELETE FROM {table} WHERE stream = ?", old)

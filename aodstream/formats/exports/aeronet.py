@@ -7,33 +7,15 @@ from typing import TextIO
 import numpy as np
 
 from aodstream.model.results import Results
+from aodstream.model.times import DAY_S
 from aodstream.version import __version__
 
-NOMINAL_NM = (
-    1640,
-    1020,
-    870,
-    865,
-    779,
-    675,
-    667,
-    620,
-    560,
-    555,
-    551,
-    532,
-    531,
-    510,
-    500,
-    490,
-    443,
-    440,
-    412,
-    400,
-    380,
-    340,
-)
-_CIMEL_NM = (1640, 1020, 870, 675, 500, 440, 380, 340)
+NOMINAL_NM = (  # the columns of AERONET's files, in their order
+    1640, 1020, 870, 865, 779, 675, 667, 620, 560, 555, 551, 532, 531, 510, 500, 490, 443, 440, 412, 400, 380, 340,
+)  # fmt: skip
+SAME_BAND = 0.005  # a wavelength within this share of a nominal one goes in its column
+FILL_VALUE = -999
+_CIMEL_NM = (1640, 1020, 870, 675, 500, 440, 380, 340)  # these come first, where two nominal ones are near
 _VARIABLES = {
     "Precipitable_Water(cm)": "water_cm",
     "440-870_Angstrom_Exponent": "angstrom_440_870",
@@ -52,7 +34,7 @@ _VARIABLES = {
 
 
 def _nominal(wavelength_nm: float) -> int:
-    near = [nm for nm in (*_CIMEL_NM, *NOMINAL_NM) if abs(nm - wavelength_nm) <= 0.005 * nm]
+    near = [nm for nm in (*_CIMEL_NM, *NOMINAL_NM) if abs(nm - wavelength_nm) <= SAME_BAND * nm]
     return near[0] if near else round(wavelength_nm)
 
 
@@ -79,12 +61,12 @@ def write(out: TextIO, days: Iterable[Results], nominal_nm: Iterable[float]) -> 
             aod[rows, place], ranges[rows, place] = day["aod"][rows, column], day["range"][rows, column]
             exact[rows, place] = day.wavelength_nm[column] / 1000
         table = np.nan_to_num(
-            np.column_stack([aod, ranges, *(day[name] for name in _VARIABLES.values()), exact]), nan=-999
+            np.column_stack([aod, ranges, *(day[name] for name in _VARIABLES.values()), exact]), nan=FILL_VALUE
         )
         for time, values in zip(day.time.tolist(), table.tolist(), strict=True):
             moment = datetime.fromtimestamp(time, UTC)
             ordinal = moment.timetuple().tm_yday
-            numbers = ",".join(f"{value:.6f}" for value in (ordinal + time % 86400 / 86400, *values))
+            numbers = ",".join(f"{value:.6f}" for value in (ordinal + time % DAY_S / DAY_S, *values))
             out.write(f"{moment:%d:%m:%Y,%H:%M:%S},{ordinal},{numbers},screened,{day.station},0\n")
         count += len(day)
     return count

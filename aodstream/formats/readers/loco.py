@@ -13,7 +13,7 @@ from aodstream.model.errors import InputError
 
 FIELDS = 17
 FIELDS_WITH_FIX = 19  # the latitude and the longitude are each followed by a letter
-SENSORS, LATITUDE, DAY, TEMPERATURE, PRESSURE = 1, 5, 7, 14, 15
+SENSORS, LATITUDE, DAY, TEMPERATURE, PRESSURE = 1, 5, 7, 14, 15  # where each begins, in a row without a fix
 
 
 def _has_fix(row: Row) -> bool:

@@ -93,7 +93,7 @@ class TableReader(Reader):
                 yield self.cells(line)
 
     def _is_any_header(self, row: Row) -> bool:
-        """Even with names that are not this format's: the rows below must not be read by the header before."""
+        """Also a header that this format does not know, since the rows below must not be read by the previous one."""
         if self.is_header(row):
             return True
         if self.header is None or row.filled < 2:
@@ -130,6 +130,6 @@ class TableReader(Reader):
             raise InputError(f"the row has {len(row)} fields, and the others {min(usual)}")
 
     def _usual_widths(self) -> list[int]:
-        """Some loggers leave out the last of the fields that they name, so the rows count and not the header."""
+        """Some loggers leave out the last of the fields that they name, so the usual width is taken from the rows."""
         coming = filter(looks_like_data, takewhile(lambda row: not self.is_header(row), self.below()))
         return multimode([*self._widths, *map(len, islice(coming, WIDTH_SAMPLE - len(self._widths)))])

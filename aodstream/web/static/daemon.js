@@ -12,7 +12,7 @@ const NOTABLE = [
 ];
 const ROUTINE = { received: "messages received", backlog: "to compute", outbox: "batches to send to InfluxDB", notifications: "notifications to send" };
 
-/** Those that none of the daemon's own `alerts` tells of. */
+/** The daemon's faults that are not already among its own `alerts`. */
 function troubles({ troubles, reload_error, rejected_lines, rejected_reason }, alerts) {
   const told = alerts.flatMap(({ evidence }) => evidence.causes ?? []);
   const trouble = (severity, title, detail) =>

@@ -7,7 +7,7 @@ import { DAY_S, ago, seconds, stamp, words } from "./format.js";
 const OLD_AFTER_S = 2 * DAY_S; // a night and a day of rain are no reason to look
 const FEED_TONES = { ok: "ok", waiting: "waiting", failing: "warning", down: "critical" };
 
-/** Its state, but that an instrument with nothing recent is not called "ok". */
+/** Its state, with "old" in place of "ok" if it has measured nothing lately. */
 export function standing({ state, last_observation }, now) {
   const old = state === "ok" && last_observation && seconds(now) - seconds(last_observation) > OLD_AFTER_S;
   return old ? "old" : state;

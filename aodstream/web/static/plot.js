@@ -127,7 +127,7 @@ function paintPoints(pen, frame, xs, { y, kinds }, kind, colour, radius) {
     const [px, py] = [xs[index], frame.y(value)];
     if (Math.abs(px - lastX) + Math.abs(py - lastY) < 1) return;
     [lastX, lastY] = [px, py];
-    const beyond = (value > frame.up.high) - (value < frame.up.low);
+    const beyond = value > frame.up.high ? 1 : value < frame.up.low ? -1 : 0;
     pen.beginPath();
     if (beyond) {
       pen.moveTo(px, py - 5 * beyond);
