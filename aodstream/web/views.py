@@ -135,7 +135,7 @@ class StoreViews:
     def _results(self, instrument: str, date_text: str, body: str) -> tuple[int, Results]:
         period = max(self._periods(instrument, body), default=0) if date_text == "latest" else _period(date_text, body)
         results = Days(self.db).results(self._stream(instrument), period)
-        if results is None:
+        if results is None or results.body != body:  # the Moon and the stars share the nights
             raise InputError(f"{instrument} has no results for that day")
         return period, results
 

@@ -186,9 +186,14 @@ def test_a_feeds_failure_and_a_block_to_paste_are_shown_as_they_are(visit):
 
 
 @pytest.mark.parametrize(
-    ("path", "said"), [("means?from=June", "'June' is not a date"), ("response?body=mars", "body 'mars' is none of")]
+    ("path", "said"),
+    [
+        ("one/means?from=June", "'June' is not a date"),
+        ("one/response?body=mars", "body 'mars' is none of"),
+        ("telescope/days/2024-06-21?body=moon", "has no results for that day"),  # its stars are not the Moon
+    ],
 )
 def test_a_wrong_query_is_refused_with_its_cause(site, path, said):
     browser, url = site
     with browser.new_context() as context:
-        assert said in context.request.get(f"{url}/api/v1/instruments/one/{path}").json()["error"]
+        assert said in context.request.get(f"{url}/api/v1/instruments/{path}").json()["error"]
