@@ -19,12 +19,13 @@ from aodstream.model.bodies import MOON, STAR, SUN
 from aodstream.model.flags import CLOUD_TESTS
 from aodstream.model.messages import MODELLED
 from aodstream.model.text import brief
-from aodstream.model.times import DAY_S, is_night
+from aodstream.model.times import DAY_S, HOUR_S, is_night
 
 YEAR_S = 365.25 * DAY_S
 RESET_EPOCH = 946_684_800  # 2000-01-01, from which a clock chip counts when it has lost its battery
 RESET_MARGIN_S = 3 * YEAR_S
 LONGEST_BEFORE_CALIBRATION_S = 12 * YEAR_S
+OBSTRUCTION_IN_DRIFT_LIMITS = 2.5  # unless obstruction_limit_pct is set
 
 AerosolType = Literal["none", "dust", "maritime", "continental", "urban"]
 
@@ -75,7 +76,7 @@ class Station(Settings):
             "ozone_du": self.ozone_max_age_h,
             "no2_du": self.no2_max_age_h,
         }
-        return 3600 * hours.get(quantity.removeprefix(MODELLED), self.water_max_age_h)
+        return HOUR_S * hours.get(quantity.removeprefix(MODELLED), self.water_max_age_h)
 
 
 class Water(Settings):
@@ -266,11 +267,11 @@ class Instrument(Settings):
 
     @cached_property
     def _calibration_times(self) -> list[float]:
-        """But for the date that stands for "unknown"."""
+        """Without the template's date, which stands for "unknown"."""
         return sorted({block.time.timestamp() for block in self.calibrations} - {RESET_EPOCH})
 
     def clock_was_reset(self, time: float) -> bool:
-        """It lies in a clock chip's first year, or ages before the first calibration, and none says otherwise."""
+        """The time lies in a clock chip's first year with no calibration near it, or ages before the first one."""
         first = self._calibration_times[0] if self._calibration_times else None
         if RESET_EPOCH - DAY_S <= time < RESET_EPOCH + YEAR_S:
             return first is None or first - time > RESET_MARGIN_S
@@ -300,4 +301,4 @@ class Instrument(Settings):
 
     @property
     def obstruction_limit(self) -> float:
-        return (self.obstruction_limit_pct or 2.5 * self.drift_limit_pct) / 100
+        return (self.obstruction_limit_pct or OBSTRUCTION_IN_DRIFT_LIMITS * self.drift_limit_pct) / 100

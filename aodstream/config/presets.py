@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 CIMEL_WATER = {"a": 0.714, "b": 0.60}  # typical of 10 nm filters at 937 nm; each filter has its own
 WATER_BAND_NM = (925, 955)
 CIMEL_WIDTHS_NM = {340: 2, 380: 4, 1640: 25}
+SAME_FILTER = 0.02  # a wavelength within this share of a nominal one is that filter's
 
 
 class Slit(NamedTuple):
@@ -38,6 +39,7 @@ def _spectroradiometer(field_of_view_deg: float, *wavelengths_nm: int) -> dict[s
 
 
 _INGAAS = {"1020i": {"in_cloud_tests": False}}  # AERONET's tests use the silicon detector at 1020 nm
+_BREWER_CHANNELS = {name: slit._asdict() for name, slit in BREWER_SLITS.items()}
 _HAND_HELD = {"field_of_view_deg": 2.5, "hand_held": True, "silent_after_h": 0, "screen": "hand-held"}
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -111,8 +113,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     "psr": _spectroradiometer(2, 340, 380, 440, 500, 675, 870, 1020),
     "bts": _spectroradiometer(2.8, 340, 380, 440, 500, 675, 870, 1020),
     "brewer": {
-        "channels": {name: slit._asdict() for name, slit in BREWER_SLITS.items()},
-        "channel_defaults": {name: slit._asdict() for name, slit in BREWER_SLITS.items()},
+        "channels": _BREWER_CHANNELS,
+        "channel_defaults": _BREWER_CHANNELS,
         "measures_ozone": True,
         "burst_step_s": 39,
         "screen": "brewer",
@@ -166,7 +168,7 @@ def with_preset(table: dict[str, Any]) -> dict[str, Any]:
         nm = channel.get("wavelength_nm") if isinstance(channel, dict) else None
         if not isinstance(nm, int | float):
             return channel
-        near = ({"fwhm_nm": width} for centre, width in widths.items() if abs(nm - centre) < 0.02 * centre)
+        near = ({"fwhm_nm": width} for centre, width in widths.items() if abs(nm - centre) < SAME_FILTER * centre)
         return next(near, {}) | defaults.get(name, {}) | channel
 
     merged = preset | table

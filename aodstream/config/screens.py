@@ -6,7 +6,7 @@ _ROLLING = Flag.SIGNAL_VARIABILITY | Flag.TRIPLET | Flag.ANGSTROM | Flag.SMOOTHN
 DAILY = Flag.STAND_ALONE | Flag.THREE_SIGMA | Flag.FEW_POINTS
 SCREENS = {
     "aeronet-v3": _ROLLING | DAILY,
-    "hand-held": _ROLLING,  # a few scans are a full day's work
+    "hand-held": _ROLLING,  # no whole-day tests, since a day may have only a few scans
     "skynet": Flag.SMIRNOV_TRIPLET | Flag.SMIRNOV_SMOOTHNESS | DAILY,
     "gaw-pfr": Flag.AIR_MASS_DERIVATIVE | Flag.THICK_CLOUD | Flag.SMIRNOV_TRIPLET,
     "knn": Flag.NEAREST_NEIGHBOURS,

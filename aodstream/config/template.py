@@ -136,6 +136,7 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
     if model == "brewer":
         calibration += "# filter = 3                            # each attenuation filter needs a block of its own\n"
     extra += _STARS if starlit else ""
+    columns = _GENERIC.format(key=key) if model == "generic" else ""
     text = _TEMPLATE.format(
         station_key=toml_key(station),
         station=toml_value(station),
@@ -146,7 +147,7 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         extra=extra,
         pressure=f"pressure_hpa = {known['pressure_hpa']:g}" if "pressure_hpa" in known else "# pressure_hpa = 1013",
         channels="\n".join(f"{toml_key(each)} = {toml_value(settings)}" for each, settings in channels.items()),
-        calibration=("" if "broadband" in preset else calibration) + _GENERIC.format(key=key) * (model == "generic"),
+        calibration=("" if "broadband" in preset else calibration) + columns,
         **{place: toml_value(float(known.get(place, 0))) for place in ("latitude", "longitude", "altitude_m")},
     )
     config_from(tomllib.loads(text))

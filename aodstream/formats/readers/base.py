@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from aodstream.config.instrument import Instrument
+from aodstream.config.presets import SAME_FILTER
 from aodstream.config.settings import Config
 from aodstream.formats.dates import Dates, Spelling
 from aodstream.formats.serials import bearers, same_serial
@@ -120,7 +121,8 @@ class Reader(ABC):
         """The configured channel that a file means: by its name, else by its wavelength."""
         if label.lower() in self.instrument.channel_by_label:
             return self.instrument.channel_by_label[label.lower()]
-        near = [n for n, c in self.instrument.channels.items() if abs(c.wavelength_nm / wavelength_nm - 1) < 0.02]
+        channels = self.instrument.channels
+        near = [name for name, each in channels.items() if abs(each.wavelength_nm / wavelength_nm - 1) < SAME_FILTER]
         if label.endswith("i"):  # the InGaAs twin comes after the silicon channel
             return near[1] if len(near) > 1 else label
         return near[0] if near else label
