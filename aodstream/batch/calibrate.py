@@ -28,6 +28,8 @@ from aodstream.physics import air
 _DEPENDS_ON_V0 = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.THICK_CLOUD)
 # V0 would cancel between two stars, and a screen would take the gap that a wrong one makes between them for cloud.
 FOR_STARS = {"star_method": "one-star", "screen": "none"}
+# For a first guess of V0, which only has to be good enough for the cloud screen.
+CLEAN_AOD, BRIGHTEST_QUANTILE, GUESS_AIR_MASS = 0.08, 0.9, 5
 
 
 def with_constants(
@@ -56,18 +58,13 @@ def with_constants(
 def _first_guess(days: list[Results]) -> Floats:
     """The brightest steady signals, carried to the top of a fairly clean atmosphere."""
     whole = merge(days)
-    rayleigh = air.air_column_cm2(whole["pressure_hpa"], 45, 0)[:, None] * air.rayleigh_cross_section_cm2(
-        np.array(whole.wavelength_nm)
-    )
-    usable = (
-        (whole["air_mass"] < 5)[:, None]
-        & (whole["signal"] > 0)
-        & (whole.channel_flags & ChannelFlag.SATURATED.value == 0)
-    )
-    top = whole["signal"] * np.exp(np.minimum(whole["air_mass"], 5)[:, None] * (rayleigh + 0.08))
-    return np.array(
-        [np.quantile(own[ok], 0.9) if ok.any() else np.nan for own, ok in zip(top.T, usable.T, strict=True)]
-    )
+    column_cm2 = air.air_column_cm2(whole["pressure_hpa"], whole["latitude"], whole["altitude_m"])
+    rayleigh = column_cm2[:, None] * air.rayleigh_cross_section_cm2(np.array(whole.wavelength_nm))
+    mass, unsaturated = whole["air_mass"][:, None], whole.channel_flags & ChannelFlag.SATURATED.value == 0
+    usable = (mass < GUESS_AIR_MASS) & (whole["signal"] > 0) & unsaturated
+    top = whole["signal"] * np.exp(np.minimum(mass, GUESS_AIR_MASS) * (rayleigh + CLEAN_AOD))
+    columns = (own[rows] for own, rows in zip(top.T, usable.T, strict=True))
+    return np.array([np.quantile(own, BRIGHTEST_QUANTILE) if len(own) else np.nan for own in columns])
 
 
 Method = Callable[[list[Results], Floats], Block]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aodstream.arrays import Floats
-from aodstream.batch.calibrate import with_constants
+from aodstream.batch.calibrate import BRIGHTEST_QUANTILE, CLEAN_AOD, with_constants
 from aodstream.batch.stretch import Stretch
 from aodstream.calibration import filters, matching
 from aodstream.calibration.blocks import Block
@@ -11,9 +11,6 @@ from aodstream.calibration.estimate import combine
 from aodstream.calibration.langley import Criteria
 from aodstream.model.errors import InputError
 from aodstream.model.results import Results, merge
-
-CLEAN_AOD = 0.1
-BRIGHTEST_QUANTILE = 0.9
 
 
 def has_filters(stretch: Stretch) -> bool:
