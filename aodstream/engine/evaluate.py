@@ -28,6 +28,8 @@ from aodstream.screening.scene import Scene
 from aodstream.screening.screens import screen
 from aodstream.version import __version__
 
+EXPONENT_SIGMAS = 4  # without a calibration, an exponent needs AOD of so many times its uncertainty
+
 
 @dataclass(frozen=True)
 class Photometer:
@@ -84,24 +86,6 @@ def _retrieved(
     return parts[0] if len(parts) == 1 else interleaved(parts, np.argsort(np.concatenate(groups)))
 
 
-def _from_pairs(
-    photometer: Photometer,
-    observations: list[Observation],
-    scans: Ints,
-    bands: Optics,
-    constants: Constants,
-    inputs: Inputs,
-) -> Retrieval:
-    def with_v0(v0: Floats) -> Retrieval:
-        exact = constants._replace(v0=v0, uncertainty=np.zeros(v0.shape))
-        return _retrieved(photometer, observations, scans, bands, exact, inputs)
-
-    instrument = photometer.instrument
-    time, stars = np.array([each.time for each in observations]), np.array([each.star for each in observations])
-    noted = _logbook_flags(time, instrument.aerosol_channels, inputs.notes) != 0
-    return two_star.from_pairs(with_v0, constants.v0, stars, time, noted, instrument, bands)
-
-
 def _screened(photometer: Photometer, results: Results, found: Retrieval, scans: Ints, inputs: Inputs) -> Results:
     """First the bad channels are found, so that they do not pass for cloud in the others."""
     instrument, wavelength = photometer.instrument, np.array(results.wavelength_nm)
@@ -109,9 +93,8 @@ def _screened(photometer: Photometer, results: Results, found: Retrieval, scans:
     # A negative AOD is still a fair trace of passing cloud.
     aod = np.where(channel_flags & ~ChannelFlag.NEGATIVE_AOD.value, np.nan, found.aod)
     unsteady = channels.bad_scan(aod, found.range, instrument.noise_pct / 100 / found.air_mass)
-    variability = np.where(
-        np.isnan(aod), np.nan, found.variability
-    )  # past 16 % in one channel, AERONET drops the burst
+    # A channel with a bad scan still counts here: past 16 % in any one, AERONET drops the burst.
+    variability = np.where(np.isnan(aod), np.nan, found.variability)
     if unsteady.any():  # in several channels at once, it may be the edge of a cloud
         channel_flags |= unsteady * ChannelFlag.BAD_SCAN.value
         aod = np.where(unsteady & (unsteady.sum(axis=1, keepdims=True) == 1), np.nan, aod)
@@ -119,7 +102,7 @@ def _screened(photometer: Photometer, results: Results, found: Retrieval, scans:
     if photometer.toa_v0 and not instrument.calibrations:
         # A lamp and a solar spectrum err by several per cent from band to band, which under a clean sky
         # makes any exponent.
-        angstrom = np.where((aod < 4 * found.uncertainty).any(axis=1), np.nan, angstrom)
+        angstrom = np.where((aod < EXPONENT_SIGMAS * found.uncertainty).any(axis=1), np.nan, angstrom)
     outvoted = channels.twin_mismatch(aod, found.air_mass, wavelength, instrument)
     stray = channels.off_spectrum(aod, found.air_mass, wavelength, angstrom)
     if stray.any():
@@ -211,8 +194,14 @@ def evaluate(photometer: Photometer, observations: list[Observation], inputs: In
     columns = {"time": time, "calibration_time": np.fmin.reduce(constants.time[:, bands.aerosol], axis=1)}
     if observations[0].star:
         columns["star"] = np.array([each.star for each in observations])
+
+    def with_exact(v0: Floats) -> Retrieval:
+        exact = constants._replace(v0=v0, uncertainty=np.zeros(v0.shape))
+        return _retrieved(photometer, observations, scans, bands, exact, inputs)
+
     if instrument.by_pairs:
-        found = _from_pairs(photometer, observations, scans, bands, constants, inputs)
+        noted = _logbook_flags(time, instrument.aerosol_channels, inputs.notes) != 0
+        found = two_star.from_pairs(with_exact, constants.v0, columns["star"], time, noted, instrument, bands)
     else:
         found = _retrieved(photometer, observations, scans, bands, constants, inputs)
     results = Results(
