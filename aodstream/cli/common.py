@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
+from aodstream.model.bodies import SUN
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
 from aodstream.model.times import day_period, period_span
@@ -80,13 +81,13 @@ def _first_and_last_day(text: str) -> tuple[date, date]:
     return date.fromisoformat(text), date.fromisoformat(text)
 
 
-def stretch_of(start: str | None, end: str | None, longitude: float) -> tuple[float, float]:
-    """A date, month or year means its whole solar days at the station; a time without an offset is UTC."""
+def stretch_of(start: str | None, end: str | None, longitude: float, body: str = SUN) -> tuple[float, float]:
+    """A date, month or year means its whole solar days at the station, or its nights. A time is UTC by default."""
 
     def moment(text: str, side: int) -> float:
         try:
             if len(text.strip()) <= 10:
-                return period_span(day_period(_first_and_last_day(text.strip())[side]), longitude)[side]
+                return period_span(day_period(_first_and_last_day(text.strip())[side], body), longitude)[side]
             parsed = datetime.fromisoformat(text.strip())
             return (parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)).timestamp()
         except ValueError:
@@ -98,6 +99,10 @@ def stretch_of(start: str | None, end: str | None, longitude: float) -> tuple[fl
     if last < first:
         raise InputError("--to lies before --from")
     return first, last
+
+
+def stretch_for(config: "Config", instrument: str, start: str | None, end: str | None) -> tuple[float, float]:
+    return stretch_of(start, end, config.station_of(instrument).longitude, config.instruments[instrument].body)
 
 
 def progress_bars(*, quiet: bool = False) -> "Progress":

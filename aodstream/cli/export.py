@@ -53,7 +53,7 @@ def export(
     if form is Format.NETCDF and out is None:
         raise InputError("netCDF needs a file: give --out")
     names = [common.the_instrument(config, instrument)] if instrument else list(config.instruments)
-    stretches = {name: common.stretch_of(start, end, config.station_of(name).longitude) for name in names}
+    stretches = {name: common.stretch_for(config, name, start, end) for name in names}
     if form is Format.LOGBOOK:
         from aodstream.formats.exports.table import write_logbook
         from aodstream.operations import logbook

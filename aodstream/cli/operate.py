@@ -192,7 +192,7 @@ def note(
         say("removed")
     elif kind:
         name = common.the_instrument(config, instrument)
-        first, last = common.stretch_of(start, end, config.station_of(name).longitude)
+        first, last = common.stretch_for(config, name, start, end)
         entry = logbook.add(
             config,
             name,

@@ -87,7 +87,7 @@ def reprocess(
 
     logs.configure()
     stretches = {
-        name: common.stretch_of(start, end, config.station_of(name).longitude)
+        name: common.stretch_for(config, name, start, end)
         for name in ([instrument] if instrument else config.instruments)
     }
     with common.progress_bars() as bars:

@@ -51,7 +51,7 @@ def chosen_stretch(
         archive = stack.enter_context(common.archive_of(config, files, instrument, station, bars))
         observed = {name for names in archive.periods().values() for name in names} - {against}
         name = common.the_instrument(config, instrument, observed)
-        first, last = common.stretch_of(start, end, config.station_of(name).longitude)
+        first, last = common.stretch_for(config, name, start, end)
         yield Stretch(
             engine_for(config), archive, name, first, last, lambda days: bars.track(days, description="Screening")
         )
