@@ -138,9 +138,9 @@ def test_a_logger_file_names_its_star_and_its_sky(tmp_path, star, sky, columns):
         run(config, nights.messages).results()["aod"][:, 1], nan_ok=True
     )
     means = command(tmp_path, config, "export", tmp_path / "night.csv", "--every", "day").stdout
-    evening = means.splitlines()[1].split(",")[0]
-    whole_night = command(tmp_path, config, "export", tmp_path / "night.csv", "--from", evening, "--to", evening).stdout
-    assert len(whole_night.splitlines()) == 1 + len(frame)
+    dates = ("--from", "2023-12-17", "--to", "2023-12-17")  # the night that was under way at midnight
+    exported = pd.read_csv(io.StringIO(command(tmp_path, config, "export", tmp_path / "night.csv", *dates).stdout))
+    assert exported["time"].iloc[[0, -1]].tolist() == ["2023-12-18T00:00:00Z", "2023-12-18T11:10:00Z"]
     means = pd.read_csv(io.StringIO(means))
     assert means["body"].tolist() == ["star", "star"]
     assert np.average(means["aod_500"], weights=means["n_500"]) == pytest.approx(nights.aod[:, 1].mean(), abs=0.003)
