@@ -75,6 +75,16 @@ def test_dew_each_morning_is_one_alert_which_ends_when_it_stays_away(left):
     assert outcome.days[3].valid[:, 1].tolist() == (outcome.days[3].time > sky.NOON + 60 * (3 * DAY - 200)).tolist()
 
 
+def test_dust_that_arrives_one_morning_and_peaks_the_next_noon_is_no_dirt():
+    minutes, _ = days(7)
+    hours = from_noon(minutes) / 60
+    arriving = 0.05 + 0.28 * np.clip((hours + 5.5) / 3, 0, 1)
+    aod = np.select(
+        [minutes < 4.5 * DAY, minutes < 5.5 * DAY], [0.05, arriving], 0.55 + 0.28 * np.exp(-(hours**2) / 12)
+    )
+    assert not run(sky.config(), sky.observations(minutes, aod, alpha=0.1)).alerts
+
+
 def test_a_loss_each_afternoon_is_pointing_and_flags_the_afternoons():
     minutes, messages = days(6)
     spoil(minutes, messages, lambda minute, signal: signal * (1 - 0.1 * np.clip((from_noon(minute) - 60) / 180, 0, 1)))

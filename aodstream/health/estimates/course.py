@@ -27,6 +27,7 @@ COARSE_WANDER, FINE_WANDER = 0.2, 0.3  # within a day, as a share of the mode's 
 COARSE_CYCLE, FINE_CYCLE = 0.01, 0.1  # the loss that a city's daily cycle may feign in each mode
 LEAK = 0.1  # the share of the fine mode's changes that may be taken for coarse
 SIZE_ERROR = 0.1  # of the loss: a plume or a veil of cirrus around noon can feign a large one
+CHANGE_SHARE = 0.3  # of the change from the day's start to its end: a plume that arrives feigns half a hump
 LOW_QUANTILE = 0.3  # a mode's amount is taken from the cleaner part of the day, which a loss raises least
 
 
@@ -86,9 +87,9 @@ def estimate(day: Day, mode: int) -> Estimate | None:
         return None
     loss, sigma = found.fit(np.ones((len(found.used), 1)))
     loss = np.minimum(loss, max((found.air_mass * found.amount).min(), 0) + sigma)  # it is part of every m × AOD
-    said = of_one_mode(
-        loss, np.hypot(sigma, SIZE_ERROR * loss), CYCLE_SHARE * float(sigma[0]), found.shape, found.weights
-    )
+    aerosol = found.amount - loss / found.air_mass
+    error = np.sqrt(sigma**2 + (SIZE_ERROR * loss) ** 2 + (CHANGE_SHARE * (aerosol[-1] - aerosol[0])) ** 2)
+    said = of_one_mode(loss, error, CYCLE_SHARE * float(sigma[0]), found.shape, found.weights)
     return said._replace(cycle=outer((COARSE_CYCLE if found.is_coarse else FINE_CYCLE) * found.shape))
 
 
