@@ -27,6 +27,7 @@ from aodstream.model.messages import (
 from aodstream.model.text import brief
 from aodstream.physics import spectra, stars
 
+_READING_NAMES = frozenset(READINGS)
 BAD_SIGNAL = 0.0  # stands for a value that is no number, so that its channel alone is flagged
 _ONE = struct.pack("d", 1)
 
@@ -151,7 +152,7 @@ def observation_in(body: dict[str, Any], instrument: Instrument, time: float) ->
     if star and body.get("sky") not in (None, {}):
         signals = _less_the_sky(signals, body["sky"], instrument)
     readings = None
-    if not READINGS.keys().isdisjoint(body):
+    if not _READING_NAMES.isdisjoint(body):
         readings, remark = _readings(body)
         remarks |= remark
     extras = [nan] * len(_EXTRAS)

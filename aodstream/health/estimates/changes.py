@@ -72,6 +72,8 @@ def over_the_days(days: Evidence, change: Change, loss: Floats, known: Patterns,
 
 def standing_error(evidence: Evidence, known: Patterns, instrument: Instrument) -> Finding | None:
     """An error that the baselines have been taking for usual. As one test and not a sum, it needs less support."""
+    if evidence.most_support() < THRESHOLD / 2:
+        return None
     loss = combined.best_hypothesis(evidence, np.zeros(evidence.score.shape[1]), known)
     large = bool(loss.max() >= OBVIOUS * instrument.obstruction_limit)
     return Finding(loss, evidence, loss * large, False) if evidence.support(loss) >= THRESHOLD / 2 else None

@@ -59,6 +59,11 @@ class Evidence:
     def support(self, loss: Floats) -> float:
         return float((self.score @ loss - self.information @ loss @ loss / 2).sum())
 
+    def most_support(self) -> float:
+        """That any loss could have. Like the fits, it takes a loss of over 1 for unlikely."""
+        score, information = self.score.sum(axis=0), self.information.sum(axis=0)
+        return float(score @ np.linalg.solve(information + np.eye(len(score)), score) / 2)
+
     def without(self, channel: int) -> Self:
         score, information = without(self.score, self.information, channel)
         return type(self)(
