@@ -49,7 +49,8 @@ def speed(folder):
             with spooled(FileSet(config, Choice(), time.time), [path]) as spool, (folder / "out.csv").open("w") as out:
                 write_csv(engine_for(config), spool, out)
 
-        yardstick, ours = best_of(5, loads), best_of(3, process)
+        turns = [(best_of(2, loads), best_of(1, process)) for _ in range(4)]  # so that a busy spell slows both
+        yardstick, ours = map(min, zip(*turns, strict=True))
         print(
             f"every {interval_s} s, {len(lines)} lines: {1e6 * ours / len(lines):.0f} µs a line, "
             f"{ours / yardstick:.1f} × json.loads"
