@@ -6,9 +6,10 @@ BIN := .venv/bin
 demo: .venv/.demo
 	$(BIN)/aodstream demo
 
+# Four workers, since the tests spend half their time waiting for servers.
 test: lint
 	scripts/install-test-services
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 test-install:
 	PYTHON=$(PYTHON) scripts/test-install
