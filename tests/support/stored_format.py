@@ -38,7 +38,9 @@ STATES = (Monitor, Memory, Summary, Request, Answer, FeedProgress)
 def _without_prose(schema):
     if not isinstance(schema, dict):
         return schema
-    return {key: _without_prose(value) for key, value in schema.items() if key not in ("title", "description")}
+    # Only some versions of pydantic spell out that `additionalProperties` is true.
+    told = {key: value for key, value in schema.items() if (key, value) != ("additionalProperties", True)}
+    return {key: _without_prose(value) for key, value in told.items() if key not in ("title", "description")}
 
 
 def description():
