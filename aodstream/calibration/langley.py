@@ -16,6 +16,8 @@ from aodstream.model.results import Results
 MAX_SCATTER = 0.006  # HARMONIA 2024, section 4.2.2.5
 MIN_SHARE = 1 / 3  # the same
 MIN_POINTS = 6
+NOISE_TIMES = 1.3  # the scatter of a few points may exceed the instrument's noise by so much
+OUTLIER_SIGMAS, LEAST_OUTLIER = 2.5, 1e-4
 WHOLE_DAY_SCATTER = 0.005  # what aerosol may add over a day, beyond a half-day's limit
 
 
@@ -44,6 +46,10 @@ class Line(NamedTuple):
         return np.where([not reason for reason in self.rejected], self.ln_factor, np.nan)
 
 
+def near_the_line(residual: Floats, scatter: Floats | float) -> Mask:
+    return np.abs(residual) <= OUTLIER_SIGMAS * scatter + LEAST_OUTLIER
+
+
 def _straight_line(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats]:
     total = np.maximum(weight.sum(axis=0), 1e-12)
     x_mean, y_mean = (weight * x).sum(axis=0) / total, (weight * y).sum(axis=0) / total
@@ -63,11 +69,11 @@ def fit(results: Results, rows: Mask, label: str, criteria: Criteria, power: int
         residual = (y - intercept - slope * mass) * kept
         count = kept.sum(axis=0)
         scatter = np.sqrt((residual**2).sum(axis=0) / np.maximum(count - 2, 1))
-        used = kept & (np.abs(residual) <= 2.5 * scatter + 1e-4)
+        used = kept & near_the_line(residual, scatter)
     span = np.where(kept, mass, 0).max(axis=0) - np.where(kept, mass, 99).min(axis=0)
     green = np.abs(np.array(results.wavelength_nm) - 500) + 1e4 * (count < MIN_POINTS)
     hazy = -slope[green.argmin()] > criteria.max_aod
-    scatter_limit = np.hypot(MAX_SCATTER, 1.3 * criteria.noise)
+    scatter_limit = np.hypot(MAX_SCATTER, NOISE_TIMES * criteria.noise)
 
     def reason(points: int, covered: float, sigma: float) -> str:
         if points < max(MIN_POINTS, MIN_SHARE * len(mass)):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aodstream.arrays import Floats, Ints, Mask, Texts
-from aodstream.calibration.langley import MAX_SCATTER, MIN_POINTS, Criteria, Line
+from aodstream.calibration.langley import MAX_SCATTER, MIN_POINTS, NOISE_TIMES, Criteria, Line, near_the_line
 from aodstream.model.bodies import BODIES, STAR
 from aodstream.model.results import Results
 from aodstream.model.times import HOUR_S
@@ -19,7 +19,6 @@ BY_MAGNITUDE = ""  # the group of all stars that have one
 MIN_AIR_MASS, MIN_SPAN = 1, 0.5  # stars are observed higher than a Langley's Sun, and often for less of their path
 AMPLE_SPAN, AMPLE_POINTS = 1, 2 * MIN_POINTS
 GROUP_POINTS = 3  # for an intercept
-OUTLIER_SIGMAS = 2.5
 MOST_LEVERAGE = 5  # an intercept's standard error, over the scatter of the points
 POINTS_PER_UNKNOWN = 3
 
@@ -59,7 +58,7 @@ def _least_squares(design: Floats, y: Floats) -> tuple[Floats, float, Mask]:
         solution, _, rank, _ = np.linalg.lstsq(design[kept], y[kept], rcond=None)
         residual = y - design @ solution
         scatter = float(np.sqrt((residual[kept] ** 2).sum() / max(kept.sum() - rank, 1)))
-        used = np.abs(residual) <= OUTLIER_SIGMAS * scatter + 1e-4
+        used = near_the_line(residual, scatter)
     return np.asarray(solution, float), scatter, kept
 
 
@@ -75,7 +74,7 @@ def _fit(night: Results, rows: Ints, column: int, groups: Texts, criteria: Crite
     reasons = {
         "too few clear points": kept.sum() < MIN_POINTS + len(names) - 1,
         "too little range of air mass": span < criteria.min_span,
-        "not a straight line": scatter > np.linalg.norm([MAX_SCATTER, 1.3 * criteria.noise, magnitudes]),
+        "not a straight line": scatter > np.linalg.norm([MAX_SCATTER, NOISE_TIMES * criteria.noise, magnitudes]),
         "too much aerosol": aod > criteria.max_aod * max(500 / night.wavelength_nm[column], 1) ** 2,
     }
     rejected = next((reason for reason, holds in reasons.items() if holds), "")
