@@ -9,7 +9,7 @@ from aodstream.model.bodies import SUN
 from aodstream.model.messages import Ancillary, Observation
 from aodstream.physics import air, sun
 
-# The Brewer network's limits for direct-sun ozone (EUBREWNET, level 1.5): cloud, and stray light at low sun.
+# The Brewer network's limits for direct-sun ozone (as recalled): cloud, and stray light at low sun.
 MAX_DEVIATION_DU, MAX_OZONE_AIR_MASS = 2.5, 3.5
 
 
