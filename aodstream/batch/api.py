@@ -82,7 +82,7 @@ def process_files(
     file_set, text = FileSet(config, Choice(instrument, station), time.time), io.StringIO()
     with spooled(file_set, paths) as spool:
         alerts = write_csv(engine_for(config), spool, text)
-    for line in file_set.report.lines():
+    for line in (*config.remarks, *file_set.report.lines()):
         warnings.warn(line, stacklevel=2)
     text.seek(0)
     header = text.readline().strip().split(",")

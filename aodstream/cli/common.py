@@ -46,12 +46,16 @@ Files = Annotated[list[Path] | None, typer.Argument(help="Files or folders. With
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def load(path: Path) -> "Config":
+def load(path: Path, *, quiet: bool = False) -> "Config":
+    """Read the configuration. Unless `quiet`, print its remarks, such as that a V0 is only a placeholder."""
     from aodstream.config.settings import load_config
 
     if path == DEFAULT_CONFIG and not os.path.exists(path):
         raise InputError(f"{path} does not exist: name a configuration with -c. `aodstream init` writes a first one")
-    return load_config(path)
+    config = load_config(path)
+    for remark in () if quiet else config.remarks:
+        say(remark)
+    return config
 
 
 def printable(text: str) -> str:

@@ -16,12 +16,12 @@ def run(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
     """Run the daemon. SIGHUP reloads the configuration, and SIGTERM stops it."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    common.load(config_path)  # a bad file should not have to wait for the imports
+    common.load(config_path, quiet=True)  # a bad file should not have to wait for the imports
     from aodstream.daemon.app import serve
     from aodstream.services import logs
 
     logs.configure()
-    serve(lambda: common.load(config_path))
+    serve(lambda: common.load(config_path, quiet=True))  # the daemon logs the remarks
 
 
 def publish(

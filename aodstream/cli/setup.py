@@ -70,7 +70,7 @@ def check(
     publisher: Annotated[bool, typer.Option("--publisher", help="Check only what `publish` needs.")] = False,
 ) -> None:
     """Test the configuration, the broker, InfluxDB and the notifications."""
-    config = common.load(config_path)
+    config = common.load(config_path, quiet=True)  # its remarks are among the findings
     import asyncio
 
     from aodstream.operations.check import findings

@@ -46,11 +46,9 @@ class Calibration(Settings):
                 raise ValueError(f"{name} = 0 is the template's placeholder: {_HOW_TO_FILL_IN}")
         return v0
 
-    def placeholder(self, min_signal: float) -> str | None:
-        """What is wrong, if it holds a V0 of 1 that cannot be true. Earlier templates had that as their placeholder."""
+    def placeholders(self, min_signal: float) -> tuple[list[str], str]:
+        """Return the channels whose V0 of 1 cannot be true, and the reason. Earlier templates had 1 for "unknown"."""
         ones = [name for name, v0 in self.v0.items() if v0 == 1]
-        if not ones:
-            return None
         if min_signal >= 1:
             if_true = "lower min_signal"
         elif self.time == UNDATED and len(ones) == len(self.v0):
@@ -58,8 +56,8 @@ class Calibration(Settings):
         elif any(max(v0, 1 / v0) > WIDEST_V0_RATIO for v0 in self.v0.values()):
             if_true = "give that channel a block of its own"
         else:
-            return None
-        return f"{ones[0]} = 1.0 is the template's placeholder: {_HOW_TO_FILL_IN}. If its V0 is truly 1, {if_true}"
+            return [], ""
+        return ones, f"1.0 is an earlier template's placeholder: {_HOW_TO_FILL_IN}. If a V0 is truly 1, {if_true}"
 
 
 class ClockCorrection(Settings):

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from aodstream.config.base import File, Name, NonNegative, Number, Positive, Settings, suggestion
 from aodstream.config.feeds import Feeds
@@ -192,6 +192,8 @@ class Instrument(Settings):
     silent_after_h: NonNegative = 3  # of daylight, or for stars of darkness; 0 is never
     calibration_max_age_days: NonNegative = 400  # 0 is never
 
+    _remarks: tuple[str, ...] = PrivateAttr(default=())
+
     @model_validator(mode="before")
     @classmethod
     def _preset(cls, data: Any) -> Any:
@@ -227,19 +229,36 @@ class Instrument(Settings):
         return self
 
     @model_validator(mode="after")
-    def _real_calibrations(self) -> Self:
-        for number, block in enumerate(self.calibrations, 1):
-            if problem := block.placeholder(self.min_signal):
-                raise ValueError(f"calibrations[{number}].v0: {problem}")
-        return self
-
-    @model_validator(mode="after")
     def _known_stars(self) -> Self:
         if self.body != STAR and (self.star_by_label or self.by_pairs):
             raise ValueError('stars are for a star photometer: set model = "star-photometer", or body = "star"')
         if self.star_by_label:
             check_stars(self.stars, self.calibrations)
         return self
+
+    @model_validator(mode="after")
+    def _without_placeholders(self) -> Self:
+        """Leave out each V0 that is only a placeholder, so that its channel counts as uncalibrated."""
+        blocks, remarks = [], []
+        for number, block in enumerate(self.calibrations, 1):
+            names, reason = block.placeholders(self.min_signal)
+            if names:
+                remarks.append(f"calibrations[{number}].v0 does not calibrate {', '.join(names)}, since {reason}")
+                block = block.model_copy(
+                    update={"v0": {name: v0 for name, v0 in block.v0.items() if name not in names}}
+                )
+            if block.v0 or not names:
+                blocks.append(block)
+        if not remarks:
+            return self
+        cleared = self.model_copy(update={"calibrations": tuple(blocks)})
+        cleared._remarks = tuple(remarks)
+        return cleared
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """Say which of its settings were loaded but have no effect, and why."""
+        return self._remarks
 
     @cached_property
     def aerosol_channels(self) -> tuple[str, ...]:

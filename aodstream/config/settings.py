@@ -73,6 +73,11 @@ class Config(Settings):
         return stations.get(station, station), instruments.get(source, source)
 
     @property
+    def remarks(self) -> list[str]:
+        """Say which settings were loaded but have no effect, and why."""
+        return [f"instruments.{name}.{remark}" for name, each in self.instruments.items() for remark in each.remarks]
+
+    @property
     def publisher_mqtt(self) -> Mqtt:
         return self.mqtt.model_copy(update=dict(self.publish)) if self.publish else self.mqtt
 

@@ -94,6 +94,7 @@ class Daemon:
             log.info(
                 "started", version=__version__, instruments=len(config.instruments), http_port=self.http_port or None
             )
+            self._log_remarks()
             systemd.notify("READY=1")
             try:
                 await self.stopping.wait()
@@ -292,6 +293,11 @@ class Daemon:
         self._new_pipeline()
         self.service_faults.clear("processing")
         log.info("reloaded", instruments=len(new.config.instruments))
+        self._log_remarks()
+
+    def _log_remarks(self) -> None:
+        for remark in self.setup.config.remarks:
+            log.warning("a setting has no effect", reason=remark)
 
 
 def serve(load: Callable[[], Config]) -> None:

@@ -40,6 +40,8 @@ def _stars(name: str, instrument: Instrument) -> Iterator[Finding]:
 
 def _instruments(config: Config) -> Iterator[Finding]:
     yield "ok", f"configuration: {len(config.stations)} station(s), {len(config.instruments)} instrument(s)"
+    for remark in config.remarks:
+        yield "note", remark
     for name, station in config.stations.items():
         if station.latitude == station.longitude == 0:
             yield "note", f"station {name} is at latitude 0, longitude 0: set its position"

@@ -1,5 +1,6 @@
 """`init --from`, the calibration note, and what the first configuration refuses."""
 
+import re
 import shlex
 import tomllib
 
@@ -131,14 +132,22 @@ def test_the_placeholder_is_refused():
     head, block = template("s", "i", {"model": "pfr"}).split("# [[instruments.i.calibrations]]")
     with pytest.raises(ConfigError, match="862 = 0 is the template's placeholder"):
         config_from(tomllib.loads(head + "[[instruments.i.calibrations]]" + block.replace("\n# ", "\n")))
-    for arguments in (
-        ("generic", {"440": 1.0, "500": 1.0}, "2000-01-01T00:00:00Z"),
-        ("cimel-ce318", {"440": 1.0, "500": 1.0}),
-        ("generic", {"440": 1.0, "500": 9500}),
-        ("prede-pom", {"440": 1.0, "500": 3e-4}),
-    ):
-        with pytest.raises(ConfigError, match=r"440 = 1\.0 is the template's placeholder.*If its V0 is truly 1"):
-            configured(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "kept"),
+    [
+        (("generic", {"440": 1.0, "500": 1.0}, "2000-01-01T00:00:00Z"), []),
+        (("cimel-ce318", {"440": 1.0, "500": 1.0}), []),
+        (("generic", {"440": 1.0, "500": 9500}), [{"500": 9500}]),
+        (("prede-pom", {"440": 1.0, "500": 3e-4}), [{"500": 3e-4}]),
+    ],
+)
+def test_the_first_releases_placeholder_loads_as_no_calibration_and_says_why(arguments, kept):
+    config = configured(*arguments)
+    assert [block.v0 for block in config.instruments["i"].calibrations] == kept
+    (remark,) = config.remarks
+    assert re.match(r"instruments\.i\.calibrations\[1\]\.v0 does not calibrate 440.*placeholder.*truly 1", remark)
 
 
 def test_a_true_v0_of_one_loads():
@@ -148,6 +157,7 @@ def test_a_true_v0_of_one_loads():
         configured("psr", {"440": 1.0, "500": 1.93}, "2000-01-01T00:00:00Z"),
     ):
         assert config.instruments["i"].calibrations[0].v0["440"] == 1
+        assert config.remarks == []
 
 
 def test_only_a_near_name_is_suggested():

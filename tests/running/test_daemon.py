@@ -271,3 +271,18 @@ def test_the_first_configuration_passes_check(broker, tmp_path):
         "connected and subscribed"
         in aodstream("check", "-c", tmp_path / "c.toml", env={"STATE_DIRECTORY": str(tmp_path)}).stdout
     )
+
+
+def test_a_v0_of_one_from_the_first_template_leaves_its_channel_uncalibrated_and_all_say_why(daemon_for, broker):
+    table = sky.config()
+    table["instruments"]["one"]["calibrations"][0]["v0"]["440"] = 1.0
+    daemon = daemon_for(table).start()
+    broker.publish(wire(sky.observations(range(5))))
+    daemon.wait_idle(5)
+    exported = daemon.command("export")
+    assert {(row["flags_440"], row["flags_500"]) for row in csv.DictReader(io.StringIO(exported.stdout))} == {
+        ("uncalibrated", "")
+    }
+    logged = [entry["reason"] for entry in log_of(daemon) if entry["event"] == "a setting has no effect"]
+    for text in (exported.stderr, daemon.command("check", "--offline").stdout, "\n".join(logged)):
+        assert text.count("calibrations[1].v0 does not calibrate 440, since 1.0 is an earlier template's") == 1

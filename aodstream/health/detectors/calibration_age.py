@@ -23,7 +23,8 @@ OLD = Cause(
 def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
     results, limit_s = day.results, day.instrument.calibration_max_age_days * DAY_S
     if (results.channel_flags & ChannelFlag.UNCALIBRATED.value).all():
-        faults.found(MISSING.fault(day.start, day.start, "Its signals are kept, and give no AOD yet"))
+        seen = ". ".join(["Its signals are kept, and give no AOD yet", *(f"Its {r}" for r in day.instrument.remarks)])
+        faults.found(MISSING.fault(day.start, day.start, seen))
     else:
         faults.end(MISSING, day.start, day.start, "it has a calibration")
     age_s = results.time - results["calibration_time"]
