@@ -4,6 +4,7 @@ import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from aodstream.engine.engine import Engine
 from tests.support.daemon import DaemonProcess
 from tests.support.servers import Influx, Mosquitto
 
@@ -48,3 +49,11 @@ def daemon_for(tmp_path, broker):
     yield make
     for daemon in made:
         daemon.kill()
+
+
+@pytest.fixture
+def settlings(monkeypatch):
+    """Each day that the engine is asked to settle."""
+    calls, settle = [], Engine.settle
+    monkeypatch.setattr(Engine, "settle", lambda *arguments: calls.append(results := settle(*arguments)) or results)
+    return calls

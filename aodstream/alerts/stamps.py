@@ -34,6 +34,10 @@ def _fault(name: str, run: OddStamps, received: float, seen: str) -> Fault:
     return STAMPS.fault(run.first_received, received, seen, size=round(error_s), advice=advice)
 
 
+def is_on_time(stamp: float, received: float) -> bool:
+    return abs(received - stamp) < LONGEST_DELAY_S
+
+
 def after_message(
     name: str, run: OddStamps | None, stamp: float, received: float, *, refused: bool
 ) -> OddStamps | None:

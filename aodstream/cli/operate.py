@@ -46,6 +46,8 @@ def _print_daemon(daemon: dict[str, Any]) -> None:
         )
     dropped = f" ({daemon['quarantine_dropped']} dropped at its limit)" if daemon["quarantine_dropped"] else ""
     print(f"quarantine: {daemon['quarantine']}{dropped}")
+    if once_read := daemon["quarantine_once_read"]:
+        print(f"  {once_read} of them could be read under earlier settings, and come back with those")
 
 
 def _print_instruments(instruments: list[dict[str, Any]]) -> None:

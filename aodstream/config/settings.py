@@ -88,6 +88,11 @@ class Config(Settings):
         """The end of its topic, and its name in the store."""
         return f"{self.instruments[instrument].station}/{instrument}"
 
+    def has_stream(self, stream: str) -> bool:
+        """Tell whether this names a configured instrument, or a configured station's own stream."""
+        station, _, source = stream.partition("/")
+        return source in (ANCILLARY, REFERENCE, *self.instruments_at[station]) if station in self.stations else False
+
     def instrument(self, name: str) -> Instrument:
         """The instrument that a user named."""
         if name not in self.instruments:

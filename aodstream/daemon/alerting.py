@@ -1,6 +1,6 @@
 """Keeps each instrument's alerts: logs them, sends them to InfluxDB, and queues the pages."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import structlog
 
@@ -63,13 +63,13 @@ class Alerting:
         if alerts:
             self.save(name)
 
-    def retire_unconfigured(self) -> None:
+    def retire_unconfigured(self, renamed: Mapping[str, str]) -> None:
         """A renamed instrument takes its alerts along, and a removed one's end. Neither is paged."""
         names = {self._stream(name): name for name in self.monitors}
         for stream, monitor in self.records.monitors().items():
             if stream in names:
                 continue
-            name = names.get(present_stream(self.config, stream))
+            name = names.get(renamed.get(stream) or present_stream(self.config, stream))
             why = "it has another name" if name else "it is no longer configured"
             for alert in monitor.lifecycle.firing.values():
                 ended = resolution(alert, self.clock.now(), why)
@@ -96,6 +96,12 @@ class Alerting:
             others = [fault for fault in monitor.faults if fault.kind == STAMPS.kind and fault.ended is None]
             faults, ending = others + monitor.stamp_faults, "its stamps are right again"
             self.record(name, monitor.lifecycle.set(STAMPS.kind, faults, received, ending=ending))
+
+    def stamp_corrected(self, name: str, stamp: float, received: float) -> None:
+        """A message has another time under new settings. If it is one of the odd stamps, that may end their run."""
+        run = self.monitors[name].odd_stamps
+        if run and received >= run.first_received and stamps.is_on_time(stamp, received):
+            self.stamp_seen(name, stamp, received, refused=False)
 
     def begin_recomputing(self) -> None:
         for name in self.config.instruments:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from aodstream.config.settings import Config
+from aodstream.engine.live import RecentAncillary
 from aodstream.formats.json_values import json_object
 from aodstream.formats.payloads import parse_payload
 from aodstream.formats.spectrum import in_narrow_bands
@@ -30,6 +31,7 @@ class JournalArchive:
     def __init__(self, config: Config, db: Database) -> None:
         self.config, self.db, self.journal = config, db, Journal(db)
         self._busy_hours: dict[tuple[str, int], dict[str, Series]] = {}
+        self.recent_ancillary: dict[str, RecentAncillary] = {}  # by station, for live results
 
     def between(self, kind: type[Kind], stream: str, start: float, end: float) -> list[Kind]:
         payloads = self.journal.between(stream, start, end)
@@ -92,7 +94,12 @@ class JournalArchive:
             parts.append(series)
         return joined(parts)
 
-    def ancillary_filed(self, station: str, time: float) -> None:
+    def ancillary_filed(self, station: str, message: Ancillary) -> None:
+        self._busy_hours.pop((station, int(message.time // HOUR_S)), None)
+        if station in self.recent_ancillary:
+            self.recent_ancillary[station].add(message)
+
+    def ancillary_unfiled(self, station: str, time: float) -> None:
         self._busy_hours.pop((station, int(time // HOUR_S)), None)
 
     def references(self, station: str, start: float, end: float) -> list[Reference]:

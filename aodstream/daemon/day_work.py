@@ -1,6 +1,6 @@
 """Settles a day, reviews it with the detectors, and stores what comes of that."""
 
-from aodstream.daemon import fingerprints
+from aodstream.daemon.fingerprints import Fingerprints
 from aodstream.daemon.intake import Intake
 from aodstream.daemon.scheduler import Task
 from aodstream.engine.engine import Review
@@ -14,7 +14,8 @@ from aodstream.store.typed import from_json, to_json
 class DayWork:
     """Its methods run inside the caller's transaction."""
 
-    def __init__(self, intake: Intake) -> None:
+    def __init__(self, intake: Intake, fingerprints: Fingerprints) -> None:
+        self.fingerprints = fingerprints
         self.intake, self.engine, self.config, self.clock = intake, intake.engine, intake.config, intake.clock
         self.archive, self.days, self.writer = intake.archive, intake.days, intake.writer
         self.scheduler, self.alerting = intake.scheduler, intake.alerting
@@ -40,15 +41,12 @@ class DayWork:
         for other in self._witnessed[name]:
             theirs = period_beside(period, *(self.config.station_of(each).longitude for each in (name, other)))
             self.scheduler.mark(other, theirs, theirs, Todo.REVIEW)
-        self.intake.sizes.pop((name, period), None)
         if after is None:
             self.days.remove(stream, period, period)
             self.hand_on(name, period)
             return Todo.NOTHING
         self.days.replace_results(stream, period, pack(after))
-        self.days.update(
-            stream, period, size=len(observations), fingerprint=fingerprints.of_day(self.engine, name, period)
-        )
+        self.days.update(stream, period, fingerprint=self.fingerprints.of_day(name, period))
         return Todo.REVIEW
 
     def hand_on(self, name: str, period: int) -> None:
@@ -94,7 +92,7 @@ class DayWork:
         today = period_of(now + HOUR_S, self.config.station_of(name).longitude, instrument.body)
         if period > today:  # stamped by a clock that has since been set right
             return
-        if period < lifecycle.period and self.days.column(self.config.stream(name), lifecycle.period, "todo") is None:
+        if period < lifecycle.period and not self.days.has(self.config.stream(name), lifecycle.period):
             lifecycle.forget_days_after(period, now)  # a corrected clock or longitude has taken the latest day away
         lifecycle.forget_days_after(today, now)
         self.alerting.record(name, self.engine.announce(lifecycle, period, review, monitor.stamp_faults))

@@ -1,5 +1,10 @@
-"""Digests of the settings that stored results depend on, to find what a new configuration touches."""
+"""Digests of the settings that stored results depend on, to find what a new configuration touches.
 
+A digest covers whole tables of settings, so a new key is covered by itself. The few exceptions are named here.
+"""
+
+from collections import defaultdict
+from functools import cached_property
 from hashlib import blake2b
 
 import numpy as np
@@ -8,14 +13,16 @@ from aodstream.config.settings import Config
 from aodstream.daemon.scheduler import Scheduler
 from aodstream.engine.engine import Engine
 from aodstream.model.messages import ANCILLARY, REFERENCE
-from aodstream.physics import moon
+from aodstream.physics import moon, stars
 from aodstream.store.database import Database
-from aodstream.store.days import FIRST, LAST, Days, Todo
-from aodstream.store.journal import Journal, Quarantine
+from aodstream.store.days import FIRST, LAST, Todo
 from aodstream.store.migrations import FORMAT_VERSION
+from aodstream.store.rereading import Rereading
 from aodstream.version import __version__
 
 _NO_BEARING = {"feeds", "former_names"}  # settings that change no result by themselves
+# Blocks that bear on some days only. A clock block acts by moving messages, which reading them again shows.
+_DATED = {"calibrations", "clock"}
 
 
 def _digest(*parts: object) -> str:
@@ -23,83 +30,94 @@ def _digest(*parts: object) -> str:
 
 
 def of_science(config: Config) -> str:
-    """Of all stations and instruments."""
+    """Digest all stations and instruments."""
     return _digest(config.model_dump_json(include={"stations", "instruments"}, exclude_defaults=True))
 
 
-def _of_filing(config: Config, name: str) -> str:
-    """Of what decides the day that an instrument's message belongs to."""
-    instrument = config.instruments[name]
-    return _digest(
-        instrument.model_dump_json(include={"time_offset_s", "timezone", "date_order", "columns", "model"}),
-        config.station_of(name).longitude,
-        *instrument.clock,
-    )
+class Fingerprints:
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.config = engine, engine.config
+        self._undated: dict[str, str] = {}
+
+    def _of_station(self, station: str) -> str:
+        return _digest(self.config.stations[station].model_dump_json(exclude=_NO_BEARING, exclude_defaults=True))
+
+    def _of_undated(self, name: str) -> str:
+        """Digest the settings that bear on all of an instrument's days, those of its station's ozone included."""
+        if name not in self._undated:
+            photometer = self.engine.photometers[name]
+            station = photometer.instrument.station
+            tables = [
+                self.config.instruments[each].model_dump_json(exclude=_NO_BEARING | _DATED, exclude_defaults=True)
+                for each in (name, *self.config.measuring_ozone(station))
+            ]
+            self._undated[name] = _digest(self._of_station(station), tables, photometer.toa_v0)
+        return self._undated[name]
+
+    @cached_property
+    def _of_serials(self) -> dict[str, str]:
+        """By model. A line that bears another instrument's serial is refused, so they all bear on each other."""
+        serials: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        for name, instrument in self.config.instruments.items():
+            serials[instrument.model] += [(name, instrument.serial)] if instrument.serial else []
+        return {model: _digest(sorted(each)) for model, each in serials.items()}
+
+    def of_streams(self) -> dict[str, str]:
+        """Digest, for each stream, all that its messages are read with and its days are settled with."""
+        digests: dict[str, str] = {}
+        for station in self.config.stations:
+            digests |= dict.fromkeys((f"{station}/{ANCILLARY}", f"{station}/{REFERENCE}"), self._of_station(station))
+        for name, instrument in self.config.instruments.items():
+            dated = instrument.model_dump_json(include=_DATED, exclude_defaults=True)
+            digests[self.config.stream(name)] = _digest(
+                self._of_undated(name), dated, self._of_serials[instrument.model]
+            )
+        return digests
+
+    def of_day(self, name: str, period: int) -> str:
+        """Digest the settings that bear on one day. An earlier calibration does, since it resets the detectors."""
+        photometer, (start, end) = self.engine.photometers[name], self.engine.span(name, period)
+        history, blocks = photometer.history, photometer.instrument.calibrations
+        moments = np.array([start, *history.times[(history.times > start) & (history.times < end)], end])
+        return _digest(
+            self._of_undated(name),
+            [(setting, part.tolist()) for setting in history.settings for part in history.at(moments, setting)],
+            [(time, *block.v0) for block in blocks if (time := block.time.timestamp()) <= end],
+            bool(blocks),
+        )
 
 
-def _of_settings(engine: Engine, name: str) -> str:
-    """All of an instrument's settings but its calibrations, and those that the station's ozone depends on."""
-    photometer = engine.photometers[name]
-    own = photometer.instrument.model_dump_json(exclude={"calibrations", *_NO_BEARING}, exclude_defaults=True)
-    ozone = [_of_filing(engine.config, each) for each in engine.config.measuring_ozone(photometer.instrument.station)]
-    station = photometer.station.model_dump_json(exclude=_NO_BEARING, exclude_defaults=True)
-    return _digest(own, station, photometer.toa_v0, *ozone)
-
-
-def of_day(engine: Engine, name: str, period: int, settings: str | None = None) -> str:
-    start, end = engine.span(name, period)
-    history = engine.photometers[name].history
-    moments = np.array([start, *history.times[(history.times > start) & (history.times < end)], end])
-    return _digest(
-        settings or _of_settings(engine, name),
-        [part.tolist() for setting in history.settings for part in history.at(moments, setting)],
-    )
-
-
-def adopt_software(engine: Engine, db: Database, scheduler: Scheduler) -> bool:
-    """Schedule everything if other software derived it. Returns whether that was so. Runs in a transaction."""
-    software = f"aodstream {__version__}, format {FORMAT_VERSION}, {'with' if moon.available() else 'without'} the Moon"
-    before = db.get("derived_by")
-    if before == software:
-        return False
+def adopt_software(db: Database) -> bool:
+    """Return whether other software derived what the store holds. Runs in a transaction."""
+    extras = ", ".join(name for name, module in (("the Moon", moon), ("stars", stars)) if module.available())
+    software = f"aodstream {__version__}, format {FORMAT_VERSION}, with {extras or 'no extras'}"
+    before = db.get("derived_by", software)  # a new store has none
     db.put("derived_by", software)
-    if before is None:  # a new store
-        return False
-    for name in engine.config.instruments:
-        scheduler.mark(name, FIRST, LAST, Todo.SETTLE)
-    Quarantine(db).retry()
-    return True
+    if before != software:
+        db.put("fingerprints", {})
+    return bool(before != software)
 
 
-def adopt(engine: Engine, db: Database, scheduler: Scheduler) -> None:
-    """Schedule what differs from the configuration that the store last saw. Runs in a transaction."""
-    config, journal, days = engine.config, Journal(db), Days(db)
-    if db.get("science") == (science := _digest(of_science(config), [p.toa_v0 for p in engine.photometers.values()])):
-        return
-    known: dict[str, list[str]] = db.get("fingerprints", {})
+def adopt(fingerprints: Fingerprints, db: Database, scheduler: Scheduler, rereading: Rereading) -> None:
+    """Schedule what differs from the configuration that the store last saw. Runs in a transaction.
 
-    def changed(stream: str, filing: str, whole: str) -> tuple[bool, bool]:
-        before, known[stream] = known.get(stream, [filing, whole]), [filing, whole]
-        if before[0] != filing:
-            journal.unfile(stream)
-        return before[0] != filing, before[1] != whole
-
-    for station, place in config.stations.items():
-        for source in (ANCILLARY, REFERENCE):
-            changed(f"{station}/{source}", place.timezone, "")
-    for name, instrument in config.instruments.items():
-        stream, settings = config.stream(name), _of_settings(engine, name)
-        calibrations = instrument.model_dump_json(include={"calibrations"}, exclude_defaults=True)
-        refiled, different = changed(stream, _of_filing(config, name), _digest(settings, calibrations))
-        if refiled:
-            scheduler.mark(name, FIRST, LAST, Todo.SETTLE, wait=True)
-        if changed(f"{stream}/witnesses", "", _digest(sorted(config.neighbours(name))))[1]:
+    A stream whose settings have changed is read again. Of one that the store did not know, every day is due as well:
+    other software may have derived them, or nobody kept them up to date while it was not configured.
+    """
+    config, known, streams = fingerprints.config, db.get("fingerprints", {}), fingerprints.of_streams()
+    witnesses = {f"{config.stream(name)}/witnesses": _digest(config.neighbours(name)) for name in config.instruments}
+    for stream in rereading.streams - streams.keys():
+        rereading.finish(stream)
+    for stream, digest in streams.items():
+        if known.get(stream) != digest:
+            rereading.begin(stream)
+    for name in config.instruments:
+        stream = config.stream(name)
+        if stream not in known:
+            scheduler.mark(name, FIRST, LAST, Todo.SETTLE)
+        elif known.get(f"{stream}/witnesses") != witnesses[f"{stream}/witnesses"]:
             scheduler.mark(name, FIRST, LAST, Todo.REVIEW)
-        for period, fingerprint in days.fingerprints(stream) if different or refiled else ():
-            if refiled:
-                days.update(stream, period, size=0)
-            elif fingerprint != of_day(engine, name, period, settings):
-                scheduler.mark(name, period, period, Todo.SETTLE)
-    Quarantine(db).retry()
-    db.put("fingerprints", known)
+    if db.get("science") != (science := of_science(config)) or not known:
+        rereading.retry_quarantine()
+    db.put("fingerprints", streams | witnesses)
     db.put("science", science)

@@ -14,7 +14,6 @@ from aodstream.model.faults import Fault
 from aodstream.model.times import HOUR_S
 from aodstream.services.lines import Field, point
 from aodstream.store import status
-from aodstream.store.journal import Quarantine
 
 TICK_S = 60
 HEARTBEAT_S = 30
@@ -55,7 +54,7 @@ class Housekeeping:
         if steady - self._beat_at >= HEARTBEAT_S and pipeline.config.influxdb:
             self._beat_at = steady
             yield from self._heartbeat(facts)
-        if steady - self._purged_at >= HOUR_S and not pipeline.overdue():
+        if steady - self._purged_at >= HOUR_S and not (pipeline.overdue() or pipeline.rereading.streams):
             self._purged_at = steady
             yield from retention.purge(pipeline)
 
@@ -81,8 +80,7 @@ class Housekeeping:
             self.pipeline.alerting.unsaved[name] = None
         if step > 0:  # stamps that seemed to lie in the future may have been right
             with self.pipeline.db.transaction():
-                Quarantine(self.pipeline.db).retry(only_early=True)
-            self.pipeline.refile()
+                self.pipeline.rereading.retry_quarantine(only_early=True)
 
     def _tick(self, listening_since: float, now: float) -> Iterator[None]:
         pipeline = self.pipeline

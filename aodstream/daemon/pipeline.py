@@ -14,7 +14,9 @@ from aodstream.daemon import fingerprints
 from aodstream.daemon.alerting import Alerting
 from aodstream.daemon.archive import JournalArchive
 from aodstream.daemon.day_work import DayWork
+from aodstream.daemon.filing import Filing
 from aodstream.daemon.intake import Intake
+from aodstream.daemon.rereader import Rereader
 from aodstream.daemon.scheduler import Scheduler, Task
 from aodstream.daemon.time_share import SLICE_S, TimeShare
 from aodstream.daemon.writer import ResultWriter
@@ -23,10 +25,11 @@ from aodstream.model.errors import StoreError
 from aodstream.model.times import period_date, periods_between
 from aodstream.services.clock import Clock
 from aodstream.store.database import Database
-from aodstream.store.days import FIRST, LAST, Days, Todo
+from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Journal
 from aodstream.store.records import Answer, Request
-from aodstream.store.renames import follow_former_names
+from aodstream.store.renames import follow_renames
+from aodstream.store.rereading import Rereading
 
 FILED_AT_ONCE = 250
 MOST_UNANSWERED = 80_000  # under load, more per instrument at once is what keeps the cost per message down
@@ -40,23 +43,26 @@ class Pipeline:
     def __init__(self, engine: Engine, db: Database, clock: Clock, targets: Sequence[str] = ()) -> None:
         self.engine, self.config, self.db, self.clock = engine, engine.config, db, clock
         with db.transaction():
-            for stream in follow_former_names(self.config, db):
-                Days(db).mark(stream, FIRST, LAST, Todo.SETTLE)
+            renamed = follow_renames(self.config, db)
         self.journal, self.days = Journal(db), Days(db)
         self.archive, self.writer = JournalArchive(self.config, db), ResultWriter(self.config, db)
-        self.scheduler = Scheduler(self.config, self.days, clock)
+        self.rereading = Rereading(db)
+        self.scheduler = Scheduler(self.config, self.days, self.rereading, clock)
         self.alerting = Alerting(self.config, db, clock, targets)
         self.intake = Intake(engine, self.archive, self.scheduler, self.alerting, self.writer, clock)
+        self.filing = Filing(self.archive, self.scheduler, self.alerting, clock)
         self.failure: str | None = None  # of the latest day that could not be computed
-        self._day_work, self._share = DayWork(self.intake), TimeShare()
+        digests = fingerprints.Fingerprints(engine)
+        self._rereader = Rereader(self.rereading, self.filing, digests)
+        self._day_work, self._share = DayWork(self.intake, digests), TimeShare()
         self._tasks: deque[Task] = deque()
         self._look_at = self._waiting_since = 0.0
-        self._answering, self._refiling = False, True
+        self._answering = False
         with db.transaction():
-            self.alerting.retire_unconfigured()
-            if fingerprints.adopt_software(engine, db, self.scheduler):
+            self.alerting.retire_unconfigured(renamed)
+            if fingerprints.adopt_software(db):
                 self.alerting.begin_recomputing()
-            fingerprints.adopt(engine, db, self.scheduler)
+            fingerprints.adopt(digests, db, self.scheduler, self.rereading)
             self.alerting.notifications.retarget(targets)
 
     def step(self, *, eager: bool = False) -> bool:
@@ -71,7 +77,7 @@ class Pipeline:
             return True
         if not share.days_may_run:
             return False
-        if self._refile() or self._next_day():
+        if self._rereader.step() or self._next_day():
             share.spent_on_days(started)
             return True
         share.no_day_is_due()
@@ -96,7 +102,7 @@ class Pipeline:
         deadline = time.perf_counter() + SLICE_S
         with self.db.transaction():
             if entries:
-                intake.file(entries, live=True)
+                intake.take(self.filing.file_new(entries))
                 intake.position = entries[-1].id
             waited_s = self.clock.steady() - self._waiting_since
             self._answering |= (
@@ -123,18 +129,6 @@ class Pipeline:
         """A defect of ours costs one instrument's day, and not the stream."""
         self.failure = f"{name}, {period_date(period)}"
         log.exception("a day could not be computed", instrument=name, day=str(period_date(period)))
-
-    def refile(self) -> None:
-        """There may be messages in the store that are to be read again."""
-        self._refiling = True
-
-    def _refile(self) -> bool:
-        if self._refiling:
-            with self.db.transaction():
-                entries = self.journal.take_refiled(FILED_AT_ONCE)
-                self.intake.file(entries, live=False)
-            self._refiling = bool(entries)
-        return self._refiling
 
     def _next_day(self) -> bool:
         if not self._tasks and self.clock.steady() >= self._look_at:
@@ -190,6 +184,7 @@ class Pipeline:
             count += self.scheduler.mark(name, first, last, Todo.SETTLE)
             if request.resend:
                 self.days.resend(self.config.stream(name), first, last)
+                self.rereading.begin(self.config.stream(name), start, end)
             self._day_work.hand_on(name, last)
             self.scheduler.hurry(name)
         return Answer(count)

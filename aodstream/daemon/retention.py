@@ -14,7 +14,7 @@ def purge(pipeline: Pipeline) -> Iterator[None]:
 
     Age counts from the stream's newest data as well as from now, so a clock that leaps destroys nothing.
     """
-    config, journal, purged = pipeline.config, pipeline.journal, pipeline.intake.purged
+    config, journal, cuts = pipeline.config, pipeline.journal, pipeline.filing.cuts
     if config.retention_days is None:
         return
     for station, place in config.stations.items():
@@ -32,7 +32,6 @@ def purge(pipeline: Pipeline) -> Iterator[None]:
                 with pipeline.db.transaction():
                     journal.purge(stream, before)
                     pipeline.days.purge(stream, period + 1)
-                    pipeline.db.put("purged", purged | {stream: before})
-                purged[stream] = before
+                    cuts.advance(stream, before)
                 yield
             yield

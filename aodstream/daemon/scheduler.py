@@ -11,9 +11,11 @@ from itertools import filterfalse
 from typing import NamedTuple
 
 from aodstream.config.settings import Config
+from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.model.times import is_night, period_beside, period_span
 from aodstream.services.clock import Clock
 from aodstream.store.days import FIRST, LAST, Days, Todo
+from aodstream.store.rereading import Rereading
 
 QUIET_S = 2
 LONGEST_QUIET_S = 60
@@ -41,8 +43,8 @@ class _Plan:
 
 
 class Scheduler:
-    def __init__(self, config: Config, days: Days, clock: Clock) -> None:
-        self.config, self.days, self.clock = config, days, clock
+    def __init__(self, config: Config, days: Days, rereading: Rereading, clock: Clock) -> None:
+        self.config, self.days, self.rereading, self.clock = config, days, rereading, clock
         self._plans: dict[str, _Plan] = defaultdict(_Plan)
         self._longitude = {name: config.station_of(name).longitude for name in config.instruments}
         self.patient = True  # more messages may come for a day that has just had some
@@ -97,6 +99,15 @@ class Scheduler:
         again = plan.times_settled if plan.last_settled == period else 0
         return float(min(QUIET_S * 2**again, LONGEST_QUIET_S))
 
+    def _is_being_read(self, name: str) -> bool:
+        """Tell whether messages that its days rest on are still to be read again, its own or its witnesses'."""
+        if self.rereading.retrying or not self.rereading.streams:
+            return self.rereading.retrying
+        station = self.config.instruments[name].station
+        others = (name, *self.config.neighbours(name), *self.config.measuring_ozone(station))
+        streams = (f"{station}/{ANCILLARY}", f"{station}/{REFERENCE}", *map(self.config.stream, others))
+        return not self.rereading.streams.isdisjoint(streams)
+
     def task(self, name: str, period: int) -> Task | None:
         """What may be done for this period now, the earlier days aside."""
         plan, steady = self._plans[name], self.clock.steady()
@@ -107,7 +118,7 @@ class Scheduler:
             due = due and period in plan.unseen and steady >= plan.rests_until
             return Task(period, is_review=True, name=name, closed=False) if due else None
         quiet_s = self._quiet_s(plan, period)
-        if steady - plan.touched.get(period, -math.inf) < quiet_s:
+        if steady - plan.touched.get(period, -math.inf) < quiet_s or self._is_being_read(name):
             return None
         if plan.todo[period] is Todo.SETTLE:
             return Task(period, is_review=False, name=name, closed=True)

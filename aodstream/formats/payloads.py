@@ -21,6 +21,10 @@ class Parsed(NamedTuple):
     early: bool = False  # a stamp lay ahead of the clock
     bad_stamp: float | None = None  # one that cannot be right
 
+    @property
+    def stream(self) -> str:
+        return f"{self.station}/{self.source}"
+
 
 def topic_for(config: Config, station: str, source: str) -> str:
     return f"{config.mqtt.topic_prefix}/{station}/{source}"

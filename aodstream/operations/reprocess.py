@@ -16,7 +16,6 @@ from aodstream.model.errors import AodstreamError, ServiceError, StoreError
 from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxError, InfluxWriter
 from aodstream.store.database import Database, is_owned
-from aodstream.store.journal import Quarantine
 from aodstream.store.outbox import Outbox
 from aodstream.store.records import Records, Request
 from aodstream.store.status import days_waiting
@@ -66,7 +65,7 @@ async def _deliver(config: Config, db: Database) -> None:
 def _alone(config: Config, db: Database, request: Request, progress: Progress) -> int:
     pipeline = Pipeline(Engine(config, toa_v0(config)), db, Clock(), db.get("notify_targets", []))
     with db.transaction():
-        Quarantine(db).retry(only_early=True)
+        pipeline.rereading.retry_quarantine(only_early=True)
         for ticket, earlier in Records(db).open_requests():  # notes that no daemon has seen yet
             Records(db).answer(ticket, pipeline.serve(earlier))
         periods = pipeline.serve(request).periods

@@ -8,7 +8,7 @@ from aodstream.config.settings import Config
 from aodstream.model.errors import ServiceError
 from aodstream.model.times import iso
 from aodstream.store.database import Database, is_owned
-from aodstream.store.journal import Quarantine
+from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records
 from aodstream.store.renames import orphans
 from aodstream.store.status import firing_alerts, status

@@ -27,13 +27,14 @@ class Days:
     def __init__(self, db: Database) -> None:
         self.db = db
 
-    def grow(self, rows: list[tuple[str, int, int]]) -> None:
-        """By stream, period and count: new observations have been filed."""
+    def add(self, rows: list[tuple[str, int]]) -> None:
+        """Have these days settled, by stream and period. One that does not exist yet is made."""
         self.db.many(
-            "INSERT INTO days (stream, period, todo, size) VALUES (?, ?, 2, ?) "
-            "ON CONFLICT DO UPDATE SET todo = 2, size = size + excluded.size",
-            rows,
+            "INSERT INTO days (stream, period, todo) VALUES (?, ?, 2) ON CONFLICT DO UPDATE SET todo = 2", rows
         )
+
+    def has(self, stream: str, period: int) -> bool:
+        return self.column(stream, period, "todo") is not None
 
     def mark(self, stream: str, first: int, last: int, todo: Todo) -> list[int]:
         """Returns the periods in that range that exist."""
@@ -53,8 +54,9 @@ class Days:
     def pending(self) -> list[tuple[str, int, int]]:
         return self.db.rows("SELECT stream, period, todo FROM days WHERE todo > 0")
 
-    def fingerprints(self, stream: str) -> list[tuple[int, str | None]]:
-        return self.db.rows("SELECT period, fingerprint FROM days WHERE stream = ? ORDER BY period", stream)
+    def fingerprints(self, stream: str, after: int, count: int) -> list[tuple[int, str | None]]:
+        sql = "SELECT period, fingerprint FROM days WHERE stream = ? AND period > ? ORDER BY period LIMIT ?"
+        return self.db.rows(sql, stream, after, count)
 
     def periods(self, stream: str) -> list[int]:
         return [row[0] for row in self.db.rows("SELECT period FROM days WHERE stream = ? ORDER BY period", stream)]

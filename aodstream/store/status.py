@@ -8,8 +8,9 @@ from aodstream.model.times import iso, period_span
 from aodstream.store.database import Database
 from aodstream.store.days import Days
 from aodstream.store.feeds import feed_states
-from aodstream.store.journal import Journal, Quarantine
+from aodstream.store.journal import Journal
 from aodstream.store.outbox import Notifications, Outbox
+from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records
 from aodstream.version import __version__
 
@@ -52,6 +53,7 @@ def queues(config: Config, db: Database, now: float) -> dict[str, Any]:
         "outbox": Outbox(db).count(),
         "notifications": Notifications(db).count(),
         "quarantine": Quarantine(db).count(),
+        "quarantine_once_read": Quarantine(db).count_lost(),
         "quarantine_dropped": db.get("quarantine_dropped", 0),
         "rejected_lines": rejected,
         "rejected_reason": reason,

@@ -6,12 +6,10 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from aodstream.daemon import retention
-from aodstream.engine.engine import Engine
 from aodstream.model import limits
 from aodstream.model.flags import ChannelFlag, Flag
 from aodstream.model.messages import Note
@@ -19,8 +17,8 @@ from aodstream.simulator.faults import Fault
 from aodstream.simulator.station import SimulatedStation
 from aodstream.simulator.weather import Weather
 from aodstream.store.codec import pack, unpack
-from aodstream.store.journal import Quarantine
 from aodstream.store.outbox import Outbox
+from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records, Request
 from tests.support import sky
 from tests.support.pipeline import Rig
@@ -42,14 +40,6 @@ INFLUX = {"influxdb": {"url": "http://127.0.0.1:1"}}  # so that the outbox fills
 def week():
     messages = list(simulated(WEEK))
     return messages, run(WEEK.config(), messages)
-
-
-@pytest.fixture
-def settlings(monkeypatch):
-    """Each day that the engine is asked to settle."""
-    calls, settle = [], Engine.settle
-    monkeypatch.setattr(Engine, "settle", lambda *arguments: calls.append(results := settle(*arguments)) or results)
-    return calls
 
 
 @settings(max_examples=25, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))

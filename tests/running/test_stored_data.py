@@ -9,8 +9,8 @@ from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.model.messages import Note
 from aodstream.model.times import iso
 from aodstream.services.influx import InfluxWriter
-from aodstream.store.journal import Quarantine
 from aodstream.store.outbox import Outbox
+from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records
 from aodstream.store.renames import orphans
 from tests.support import sky

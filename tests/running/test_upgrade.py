@@ -18,9 +18,10 @@ from aodstream.model.flags import ChannelFlag
 from aodstream.services.lines import result_lines
 from aodstream.store.codec import pack, unpack
 from aodstream.store.database import FILE_NAME, Database
-from aodstream.store.journal import Journal, Quarantine
+from aodstream.store.journal import Journal
 from aodstream.store.migrations import FORMAT_VERSION
 from aodstream.store.outbox import Notifications, Outbox
+from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records
 from aodstream.version import __version__
 from tests.support import sky, stored_format
@@ -138,7 +139,7 @@ def killed(db):
     db.execute("DELETE FROM journal")
     os.kill(os.getpid(), 9)
 
-migrations.MIGRATIONS = (None, killed)
+migrations.MIGRATIONS = (None, killed, None)
 database.Database(pathlib.Path(sys.argv[1]), "own")
 """
     assert subprocess.run([sys.executable, "-c", script, config.state_dir]).returncode == -signal.SIGKILL

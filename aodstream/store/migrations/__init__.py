@@ -5,9 +5,9 @@ A migration is plain Python on the connection, and imports nothing of aodstream 
 
 import sqlite3
 
-from aodstream.store.migrations import format_1, format_2
+from aodstream.store.migrations import format_1, format_2, format_3
 
-MIGRATIONS = (format_1.migrate, format_2.migrate)
+MIGRATIONS = (format_1.migrate, format_2.migrate, format_3.migrate)
 FORMAT_VERSION = len(MIGRATIONS)
 
 

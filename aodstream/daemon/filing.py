@@ -1,0 +1,204 @@
+"""Reads journalled messages, enters them in the index by stream and time, and marks the days that they bear on."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import structlog
+
+from aodstream.calibration.matching import WITHIN_S
+from aodstream.daemon.alerting import Alerting
+from aodstream.daemon.archive import JournalArchive
+from aodstream.daemon.scheduler import Scheduler
+from aodstream.engine.engine import ancillary_reach
+from aodstream.engine.ozone import measured_ozone
+from aodstream.formats.payloads import Parsed, parse_payload
+from aodstream.model import limits
+from aodstream.model.messages import QUANTITIES, Ancillary, Message, Observation, Reference
+from aodstream.model.times import period_of, period_span, periods_between
+from aodstream.services.clock import Clock
+from aodstream.store.cuts import Cuts
+from aodstream.store.days import Days, Todo
+from aodstream.store.journal import Entry, Journal
+from aodstream.store.quarantine import Loss, Quarantine
+
+QUARANTINE_CHECK = 1000  # messages between looks at its size
+USUAL_BYTES = 16_384  # a larger message counts as several
+DAYS_COUNTED = 10_000  # whose sizes are kept in memory
+TOO_OLD = "older than retention_days allows"
+
+log = structlog.get_logger()
+
+
+class Arrival(NamedTuple):
+    """An observation that is new to the store."""
+
+    name: str
+    period: int
+    observation: Observation
+    received: float
+
+
+@dataclass
+class _Batch:
+    """What some messages add to the store. It is written in one go."""
+
+    rows: list[tuple[str, float, int]] = field(default_factory=list)  # of the index
+    grown: set[tuple[str, int]] = field(default_factory=set)  # days with a new observation, by instrument and period
+    confirmed: set[tuple[str, int]] = field(default_factory=set)  # days with an observation that was filed before
+    touched: set[tuple[str, int, int, Todo]] = field(default_factory=set)  # by instrument, first and last period
+    arrivals: list[Arrival] = field(default_factory=list)
+
+
+class Filing:
+    """Its methods run inside the caller's transaction."""
+
+    def __init__(self, archive: JournalArchive, scheduler: Scheduler, alerting: Alerting, clock: Clock) -> None:
+        self.archive, self.scheduler, self.alerting, self.clock = archive, scheduler, alerting, clock
+        self.config, self.db = archive.config, archive.db
+        self.journal, self.quarantine, self.days = Journal(self.db), Quarantine(self.db), Days(self.db)
+        self.cuts = Cuts(self.config, self.db)
+        self._sizes: dict[tuple[str, int], int] = {}
+        self._quarantined, self._logged_at = 0, -math.inf
+
+    def file_new(self, entries: Iterable[Entry]) -> list[Arrival]:
+        """File messages that have just come, and return their observations."""
+        batch = _Batch()
+        for entry in entries:
+            parsed, earlier = self._parse(entry, entry.topic), len(batch.arrivals)
+            times = self._enter(entry, parsed, batch, limited=True)
+            for arrival in batch.arrivals[earlier:]:
+                self.alerting.stamp_seen(parsed.source, arrival.observation.time, entry.received, refused=False)
+            if parsed.bad_stamp is not None and parsed.source in self.config.instruments:
+                self.alerting.stamp_seen(parsed.source, parsed.bad_stamp, entry.received, refused=True)
+            if parsed.problems:
+                self._set_aside(entry, parsed, bool(times), Loss(parsed.stream))
+        self._store(batch)
+        return batch.arrivals
+
+    def file_again(self, entries: Sequence[Entry]) -> None:
+        """File messages as the present settings read them. Only what has moved, come or gone marks a day."""
+        batch = _Batch()
+        for entry in entries:
+            filed, loss = self.journal.rows_of(entry.id), self.quarantine.loss_of(entry.id)
+            # A message stays with the instrument that it was filed under, whose name its topic may no longer have.
+            stream = filed[0][0] if filed else loss and loss.stream
+            if stream and not self.config.has_stream(stream):
+                continue
+            self.quarantine.release([entry.id])
+            parsed, before = self._parse(entry, stream or entry.topic), {time for _, time in filed}
+            earlier = len(batch.arrivals)
+            times = self._enter(entry, parsed, batch, limited=not stream, before=before)
+            for arrival in batch.arrivals[earlier:]:
+                self.alerting.stamp_corrected(parsed.source, arrival.observation.time, entry.received)
+            for time in before - times:
+                self._unfile(parsed, time, entry.id, batch)
+            if parsed.problems:
+                rows = (loss.rows if loss else 0) + len(before) - len(times)
+                since = loss.since if loss else self.clock.now()
+                self._set_aside(entry, parsed, bool(times), Loss(parsed.stream, max(rows, 0), since))
+        self._store(batch)
+
+    def _parse(self, entry: Entry, topic: str) -> Parsed:
+        try:
+            return parse_payload(self.config, topic, entry.payload, max(entry.received, self.clock.now()))
+        except Exception as error:  # one message must not stop the stream, even through a defect of ours
+            log.exception("a message could not be read", topic=entry.topic)
+            *_, station, source = ["", "", *topic.split("/")]
+            return Parsed(station, source, [], [f"aodstream failed on it: {type(error).__name__}"])
+
+    def _enter(
+        self, entry: Entry, parsed: Parsed, batch: _Batch, *, limited: bool, before: Iterable[float] = ()
+    ) -> set[float]:
+        """Return the times under which the message is now filed. It was filed under those of `before` already.
+
+        The limit on a day's size holds only for a message that has never been taken.
+        """
+        times, source = set(), parsed.source
+        for message in parsed.messages:
+            is_new = message.time not in before
+            if isinstance(message, Observation):
+                period = period_of(message.time, self.config.stations[parsed.station].longitude, message.body)
+                if self.cuts.is_past(source, period):
+                    if is_new:
+                        parsed.problems.append(TOO_OLD)
+                        continue
+                elif not is_new:
+                    batch.confirmed.add((source, period))
+                elif self._counted_in(source, period) > limits.OBSERVATIONS_PER_DAY and limited:
+                    parsed.problems.append(f"past the limit of {limits.OBSERVATIONS_PER_DAY} observations a day")
+                    continue
+                else:
+                    batch.grown.add((source, period))
+                    batch.arrivals.append(Arrival(source, period, message, entry.received))
+            if is_new:
+                batch.rows.append((parsed.stream, message.time, entry.id))
+                self._share_with_station(parsed, message, batch)
+            times.add(message.time)
+        return times
+
+    def _counted_in(self, name: str, period: int) -> int:
+        """Count one more observation for that day, and return how many it has."""
+        if (name, period) not in self._sizes:
+            span = period_span(period, self.config.station_of(name).longitude)
+            self._sizes[name, period] = self.journal.count(self.config.stream(name), *span)
+        self._sizes[name, period] += 1
+        return self._sizes[name, period]
+
+    def _share_with_station(self, parsed: Parsed, message: Message, batch: _Batch) -> None:
+        """Mark the days of all the station's instruments, for what in this message bears on them."""
+        station, place = parsed.station, self.config.stations[parsed.station]
+        if not isinstance(message, Observation):
+            shared: Sequence[Message] = [message]
+        else:
+            shared = measured_ozone([message], place) if self.config.instruments[parsed.source].measures_ozone else ()
+        for each in shared:
+            before = after = float(WITHIN_S)
+            if isinstance(each, Ancillary):
+                before, after = ancillary_reach(place, each.values)
+                self.archive.ancillary_filed(station, each)
+            todo = Todo.REVIEW if isinstance(each, Reference) else Todo.SETTLE
+            self._touch(
+                self.config.instruments_at[station], station, each.time - before, each.time + after, todo, batch
+            )
+
+    def _touch(self, names: Iterable[str], station: str, start: float, end: float, todo: Todo, batch: _Batch) -> None:
+        periods = periods_between(start, end, self.config.stations[station].longitude)
+        batch.touched.update((name, periods[0], periods[-1], todo) for name in names)
+
+    def _unfile(self, parsed: Parsed, time: float, id_: int, batch: _Batch) -> None:
+        """The message no longer has this time. What it held is unknown now, so all that it may have reached is due."""
+        station, source = parsed.station, parsed.source
+        self.journal.unfile(parsed.stream, time, id_)
+        if source in self.config.instruments and not self.config.instruments[source].measures_ozone:
+            self._touch([source], station, time, time, Todo.SETTLE, batch)
+        else:
+            before, after = ancillary_reach(self.config.stations[station], QUANTITIES)
+            self._touch(self.config.instruments_at[station], station, time - before, time + after, Todo.SETTLE, batch)
+            self.archive.ancillary_unfiled(station, time)
+        self._sizes.clear()
+
+    def _store(self, batch: _Batch) -> None:
+        self.journal.file(batch.rows)
+        stream = self.config.stream
+        restored = {(name, period) for name, period in batch.confirmed if not self.days.has(stream(name), period)}
+        self.days.add([(stream(name), period) for name, period in batch.grown | restored])
+        for name, period in batch.grown | restored:
+            self.scheduler.noted(name, period, Todo.SETTLE, wait=True)
+        for name, first, last, todo in batch.touched:
+            self.scheduler.mark(name, first, last, todo, wait=True)
+        if len(self._sizes) > DAYS_COUNTED:
+            self._sizes.clear()
+
+    def _set_aside(self, entry: Entry, parsed: Parsed, used: bool, loss: Loss) -> None:
+        reason = "; ".join(list(dict.fromkeys(parsed.problems))[:3])
+        self.quarantine.add(entry, reason, loss, partly_used=used, early=parsed.early)
+        if self.clock.steady() - self._logged_at > 1:
+            log.warning("quarantined", topic=entry.topic[:200], reason=reason)
+            self._logged_at = self.clock.steady()
+        self._quarantined += 0 if loss.rows else 1 + len(entry.payload) // USUAL_BYTES
+        if self._quarantined >= QUARANTINE_CHECK:
+            self._quarantined = 0
+            if dropped := self.quarantine.trim():
+                log.warning("the quarantine is past its limit: its oldest messages were dropped", dropped=dropped)

@@ -1,0 +1,86 @@
+"""Messages that could not be read, or only in part, each with its reason. Their bytes stay in the journal."""
+
+import json
+from typing import NamedTuple
+
+from aodstream.model import limits
+from aodstream.store.database import Database
+from aodstream.store.journal import Entry, Journal
+
+
+class Loss(NamedTuple):
+    """What the present settings cost a message that earlier settings could read."""
+
+    stream: str
+    rows: int = 0
+    since: float | None = None  # by the wall clock
+
+
+class Quarantine:
+    def __init__(self, db: Database) -> None:
+        self.db = db
+
+    def add(self, entry: Entry, reason: str, loss: Loss, *, partly_used: bool, early: bool) -> None:
+        values = (entry.id, entry.received, entry.topic[:200], reason[:500], len(entry.payload), partly_used, early)
+        sql = "INSERT OR REPLACE INTO quarantine VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+        self.db.run(sql, *values, loss.stream[:200], loss.rows, loss.since)
+
+    def loss_of(self, id_: int) -> Loss | None:
+        rows = self.db.rows("SELECT stream, lost, lost_at FROM quarantine WHERE id = ? AND lost > 0", id_)
+        return Loss(*rows[0]) if rows else None
+
+    def release(self, ids: list[int]) -> None:
+        self.db.many("DELETE FROM quarantine WHERE id = ?", [(id_,) for id_ in ids])
+
+    def streams_with_losses(self) -> list[str]:
+        streams = [""]
+        while following := self.db.value(
+            "SELECT min(stream) FROM quarantine WHERE lost > 0 AND stream > ?", streams[-1]
+        ):
+            streams.append(following)
+        return streams[1:]
+
+    def trim(self) -> int:
+        """Past the limit, drop the oldest messages of the topic that has most. Returns how many went.
+
+        What a wrong setting may have put here neither counts nor goes: a message that was once read, any of a stream
+        of which nothing can be read any more, and any that is about to be tried under new settings.
+        """
+        refused = [stream for stream in self.streams_with_losses() if Journal(self.db).latest_time(stream) is None]
+        dropped, spared = 0, json.dumps(refused)
+        droppable = (
+            "FROM quarantine WHERE lost = 0 AND id NOT IN refile "
+            "AND coalesce(stream, '') NOT IN (SELECT value FROM json_each(?1))"
+        )
+        while True:
+            count, size = self.db.rows(f"SELECT count(*), total(size) {droppable}", spared)[0]
+            if count <= limits.QUARANTINE_MESSAGES and size <= limits.QUARANTINE_BYTES:
+                break
+            weight = "count(*)" if count > limits.QUARANTINE_MESSAGES else "total(size)"
+            sql = f"SELECT topic, count(*) {droppable} GROUP BY topic ORDER BY {weight} DESC LIMIT 1"
+            topic, own = self.db.rows(sql, spared)[0]
+            # A flood spread over many topics has no worst one, and loses its oldest of all.
+            chosen = topic if own > count / 20 else None
+            sql = f"SELECT id, partly_used {droppable} AND (?2 IS NULL OR topic = ?2) ORDER BY id LIMIT ?3"
+            oldest = self.db.rows(sql, spared, chosen, max(count // 20, 1))
+            self.db.many("DELETE FROM journal WHERE id = ?", [(id_,) for id_, partly_used in oldest if not partly_used])
+            self.release([id_ for id_, _ in oldest])
+            dropped += len(oldest)
+        if dropped:
+            self.db.put("quarantine_dropped", self.db.get("quarantine_dropped", 0) + dropped)
+        return dropped
+
+    def count(self) -> int:
+        return int(self.db.value("SELECT count(*) FROM quarantine"))
+
+    def count_lost(self) -> int:
+        """Count the messages in it that other settings could read."""
+        return int(self.db.value("SELECT count(*) FROM quarantine WHERE lost > 0"))
+
+    def latest(self, count: int) -> list[tuple[float, str, str, bytes]]:
+        """When each was received, its topic, the reason, and the start of its payload."""
+        return self.db.rows(
+            "SELECT q.received, q.topic, reason, coalesce(substr(payload, 1, 2000), x'') "
+            "FROM quarantine q LEFT JOIN journal USING (id) ORDER BY q.id DESC LIMIT ?",
+            count,
+        )
