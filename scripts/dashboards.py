@@ -27,6 +27,7 @@ LEVELS = {0: ("ok", "green"), 1: ("waiting", "blue"), 2: ("warning", "orange"), 
 
 
 ONE_INSTRUMENT = [variable("station", "instrument"), variable("instrument", "instrument", "station")]
+STANDING = '"withdrawn" != true'  # which also holds for an old point that has no such field
 ALERTS = [alerts("firing", "red"), alerts("resolved", "green")]
 
 
@@ -122,7 +123,8 @@ def estimate():
     band = f'{BAND_SIGMAS} * "uncertainty_pct"'
     text = (
         f'SELECT "change_pct" AS "estimate", "change_pct" + {band} AS "upper", "change_pct" - {band} AS "lower" '
-        f'FROM "response" WHERE {OWN} AND {chosen("channel")} AND "witness" = \'combined\' AND $timeFilter'
+        f'FROM "response" WHERE {OWN} AND {chosen("channel")} AND "witness" = \'combined\' '
+        f"AND {STANDING} AND $timeFilter"
     )
     edge = {"custom.lineWidth": 0, "custom.showPoints": "never"}
     return graph(
@@ -145,7 +147,7 @@ def health():
         return graph(title, description, (8, 7), [observed(field, title, clear=False)], unit=unit)
 
     def langley(field, title, description, unit):
-        text = f'SELECT "{field}" FROM "langley" WHERE {OWN} AND $timeFilter GROUP BY "channel"'
+        text = f'SELECT "{field}" FROM "langley" WHERE {OWN} AND {STANDING} AND $timeFilter GROUP BY "channel"'
         return graph(title, description, (12, 8), [query(text, "$tag_channel")], unit=unit)
 
     def queues(title, description, *fields):
@@ -161,8 +163,8 @@ def health():
         (24, 8),
         [
             query(
-                f'SELECT "change_pct" FROM "response" WHERE {OWN} AND {chosen("witness")} AND $timeFilter '
-                'GROUP BY "channel"',
+                f'SELECT "change_pct" FROM "response" WHERE {OWN} AND {chosen("witness")} AND {STANDING} '
+                'AND $timeFilter GROUP BY "channel"',
                 "$tag_channel",
             )
         ],

@@ -4,9 +4,10 @@ from aodstream.daemon.fingerprints import Fingerprints
 from aodstream.daemon.intake import Intake
 from aodstream.daemon.scheduler import Task
 from aodstream.engine.engine import Review
+from aodstream.engine.evaluate import with_earlier_diagnosis
 from aodstream.health.assess import Memory
+from aodstream.model.results import merge
 from aodstream.model.times import HOUR_S, period_beside, period_of
-from aodstream.store.codec import pack
 from aodstream.store.days import Todo
 from aodstream.store.typed import from_json, to_json
 
@@ -37,7 +38,8 @@ class DayWork:
         after = None
         if observations:
             after = self.engine.settle(name, observations, self.engine.inputs(self.archive, name, period))
-        self.writer.withdraw(name, period)
+        parts = self.days.parts(stream, period)
+        self.writer.keep(name, period, parts, with_earlier_diagnosis(after, merge(parts)) if after and parts else after)
         for other in self._witnessed[name]:
             theirs = period_beside(period, *(self.config.station_of(each).longitude for each in (name, other)))
             self.scheduler.mark(other, theirs, theirs, Todo.REVIEW)
@@ -45,7 +47,6 @@ class DayWork:
             self.days.remove(stream, period, period)
             self.hand_on(name, period)
             return Todo.NOTHING
-        self.days.replace_results(stream, period, pack(after))
         self.days.update(stream, period, fingerprint=self.fingerprints.of_day(name, period))
         return Todo.REVIEW
 
@@ -56,6 +57,7 @@ class DayWork:
 
     def _review(self, task: Task) -> Todo:
         name, period, stream = task.name, task.period, self.config.stream(task.name)
+        parts = self.days.parts(stream, period)
         results = stored = self.days.results(stream, period)
         instrument = self.config.instruments[name]
         if task.closed and not (stored and stored.settled and stored.channels == instrument.aerosol_channels):
@@ -64,8 +66,8 @@ class DayWork:
         if not task.closed:  # its live rows may be from before a reload, a note or a late gas value
             observations = self.archive.observations(name, period)
             results = self.engine.so_far(name, observations, inputs) if observations else None
-            self.writer.withdraw(name, period)
         if results is None:
+            self.writer.keep(name, period, parts, None)
             return Todo.SETTLE
         remembered = self.days.memory_before(stream, period)
         memory = from_json(Memory, remembered) if remembered else Memory()
@@ -75,14 +77,10 @@ class DayWork:
             self.days.results(self.config.stream(other), day) for other, day in self.engine.neighbours(name, period)
         )
         review = self.engine.review(results, memory, inputs, [other for other in others if other is not None])
-        if task.closed:
-            self.writer.settled(period, review.results)
-            if instrument.is_main(period) and self.days.keep_memory(stream, period, to_json(review.memory)):
-                self.hand_on(name, period)
-        else:
-            self.writer.revise(period, stored, review.results)
+        self.writer.publish(period, parts, review.results, review.summarise())
+        if task.closed and instrument.is_main(period) and self.days.keep_memory(stream, period, to_json(review.memory)):
+            self.hand_on(name, period)
         self.intake.note_latest(review.results)
-        self.writer.summary(period, results, review.summarise())
         self._announce(name, period, review)
         return Todo.NOTHING
 

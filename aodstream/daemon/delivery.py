@@ -74,9 +74,11 @@ class InfluxDelivery:
     async def send_some(self) -> bool:
         """Returns False if nothing was waiting."""
         live_parcels = self.outbox.oldest(bulk=False, count=LIVE_PARCELS)
-        # Read in the same instant as the live lane, or a settled day might pass live rows that it replaces.
+        if self._bulk_id and not self.outbox.holds(self._bulk_id):  # a later version has taken its place
+            self._bulk_id, self._bulk_lines, self._bulk_rest = 0, [], None
         for parcel in [] if self._bulk_id else self.outbox.oldest(bulk=True, count=1):
-            self._bulk_id, self._bulk_rest = parcel.id, _pieces(parcel)
+            if not live_parcels or parcel.id < live_parcels[0].id:  # it must not pass an earlier version of its points
+                self._bulk_id, self._bulk_rest = parcel.id, _pieces(parcel)
         if not live_parcels and not self._bulk_id:
             return False
         ids, live = await self._live_lines(live_parcels)

@@ -16,6 +16,7 @@ from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.physics import moon, stars
 from aodstream.store.database import Database
 from aodstream.store.days import FIRST, LAST, Todo
+from aodstream.store.journal import Journal
 from aodstream.store.migrations import FORMAT_VERSION
 from aodstream.store.rereading import Rereading
 from aodstream.version import __version__
@@ -109,7 +110,7 @@ def adopt(fingerprints: Fingerprints, db: Database, scheduler: Scheduler, reread
     for stream in rereading.streams - streams.keys():
         rereading.finish(stream)
     for stream, digest in streams.items():
-        if known.get(stream) != digest:
+        if known.get(stream) != digest and Journal(db).latest_time(stream) is not None:
             rereading.begin(stream)
     for name in config.instruments:
         stream = config.stream(name)

@@ -45,10 +45,9 @@ class Pipeline:
         with db.transaction():
             renamed = follow_renames(self.config, db)
         self.journal, self.days = Journal(db), Days(db)
-        self.archive, self.writer = JournalArchive(self.config, db), ResultWriter(self.config, db)
-        self.rereading = Rereading(db)
+        self.archive, self.rereading = JournalArchive(self.config, db), Rereading(db)
         self.scheduler = Scheduler(self.config, self.days, self.rereading, clock)
-        self.alerting = Alerting(self.config, db, clock, targets)
+        self.writer, self.alerting = ResultWriter(self.scheduler), Alerting(self.config, db, clock, targets)
         self.intake = Intake(engine, self.archive, self.scheduler, self.alerting, self.writer, clock)
         self.filing = Filing(self.archive, self.scheduler, self.alerting, clock)
         self.failure: str | None = None  # of the latest day that could not be computed
@@ -63,6 +62,7 @@ class Pipeline:
             if fingerprints.adopt_software(db):
                 self.alerting.begin_recomputing()
             fingerprints.adopt(digests, db, self.scheduler, self.rereading)
+            self.writer.adopt_destination()
             self.alerting.notifications.retarget(targets)
 
     def step(self, *, eager: bool = False) -> bool:

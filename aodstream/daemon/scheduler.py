@@ -87,7 +87,7 @@ class Scheduler:
             del plan.todo[task.period]
             plan.unseen.discard(task.period)
 
-    def _closed(self, name: str, period: int) -> bool:
+    def is_closed(self, name: str, period: int) -> bool:
         return period_span(period, self._longitude[name])[1] <= self.clock.now()
 
     def _quiet_s(self, plan: _Plan, period: int) -> float:
@@ -113,7 +113,7 @@ class Scheduler:
         plan, steady = self._plans[name], self.clock.steady()
         if period not in plan.todo:
             return None
-        if not self._closed(name, period):
+        if not self.is_closed(name, period):
             due = abs(self.clock.now() - plan.reviewed_at.get(is_night(period), 0)) >= REVIEW_INTERVAL_S
             due = due and period in plan.unseen and steady >= plan.rests_until
             return Task(period, is_review=True, name=name, closed=False) if due else None
@@ -151,7 +151,7 @@ class Scheduler:
 
     def overdue(self, name: str) -> int:
         """The closed periods that still wait."""
-        return sum(self._closed(name, period) for period in self._plans[name].todo)
+        return sum(self.is_closed(name, period) for period in self._plans[name].todo)
 
     def up_to_date(self, name: str) -> bool:
         """Every closed period is done, and the open ones have been reviewed since the start."""

@@ -1,112 +1,156 @@
-"""Puts results in the store and, in the same transaction, in the outbox."""
+"""Puts results in the store and, in the same transaction, in the outbox.
+
+InfluxDB stays equal to the store by two rules. Whatever leaves a stored day is withdrawn there. And whatever changes
+a stored day either goes out at once, or clears the day's `sent`, so that all of it goes out with its next review.
+"""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from hashlib import blake2b
 
 import numpy as np
 
-from aodstream.arrays import Mask, nearest
-from aodstream.config.settings import Config
-from aodstream.model.bodies import STAR
+from aodstream.arrays import Mask
+from aodstream.daemon.scheduler import Scheduler
+from aodstream.model.bodies import MOON
 from aodstream.model.flags import Flag
-from aodstream.model.results import Results, merge
+from aodstream.model.results import Results, changed_rows, merge
 from aodstream.model.summary import Summary
 from aodstream.model.times import period_span
-from aodstream.services.lines import channel_lines, mean_lines, summary_lines
+from aodstream.services.lines import Point, channel_lines, summary_points, withdrawn_lines
 from aodstream.store.codec import pack
-from aodstream.store.database import Database
-from aodstream.store.days import Days
-from aodstream.store.journal import Journal
+from aodstream.store.days import Todo
 from aodstream.store.outbox import Outbox
-from aodstream.store.typed import to_json
 
-MOST_STAGGER_S = 0.1  # stars that share a stamp have their results a millisecond apart
+PERIODS_IN_REACH = 3  # by which another longitude or body can move an observation whose time stays the same
 
 
 def _stream(results: Results) -> str:
     return f"{results.station}/{results.instrument}"
 
 
-def _unchanged(before: Results | None, after: Results) -> Mask:
-    if before is None or before.channels != after.channels:
-        return np.zeros(len(after), bool)
-    old = before.rows(np.searchsorted(before.time, after.time).clip(max=len(before) - 1))
-    moved = ~np.isclose(old["aod"], after["aod"], rtol=0, atol=1e-4, equal_nan=True)
-    alike: Mask = ~(moved | (old.channel_flags != after.channel_flags)).any(axis=1)
-    alike &= (old.time == after.time) & (old.flags == after.flags)
-    return alike
-
-
 class ResultWriter:
-    def __init__(self, config: Config, db: Database) -> None:
-        self.config, self.db = config, db
-        self.days, self.outbox, self.journal = Days(db), Outbox(db), Journal(db)
-        self.sends = config.influxdb is not None
-        self.sends_live = config.influxdb is not None and not config.influxdb.settled_only
+    """Its methods run inside the caller's transaction."""
 
-    def _send_live(self, period: int, results: Results, packed: bytes) -> None:
-        self.days.resend(_stream(results), period, period)
-        if self.sends_live:
-            self.outbox.add(packed, is_table=True, bulk=False, subject=f"{_stream(results)}/{period}")
+    def __init__(self, scheduler: Scheduler) -> None:
+        self.scheduler, self.config, self.days = scheduler, scheduler.config, scheduler.days
+        self.db, self.outbox = self.days.db, Outbox(self.days.db)
+        self.sends = self.config.influxdb is not None
+        self.sends_live = self.config.influxdb is not None and not self.config.influxdb.settled_only
+        self._withdraws = self.sends or self.db.get("influxdb") is not None  # its table may be left out for a while
+
+    def adopt_destination(self) -> None:
+        """Have the days sent that the configured InfluxDB lacks, which for a new server or bucket is all of them."""
+        if settings := self.config.influxdb:
+            destination = [settings.url, settings.org, settings.bucket]
+            if self.db.get("influxdb", destination) != destination:
+                self.days.resend_all()
+            self.db.put("influxdb", destination)
+            for stream, period in self.days.unsent():
+                if self.config.has_stream(stream):
+                    self.scheduler.mark(stream.split("/")[1], period, period, Todo.REVIEW)
 
     def live(self, period: int, results: Results) -> None:
-        packed = pack(results)
-        self.days.add_rows(_stream(results), period, packed)
-        self._send_live(period, results, packed)
+        stream, packed = _stream(results), pack(results)
+        self.days.add_rows(stream, period, packed)
+        if self.sends_live:
+            self.outbox.add(packed, is_table=True, bulk=False, subject=f"{stream}/{period}")
+        else:
+            self.days.resend(stream, period, period)
 
-    def revise(self, period: int, before: Results | None, after: Results) -> None:
-        """An open day after its review. It is stored in one piece again, and the changed rows go out."""
-        self.days.replace_results(_stream(after), period, pack(after))
-        changed = after.rows(~_unchanged(before, after))
-        if len(changed):
-            self._send_live(period, changed, pack(changed))
+    def keep(self, name: str, period: int, parts: Sequence[Results], results: Results | None) -> Mask:
+        """Store a day's results in place of its stored `parts`, and return the rows that InfluxDB lacks because of it.
 
-    def withdraw(self, name: str, period: int) -> None:
-        """Points that will not be written again stop being valid in InfluxDB.
+        Only withdrawals are sent. With None, the day has no results any more.
+        """
+        stream = self.config.stream(name)
+        if parts and self._withdraws and self._withdraw(name, period, parts, results):
+            parts = []
+        if results is None:
+            self.days.remove_results(stream, period, period)
+            return np.zeros(0, bool)
+        changed = changed_rows(merge(parts), results) if parts else np.ones(len(results), bool)
+        self.days.replace_results(stream, period, pack(results))
+        if changed.any():
+            self.days.resend(stream, period, period)
+        return changed
+
+    def publish(self, period: int, parts: Sequence[Results], results: Results, summary: Summary) -> None:
+        """Store a day as the detectors left it, and send what InfluxDB lacks of it."""
+        name, stream = results.instrument, _stream(results)
+        was_sent = self.days.is_sent(stream, period)
+        changed = self.keep(name, period, parts, results) | (not was_sent)
+        before, points = self._stored_points(name, period, results), self._points(name, period, results, summary)
+        if self._withdraws:
+            self._send_lines(withdrawn_lines(before, points), bulk=True)
+        sending = self.sends if results.settled else self.sends_live
+        lacking = bool(changed.any()) or points != before
+        self.days.keep_summary(stream, period, summary, sent=sending or not lacking)
+        if not sending:
+            return
+        subject = f"{stream}/{period}"
+        if changed.any() and results.settled:  # whole, in place of whatever still waits
+            self.outbox.supersede(subject)
+            self.outbox.add(pack(results), is_table=True, bulk=True, subject=subject)
+        elif changed.any():
+            self.outbox.add(pack(results.rows(changed)), is_table=True, bulk=False, subject=subject)
+        if points != before or not was_sent:
+            self.outbox.supersede(f"{subject}/summary")
+            self._send_lines([point.line for point in points], bulk=True, subject=f"{subject}/summary")
+
+    def _send_lines(self, lines: Sequence[str], *, bulk: bool, subject: str | None = None) -> None:
+        if lines:
+            self.outbox.add("\n".join(lines).encode(), is_table=False, bulk=bulk, subject=subject)
+
+    def _withdraw(self, name: str, period: int, parts: Sequence[Results], results: Results | None) -> bool:
+        """Mark the points of the stored `parts` that `results` will not overwrite. Return whether there were any.
 
         Their time may be gone, after a clock correction, or their channel or names, from the configuration.
         """
-        stream, channels = self.config.stream(name), self.config.instruments[name].channels
+        stream, channels = self.config.stream(name), self.config.instruments[name].aerosol_channels
+        bulk, any_left = self.scheduler.is_closed(name, period), False  # an open day's stay in line with its live rows
         versions = defaultdict(list)
-        for part in self.days.parts(stream, period) if self.sends else ():
+        for part in parts:
             versions[_stream(part), part.channels].append(part)
-        for stored in filter(len, map(merge, versions.values())):
+        if results is None or next(iter(versions)) != (stream, channels):  # the summary was made with the first part
+            self._send_lines(withdrawn_lines(self._stored_points(name, period, parts[0]), ()), bulk=True)
+            self.days.keep_summary(stream, period, None, sent=False)
+        for stored in map(merge, versions.values()):
+            gone = ~np.isin(stored.time, results.time if results and _stream(stored) == stream else ())
+            removed = set(stored.channels) - set(channels)
+            any_left |= bool(gone.any() or removed)
+            if gone.any() and _stream(stored) == stream:
+                gone[gone] = ~self._taken_over(name, period, stored.rows(gone))
             marked = replace(stored.having(flags=stored.flags | Flag.WITHDRAWN.value), settled=True)
-            # A time that is kept may be in another day now.
-            kept = self.journal.times(stream, stored.time[0], stored.time[-1]) if _stream(stored) == stream else []
-            staggered_s = MOST_STAGGER_S if stored.body == STAR else 0
-            if (gone := ~nearest(np.sort(kept), stored.time, staggered_s)[1]).any():
-                self.outbox.add(pack(marked.rows(gone)), is_table=True, bulk=True)
-            if removed := set(stored.channels) - channels.keys():
-                self.outbox.add("\n".join(channel_lines(marked, removed)).encode(), is_table=False, bulk=True)
-            without_mean = stored.channels if gone.all() else removed
-            if without_mean and self.config.instruments[name].is_main(period):
-                lines = mean_lines(stored, without_mean, self._noon(name, period), {})
-                self.outbox.add("\n".join(lines).encode(), is_table=False, bulk=True)
-
-    def settled(self, period: int, results: Results) -> None:
-        """Sent whole, in place of whatever still waits, unless InfluxDB has been given just this."""
-        stream, packed = _stream(results), pack(results)
-        digest = blake2b(packed, digest_size=16).digest()
-        self.days.replace_results(stream, period, packed)
-        if self.sends and digest != self.days.column(stream, period, "sent"):
-            self.days.update(stream, period, sent=digest)
+            if gone.any():
+                self.outbox.add(pack(marked.rows(gone)), is_table=True, bulk=bulk)
+            if removed:
+                self._send_lines(channel_lines(marked, removed), bulk=bulk)
+        if any_left:  # what waits may hold those points, and in the other lane it could arrive later
             self.outbox.supersede(f"{stream}/{period}")
-            self.outbox.add(packed, is_table=True, bulk=True, subject=f"{stream}/{period}")
+        return any_left
 
-    def _noon(self, name: str, period: int) -> float:
-        """At the longitude that the instrument had first, since a point with another time would be a second one."""
+    def _taken_over(self, name: str, period: int, gone: Results) -> Mask:
+        """Find the rows whose times another day holds. That day is sent again, since ours may have overwritten it."""
+        stream, taken = _stream(gone), np.zeros(len(gone), bool)
+        for other in range(period - PERIODS_IN_REACH, period + PERIODS_IN_REACH + 1):
+            for part in self.days.parts(stream, other) if other != period else ():
+                if _stream(part) == stream and (held := np.isin(gone.time, part.time)).any():
+                    taken |= held
+                    self.days.resend(stream, other, other)
+                    self.scheduler.mark(name, other, other, Todo.REVIEW)
+        return taken
+
+    def _stored_points(self, name: str, period: int, results: Results) -> list[Point]:
+        summary = self.days.summary(self.config.stream(name), period)
+        return self._points(name, period, results, summary) if summary else []
+
+    def _points(self, name: str, period: int, results: Results, summary: Summary) -> list[Point]:
+        """Return a day's figures as InfluxDB holds them. A sun photometer's nights have none there."""
+        if results.body == MOON:
+            return []
+        # Noon is that of the first longitude, since a point with another time would be a second one.
         key = f"longitude/{self.config.stream(name)}"
-        if self.db.get(key) is None:
-            self.db.put(key, self.config.station_of(name).longitude)
-        return sum(period_span(period, self.db.get(key))) / 2
-
-    def summary(self, period: int, results: Results, summary: Summary) -> None:
-        name, stream = results.instrument, _stream(results)
-        self.days.update(stream, period, summary=to_json(summary))
-        if self.config.instruments[name].is_main(period) and (self.sends_live or (self.sends and results.settled)):
-            lines = summary_lines(results, self._noon(name, period), summary)
-            subject = f"{stream}/{period}/summary"
-            self.outbox.supersede(subject)
-            self.outbox.add("\n".join(lines).encode(), is_table=False, bulk=True, subject=subject)
+        if (longitude := self.db.get(key)) is None:
+            self.db.put(key, longitude := self.config.station_of(name).longitude)
+        return summary_points(results, sum(period_span(period, longitude)) / 2, summary)

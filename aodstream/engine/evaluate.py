@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aodstream.arrays import Floats, Ints, interleaved
+from aodstream.arrays import Floats, Ints, interleaved, nearest
 from aodstream.calibration.history import Constants, History, Setting
 from aodstream.config.instrument import Instrument, Station
 from aodstream.engine.archive import Inputs
@@ -146,6 +146,15 @@ def with_faults(results: Results, faults: Sequence[Fault]) -> Results:
         return results
     flags = diagnosed_flags(results.having(channel_flags=results.channel_flags & ~DIAGNOSED), faults)
     return results if (flags == results.channel_flags).all() else _with_derived(results.having(channel_flags=flags))
+
+
+def with_earlier_diagnosis(results: Results, earlier: Results) -> Results:
+    """Keep what the detectors had flagged in an earlier version of these results, until they have looked again."""
+    if earlier.channels != results.channels or not (earlier.channel_flags & DIAGNOSED).any():
+        return results
+    rows, present = nearest(earlier.time, results.time, 0)
+    diagnosed = (earlier.channel_flags[rows] & DIAGNOSED) * present[:, None]
+    return _with_derived(results.having(channel_flags=results.channel_flags | diagnosed))
 
 
 def _columns(found: Retrieval) -> dict[str, NDArray[Any]]:

@@ -135,3 +135,17 @@ def merge(parts: Sequence[Results]) -> Results:
     _, from_end = np.unique(columns["time"][::-1], return_index=True)
     whole = replace(last, columns=columns, settled=all(part.settled for part in parts))
     return whole.rows(len(whole) - 1 - from_end)
+
+
+def changed_rows(before: Results, after: Results) -> Mask:
+    """Find the rows of `after` that `before` lacks, or has with any other value. The software's version is no value."""
+    if replace(before, software="", columns={}) != replace(after, software="", columns={}):
+        return np.ones(len(after), bool)
+    if before.columns.keys() != after.columns.keys():
+        return np.ones(len(after), bool)
+    old = before.rows(np.searchsorted(before.time, after.time).clip(max=len(before) - 1))
+    changed = np.zeros(len(after), bool)
+    for name, new in after.columns.items():
+        differs = (old[name] != new) & ((old[name] == old[name]) | (new == new))  # two NaNs are alike
+        changed |= differs if differs.ndim == 1 else differs.any(axis=1)
+    return changed

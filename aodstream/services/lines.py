@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import orjson
@@ -14,7 +15,7 @@ from aodstream.model.alerts import Alert
 from aodstream.model.flags import ChannelFlag, Flag, names
 from aodstream.model.messages import READINGS
 from aodstream.model.results import OBSERVATION_VARIABLES, Results
-from aodstream.model.summary import Mean, Summary
+from aodstream.model.summary import Summary
 
 Field = float | int | bool | str | None
 
@@ -22,6 +23,7 @@ DAEMON = "aodstream"  # the station and instrument of the daemon's own alerts
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 _NUMBERS = [variable.name for variable in OBSERVATION_VARIABLES]
 _CHANNEL_NUMBERS = ("aod", "uncertainty", "circumsolar", "signal")
+_NO_MEAN: dict[str, Field] = {"n": 0, "valid": False}
 
 
 def _tag(text: str) -> str:
@@ -110,34 +112,48 @@ def channel_lines(results: Results, channels: Iterable[str]) -> list[str]:
     return [line for line in result_lines(results) if line.startswith(heads)]
 
 
-def mean_lines(results: Results, channels: Iterable[str], noon: float, means: Mapping[str, Mean]) -> list[str]:
-    """A point for each of these channels. One without a mean is written as not valid, for it may have had one."""
-    lines = []
-    for channel in channels:
-        tags = {"station": results.station, "instrument": results.instrument, "channel": channel}
-        fields = asdict(means[channel]) | {"valid": True} if channel in means else {"n": 0, "valid": False}
-        lines.append(point("daily_mean", tags, fields, noon))
-    return lines
+class Point(NamedTuple):
+    """One of a day's figures."""
+
+    measurement: str
+    tags: dict[str, str]
+    fields: dict[str, Field]
+    time: float
+
+    @property
+    def line(self) -> str:
+        return point(*self)
 
 
-def summary_lines(results: Results, noon: float, summary: Summary) -> list[str]:
-    """A day's figures, stamped at its solar noon; the Langleys three hours to either side."""
-    tags = {"station": results.station, "instrument": results.instrument}
+def summary_points(results: Results, noon: float, summary: Summary) -> list[Point]:
+    """Return a day's figures, stamped at its solar noon, and the Langleys three hours to either side."""
+    tags, standing = {"station": results.station, "instrument": results.instrument}, {"withdrawn": False}
     counts: dict[str, Field] = {name: summary.flags.get(name, 0) for name in (str(f.name).lower() for f in Flag)}
     counts |= {name: getattr(summary, name) for name in ("observations", "clear", "valid", "faulty")}
-    lines = [point("day", tags, counts, noon), *mean_lines(results, results.channels, noon, summary.means)]
-    for channel, response in summary.response.items():
-        lines.append(point("response", tags | {"channel": channel, "witness": "combined"}, asdict(response), noon))
+    points = [Point("day", tags, counts, noon)]
+    for channel in results.channels:  # one without a mean may have had one
+        mean = asdict(summary.means[channel]) | {"valid": True} if channel in summary.means else _NO_MEAN
+        points.append(Point("daily_mean", tags | {"channel": channel}, mean, noon))
+    responses = [("combined", channel, asdict(response)) for channel, response in summary.response.items()]
     for witness, changes in summary.response_pct.items():
-        for channel, change in changes.items():
-            lines.append(
-                point("response", tags | {"channel": channel, "witness": witness}, {"change_pct": change}, noon)
-            )
+        responses += [(witness, channel, {"change_pct": change}) for channel, change in changes.items()]
+    for witness, channel, fields in responses:
+        points.append(Point("response", tags | {"channel": channel, "witness": witness}, fields | standing, noon))
     for line in summary.langleys:
         time = noon + 3 * 3600 * (-1 if line.half == "am" else 1)
         for channel, change in line.change_pct.items():
-            fields = {"change_pct": change, "v0": line.v0.get(channel)}
-            lines.append(point("langley", tags | {"channel": channel, "half": line.half}, fields, time))
+            fields = {"change_pct": change, "v0": line.v0.get(channel)} | standing
+            points.append(Point("langley", tags | {"channel": channel, "half": line.half}, fields, time))
+    return points
+
+
+def withdrawn_lines(before: Iterable[Point], after: Iterable[Point]) -> list[str]:
+    """Return lines that take back each of a day's earlier figures that has no successor. A point cannot be erased."""
+    kept, lines = [(each.measurement, each.tags) for each in after], []
+    for each in before:
+        if (each.measurement, each.tags) not in kept:
+            nothing: dict[str, dict[str, Field]] = {"day": dict.fromkeys(each.fields, 0), "daily_mean": _NO_MEAN}
+            lines.append(each._replace(fields=nothing.get(each.measurement, {"withdrawn": True})).line)
     return lines
 
 

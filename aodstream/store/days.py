@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from aodstream.model.summary import Summary
 from aodstream.store.database import Database
-from aodstream.store.typed import from_json
+from aodstream.store.typed import from_json, to_json
 
 if TYPE_CHECKING:
     from aodstream.model.results import Results
@@ -29,9 +29,8 @@ class Days:
 
     def add(self, rows: list[tuple[str, int]]) -> None:
         """Have these days settled, by stream and period. One that does not exist yet is made."""
-        self.db.many(
-            "INSERT INTO days (stream, period, todo) VALUES (?, ?, 2) ON CONFLICT DO UPDATE SET todo = 2", rows
-        )
+        sql = "INSERT INTO days (stream, period, todo, sent) VALUES (?, ?, 2, 1) ON CONFLICT DO UPDATE SET todo = 2"
+        self.db.many(sql, rows)
 
     def has(self, stream: str, period: int) -> bool:
         return self.column(stream, period, "todo") is not None
@@ -47,6 +46,17 @@ class Days:
 
     def column(self, stream: str, period: int, name: str) -> Any:
         return self.db.value(f"SELECT {name} FROM days WHERE stream = ? AND period = ?", stream, period)
+
+    def is_sent(self, stream: str, period: int) -> bool:
+        """Tell whether all that is stored of the day has been queued for InfluxDB."""
+        return self.column(stream, period, "sent") is not None
+
+    def unsent(self) -> list[tuple[str, int]]:
+        """List the days that InfluxDB lacks, and that are not due anyway."""
+        return self.db.rows("SELECT stream, period FROM days WHERE sent IS NULL AND todo = 0")
+
+    def resend_all(self) -> None:
+        self.db.run("UPDATE days SET sent = NULL")
 
     def resend(self, stream: str, first: int, last: int) -> None:
         self.db.run("UPDATE days SET sent = NULL WHERE stream = ? AND period BETWEEN ? AND ?", stream, first, last)
@@ -66,6 +76,13 @@ class Days:
         sql = "SELECT period FROM days WHERE stream = ? AND period > ? ORDER BY period"
         with closing(self.db.run(sql, stream, period)) as rows:
             return next((later for (later,) in rows if wanted(later)), LAST)
+
+    def summary(self, stream: str, period: int) -> Summary | None:
+        text = self.column(stream, period, "summary")
+        return from_json(Summary, text) if text else None
+
+    def keep_summary(self, stream: str, period: int, summary: Summary | None, *, sent: bool) -> None:
+        self.update(stream, period, summary=summary and to_json(summary), sent=sent or None)
 
     def summaries(self, stream: str, count: int) -> list[tuple[int, Summary | None]]:
         """Of the latest periods, oldest first. One that has not been reviewed yet has none."""
@@ -119,7 +136,7 @@ class Days:
         self.db.run("INSERT INTO results (stream, period, data) VALUES (?, ?, ?)", stream, period, packed)
 
     def replace_results(self, stream: str, period: int, packed: bytes) -> None:
-        self.db.run("DELETE FROM results WHERE stream = ? AND period = ?", stream, period)
+        self.remove_results(stream, period, period)
         self.add_rows(stream, period, packed)
 
     def purge(self, stream: str, last: int) -> None:
@@ -129,5 +146,8 @@ class Days:
         self.remove(stream, FIRST, last)
 
     def remove(self, stream: str, first: int, last: int) -> None:
-        for table in ("results", "days"):
-            self.db.run(f"DELETE FROM {table} WHERE stream = ? AND period BETWEEN ? AND ?", stream, first, last)
+        self.remove_results(stream, first, last)
+        self.db.run("DELETE FROM days WHERE stream = ? AND period BETWEEN ? AND ?", stream, first, last)
+
+    def remove_results(self, stream: str, first: int, last: int) -> None:
+        self.db.run("DELETE FROM results WHERE stream = ? AND period BETWEEN ? AND ?", stream, first, last)

@@ -76,10 +76,6 @@ class Journal:
         ids = "SELECT id FROM filed WHERE stream = ? AND time >= ? AND time < ?"
         return [row[0] for row in self.db.rows(f"SELECT payload FROM journal WHERE id IN ({ids})", stream, start, end)]
 
-    def times(self, stream: str, first: float, last: float) -> list[float]:
-        sql = "SELECT time FROM filed WHERE stream = ? AND time BETWEEN ? AND ?"
-        return [row[0] for row in self.db.rows(sql, stream, first, last)]
-
     def latest_time(self, stream: str) -> float | None:
         latest: float | None = self.db.value("SELECT max(time) FROM filed WHERE stream = ?", stream)
         return latest

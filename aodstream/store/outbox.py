@@ -28,6 +28,9 @@ class Outbox:
     def supersede(self, subject: str) -> None:
         self.db.run("DELETE FROM outbox WHERE subject = ?", subject)
 
+    def holds(self, id_: int) -> bool:
+        return bool(self.db.value("SELECT 1 FROM outbox WHERE id = ?", id_))
+
     def oldest(self, *, bulk: bool, count: int) -> list[Parcel]:
         sql = "SELECT id, is_table, data FROM outbox WHERE bulk = ? ORDER BY id LIMIT ?"
         return [Parcel(*row) for row in self.db.rows(sql, bulk, count)]

@@ -167,7 +167,7 @@ def test_a_new_time_offset_moves_the_results_and_withdraws_the_old_points(tmp_pa
         rig.finish()
         assert [day.time[0] for day in rig.days("one")] == [NOON + 86405]
         sent = [unpack(parcel.data) for parcel in Outbox(rig.db).oldest(bulk=True, count=9) if parcel.is_table]
-        assert [(day.time[0], day.flags[0]) for day in sent[1:]] == [(NOON, Flag.WITHDRAWN), (NOON + 86405, 0)]
+        assert [(day.time[0], day.flags[0]) for day in sent] == [(NOON, Flag.WITHDRAWN), (NOON + 86405, 0)]
 
 
 def test_what_was_quarantined_for_an_unknown_instrument_is_taken_up_once_it_is_configured(tmp_path):

@@ -16,6 +16,8 @@ CREATE INDEX quarantine_lost ON quarantine (stream, lost_at, lost) WHERE lost > 
 CREATE INDEX quarantine_never_read ON quarantine (id) WHERE lost = 0;
 
 ALTER TABLE days DROP COLUMN size;
+-- `sent` now says that InfluxDB has the stored results. Of a day with work to do, it may have had earlier ones.
+UPDATE days SET sent = NULL WHERE todo > 0;
 DELETE FROM meta WHERE key IN ('science', 'fingerprints');
 """
 
