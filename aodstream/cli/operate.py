@@ -106,8 +106,8 @@ def status(
         _print_daemon(state["daemon"])
         for each in state["quarantined"]:
             print(printable(f"  {each['received']}  {brief(each['topic'])}  {each['reason']}"))
-        for orphan in state["orphans"]:
-            print(orphan["remark"])
+        for remark in (*(orphan["remark"] for orphan in state["orphans"]), *state["remarks"]):
+            print(remark)
         print()
         _print_instruments(state["instruments"])
         if state["feeds"]:

@@ -132,6 +132,28 @@ class Config(Settings):
             ][: MAX_NEIGHBOURS + 1]
         return [other for other in self._nearby[own] if other != instrument][:MAX_NEIGHBOURS]
 
+    @cached_property
+    def _witnessed(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {name: [] for name in self.instruments}
+        for name in self.instruments:
+            for other in self.neighbours(name):
+                found[other].append(name)
+        return found
+
+    def witnessed_by(self, instrument: str) -> list[str]:
+        """Return the instruments that have this one among their neighbours."""
+        return self._witnessed[instrument]
+
+    def streams_behind(self, instrument: str) -> list[str]:
+        """Return the other streams that an instrument's results rest on: its station's own, and its witnesses'."""
+        station = self.instruments[instrument].station
+        others = [*self.neighbours(instrument), *self.measuring_ozone(station)]
+        return [
+            f"{station}/{ANCILLARY}",
+            f"{station}/{REFERENCE}",
+            *(self.stream(o) for o in others if o != instrument),
+        ]
+
 
 def _explain(error: ValidationError) -> str:
     problems = []

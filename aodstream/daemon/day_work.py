@@ -8,6 +8,7 @@ from aodstream.engine.evaluate import with_earlier_diagnosis
 from aodstream.health.assess import Memory
 from aodstream.model.results import merge
 from aodstream.model.times import HOUR_S, period_beside, period_of
+from aodstream.store.cuts import Cuts
 from aodstream.store.days import Todo
 from aodstream.store.typed import from_json, to_json
 
@@ -15,22 +16,29 @@ from aodstream.store.typed import from_json, to_json
 class DayWork:
     """Its methods run inside the caller's transaction."""
 
-    def __init__(self, intake: Intake, fingerprints: Fingerprints) -> None:
-        self.fingerprints = fingerprints
+    def __init__(self, intake: Intake, fingerprints: Fingerprints, cuts: Cuts) -> None:
+        self.fingerprints, self.cuts = fingerprints, cuts
         self.intake, self.engine, self.config, self.clock = intake, intake.engine, intake.config, intake.clock
         self.archive, self.days, self.writer = intake.archive, intake.days, intake.writer
         self.scheduler, self.alerting = intake.scheduler, intake.alerting
-        self._witnessed: dict[str, list[str]] = {name: [] for name in self.config.instruments}
-        for name in self.config.instruments:
-            for other in self.config.neighbours(name):
-                self._witnessed[other].append(name)
 
     def do(self, task: Task) -> Todo:
         """Returns what is left to do for that period."""
-        left = self._review(task) if task.is_review else self._settle(task)
+        if self.cuts.is_past(task.name, task.period):
+            left = self._leave_as_it_is(task)
+        else:
+            left = self._review(task) if task.is_review else self._settle(task)
         if task.closed:
             self.days.update(self.config.stream(task.name), task.period, todo=int(left))
         return left
+
+    def _leave_as_it_is(self, task: Task) -> Todo:
+        """Only send a day whose inputs are gone: computing it again would put worse results in place of good ones."""
+        stream = self.config.stream(task.name)
+        results, summary = self.days.results(stream, task.period), self.days.summary(stream, task.period)
+        if results and summary:
+            self.writer.publish(task.period, self.days.parts(stream, task.period), results, summary)
+        return Todo.NOTHING
 
     def _settle(self, task: Task) -> Todo:
         name, period, stream = task.name, task.period, self.config.stream(task.name)
@@ -40,7 +48,7 @@ class DayWork:
             after = self.engine.settle(name, observations, self.engine.inputs(self.archive, name, period))
         parts = self.days.parts(stream, period)
         self.writer.keep(name, period, parts, with_earlier_diagnosis(after, merge(parts)) if after and parts else after)
-        for other in self._witnessed[name]:
+        for other in self.config.witnessed_by(name):
             theirs = period_beside(period, *(self.config.station_of(each).longitude for each in (name, other)))
             self.scheduler.mark(other, theirs, theirs, Todo.REVIEW)
         if after is None:

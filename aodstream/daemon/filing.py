@@ -17,7 +17,6 @@ from aodstream.formats.payloads import Parsed, parse_payload
 from aodstream.model import limits
 from aodstream.model.messages import QUANTITIES, Ancillary, Message, Observation, Reference
 from aodstream.model.times import period_of, period_span, periods_between
-from aodstream.services.clock import Clock
 from aodstream.store.cuts import Cuts
 from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Entry, Journal
@@ -49,16 +48,16 @@ class _Batch:
     confirmed: set[tuple[str, int]] = field(default_factory=set)  # days with an observation that was filed before
     touched: set[tuple[str, int, int, Todo]] = field(default_factory=set)  # by instrument, first and last period
     arrivals: list[Arrival] = field(default_factory=list)
+    moved: bool = False  # a message has left its place in the index
 
 
 class Filing:
     """Its methods run inside the caller's transaction."""
 
-    def __init__(self, archive: JournalArchive, scheduler: Scheduler, alerting: Alerting, clock: Clock) -> None:
-        self.archive, self.scheduler, self.alerting, self.clock = archive, scheduler, alerting, clock
-        self.config, self.db = archive.config, archive.db
+    def __init__(self, archive: JournalArchive, scheduler: Scheduler, alerting: Alerting, cuts: Cuts) -> None:
+        self.archive, self.scheduler, self.alerting, self.cuts = archive, scheduler, alerting, cuts
+        self.config, self.db, self.clock = archive.config, archive.db, scheduler.clock
         self.journal, self.quarantine, self.days = Journal(self.db), Quarantine(self.db), Days(self.db)
-        self.cuts = Cuts(self.config, self.db)
         self._sizes: dict[tuple[str, int], int] = {}
         self._quarantined, self._logged_at = 0, -math.inf
 
@@ -177,7 +176,7 @@ class Filing:
             before, after = ancillary_reach(self.config.stations[station], QUANTITIES)
             self._touch(self.config.instruments_at[station], station, time - before, time + after, Todo.SETTLE, batch)
             self.archive.ancillary_unfiled(station, time)
-        self._sizes.clear()
+        batch.moved = True
 
     def _store(self, batch: _Batch) -> None:
         self.journal.file(batch.rows)
@@ -188,7 +187,9 @@ class Filing:
             self.scheduler.noted(name, period, Todo.SETTLE, wait=True)
         for name, first, last, todo in batch.touched:
             self.scheduler.mark(name, first, last, todo, wait=True)
-        if len(self._sizes) > DAYS_COUNTED:
+        if batch.moved:
+            self.db.put("messages_moved_at", self.clock.now())
+        if batch.moved or len(self._sizes) > DAYS_COUNTED:
             self._sizes.clear()
 
     def _set_aside(self, entry: Entry, parsed: Parsed, used: bool, loss: Loss) -> None:

@@ -24,6 +24,7 @@ from aodstream.engine.engine import Engine
 from aodstream.model.errors import StoreError
 from aodstream.model.times import period_date, periods_between
 from aodstream.services.clock import Clock
+from aodstream.store.cuts import Cuts
 from aodstream.store.database import Database
 from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Journal
@@ -49,11 +50,12 @@ class Pipeline:
         self.scheduler = Scheduler(self.config, self.days, self.rereading, clock)
         self.writer, self.alerting = ResultWriter(self.scheduler), Alerting(self.config, db, clock, targets)
         self.intake = Intake(engine, self.archive, self.scheduler, self.alerting, self.writer, clock)
-        self.filing = Filing(self.archive, self.scheduler, self.alerting, clock)
+        self.cuts = Cuts(self.config, db)
+        self.filing = Filing(self.archive, self.scheduler, self.alerting, self.cuts)
         self.failure: str | None = None  # of the latest day that could not be computed
         digests = fingerprints.Fingerprints(engine)
         self._rereader = Rereader(self.rereading, self.filing, digests)
-        self._day_work, self._share = DayWork(self.intake, digests), TimeShare()
+        self._day_work, self._share = DayWork(self.intake, digests, self.cuts), TimeShare()
         self._tasks: deque[Task] = deque()
         self._look_at = self._waiting_since = 0.0
         self._answering = False
@@ -62,6 +64,7 @@ class Pipeline:
             if fingerprints.adopt_software(db):
                 self.alerting.begin_recomputing()
             fingerprints.adopt(digests, db, self.scheduler, self.rereading)
+            self.cuts.adopt_careless()
             self.writer.adopt_destination()
             self.alerting.notifications.retarget(targets)
 

@@ -1,37 +1,91 @@
-"""Applies `retention_days` to the journal and the stored results. InfluxDB has its own retention."""
+"""Applies `retention_days` to the journal and the stored results. InfluxDB has its own retention.
 
-from collections.abc import Iterator
+An instrument's age counts from its own newest data, so one that is away keeps its last days. They can be computed again
+for as long as they are kept, since the gases, references and neighbours' results that they rest on are kept with them.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from aodstream.daemon.pipeline import Pipeline
 from aodstream.model.messages import ANCILLARY, REFERENCE
-from aodstream.model.times import DAY_S, period_of, period_span
+from aodstream.model.times import DAY_S, is_night, period_span
+from aodstream.store.days import FIRST
 
-STATION_MARGIN_DAYS = 12  # a gas value can serve for ten days after its time
+Window = tuple[float, float]  # from when, and before when
+
+GAS_MARGIN_S = 12 * DAY_S  # a gas value can serve for ten days after its time, the most that a station may set
+# Assumed: a setting that moved messages by mistake is put right within this time. Until then nothing is removed.
+SECOND_THOUGHTS_S = 7 * DAY_S
 
 
 def purge(pipeline: Pipeline) -> Iterator[None]:
-    """Yields after each small step.
-
-    Age counts from the stream's newest data as well as from now, so a clock that leaps destroys nothing.
-    """
-    config, journal, cuts = pipeline.config, pipeline.journal, pipeline.filing.cuts
-    if config.retention_days is None:
+    """Remove what is too old and no kept day rests on. Yields after each small step."""
+    config, moved_at = pipeline.config, pipeline.db.get("messages_moved_at")
+    if config.retention_days is None or (moved_at and abs(pipeline.clock.now() - moved_at) < SECOND_THOUGHTS_S):
         return
-    for station, place in config.stations.items():
-        names = config.instruments_at[station]
-        for source in (*names, ANCILLARY, REFERENCE):
-            stream = f"{station}/{source}"
-            shared = source not in names or config.instruments[source].measures_ozone
-            kept_s = (config.retention_days + (STATION_MARGIN_DAYS if shared else 0)) * DAY_S
-            limit = min(pipeline.clock.now(), journal.latest_time(stream) or 0) - kept_s
-            while (earliest := journal.earliest_time(stream)) and not any(map(pipeline.scheduler.overdue, names)):
-                period = period_of(earliest, place.longitude)
-                _, before = period_span(period, place.longitude)
-                if before > limit:
-                    break
-                with pipeline.db.transaction():
-                    journal.purge(stream, before)
-                    pipeline.days.purge(stream, period + 1)
-                    cuts.advance(stream, before)
-                yield
+    for name in config.instruments:
+        yield from _forget_days(pipeline, name)
+    kept: dict[str, dict[str, Window]] = defaultdict(dict)  # by station and instrument, configured or not
+    for stream, first, last in pipeline.days.extents():
+        station, name = stream.split("/")
+        if place := config.stations.get(station):
+            kept[station][name] = period_span(first, place.longitude)[0], period_span(last, place.longitude)[1]
+    for station, names in config.instruments_at.items():
+        with_gases = [(start - GAS_MARGIN_S, end + DAY_S) for start, end in kept[station].values()]
+        for stream in (f"{station}/{ANCILLARY}", f"{station}/{REFERENCE}"):
+            yield from _forget_messages(pipeline, stream, _limit(pipeline, stream) - GAS_MARGIN_S, with_gases)
+        for name in names:
+            stream, own = config.stream(name), [kept[station][name]] if name in kept[station] else []
+            wanted = with_gases if config.instruments[name].measures_ozone else own
+            yield from _forget_messages(pipeline, stream, pipeline.cuts.time(stream), wanted)
+            watched = [kept[config.instruments[other].station].get(other) for other in config.witnessed_by(name)]
+            yield from _forget_results(pipeline, name, [*kept[station].values(), *filter(None, watched)])
+            yield
+
+
+def _limit(pipeline: Pipeline, stream: str) -> float:
+    """Age counts from the stream's newest data as well as from now, so a clock that leaps destroys nothing."""
+    newest = min(pipeline.clock.now(), pipeline.journal.latest_time(stream) or 0)
+    return newest - (pipeline.config.retention_days or 0) * DAY_S
+
+
+def _forget_days(pipeline: Pipeline, name: str) -> Iterator[None]:
+    """Each day goes with the night that begins in it."""
+    stream, longitude = pipeline.config.stream(name), pipeline.config.station_of(name).longitude
+    limit = _limit(pipeline, stream)
+    while not pipeline.scheduler.overdue(name):
+        oldest = pipeline.days.following(stream, FIRST, lambda period: True)
+        day = oldest - is_night(oldest)
+        _, end = period_span(day, longitude)
+        if end > limit:
+            return
+        with pipeline.db.transaction():
+            pipeline.days.forget(stream, day + 1)
+            pipeline.cuts.advance(stream, end)
+        yield
+
+
+def _forget_messages(pipeline: Pipeline, stream: str, before: float, wanted: Sequence[Window]) -> Iterator[None]:
+    """Remove a stream's messages from before a time, a day's worth at once, but for those in the `wanted` windows."""
+    time = pipeline.journal.earliest_time(stream)
+    while time is not None and time < before:
+        if inside := [end for start, end in wanted if start <= time < end]:
+            until = max(inside)
+        else:
+            until = min(time + DAY_S, before, *(start for start, _ in wanted if start > time))
+            with pipeline.db.transaction():
+                pipeline.journal.purge(stream, time, until)
+            yield
+        time = pipeline.journal.earliest_time(stream, until)
+
+
+def _forget_results(pipeline: Pipeline, name: str, wanted: Sequence[Window]) -> Iterator[None]:
+    """Remove the results of forgotten days, but for those that witness another instrument's kept days."""
+    stream, longitude = pipeline.config.stream(name), pipeline.config.station_of(name).longitude
+    for period in pipeline.days.forgotten(stream):
+        middle = sum(period_span(period, longitude)) / 2
+        if not any(start < middle < end for start, end in wanted):
+            with pipeline.db.transaction():
+                pipeline.days.remove_results(stream, period, period)
             yield

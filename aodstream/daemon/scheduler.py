@@ -11,7 +11,6 @@ from itertools import filterfalse
 from typing import NamedTuple
 
 from aodstream.config.settings import Config
-from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.model.times import is_night, period_beside, period_span
 from aodstream.services.clock import Clock
 from aodstream.store.days import FIRST, LAST, Days, Todo
@@ -103,10 +102,7 @@ class Scheduler:
         """Tell whether messages that its days rest on are still to be read again, its own or its witnesses'."""
         if self.rereading.retrying or not self.rereading.streams:
             return self.rereading.retrying
-        station = self.config.instruments[name].station
-        others = (name, *self.config.neighbours(name), *self.config.measuring_ozone(station))
-        streams = (f"{station}/{ANCILLARY}", f"{station}/{REFERENCE}", *map(self.config.stream, others))
-        return not self.rereading.streams.isdisjoint(streams)
+        return not self.rereading.streams.isdisjoint([self.config.stream(name), *self.config.streams_behind(name)])
 
     def task(self, name: str, period: int) -> Task | None:
         """What may be done for this period now, the earlier days aside."""

@@ -7,6 +7,7 @@ from typing import Any
 from aodstream.config.settings import Config
 from aodstream.model.errors import ServiceError
 from aodstream.model.times import iso
+from aodstream.store.cuts import Cuts
 from aodstream.store.database import Database, is_owned
 from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records
@@ -32,7 +33,8 @@ def overview(config: Config, quarantined: int) -> dict[str, Any]:
             for received, topic, reason, payload in Quarantine(db).latest(quarantined)
         ]
         orphaned = [orphan._asdict() | {"remark": orphan.remark} for orphan in orphans(config, db)]
-        return status(config, db, time.time(), daemon) | {"quarantined": messages, "orphans": orphaned}
+        listed = {"quarantined": messages, "orphans": orphaned, "remarks": list(Cuts(config, db).remarks())}
+        return status(config, db, time.time(), daemon) | listed
 
 
 def require_working(state: dict[str, Any]) -> None:

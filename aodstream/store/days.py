@@ -139,11 +139,20 @@ class Days:
         self.remove_results(stream, period, period)
         self.add_rows(stream, period, packed)
 
-    def purge(self, stream: str, last: int) -> None:
-        """Forget the periods up to this one, but not what the detectors learnt in them."""
+    def extents(self) -> list[tuple[str, int, int]]:
+        """Return each stream that has days, with its first and last period."""
+        return self.db.rows("SELECT stream, min(period), max(period) FROM days GROUP BY stream")
+
+    def forget(self, stream: str, last: int) -> None:
+        """Forget the periods up to this one, but not what the detectors learnt in them, nor yet their results."""
         if memory := self.memory_before(stream, last + 1):
             self.db.put(f"memory/{stream}", memory.decode())
-        self.remove(stream, FIRST, last)
+        self.db.run("DELETE FROM days WHERE stream = ? AND period <= ?", stream, last)
+
+    def forgotten(self, stream: str) -> list[int]:
+        """List the forgotten periods that still have results."""
+        sql = "SELECT period FROM results WHERE stream = ?1 EXCEPT SELECT period FROM days WHERE stream = ?1"
+        return [period for (period,) in self.db.rows(sql, stream)]
 
     def remove(self, stream: str, first: int, last: int) -> None:
         self.remove_results(stream, first, last)

@@ -91,12 +91,13 @@ class Journal:
     def unfile(self, stream: str, time: float, id_: int) -> None:
         self.db.run("DELETE FROM filed WHERE stream = ? AND time = ? AND id = ?", stream, time, id_)
 
-    def purge(self, stream: str, before: float) -> None:
-        """Forget a stream's messages up to a time, but for those that also hold later ones."""
-        old = "SELECT id FROM filed WHERE stream = ?1 AND time < ?2"
-        later = "SELECT id FROM filed WHERE stream = ?1 AND time >= ?2 UNION SELECT id FROM quarantine WHERE early"
-        self.db.run(f"DELETE FROM journal WHERE id IN ({old} EXCEPT SELECT id FROM ({later}))", stream, before)
-        self.db.run("DELETE FROM filed WHERE stream = ? AND time < ?", stream, before)
+    def purge(self, stream: str, start: float, end: float) -> None:
+        """Forget a stream's messages of a stretch of time, but for those that hold other rows, or may come to."""
+        sql = "DELETE FROM filed WHERE stream = ? AND time >= ? AND time < ? RETURNING id"
+        ids = list(set(self.db.rows(sql, stream, start, end)))
+        others = "SELECT 1 FROM filed WHERE id = ?1 UNION SELECT 1 FROM quarantine WHERE id = ?1 AND (early OR lost)"
+        for table in ("journal", "quarantine"):
+            self.db.many(f"DELETE FROM {table} WHERE id = ?1 AND NOT EXISTS ({others})", ids)
 
     def earliest_time(self, stream: str, start: float = -1e18) -> float | None:
         earliest: float | None = self.db.value(

@@ -69,8 +69,9 @@ def _move(db: Database, old: str, new: str) -> None:
     )
     for kind in ("memory", "longitude"):
         db.run("UPDATE OR IGNORE meta SET key = ? WHERE key = ?", f"{kind}/{new}", f"{kind}/{old}")
-    if old in (cuts := db.get("purged", {})):
-        db.put("purged", {new: cuts.pop(old)} | cuts)
+    for key in ("purged", "purged_carelessly"):
+        if old in (cuts := db.get(key, {})):
+            db.put(key, {new: cuts.pop(old)} | cuts)
     # Without its fingerprint, the stream is read and settled again, and so sent under its new name.
     db.put("fingerprints", {stream: each for stream, each in db.get("fingerprints", {}).items() if stream != new})
 

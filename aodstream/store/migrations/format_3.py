@@ -18,6 +18,7 @@ CREATE INDEX quarantine_never_read ON quarantine (id) WHERE lost = 0;
 ALTER TABLE days DROP COLUMN size;
 -- `sent` now says that InfluxDB has the stored results. Of a day with work to do, it may have had earlier ones.
 UPDATE days SET sent = NULL WHERE todo > 0;
+INSERT INTO meta SELECT 'purged_carelessly', value FROM meta WHERE key = 'purged';
 DELETE FROM meta WHERE key IN ('science', 'fingerprints');
 """
 

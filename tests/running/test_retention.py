@@ -1,0 +1,89 @@
+"""`retention_days` removes nothing that a kept day rests on, so computing that day again gives the same results."""
+
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from aodstream.daemon import fingerprints, retention
+from aodstream.model.flags import ChannelFlag
+from aodstream.model.times import DAY_S, iso
+from aodstream.operations.status import overview
+from aodstream.store.codec import pack
+from tests.running.test_upgrade import FORMATS, unpacked
+from tests.support import sky
+from tests.support.pipeline import Rig
+
+HOURS = np.arange(-120, 121, 15)
+
+
+def campaign(witness):
+    """`one` gets a web on its second day, and leaves. The station's ozone and its witness go on for a month."""
+    table = sky.config() | {"retention_days": 7}
+    own = sky.observations(np.r_[HOURS, HOURS + 1440], alpha=0)
+    for *_, body in own[len(HOURS) :]:
+        body["signals"] = {name: 0.9 * signal for name, signal in body["signals"].items()}
+    others = sky.observations(np.r_[HOURS, HOURS + 1440, 1440 * np.arange(2, 30)], alpha=0)
+    if witness == "neighbour":
+        table["instruments"]["two"] = sky.config()["instruments"]["one"]
+        others = [("here", "two", body) for *_, body in others]
+    else:
+        others = [
+            ("here", "reference", {"time": body["time"], "aod": {"440": 0.1, "1020": 0.1}}) for *_, body in others
+        ]
+    ozone = [("here", "ancillary", {"time": sky.NOON + (day - 0.3) * DAY_S, "ozone_du": 310}) for day in range(30)]
+    return table, own + others + ozone
+
+
+@pytest.mark.parametrize("witness", ["reference", "neighbour"])
+def test_an_instrument_that_is_away_keeps_its_gases_and_witnesses_until_it_is_back(tmp_path, monkeypatch, witness):
+    table, messages = campaign(witness)
+    with Rig(tmp_path, table) as rig:
+        rig.receive(messages)
+        rig.finish()
+        before = rig.days("one")
+        assert (before[1].channel_flags & ChannelFlag.OBSTRUCTED).all()
+        assert set(before[1].texts()["ozone_source"]) == {"measured"}
+        list(retention.purge(rig.pipeline))
+        assert rig.pipeline.journal.count("here/ancillary", sky.NOON + 3 * DAY_S, sky.NOON + 9 * DAY_S) == 0
+
+        monkeypatch.setattr(fingerprints, "__version__", "99")
+        rig.restart()
+        rig.finish()
+        assert list(map(pack, rig.days("one"))) == list(map(pack, before))
+
+        rig.receive(sky.observations([29 * 1440]))
+        rig.finish()
+        list(retention.purge(rig.pipeline))
+        assert rig.db.value("SELECT min(time) FROM filed") > sky.NOON + 9 * DAY_S
+        assert rig.db.value("SELECT min(period) FROM results") == rig.db.value("SELECT min(period) FROM days")
+
+
+def test_a_clock_block_that_moves_days_far_back_by_mistake_does_not_get_them_removed(tmp_path):
+    table = sky.config() | {"retention_days": 7}
+    with Rig(tmp_path, table) as rig:
+        rig.receive(sky.observations(1440 * np.arange(3)))
+        rig.finish()
+        block = {"from": iso(sky.NOON - 60), "to": iso(sky.NOON + 60), "offset_s": -3600 * 3600}
+        for rig.table in (table | sky.config(clock=[block]), table):
+            rig.restart()
+            rig.finish()
+            list(retention.purge(rig.pipeline))
+        assert [day.time[0] - sky.NOON for day in rig.days("one")] == [0, DAY_S, 2 * DAY_S]
+
+
+def test_days_whose_gases_an_earlier_version_removed_keep_their_results_and_status_says_so(tmp_path):
+    config, cut = unpacked(FORMATS[1], tmp_path), datetime(2024, 5, 3, 0, 25, tzinfo=UTC).timestamp()
+    with closing(sqlite3.connect(config.state_dir / "aodstream.sqlite")) as db, db:
+        db.execute("DELETE FROM filed WHERE stream NOT LIKE '%photometer' AND time < ?", (cut,))
+        db.execute("INSERT INTO meta VALUES ('purged', json_object('simulated/reference', ?))", (cut,))
+    with Rig(config.state_dir, config) as rig:
+        before = rig.days("photometer")
+        rig.finish()
+        after = rig.days("photometer")
+    assert list(map(pack, after[:2])) == list(map(pack, before[:2]))
+    assert [day.settled for day in after] == [True] * 3
+    (remark,) = overview(config, 0)["remarks"]
+    assert remark.startswith("2 days and nights of photometer, from 2024-05-01 to 2024-05-02, keep their results")
