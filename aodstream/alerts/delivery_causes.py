@@ -9,6 +9,7 @@ FEED_DOWN = Cause(
     "no answer that can be used from {channels} since {since}",
     "a service that is down or has changed, no route to the internet, a wrong site",
     ("`aodstream status`, for each feed's error", "`aodstream check`", "the service's own web site"),
+    ends="when the feed answers, or is removed from the configuration",
 )
 CAUSES = (
     FEED_DOWN,
@@ -19,6 +20,7 @@ CAUSES = (
         "cannot write to the state directory since {since}",
         "a full or failing disk. The broker keeps the messages meanwhile",
         ("free space", "`retention_days`", "the kernel log"),
+        ends="when the state directory takes a write",
     ),
     Cause(
         "delivery",
@@ -27,6 +29,7 @@ CAUSES = (
         "no connection to the broker since {since}",
         "a stopped broker, wrong credentials, an expired certificate",
         ("`aodstream check`", "the broker's log"),
+        ends="when the daemon has subscribed again",
     ),
     Cause(
         "delivery",
@@ -34,7 +37,8 @@ CAUSES = (
         "critical",
         "another client seems to take the daemon's messages, since {since}",
         "a second daemon with the same client id, such as one started on a backup; or a very unsteady network",
-        ("the broker's log, for the other's address", "stop it", "`publish` the files since then again"),
+        ("the broker's log, for the other's address", "stop it", "publish the files since then again"),
+        ends="when the connection has lasted a minute",
     ),
     Cause(
         "delivery",
@@ -42,7 +46,8 @@ CAUSES = (
         "critical",
         "the broker withholds the daemon's messages, since {since}",
         "an ACL that does not let the daemon's user read. The broker drops the messages meanwhile",
-        ("`aodstream check`", "the broker's ACL", "`publish` the files since then again"),
+        ("`aodstream check`", "the broker's ACL", "publish the files since then again"),
+        ends="when a message gets through",
     ),
     Cause(
         "delivery",
@@ -50,7 +55,8 @@ CAUSES = (
         "critical",
         "the broker had forgotten the daemon's session, and messages may be lost",
         "a broker without persistence, a session that expired, another client with the same id",
-        ("`publish` the files of that time again", "the broker's persistence and session expiry"),
+        ("publish the files of that time again", "the broker's persistence and session expiry"),
+        ends="by itself after an hour",
     ),
     Cause(
         "delivery",
@@ -59,6 +65,7 @@ CAUSES = (
         "InfluxDB has taken nothing since {since}",
         "a stopped server, a wrong token, a missing bucket. Results wait in the outbox",
         ("`aodstream check`", "InfluxDB's log"),
+        ends="when InfluxDB takes a write, or when `[influxdb]` is removed",
     ),
     Cause(
         "delivery",
@@ -66,7 +73,8 @@ CAUSES = (
         "critical",
         "a day could not be computed",
         "a defect in aodstream. The messages are safe in the journal",
-        ("the log, for the error to report", "`aodstream reprocess` after an upgrade"),
+        ("the log, for the error to report", "an upgrade, after which the day is computed by itself"),
+        ends="when the day has been computed. The daemon tries again, at least every hour",
     ),
     Cause(
         "delivery",
@@ -75,6 +83,7 @@ CAUSES = (
         "InfluxDB has refused results since {since}",
         "results older than the bucket's retention, a field that the bucket holds with another type",
         ("the bucket's retention", "other writers to the bucket", "then `aodstream reprocess`"),
+        ends="an hour after the last refusal",
     ),
     Cause(
         "delivery",
@@ -83,6 +92,7 @@ CAUSES = (
         "alerts have not reached a target since {since}",
         "a wrong address or token, a server that is down. Its notifications wait",
         ("`aodstream check`", "`alerts.notify`"),
+        ends="when the target takes a notification, or is removed from `alerts.notify`",
     ),
     Cause(
         "delivery",
@@ -91,5 +101,6 @@ CAUSES = (
         "a target refused a notification",
         "a limit on a message's length or characters, a spam filter",
         ("`aodstream alerts --history 20`, for what it said", "that service's limits"),
+        ends="by itself after an hour",
     ),
 )

@@ -1,54 +1,110 @@
-"""From faults to alerts: one alert per instrument and kind, fired once and resolved on evidence."""
+"""From faults to alerts. Each fault has a life of its own, and the faults of one kind are shown as one alert."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
+from typing import NamedTuple
 
-from aodstream.alerts.catalogue import DAILY_KINDS, muted_by
-from aodstream.alerts.wording import describe
+from aodstream.alerts.catalogue import RANK, cause_of, is_detected
+from aodstream.alerts.wording import Wording, by_cause
 from aodstream.model.alerts import Alert
-from aodstream.model.faults import Fault
+from aodstream.model.faults import CHANGE_PCT, Fault
 
-SIZE_STEP_PCT = 2  # a change of response that is worth an update
-SIZE_STEP_SHARE = 0.2  # and of any other size
-CLOCK_KINDS = ("silent", "delivery")  # whose times come from the wall clock, and not from stamps
-
-
-def _sizes(alert: Alert) -> dict[str, float]:
-    """By channel, or under the name of a size of the whole instrument."""
-    whole = {key: value for key, value in alert.evidence.items() if isinstance(value, int | float)}
-    return dict(alert.evidence.get("change_pct", {})) | whole
+SIZE_STEP_PCT = 2  # assumed: a change of response that is worth an update
+SIZE_STEP_SHARE = 0.2  # assumed: and of any other size
+APART_S = 0.001  # between two alerts of a kind, since InfluxDB knows a point by its time
+CLOCK_KINDS = ("silent", "delivery", "quarantine")  # whose times come from the wall clock, and not from stamps
+REFUTED = "judged again, the data show no fault"
 
 
-def _resized(told: Mapping[str, float | None], alert: Alert) -> bool:
-    def is_news(name: str, size: float) -> bool:
-        if (old := told.get(name)) is None:  # such as a channel that was dark, and now has a loss that can be measured
-            return True
-        return abs(size - old) > max(SIZE_STEP_PCT if name in alert.channels else 0, SIZE_STEP_SHARE * abs(old))
+@dataclass
+class Paged:
+    """When the operators first heard of a fault, and when last."""
 
-    return any(is_news(name, size) for name, size in _sizes(alert).items())
+    first: float
+    at: float
 
 
-def resolution(alert: Alert, time: float, why: str) -> Alert:
-    summary, evidence = f"{alert.summary}; {why}", alert.evidence | {"seen": f"{why[:1].upper()}{why[1:]}."}
-    return replace(alert, time=time, state="resolved", summary=summary, evidence=evidence, advice="", update=False)
+@dataclass(eq=False)
+class Episode:
+    """The life of one fault, from its first alert to its end. It is stored, so a change here is a new format."""
+
+    fault: Fault  # as it was last seen
+    size: float | None = None  # as an alert last gave it
+    returned: bool = False  # it has come back after an absence, and that was news
+    owed: bool = True  # it has begun or returned, and the operators have yet to hear of that
+    paged: Paged | None = None
+    quiet: bool = False  # new software found it in old data, which is no news
+    ending: Fault | None = None  # the same fault, where the review of an earlier day has since seen it end
+
+    @property
+    def resized(self) -> bool:
+        key, size = cause_of(self.fault).size_key, self.fault.size
+        if not key or size is None or self.size is None:
+            return bool(key) and size is not None
+        return abs(size - self.size) > max(SIZE_STEP_PCT if key == CHANGE_PCT else 0, SIZE_STEP_SHARE * abs(self.size))
+
+
+class Change(NamedTuple):
+    alert: Alert
+    ended: Sequence[Fault] = ()  # the faults whose end it tells of
+
+
+class Reviewed(NamedTuple):
+    """What the detectors made of a day, or of as much as there is of it."""
+
+    faults: Sequence[Fault]  # all that held at some time in it
+    start: float  # its first observation
+    end: float  # and its last
+    closed: bool
+
+
+class Event(NamedTuple):
+    """Faults of one cause that begin together, or end together."""
+
+    time: float
+    is_end: bool
+    faults: list[Fault]
+
+
+def events(begun: Iterable[Fault], ended: Iterable[Fault]) -> list[Event]:
+    """Put them in order. At one moment beginnings come first, so a change of cause resolves nothing."""
+    groups = defaultdict(list)
+    for fault in begun:
+        groups[fault.known, False, RANK[fault.kind, fault.cause], ""].append(fault)
+    for fault in ended:
+        groups[fault.ended or 0, True, RANK[fault.kind, fault.cause], fault.ending].append(fault)
+    return [Event(time, is_end, faults) for (time, is_end, *_), faults in sorted(groups.items())]
+
+
+def as_begun(fault: Fault) -> Fault:
+    """Return a fault as it stood before its end."""
+    return fault if fault.ended is None else replace(fault, until=None, ended=None, ending="", breaks=())
 
 
 @dataclass
 class Lifecycle:
-    """The alerts of one instrument, or, without a name, of the daemon itself."""
+    """The faults and alerts of one instrument, or, without a name, of the daemon itself."""
 
     station: str
     instrument: str
-    firing: dict[str, Alert] = field(default_factory=dict)
-    told: dict[str, dict[str, float | None]] = field(default_factory=dict)  # topics so far, with their sizes
-    told_until: dict[str, float] = field(default_factory=dict)
+    channels: list[str] = field(default_factory=list)
+    episodes: list[Episode] = field(default_factory=list)  # the faults that stand
+    firing: dict[str, Alert] = field(default_factory=dict)  # the same, as one alert for each kind
+    over: list[Episode] = field(default_factory=list)  # they were paged and have ended, which is still to be told
+    told_until: dict[str, float] = field(default_factory=dict)  # by kind, the time of its latest alert
     period: int = -1  # the latest day that was assessed
+    in_doubt: bool = False  # since then, a setting, a note or an earlier day has changed
     silent_at: float = 0  # when a silence was last known
+
+    def wording(self, standing: Sequence[Fault] | None = None) -> Wording:
+        faults = [episode.fault for episode in self.episodes] if standing is None else standing
+        return Wording(self.station, self.instrument, self.channels, faults)
 
     def rename(self, station: str, instrument: str) -> None:
         self.station, self.instrument = station, instrument
-        for alert in self.firing.values():
-            alert.station, alert.instrument = station, instrument
+        self._describe_standing()
 
     def rewind(self, now: float) -> None:
         """The wall clock has been set right. What was stamped by it ahead of now must not hold up later alerts."""
@@ -62,60 +118,95 @@ class Lifecycle:
             self.period = period - 2
             self.told_until = {kind: min(time, now) for kind, time in self.told_until.items()}
 
-    def set(
-        self, kind: str, faults: Sequence[Fault], time: float, channels: Sequence[str] = (), ending: str = ""
-    ) -> list[Alert]:
-        """Make the alert of this kind say `faults`. Returns the news, if there is any.
-
-        While it fires, only a channel or cause that it has not had yet is news, or a new size. So a
-        fault that comes and goes in one channel makes no chatter.
-        """
-        old = self.firing.get(kind)
-        time = float(max(time, self.told_until.get(kind, time)))
-        if faults:
-            fields = describe(faults, channels)._asdict()
-            alert = Alert(time, self.station, self.instrument, kind, "firing", **fields, update=old is not None)
-            told = self.told.get(kind, {}) if old else {}
-            if old and alert.topics <= told.keys() and not _resized(told, alert):
-                self.firing[kind] = replace(alert, time=old.time, update=old.update)
-                self._mute()
-                return []
-            self.firing[kind] = alert
-            self.told[kind] = dict.fromkeys(alert.topics) | told | _sizes(alert)
-        elif old:
-            alert = resolution(self.firing.pop(kind), time, ending)
-        else:
+    def set(self, kind: str, faults: Sequence[Fault], time: float, ending: str = "") -> list[Alert]:
+        """Say which faults of a kind the daemon sees now, apart from the detectors', and return the news."""
+        own = {
+            each.fault.key: each for each in self.episodes if each.fault.kind == kind and not is_detected(each.fault)
+        }
+        if not (own or faults):
             return []
-        self.told_until[kind] = time
-        self._mute()
-        return [self.firing.get(kind, alert)]
+        present = {fault.key: fault for fault in faults}
+        successors = {
+            episode: present.get(key) or replace(episode.fault, ended=time, ending=ending)
+            for key, episode in own.items()
+        }
+        begun = [replace(fault, known=time) for key, fault in present.items() if key not in own]
+        return [change.alert for change in self._advance(successors, begun, time)]
 
-    def _mute(self) -> None:
-        for kind, alert in self.firing.items():
-            if (cause := muted_by(alert, self.firing)) != alert.muted_by:
-                self.firing[kind] = replace(alert, muted_by=cause)
+    def end_all(self, time: float, why: str) -> list[Alert]:
+        successors = {episode: replace(episode.fault, ended=time, ending=why) for episode in self.episodes}
+        return [change.alert for change in self._advance(successors, [], time)]
 
-    def follow(
-        self, faults: Sequence[Fault], channels: Sequence[str], start: float, end: float, closed: bool
-    ) -> list[Alert]:
-        """Catch up with a day's faults, as often as the day is assessed. Its observations run from `start` to `end`."""
-        news = []
+    def follow(self, day: Reviewed, is_history: Callable[[Fault], bool] = lambda fault: False) -> list[Change]:
+        """Catch up with the latest day's faults, as often as that day is reviewed.
 
-        def holding(kind: str, time: float) -> list[Fault]:
-            return [f for f in faults if f.kind == kind and f.known <= time < (f.ended or float("inf"))]
+        `is_history` tells of a fault that has been recorded to its end already, and so does not begin again.
+        """
+        unclaimed, successors = list(day.faults), {}
+        for episode in (each for each in self.episodes if is_detected(each.fault)):
+            old = episode.fault
+            alike = [fault for fault in unclaimed if fault.key == old.key and (fault.ended or inf) >= old.known]
+            if alike:
+                successors[episode] = min(alike, key=lambda fault: abs(fault.known - old.known))
+                unclaimed.remove(successors[episode])
+            # While the day is open, a fault that only its later observations speak against may yet be borne out.
+            elif day.closed or self.in_doubt or old.since < day.start:
+                successors[episode] = episode.ending or replace(old, ended=day.end, ending=REFUTED)
+        self.in_doubt = False
+        return self._advance(successors, [fault for fault in unclaimed if not is_history(fault)], day.end)
 
-        events = {(fault.known, fault.kind): "" for fault in faults}
-        events |= {(fault.ended, fault.kind): fault.ending for fault in faults if fault.ended is not None}
-        for (time, kind), ending in sorted(
-            events.items(), key=lambda each: (each[0][0], DAILY_KINDS.index(each[0][1]))
-        ):
-            if time > self.told_until.get(kind, -1):
-                news += self.set(kind, holding(kind, time), time, channels, ending)
-        for kind in (each for each in DAILY_KINDS if each in self.firing or any(f.kind == each for f in faults)):
-            still = [fault for fault in faults if fault.kind == kind and fault.ended is None]
-            endings = [fault.ending for fault in faults if fault.kind == kind and fault.ended is not None]
-            # While the day is open, an alert that it raised and no longer supports may yet be borne out.
-            if still or endings or closed or self.firing[kind].since < start:
-                why = endings[-1] if endings else "judged again, the data show no fault"
-                news += self.set(kind, still, end, channels, why)
-        return news
+    def _advance(self, successors: dict[Episode, Fault], begun: Sequence[Fault], time: float) -> list[Change]:
+        """Bring each episode up to its successor, which may have ended, and begin an episode for each new fault."""
+        if not (successors or begun):
+            return []
+        returned = [episode for episode, fault in successors.items() if _is_first_return(episode, fault)]
+        for episode, fault in successors.items():
+            if fault.ended is None:
+                episode.fault = fault
+        episode_of = {fault: episode for episode, fault in successors.items()}
+        changes = []
+        for when, is_end, faults in events(begun, (each for each in (*episode_of, *begun) if each.ended is not None)):
+            if is_end:
+                changes.append(self._end(when, {episode_of[fault]: fault for fault in faults}))
+            else:
+                episode_of |= {fault: Episode(as_begun(fault), returned=bool(fault.breaks)) for fault in faults}
+                self.episodes += [episode_of[fault] for fault in faults]
+                changes.append(self._news(when, faults[0]))
+        for episode in returned:
+            episode.returned = episode.owed = True
+        for alike in by_cause(each.fault for each in self.episodes if each in returned or each.resized):
+            changes.append(self._news(time, alike[0]))
+        self._describe_standing()
+        return changes
+
+    def _next_time(self, kind: str, time: float) -> float:
+        self.told_until[kind] = float(max(time, self.told_until.get(kind, -inf) + APART_S))
+        return self.told_until[kind]
+
+    def _news(self, time: float, about: Fault) -> Change:
+        alert = self.wording().news(self._next_time(about.kind, time), about, update=about.kind in self.firing)
+        for episode in self.episodes:
+            if (episode.fault.kind, episode.fault.cause) == (about.kind, about.cause):
+                episode.size = episode.fault.size
+        self.firing[about.kind] = alert
+        return Change(alert)
+
+    def _end(self, time: float, endings: dict[Episode, Fault]) -> Change:
+        self.episodes = [episode for episode in self.episodes if episode not in endings]
+        self.over += [replace(episode, fault=fault) for episode, fault in endings.items() if episode.paged]
+        faults = list(endings.values())
+        alert = self.firing[faults[0].kind] = self.wording().end(self._next_time(faults[0].kind, time), faults)
+        if alert.state == "resolved":
+            del self.firing[alert.kind]
+        return Change(alert, faults)
+
+    def _describe_standing(self) -> None:
+        wording = self.wording()
+        for kind, latest in self.firing.items():
+            self.firing[kind] = wording.alert(latest.time, kind, wording.standing_reports(kind), update=latest.update)
+
+
+def _is_first_return(episode: Episode, fault: Fault) -> bool:
+    """A grave fault that comes back is news once. After that it is known to come and go."""
+    came_back = bool(fault.breaks) or (episode.fault.paused and not fault.paused)
+    return came_back and not episode.returned and fault.ended is None and cause_of(fault).severity == "critical"

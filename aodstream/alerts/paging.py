@@ -1,27 +1,24 @@
-"""Who is told, and when: once, in a digest of reminders, and at the end. Muted and silenced alerts wait."""
+"""Who is told, and when: of each fault once, in a digest of reminders, and at its end.
 
-from collections.abc import Callable, Mapping, Sequence
+The channels that share a cause share a notification. Muted and silenced faults wait.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
-from aodstream.alerts.lifecycle import Lifecycle
+from aodstream.alerts.catalogue import cause_of, muted_by
+from aodstream.alerts.lifecycle import Episode, Lifecycle, Paged
+from aodstream.alerts.wording import by_cause
 from aodstream.config.services import Alerts
 from aodstream.model.alerts import Alert, Severity
+from aodstream.model.faults import Fault
 from aodstream.model.times import DAY_S, HOUR_S
 
-# From so many days after its first page, an alert is repeated only every so many times `repeat_h`.
+# Assumed: from so many days after its first page, an alert is repeated only every so many times `repeat_h`.
 RARER = ((0, 1), (7, 3), (28, 7))
-INFO_TIMES = 7  # an `info` alert, such as an ageing calibration, is a weekly matter
+INFO_TIMES = 7  # assumed: an `info` alert, such as an ageing calibration, is a weekly matter
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
-
-
-@dataclass
-class Paged:
-    """What the operators last heard of one alert."""
-
-    at: float
-    topics: list[str]  # its channels and causes
-    first: float
 
 
 class Page(NamedTuple):
@@ -34,64 +31,114 @@ class Page(NamedTuple):
         return cls(alert.title, alert.body, "resolved" if alert.state == "resolved" else alert.severity)
 
 
-def adopt_quietly(lifecycle: Lifecycle, paged: dict[str, Paged], until: float, now: float) -> None:
-    """After an upgrade, a new verdict on the data up to `until` is no news. What still fires joins the reminders."""
-    for kind in paged.keys() - lifecycle.firing.keys():
-        if lifecycle.told_until.get(kind, 0) <= until:
-            del paged[kind]
-    for kind, alert in lifecycle.firing.items():
-        if kind in paged and alert.since <= until:
-            paged[kind].topics = sorted({*paged[kind].topics, *alert.topics})
-        elif alert.time <= until and kind != "silent":
-            paged[kind] = Paged(now, sorted(alert.topics), now)
+def _alike(one: Fault, other: Fault) -> bool:
+    return (one.kind, one.cause) == (other.kind, other.cause)
 
 
-def audible(lifecycle: Lifecycle, settings: Alerts, held: Callable[[str], bool]) -> list[Alert]:
-    grave = SEVERITIES[SEVERITIES.index(settings.min_severity) :]
-    return [
-        each for each in lifecycle.firing.values() if each.severity in grave and not (held(each.kind) or each.muted_by)
-    ]
+@dataclass(frozen=True)
+class Pager:
+    """Decides what the operators hear of one instrument's faults at one moment."""
+
+    lifecycle: Lifecycle
+    settings: Alerts
+    now: float
+    is_silenced: Callable[[str], bool]  # of a kind
+    must_wait: Callable[[Episode], bool] = lambda episode: False  # late messages may yet show that it is over
+
+    def _audible(self) -> list[Episode]:
+        episodes, grave = self.lifecycle.episodes, SEVERITIES[SEVERITIES.index(self.settings.min_severity) :]
+        standing = [episode.fault for episode in episodes]
+        return [
+            episode
+            for episode in episodes
+            if cause_of(episode.fault).severity in grave
+            and not self.is_silenced(episode.fault.kind)
+            and not muted_by(episode.fault, standing, self.lifecycle.channels)
+        ]
+
+    def alert_about(self, alike: Sequence[Fault]) -> Alert:
+        wording = self.lifecycle.wording()
+        return wording.alert(self.now, alike[0].kind, [wording.report(alike)])
+
+    def progress(self) -> object:
+        """Return something that changes whenever `news` notes anything, so that it must be stored."""
+        return len(self.lifecycle.over), [(episode.owed, episode.quiet) for episode in self.lifecycle.episodes]
+
+    def news(self) -> list[tuple[str, Page]]:
+        """Return, with its kind, a page for what has ended, begun or returned, and note that it has been told."""
+        begun = self._begun()
+        return [*self._ended({kind for kind, _ in begun}), *begun]
+
+    def _begun(self) -> list[tuple[str, Page]]:
+        audible, due = self._audible(), []
+        for episode in self.lifecycle.episodes:
+            if episode not in audible:
+                episode.quiet = False  # it joins no reminder, so it is news whenever it can be heard
+            elif episode.owed and not self.must_wait(episode):
+                if not (episode.quiet and self.settings.repeat_h):
+                    due.append(episode.fault)
+                episode.paged = Paged(episode.paged.first if episode.paged else self.now, self.now)
+                episode.owed = episode.quiet = False
+        pages = []
+        for first, *_ in by_cause(due):
+            told = [episode for episode in audible if episode.paged and _alike(episode.fault, first)]
+            for paged in filter(None, (episode.paged for episode in told)):
+                paged.at = self.now
+            pages.append((first.kind, Page.of(self.alert_about([episode.fault for episode in told]))))
+        return pages
+
+    def _ended(self, paged_kinds: set[str]) -> list[tuple[str, Page]]:
+        """A cause has ended when its last channel has. That is left unsaid if another of its kind takes its place."""
+        lifecycle, pages = self.lifecycle, []
+        if any(map(self.must_wait, lifecycle.over)):
+            return []
+        over, lifecycle.over = [episode.fault for episode in lifecycle.over if not episode.quiet], []
+        for alike in by_cause(over):
+            kind, still = alike[0].kind, [each.fault for each in lifecycle.episodes if each.paged]
+            if not (self.is_silenced(kind) or kind in paged_kinds or any(_alike(each, alike[0]) for each in still)):
+                page = Page.of(self.alert_about(alike))
+                others = [f"Still firing: {each.summary}." for each in lifecycle.wording().standing_reports(kind)]
+                pages.append((kind, page._replace(body="\n".join([page.body, *others]))))
+        return pages
+
+    def reminders(self) -> list["Reminder"]:
+        """List the faults that the operators have heard of, and may be reminded of."""
+        told = [episode for episode in self._audible() if episode.paged and not self.must_wait(episode)]
+        return [
+            Reminder(self, [each for each in told if _alike(each.fault, alike[0])])
+            for alike in by_cause(each.fault for each in told)
+        ]
 
 
-def news(
-    lifecycle: Lifecycle,
-    paged: dict[str, Paged],
-    resolved: Mapping[str, Alert],
-    now: float,
-    settings: Alerts,
-    held: Callable[[str], bool],
-) -> list[Alert]:
-    """What has begun, grown or ended, which is entered in `paged`. An alert that ended unheard is never paged."""
-    due = []
-    for kind in [kind for kind in paged if kind not in lifecycle.firing]:
-        del paged[kind]
-        if kind in resolved and not held(kind):
-            due.append(resolved[kind])
-    for alert in audible(lifecycle, settings, held):
-        last = paged.get(alert.kind, Paged(now, [], now))
-        if not alert.topics <= set(last.topics):
-            due.append(alert)
-            paged[alert.kind] = Paged(now, sorted({*alert.topics, *last.topics}), last.first)
-    return due
+class Reminder(NamedTuple):
+    pager: Pager
+    episodes: list[Episode]  # of one cause
+
+    @property
+    def paged(self) -> list[Paged]:
+        return [episode.paged for episode in self.episodes if episode.paged]
+
+    @property
+    def is_due(self) -> bool:
+        now, repeat_s = self.pager.now, self.pager.settings.repeat_h * HOUR_S
+        age_s = abs(now - min(paged.first for paged in self.paged))
+        times = max(times for days, times in RARER if age_s >= days * DAY_S)
+        times = INFO_TIMES if cause_of(self.episodes[0].fault).severity == "info" else times
+        return bool(repeat_s) and all(abs(now - paged.at) >= times * repeat_s for paged in self.paged)
+
+    def send(self) -> Alert:
+        """Note that it goes out now, and return what it says."""
+        for paged in self.paged:
+            paged.at = self.pager.now
+        return self.pager.alert_about([episode.fault for episode in self.episodes])
 
 
-def _is_due(alert: Alert, paged: Paged, now: float, settings: Alerts) -> bool:
-    times = (
-        INFO_TIMES
-        if alert.severity == "info"
-        else max(times for days, times in RARER if abs(now - paged.first) >= days * DAY_S)
-    )
-    return bool(settings.repeat_h) and abs(now - paged.at) >= times * settings.repeat_h * HOUR_S
-
-
-def digest(standing: Sequence[tuple[Alert, Paged]], now: float, settings: Alerts) -> Page | None:
+def digest(reminders: Sequence[Reminder]) -> Page | None:
     """When one reminder is due, all go out with it, so there is one digest in `repeat_h` at most."""
-    if not any(_is_due(alert, paged, now, settings) for alert, paged in standing):
+    if not any(reminder.is_due for reminder in reminders):
         return None
-    for _, paged in standing:
-        paged.at = now
     alerts = sorted(
-        (alert for alert, _ in standing), key=lambda alert: (-SEVERITIES.index(alert.severity), alert.since)
+        (reminder.send() for reminder in reminders), key=lambda alert: (-SEVERITIES.index(alert.severity), alert.since)
     )
     if len(alerts) == 1:
         return Page(f"{alerts[0].title} (still firing)", alerts[0].body, alerts[0].severity)

@@ -31,26 +31,45 @@ def _limit_reached(limit_s: float, by_night: bool, station: Station, last_heard:
     return None
 
 
+def too_long_at(instrument: Instrument, station: Station, last_heard: float, now: float) -> float | None:
+    """Return when the instrument's silence reached `silent_after_h`, if it has."""
+    limit_s = instrument.silent_after_h * HOUR_S
+    if not limit_s or now - last_heard < limit_s:
+        return None
+    return _limit_reached(limit_s, BODIES[instrument.body].by_night, station, last_heard, now)
+
+
 def waited(
     lifecycle: Lifecycle, instrument: Instrument, station: Station, last_heard: float, now: float
 ) -> list[Alert]:
-    limit_s = instrument.silent_after_h * HOUR_S
-    if not limit_s or now - last_heard < limit_s or lifecycle.silent_at > last_heard:
-        return []
-    by_night = BODIES[instrument.body].by_night
-    known = _limit_reached(limit_s, by_night, station, last_heard, now)
-    if known is None:
+    if lifecycle.silent_at > last_heard or (known := too_long_at(instrument, station, last_heard, now)) is None:
         return []
     again, lifecycle.silent_at = known - lifecycle.silent_at < RELAPSE_S, known
     if "silent" in lifecycle.firing:
         return []
-    seen = f"Nothing arrived in {instrument.silent_after_h:g} hours of {'darkness' if by_night else 'daylight'}"
+    light = "darkness" if BODIES[instrument.body].by_night else "daylight"
+    seen = f"Nothing arrived in {instrument.silent_after_h:g} hours of {light}"
     return lifecycle.set("silent", [(GAPS if again else SILENT).fault(last_heard, known, seen)], known)
+
+
+def _has_gaps(lifecycle: Lifecycle) -> bool:
+    return any(episode.fault.cause == GAPS.name for episode in lifecycle.episodes)
 
 
 def heard(lifecycle: Lifecycle, time: float) -> list[Alert]:
     """One message ends a silence. But gaps that return day after day are one fault, until a day has none."""
-    alert = lifecycle.firing.get("silent")
-    if alert is None or ("gaps" in alert.topics and time - lifecycle.silent_at < RELAPSE_S):
+    if "silent" not in lifecycle.firing or (_has_gaps(lifecycle) and time - lifecycle.silent_at < RELAPSE_S):
         return []
-    return lifecycle.set("silent", [], time, ending="data are arriving again")
+    return lifecycle.set("silent", [], time, "data are arriving again")
+
+
+def judged_again(
+    lifecycle: Lifecycle, instrument: Instrument, station: Station, last_heard: float, now: float
+) -> list[Alert]:
+    """End a silence that new settings allow."""
+    if "silent" not in lifecycle.firing or too_long_at(instrument, station, last_heard, now):
+        return []
+    if instrument.silent_after_h and last_heard > lifecycle.silent_at:  # it is between two gaps
+        return []
+    lifecycle.silent_at = 0
+    return lifecycle.set("silent", [], now, "`silent_after_h` allows it now")

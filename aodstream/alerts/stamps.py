@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 from aodstream.alerts.arrival_causes import STAMPS
 from aodstream.config.history import clock_block
+from aodstream.model import limits
 from aodstream.model.faults import Fault
-from aodstream.model.times import DAY_S, iso
+from aodstream.model.times import DAY_S, Stamp, iso
 
 IN_A_ROW = 3  # one stray stamp is no fault
 LONGEST_DELAY_S = DAY_S
@@ -19,38 +20,51 @@ class OddStamps:
     """The latest run of messages whose stamps were far from their time of arrival. It is stored."""
 
     first_received: float
-    first_stamp: float
+    first_stamp: float  # with the configuration's corrections
     count: int = 1
     fault: Fault | None = None
+    correction_s: float = 0  # what those added to it
 
 
-def _fault(name: str, run: OddStamps, received: float, seen: str) -> Fault:
-    error_s = run.first_stamp - run.first_received
+def _advice(name: str, run: OddStamps) -> str:
+    written, error_s = run.first_stamp - run.correction_s, run.first_stamp - run.first_received
+    if abs(run.correction_s) >= LONGEST_DELAY_S:
+        return (
+            f"The configuration moves these stamps by {run.correction_s / DAY_S:+.0f} days: check `time_offset_s` "
+            "and the `clock` blocks. If the clock has started again from the same date, no block can tell the two "
+            "runs apart."
+        )
+    if not limits.EARLIEST_WRITABLE < written < limits.LATEST_WRITABLE:
+        return "Such a stamp is a fill value, and no time that could be corrected."
     # The correction must end before the dates on which the clock was right.
-    block = clock_block(
-        name, run.first_stamp, -error_s, to=run.first_stamp + min(abs(error_s) / 2, LONGEST_CORRECTION_S)
-    )
-    advice = f"This takes the first of them to have been sent at once. {block}"
-    return STAMPS.fault(run.first_received, received, seen, size=round(error_s), advice=advice)
+    block = clock_block(name, written, -error_s, to=written + min(abs(error_s) / 2, LONGEST_CORRECTION_S))
+    return f"This takes the first of them to have been sent at once. {block}"
 
 
-def is_on_time(stamp: float, received: float) -> bool:
-    return abs(received - stamp) < LONGEST_DELAY_S
+def _fault(name: str, run: OddStamps, received: float, *, refused: bool) -> Fault:
+    first = iso(min(max(run.first_stamp, limits.EARLIEST_WRITABLE), limits.LATEST_WRITABLE))
+    fate = "They wait in the quarantine" if refused else "Their results are stored under those dates, and are wrong"
+    seen, error_s = f"The first was stamped {first}. {fate}", round(run.first_stamp - run.first_received)
+    return STAMPS.fault(run.first_received, received, seen, size=error_s, advice=_advice(name, run))
+
+
+def is_on_time(time: float, received: float) -> bool:
+    return abs(received - time) < LONGEST_DELAY_S
 
 
 def after_message(
-    name: str, run: OddStamps | None, stamp: float, received: float, *, refused: bool
+    name: str, run: OddStamps | None, stamp: Stamp, received: float, *, refused: bool
 ) -> OddStamps | None:
-    """A message that is on time ends the run."""
-    if not refused and received - stamp < LONGEST_DELAY_S:
+    """Follow the run through one more message. One that is on time ends it, even if some setting refuses it."""
+    if is_on_time(stamp.corrected, received):
         return None
+    new = OddStamps(received, stamp.corrected, correction_s=stamp.corrected - stamp.written)
     if run is None:
-        return OddStamps(received, stamp)
-    steady = abs((received - stamp) - (run.first_received - run.first_stamp)) < STEADY_TO_S
+        return new
+    steady = abs((received - stamp.corrected) - (run.first_received - run.first_stamp)) < STEADY_TO_S
     if not (refused or steady):
-        return OddStamps(received, stamp, fault=run.fault)
+        return replace(new, fault=run.fault)
     run = replace(run, count=run.count + 1)
     if run.fault or run.count < IN_A_ROW or not (refused or received - run.first_received >= STEADY_FOR_S):
         return run
-    fate = "They wait in the quarantine" if refused else "Their results are stored under those dates, and are wrong"
-    return replace(run, fault=_fault(name, run, received, f"The first was stamped {iso(run.first_stamp)}. {fate}"))
+    return replace(run, fault=_fault(name, run, received, refused=refused))

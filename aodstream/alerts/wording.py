@@ -1,67 +1,144 @@
-"""What an alert says: what was seen, the likely causes, and what to check first."""
+"""What an alert says: what was seen, the likely causes, what to check first, and how it ends."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from aodstream.alerts.catalogue import CAUSES
-from aodstream.model.alerts import Severity
-from aodstream.model.faults import Fault
+from aodstream.alerts.catalogue import RANK, cause_of, muted_by
+from aodstream.model.alerts import Alert, FaultReport
+from aodstream.model.faults import CHANGE_PCT, INSTRUMENT, Fault
 from aodstream.model.times import spoken
 
-_RANK = {key: rank for rank, key in enumerate(CAUSES)}
 
-
-class Description(NamedTuple):
-    severity: Severity
-    channels: list[str]
-    summary: str
-    evidence: dict[str, Any]
-    advice: str
-    since: float
-
-
-def _each_once(texts: Sequence[str]) -> list[str]:
+def _each_once(texts: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(filter(None, texts)))
 
 
+def by_cause(faults: Iterable[Fault]) -> list[list[Fault]]:
+    groups = defaultdict(list)
+    for fault in faults:
+        groups[fault.kind, fault.cause].append(fault)
+    return [groups[key] for key in sorted(groups, key=RANK.__getitem__)]
+
+
 def _summary(alike: Sequence[Fault]) -> str:
-    """Of faults with one cause."""
     size = alike[0].size or 0
-    return CAUSES[alike[0].kind, alike[0].cause].summary.format(
+    return cause_of(alike[0]).summary.format(
         since=spoken(min(fault.since for fault in alike)),
-        channels=", ".join(_each_once([fault.channel for fault in alike])),
+        channels=", ".join(_each_once(fault.channel for fault in alike)),
         sizes=", ".join(f"{fault.channel} {fault.size or 0:+.1f} %" for fault in alike),
         size=size,
         fast_or_slow=f"{abs(size):.0f} s {'fast' if size > 0 else 'slow'}",
     )
 
 
-def describe(faults: Sequence[Fault], all_channels: Sequence[str]) -> Description:
-    """One alert for all the faults of one kind that are not over. Those that are present lead."""
-    order = {name: place for place, name in enumerate(all_channels)}
-    faults = sorted(faults, key=lambda f: (f.paused, _RANK[f.kind, f.cause], order.get(f.channel, 0)))
-    cause, named = CAUSES[faults[0].kind, faults[0].cause], {fault.channel for fault in faults}
-    alike = [fault for fault in faults if fault.cause == cause.name]
-    seen = [f"{text}." for text in _each_once([fault.seen for fault in faults])]
-    if any(fault.breaks for fault in faults):
-        seen.append("It comes and goes.")
-    if all(fault.paused for fault in faults):
-        seen.append(f"It has been absent since {spoken(max(fault.until or 0 for fault in faults))}, and may return.")
-    evidence: dict[str, Any] = {"causes": sorted({fault.cause for fault in faults}), "seen": " ".join(seen)}
-    if witnesses := sorted({fault.witness for fault in faults if fault.witness}):
-        evidence["witnesses"] = witnesses
-    if sizes := {fault.channel: fault.size for fault in reversed(faults) if fault.channel and fault.size is not None}:
-        evidence["change_pct"] = dict(sorted(sizes.items(), key=lambda each: order.get(each[0], 0)))
-    elif cause.size_key and alike[0].size is not None:
-        evidence[cause.size_key] = alike[0].size
+def _seen(alike: Sequence[Fault]) -> str:
+    sentences = _each_once(fault.seen for fault in alike)
+    if any(fault.breaks for fault in alike):
+        present = [fault.began for fault in alike if fault.breaks and not fault.paused]
+        sentences.append(
+            f"It comes and goes, and has been back since {spoken(max(present))}" if present else "It comes and goes"
+        )
+    if all(fault.paused for fault in alike):
+        sentences.append(f"It has been absent since {spoken(max(fault.until or 0 for fault in alike))}, and may return")
+    return " ".join(f"{sentence}." for sentence in sentences)
+
+
+def _advice(alike: Sequence[Fault]) -> str:
+    cause = cause_of(alike[0])
     checks = "  ".join(f"{number}. {check}" for number, check in enumerate(cause.checks, 1))
-    advice = [f"Likely causes: {cause.likely}.", f"Check: {checks}", *_each_once([fault.advice for fault in alike])]
-    whole = "" in named and cause.kind == "obstruction"
-    return Description(
-        cause.severity,
-        [name for name in all_channels if whole or name in named],
-        _summary(alike),
-        evidence,
-        "\n".join(advice),
-        min(fault.since for fault in alike),
-    )
+    usual = [f"Likely causes: {cause.likely}.", f"Check: {checks}", f"It ends {cause.ends}."]
+    return "\n".join([*usual, *_each_once(fault.advice for fault in alike)])
+
+
+def _evidence(reports: Sequence[FaultReport]) -> dict[str, Any]:
+    """Gather the figures of all the reports, and the words of the first."""
+    evidence: dict[str, Any] = {"causes": sorted({report.cause for report in reports}), "seen": reports[0].seen}
+    if witnesses := sorted({name for report in reports for name in report.witnesses}):
+        evidence["witnesses"] = witnesses
+    for report in reports:
+        if report.change_pct:
+            evidence[CHANGE_PCT] = report.change_pct | evidence.get(CHANGE_PCT, {})
+        evidence = evidence | report.sizes | evidence
+    return evidence
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Puts one instrument's faults into words, at a moment when those of `standing` hold."""
+
+    station: str
+    instrument: str
+    channels: Sequence[str]  # all of the instrument's, in order
+    standing: Sequence[Fault]
+
+    def _in_order(self, names: Iterable[str]) -> list[str]:
+        named = set(names) - {""}
+        return [*(name for name in self.channels if name in named), *sorted(named.difference(self.channels))]
+
+    def report(self, alike: Sequence[Fault]) -> FaultReport:
+        """Describe faults that have one cause. Those that are present lead."""
+        order = ["", *self._in_order(fault.channel for fault in alike)]
+        alike = sorted(alike, key=lambda fault: (fault.paused, order.index(fault.channel)))
+        first, cause = alike[0], cause_of(alike[0])
+        sizes = {fault.channel: fault.size for fault in reversed(alike) if fault.size is not None}
+        muting = [muted_by(fault, self.standing, self.channels) for fault in alike]
+        whole = cause.kind == "obstruction" and not first.channel
+        report = FaultReport(
+            cause=cause.name,
+            state="absent" if first.paused else "present",
+            severity=cause.severity,
+            channels=list(self.channels) if whole else order[1:],
+            summary=_summary(alike),
+            seen=_seen(alike),
+            advice=_advice(alike).replace(INSTRUMENT, self.instrument),
+            since=min(fault.since for fault in alike),
+            witnesses=sorted(_each_once(fault.witness for fault in alike)),
+            change_pct={name: sizes[name] for name in order if name in sizes and cause.size_key == CHANGE_PCT},
+            sizes={cause.size_key: sizes[""]} if cause.size_key and "" in sizes else {},
+            muted_by=muting[0] if all(muting) else None,
+        )
+        if first.ended is None:
+            return report
+        why = first.ending
+        return replace(
+            report, state="ended", summary=f"{report.summary}; {why}", seen=f"{why[:1].upper()}{why[1:]}.", advice=""
+        )
+
+    def alert(self, time: float, kind: str, reports: Sequence[FaultReport], *, update: bool = False) -> Alert:
+        """Make one alert of some reports. The first gives it its words, and it is resolved if that one has ended."""
+        lead = reports[0]
+        counted = [report for report in reports if (report.state == "ended") == (lead.state == "ended")]
+        over = "".join(f" (over: {report.summary})" for report in reports if report not in counted)
+        return Alert(
+            time=time,
+            station=self.station,
+            instrument=self.instrument,
+            kind=kind,
+            state="resolved" if lead.state == "ended" else "firing",
+            severity=lead.severity,
+            channels=self._in_order(name for report in counted for name in report.channels),
+            summary=lead.summary + over,
+            evidence=_evidence(counted),
+            advice=lead.advice,
+            since=lead.since,
+            update=update,
+            muted_by=lead.muted_by,
+            faults=list(reports),
+        )
+
+    def standing_reports(self, kind: str) -> list[FaultReport]:
+        """Describe the standing faults of a kind. One that is present and no mere symptom leads."""
+        reports = map(self.report, by_cause(fault for fault in self.standing if fault.kind == kind))
+        return sorted(reports, key=lambda report: (report.muted_by is not None, report.state == "absent"))
+
+    def news(self, time: float, about: Fault, *, update: bool) -> Alert:
+        """Make the alert that says that a standing fault has begun, returned or grown. Its cause leads."""
+        reports = sorted(self.standing_reports(about.kind), key=lambda report: report.cause != about.cause)
+        return self.alert(time, about.kind, reports, update=update)
+
+    def end(self, time: float, alike: Sequence[Fault]) -> Alert:
+        """Make the alert that says that these have ended. It goes on firing if others of its kind still stand."""
+        others = self.standing_reports(alike[0].kind)
+        return self.alert(time, alike[0].kind, [*others, self.report(alike)], update=bool(others))

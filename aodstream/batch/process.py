@@ -58,7 +58,7 @@ def process(engine: Engine, archive: Archive) -> Iterator[Settled]:
                 times = review.results.time.tolist()
                 alerts += _silences(engine, lifecycles[name], [last_heard.get(name, times[0]), *times])
                 last_heard[name] = times[-1]
-            alerts += engine.announce(lifecycles[name], period, review)
+            alerts += [change.alert for change in engine.announce(lifecycles[name], period, review)]
         now = max(last_heard.values(), default=0)
         for name in last_heard.keys() - set(names):
             if config.instruments[name].is_main(period):

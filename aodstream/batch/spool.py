@@ -114,8 +114,8 @@ class Spool:
         for day in range(int(start // DAY_S), int(end // DAY_S) + 1):
             yield from (fields for fields in self._load((station, source, day)) if start <= fields[0] < end)
 
-    def ancillary(self, station: str, start: float, end: float) -> dict[str, Series]:
-        return ancillary_series(map(Ancillary._make, self._between(station, ANCILLARY, start, end)))
+    def ancillary(self, station: str, start: float, end: float, earlier_s: float) -> dict[str, Series]:
+        return ancillary_series(map(Ancillary._make, self._between(station, ANCILLARY, start - earlier_s, end)))
 
     def references(self, station: str, start: float, end: float) -> list[Reference]:
         return list(map(Reference._make, self._between(station, REFERENCE, start, end)))

@@ -78,10 +78,12 @@ def _print_feeds(feeds: list[dict[str, Any]]) -> None:
 
 def _print_alerts(alerts: list[dict[str, Any]]) -> None:
     for alert in alerts:
-        held = f", muted by {alert['muted_by']}" if alert["muted_by"] else ""
-        held += f", silenced until {alert['silenced_until']}" if alert["silenced_until"] else ""
-        text = f"{alert['instrument'] or 'aodstream'}: {alert['summary']} [{alert['kind']}, {alert['severity']}{held}]"
-        print(printable("\n  ".join([text, *f"{alert['evidence']['seen']}\n{alert['advice']}".strip().split("\n")])))
+        for fault in alert["faults"] or [alert | alert["evidence"]]:  # an earlier format's alert lists none
+            held = f", muted by {fault['muted_by']}" if fault["muted_by"] else ""
+            held += f", silenced until {alert['silenced_until']}" if alert["silenced_until"] else ""
+            title = f"{alert['instrument'] or 'aodstream'}: {fault['summary']}"
+            lines = f"{fault['seen']}\n{fault['advice']}".strip().split("\n")
+            print(printable("\n  ".join([f"{title} [{alert['kind']}, {fault['severity']}{held}]", *lines])))
     if not alerts:
         print("no alert is firing")
 

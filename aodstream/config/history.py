@@ -9,7 +9,7 @@ from aodstream.config.base import NonNegative, Number, Positive, Settings, toml_
 from aodstream.model.times import DAY_S, iso
 
 Wavelength = Annotated[Number, Field(ge=300, le=1700)]
-Offset = Annotated[Number, Field(ge=-1e9, le=1e9)]
+Offset = Annotated[Number, Field(ge=-1e12, le=1e12)]  # enough for any date that can be written
 
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # the template's date, which stands for "unknown"
 WIDEST_V0_RATIO = 100  # by which a true V0 of 1 may differ from that of another channel
@@ -85,7 +85,7 @@ class ClockCorrection(Settings):
 def clock_block(
     instrument: str, start: float, offset_s: float, drift_s_per_day: float = 0, to: float | None = None
 ) -> str:
-    """Advice with a correction to paste."""
+    """Return advice with a correction to paste. `start` and `to` are stamps as the logger wrote them."""
     lines = [f"[[instruments.{toml_key(instrument)}.clock]]", f"from = {iso(start)}"]
     lines += [f"to = {iso(to)}"] if to else []
     lines += [f"offset_s = {round(offset_s)}"]

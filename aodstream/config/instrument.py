@@ -19,7 +19,7 @@ from aodstream.model.bodies import MOON, STAR, SUN
 from aodstream.model.flags import CLOUD_TESTS
 from aodstream.model.messages import MODELLED
 from aodstream.model.text import brief
-from aodstream.model.times import DAY_S, HOUR_S, is_night
+from aodstream.model.times import DAY_S, HOUR_S, is_night, iso
 
 YEAR_S = 365.25 * DAY_S
 RESET_EPOCH = 946_684_800  # 2000-01-01, from which a clock chip counts when it has lost its battery
@@ -289,12 +289,20 @@ class Instrument(Settings):
         """Without the template's date, which stands for "unknown"."""
         return sorted({block.time.timestamp() for block in self.calibrations} - {RESET_EPOCH})
 
-    def clock_was_reset(self, time: float) -> bool:
-        """The time lies in a clock chip's first year with no calibration near it, or ages before the first one."""
+    def doubt_about(self, time: float) -> str | None:
+        """Say why this seems to be the time of a clock that was reset, if it does, and what to do."""
         first = self._calibration_times[0] if self._calibration_times else None
-        if RESET_EPOCH - DAY_S <= time < RESET_EPOCH + YEAR_S:
-            return first is None or first - time > RESET_MARGIN_S
-        return first is not None and first - time > LONGEST_BEFORE_CALIBRATION_S
+        if RESET_EPOCH - DAY_S <= time < RESET_EPOCH + YEAR_S and (first is None or first - time > RESET_MARGIN_S):
+            return (
+                "is that of a clock that was reset: add a `clock` correction, "
+                "or if it is right, date a calibration in those years"
+            )
+        if first is not None and first - time > LONGEST_BEFORE_CALIBRATION_S:
+            return (
+                f"lies over twelve years before the first calibration, of {iso(first)}: check that date, "
+                "or if the clock was reset, add a `clock` correction"
+            )
+        return None
 
     @property
     def night_body(self) -> str:
@@ -307,12 +315,13 @@ class Instrument(Settings):
         """A sun photometer's days and a star photometer's nights: the detectors learn from these, in order."""
         return self.body_in(period) == self.body
 
-    def corrected(self, stamp: float) -> float:
-        """The true time of one of its stamps. Corrections that overlap add up."""
-        time = stamp + self.time_offset_s
-        for correction in self.clock:
-            time += correction.at(stamp)
-        return time
+    def clock_correction_s(self, written: float) -> float:
+        """Return what the `clock` blocks add to one of its stamps. Corrections that overlap add up."""
+        return sum(correction.at(written) for correction in self.clock)
+
+    def corrected(self, written: float) -> float:
+        """Return the true time of one of its stamps."""
+        return written + self.time_offset_s + (self.clock_correction_s(written) if self.clock else 0)
 
     @property
     def drift_limit(self) -> float:

@@ -1,16 +1,21 @@
 """Keeps each instrument's alerts: logs them, sends them to InfluxDB, and queues the pages."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 
 import structlog
 
-from aodstream.alerts import stamps
+from aodstream.alerts import silence, stamps
 from aodstream.alerts.arrival_causes import STAMPS
-from aodstream.alerts.lifecycle import Lifecycle, resolution
+from aodstream.alerts.catalogue import is_detected
+from aodstream.alerts.lifecycle import Episode, Lifecycle
 from aodstream.alerts.monitor import Monitor
-from aodstream.alerts.paging import Page, Paged, adopt_quietly, audible, digest, news
+from aodstream.alerts.paging import Page, Pager, Reminder, digest
 from aodstream.config.settings import Config
+from aodstream.daemon.catching_up import CatchingUp
 from aodstream.model.alerts import Alert
+from aodstream.model.faults import Fault
+from aodstream.model.times import Stamp
 from aodstream.services.clock import Clock
 from aodstream.services.lines import alert_line
 from aodstream.store.database import Database
@@ -54,14 +59,16 @@ class Alerting:
         for alert in alerts:
             self.records.log_alert(self._stream(name), alert)
             self._send(alert)
-            if alert.state == "resolved":
-                self.monitors[name].resolved[alert.kind] = alert
             (log.warning if alert.state == "firing" else log.info)(
                 "alert", kind=alert.kind, state=alert.state, title=alert.title
             )
             self.on_alert(alert)
         if alerts:
             self.save(name)
+
+    def set(self, name: str, kind: str, faults: Sequence[Fault], ending: str) -> None:
+        """Say which faults of a kind the daemon sees now."""
+        self.record(name, self.monitors[name].lifecycle.set(kind, faults, self.clock.now(), ending))
 
     def retire_unconfigured(self, renamed: Mapping[str, str]) -> None:
         """A renamed instrument takes its alerts along, and a removed one's end. Neither is paged."""
@@ -71,8 +78,7 @@ class Alerting:
                 continue
             name = names.get(renamed.get(stream) or present_stream(self.config, stream))
             why = "it has another name" if name else "it is no longer configured"
-            for alert in monitor.lifecycle.firing.values():
-                ended = resolution(alert, self.clock.now(), why)
+            for ended in deepcopy(monitor.lifecycle).end_all(self.clock.now(), why):
                 self._send(ended)
                 if not name:
                     self.records.log_alert(stream, ended)
@@ -88,55 +94,72 @@ class Alerting:
         if self.config.influxdb:
             self.outbox.add(alert_line(alert).encode(), is_table=False, bulk=False)
 
-    def stamp_seen(self, name: str, stamp: float, received: float, *, refused: bool) -> None:
+    def heard(self, name: str, received: float) -> None:
         monitor = self.monitors[name]
-        before = monitor.stamp_faults
-        monitor.odd_stamps = stamps.after_message(name, monitor.odd_stamps, stamp, received, refused=refused)
-        if monitor.stamp_faults != before:
-            others = [fault for fault in monitor.faults if fault.kind == STAMPS.kind and fault.ended is None]
-            faults, ending = others + monitor.stamp_faults, "its stamps are right again"
-            self.record(name, monitor.lifecycle.set(STAMPS.kind, faults, received, ending=ending))
+        monitor.watched_since, monitor.heard, monitor.listened_s = received, True, 0
+        self.unsaved[name] = None
+        self.record(name, silence.heard(monitor.lifecycle, received))
 
-    def stamp_corrected(self, name: str, stamp: float, received: float) -> None:
+    def judge_silences_again(self) -> None:
+        for name, instrument in self.config.instruments.items():
+            monitor, station = self.monitors[name], self.config.station_of(name)
+            self.record(
+                name,
+                silence.judged_again(monitor.lifecycle, instrument, station, monitor.watched_since, self.clock.now()),
+            )
+
+    def stamp_seen(self, name: str, stamp: Stamp, received: float, *, refused: bool) -> None:
+        monitor = self.monitors[name]
+        before = monitor.odd_stamps and monitor.odd_stamps.fault
+        monitor.odd_stamps = stamps.after_message(name, monitor.odd_stamps, stamp, received, refused=refused)
+        if (fault := monitor.odd_stamps and monitor.odd_stamps.fault) != before:
+            faults, ending = [fault] if fault else [], "its stamps are right again"
+            self.record(name, monitor.lifecycle.set(STAMPS.kind, faults, received, ending))
+        if fault and refused:  # it is not silent, and that fault says what becomes of its messages
+            self.heard(name, received)
+
+    def stamp_corrected(self, name: str, stamp: Stamp, received: float) -> None:
         """A message has another time under new settings. If it is one of the odd stamps, that may end their run."""
         run = self.monitors[name].odd_stamps
-        if run and received >= run.first_received and stamps.is_on_time(stamp, received):
+        if run and received >= run.first_received and stamps.is_on_time(stamp.corrected, received):
             self.stamp_seen(name, stamp, received, refused=False)
 
-    def begin_recomputing(self) -> None:
-        for name in self.config.instruments:
-            monitor = self.monitors[name]
-            if monitor.heard:
-                monitor.recomputing_until = monitor.watched_since
-                self.save(name)
+    def begin_recomputing(self, name: str, until: float) -> None:
+        """New software is about to judge again the data up to this time."""
+        monitor = self.monitors[name]
+        monitor.recomputing_until = max(until, monitor.recomputing_until or 0)
+        self.save(name)
 
-    def page(self, catching_up: Callable[[str], bool], up_to_date: Callable[[str], bool]) -> None:
-        """Queue what is due. An instrument that is working through a backlog waits: its fault may be over."""
+    def page(self, catching_up: CatchingUp) -> None:
+        """Queue what is due."""
         now = self.clock.now()
-        silences, settings = self.records.silences(now), self.config.alerts
-        standing: list[tuple[Alert, Paged]] = []
+        silences = self.records.silences(now)
+        reminders: list[Reminder] = []
         for name, monitor in self.monitors.items():
-            if monitor.recomputing_until is not None:
-                adopt_quietly(monitor.lifecycle, monitor.paged, monitor.recomputing_until, now)
-                if up_to_date(name):
-                    monitor.recomputing_until = None
-                    self.save(name)
-            if not (monitor.lifecycle.firing or monitor.paged) or (name and catching_up(name)):
+            if monitor.recomputing_until is not None and catching_up.scheduler.up_to_date(name):
+                monitor.recomputing_until = None
+                self.save(name)
+            if not (monitor.lifecycle.episodes or monitor.lifecycle.over):
                 continue
 
-            def held(kind: str, name: str = name) -> bool:
-                return any(silence.covers(name, kind) for silence in silences)
+            def is_silenced(kind: str, name: str = name) -> bool:
+                return any(each.covers(name, kind) for each in silences)
 
-            before = len(monitor.paged)
-            due = news(monitor.lifecycle, monitor.paged, monitor.resolved, now, settings, held)
-            for alert in due:
-                self._queue(f"{name}/{alert.kind}", Page.of(alert))
-            if due or len(monitor.paged) != before:
+            def must_wait(episode: Episode, name: str = name) -> bool:
+                fault = episode.fault
+                found_at = max(fault.known, fault.began if episode.owed else 0)
+                return is_detected(fault) and catching_up.holds(name, found_at, paged=not episode.owed)
+
+            pager = Pager(monitor.lifecycle, self.config.alerts, now, is_silenced, must_wait)
+            before = pager.progress()
+            for kind, page in pager.news():
+                self._queue(f"{name}/{kind}", page)
+            if pager.progress() != before:
                 self.save(name)
-            standing += [(alert, monitor.paged[alert.kind]) for alert in audible(monitor.lifecycle, settings, held)]
-        if reminder := digest(standing, now, settings):
+            reminders += pager.reminders()
+        if reminder := digest(reminders):
             self._queue("reminders", reminder, repeat=True)
-            for name in {alert.instrument for alert, _ in standing}:
+            for name in {each.pager.lifecycle.instrument for each in reminders}:
                 self.save(name)
 
     def _queue(self, subject: str, page: Page, *, repeat: bool = False) -> None:

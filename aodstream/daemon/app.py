@@ -105,11 +105,11 @@ class Daemon:
 
     def _carry_over_faults(self) -> None:
         """Those that the new process will either see again or see mended."""
-        alert = self.pipeline.alerting.monitors[DAEMON].lifecycle.firing.get("delivery")
         parts = [("broker", ""), ("unreadable", ""), ("influxdb", "")]
-        for cause, which in parts + [("notify", target.key) for target in self.setup.targets]:
-            if alert and cause in alert.evidence["causes"]:
-                self.service_faults.carry_over(cause, alert.since, which)
+        parts += [("notify", target.key) for target in self.setup.targets]
+        for episode in self.pipeline.alerting.monitors[DAEMON].lifecycle.episodes:
+            if (episode.fault.cause, episode.fault.which) in parts:
+                self.service_faults.carry_over(episode.fault)
 
     async def _stop(self) -> None:
         """Stop receiving, and give what is under way a moment. Whatever is left is safe in the store."""
@@ -249,8 +249,6 @@ class Daemon:
     async def _before_chores(self) -> None:
         if not (self.receiver and self.receiver.uncommitted):
             self.disk.probe(self.db)
-        if self.pipeline.failure:
-            self.service_faults.report("processing", f"The latest was {self.pipeline.failure}")
         records = Records(self.db)
         for ticket, request in records.open_requests():
             wanted = request.science
@@ -291,7 +289,6 @@ class Daemon:
             await self._cancel("broker")
             self._start("broker", self._receive())
         self._new_pipeline()
-        self.service_faults.clear("processing")
         log.info("reloaded", instruments=len(new.config.instruments))
         self._log_remarks()
 

@@ -7,15 +7,16 @@ from functools import cached_property
 from typing import TypeVar
 
 from aodstream.config.settings import Config
+from aodstream.daemon.ancillary_hours import AncillaryHours
 from aodstream.engine.live import RecentAncillary
 from aodstream.formats.json_values import json_object
 from aodstream.formats.payloads import parse_payload
 from aodstream.formats.spectrum import in_narrow_bands
-from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Aureole, Note, Observation, Reference
+from aodstream.model.messages import REFERENCE, Ancillary, Aureole, Note, Observation, Reference
 from aodstream.model.results import Results
-from aodstream.model.series import Series, ancillary_series, joined
+from aodstream.model.series import Series
 from aodstream.model.text import decode
-from aodstream.model.times import HOUR_S, period_of, period_span, periods_between
+from aodstream.model.times import period_of, period_span, periods_between
 from aodstream.store.database import Database
 from aodstream.store.days import Days
 from aodstream.store.journal import Journal
@@ -23,14 +24,11 @@ from aodstream.store.records import Records
 
 Kind = TypeVar("Kind", Observation, Aureole, Ancillary, Reference)
 
-BUSY_HOUR = 20  # ancillary messages. Every review of an open day asks for such hours again, so they are kept
-HOURS_KEPT = 2000
-
 
 class JournalArchive:
     def __init__(self, config: Config, db: Database) -> None:
         self.config, self.db, self.journal = config, db, Journal(db)
-        self._busy_hours: dict[tuple[str, int], dict[str, Series]] = {}
+        self.hours = AncillaryHours(self.journal, lambda *stretch: self.between(Ancillary, *stretch))
         self.recent_ancillary: dict[str, RecentAncillary] = {}  # by station, for live results
 
     def between(self, kind: type[Kind], stream: str, start: float, end: float) -> list[Kind]:
@@ -76,31 +74,13 @@ class JournalArchive:
             )
             yield (period, [results for name in near if (results := days.results(self.config.stream(name), period))])
 
-    def ancillary(self, station: str, start: float, end: float) -> dict[str, Series]:
-        stream, parts = f"{station}/{ANCILLARY}", []
-        last = start
-        while (following := self.journal.earliest_time(stream, last)) is not None and following < end:
-            hour = int(following // HOUR_S)
-            first, last = max(start, hour * HOUR_S), min(end, (hour + 1) * HOUR_S)
-            whole = last - first == HOUR_S
-            series = self._busy_hours.get((station, hour)) if whole else None
-            if series is None:
-                messages = self.between(Ancillary, stream, first, last)
-                series = ancillary_series(messages)
-                if whole and len(messages) >= BUSY_HOUR:
-                    self._busy_hours[station, hour] = series
-                    if len(self._busy_hours) > HOURS_KEPT:
-                        del self._busy_hours[next(iter(self._busy_hours))]
-            parts.append(series)
-        return joined(parts)
+    def ancillary(self, station: str, start: float, end: float, earlier_s: float = 0) -> dict[str, Series]:
+        return self.hours.series(station, start, end, earlier_s)
 
     def ancillary_filed(self, station: str, message: Ancillary) -> None:
-        self._busy_hours.pop((station, int(message.time // HOUR_S)), None)
+        self.hours.forget(station, message.time)
         if station in self.recent_ancillary:
             self.recent_ancillary[station].add(message)
-
-    def ancillary_unfiled(self, station: str, time: float) -> None:
-        self._busy_hours.pop((station, int(time // HOUR_S)), None)
 
     def references(self, station: str, start: float, end: float) -> list[Reference]:
         return self.between(Reference, f"{station}/{REFERENCE}", start, end)

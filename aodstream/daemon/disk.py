@@ -27,8 +27,8 @@ class DiskWatch:
         self._failed_at = time.monotonic()
         if news and self._failed_at - self._paged_at > HOUR_S:
             self._paged_at = self._failed_at
-            faults, now = self.service_faults.alarming(), self.service_faults.clock.now()
-            for alert in Lifecycle("", "").set("delivery", faults, now):
+            faults = [fault for fault in self.service_faults.alarming() if fault.cause == "disk"]
+            for alert in Lifecycle("", "").set("delivery", faults, self.service_faults.clock.now()):
                 for queue in self.pages.values():
                     queue.append(Page.of(alert))
 

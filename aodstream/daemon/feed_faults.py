@@ -1,5 +1,6 @@
 """The feeds that are down, which make up the daemon's own `stale_input` alert."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 from aodstream.alerts.delivery_causes import FEED_DOWN
@@ -11,10 +12,14 @@ ERRORS_TOLD = 5
 
 def feed_faults(feeds: Iterable[Polled]) -> list[Fault]:
     """A feed's name stands where an instrument's fault has its channel, so that each further service is news."""
-    faults: list[Fault] = []
+    down: dict[str, list[Polled]] = defaultdict(list)
     for feed in feeds:
-        (station, name, _), progress = feed.source, feed.progress
-        if progress.down and progress.failing_since:
-            seen = f"{name} of {station}, at {progress.error}" if len(faults) < ERRORS_TOLD else "And more"
-            faults.append(FEED_DOWN.fault(progress.failing_since, progress.tried_at, seen, channel=name))
+        if feed.progress.down and feed.progress.failing_since:
+            down[feed.source.name].append(feed)
+    faults = []
+    for name, alike in down.items():
+        errors = [f"{name} of {feed.source.station}, at {feed.progress.error}" for feed in alike[:ERRORS_TOLD]]
+        seen = ". ".join(errors + ["And more"] * (len(alike) > ERRORS_TOLD))
+        since = min(feed.progress.failing_since or 0 for feed in alike)
+        faults.append(FEED_DOWN.fault(since, alike[0].progress.tried_at, seen, channel=name))
     return faults

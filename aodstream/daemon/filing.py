@@ -15,8 +15,8 @@ from aodstream.engine.engine import ancillary_reach
 from aodstream.engine.ozone import measured_ozone
 from aodstream.formats.payloads import Parsed, parse_payload
 from aodstream.model import limits
-from aodstream.model.messages import QUANTITIES, Ancillary, Message, Observation, Reference
-from aodstream.model.times import period_of, period_span, periods_between
+from aodstream.model.messages import CLOCK_CORRECTION, QUANTITIES, Ancillary, Message, Observation, Reference
+from aodstream.model.times import Stamp, period_of, period_span, periods_between
 from aodstream.store.cuts import Cuts
 from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Entry, Journal
@@ -68,8 +68,8 @@ class Filing:
             parsed, earlier = self._parse(entry, entry.topic), len(batch.arrivals)
             times = self._enter(entry, parsed, batch, limited=True)
             for arrival in batch.arrivals[earlier:]:
-                self.alerting.stamp_seen(parsed.source, arrival.observation.time, entry.received, refused=False)
-            if parsed.bad_stamp is not None and parsed.source in self.config.instruments:
+                self.alerting.stamp_seen(parsed.source, self._stamp(arrival), entry.received, refused=False)
+            if parsed.bad_stamp:
                 self.alerting.stamp_seen(parsed.source, parsed.bad_stamp, entry.received, refused=True)
             if parsed.problems:
                 self._set_aside(entry, parsed, bool(times), Loss(parsed.stream))
@@ -90,7 +90,7 @@ class Filing:
             earlier = len(batch.arrivals)
             times = self._enter(entry, parsed, batch, limited=not stream, before=before)
             for arrival in batch.arrivals[earlier:]:
-                self.alerting.stamp_corrected(parsed.source, arrival.observation.time, entry.received)
+                self.alerting.stamp_corrected(parsed.source, self._stamp(arrival), entry.received)
             for time in before - times:
                 self._unfile(parsed, time, entry.id, batch)
             if parsed.problems:
@@ -98,6 +98,12 @@ class Filing:
                 since = loss.since if loss else self.clock.now()
                 self._set_aside(entry, parsed, bool(times), Loss(parsed.stream, max(rows, 0), since))
         self._store(batch)
+
+    def _stamp(self, arrival: Arrival) -> Stamp:
+        time, readings = arrival.observation.time, arrival.observation.readings or {}
+        return Stamp(
+            time - self.config.instruments[arrival.name].time_offset_s - readings.get(CLOCK_CORRECTION, 0), time
+        )
 
     def _parse(self, entry: Entry, topic: str) -> Parsed:
         try:
@@ -175,7 +181,7 @@ class Filing:
         else:
             before, after = ancillary_reach(self.config.stations[station], QUANTITIES)
             self._touch(self.config.instruments_at[station], station, time - before, time + after, Todo.SETTLE, batch)
-            self.archive.ancillary_unfiled(station, time)
+            self.archive.hours.forget(station, time)
         batch.moved = True
 
     def _store(self, batch: _Batch) -> None:

@@ -99,11 +99,12 @@ def adopt_software(db: Database) -> bool:
     return bool(before != software)
 
 
-def adopt(fingerprints: Fingerprints, db: Database, scheduler: Scheduler, rereading: Rereading) -> None:
-    """Schedule what differs from the configuration that the store last saw. Runs in a transaction.
+def adopt(fingerprints: Fingerprints, db: Database, scheduler: Scheduler, rereading: Rereading) -> bool:
+    """Schedule what differs from the configuration that the store last saw, and return whether anything does.
 
     A stream whose settings have changed is read again. Of one that the store did not know, every day is due as well:
     other software may have derived them, or nobody kept them up to date while it was not configured.
+    Runs in a transaction.
     """
     config, known, streams = fingerprints.config, db.get("fingerprints", {}), fingerprints.of_streams()
     witnesses = {f"{config.stream(name)}/witnesses": _digest(config.neighbours(name)) for name in config.instruments}
@@ -118,7 +119,9 @@ def adopt(fingerprints: Fingerprints, db: Database, scheduler: Scheduler, reread
             scheduler.mark(name, FIRST, LAST, Todo.SETTLE)
         elif known.get(f"{stream}/witnesses") != witnesses[f"{stream}/witnesses"]:
             scheduler.mark(name, FIRST, LAST, Todo.REVIEW)
-    if db.get("science") != (science := of_science(config)) or not known:
+    science = of_science(config)
+    if changed := db.get("science") != science or not known:
         rereading.retry_quarantine()
     db.put("fingerprints", streams | witnesses)
     db.put("science", science)
+    return changed

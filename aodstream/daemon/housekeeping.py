@@ -6,6 +6,7 @@ from typing import Any
 
 import structlog
 
+from aodstream.alerts import silence
 from aodstream.daemon import retention
 from aodstream.daemon.alerting import DAEMON
 from aodstream.daemon.pipeline import Pipeline
@@ -17,7 +18,7 @@ from aodstream.store import status
 
 TICK_S = 60
 HEARTBEAT_S = 30
-LISTEN_FIRST_S = 1800  # after connecting, instruments get this long before any is called silent
+LISTEN_FIRST_S = 1800  # assumed: after an outage, publishers get this long to send what they have kept
 CLOCK_STEP_S = 120
 STEP_ITEMS = 50
 _STATES = {"ok": 0, "waiting": 1, "warning": 2, "critical": 3}
@@ -40,33 +41,28 @@ class Housekeeping:
         pipeline, now, steady = self.pipeline, self.clock.now(), self.clock.steady()
         alerting = pipeline.alerting
         self._watch_clock(now - steady)
+        if pipeline.failure:
+            self.service_faults.report("processing", f"The latest was {pipeline.failure}")
+        else:
+            self.service_faults.clear("processing")
         with pipeline.db.transaction():
-            self._tell_of("delivery", self.service_faults.alarming(), now, "it works again")
-            self._tell_of("stale_input", feed_faults, now, "no feed is down now")
+            alerting.set(DAEMON, "delivery", self.service_faults.alarming(), "it works again")
+            alerting.set(DAEMON, "stale_input", feed_faults, "it answers again, or is no longer configured")
             pipeline.page()
             alerting.save_unsaved(STEP_ITEMS)
             if facts != pipeline.db.get("daemon"):
                 pipeline.db.put("daemon", facts)
         yield
         if abs(now - self._ticked_at) >= TICK_S and listening_since is not None:
-            self._ticked_at = now
-            yield from self._tick(max(listening_since, self._stepped_at), pipeline.heard_until())
+            since = max(listening_since, self._stepped_at)
+            listened_s, self._ticked_at = min(abs(now - self._ticked_at), now - since), now
+            yield from self._tick(since, listened_s, pipeline.heard_until())
         if steady - self._beat_at >= HEARTBEAT_S and pipeline.config.influxdb:
             self._beat_at = steady
             yield from self._heartbeat(facts)
         if steady - self._purged_at >= HOUR_S and not (pipeline.overdue() or pipeline.rereading.streams):
             self._purged_at = steady
             yield from retention.purge(pipeline)
-
-    def _tell_of(self, kind: str, faults: Sequence[Fault], now: float, ending: str) -> None:
-        """A cause that has ended is news if it returns, even while another keeps the alert firing."""
-        monitor, channels = self.pipeline.alerting.monitors[DAEMON], sorted({fault.channel for fault in faults} - {""})
-        topics = {*channels, *(fault.cause for fault in faults)}
-        if told := monitor.lifecycle.told.get(kind):
-            monitor.lifecycle.told[kind] = dict.fromkeys(told.keys() & topics)
-        if paged := monitor.paged.get(kind):
-            paged.topics = sorted(topics.intersection(paged.topics))
-        self.pipeline.alerting.record(DAEMON, monitor.lifecycle.set(kind, faults, now, channels, ending))
 
     def _watch_clock(self, offset: float) -> None:
         step, self._offset = offset - self._offset, offset
@@ -82,17 +78,26 @@ class Housekeeping:
             with self.pipeline.db.transaction():
                 self.pipeline.rereading.retry_quarantine(only_early=True)
 
-    def _tick(self, listening_since: float, now: float) -> Iterator[None]:
-        pipeline = self.pipeline
-        instruments = list(pipeline.config.instruments.items())
-        for start in range(0, len(instruments), STEP_ITEMS):
-            with pipeline.db.transaction():
-                for name, instrument in instruments[start : start + STEP_ITEMS]:
-                    monitor = pipeline.alerting.monitors[name]
-                    if now - listening_since >= min(LISTEN_FIRST_S, instrument.silent_after_h * HOUR_S):
-                        alerts = pipeline.engine.tick(monitor.lifecycle, monitor.watched_since, now)
-                        pipeline.alerting.record(name, alerts)
+    def _tick(self, listening_since: float, listened_s: float, now: float) -> Iterator[None]:
+        """Call instruments silent. The daemon has been subscribed for `listened_s` since its last tick."""
+        names = list(self.pipeline.config.instruments)
+        for start in range(0, len(names), STEP_ITEMS):
+            with self.pipeline.db.transaction():
+                for name in names[start : start + STEP_ITEMS]:
+                    self._tick_one(name, now - listening_since, listened_s, now)
             yield
+
+    def _tick_one(self, name: str, connected_s: float, listened_s: float, now: float) -> None:
+        """A silence counts once the daemon has listened for long enough, in one connection or in several."""
+        pipeline, monitor = self.pipeline, self.pipeline.alerting.monitors[name]
+        instrument, station = pipeline.config.instruments[name], pipeline.config.station_of(name)
+        enough_s = min(LISTEN_FIRST_S, instrument.silent_after_h * HOUR_S)
+        too_soon = max(connected_s, monitor.listened_s) < enough_s
+        if too_soon and silence.too_long_at(instrument, station, monitor.watched_since, now):
+            monitor.listened_s += listened_s
+            pipeline.alerting.unsaved[name] = None
+        if max(connected_s, monitor.listened_s) >= enough_s:
+            pipeline.alerting.record(name, pipeline.engine.tick(monitor.lifecycle, monitor.watched_since, now))
 
     def _heartbeat(self, facts: dict[str, Any]) -> Iterator[None]:
         """The `daemon` and `instrument` points. Only the newest wait in the outbox."""

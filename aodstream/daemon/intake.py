@@ -1,7 +1,7 @@
 """Live results for the observations that have just come."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from aodstream.daemon.catching_up import CatchingUp
 from aodstream.daemon.filing import Arrival
 from aodstream.daemon.scheduler import Scheduler
 from aodstream.daemon.writer import ResultWriter
-from aodstream.engine.engine import Engine, ancillary_reach
+from aodstream.engine.engine import AncillaryNeed, Engine
 from aodstream.engine.live import WINDOW_S, RecentAncillary, Window
 from aodstream.model.messages import ANCILLARY, Observation
 from aodstream.model.results import Results
-from aodstream.model.times import DAY_S, HOUR_S
+from aodstream.model.times import DAY_S
 from aodstream.services.clock import Clock
 from aodstream.store.days import Days
 
@@ -40,26 +40,19 @@ class Intake:
         self.config, self.journal, self.days = engine.config, archive.journal, Days(archive.db)
         self.position = self.journal.cursor
         self.waiting: dict[tuple[str, int], list[Observation]] = defaultdict(list)  # for their live results
-        self.catching_up = CatchingUp(scheduler, clock)
+        self.catching_up = CatchingUp(scheduler)
         self.on_results: Callable[[Results], None] = lambda results: None
         self.unanswered = 0
         self._windows: dict[str, dict[int, Window]] = defaultdict(dict)
+        self._reading: Iterator[None] | None = None  # the ancillary values that the next answer needs
 
     def take(self, arrivals: Iterable[Arrival]) -> None:
         """Let these observations wait for their live results."""
         for name, period, observation, received in arrivals:
-            self._heard(name, observation, received)
+            self.alerting.heard(name, received)
+            self.catching_up.arrived(name, period, observation.time, received)
             self.waiting[name, period].append(observation)
             self.unanswered += 1
-
-    def _heard(self, name: str, observation: Observation, received: float) -> None:
-        monitor = self.alerting.monitors[name]
-        monitor.watched_since, monitor.heard = received, True
-        self.alerting.unsaved[name] = None
-        if received - observation.time > HOUR_S:
-            self.catching_up.old_message(name)
-        if "silent" in monitor.lifecycle.firing:
-            self.alerting.record(name, self.engine.heard(monitor.lifecycle, received))
 
     def _window(self, name: str, period: int, first: Observation) -> Window:
         """After a restart, it begins with what the journal holds from just before."""
@@ -74,30 +67,42 @@ class Intake:
             del windows[next(iter(windows))]
         return window
 
-    def _recent_ancillary(self, station: str) -> RecentAncillary:
-        recent = self.archive.recent_ancillary
-        if station not in recent:
-            _, after = ancillary_reach(self.config.stations[station])
-            sources = (ANCILLARY, *self.config.measuring_ozone(station))
-            latest = min(max(self.journal.latest_time(f"{station}/{each}") or 0 for each in sources), self.clock.now())
-            series = self.engine.ancillary(self.archive, station, latest - after, latest + DAY_S)
-            recent[station] = RecentAncillary(series)
-        return recent[station]
+    def _ancillary_need(self, name: str) -> AncillaryNeed:
+        """Say where the newest values of the instrument's station are."""
+        station = self.config.instruments[name].station
+        sources = (ANCILLARY, *self.config.measuring_ozone(station))
+        latest = min(max(self.journal.latest_time(f"{station}/{each}") or 0 for each in sources), self.clock.now())
+        return self.engine.ancillary_need(name, latest, latest + DAY_S)
 
-    def answer_next(self) -> None:
-        """Live results for the instrument that has waited longest."""
+    def answer_next(self) -> bool:
+        """Make live results for the instrument that has waited longest. Return False after only a step towards them."""
         name, period = day = next(iter(self.waiting))
-        new, photometer = self.waiting.pop(day), self.engine.photometers[name]
+        photometer, recent = self.engine.photometers[name], self.archive.recent_ancillary
+        station = photometer.instrument.station
+        if station not in recent:
+            self._reading = self._reading or self.archive.hours.read_ahead(*self._ancillary_need(name))
+            for _ in self._reading:
+                return False
+        new, self._reading = self.waiting.pop(day), None
         self.unanswered -= len(new)
+        if station not in recent:
+            recent[station] = RecentAncillary(self.engine.ancillary(self.archive, self._ancillary_need(name)))
         first = min(new, key=lambda each: each.time)
-        ancillary = self._recent_ancillary(photometer.instrument.station).series()
         window = self._window(name, period, first)
         notes = self.archive.notes(name)
         faults = self.engine.faults_now(name, self.alerting.monitors[name].faults, notes)
-        results = window.advance(photometer, new, ancillary, notes, faults)
+        results = window.advance(photometer, new, recent[station].series(), notes, faults)
         self.writer.live(period, results)
         self.note_latest(results)
         self.on_results(results)
+        return True
+
+    def forget_latest(self, name: str, parts: Iterable[Results]) -> None:
+        """These stored results are being replaced, so the newest valid value no longer holds if it is among them."""
+        monitor = self.alerting.monitors[name]
+        if monitor.latest and any(monitor.latest.time in part.time for part in parts):
+            monitor.latest = None
+            self.alerting.unsaved[name] = None
 
     def note_latest(self, results: Results) -> None:
         column = int(np.abs(np.array(results.wavelength_nm) - 500).argmin())

@@ -1,44 +1,67 @@
-"""Which day to settle or review next.
+"""Which day to settle, review or preview next.
 
-An instrument's days go in order, because each needs the memory of the one before. A day that has closed
+An instrument's closed days are settled and reviewed in order, because each needs the memory of the one before. A day
 waits until its messages have stopped coming, so that a backlog costs one settling per day.
+
+Today does not wait for that. It is previewed every few minutes: computed and reviewed as far as it goes. While much
+history is still to be done, as after an upgrade, the preview is `early`, and so is that of a day which has just closed.
+A preview leaves the day's work listed, so what is finally stored never depends on it.
 """
 
 import math
+from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import filterfalse
+from enum import IntEnum
 from typing import NamedTuple
 
 from aodstream.config.settings import Config
-from aodstream.model.times import is_night, period_beside, period_span
+from aodstream.model.times import is_night, period_beside, periods_between
 from aodstream.services.clock import Clock
 from aodstream.store.days import FIRST, LAST, Days, Todo
 from aodstream.store.rereading import Rereading
 
+# All of these are assumed.
 QUIET_S = 2
 LONGEST_QUIET_S = 60
 SIMULATED_QUIET_S = 0.2
-REVIEW_INTERVAL_S = 300  # of an open day, by the wall clock
-REVIEW_SHARE = 0.05  # of the daemon's time, at most, for one instrument's open day
+PREVIEW_INTERVAL_S = 300  # by the wall clock
+PREVIEW_SHARE = 0.05  # of the daemon's time, at most, for one instrument's previews
+PATIENCE_S = 30  # for which today waits for earlier days
+FEW_PERIODS = 8  # so many are waited for as long as they are being done
+JUST_CLOSED = 2  # periods: the latest closed day and night
+
+
+class Step(IntEnum):
+    SETTLE = 0  # of one period, the settlings sort first
+    REVIEW = 1
+    PREVIEW = 2
 
 
 class Task(NamedTuple):
     period: int
-    is_review: bool  # of one period, the settlings sort first
+    step: Step
     name: str
-    closed: bool
+    early: bool = False  # days or messages that it rests on are still to be done
 
 
 @dataclass
 class _Plan:
+    """One instrument's work. Its times are steady ones, but for `previewed_at`."""
+
     todo: dict[int, Todo] = field(default_factory=dict)
-    touched: dict[int, float] = field(default_factory=dict)  # steady time
-    unseen: set[int] = field(default_factory=set)  # open periods with news since their last review
+    queues: tuple[list[int], list[int]] = field(default_factory=lambda: ([], []))  # those days, and nights, in order
+    touched: dict[int, float] = field(default_factory=dict)  # when each last had a message
     last_settled: int = FIRST
     times_settled: int = 0  # that period, in a row
-    reviewed_at: dict[bool, float] = field(default_factory=dict)  # of nights, and of days
+    import_period: int = LAST  # old observations are arriving for this period,
+    import_until: float = -math.inf  # and are taken to have stopped at this time
+    unseen: set[int] = field(default_factory=set)  # periods with news since their last preview
+    early: set[int] = field(default_factory=set)  # open periods whose last preview was early
+    covered: set[int] = field(default_factory=set)  # closed periods that need no preview
+    previewed_at: dict[bool, float] = field(default_factory=dict)  # of nights, and of days
     rests_until: float = 0
+    behind_since: float = math.inf
 
 
 class Scheduler:
@@ -53,41 +76,82 @@ class Scheduler:
                 self.noted(names[stream], period, Todo(todo), wait=True)
 
     def noted(self, name: str, period: int, todo: Todo, *, wait: bool) -> None:
-        """The store has this already. If `wait`, more of the same may be on its way."""
+        """Plan work that the store lists already. If `wait`, more of the same may be on its way."""
         plan = self._plans[name]
+        if period not in plan.todo:
+            insort(plan.queues[is_night(period)], period)
         plan.todo[period] = max(todo, plan.todo.get(period, todo))
         plan.unseen.add(period)
         if wait:
             plan.touched[period] = self.clock.steady()
 
     def mark(self, name: str, first: int, last: int, todo: Todo, *, wait: bool = False) -> int:
-        """Returns how many periods there are in that range."""
+        """List and plan work on the stored periods of a range, and return how many there are."""
         periods = self.days.mark(self.config.stream(name), first, last, todo)
-        for period in periods:
-            self.noted(name, period, todo, wait=wait)
+        for period, listed in periods:
+            self.noted(name, period, Todo(listed), wait=wait)
         return len(periods)
 
+    def importing(self, name: str, period: int, for_s: float) -> None:
+        """Let later days' reviews wait for so long: the days between may be on their way."""
+        plan = self._plans[name]
+        plan.import_period, plan.import_until = period, self.clock.steady() + min(for_s, LONGEST_QUIET_S)
+
     def hurry(self, name: str) -> None:
-        self._plans[name].reviewed_at.clear()
+        self._plans[name].previewed_at.clear()
 
     def done(self, task: Task, left: Todo, took_s: float) -> None:
-        plan = self._plans[task.name]
-        if not task.closed:
-            plan.unseen.discard(task.period)
-            plan.reviewed_at[is_night(task.period)] = self.clock.now()
-            plan.rests_until = self.clock.steady() + took_s / REVIEW_SHARE
-            return
-        plan.touched.pop(task.period, None)
-        plan.todo[task.period] = left
-        if not task.is_review:
-            plan.times_settled = plan.times_settled + 1 if plan.last_settled == task.period else 1
-            plan.last_settled = task.period
+        plan, period = self._plans[task.name], task.period
+        plan.unseen.discard(period)
+        if task.step is Step.SETTLE:
+            plan.times_settled = plan.times_settled + 1 if plan.last_settled == period else 1
+            plan.last_settled = period
+        if task.step is not Step.PREVIEW:
+            plan.touched.pop(period, None)
+        elif self.is_closed(task.name, period):
+            plan.covered.add(period)
+        else:
+            (plan.early.add if task.early else plan.early.discard)(period)
+            plan.previewed_at[is_night(period)] = self.clock.now()
+            plan.rests_until = self.clock.steady() + took_s / PREVIEW_SHARE
+        plan.todo[period] = left
         if left is Todo.NOTHING:
-            del plan.todo[task.period]
-            plan.unseen.discard(task.period)
+            queue = plan.queues[is_night(period)]
+            del plan.todo[period], queue[bisect_left(queue, period)]
+            plan.early.discard(period)
+            plan.covered.discard(period)
+
+    def _last_closed(self, name: str) -> int:
+        now = self.clock.now()
+        return periods_between(now, now, self._longitude[name])[0] - 1
 
     def is_closed(self, name: str, period: int) -> bool:
-        return period_span(period, self._longitude[name])[1] <= self.clock.now()
+        return period <= self._last_closed(name)
+
+    def overdue(self, name: str) -> int:
+        """Count the closed periods that still wait."""
+        last = self._last_closed(name)
+        return sum(bisect_right(queue, last) for queue in self._plans[name].queues)
+
+    def is_being_read(self, name: str) -> bool:
+        """Tell whether messages that its days rest on are still to be read again, its own or its witnesses'."""
+        if self.rereading.retrying or not self.rereading.streams:
+            return self.rereading.retrying
+        return not self.rereading.streams.isdisjoint([self.config.stream(name), *self.config.streams_behind(name)])
+
+    def is_behind(self, name: str) -> bool:
+        """Tell whether messages or closed periods are still to be done, or today to be previewed after them."""
+        return bool(self._plans[name].early or self.overdue(name)) or self.is_being_read(name)
+
+    def up_to_date(self, name: str) -> bool:
+        """Tell whether every closed period is done, and the open ones have been previewed on top of them."""
+        plan = self._plans[name]
+        return not self.is_behind(name) and all(is_night(period) in plan.previewed_at for period in plan.todo)
+
+    def unreviewed(self, name: str) -> bool:
+        """Tell whether an open period has had news since its last preview."""
+        last = self._last_closed(name)
+        return not self._plans[name].unseen.isdisjoint((last + 1, last + 2))
 
     def _quiet_s(self, plan: _Plan, period: int) -> float:
         """How long a closed day must have had no message. It doubles for one whose messages keep trickling in."""
@@ -98,61 +162,85 @@ class Scheduler:
         again = plan.times_settled if plan.last_settled == period else 0
         return float(min(QUIET_S * 2**again, LONGEST_QUIET_S))
 
-    def _is_being_read(self, name: str) -> bool:
-        """Tell whether messages that its days rest on are still to be read again, its own or its witnesses'."""
-        if self.rereading.retrying or not self.rereading.streams:
-            return self.rereading.retrying
-        return not self.rereading.streams.isdisjoint([self.config.stream(name), *self.config.streams_behind(name)])
+    def _first_main(self, name: str) -> int:
+        """Return the first waiting period of those that hand on a memory."""
+        queue = self._plans[name].queues[self.config.instruments[name].is_main(1)]
+        return queue[0] if queue else LAST
 
-    def task(self, name: str, period: int) -> Task | None:
-        """What may be done for this period now, the earlier days aside."""
+    def _awaits_import(self, plan: _Plan, period: int) -> bool:
+        return self.patient and period > plan.import_period and self.clock.steady() < plan.import_until
+
+    def _in_turn(self, name: str, period: int) -> Task | None:
+        """Return the settling or review that a closed period is ready for."""
         plan, steady = self._plans[name], self.clock.steady()
-        if period not in plan.todo:
+        if period not in plan.todo or not self.is_closed(name, period) or self.is_being_read(name):
             return None
-        if not self.is_closed(name, period):
-            due = abs(self.clock.now() - plan.reviewed_at.get(is_night(period), 0)) >= REVIEW_INTERVAL_S
-            due = due and period in plan.unseen and steady >= plan.rests_until
-            return Task(period, is_review=True, name=name, closed=False) if due else None
         quiet_s = self._quiet_s(plan, period)
-        if steady - plan.touched.get(period, -math.inf) < quiet_s or self._is_being_read(name):
+        if steady - plan.touched.get(period, -math.inf) < quiet_s:
             return None
         if plan.todo[period] is Todo.SETTLE:
-            return Task(period, is_review=False, name=name, closed=True)
+            return Task(period, Step.SETTLE, name)
+        if self._first_main(name) < period or self._awaits_import(plan, period):
+            return None
         # A neighbour that is about to settle is worth waiting for, but not one that is being flooded.
         for other in self.config.neighbours(name):
             theirs, day = self._plans[other], period_beside(period, self._longitude[name], self._longitude[other])
             if theirs.todo.get(day) is Todo.SETTLE and steady - theirs.touched.get(day, -math.inf) >= quiet_s / 2:
                 return None
-        return Task(period, is_review=True, name=name, closed=True)
+        return Task(period, Step.REVIEW, name)
 
-    def ready(self) -> list[Task]:
-        """At most one day and one night of each instrument, so that none starves another."""
+    def closed_days(self) -> list[Task]:
+        """Return at most one day and one night of each instrument, so that none starves another."""
+        tasks: list[Task | None] = []
+        for name, plan in list(self._plans.items()):
+            for queue in filter(None, plan.queues):
+                # Settling needs no memory, so a day that a neighbour waits for need not queue behind our reviews.
+                unsettled = (period for period in queue if plan.todo[period] is Todo.SETTLE)
+                tasks.append(self._in_turn(name, queue[0]) or self._in_turn(name, next(unsettled, LAST)))
+        return sorted(filter(None, tasks))
+
+    def _is_early(self, name: str, period: int) -> bool:
+        """Tell whether days or messages that this period rests on are still to be done."""
+        plan = self._plans[name]
+        if self.is_being_read(name):
+            return True
+        if not (self.config.instruments[name].is_main(period) or self.is_closed(name, period)):
+            return False  # an open night takes the faults that stand, and needs no memory
+        return min(self._first_main(name), plan.queues[is_night(period)][0]) < period or self._awaits_import(
+            plan, period
+        )
+
+    def _has_waited_enough(self, name: str) -> bool:
+        if self.clock.steady() - self._plans[name].behind_since < PATIENCE_S:
+            return False
+        return self.overdue(name) > FEW_PERIODS or not self._in_turn(name, self._first_main(name))
+
+    def _preview(self, name: str, period: int) -> Task | None:
+        plan, last_closed = self._plans[name], self._last_closed(name)
+        if period not in plan.todo:
+            return None
+        early = self._is_early(name, period)
+        if early and (period > last_closed + 2 or not self._has_waited_enough(name)):  # or it has not begun yet
+            return None
+        if period <= last_closed:
+            if early and period not in plan.covered and self.days.was_reviewed(self.config.stream(name), period):
+                plan.covered.add(period)
+            due = early and period not in plan.covered
+        else:
+            since_s = abs(self.clock.now() - plan.previewed_at.get(is_night(period), 0))
+            due = period in plan.unseen and since_s >= PREVIEW_INTERVAL_S and self.clock.steady() >= plan.rests_until
+            due |= period in plan.early and not early
+        return Task(period, Step.PREVIEW, name, early) if due else None
+
+    def previews(self) -> list[Task]:
         tasks = []
         for name, plan in list(self._plans.items()):
-            is_main = self.config.instruments[name].is_main
-            main = min(filter(is_main, plan.todo), default=LAST)
-            other = min(filterfalse(is_main, plan.todo), default=LAST)
-            for period in (main, other):
-                task = self.task(name, period)
-                # The last review of a sun photometer's night needs the memory of the day before it.
-                if task and (period == main or other < main or not (task.is_review and task.closed)):
-                    tasks.append(task)
-            # Settling needs no memory, so a day that a neighbour waits for need not queue behind our reviews.
-            if len(plan.todo) > 1 and main != LAST and not self.task(name, main):
-                waited = (p for p, todo in plan.todo.items() if todo is Todo.SETTLE and p > main and is_main(p))
-                task = self.task(name, min(waited, default=LAST))
-                if task and not task.is_review:
-                    tasks.append(task)
-        return sorted(tasks)
+            oldest = self._last_closed(name) - JUST_CLOSED
+            recent = [period for queue in plan.queues for period in queue[bisect_right(queue, oldest) :]]
+            behind = any(self._is_early(name, period) for period in recent if period <= oldest + JUST_CLOSED + 2)
+            plan.behind_since = min(plan.behind_since, self.clock.steady()) if behind else math.inf
+            tasks += [self._preview(name, period) for period in recent]
+        return sorted(filter(None, tasks))
 
-    def overdue(self, name: str) -> int:
-        """The closed periods that still wait."""
-        return sum(self.is_closed(name, period) for period in self._plans[name].todo)
-
-    def up_to_date(self, name: str) -> bool:
-        """Every closed period is done, and the open ones have been reviewed since the start."""
-        plan = self._plans[name]
-        return not self.overdue(name) and all(is_night(period) in plan.reviewed_at for period in plan.todo)
-
-    def unreviewed(self, name: str) -> bool:
-        return bool(self._plans[name].unseen)
+    def still_due(self, task: Task) -> bool:
+        return task == (self._preview if task.step is Step.PREVIEW else self._in_turn)(task.name, task.period)

@@ -33,16 +33,17 @@ class ServiceFaults:
     ) -> None:
         """It becomes an alert after `patience_s`. It ends when it is cleared, or `lasts_s` after the last report."""
         now, steady = self.clock.now(), self.clock.steady()
-        entry = self._standing().get((cause, which)) or _Entry(Fault("delivery", cause, "", now, now), math.inf)
+        new = _Entry(Fault("delivery", cause, "", now, now, which=which), math.inf)
+        entry = self._standing().get((cause, which)) or new
         if entry.fault.seen != str(error):
             log.error("trouble", part=cause, error=str(error))
         entry.fault = replace(entry.fault, seen=str(error))
         entry.due, entry.expires = min(entry.due, steady + patience_s), steady + lasts_s
         self._entries[cause, which] = entry
 
-    def carry_over(self, cause: str, since: float, which: str = "") -> None:
+    def carry_over(self, fault: Fault) -> None:
         """An alert from before a restart stands until that part is seen to work."""
-        self._entries.setdefault((cause, which), _Entry(Fault("delivery", cause, "", since, since), 0))
+        self._entries.setdefault((fault.cause, fault.which), _Entry(fault, 0))
 
     def clear(self, cause: str, which: str = "") -> None:
         if self._entries.pop((cause, which), None):

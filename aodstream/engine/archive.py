@@ -15,7 +15,8 @@ class Archive(Protocol):
 
     def observations(self, name: str, period: int) -> list[Observation]: ...
 
-    def ancillary(self, station: str, start: float, end: float) -> dict[str, Series]: ...
+    def ancillary(self, station: str, start: float, end: float, earlier_s: float) -> dict[str, Series]:
+        """Return the values of that time, and at least each quantity's last one of the `earlier_s` before it."""
 
     def references(self, station: str, start: float, end: float) -> list[Reference]: ...
 

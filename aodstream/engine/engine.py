@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.alerts import silence
-from aodstream.alerts.lifecycle import Lifecycle
+from aodstream.alerts.lifecycle import Change, Lifecycle, Reviewed
 from aodstream.calibration.history import Constants
 from aodstream.calibration.matching import WITHIN_S
 from aodstream.config.instrument import Instrument, Station
@@ -17,7 +17,7 @@ from aodstream.engine.archive import Archive, Inputs
 from aodstream.engine.evaluate import Photometer, evaluate, with_faults
 from aodstream.engine.ozone import measured_ozone
 from aodstream.engine.summary import langleys, summarise
-from aodstream.health.assess import RESET_REASONS, Memory, after_reset, assess
+from aodstream.health.assess import RESET_REASONS, Memory, after_reset, assess, with_standing
 from aodstream.health.day import Day, Neighbour, Witnesses
 from aodstream.health.detector import Reset
 from aodstream.model.alerts import Alert
@@ -37,13 +37,23 @@ MIN_OBSERVATIONS = 3  # a stray stamp does not make its day the latest one
 
 class Review(NamedTuple):
     results: Results  # with the detectors' flags
-    memory: Memory  # for the next day, with this one's faults
+    memory: Memory  # for the next day
+    faults: Sequence[Fault]  # all that held at some time in this day
     summarise: Callable[[], Summary]  # only the daemon keeps summaries
+
+
+class AncillaryNeed(NamedTuple):
+    """All of a station's values from `start` to `end`, and each quantity's last one of the `earlier_s` before."""
+
+    station: str
+    start: float
+    end: float
+    earlier_s: float
 
 
 def ancillary_reach(station: Station, quantities: Iterable[str] = QUANTITIES) -> tuple[float, float]:
     """How long before and after its own time an ancillary message can change a result."""
-    return LEAD_S, max(station.max_age_s(quantity) for quantity in quantities)
+    return LEAD_S, max(LEAD_S, *map(station.max_age_s, quantities))
 
 
 @lru_cache(maxsize=1)
@@ -86,12 +96,13 @@ class Engine:
         others = (self.photometers[other] for other in self.config.neighbours(name))
         return [(other.name, period_beside(period, longitude, other.station.longitude)) for other in others]
 
-    def ancillary(self, archive: Archive, station: str, start: float, end: float) -> dict[str, Series]:
-        """The station's own stream, with the ozone that its instruments measured."""
-        place, series = self.config.stations[station], archive.ancillary(station, start, end)
+    def ancillary(self, archive: Archive, need: AncillaryNeed) -> dict[str, Series]:
+        """Return the station's own stream, with the ozone that its instruments measured."""
+        place, series = self.config.stations[need.station], archive.ancillary(*need)
+        start, end = need.start - need.earlier_s, need.end
         observations = (
             each
-            for name in self.config.measuring_ozone(station)
+            for name in self.config.measuring_ozone(need.station)
             for period in periods_between(start, end, place.longitude)
             if not is_night(period)
             for each in archive.observations(name, period)
@@ -100,15 +111,19 @@ class Engine:
         ozone = measured_ozone(observations, place)
         return joined([ancillary_series(ozone), series]) if ozone else series
 
-    def inputs(self, archive: Archive, name: str, period: int) -> Inputs:
+    def ancillary_need(self, name: str, start: float, end: float) -> AncillaryNeed:
+        """Say which ancillary values an instrument's observations from `start` to `end` can rest on."""
         photometer = self.photometers[name]
-        station, (start, end) = photometer.instrument.station, self.span(name, period)
         before, after = ancillary_reach(photometer.station)
+        return AncillaryNeed(photometer.instrument.station, start - LEAD_S, end + before, after - LEAD_S)
+
+    def inputs(self, archive: Archive, name: str, period: int) -> Inputs:
+        instrument, (start, end) = self.photometers[name].instrument, self.span(name, period)
         return Inputs(
-            self.ancillary(archive, station, start - after, end + before),
-            archive.references(station, start - WITHIN_S, end + WITHIN_S),
+            self.ancillary(archive, self.ancillary_need(name, start, end)),
+            archive.references(instrument.station, start - WITHIN_S, end + WITHIN_S),
             archive.notes(name),
-            archive.aureoles(name, period) if "aureole" in photometer.instrument.extra_tests else (),
+            archive.aureoles(name, period) if "aureole" in instrument.extra_tests else (),
         )
 
     def settle(self, name: str, observations: Iterable[Observation], inputs: Inputs) -> Results:
@@ -119,25 +134,38 @@ class Engine:
         """An open day or night: all but the whole-day tests, with more to go on than the live window has."""
         return evaluate(self.photometers[name], distinct(observations), inputs, settled=False)
 
-    def review(self, results: Results, memory: Memory, inputs: Inputs, neighbours: Iterable[Results]) -> Review:
+    def review(
+        self,
+        results: Results,
+        memory: Memory,
+        inputs: Inputs,
+        neighbours: Iterable[Results],
+        standing: Sequence[Fault] = (),
+    ) -> Review:
         """Run the detectors on a day, settled or so far, from the previous day's `memory`.
 
+        While that memory is still being worked out, `standing` has the faults that were known until now. They stay.
         A sun photometer's night adds no evidence. It carries the day's faults, but for those that a note ends.
         """
         photometer, plain = self.photometers[results.instrument], with_faults(results, [])
         if results.body != photometer.instrument.body:
-            flagged = with_faults(plain, self.faults_now(results.instrument, memory.faults, inputs.notes))
-            return Review(flagged, memory, lambda: summarise(flagged))
+            faults = self.faults_now(results.instrument, memory.faults, inputs.notes)
+            flagged = with_faults(plain, faults)
+            return Review(flagged, memory, faults, lambda: summarise(flagged))
         day = self._day(photometer, plain, inputs, neighbours)
-        _, until = self.span(photometer.name, period_of(results.time[0], photometer.station.longitude, results.body))
-        memory, figures = assess(day, memory, _resets(photometer.instrument, inputs.notes), until)
-        flagged = with_faults(plain, memory.faults)
+        start, end = self.span(photometer.name, period_of(results.time[0], photometer.station.longitude, results.body))
+        resets = _resets(photometer.instrument, inputs.notes)
+        later, figures = assess(day, memory, resets, end)
+        for reset in sorted(each for each in resets if start < each.time <= end):
+            standing = after_reset(standing, reset)
+        faults = with_standing(later.faults, standing, memory, start)
+        flagged = with_faults(plain, faults)
 
         def summary() -> Summary:
             lines = langleys(plain, photometer.instrument, day.calibration.v0) if results.settled else []
             return replace(summarise(flagged), langleys=lines, **figures)
 
-        return Review(flagged, memory, summary)
+        return Review(flagged, later, faults, summary)
 
     def faults_now(self, name: str, faults: Sequence[Fault], notes: Sequence[Note]) -> Sequence[Fault]:
         """The faults of the latest review, with any notes and calibrations that have come since."""
@@ -179,16 +207,20 @@ class Engine:
         return [Neighbour(found, 0, instrument, station)]
 
     def announce(
-        self, lifecycle: Lifecycle, period: int, review: Review, standing: Sequence[Fault] = ()
-    ) -> list[Alert]:
-        """The alerts that a review adds to the `standing` faults of its driver. Only the latest day speaks."""
+        self,
+        lifecycle: Lifecycle,
+        period: int,
+        review: Review,
+        is_history: Callable[[Fault], bool] = lambda fault: False,
+    ) -> list[Change]:
+        """Return what a review changes in the instrument's alerts. Only its latest day says what is firing."""
         results, instrument = review.results, self.photometers[review.results.instrument].instrument
-        too_few = len(results) < MIN_OBSERVATIONS and not instrument.hand_held
+        too_few = len(results) < MIN_OBSERVATIONS and not instrument.hand_held and period != lifecycle.period
         if not instrument.is_main(period) or period < lifecycle.period or too_few:
             return []
-        lifecycle.period = period
+        lifecycle.period, lifecycle.channels = period, list(results.channels)
         start, end = results.time[[0, -1]].tolist()
-        return lifecycle.follow([*review.memory.faults, *standing], results.channels, start, end, results.settled)
+        return lifecycle.follow(Reviewed(review.faults, start, end, results.settled), is_history)
 
     def tick(self, lifecycle: Lifecycle, last_heard: float, now: float) -> list[Alert]:
         """Time has passed without a message from the instrument."""

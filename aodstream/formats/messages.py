@@ -5,7 +5,7 @@ from math import isfinite, nan
 from typing import Any
 
 from aodstream.config.base import suggestion
-from aodstream.config.instrument import Station
+from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
 from aodstream.formats.json_values import number_in
 from aodstream.formats.observation import aureole_in, observation_in
@@ -14,7 +14,9 @@ from aodstream.model import limits
 from aodstream.model.errors import InputError, StampError
 from aodstream.model.messages import (
     ANCILLARY,
+    CLOCK_CORRECTION,
     MODELLED,
+    POLLED,
     QUANTITIES,
     REFERENCE,
     Ancillary,
@@ -22,7 +24,7 @@ from aodstream.model.messages import (
     Reference,
 )
 from aodstream.model.text import brief
-from aodstream.model.times import iso
+from aodstream.model.times import Stamp, iso
 
 # Outside these, a reference's wavelength is in another unit, and its AOD is a fill value.
 REFERENCE_NM = (250, 2500)
@@ -52,6 +54,8 @@ def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancill
     problems += wrong
     if body.get("model") is True:
         values = {MODELLED + name: value for name, value in values.items()}
+    elif str(body.get("feed")).startswith("pandora "):
+        values |= {POLLED + name: value for name, value in values.items()}
     return Ancillary(time, values, _issued(body))
 
 
@@ -90,6 +94,19 @@ def check_address(config: Config, station: object, source: object) -> None:
             raise InputError(f"instrument {source} belongs to station {instrument.station}, not {station}")
 
 
+def _true_time(instrument: Instrument, written: float, now: float) -> float:
+    """Correct an instrument's stamp, and refuse it if it still cannot be right."""
+    corrected = instrument.corrected(written)
+    try:
+        time = plausible(corrected, now)
+        if doubt := instrument.doubt_about(time):
+            raise StampError(f"time {iso(time)} {doubt}")
+    except StampError as error:
+        error.stamp = Stamp(written, corrected)
+        raise
+    return time
+
+
 def parse(config: Config, station: str, source: str, body: dict[str, Any], now: float, problems: list[str]) -> Message:
     """The address must have passed `check_address`. Values left out of a usable message are added to `problems`."""
     if source in (ANCILLARY, REFERENCE):
@@ -97,13 +114,11 @@ def parse(config: Config, station: str, source: str, body: dict[str, Any], now: 
         time = plausible(unix_time(body.get("time"), place.timezone), now)
         return _ancillary(body, time, problems) if source == ANCILLARY else _reference(body, place, time)
     instrument = config.instruments[source]
-    time = plausible(instrument.corrected(unix_time(body.get("time"), instrument.timezone)), now)
-    if instrument.clock_was_reset(time):
-        raise StampError(
-            f"time {iso(time)} is that of a clock that was reset: add a `clock` correction, "
-            "or if it is right, date a calibration in those years",
-            time,
-        )
+    written = unix_time(body.get("time"), instrument.timezone)
+    time = _true_time(instrument, written, now)
     if "aureole" in body and body.get("signals") is None and "spectrum" not in body:
         return aureole_in(body["aureole"], instrument, time)
-    return observation_in(body, instrument, time)
+    observation = observation_in(body, instrument, time)
+    if instrument.clock and (correction_s := round(instrument.clock_correction_s(written), 3)):
+        return observation._replace(readings=(observation.readings or {}) | {CLOCK_CORRECTION: correction_s})
+    return observation

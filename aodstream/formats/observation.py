@@ -18,6 +18,7 @@ from aodstream.model.errors import InputError
 from aodstream.model.extras import install_hint
 from aodstream.model.flags import Remark
 from aodstream.model.messages import (
+    CLOCK_CORRECTION,
     HEAD_TEMPERATURE_C,
     QUANTITIES,
     READINGS,
@@ -27,7 +28,7 @@ from aodstream.model.messages import (
 from aodstream.model.text import brief
 from aodstream.physics import spectra, stars
 
-_READING_NAMES = frozenset(READINGS)
+_READING_NAMES = frozenset(READINGS) - {CLOCK_CORRECTION}
 BAD_SIGNAL = 0.0  # stands for a value that is no number, so that its channel alone is flagged
 _ONE = struct.pack("d", 1)
 
@@ -121,7 +122,7 @@ def _less_the_sky(signals: bytes, sky: object, instrument: Instrument) -> bytes:
 def _readings(body: dict[str, Any]) -> tuple[dict[str, float], int]:
     """The plausible readings, and Remark bits that say whether there were others."""
     readings, remarks = {}, 0
-    for name in READINGS.keys() & body.keys():
+    for name in _READING_NAMES.intersection(body):
         value = number_in(body[name])
         if value is None or value < READINGS[name].low or value > READINGS[name].high:
             remarks = Remark.IMPLAUSIBLE_READING.value

@@ -11,6 +11,7 @@ from aodstream.model import limits
 from aodstream.model.errors import FutureStampError, InputError, StampError
 from aodstream.model.messages import Message
 from aodstream.model.text import brief
+from aodstream.model.times import Stamp
 
 
 class Parsed(NamedTuple):
@@ -19,7 +20,7 @@ class Parsed(NamedTuple):
     messages: list[Message]
     problems: list[str]  # why all or part of the payload was not used
     early: bool = False  # a stamp lay ahead of the clock
-    bad_stamp: float | None = None  # one that cannot be right
+    bad_stamp: Stamp | None = None  # one that cannot be right
 
     @property
     def stream(self) -> str:
@@ -73,7 +74,7 @@ def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Par
             except InputError as error:
                 problems.append(str(error))
                 early |= isinstance(error, FutureStampError)
-                bad_stamp = error.time if isinstance(error, StampError) else bad_stamp
+                bad_stamp = error.stamp if isinstance(error, StampError) else bad_stamp
     except InputError as error:
         problems.append(str(error))
     return Parsed(station, source, messages, problems, early, bad_stamp)

@@ -11,7 +11,6 @@ from aodstream.model.times import iso
 
 MAX_OFFSET_H = 14
 MOST_SECONDS = 1e11  # past the year 5000, so a larger Unix time is in a smaller unit
-LATEST_WRITABLE = 2.5e11  # a date cannot be written past the year 9999
 
 _CLOCK = re.compile(r"(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?\s*([ap])?\.?m?\.?", re.IGNORECASE)
 _OFFSET = re.compile(r"[-+]?(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?)?")
@@ -58,10 +57,9 @@ def unix_time(value: object, zone: str) -> float:
 def plausible(time: float, now: float) -> float:
     """The time, if it can be right, rounded to the millisecond, which is what InfluxDB is given."""
     if time < limits.EARLIEST_TIME:
-        raise StampError("time is before 1990: the instrument's clock was not set", max(time, 0))
+        raise StampError("time is before 1990: the instrument's clock was not set")
     if time > now + limits.FUTURE_TOLERANCE_S:
-        time = min(time, LATEST_WRITABLE)
-        raise FutureStampError(f"time {iso(time)} is in the future", time)
+        raise FutureStampError(f"time {iso(min(time, limits.LATEST_WRITABLE))} is in the future")
     return time if time % 1 == 0 else round(time, 3)
 
 

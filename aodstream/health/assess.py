@@ -113,6 +113,27 @@ def assess(day: Day, memory: Memory, resets: Sequence[Reset], until: float) -> A
     return Assessment(memory, figures)
 
 
+def with_standing(found: Sequence[Fault], standing: Sequence[Fault], memory: Memory, start: float) -> Sequence[Fault]:
+    """Add to a day's faults those that stood already, and that the `memory` which it began with knew nothing of.
+
+    A detector that lacks its history cannot judge such a fault, and may take it for another. So the standing fault
+    takes the place of what that detector found in that channel, unless it had gone away, or was itself found after this
+    day's `start`.
+    """
+    remembered = {fault.key for fault in memory.faults if fault.ended is None}
+    unknown = [fault for fault in standing if fault.key not in remembered and (fault.ended or start) >= start]
+    if not unknown:
+        return found
+
+    def place(fault: Fault) -> tuple[str, str]:
+        return _DETECTOR_OF[fault.kind, fault.cause].name, fault.channel
+
+    overruling = {place(fault) for fault in unknown if fault.known < start and fault.until is None}
+    own = [fault for fault in found if place(fault) not in overruling]
+    judged = {place(fault) for fault in own}
+    return [*own, *(fault for fault in unknown if place(fault) not in judged)]
+
+
 def diagnosed_flags(results: Results, faults: Sequence[Fault]) -> Ints:
     """The channel flags, with those of the faults wherever they held."""
     flags, time = results.channel_flags.copy(), results.time

@@ -1,6 +1,6 @@
 """What an operator is told."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from aodstream.model.times import iso
@@ -10,7 +10,27 @@ State = Literal["firing", "resolved"]
 
 
 @dataclass
+class FaultReport:
+    """What an alert says of one of its causes, in all the channels that have it."""
+
+    cause: str
+    state: Literal["present", "absent", "ended"]  # one that is absent may return
+    severity: Severity
+    channels: list[str]
+    summary: str
+    seen: str
+    advice: str
+    since: float
+    witnesses: list[str]
+    change_pct: dict[str, float]  # of the response, by channel
+    sizes: dict[str, float]  # of the whole instrument, under names like `error_s`
+    muted_by: str | None  # the kind of a firing alert of which it is a symptom
+
+
+@dataclass
 class Alert:
+    """The faults of one instrument and kind. Its words are those of the first of its `faults`."""
+
     time: float
     station: str
     instrument: str
@@ -19,19 +39,16 @@ class Alert:
     severity: Severity
     channels: list[str]
     summary: str
-    evidence: dict[str, Any]
+    evidence: dict[str, Any]  # the figures of its `faults`, as the JSON has them
     advice: str
     since: float
-    update: bool = False  # the alert was already firing, and its channels, cause or size changed
+    update: bool = False  # the alert was already firing, and one of its faults has begun, ended, returned or grown
     muted_by: str | None = None  # a firing cause of which this is a symptom
+    faults: list[FaultReport] = field(default_factory=list)
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self) | {"time": iso(self.time), "since": iso(self.since)}
-
-    @property
-    def topics(self) -> set[str]:
-        """Its channels and causes."""
-        return {*self.channels, *self.evidence["causes"]}
+        faults = [asdict(report) | {"since": iso(report.since)} for report in self.faults]
+        return asdict(self) | {"time": iso(self.time), "since": iso(self.since), "faults": faults}
 
     @property
     def title(self) -> str:

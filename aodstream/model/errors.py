@@ -1,6 +1,7 @@
 """Errors whose text is meant for the user."""
 
 from aodstream.model.extras import install_hint
+from aodstream.model.times import Stamp
 
 
 class AodstreamError(Exception):
@@ -26,9 +27,7 @@ class AmbiguousError(WholeFileError):
 class StampError(InputError):
     """A stamp cannot be right: the instrument's clock is wrong, or was never set."""
 
-    def __init__(self, message: str, time: float) -> None:
-        super().__init__(message)
-        self.time = time
+    stamp: Stamp | None = None  # where it is an instrument's
 
 
 class FutureStampError(StampError):

@@ -11,6 +11,14 @@ if TYPE_CHECKING:
     from aodstream.arrays import Mask
     from aodstream.model.results import Results
 
+CHANGE_PCT = "change_pct"  # the size of a channel's fault, in per cent of its response
+INSTRUMENT = "{instrument}"  # stands for the instrument's name in advice
+
+
+def command(words: str) -> str:
+    """Write a command for the instrument that an alert is about, so that it can be pasted as it is."""
+    return f"`aodstream {words} --instrument {INSTRUMENT}`"
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -29,6 +37,18 @@ class Fault:
     ending: str = ""
     breaks: tuple[tuple[float, float], ...] = ()  # its latest absences, after each of which it came back
     advice: str = ""  # for this case, after its cause's usual advice
+    which: str = ""  # names one of several things other than channels that can fail in this way
+    shows_in: tuple[str, ...] = ()  # the channels that show a fault of the whole instrument, if not all do
+
+    @property
+    def began(self) -> float:
+        """Return when it began, or last came back."""
+        return self.breaks[-1][1] if self.breaks else self.since
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        """Return what tells it from every other fault of its instrument that can hold at the same time."""
+        return self.kind, self.cause, self.channel, self.which
 
     @property
     def paused(self) -> bool:
@@ -48,7 +68,8 @@ class Cause(NamedTuple):
     mutes: tuple[str, ...] = ()  # the kinds and causes that are its symptoms, on the same channels
     flag: ChannelFlag | None = None  # for the values that it spoils
     spoils: "Callable[[Results, Fault], Mask] | None" = None  # which those are, if not all while it lasts
-    size_key: str = ""  # under which an alert's evidence gives its size, if it is of the whole instrument
+    size_key: str = ""  # under which an alert's evidence gives its size. CHANGE_PCT is by channel
+    ends: str = ""  # completes the advice's sentence "It ends …"
 
     def fault(
         self,
@@ -60,6 +81,8 @@ class Cause(NamedTuple):
         witness: str = "",
         size: float | None = None,
         advice: str = "",
+        which: str = "",
     ) -> Fault:
         size = None if size is None else float(size)
-        return Fault(self.kind, self.name, channel, float(since), float(known), seen, witness, size, advice=advice)
+        since, known = float(since), float(known)
+        return Fault(self.kind, self.name, channel, since, known, seen, witness, size, advice=advice, which=which)

@@ -22,6 +22,7 @@ QUANTITIES = {
 HEAD_TEMPERATURE_C = (-80.0, 90.0)  # the same for an instrument's own temperature
 
 MODELLED = "model_"  # before a quantity's name, for values from a forecast or reanalysis
+POLLED = "polled_"  # likewise, for a copy of each measurement that the daemon's own Pandora feed fetched
 
 
 class Reading(NamedTuple):
@@ -33,9 +34,13 @@ class Reading(NamedTuple):
     description: str
 
 
+CLOCK_CORRECTION = "clock_correction_s"  # no message gives this one: it is added where the message is read
 READINGS = {
     "battery_v": Reading(0, 100, "V", "Battery voltage"),
     "clock_error_s": Reading(-1e9, 1e9, "s", "How far the instrument's clock was ahead of its computer's"),
+    CLOCK_CORRECTION: Reading(
+        -1e12, 1e12, "s", "What the configuration's clock blocks added to the instrument's stamp"
+    ),
     "filter": Reading(0, 99, "1", "Number of the attenuation filter"),
     "scan_step_s": Reading(0, 600, "s", "Time between the scans of the burst"),
     "retrieved_ozone_du": Reading(50, 800, "DU", "Ozone column from the instrument's own channels"),

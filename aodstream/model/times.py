@@ -1,12 +1,20 @@
 """Times are Unix seconds. An instrument's days and nights are numbered periods of local solar time."""
 
 from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
 
 from aodstream.model.bodies import BODIES, SUN
 
 HOUR_S = 3600
 DAY_S = 86_400
 SECONDS_PER_DEGREE = 240
+
+
+class Stamp(NamedTuple):
+    """An instrument's time as its logger wrote it, and as the configuration corrects it."""
+
+    written: float
+    corrected: float
 
 
 def period_of(time: float, longitude: float, body: str = SUN) -> int:

@@ -8,16 +8,19 @@ from dataclasses import replace
 from aodstream.config.settings import Config
 from aodstream.daemon import fingerprints
 from aodstream.daemon.delivery import InfluxDelivery
-from aodstream.daemon.pipeline import Pipeline
+from aodstream.daemon.pipeline import Pipeline, periods_within
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.engine.engine import Engine
 from aodstream.formats.solar_spectrum import toa_v0
 from aodstream.model.errors import AodstreamError, ServiceError, StoreError
+from aodstream.model.times import period_date
 from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxError, InfluxWriter
 from aodstream.store.database import Database, is_owned
+from aodstream.store.failed import failed_days
 from aodstream.store.outbox import Outbox
 from aodstream.store.records import Records, Request
+from aodstream.store.rereading import Rereading
 from aodstream.store.status import days_waiting
 
 POLL_S = 0.2
@@ -37,17 +40,17 @@ def _through_daemon(config: Config, db: Database, request: Request, progress: Pr
         wait()
     if answer.error:
         raise AodstreamError(answer.error)
-    while (left := days_waiting(config, db, time.time())) or Outbox(db).oldest(bulk=True, count=1):
+    while True:
+        busy = bool(Rereading(db).streams)  # which may yet bring days back
+        failed = {(config.stream(day.name), day.period) for day in failed_days(db) if not day.live}
+        left = days_waiting(config, db, time.time(), but=failed)
+        if not (busy or left):
+            if not (config.influxdb and Outbox(db).oldest(bulk=True, count=1)):
+                return answer.periods
+            if trouble := db.get("daemon", {}).get("troubles", {}).get("influxdb"):
+                raise ServiceError(f"the results are computed, and wait in the outbox: {trouble}")
         progress(left)
-        troubles = db.get("daemon", {}).get("troubles", {})
-        if "processing" in troubles:
-            raise AodstreamError("the daemon could not compute a day: see its log")
-        if not left and "influxdb" in troubles:
-            raise ServiceError(f"the results are computed, and wait in the outbox: {troubles['influxdb']}")
-        if not left and not config.influxdb:
-            break
         wait()
-    return answer.periods
 
 
 async def _deliver(config: Config, db: Database) -> None:
@@ -71,8 +74,6 @@ def _alone(config: Config, db: Database, request: Request, progress: Progress) -
         periods = pipeline.serve(request).periods
     pipeline.drain(progress)
     asyncio.run(_deliver(config, db))
-    if pipeline.failure:
-        raise AodstreamError(f"a day could not be computed: {pipeline.failure}")
     return periods
 
 
@@ -95,6 +96,11 @@ def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: C
     with Database(config.state_dir, "write" if running else "own") as db:
         periods = (_through_daemon if running else _alone)(config, db, request, progress)
         refused, reason = Outbox(db).rejected()
+        for name, period, live in failed_days(db):
+            if not live and name in stretches and period in periods_within(config, name, *stretches[name]):
+                raise AodstreamError(
+                    f"a day could not be computed: {name}, {period_date(period)}. The log has the error"
+                )
     if refused > refused_before:
         raise ServiceError(
             f"the results are computed, but InfluxDB refused {refused - refused_before} lines, the latest with {reason}"

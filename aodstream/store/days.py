@@ -35,10 +35,10 @@ class Days:
     def has(self, stream: str, period: int) -> bool:
         return self.column(stream, period, "todo") is not None
 
-    def mark(self, stream: str, first: int, last: int, todo: Todo) -> list[int]:
-        """Returns the periods in that range that exist."""
-        sql = "UPDATE days SET todo = max(todo, ?) WHERE stream = ? AND period BETWEEN ? AND ? RETURNING period"
-        return [row[0] for row in self.db.rows(sql, int(todo), stream, first, last)]
+    def mark(self, stream: str, first: int, last: int, todo: Todo) -> list[tuple[int, int]]:
+        """Return the periods in that range that exist, each with all that is now to be done for it."""
+        sql = "UPDATE days SET todo = max(todo, ?) WHERE stream = ? AND period BETWEEN ? AND ?"
+        return self.db.rows(f"{sql} RETURNING period, todo", int(todo), stream, first, last)
 
     def update(self, stream: str, period: int, **columns: object) -> None:
         assignments = ", ".join(f"{name} = ?" for name in columns)
@@ -77,6 +77,20 @@ class Days:
         with closing(self.db.run(sql, stream, period)) as rows:
             return next((later for (later,) in rows if wanted(later)), LAST)
 
+    def preceding(self, stream: str, period: int, wanted: Callable[[int], bool]) -> int:
+        """The last earlier period that is wanted, or FIRST."""
+        sql = "SELECT period FROM days WHERE stream = ? AND period < ? ORDER BY period DESC"
+        with closing(self.db.run(sql, stream, period)) as rows:
+            return next((earlier for (earlier,) in rows if wanted(earlier)), FIRST)
+
+    def latest_done(self, stream: str) -> int | None:
+        latest: int | None = self.db.value("SELECT max(period) FROM days WHERE stream = ? AND todo = 0", stream)
+        return latest
+
+    def was_reviewed(self, stream: str, period: int) -> bool:
+        """Tell whether the detectors have seen the day since it closed."""
+        return bool(self.column(stream, period, "json_extract(CAST(summary AS TEXT), '$.settled')"))
+
     def summary(self, stream: str, period: int) -> Summary | None:
         text = self.column(stream, period, "summary")
         return from_json(Summary, text) if text else None
@@ -110,9 +124,9 @@ class Days:
         kept: str | None = self.db.get(f"memory/{stream}")
         return None if kept is None else kept.encode()
 
-    def keep_memory(self, stream: str, period: int, memory: bytes) -> bool:
+    def keep_memory(self, stream: str, period: int, memory: bytes | None) -> bool:
         """Returns whether it differs from what was there."""
-        data = zlib.compress(memory, 1)
+        data = memory and zlib.compress(memory, 1)
         changed = bool(data != self.column(stream, period, "memory"))
         self.update(stream, period, memory=data)
         return changed

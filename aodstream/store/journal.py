@@ -80,9 +80,9 @@ class Journal:
         latest: float | None = self.db.value("SELECT max(time) FROM filed WHERE stream = ?", stream)
         return latest
 
-    def count(self, stream: str, start: float, end: float) -> int:
-        sql = "SELECT count(*) FROM filed WHERE stream = ? AND time >= ? AND time < ?"
-        return int(self.db.value(sql, stream, start, end))
+    def count(self, stream: str, start: float, end: float, at_most: int = -1) -> int:
+        sql = "SELECT count(*) FROM (SELECT 1 FROM filed WHERE stream = ? AND time >= ? AND time < ? LIMIT ?)"
+        return int(self.db.value(sql, stream, start, end, at_most))
 
     def rows_of(self, id_: int) -> list[tuple[str, float]]:
         """Return each stream and time under which a message is filed."""

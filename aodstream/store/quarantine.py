@@ -40,6 +40,12 @@ class Quarantine:
             streams.append(following)
         return streams[1:]
 
+    def losses(self, stream: str) -> tuple[int, float, float, str]:
+        """Count a stream's messages that were once readable, and say when the first and last were lost, and why."""
+        own = "FROM quarantine WHERE lost > 0 AND stream = ?"
+        count, first, latest = self.db.rows(f"SELECT count(*), min(lost_at), max(lost_at) {own}", stream)[0]
+        return count, first, latest, self.db.value(f"SELECT reason {own} ORDER BY lost_at DESC LIMIT 1", stream)
+
     def trim(self) -> int:
         """Past the limit, drop the oldest messages of the topic that has most. Returns how many went.
 

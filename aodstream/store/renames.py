@@ -57,7 +57,7 @@ def _on_its_topic(config: Config, db: Database, stream: str) -> str:
 
 def _move(db: Database, old: str, new: str) -> None:
     """Both have rows if the new name was used before the old one was listed. Where they clash, the new one's stay."""
-    for table in ("filed", "quarantine", "days", "results", "alerts"):
+    for table in ("filed", "quarantine", "days", "results", "alerts", "ended_faults"):
         db.run(f"UPDATE OR IGNORE {table} SET stream = ? WHERE stream = ?", new, old)
         db.run(f"DELETE FROM {table} WHERE stream = ?", old)
     station, source = new.split("/")

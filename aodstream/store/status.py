@@ -1,5 +1,6 @@
 """The state of the daemon and its instruments, read from the store. It imports nothing heavy."""
 
+from collections.abc import Collection
 from typing import Any
 
 from aodstream.config.settings import Config
@@ -12,6 +13,7 @@ from aodstream.store.journal import Journal
 from aodstream.store.outbox import Notifications, Outbox
 from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records
+from aodstream.store.typed import adapter
 from aodstream.version import __version__
 
 _SEVERITIES = ("critical", "warning", "info")
@@ -26,7 +28,7 @@ def firing_alerts(
     alerts = []
     for stream in ("", *map(config.stream, config.instruments)):
         firing = {
-            kind: Alert(**alert)
+            kind: adapter(Alert).validate_python(alert)
             for kind, alert in monitors.get(stream, {}).get("lifecycle", {}).get("firing", {}).items()
         }
         for alert in firing.values():
@@ -35,13 +37,11 @@ def firing_alerts(
     return sorted(alerts, key=lambda alert: (_SEVERITIES.index(alert["severity"]), alert["time"]))
 
 
-def days_waiting(config: Config, db: Database, now: float) -> int:
-    """Days and nights that have closed, and are not yet settled and reviewed."""
+def days_waiting(config: Config, db: Database, now: float, but: Collection[tuple[str, int]] = ()) -> int:
+    """Count the days and nights that have closed, and are not yet settled and reviewed, `but` for some by stream."""
     longitudes = {config.stream(name): config.station_of(name).longitude for name in config.instruments}
-    pending = Days(db).pending()
-    return sum(
-        stream in longitudes and period_span(period, longitudes[stream])[1] <= now for stream, period, _ in pending
-    )
+    pending = ((stream, period) for stream, period, _ in Days(db).pending() if (stream, period) not in but)
+    return sum(stream in longitudes and period_span(period, longitudes[stream])[1] <= now for stream, period in pending)
 
 
 def queues(config: Config, db: Database, now: float) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from aodstream.feeds.polled.poller import Poller
 from aodstream.feeds.polled.temis import Temis
 from aodstream.model.errors import ConfigError
 from aodstream.services.clock import Clock
-from aodstream.store.days import Days
 from tests.feeds.outside import Outside, reply
 from tests.support import sky
 from tests.support.servers import HOST, free_port, until
@@ -191,16 +190,19 @@ async def test_a_service_that_hangs_holds_up_no_other(station, outside):
             assert poller.feeds[0].progress.succeeded_at is None
 
 
-def test_feeds_and_former_names_make_no_stored_day_be_computed_again(station):
+def test_feeds_and_former_names_make_no_stored_day_be_computed_again(station, settlings):
     station.receive(sky.observations([0, 1, 2]))
     station.finish()
+    settlings.clear()
     station.place["former_names"] = ["old"]
     station.table["instruments"]["one"]["former_names"] = ["older"]
     station.use(*FEEDS)
-    assert Days(station.db).pending() == []
+    station.finish()
+    assert settlings == []
     station.place["ozone_du"] = 280
     station.restart()
-    assert Days(station.db).pending()
+    station.finish()
+    assert len(settlings) == 1
 
 
 @pytest.mark.parametrize(

@@ -118,4 +118,7 @@ def test_a_fault_that_stays_does_not_hide_the_return_of_another(tmp_path):
             list(housekeeping.round(None, {}))
             faults.clear("broker")
             list(housekeeping.round(None, {}))
-        assert sum("no connection to the broker" in title for title in rig.page()) == 2
+        told = [title.split(" since")[0] for title in rig.page() if "broker" in title]
+        assert (
+            told == ["aodstream: no connection to the broker", "aodstream: resolved: no connection to the broker"] * 2
+        )

@@ -37,14 +37,14 @@ class Rig:
         ]
         self.pipeline.journal.append(wire, self.now)
 
-    def work(self, steps=100_000, seconds=0):
+    def work(self, steps=100_000, seconds=0, failing=False):
         """Let some time pass, and then work until nothing is due."""
         self.steady += seconds
         self.now += seconds
         for _ in range(steps):
             if not self.pipeline.step(eager=True):
                 break
-        assert self.pipeline.failure is None
+        assert failing or self.pipeline.failure is None
 
     def finish(self):
         self.work()

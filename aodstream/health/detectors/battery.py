@@ -4,7 +4,7 @@ import numpy as np
 
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults, Stateless, transitions
-from aodstream.model.faults import Cause
+from aodstream.model.faults import Cause, command
 
 READINGS_IN_A_ROW = 3  # the motors pull it down for a moment
 RECOVERY = 1.03  # times the limit
@@ -17,6 +17,7 @@ LOW = Cause(
     "a worn battery, a shaded or dirty solar panel, a failed charger",
     ("the panel and its cable", "the charger", "replace the battery"),
     size_key="battery_v",
+    ends=f"a day after the battery has recovered, or with {command('note maintenance')} if it no longer reports",
 )
 
 

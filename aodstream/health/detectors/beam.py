@@ -10,7 +10,7 @@ from aodstream.calibration.matching import WITHIN_S, expected_aod
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults, Reset, first_run
 from aodstream.health.light import light
-from aodstream.model.faults import Cause
+from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.series import Spectra
 from aodstream.model.times import DAY_S, HOUR_S, spoken
@@ -36,12 +36,14 @@ BEAM = Cause(
     ("power and tracker movement", "a cap or debris on the head", "levelling"),
     ("calibration_drift", "shadow", "pointing", "high_aod"),
     ChannelFlag.OBSTRUCTED,
+    ends=f"a day after it sees the sun again, or at once with {command('note maintenance')}",
 )
 STARLIGHT = BEAM._replace(
     name="starlight",
     summary="no starlight since {since}",
     likely="a closed dome, a stopped mount, frost or snow on the window, lost alignment",
     checks=("the dome and the mount's movement", "frost, snow or a cap on the telescope", "its alignment"),
+    ends=f"a day after it sees the stars again, or at once with {command('note maintenance')}",
 )
 
 

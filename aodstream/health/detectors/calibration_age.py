@@ -9,7 +9,15 @@ from aodstream.model.faults import Cause
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.times import DAY_S
 
-MISSING = Cause("calibration_age", "missing", "info", "it has no calibration", "a new instrument", (RECALIBRATE,))
+MISSING = Cause(
+    "calibration_age",
+    "missing",
+    "info",
+    "it has no calibration",
+    "a new instrument",
+    (RECALIBRATE,),
+    ends="with a calibration in the configuration",
+)
 OLD = Cause(
     "calibration_age",
     "old",
@@ -17,6 +25,7 @@ OLD = Cause(
     "its calibration is over {size:.0f} days old",
     "an overdue calibration",
     (RECALIBRATE,),
+    ends="with a new calibration of those channels, or with `calibration_max_age_days = 0`",
 )
 
 

@@ -9,7 +9,7 @@ from aodstream.arrays import Mask
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults, Stateless, transitions
 from aodstream.model.alerts import Severity
-from aodstream.model.faults import Cause
+from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
 
 SUSTAINED_QUARTER_HOURS = 4
@@ -29,7 +29,8 @@ SYMPTOMS = ("cut", "low", "calibration_drift")
 
 def channel_fault(name: str, severity: Severity, summary: str, likely: str, first_check: str) -> Cause:
     checks = (first_check, *CABLE)
-    return Cause("channel_fault", name, severity, summary, likely, checks, SYMPTOMS, ChannelFlag.FAULTY)
+    ends = f"when the channel has read normally for a day, or with {command('note maintenance')}"
+    return Cause("channel_fault", name, severity, summary, likely, checks, SYMPTOMS, ChannelFlag.FAULTY, ends=ends)
 
 
 DEAD = channel_fault(

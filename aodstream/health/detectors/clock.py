@@ -13,8 +13,9 @@ from aodstream.health.detector import Detector, Faults
 from aodstream.health.estimates import timing
 from aodstream.health.evidence import DAYS, Tally, support
 from aodstream.model.bodies import SUN
-from aodstream.model.faults import Cause, Fault
+from aodstream.model.faults import Cause, Fault, command
 from aodstream.model.flags import ChannelFlag
+from aodstream.model.messages import CLOCK_CORRECTION
 from aodstream.model.results import Results
 from aodstream.model.times import DAY_S
 from aodstream.physics import air
@@ -49,15 +50,21 @@ WRONG = Cause(
     ChannelFlag.WRONG_TIME,
     _spoils,
     "error_s",
+    ends=f"when morning and afternoon agree again, or with {command('note maintenance')} once the clock is set",
 )
 REPORTED = WRONG._replace(
     name="reported",
     summary="its clock is {fast_or_slow} against its computer's",
     likely="a drifting clock in the instrument, or a wrong one in the computer",
     checks=("both clocks against UTC",),
-    flag=None,  # either may be the wrong one
+    flag=None,  # either may be the wrong one,
+    ends=f"when it reports that the clocks agree, or with {command('note maintenance')} if it no longer reports",
 )
-NIGHT = WRONG._replace(name="night", summary="its clock is wrong by hours, or the station's position is")
+NIGHT = WRONG._replace(
+    name="night",
+    summary="its clock is wrong by hours, or the station's position is",
+    ends="when it sees the sun by day only",
+)
 
 
 class Measured(NamedTuple):
@@ -70,6 +77,12 @@ class Measured(NamedTuple):
 class State:
     tally: Tally = field(default_factory=Tally)
     errors_s: tuple[Measured, ...] = ()  # on the latest days that showed one
+    corrected_by_s: float = 0  # by the configuration, at the onset. A block is dated by stamps as they were written
+
+
+def _corrected_by_s(day: Day, row: int) -> float:
+    """Return what the configuration has already added to the stamp of one observation."""
+    return day.instrument.time_offset_s + float(filled(day.results[CLOCK_CORRECTION])[row])
 
 
 def _correction(day: Day, state: State) -> str:
@@ -78,7 +91,7 @@ def _correction(day: Day, state: State) -> str:
     start, offset_s, rate = state.tally.since, error_s[-1], 0.0
     if len(time) > 1 and abs(error_s[-1] - error_s[0]) > MEASURED_TO * np.hypot(sigma_s[-1], sigma_s[0]):
         rate, offset_s = np.polyfit((time - start) / DAY_S, error_s, 1, w=1 / sigma_s)
-    return clock_block(day.results.instrument, start, -offset_s, -rate)
+    return clock_block(day.results.instrument, start - state.corrected_by_s, -offset_s, -rate)
 
 
 def _from_aod(day: Day, state: State, faults: Faults) -> State:
@@ -98,7 +111,8 @@ def _from_aod(day: Day, state: State, faults: Faults) -> State:
         faults.end(WRONG, day.start, day.end, "morning and afternoon agree again")
         return State()
     noted = Measured((day.start + day.end) / 2, round(ahead_s), round(sigma_s) + 1)
-    state = State(tally, (*state.errors_s, noted)[-ERRORS_KEPT:] if measured or not firing else state.errors_s)
+    errors_s = (*state.errors_s, noted)[-ERRORS_KEPT:] if measured or not firing else state.errors_s
+    state = State(tally, errors_s, state.corrected_by_s if state.tally.total else _corrected_by_s(day, 0))
     if tally.enough and (measured or not firing):
         seen = "AOD erred in opposite directions before and after noon, growing with air mass"
         faults.found(WRONG.fault(tally.since, day.end, seen, size=round(ahead_s), advice=_correction(day, state)))
@@ -125,9 +139,9 @@ def _reported(day: Day, faults: Faults) -> None:
     rows = np.flatnonzero(~np.isnan(day.results["clock_error_s"]))[-REPORTS:]
     if len(rows):
         time = day.results.time[rows]
-        error_s = median(day.results["clock_error_s"][rows]) + day.instrument.corrected(time[-1]) - time[-1]
+        error_s = median(day.results["clock_error_s"][rows]) + _corrected_by_s(day, rows[-1])
         if abs(error_s) > day.instrument.clock_limit_s:
-            advice = clock_block(day.results.instrument, day.start, -error_s)
+            advice = clock_block(day.results.instrument, day.start - _corrected_by_s(day, 0), -error_s)
             faults.found(REPORTED.fault(time[0], time[-1], "Its downloads say so", size=round(error_s), advice=advice))
         else:
             faults.end(REPORTED, time[0], time[-1], "the clocks agree again")

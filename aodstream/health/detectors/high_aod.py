@@ -14,7 +14,13 @@ OVER_BELOW = 0.8  # of the threshold
 FINE_ANGSTROM = 1
 
 HIGH = Cause(
-    "high_aod", "high", "info", "AOD has reached {size:.2f}", "smoke, dust or haze", ("the sky, and satellite images",)
+    "high_aod",
+    "high",
+    "info",
+    "AOD has reached {size:.2f}",
+    "smoke, dust or haze",
+    ("the sky, and satellite images",),
+    ends="when AOD is a fifth below the threshold, or when the station has no `high_aod`",
 )
 
 
@@ -25,6 +31,7 @@ def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
     if threshold is None or sky is None:
         return state
     column = int(np.abs(day.wavelength_nm - 500).argmin())
+    shows_in = (day.results.channels[column],)
     aod = sky.mean(np.where(day.results.valid[:, column], day.aod[:, column], np.nan)[sky.rows])
     for high, run in transitions(
         aod > threshold, aod < OVER_BELOW * threshold, QUARTER_HOURS, bool(faults.present(HIGH))
@@ -42,12 +49,13 @@ def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
                     else "coarse particles, as in dust"
                 )
                 seen += f"; an Ångström exponent of {angstrom:.1f} points to {kind}"
-            faults.found(HIGH.fault(since, known, seen, size=round(float(aod[run].max()), 2)))
+            fault = HIGH.fault(since, known, seen, size=round(float(aod[run].max()), 2))
+            faults.found(replace(fault, shows_in=shows_in))
         else:
             faults.end(HIGH, since, known, f"AOD is down to {aod[run].mean():.2f}")
     for fault in faults.present(HIGH):
         highest = np.fmax.reduce(aod[sky.start >= fault.since], initial=fault.size or 0)
-        faults.found(replace(fault, size=round(float(highest), 2)))
+        faults.found(replace(fault, size=round(float(highest), 2), shows_in=shows_in))
     return state
 
 

@@ -11,7 +11,7 @@ from aodstream.arrays import Floats, median
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults
 from aodstream.health.evidence import WEEKS, Tally
-from aodstream.model.faults import Cause
+from aodstream.model.faults import Cause, command
 
 MIN_OBSERVATIONS = 8
 THIN_SLANT_DEPTH = 1.5  # under thicker cloud there is no beam to speak of
@@ -33,6 +33,7 @@ JITTER = Cause(
     ("whether the Sun's spot stays on its target", "the head's strap and the cables' slack", "the collimator"),
     ("calibration_drift", "shadow", "cut", "low"),
     size_key="scatter_pct",
+    ends=f"after some days of steady scans, or with {command('note maintenance')}",
 )
 
 

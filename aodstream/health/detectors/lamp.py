@@ -10,7 +10,7 @@ from aodstream.health.day import Day, Neighbour
 from aodstream.health.detector import Detector, Faults, Reset
 from aodstream.health.detectors.response_wording import RECALIBRATE
 from aodstream.health.evidence import DAYS, Tally, support
-from aodstream.model.faults import Cause
+from aodstream.model.faults import Cause, command
 from aodstream.model.results import Results
 
 SCATTER = 5  # between the tests of a sound Brewer, in the ratio's units
@@ -24,8 +24,9 @@ LAMP = Cause(
     "warning",
     "its standard lamp's ratio has moved by {size:+.0f} since {since}",
     "a changed spectral response, moisture in the optics, a new or ageing lamp. Its ozone and AOD have moved with it",
-    ("the desiccant", "if the lamp was replaced, `aodstream note maintenance`", RECALIBRATE),
+    ("the desiccant", f"if the lamp was replaced, {command('note maintenance')}", RECALIBRATE),
     size_key="lamp_change",
+    ends="when the ratio is back, with that note, or with a new calibration",
 )
 
 

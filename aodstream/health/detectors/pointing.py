@@ -10,7 +10,7 @@ from aodstream.health.detector import Detector, Faults
 from aodstream.health.estimates import course, timing
 from aodstream.health.estimates.gathering import SIGNIFICANT
 from aodstream.health.evidence import WEEKS, Tally, support
-from aodstream.model.faults import Cause, Fault
+from aodstream.model.faults import Cause, Fault, command
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.results import Results
 
@@ -35,6 +35,7 @@ def _cause(side: str) -> Cause:
         ChannelFlag.OBSTRUCTED,
         spoils,
         "loss_pct",
+        f"when morning and afternoon agree again, or with {command('note maintenance')}",
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from aodstream.arrays import runs
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults
-from aodstream.model.faults import Cause
+from aodstream.model.faults import Cause, command
 from aodstream.model.times import HOUR_S, SECONDS_PER_DEGREE
 
 CELL_DEG = 1.25  # of hour angle: five minutes
@@ -19,6 +19,7 @@ FEWEST_DAYS, MOST_DAYS = 3, 7
 CHANCE = 2e-4  # that clouds would have done it
 SEASONAL_CELLS = 3  # it moves by no more from one sunny day to the next
 
+_ENDS = f"when it has stayed away on three sunny days, or with {command('note maintenance')}"
 SHADOW = Cause(
     "shadow",
     "shadow",
@@ -26,6 +27,7 @@ SHADOW = Cause(
     "a shadow passes every day",
     "a mast, a wire or a branch in the sun's path",
     ("look along that direction from the head", "move the obstacle or the instrument"),
+    ends=_ENDS,
 )
 HOURS = Cause(
     "pointing",
@@ -34,6 +36,7 @@ HOURS = Cause(
     "it loses the sun at the same hours every day",
     "a tracker that cannot follow there, a cable that is too short, a building or a tree",
     ("the head's movement at those hours", "the cables' slack", "look along that direction from the head"),
+    ends=_ENDS,
 )
 
 

@@ -28,23 +28,28 @@ function advice(text) {
   return parts;
 }
 
-export function alertCard(alert) {
-  const quiet = [
-    alert.muted_by && `muted by ${words(alert.muted_by)}`,
-    alert.silenced_until && `silenced until ${stamp(alert.silenced_until)}`,
-  ].filter(Boolean);
-  return h("article", { class: `alert ${alert.severity}${quiet.length ? " quiet" : ""}`, "data-key": alert.kind },
-    h("header", {},
-      h("span", { class: "state" }, alert.severity),
-      h("h3", {}, `${capital(words(alert.kind))}: `, h("span", {}, unbroken(alert.summary))),
-      quiet.map((text) => h("span", { class: "tag" }, text)),
-      h("small", {}, `since ${stamp(alert.since)}`)),
-    alert.evidence.seen && h("p", {}, withCode(alert.evidence.seen)),
-    alert.advice && h("div", { class: "advice" }, advice(alert.advice)));
+/** One card for each of an alert's faults. An alert from an earlier format lists none, and speaks for itself. */
+export function alertCards(alert) {
+  const faults = alert.faults?.length ? alert.faults : [{ ...alert, seen: alert.evidence.seen }];
+  return faults.map((fault) => {
+    const quiet = [
+      fault.muted_by && `muted by ${words(fault.muted_by)}`,
+      alert.silenced_until && `silenced until ${stamp(alert.silenced_until)}`,
+    ].filter(Boolean);
+    const classes = `alert ${fault.severity}${quiet.length ? " quiet" : ""}`;
+    return h("article", { class: classes, "data-key": `${alert.kind} ${fault.cause}` },
+      h("header", {},
+        h("span", { class: "state" }, fault.severity),
+        h("h3", {}, `${capital(words(alert.kind))}: `, h("span", {}, unbroken(fault.summary))),
+        quiet.map((text) => h("span", { class: "tag" }, text)),
+        h("small", {}, `since ${stamp(fault.since)}`)),
+      fault.seen && h("p", {}, withCode(fault.seen)),
+      fault.advice && h("div", { class: "advice" }, advice(fault.advice)));
+  });
 }
 
 export function showFiring(alerts) {
-  patch($("firing"), alerts.map(alertCard));
+  patch($("firing"), alerts.flatMap(alertCards));
 }
 
 function showLog(element, items, entry, empty) {
@@ -54,7 +59,7 @@ function showLog(element, items, entry, empty) {
 export function showHistory(history) {
   const entry = (alert) => {
     const resolved = alert.state === "resolved";
-    return h("li", { class: resolved ? "ok" : alert.severity, "data-key": `${alert.time} ${alert.kind} ${alert.state}` },
+    return h("li", { class: resolved ? "ok" : alert.severity, "data-key": `${alert.time} ${alert.kind} ${alert.summary}` },
       h("header", {},
         h("b", {}, capital(words(alert.kind))),
         h("span", { class: "state" }, resolved ? "resolved" : alert.update ? "changed" : alert.severity),

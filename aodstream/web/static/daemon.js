@@ -1,6 +1,6 @@
 // The daemon's own state: its connection, its queues and its troubles.
 
-import { alertCard } from "./alerts.js";
+import { alertCards } from "./alerts.js";
 import { Refused } from "./api.js";
 import { $, h, patch } from "./dom.js";
 import { count, stamp } from "./format.js";
@@ -33,7 +33,7 @@ export function showDaemon({ daemon, alerts, simulated, time, version }) {
     NOTABLE.map(notable));
   patch($("queues"), Object.entries(ROUTINE).map(([key, name]) => daemon[key] > 0 && ` · ${count(daemon[key])} ${name}`));
   const own = alerts.filter((alert) => !alert.instrument);
-  patch($("troubles"), own.map(alertCard), troubles(daemon, own));
+  patch($("troubles"), own.flatMap(alertCards), troubles(daemon, own));
   patch($("clock"), stamp(time));
   patch($("version"), `aodstream ${version}`);
   $("simulated").hidden = !simulated;

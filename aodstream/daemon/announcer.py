@@ -1,0 +1,103 @@
+"""Turns the review of a day into alerts. The latest day says what is firing, and any day can add to the history."""
+
+from aodstream.alerts import hindsight
+from aodstream.alerts.lifecycle import REFUTED, Change, Episode
+from aodstream.alerts.monitor import Monitor
+from aodstream.daemon.alerting import Alerting
+from aodstream.daemon.scheduler import Scheduler, Task
+from aodstream.engine.engine import Engine, Review
+from aodstream.model.faults import Fault
+from aodstream.model.times import HOUR_S, period_of
+from aodstream.store.days import FIRST, Todo
+from aodstream.store.ended_faults import EndedFault, EndedFaults
+
+
+class Announcer:
+    """Its methods run inside the caller's transaction."""
+
+    def __init__(self, engine: Engine, alerting: Alerting, scheduler: Scheduler) -> None:
+        self.engine, self.alerting, self.scheduler = engine, alerting, scheduler
+        self.config, self.days, self.clock = engine.config, scheduler.days, scheduler.clock
+        self.ended = EndedFaults(self.days.db)
+
+    def review_latest_again(self, name: str) -> None:
+        """Have the latest stored day say anew what is firing."""
+        latest = self._latest_period(name)
+        self.scheduler.mark(name, latest, latest, Todo.REVIEW)
+        self.doubt(name)
+
+    def doubt(self, name: str) -> None:
+        """Something that the latest day's verdict rests on has changed, so its faults must show again to stand."""
+        lifecycle = self.alerting.monitors[name].lifecycle
+        if lifecycle.episodes and not lifecycle.in_doubt:
+            lifecycle.in_doubt = True
+            self.alerting.save(name)
+
+    def _latest_period(self, name: str) -> int:
+        """Return the latest day that has spoken, or the one before it if a corrected clock has taken it away."""
+        lifecycle, stream = self.alerting.monitors[name].lifecycle, self.config.stream(name)
+        if lifecycle.period >= 0 and not self.days.has(stream, lifecycle.period):
+            earlier = self.days.preceding(stream, lifecycle.period, self.config.instruments[name].is_main)
+            lifecycle.period = lifecycle.period if earlier == FIRST else earlier
+        return lifecycle.period
+
+    def announce(self, task: Task, review: Review) -> None:
+        name, period, now = task.name, task.period, self.clock.now()
+        monitor, instrument = self.alerting.monitors[name], self.config.instruments[name]
+        today = period_of(now + HOUR_S, self.config.station_of(name).longitude, instrument.body)
+        if period > today or not instrument.is_main(period):  # the first: stamped by a clock that has been set right
+            return
+        self._latest_period(name)
+        monitor.lifecycle.forget_days_after(today, now)
+        recorded, (_, day_end) = self._recorded(task, review), self.engine.span(name, period)
+
+        def is_history(fault: Fault) -> bool:
+            ends = [each.fault.ended or 0 for each in recorded if each.is_same(fault)]
+            if fault.ended is None:
+                return any(end > day_end for end in ends)
+            return bool(ends) or fault.ended <= monitor.lifecycle.told_until.get(fault.kind, 0)
+
+        standing = list(monitor.lifecycle.episodes)
+        changes = self.engine.announce(monitor.lifecycle, period, review, is_history)
+        monitor.lifecycle.in_doubt |= task.early  # which keeps the standing faults, whatever it shows
+        self._hush_old_news(monitor, standing)
+        self._record(task, changes)
+        if period == monitor.lifecycle.period:
+            monitor.faults = list(review.faults)
+        if not task.early:
+            self._mend_history(task, review, self._recorded(task, review) if changes else recorded)
+        if period == monitor.lifecycle.period or review.faults:
+            self.alerting.save(name)
+
+    def _recorded(self, task: Task, review: Review) -> list[EndedFault]:
+        start, end = self.engine.span(task.name, task.period)
+        start = min([start, *(fault.since for fault in review.faults)])
+        return self.ended.around(self.config.stream(task.name), task.period, start, end)
+
+    def _record(self, task: Task, changes: list[Change]) -> None:
+        longitude, body = self.config.station_of(task.name).longitude, self.config.instruments[task.name].body
+        for fault in (fault for change in changes for fault in change.ended if fault.ending != REFUTED):
+            shown_on = min(task.period, period_of(fault.ended or 0, longitude, body))
+            self.ended.add(self.config.stream(task.name), shown_on, fault)
+        self.alerting.record(task.name, [change.alert for change in changes])
+
+    def _mend_history(self, task: Task, review: Review, recorded: list[EndedFault]) -> None:
+        """Add the faults that ended on this day to the history, and take back those that the day no longer shows."""
+        lifecycle = self.alerting.monitors[task.name].lifecycle
+        shown = [each for each in recorded if any(map(each.is_same, review.faults))]
+        self.ended.shown_on(task.period, shown)
+        if review.results.settled:
+            gone = [each for each in recorded if each.period == task.period and each not in shown]
+            self.ended.remove(gone)
+            self._record(task, hindsight.refuted(lifecycle, [each.fault for each in gone]))
+        over = (fault for fault in review.faults if fault.ended is not None)
+        self._record(task, hindsight.discovered(lifecycle, [f for f in over if not any(r.is_same(f) for r in shown)]))
+
+    def _hush_old_news(self, monitor: Monitor, stood_before: list[Episode]) -> None:
+        """After an upgrade, a new verdict on the data that the old version had judged is no news."""
+        if (until := monitor.recomputing_until) is not None:
+            for episode in monitor.lifecycle.episodes:
+                episode.quiet |= episode not in stood_before and episode.fault.known <= until
+            for episode in monitor.lifecycle.over:
+                fault = episode.fault
+                episode.quiet |= (fault.known if fault.ending == REFUTED else fault.ended or 0) <= until

@@ -1,0 +1,77 @@
+"""Works through the tasks that the scheduler plans, one step at a time."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from aodstream.daemon.day_work import DayWork
+from aodstream.daemon.failures import Failures
+from aodstream.daemon.scheduler import Step, Task
+from aodstream.daemon.time_share import SLICE_S
+from aodstream.model.errors import StoreError
+from aodstream.store.days import Todo
+from aodstream.store.failed import FailedDay
+
+LOOK_AGAIN_S = 0.25  # assumed: after nothing was due
+
+
+class Round:
+    """It does all the tasks of one `plan` before it asks for the next."""
+
+    def __init__(self, plan: Callable[[], list[Task]], work: DayWork, failures: Failures) -> None:
+        self.plan, self.work, self.failures = plan, work, failures
+        self.scheduler, self.clock, self.db = work.scheduler, work.clock, work.days.db
+        self._tasks: deque[Task] = deque()
+        self._under_way: Iterator[None] | None = None
+        self._look_at = 0.0
+
+    def end_rest(self) -> None:
+        self._look_at = 0
+
+    def step(self) -> bool:
+        """Do a task, or a short part of a long one. Return False if none is due."""
+        if self._under_way is None:
+            task = self._next_due()
+            if task is None and self.clock.steady() >= self._look_at:
+                self._tasks.extend(self.plan())
+                pause_s = SLICE_S if self._tasks else LOOK_AGAIN_S
+                task = self._next_due()
+                self._look_at = 0 if task or self.clock.simulated else self.clock.steady() + pause_s
+            if task is None:
+                return False
+            self._under_way = self._steps(task)
+        for _ in self._under_way:
+            return True
+        self._under_way = None
+        return True
+
+    def _is_due(self, task: Task) -> bool:
+        """Live results that are still to come would land on top of the day's."""
+        return self.scheduler.still_due(task) and (task.name, task.period) not in self.work.intake.waiting
+
+    def _next_due(self) -> Task | None:
+        while self._tasks:
+            if self._is_due(task := self._tasks.popleft()):
+                return task
+        return None
+
+    def _steps(self, task: Task) -> Iterator[None]:
+        engine, started = self.work.engine, time.perf_counter()
+        try:
+            need = engine.ancillary_need(task.name, *engine.span(task.name, task.period))
+            for _ in self.work.archive.hours.read_ahead(*need):
+                yield
+                started = time.perf_counter()
+            if not self._is_due(task):
+                return
+            with self.db.transaction():
+                left = self.work.do(task)
+                self.failures.passed(task, left)
+        except StoreError:
+            raise
+        except Exception:  # a defect of ours costs one instrument's day, and not the stream
+            with self.db.transaction():
+                self.failures.add(FailedDay(task.name, task.period))
+            # The later days go on without it, while the store still lists it.
+            left = Todo.SETTLE if task.step is Step.PREVIEW else Todo.NOTHING
+        self.scheduler.done(task, left, time.perf_counter() - started)

@@ -1,0 +1,47 @@
+"""The detectors' faults whose end is in the history of alerts, so that a second review tells none of them twice."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import NamedTuple
+
+from aodstream.model.faults import Fault
+from aodstream.store.database import Database
+from aodstream.store.typed import from_json, to_json
+
+
+class EndedFault(NamedTuple):
+    id: int
+    period: int | None  # the day whose review last showed it. None if an earlier format recorded it
+    fault: Fault
+
+    def is_same(self, other: Fault) -> bool:
+        """Tell whether another review's fault is this one: it has the same cause and channel, at some common time."""
+        own = self.fault
+        overlaps = own.since < (other.until or inf) and other.since < (own.until or inf)
+        return own.key == other.key and (overlaps or own.since == other.since)
+
+
+class EndedFaults:
+    def __init__(self, db: Database) -> None:
+        self.db = db
+
+    def add(self, stream: str, period: int, fault: Fault) -> None:
+        sql = "INSERT INTO ended_faults (stream, period, since, ended, fault) VALUES (?, ?, ?, ?, ?)"
+        self.db.run(sql, stream, period, fault.since, fault.ended, to_json(fault).decode())
+
+    def around(self, stream: str, period: int, start: float, end: float) -> list[EndedFault]:
+        """Return those that reach into a stretch of time, or that this day showed."""
+        sql = (
+            "SELECT id, period, fault FROM ended_faults WHERE stream = ? AND (period = ? OR ended >= ? AND since <= ?)"
+        )
+        return [
+            EndedFault(id_, shown_on, from_json(Fault, text))
+            for id_, shown_on, text in self.db.rows(sql, stream, period, start, end)
+        ]
+
+    def shown_on(self, period: int, faults: Sequence[EndedFault]) -> None:
+        sql = "UPDATE ended_faults SET period = ? WHERE id = ? AND period NOT NULL"
+        self.db.many(sql, [(period, each.id) for each in faults])
+
+    def remove(self, faults: Sequence[EndedFault]) -> None:
+        self.db.many("DELETE FROM ended_faults WHERE id = ?", [(each.id,) for each in faults])
