@@ -1,40 +1,41 @@
 """Alerts about faults that were over before anybody knew of them, as when a reference comes days late.
 
-They go into the history at their own times, and page nobody.
+They go into the history at their own times, and page nobody. `recorded` are the ended faults that the history
+has around those times, which decide whether an alert of that kind was firing already.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
-from aodstream.alerts.lifecycle import REFUTED, Change, Lifecycle, as_begun, events
+from aodstream.alerts.lifecycle import REFUTED, Change, Event, Lifecycle, as_begun, events
 from aodstream.model.faults import Fault
 
 
-def _standing_at(lifecycle: Lifecycle, time: float) -> list[Fault]:
-    """Return the faults that stand now, and of which the history has told by that time."""
-    faults = (episode.fault for episode in lifecycle.episodes)
-    return [fault for fault in faults if min(fault.known, lifecycle.told_until.get(fault.kind, inf)) <= time]
+def _standing_at(lifecycle: Lifecycle, recorded: Sequence[Fault], time: float) -> list[Fault]:
+    """Return the faults that the history has as standing at that time."""
+    now = (episode.fault for episode in lifecycle.episodes)
+    begun = [fault for fault in now if min(fault.known, lifecycle.told_until.get(fault.kind, inf)) <= time]
+    return begun + [as_begun(fault) for fault in recorded if fault.known <= time < (fault.ended or 0)]
 
 
-def _tell(lifecycle: Lifecycle, begun: Sequence[Fault], ended: Sequence[Fault]) -> list[Change]:
+def _tell(lifecycle: Lifecycle, recorded: Sequence[Fault], timeline: Sequence[Event]) -> list[Change]:
     changes: list[Change] = []
     holding: list[Fault] = []
-    for time, is_end, faults in events(begun, ended):
-        kind, before = faults[0].kind, [*_standing_at(lifecycle, time), *holding]
+    for time, is_end, faults in timeline:
+        holding = [fault for fault in holding if fault not in faults]
+        kind, others = faults[0].kind, [*_standing_at(lifecycle, recorded, time), *map(as_begun, holding)]
         if is_end:
-            holding = [fault for fault in holding if fault not in faults]
-            wording = lifecycle.wording([*_standing_at(lifecycle, time), *map(as_begun, holding)])
-            changes.append(Change(wording.end(time, faults), faults))
+            changes.append(Change(lifecycle.wording(others).end(time, faults), faults))
         else:
             holding += faults
-            wording = lifecycle.wording([as_begun(fault) for fault in (*before, *faults)])
-            changes.append(Change(wording.news(time, faults[0], update=any(each.kind == kind for each in before))))
+            wording = lifecycle.wording([*others, *map(as_begun, faults)])
+            changes.append(Change(wording.news(time, faults[0], update=any(each.kind == kind for each in others))))
         lifecycle.told_until[kind] = max(time, lifecycle.told_until.get(kind, time))
     return changes
 
 
-def discovered(lifecycle: Lifecycle, faults: Sequence[Fault]) -> list[Change]:
+def discovered(lifecycle: Lifecycle, recorded: Sequence[Fault], faults: Sequence[Fault]) -> list[Change]:
     """Tell the beginning and end of faults that the history lacks.
 
     One that is still taken to stand is left to the review of the latest day, which ends it with this ending.
@@ -46,9 +47,9 @@ def discovered(lifecycle: Lifecycle, faults: Sequence[Fault]) -> list[Change]:
             episode.ending = fault
         else:
             unknown.append(fault)
-    return _tell(lifecycle, unknown, unknown)
+    return _tell(lifecycle, recorded, events(unknown, unknown))
 
 
-def refuted(lifecycle: Lifecycle, faults: Sequence[Fault]) -> list[Change]:
+def refuted(lifecycle: Lifecycle, recorded: Sequence[Fault], faults: Sequence[Fault]) -> list[Change]:
     """Add, after the end of faults that the history has, that the data no longer show them."""
-    return _tell(lifecycle, [], [replace(fault, ending=REFUTED) for fault in faults])
+    return _tell(lifecycle, recorded, events([], [replace(fault, ending=REFUTED) for fault in faults]))

@@ -38,6 +38,11 @@ class Episode:
     quiet: bool = False  # new software found it in old data, which is no news
     ending: Fault | None = None  # the same fault, where the review of an earlier day has since seen it end
 
+    def may_be(self, fault: Fault) -> bool:
+        """Tell whether a fault that a review shows can be this one: neither ended before the other was found."""
+        over_at = (self.ending and self.ending.ended) or inf
+        return fault.key == self.fault.key and (fault.ended or inf) >= self.fault.known and fault.known <= over_at
+
     @property
     def resized(self) -> bool:
         key, size = cause_of(self.fault).size_key, self.fault.size
@@ -145,10 +150,10 @@ class Lifecycle:
         unclaimed, successors = list(day.faults), {}
         for episode in (each for each in self.episodes if is_detected(each.fault)):
             old = episode.fault
-            alike = [fault for fault in unclaimed if fault.key == old.key and (fault.ended or inf) >= old.known]
-            if alike:
+            if alike := list(filter(episode.may_be, unclaimed)):
                 successors[episode] = min(alike, key=lambda fault: abs(fault.known - old.known))
                 unclaimed.remove(successors[episode])
+                episode.ending = None if day.closed else episode.ending
             # While the day is open, a fault that only its later observations speak against may yet be borne out.
             elif day.closed or self.in_doubt or old.since < day.start:
                 successors[episode] = episode.ending or replace(old, ended=day.end, ending=REFUTED)

@@ -42,6 +42,10 @@ class Alerting:
             for name, station in stations.items()
         }
         self.unsaved = dict.fromkeys(name for name in self.monitors if self._stream(name) not in stored)
+        new = {self._stream(name): self.monitors[name] for name in self.unsaved}
+        for stream, kind, time in self.records.latest_alert_times() if new else ():
+            if stream in new:  # it was configured once before, and what it says now must come after that
+                new[stream].lifecycle.told_until[kind] = min(time, clock.now())
 
     def _stream(self, name: str) -> str:
         return self.config.stream(name) if name else DAEMON

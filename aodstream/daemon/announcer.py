@@ -86,12 +86,14 @@ class Announcer:
         lifecycle = self.alerting.monitors[task.name].lifecycle
         shown = [each for each in recorded if any(map(each.is_same, review.faults))]
         self.ended.shown_on(task.period, shown)
-        if review.results.settled:
-            gone = [each for each in recorded if each.period == task.period and each not in shown]
-            self.ended.remove(gone)
-            self._record(task, hindsight.refuted(lifecycle, [each.fault for each in gone]))
-        over = (fault for fault in review.faults if fault.ended is not None)
-        self._record(task, hindsight.discovered(lifecycle, [f for f in over if not any(r.is_same(f) for r in shown)]))
+        gone = [
+            each for each in recorded if review.results.settled and each.period == task.period and each not in shown
+        ]
+        self.ended.remove(gone)
+        others = [each.fault for each in recorded if each not in gone]
+        self._record(task, hindsight.refuted(lifecycle, others, [each.fault for each in gone]))
+        lacking = [fault for fault in review.faults if fault.ended and not any(each.is_same(fault) for each in shown)]
+        self._record(task, hindsight.discovered(lifecycle, others, lacking))
 
     def _hush_old_news(self, monitor: Monitor, stood_before: list[Episode]) -> None:
         """After an upgrade, a new verdict on the data that the old version had judged is no news."""

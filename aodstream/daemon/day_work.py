@@ -138,7 +138,9 @@ class DayWork:
             self.days.results(self.config.stream(other), day) for other, day in self.engine.neighbours(name, period)
         )
         review = self.engine.review(results, memory, inputs, [each for each in others if each is not None], standing)
-        self.writer.publish(period, parts, review.results, review.summarise())
+        changed = self.writer.publish(period, parts, review.results, review.summarise())
+        if task.step is Step.PREVIEW and (changed or len(parts) > 1):  # live rows are parts of their own
+            self._tell_neighbours(name, period)
         hands_on = results.settled and self.config.instruments[name].is_main(period)
         if self.days.keep_memory(stream, period, to_json(review.memory) if hands_on else None):
             self.hand_on(name, period)

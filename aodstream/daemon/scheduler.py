@@ -28,7 +28,7 @@ SIMULATED_QUIET_S = 0.2
 PREVIEW_INTERVAL_S = 300  # by the wall clock
 PREVIEW_SHARE = 0.05  # of the daemon's time, at most, for one instrument's previews
 PATIENCE_S = 30  # for which today waits for earlier days
-FEW_PERIODS = 8  # so many are waited for as long as they are being done
+FEW_PERIODS, PATIENCE_FOR_FEW_S = 8, 240  # and for so few
 JUST_CLOSED = 2  # periods: the latest closed day and night
 
 
@@ -211,9 +211,10 @@ class Scheduler:
         )
 
     def _has_waited_enough(self, name: str) -> bool:
-        if self.clock.steady() - self._plans[name].behind_since < PATIENCE_S:
-            return False
-        return self.overdue(name) > FEW_PERIODS or not self._in_turn(name, self._first_main(name))
+        """An early preview knows less than one in its turn, so a few days are worth a longer wait."""
+        much_is_left = self.overdue(name) > FEW_PERIODS or self.is_being_read(name)
+        waited_s = self.clock.steady() - self._plans[name].behind_since
+        return waited_s >= (PATIENCE_S if much_is_left else PATIENCE_FOR_FEW_S)
 
     def _preview(self, name: str, period: int) -> Task | None:
         plan, last_closed = self._plans[name], self._last_closed(name)

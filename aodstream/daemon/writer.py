@@ -64,7 +64,8 @@ class ResultWriter:
         Only withdrawals are sent. With None, the day has no results any more.
         """
         stream = self.config.stream(name)
-        if parts and self._withdraws and self._withdraw(name, period, parts, results):
+        withdrew = bool(parts) and self._withdraws and self._withdraw(name, period, parts, results)
+        if withdrew or len({part.channels for part in parts}) > 1:  # so InfluxDB's rows need not be the stored ones
             parts = []
         if results is None:
             self.days.remove_results(stream, period, period)
@@ -75,26 +76,30 @@ class ResultWriter:
             self.days.resend(stream, period, period)
         return changed
 
-    def publish(self, period: int, parts: Sequence[Results], results: Results, summary: Summary) -> None:
-        """Store a day as the detectors left it, and send what InfluxDB lacks of it."""
+    def publish(self, period: int, parts: Sequence[Results], results: Results, summary: Summary) -> bool:
+        """Store a day as the detectors left it, and send what InfluxDB lacks. Return whether a row has changed."""
         name, stream = results.instrument, _stream(results)
         was_sent = self.days.is_sent(stream, period)
-        changed = self.keep(name, period, parts, results) | (not was_sent)
+        changed = self.keep(name, period, parts, results)
+        unsent = changed | (not was_sent)
         before, points = self._stored_points(name, period, results), self._points(name, period, results, summary)
         if self._withdraws:
             self._send_lines(withdrawn_lines(before, points), bulk=True)
         sending = self.sends if results.settled else self.sends_live
-        lacking = bool(changed.any()) or points != before
+        lacking = bool(unsent.any()) or points != before
         self.days.keep_summary(stream, period, summary, sent=sending or not lacking)
-        if not sending:
-            return
-        subject = f"{stream}/{period}"
-        if changed.any() and results.settled:  # whole, in place of whatever still waits
+        if sending:
+            self._send(period, results, unsent, points if points != before or not was_sent else [])
+        return bool(changed.any())
+
+    def _send(self, period: int, results: Results, unsent: Mask, points: Sequence[Point]) -> None:
+        subject = f"{_stream(results)}/{period}"
+        if unsent.any() and results.settled:  # whole, in place of whatever still waits
             self.outbox.supersede(subject)
             self.outbox.add(pack(results), is_table=True, bulk=True, subject=subject)
-        elif changed.any():
-            self.outbox.add(pack(results.rows(changed)), is_table=True, bulk=False, subject=subject)
-        if points != before or not was_sent:
+        elif unsent.any():
+            self.outbox.add(pack(results.rows(unsent)), is_table=True, bulk=False, subject=subject)
+        if points:
             self.outbox.supersede(f"{subject}/summary")
             self._send_lines([point.line for point in points], bulk=True, subject=f"{subject}/summary")
 

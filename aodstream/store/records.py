@@ -55,6 +55,10 @@ class Records:
         sql = f"SELECT alert FROM alerts WHERE {own} ORDER BY time DESC, id DESC LIMIT ?2"
         return [json.loads(row[0]) for row in self.db.rows(sql, instrument, count)]
 
+    def latest_alert_times(self) -> list[tuple[str, str, float]]:
+        """Return the time of the latest alert for each stream and kind."""
+        return self.db.rows("SELECT stream, json_extract(alert, '$.kind'), max(time) FROM alerts GROUP BY 1, 2")
+
     def monitors(self) -> dict[str, "Monitor"]:
         from aodstream.alerts.monitor import Monitor  # here, so that `status` need not wait for numpy
 

@@ -7,9 +7,10 @@ from aodstream.daemon.housekeeping import Housekeeping
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.engine.engine import Engine
 from aodstream.model.flags import ChannelFlag
+from aodstream.model.messages import Note
 from aodstream.model.times import DAY_S, HOUR_S
 from aodstream.operations.status import firing
-from aodstream.store.records import Records, Silence
+from aodstream.store.records import Records, Request, Silence
 from tests.running.test_open_day import live
 from tests.running.test_today_first import day, stopped, upgrade, with_web
 from tests.running.test_wrong_settings import TYPOS, adopt
@@ -234,3 +235,23 @@ def test_processing_ends_when_the_work_succeeds_again(tmp_path, monkeypatch, fai
             ("delivery", "firing", "processing present"),
             ("delivery", "resolved", "processing ended"),
         ]
+
+
+def test_a_cleaning_that_is_noted_days_later_ends_the_fault_then_and_what_is_left_of_it_is_news(tmp_path):
+    cleaned_at = NOON + 1.4 * DAY_S
+    with Rig(tmp_path, sky.config(), now=NOON + 4 * DAY_S) as rig:
+        rig.receive(day(0) + day(1, with_web) + day(2, with_web) + day(3, with_web))
+        rig.finish()
+        rig.page()
+        for _ in ("noted", "and reviewed once more"):
+            with rig.db.transaction():
+                Records(rig.db).add_note(Note("one", "cleaned", cleaned_at, cleaned_at))
+                rig.pipeline.serve(Request({"one": (NOON, cleaned_at)}))
+            rig.finish()
+            rig.finish()
+            assert [(alert["state"], alert["time"][:10]) for alert in rig.alerts()] == [
+                ("firing", "2024-06-22"),
+                ("resolved", "2024-06-22"),
+                ("firing", "2024-06-23"),
+            ]
+            assert len(rig.page()) == 2

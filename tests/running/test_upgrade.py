@@ -16,10 +16,11 @@ from aodstream.config.settings import load_config
 from aodstream.daemon import fingerprints
 from aodstream.model.flags import ChannelFlag
 from aodstream.services.lines import result_lines
+from aodstream.simulator.station import CHANNELS
 from aodstream.store.codec import pack, unpack
 from aodstream.store.database import FILE_NAME, Database
 from aodstream.store.journal import Journal
-from aodstream.store.migrations import FORMAT_VERSION
+from aodstream.store.migrations import FORMAT_VERSION, format_2
 from aodstream.store.outbox import Notifications, Outbox
 from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records
@@ -74,6 +75,7 @@ def test_the_state_of_every_released_format_opens_whole(archive, tmp_path):
         assert sum(map(len, days)) == len(expected) + 5  # five messages were journalled and not yet read
         told = [alert["state"] for alert in rig.alerts() if alert["kind"] == "obstruction" and not alert["update"]]
         assert told == ["firing"]
+        assert len([title for title in rig.page() if "still firing" not in title]) == 1  # the one that was waiting
 
 
 def test_the_daemon_delivers_what_the_first_release_left_in_its_outbox(tmp_path, daemon_for, influx, database):
@@ -147,3 +149,71 @@ database.Database(pathlib.Path(sys.argv[1]), "own")
     with Database(config.state_dir, "own") as db:
         assert len(Journal(db).after(0, 1000)) == 282
         assert list(Records(db).monitors()["simulated/photometer"].lifecycle.firing) == ["obstruction"]
+
+
+@pytest.mark.parametrize("archive", FORMATS, ids=lambda path: path.name)
+def test_a_young_alert_is_still_repeated_daily_after_an_upgrade(archive, tmp_path):
+    config = unpacked(archive, tmp_path)
+    with Rig(config.state_dir, config, now=LAST_HEARD + 600) as rig:
+        rig.finish()
+        assert len(rig.page()) == 1
+        rig.work(seconds=86400)
+        assert rig.page()[1].endswith("(still firing)")
+
+
+def test_format_2_has_instruments_own_lines_read_again_and_no_other_message(tmp_path):
+    """Format 1 guessed the order of their dates. A line that has not been read yet needs no second reading."""
+    config = unpacked(FORMATS[0], tmp_path)
+    with closing(sqlite3.connect(config.state_dir / FILE_NAME)) as db:
+        db.executemany("UPDATE journal SET payload = ? WHERE id = ?", [(b"01/05/24,12:00,7", n) for n in (5, 282)])
+        (rubbish,) = db.execute("SELECT id FROM quarantine").fetchone()
+        format_2.migrate(db)
+        assert {number for (number,) in db.execute("SELECT id FROM refile")} - {rubbish} == {5}
+
+
+def test_a_line_that_format_1_dated_wrongly_ends_under_its_right_date_alone(tmp_path):
+    config = unpacked(FORMATS[0], tmp_path)
+    with closing(sqlite3.connect(config.state_dir / FILE_NAME)) as db, db:
+        db.execute(
+            "INSERT INTO journal VALUES (0, 0, 'aodstream/simulated/photometer', ?, x'00')", (b"05/04/2024 12:00,9",)
+        )
+        db.execute("INSERT INTO filed VALUES ('simulated/photometer', unixepoch('2024-04-05 12:00'), 0)")
+    table = config.model_dump(mode="json", include={"stations", "instruments"}, exclude_defaults=True)
+    table["instruments"]["photometer"] |= {
+        "columns": {"time": 1, "signals": dict.fromkeys(CHANNELS, 2)},
+        "date_order": "mdy",
+    }
+    with Rig(config.state_dir, table) as rig:
+        rig.finish()
+        assert rig.db.rows("SELECT datetime(time, 'unixepoch') FROM filed WHERE id = 0") == [("2024-05-04 12:00:00",)]
+
+
+def test_format_2s_alerts_of_every_origin_go_on_as_they_stood(tmp_path):
+    """Besides the sample's web: a silence that was paged, a feed that was not, and an end that is still to be told."""
+    config = unpacked(FORMATS[1], tmp_path)
+    with closing(sqlite3.connect(config.state_dir / FILE_NAME)) as db, db:
+        monitors = {stream: json.loads(state) for stream, state in db.execute("SELECT * FROM monitors")}
+        own, daemon = monitors["simulated/photometer"], monitors[""]
+
+        def alert(kind, cause, **fields):
+            words = {"kind": kind, "channels": [], "evidence": {"causes": [cause], "seen": "Seen."}}
+            return own["lifecycle"]["firing"]["obstruction"] | words | fields
+
+        told = {"at": LAST_HEARD, "first": LAST_HEARD}
+        own["lifecycle"]["firing"]["silent"] = alert("silent", "silent")
+        own["paged"]["silent"] = told | {"topics": ["silent"]}
+        daemon["lifecycle"]["firing"]["stale_input"] = alert("stale_input", "feed", channels=["temis"], instrument="")
+        daemon["resolved"]["delivery"] = alert("delivery", "broker", state="resolved", summary="down; it works again")
+        daemon["paged"]["delivery"] = told | {"topics": ["broker"]}
+        db.executemany(
+            "UPDATE monitors SET state = ? WHERE stream = ?", [(json.dumps(m), s) for s, m in monitors.items()]
+        )
+    listed = aodstream("alerts", "-c", tmp_path / "aodstream.toml").stdout
+    assert [kind in listed for kind in ("[obstruction, ", "[silent, ", "[stale_input, ")] == [True] * 3
+    with Rig(config.state_dir, config, now=LAST_HEARD + 600) as rig:
+        rig.finish()
+        assert [title.split(" since")[0].split(": ", 1)[1] for title in rig.page()[1:]] == [
+            "resolved: no connection to the broker",
+            "no answer that can be used from temis",
+            "resolved: no data",  # five messages were waiting in the journal
+        ]

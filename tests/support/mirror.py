@@ -46,7 +46,8 @@ def standing(influx, database, instruments=None):
         for row in influx.query(database, f'SELECT * FROM "{measurement}" WHERE {condition}'):
             if instruments is None or (row["station"], row["instrument"]) in instruments:
                 key = (measurement, *(row.pop(tag, None) for tag in TAGS), row.pop("time"))
-                points[key] = {name: value for name, value in row.items() if value is not None}
+                outdated = (row.get("missing") or "").split("|")
+                points[key] = {name: value for name, value in row.items() if value is not None and name not in outdated}
     return points
 
 
@@ -54,4 +55,7 @@ def assert_same_points(found, expected):
     """InfluxDB cannot erase a field, so `found` may have further ones. A valid value has none of those."""
     assert found.keys() == expected.keys()
     for key, fields in expected.items():
-        assert {name: found[key].get(name) for name in fields} == fields, key
+        differing = {
+            name: (found[key].get(name), value) for name, value in fields.items() if found[key].get(name) != value
+        }
+        assert not differing, (key, differing)

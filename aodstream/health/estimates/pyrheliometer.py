@@ -59,7 +59,7 @@ def estimate(day: Day) -> Estimate | None:
     error = np.where(np.isnan(water_cm), AOD_ERROR_WITHOUT_WATER, AOD_ERROR) + AOD_ERROR_PER_KM * other.km
     error += least * (AOD_SHARE if distance.min() <= KEY_WIDTH else AOD_SHARE_WITHOUT_RED)
     mass = np.where(sky.air_mass < MAX_AIR_MASS, sky.air_mass, np.nan)
-    weights = np.ones(1) if beam is own else weights
+    weights = np.eye(len(day.results.channels))[0] if beam is own else weights  # a beam is its first channel
     shape = np.full(len(weights), 1 / weights.sum())
     return of_one_mode(mass * sky.mean(excess), mass * sky.mean(error), BIAS, shape, weights)
 
