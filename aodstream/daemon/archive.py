@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TypeVar
 
@@ -12,7 +13,7 @@ from aodstream.engine.live import RecentAncillary
 from aodstream.formats.json_values import json_object
 from aodstream.formats.payloads import parse_payload
 from aodstream.formats.spectrum import in_narrow_bands
-from aodstream.model.messages import REFERENCE, Ancillary, Aureole, Note, Observation, Reference
+from aodstream.model.messages import REFERENCE, Ancillary, Aureole, Message, Note, Observation, Reference
 from aodstream.model.results import Results
 from aodstream.model.series import Series
 from aodstream.model.text import decode
@@ -24,17 +25,43 @@ from aodstream.store.records import Records
 
 Kind = TypeVar("Kind", Observation, Aureole, Ancillary, Reference)
 
+FETCHED_AT_ONCE = 100  # assumed, as is the next
+PARSED_AT_ONCE_BYTES = 300_000  # about a day of one-minute triplets
+
 
 class JournalArchive:
     def __init__(self, config: Config, db: Database) -> None:
         self.config, self.db, self.journal = config, db, Journal(db)
         self.hours = AncillaryHours(self.journal, lambda *stretch: self.between(Ancillary, *stretch))
         self.recent_ancillary: dict[str, RecentAncillary] = {}  # by station, for live results
+        self._at_hand: Mapping[int, list[Message]] = {}
+
+    def _parse(self, stream: str, payload: bytes) -> list[Message]:
+        return parse_payload(self.config, stream, payload, math.inf).messages
 
     def between(self, kind: type[Kind], stream: str, start: float, end: float) -> list[Kind]:
-        payloads = self.journal.between(stream, start, end)
-        messages = (m for payload in payloads for m in parse_payload(self.config, stream, payload, math.inf).messages)
+        entries = self.journal.between(stream, start, end).items()
+        messages = (m for id_, payload in entries for m in self._at_hand.get(id_) or self._parse(stream, payload))
         return [message for message in messages if isinstance(message, kind) and start <= message.time < end]
+
+    def read_ahead(self, stream: str, start: float, end: float, parsed: dict[int, list[Message]]) -> Iterator[None]:
+        """Put the messages of a stretch of time into `parsed`, by their id. Where they are many, yield now and then."""
+        ids, size = self.journal.ids(stream, start, end), 0
+        for first in range(0, len(ids), FETCHED_AT_ONCE):
+            for id_, payload in self.journal.payloads(ids[first : first + FETCHED_AT_ONCE]).items():
+                if (size := size + len(payload)) > PARSED_AT_ONCE_BYTES:
+                    size = len(payload)
+                    yield
+                parsed[id_] = self._parse(stream, payload)
+
+    @contextmanager
+    def having_read(self, parsed: Mapping[int, list[Message]]) -> Iterator[None]:
+        """Use what was read ahead. The same bytes and settings give the same messages, so it cannot be out of date."""
+        self._at_hand = parsed
+        try:
+            yield
+        finally:
+            self._at_hand = {}
 
     def periods(self) -> dict[int, list[str]]:
         found: dict[int, list[str]] = defaultdict(list)
@@ -56,8 +83,9 @@ class JournalArchive:
 
     def narrow_observations(self, name: str, period: int) -> list[Observation]:
         stream, found = self.config.stream(name), []
-        for payload in self.journal.between(stream, *period_span(period, self.config.station_of(name).longitude)):
-            for message in parse_payload(self.config, stream, payload, math.inf).messages:
+        span = period_span(period, self.config.station_of(name).longitude)
+        for payload in self.journal.between(stream, *span).values():
+            for message in self._parse(stream, payload):
                 if isinstance(message, Observation) and b"spectrum" in payload:
                     found.append(in_narrow_bands(message, json_object(decode(payload))))
         return [each for each in found if each and each.body == self.config.instruments[name].body_in(period)]

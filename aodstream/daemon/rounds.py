@@ -9,6 +9,7 @@ from aodstream.daemon.failures import Failures
 from aodstream.daemon.scheduler import Step, Task
 from aodstream.daemon.time_share import SLICE_S
 from aodstream.model.errors import StoreError
+from aodstream.model.messages import REFERENCE, Message
 from aodstream.store.days import Todo
 from aodstream.store.failed import FailedDay
 
@@ -55,16 +56,26 @@ class Round:
                 return task
         return None
 
+    def _read_ahead(self, task: Task, parsed: dict[int, list[Message]]) -> Iterator[None]:
+        """Reading is most of a day's work, and unlike the rest it can be done in short steps."""
+        engine, archive, config = self.work.engine, self.work.archive, self.work.config
+        start, end = engine.span(task.name, task.period)
+        need = engine.ancillary_need(task.name, start, end)
+        yield from archive.hours.read_ahead(*need)
+        yield from archive.read_ahead(f"{need.station}/{REFERENCE}", start, end, parsed)
+        for other in config.measuring_ozone(need.station):
+            yield from archive.read_ahead(config.stream(other), need.start - need.earlier_s, need.end, parsed)
+        if task.step is not Step.REVIEW:
+            yield from archive.read_ahead(config.stream(task.name), start, end, parsed)
+
     def _steps(self, task: Task) -> Iterator[None]:
-        engine, started = self.work.engine, time.perf_counter()
+        parsed: dict[int, list[Message]] = {}
+        started = time.perf_counter()
         try:
-            need = engine.ancillary_need(task.name, *engine.span(task.name, task.period))
-            for _ in self.work.archive.hours.read_ahead(*need):
-                yield
-                started = time.perf_counter()
+            yield from self._read_ahead(task, parsed)
             if not self._is_due(task):
                 return
-            with self.db.transaction():
+            with self.db.transaction(), self.work.archive.having_read(parsed):
                 left = self.work.do(task)
                 self.failures.passed(task, left)
         except StoreError:

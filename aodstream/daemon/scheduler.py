@@ -113,7 +113,7 @@ class Scheduler:
         else:
             (plan.early.add if task.early else plan.early.discard)(period)
             plan.previewed_at[is_night(period)] = self.clock.now()
-            plan.rests_until = self.clock.steady() + took_s / PREVIEW_SHARE
+            plan.rests_until = self.clock.steady() + min(took_s / PREVIEW_SHARE, PREVIEW_INTERVAL_S)
         plan.todo[period] = left
         if left is Todo.NOTHING:
             queue = plan.queues[is_night(period)]

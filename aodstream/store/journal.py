@@ -7,7 +7,8 @@ from typing import NamedTuple
 from aodstream.model import limits
 from aodstream.store.database import Database
 
-CHUNK_BYTES = 512 << 10  # of messages that are read in one step
+CHUNK_BYTES = 256 << 10  # assumed: of messages that are filed in one step
+_IDS = "SELECT id FROM filed WHERE stream = ? AND time >= ? AND time < ?"
 
 
 class Entry(NamedTuple):
@@ -71,10 +72,15 @@ class Journal:
     def file(self, rows: list[tuple[str, float, int]]) -> None:
         self.db.many("INSERT OR IGNORE INTO filed VALUES (?, ?, ?)", rows)
 
-    def between(self, stream: str, start: float, end: float) -> list[bytes]:
-        """The payloads that hold a message of this stream and stretch of time."""
-        ids = "SELECT id FROM filed WHERE stream = ? AND time >= ? AND time < ?"
-        return [row[0] for row in self.db.rows(f"SELECT payload FROM journal WHERE id IN ({ids})", stream, start, end)]
+    def between(self, stream: str, start: float, end: float) -> dict[int, bytes]:
+        """Return, by id, the payloads that hold a message of this stream and stretch of time."""
+        return dict(self.db.rows(f"SELECT id, payload FROM journal WHERE id IN ({_IDS})", stream, start, end))
+
+    def ids(self, stream: str, start: float, end: float) -> list[int]:
+        return sorted({id_ for (id_,) in self.db.rows(_IDS, stream, start, end)})
+
+    def payloads(self, ids: Sequence[int]) -> dict[int, bytes]:
+        return dict(self.db.rows(f"SELECT id, payload FROM journal WHERE id IN ({', '.join('?' * len(ids))})", *ids))
 
     def latest_time(self, stream: str) -> float | None:
         latest: float | None = self.db.value("SELECT max(time) FROM filed WHERE stream = ?", stream)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.bench import files, live, page, year
+from tests.bench import files, live, page, upgrade, year
 from tests.support.faults import fault_run
 
 BENCHMARKS = {
@@ -16,6 +16,8 @@ BENCHMARKS = {
     "files": files.speed,
     "scaling": files.scaling,
     "year": year.year,
+    "upgrade": upgrade.ten_years,
+    "steps": upgrade.longest_steps,
     "page": page.ten_years,
     "faults": lambda folder: print(fault_run(folder, messages=100_000, rounds=3, outage_s=20)),
 }

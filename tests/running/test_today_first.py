@@ -146,6 +146,19 @@ def test_no_step_reads_more_than_a_few_hours_of_a_weather_station_whatever_the_a
         assert pack(rig.days("one")[0]) == pack(run(rig.table, messages + late).days[0])
 
 
+def test_no_step_reads_more_than_a_part_of_a_dense_day(tmp_path, monkeypatch):
+    messages, parsed, parse = sky.observations(np.arange(-300, 300, 0.1)), [], archive.parse_payload
+    with Rig(tmp_path, sky.config()) as rig:
+        rig.receive(messages)
+        rig.work()
+        monkeypatch.setattr(archive, "parse_payload", lambda *arguments: parsed.append(0) or parse(*arguments))
+        counts = []
+        while rig.pipeline.overdue():
+            rig.work(steps=1, seconds=3)
+            counts.append(len(parsed) - sum(counts))
+        assert sum(counts) == len(messages) > 3 * max(counts)
+
+
 @pytest.mark.parametrize("failing", ["settle", "review"])
 def test_a_day_that_failed_is_tried_again_and_the_later_days_do_not_wait_for_it(tmp_path, monkeypatch, failing):
     working, broken = getattr(Engine, failing), [True]
