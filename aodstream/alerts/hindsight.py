@@ -6,17 +6,21 @@ has around those times, which decide whether an alert of that kind was firing al
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf
 
 from aodstream.alerts.lifecycle import REFUTED, Change, Event, Lifecycle, as_begun, events
 from aodstream.model.faults import Fault
 
 
 def _standing_at(lifecycle: Lifecycle, recorded: Sequence[Fault], time: float) -> list[Fault]:
-    """Return the faults that the history has as standing at that time."""
-    now = (episode.fault for episode in lifecycle.episodes)
-    begun = [fault for fault in now if min(fault.known, lifecycle.told_until.get(fault.kind, inf)) <= time]
-    return begun + [as_begun(fault) for fault in recorded if fault.known <= time < (fault.ended or 0)]
+    """Return the faults that the history has as standing at that time.
+
+    An alert that comes to be the last of its kind must agree with what is firing now, whenever that was found.
+    """
+    now = [episode.fault for episode in lifecycle.episodes]
+    then = [fault for fault in now if fault.known <= time]
+    last_kinds = {kind for kind, told in lifecycle.told_until.items() if told <= time} - {fault.kind for fault in then}
+    then += [fault for fault in now if fault.kind in last_kinds]
+    return then + [as_begun(fault) for fault in recorded if fault.known <= time < (fault.ended or 0)]
 
 
 def _tell(lifecycle: Lifecycle, recorded: Sequence[Fault], timeline: Sequence[Event]) -> list[Change]:

@@ -35,6 +35,10 @@ def _alike(one: Fault, other: Fault) -> bool:
     return (one.kind, one.cause) == (other.kind, other.cause)
 
 
+def _is_critical(fault: Fault) -> bool:
+    return cause_of(fault).severity == "critical"
+
+
 @dataclass(frozen=True)
 class Pager:
     """Decides what the operators hear of one instrument's faults at one moment."""
@@ -77,7 +81,7 @@ class Pager:
             elif episode.owed and not self.must_wait(episode):
                 if not (episode.quiet and self.settings.repeat_h):
                     due.append(episode.fault)
-                episode.paged = Paged(episode.paged.first if episode.paged else self.now, self.now)
+                episode.paged = Paged(self._first_paged(episode), self.now)
                 episode.owed = episode.quiet = False
         pages = []
         for first, *_ in by_cause(due):
@@ -87,15 +91,26 @@ class Pager:
             pages.append((first.kind, Page.of(self.alert_about([episode.fault for episode in told]))))
         return pages
 
+    def _first_paged(self, episode: Episode) -> float:
+        """Reminders grow rarer from this time. A lesser fault that joins an old alert does not renew them."""
+        alike = [each for each in self.lifecycle.episodes if each.fault.kind == episode.fault.kind]
+        counted = [episode] if _is_critical(episode.fault) else alike
+        return min((each.paged.first for each in counted if each.paged), default=self.now)
+
     def _ended(self, paged_kinds: set[str]) -> list[tuple[str, Page]]:
-        """A cause has ended when its last channel has. That is left unsaid if another of its kind takes its place."""
+        """Tell of a cause when its last channel has ended, unless a new page of its kind takes the place of that.
+
+        The end of a lesser fault is told only if it ends the whole alert, as far as the operators know of it.
+        """
         lifecycle, pages = self.lifecycle, []
         if any(map(self.must_wait, lifecycle.over)):
             return []
         over, lifecycle.over = [episode.fault for episode in lifecycle.over if not episode.quiet], []
         for alike in by_cause(over):
-            kind, still = alike[0].kind, [each.fault for each in lifecycle.episodes if each.paged]
-            if not (self.is_silenced(kind) or kind in paged_kinds or any(_alike(each, alike[0]) for each in still)):
+            kind = alike[0].kind
+            still = [each.fault for each in lifecycle.episodes if each.paged and each.fault.kind == kind]
+            goes_on = any(_alike(each, alike[0]) for each in still) if _is_critical(alike[0]) else bool(still)
+            if not (self.is_silenced(kind) or kind in paged_kinds or goes_on):
                 page = Page.of(self.alert_about(alike))
                 others = [f"Still firing: {each.summary}." for each in lifecycle.wording().standing_reports(kind)]
                 pages.append((kind, page._replace(body="\n".join([page.body, *others]))))

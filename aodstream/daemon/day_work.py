@@ -103,7 +103,6 @@ class DayWork:
             self._judge(task, parts, results, inputs, memory, standing)
         else:
             self._judge(task, parts, results, inputs, self._memory_before(name, period))
-        self.days.update(stream, period, fingerprint=self.fingerprints.of_day(name, period))
         return Todo.SETTLE
 
     def _memory_before(self, name: str, period: int) -> Memory:
@@ -111,17 +110,10 @@ class DayWork:
         return from_json(Memory, remembered) if remembered else Memory()
 
     def _has_fresh_memory(self, name: str, period: int) -> bool:
-        """Tell whether the day before left a memory, lately, and under the present settings.
-
-        Against what was learnt under another calibration, today's response would seem to have changed.
-        """
+        """Tell whether the day before has left a memory. That of a long import's latest day may be a year old."""
         stream = self.config.stream(name)
         before = self.days.preceding(stream, period, self.config.instruments[name].is_main)
-        return (
-            period - before <= FRESH_PERIODS
-            and self.days.column(stream, before, "memory") is not None
-            and self.days.column(stream, before, "fingerprint") == self.fingerprints.of_day(name, before)
-        )
+        return period - before <= FRESH_PERIODS and self.days.column(stream, before, "memory") is not None
 
     def _judge(
         self,

@@ -255,3 +255,28 @@ def test_a_cleaning_that_is_noted_days_later_ends_the_fault_then_and_what_is_lef
                 ("firing", "2024-06-23"),
             ]
             assert len(rig.page()) == 2
+
+
+def test_a_setting_that_refutes_a_fault_of_today_ends_it_without_waiting_for_midnight(tmp_path):
+    with Rig(tmp_path, sky.config({"high_aod": 0.05}), now=NOON + 5 * HOUR_S) as rig:
+        rig.receive(day(0))
+        rig.finish()
+        adopt(rig, sky.config({"high_aod": 0.5}))
+        assert story(rig) == [("high_aod", "firing", "high present"), ("high_aod", "resolved", "high ended")]
+
+
+def test_a_fault_whose_end_moves_with_each_preview_is_told_once(tmp_path):
+    with Rig(tmp_path, sky.config(), now=NOON - 6 * HOUR_S) as rig:
+        rig.receive([("here", "ancillary", {"time": NOON, "no2_du": 0})])
+        live(rig, own(day(0) + day(1) + day(2)), step_s=HOUR_S)
+        assert story(rig) == [("stale_input", "firing", "NO2 present"), ("stale_input", "resolved", "NO2 ended")]
+
+
+def test_an_instrument_that_comes_back_to_the_configuration_tells_no_old_fault_again(tmp_path):
+    with Rig(tmp_path, sky.config(), now=NOON + 4 * DAY_S) as rig:
+        rig.receive(day(0) + day(1, stop_at_noon) + day(2) + day(3))
+        rig.finish()
+        before = rig.alerts()
+        for table in (sky.config() | {"instruments": {}}, sky.config()):
+            adopt(rig, table)
+        assert (len(before), rig.alerts()) == (2, before)

@@ -242,11 +242,18 @@ def stored(rig, name):
     }
 
 
-def test_a_value_can_be_drawn_for_every_key_of_the_configuration():
-    """If a new key fails this, add a word or a number that it takes to tests/support/any_setting.py."""
+def test_every_key_of_a_station_or_instrument_has_its_days_looked_at_again():
+    """If no value can be drawn for a new key, add a word or a number that it takes to tests/support/any_setting.py."""
     table, rng = first_table() | {"influxdb": {}}, random.Random(0)
     assert {("instruments", "*", "clock", "*", "from"), ("stations", "*", "timezone")} <= set(KEYS)
-    assert [path for path in KEYS if not any_setting.changed(rng, table, path, engine_for)] == []
+
+    def digests(table):
+        return fingerprints.Fingerprints(engine_for(config_from(table))).of_streams()
+
+    drawn = {path: any_setting.changed(rng, table, path, engine_for) for path in KEYS}
+    assert [path for path, new in drawn.items() if new is None] == []
+    unnoticed = [path for path, new in drawn.items() if len(path) > 2 and digests(new) == digests(table)]
+    assert {path[2] for path in unnoticed} == {"feeds", "former_names"}
 
 
 @pytest.mark.parametrize("seed", range(SEQUENCES * ROUNDS))
@@ -263,9 +270,14 @@ def test_the_store_influxdb_and_the_alerts_end_as_after_a_fresh_run(tmp_path, in
             if "influxdb" in new:  # a table that was drawn anew must not fall back on the default server
                 new["influxdb"] |= influx_table(influx, database)["influxdb"]
             detours = [new, new, renamed(new), without_two(table), {k: v for k, v in new.items() if k != "influxdb"}]
-            for detour in (*rng.sample(detours, rng.randrange(3)), new):
+            for detour in rng.sample(detours, rng.randrange(3)):
                 station.adopt(detour)
                 station.muddle()
+            if number % 6 == 2:  # from a state of rest, so that no other change can make up for this one
+                station.adopt(table)
+                finish(rig)
+            station.adopt(new)
+            station.muddle()
             if number % 3 == 2 and "influxdb" in new:
                 station.assert_as_fresh(tmp_path / f"fresh{number}")
             # A change stays for good only if the messages can still be read, or little would be left to compare.

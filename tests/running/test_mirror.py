@@ -39,9 +39,10 @@ def change(rig, table):
         sky.config(time_offset_s=7),
         sky.config(time_offset_s=1200),
         sky.config({"longitude": 170}),
+        sky.config({"longitude": -170}),
         sky.config(body="star"),
     ],
-    ids=["new times", "each other's times", "other days", "unreadable"],
+    ids=["new times", "each other's times", "later days", "earlier days", "unreadable"],
 )
 def test_a_mistake_that_is_undone_after_any_step_leaves_no_trace(station, influx, database, mistake):
     rig, before = station
@@ -106,7 +107,8 @@ def test_what_changed_while_influxdb_was_not_configured_reaches_it_later_and_a_n
 def test_a_withdrawal_of_today_does_not_arrive_after_the_results_that_replace_it(tmp_path, influx, database):
     """InfluxDB is away while the mistake is made and undone, and in the second round until the day has closed."""
     with Rig(tmp_path, sky.config() | influx_table(influx, database), now=sky.NOON + 3600) as rig:
-        rig.receive(sky.observations(range(0, 60, 10)))
+        rig.receive(sky.observations([-2880, -1440, *range(0, 60, 10)]))
+        rig.finish()
         for closes in (False, True):
             for table in (sky.config(time_offset_s=7), sky.config()):
                 change(rig, table)
@@ -115,7 +117,7 @@ def test_a_withdrawal_of_today_does_not_arrive_after_the_results_that_replace_it
             rig.finish()
             deliver(rig)
             times = [key[-1] / 1000 for key in standing(influx, database) if key[0] == "observation"]
-            assert times == rig.days("one")[0].time.tolist()
+            assert times == [time for day in rig.days("one") for time in day.time]
 
 
 def test_a_day_that_is_settled_again_keeps_its_flags_until_the_detectors_have_looked(tmp_path):

@@ -99,8 +99,8 @@ def test_a_day_that_closes_during_an_upgrade_is_settled_at_once(long_record, mon
     assert days.column("here/one", latest, "todo") == Todo.SETTLE  # for its turn, after the ten years
 
 
-def test_while_a_new_calibration_is_worked_through_today_has_it_at_once_and_keeps_its_fault(tmp_path):
-    """The calibration of 500 nm is corrected back to the start, so what the detectors remember is out of date."""
+@pytest.mark.parametrize("memory", ["out of date", "discarded, as by a migration"])
+def test_while_a_new_calibration_is_worked_through_today_has_it_at_once_and_keeps_its_fault(tmp_path, memory):
     v0 = dict.fromkeys(sky.WAVELENGTHS, sky.V0)
     table = sky.config(calibrations=[{"time": "2024-01-01", "v0": v0 | {"500": 0.994 * sky.V0}}])
     messages = [each for number in range(12) for each in (day(number, with_web) if number > 9 else day(number))]
@@ -109,6 +109,8 @@ def test_while_a_new_calibration_is_worked_through_today_has_it_at_once_and_keep
         rig.finish()
         before = rig.page()
         assert ["1020" in title for title in before] == [True]
+        if memory != "out of date":
+            rig.db.run("UPDATE days SET memory = NULL")
         rig.table = sky.config()
         rig.restart()
         early = 0

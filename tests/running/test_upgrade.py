@@ -217,3 +217,19 @@ def test_format_2s_alerts_of_every_origin_go_on_as_they_stood(tmp_path):
             "no answer that can be used from temis",
             "resolved: no data",  # five messages were waiting in the journal
         ]
+
+
+def test_a_fault_that_format_2_recorded_to_its_end_is_not_told_again(tmp_path):
+    """The sample's web is cleaned off on its first evening, and found again the next morning."""
+    config, evening = unpacked(FORMATS[1], tmp_path), 1714685000
+    with closing(sqlite3.connect(config.state_dir / FILE_NAME)) as db, db:
+        db.execute("INSERT INTO notes VALUES (2, 'photometer', 'cleaned', ?1, ?1, '', '[]')", (evening,))
+        for time, state in ((evening, "resolved"), (evening + 35000, "firing")):
+            db.execute(
+                "INSERT INTO alerts SELECT NULL, ?, stream, json_set(alert, '$.state', ?) FROM alerts LIMIT 1",
+                (time, state),
+            )
+        db.execute("UPDATE monitors SET state = replace(state, '1714638312.0', ?)", (str(evening + 35000),))
+    with Rig(config.state_dir, config) as rig:
+        rig.finish()
+        assert [alert["state"] for alert in rig.alerts()] == ["firing", "resolved", "firing"]

@@ -86,6 +86,22 @@ def test_each_fault_is_told_in_its_own_words_while_another_of_its_kind_stands():
     assert told[1][1].body.endswith("Still firing: signal cut since 1 Jan 00:00 UTC: 440 -8.0 %.")
 
 
+def test_a_lesser_fault_that_joins_an_old_alert_is_news_but_brings_no_daily_reminders_and_ends_quietly():
+    operator = Operator()
+    saturated, erratic = (Fault("channel_fault", cause, "440", 0, 0) for cause in ("saturated", "erratic"))
+    operator.sees(saturated)
+    operator.hears(0)
+    operator.sees(saturated, erratic)
+    assert [operator.hears(day * 24) for day in (30, 31, 36, 37)] == [
+        ["channel_fault", "reminder"],
+        [],
+        [],
+        ["reminder"],
+    ]
+    operator.sees(saturated)
+    assert operator.hears(38 * 24) == []
+
+
 def test_a_fault_that_ended_unheard_pages_nobody():
     operator = Operator()
     operator.sees(cut("440"))
