@@ -27,7 +27,6 @@ LEVELS = {0: ("ok", "green"), 1: ("waiting", "blue"), 2: ("warning", "orange"), 
 
 
 ONE_INSTRUMENT = [variable("station", "instrument"), variable("instrument", "instrument", "station")]
-STANDING = '"withdrawn" != true'  # which also holds for an old point that has no such field
 ALERTS = [alerts("firing", "red"), alerts("resolved", "green")]
 
 
@@ -118,13 +117,20 @@ def aerosol():
     return dashboard("aerosol", "1y", "1h", ONE_INSTRUMENT, panels, ALERTS)
 
 
+def standing(measurement, fields, condition):
+    """Leave out withdrawn points. Only outside a subquery does the test pass a point that has no such field."""
+    names = ", ".join(f'"{name}"' for name in (*fields, "withdrawn"))
+    inner = f'SELECT {names} FROM "{measurement}" WHERE {condition} AND $timeFilter GROUP BY "channel"'
+    return f'FROM ({inner}) WHERE "withdrawn" != true'
+
+
 def estimate():
     """For one channel, so that the edges of its band have names by which Grafana can fill between them."""
     band = f'{BAND_SIGMAS} * "uncertainty_pct"'
+    combined = f"""{OWN} AND {chosen("channel")} AND "witness" = 'combined'"""
     text = (
         f'SELECT "change_pct" AS "estimate", "change_pct" + {band} AS "upper", "change_pct" - {band} AS "lower" '
-        f'FROM "response" WHERE {OWN} AND {chosen("channel")} AND "witness" = \'combined\' '
-        f"AND {STANDING} AND $timeFilter"
+        + standing("response", ["change_pct", "uncertainty_pct"], combined)
     )
     edge = {"custom.lineWidth": 0, "custom.showPoints": "never"}
     return graph(
@@ -147,7 +153,7 @@ def health():
         return graph(title, description, (8, 7), [observed(field, title, clear=False)], unit=unit)
 
     def langley(field, title, description, unit):
-        text = f'SELECT "{field}" FROM "langley" WHERE {OWN} AND {STANDING} AND $timeFilter GROUP BY "channel"'
+        text = f'SELECT "{field}" {standing("langley", [field], OWN)} GROUP BY "channel"'
         return graph(title, description, (12, 8), [query(text, "$tag_channel")], unit=unit)
 
     def queues(title, description, *fields):
@@ -157,17 +163,12 @@ def health():
         style = {"drawStyle": "line", "axisSoftMin": 0}
         return graph(title, description, (12, 7), [query(text, "$col ($tag_client)")], style=style) | {"interval": "1m"}
 
+    of_witness = standing("response", ["change_pct"], f"{OWN} AND {chosen('witness')}")
     response = graph(
         "Response against: $witness",
         "The change of each channel's response, as this witness sees it. Below zero, light is being lost.",
         (24, 8),
-        [
-            query(
-                f'SELECT "change_pct" FROM "response" WHERE {OWN} AND {chosen("witness")} AND {STANDING} '
-                'AND $timeFilter GROUP BY "channel"',
-                "$tag_channel",
-            )
-        ],
+        [query(f'SELECT "change_pct" {of_witness} GROUP BY "channel"', "$tag_channel")],
         unit="percent",
         style=LINES,
     )

@@ -206,3 +206,12 @@ def assert_the_alert_rule_notices_silence(influx, database):
     write(influx, database, f"{PROBE} {later}\ndaemon,client=another received=0i {later}")
     assert is_quiet(later + 1) == {beat["client"]: True, "another": False}
     assert is_quiet(later + 3 * 86_400_000) == {}
+
+
+def test_the_response_leaves_out_withdrawn_points_and_shows_those_from_before_that_field(influx, database):
+    head = "response,station=simulated,instrument=photometer,witness=reference,channel=500 change_pct="
+    endings = ("1", "2,withdrawn=false", "3,withdrawn=true")
+    lines = [f"{head}{ending} {STATION_WEEK.start + day * 86400:.0f}" for day, ending in enumerate(endings)]
+    urllib.request.urlopen(f"{influx.url}/write?db={database}&precision=s", "\n".join(lines).encode()).close()
+    (text,) = (each for each in queries("health") if "${witness" in each)
+    assert [row["change_pct"] for row in influx.query(database, as_sent(text))] == [1, 2]
