@@ -5,6 +5,7 @@ from typing import NamedTuple
 from aodstream.config.settings import Config
 from aodstream.model.times import period_date
 from aodstream.store.database import Database
+from aodstream.store.moves import describe, move_whole, record_moves, recorded_moves, take_out
 from aodstream.store.quarantine import Quarantine
 
 
@@ -47,53 +48,38 @@ def _streams(db: Database) -> list[str]:
     return sorted({*streams[1:], *Quarantine(db).streams_with_losses()})
 
 
-def _on_its_topic(config: Config, db: Database, stream: str) -> str:
-    """Return the present name of the stream that the oldest of its messages was sent to."""
-    oldest = "SELECT id FROM filed WHERE stream = ?1 ORDER BY time LIMIT 1"
-    lost = "SELECT id FROM quarantine WHERE stream = ?1 AND lost > 0 LIMIT 1"
-    topic = db.value(f"SELECT topic FROM journal WHERE id = coalesce(({oldest}), ({lost}))", stream) or stream
-    return present_stream(config, "/".join(topic.split("/")[-2:]))
-
-
-def _move(db: Database, old: str, new: str) -> None:
-    """Both have rows if the new name was used before the old one was listed. Where they clash, the new one's stay."""
-    for table in ("filed", "quarantine", "days", "results", "alerts", "ended_faults"):
-        db.run(f"UPDATE OR IGNORE {table} SET stream = ? WHERE stream = ?", new, old)
-        db.run(f"DELETE FROM {table} WHERE stream = ?", old)
-    station, source = new.split("/")
-    db.run(
-        "UPDATE alerts SET alert = json_set(alert, '$.station', ?, '$.instrument', ?) WHERE stream = ?",
-        station,
-        source,
-        new,
-    )
-    for kind in ("memory", "longitude"):
-        db.run("UPDATE OR IGNORE meta SET key = ? WHERE key = ?", f"{kind}/{new}", f"{kind}/{old}")
-    for key in ("purged", "purged_carelessly"):
-        if old in (cuts := db.get(key, {})):
-            db.put(key, {new: cuts.pop(old)} | cuts)
-    # Without its fingerprint, the stream is read and settled again, and so sent under its new name.
-    db.put("fingerprints", {stream: each for stream, each in db.get("fingerprints", {}).items() if stream != new})
+def _take_back_mistakes(config: Config, db: Database) -> dict[str, str]:
+    """Undo each earlier move that the configuration now contradicts. Return the streams that went back whole."""
+    moves, returned = [], {}
+    for move in reversed(recorded_moves(db)):
+        owner, holder = present_stream(config, move.old), present_stream(config, move.new)
+        if owner == holder or not config.has_stream(owner) or move.new in returned:
+            moves.append(move)
+        elif not (config.has_stream(holder) or move.merged):  # the earlier file is back
+            move_whole(db, move.new, owner)
+            returned[move.new] = owner
+        elif move.merged or owner != move.old:  # two instruments were taken for one, or for each other
+            take_out(db, move, owner)
+            moves += [move._replace(new=owner)] * (owner != move.old)
+        # Otherwise a new instrument has taken the old name, and the rename stands for good.
+    record_moves(db, [move._replace(new=returned.get(move.new, move.new)) for move in reversed(moves)])
+    return returned
 
 
 def follow_renames(config: Config, db: Database) -> dict[str, str]:
-    """Move each renamed stream's history to its new name, and return the new names by the old. Runs in a transaction.
-
-    A stream that the configuration no longer has goes back to the name on its topic, if that name is configured and
-    has no history of its own. So putting an earlier configuration back also undoes a rename.
-    """
-    streams = _streams(db)
-    renamed = {old: new for old in streams if (new := present_stream(config, old)) != old}
-    for old in streams:
-        if old not in renamed and not config.has_stream(old):
-            earlier = _on_its_topic(config, db, old)
-            if config.has_stream(earlier) and earlier not in (*streams, *renamed.values()):
-                renamed[old] = earlier
+    """Move each renamed stream's history to its new name, in the caller's transaction. Return the new names by old."""
+    renamed = _take_back_mistakes(config, db)
+    streams = set(_streams(db))
+    for old in sorted(streams):
+        if (new := present_stream(config, old)) != old:
+            earlier = [move._replace(new=new) if move.new == old else move for move in recorded_moves(db)]
+            record_moves(db, [*earlier, describe(db, old, new, merged=new in streams)])
+            move_whole(db, old, new)
+            streams.add(new)
+            renamed[old] = new
     names = {former: name for name, each in config.instruments.items() for former in each.former_names}
     names |= {old.split("/")[1]: new.split("/")[1] for old, new in renamed.items()}
     for former, name in names.items():
         for table in ("notes", "silences") if former not in config.instruments else ():
             db.run(f"UPDATE OR IGNORE {table} SET instrument = ? WHERE instrument = ?", name, former)
-    for old, new in renamed.items():
-        _move(db, old, new)
     return renamed
