@@ -7,7 +7,7 @@ has around those times, which decide whether an alert of that kind was firing al
 from collections.abc import Sequence
 from dataclasses import replace
 
-from aodstream.alerts.lifecycle import REFUTED, Change, Event, Lifecycle, as_begun, events
+from aodstream.alerts.lifecycle import Change, Event, Lifecycle, as_begun, events
 from aodstream.model.faults import Fault
 
 
@@ -54,6 +54,6 @@ def discovered(lifecycle: Lifecycle, recorded: Sequence[Fault], faults: Sequence
     return _tell(lifecycle, recorded, events(unknown, unknown))
 
 
-def refuted(lifecycle: Lifecycle, recorded: Sequence[Fault], faults: Sequence[Fault]) -> list[Change]:
-    """Add, after the end of faults that the history has, that the data no longer show them."""
-    return _tell(lifecycle, recorded, events([], [replace(fault, ending=REFUTED) for fault in faults]))
+def taken_back(lifecycle: Lifecycle, recorded: Sequence[Fault], faults: Sequence[Fault], why: str) -> list[Change]:
+    """Add, after the end of faults that the history has, why its entries for them no longer hold."""
+    return _tell(lifecycle, recorded, events([], [replace(fault, ending=why) for fault in faults]))

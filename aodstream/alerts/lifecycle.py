@@ -14,8 +14,9 @@ from aodstream.model.faults import CHANGE_PCT, Fault
 SIZE_STEP_PCT = 2  # assumed: a change of response that is worth an update
 SIZE_STEP_SHARE = 0.2  # assumed: and of any other size
 APART_S = 0.001  # between two alerts of a kind, since InfluxDB knows a point by its time
-CLOCK_KINDS = ("silent", "delivery", "quarantine")  # whose times come from the wall clock, and not from stamps
+LASTING = 2  # assumed: a fault that comes and goes is news again once it stays so many times longer than ever before
 REFUTED = "judged again, the data show no fault"
+REDATED = "judged again, it began or ended at another time, which has its own entry"
 
 
 @dataclass
@@ -32,7 +33,7 @@ class Episode:
 
     fault: Fault  # as it was last seen
     size: float | None = None  # as an alert last gave it
-    returned: bool = False  # it has come back after an absence, and that was news
+    returned_at: float | None = None  # its latest return after an absence that was news
     owed: bool = True  # it has begun or returned, and the operators have yet to hear of that
     paged: Paged | None = None
     quiet: bool = False  # new software found it in old data, which is no news
@@ -114,14 +115,13 @@ class Lifecycle:
     def rewind(self, now: float) -> None:
         """The wall clock has been set right. What was stamped by it ahead of now must not hold up later alerts."""
         self.silent_at = min(self.silent_at, now)
-        for kind in self.told_until.keys() & set(CLOCK_KINDS):
-            self.told_until[kind] = min(self.told_until[kind], now)
+        self.told_until = {kind: min(time, now) for kind, time in self.told_until.items()}
 
     def forget_days_after(self, period: int, now: float) -> None:
         """Likewise for observations that a wrong clock stamped, if the latest day lies after today's `period`."""
         if self.period > period:
             self.period = period - 2
-            self.told_until = {kind: min(time, now) for kind, time in self.told_until.items()}
+            self.rewind(now)
 
     def set(self, kind: str, faults: Sequence[Fault], time: float, ending: str = "") -> list[Alert]:
         """Say which faults of a kind the daemon sees now, apart from the detectors', and return the news."""
@@ -164,21 +164,21 @@ class Lifecycle:
         """Bring each episode up to its successor, which may have ended, and begin an episode for each new fault."""
         if not (successors or begun):
             return []
-        returned = [episode for episode, fault in successors.items() if _is_first_return(episode, fault)]
+        returned = [episode for episode, fault in successors.items() if _has_returned(episode.fault, fault)]
         for episode, fault in successors.items():
             if fault.ended is None:
                 episode.fault = fault
+                if (episode in returned and episode.returned_at is None) or _outstays(episode, time):
+                    episode.returned_at, episode.owed = fault.began, True
         episode_of = {fault: episode for episode, fault in successors.items()}
         changes = []
         for when, is_end, faults in events(begun, (each for each in (*episode_of, *begun) if each.ended is not None)):
             if is_end:
                 changes.append(self._end(when, {episode_of[fault]: fault for fault in faults}))
             else:
-                episode_of |= {fault: Episode(as_begun(fault), returned=bool(fault.breaks)) for fault in faults}
+                episode_of |= {fault: _begun(fault) for fault in faults}
                 self.episodes += [episode_of[fault] for fault in faults]
                 changes.append(self._news(when, faults[0]))
-        for episode in returned:
-            episode.returned = episode.owed = True
         for alike in by_cause(each.fault for each in self.episodes if each in returned or each.resized):
             changes.append(self._news(time, alike[0]))
         self._describe_standing()
@@ -211,7 +211,21 @@ class Lifecycle:
             self.firing[kind] = wording.alert(latest.time, kind, wording.standing_reports(kind), update=latest.update)
 
 
-def _is_first_return(episode: Episode, fault: Fault) -> bool:
-    """A grave fault that comes back is news once. After that it is known to come and go."""
-    came_back = bool(fault.breaks) or (episode.fault.paused and not fault.paused)
-    return came_back and not episode.returned and fault.ended is None and cause_of(fault).severity == "critical"
+def _begun(fault: Fault) -> Episode:
+    return Episode(as_begun(fault), returned_at=fault.began if fault.breaks else None)
+
+
+def _has_returned(before: Fault, now: Fault) -> bool:
+    """Tell whether a critical fault has come back after an absence. The first return is paged, and all are recorded."""
+    came_back = (bool(now.breaks) and now.began > before.began) or (before.paused and not now.paused)
+    return came_back and now.ended is None and cause_of(now).severity == "critical"
+
+
+def _outstays(episode: Episode, time: float) -> bool:
+    """Tell whether a critical fault that used to come and go has now stayed far longer, which is still untold."""
+    fault = episode.fault
+    if not fault.breaks or fault.paused or cause_of(fault).severity != "critical":
+        return False
+    starts = [fault.since, *(back for _, back in fault.breaks)]
+    longest_s = max(gone - start for start, (gone, _) in zip(starts, fault.breaks, strict=False))
+    return (episode.returned_at or 0) < fault.breaks[-1][0] and time - fault.began > LASTING * longest_s

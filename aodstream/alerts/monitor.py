@@ -17,6 +17,15 @@ class LatestAod:
 
 
 @dataclass
+class LatestImport:
+    """The latest of the old observations that have come, so that a restart does not take their import for finished."""
+
+    received: float
+    stamp: float
+    quiet_s: float  # the pause after which the import counts as over
+
+
+@dataclass
 class Monitor:
     lifecycle: Lifecycle
     watched_since: float  # when the instrument was last heard, or first expected
@@ -26,3 +35,4 @@ class Monitor:
     faults: list[Fault] = field(default_factory=list)  # as the latest review left them; they flag the live results
     recomputing_until: float | None = None  # after an upgrade: the data up to this time are being computed again
     odd_stamps: OddStamps | None = None
+    latest_import: LatestImport | None = None

@@ -134,6 +134,12 @@ class Alerting:
         monitor.recomputing_until = max(until, monitor.recomputing_until or 0)
         self.save(name)
 
+    def observed(self, name: str, time: float) -> None:
+        """The old software never saw this observation, so what is found from its time on is news."""
+        monitor = self.monitors[name]
+        if monitor.recomputing_until is not None:
+            monitor.recomputing_until = min(monitor.recomputing_until, time)
+
     def page(self, catching_up: CatchingUp) -> None:
         """Queue what is due."""
         now = self.clock.now()

@@ -1,7 +1,7 @@
 """Turns the review of a day into alerts. The latest day says what is firing, and any day can add to the history."""
 
 from aodstream.alerts import hindsight
-from aodstream.alerts.lifecycle import REFUTED, Change, Episode
+from aodstream.alerts.lifecycle import REDATED, REFUTED, Change, Episode
 from aodstream.alerts.monitor import Monitor
 from aodstream.daemon.alerting import Alerting
 from aodstream.daemon.scheduler import Scheduler, Task
@@ -50,11 +50,13 @@ class Announcer:
         self._latest_period(name)
         monitor.lifecycle.forget_days_after(today, now)
         recorded, (_, day_end) = self._recorded(task, review), self.engine.span(name, period)
+        # A fault that one preview ended and the next shows again begins anew only when the day has closed on it.
+        may_waver = not (review.results.settled or monitor.lifecycle.in_doubt)
 
         def is_history(fault: Fault) -> bool:
             ends = [each.fault.ended or 0 for each in recorded if each.is_same(fault)]
             if fault.ended is None:
-                return any(end > day_end for end in ends)
+                return any(end > day_end or may_waver for end in ends)
             return bool(ends) or fault.ended <= monitor.lifecycle.told_until.get(fault.kind, 0)
 
         standing = list(monitor.lifecycle.episodes)
@@ -76,22 +78,22 @@ class Announcer:
 
     def _record(self, task: Task, changes: list[Change]) -> None:
         longitude, body = self.config.station_of(task.name).longitude, self.config.instruments[task.name].body
-        for fault in (fault for change in changes for fault in change.ended if fault.ending != REFUTED):
+        for fault in (fault for change in changes for fault in change.ended if fault.ending not in (REFUTED, REDATED)):
             shown_on = min(task.period, period_of(fault.ended or 0, longitude, body))
             self.ended.add(self.config.stream(task.name), shown_on, fault)
         self.alerting.record(task.name, [change.alert for change in changes])
 
     def _mend_history(self, task: Task, review: Review, recorded: list[EndedFault]) -> None:
         """Add the faults that ended on this day to the history, and take back those that the day no longer shows."""
-        lifecycle = self.alerting.monitors[task.name].lifecycle
-        shown = [each for each in recorded if any(map(each.is_same, review.faults))]
+        lifecycle, is_final = self.alerting.monitors[task.name].lifecycle, review.results.settled
+        outdated = [each for each in recorded if is_final and any(map(each.is_outdated_by, review.faults))]
+        shown = [each for each in recorded if any(map(each.is_same, review.faults)) and each not in outdated]
         self.ended.shown_on(task.period, shown)
-        gone = [
-            each for each in recorded if review.results.settled and each.period == task.period and each not in shown
-        ]
-        self.ended.remove(gone)
-        others = [each.fault for each in recorded if each not in gone]
-        self._record(task, hindsight.refuted(lifecycle, others, [each.fault for each in gone]))
+        gone = [each for each in recorded if is_final and each.period == task.period and each not in shown + outdated]
+        self.ended.remove(gone + outdated)
+        others = [each.fault for each in recorded if each not in gone + outdated]
+        self._record(task, hindsight.taken_back(lifecycle, others, [each.fault for each in gone], REFUTED))
+        self._record(task, hindsight.taken_back(lifecycle, others, [each.fault for each in outdated], REDATED))
         lacking = [fault for fault in review.faults if fault.ended and not any(each.is_same(fault) for each in shown)]
         self._record(task, hindsight.discovered(lifecycle, others, lacking))
 

@@ -40,6 +40,7 @@ from aodstream.web.views import StoreViews
 
 STALLED_S = 60
 DRAIN_S = 3
+MIGRATION_S = 6 * 3600  # assumed: enough to index years of dense messages on a slow machine
 _NO_MORE = object()
 
 log = structlog.get_logger()
@@ -71,7 +72,7 @@ class Daemon:
     async def run(self) -> None:
         config = self.setup.config
         async with AsyncExitStack() as stack:
-            self.db = stack.enter_context(Database(config.state_dir, "own"))
+            self.db = stack.enter_context(Database(config.state_dir, "own", lambda: systemd.ask_for_time(MIGRATION_S)))
             self.poller = Poller(self.db, self.clock, self._work.set)
             self._new_pipeline()
             self.receiver = Receiver(self.db, lambda: self.setup, self.service_faults, self.disk, self._work.set)

@@ -4,11 +4,14 @@ While a backlog of the last day and a half arrives, all that the detectors find 
 but for 15 minutes at most. While older messages arrive, or days are computed again, only faults that were found that
 long ago wait, and they wait until all is done.
 
-So an import of last year pages nobody however long it takes, and does not hold up what goes wrong today.
+So an import of last year does not hold up what goes wrong today. Once its pace is known, it pages nobody, however long
+it takes.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from aodstream.alerts.monitor import LatestImport, Monitor
 from aodstream.daemon.scheduler import FEW_PERIODS, Scheduler
 from aodstream.model.times import HOUR_S
 
@@ -31,11 +34,14 @@ class _Run:
 
 
 class CatchingUp:
-    def __init__(self, scheduler: Scheduler) -> None:
-        self.scheduler, self.clock = scheduler, scheduler.clock
+    def __init__(self, scheduler: Scheduler, monitors: Mapping[str, Monitor]) -> None:
+        self.scheduler, self.clock, self.monitors = scheduler, scheduler.clock, monitors
         self._backlogs: dict[str, _Run] = {}
         self._imports: dict[str, _Run] = {}
         self._finished_imports: dict[str, _Run] = {}  # which may turn out to have only paused
+        for name, monitor in monitors.items():
+            if (known := monitor.latest_import) and abs(self.clock.now() - known.received) < LONGEST_HOLD_S:
+                self._imports[name] = _Run(self.clock.steady(), self.clock.steady(), known.stamp, known.quiet_s)
 
     def arrived(self, name: str, period: int, stamp: float, received: float) -> None:
         if received - stamp <= LATE_S:
@@ -50,6 +56,7 @@ class CatchingUp:
         if abs(stamp - run.stamp) > IMPORT_PACE * (pause_s := steady - run.latest):
             run.quiet_s = max(run.quiet_s, 2 * pause_s)
         self._imports[name], run.latest, run.stamp = run, steady, stamp
+        self.monitors[name].latest_import = LatestImport(received, stamp, run.quiet_s)
         self.scheduler.importing(name, period, run.quiet_s)
 
     def release_finished(self) -> None:

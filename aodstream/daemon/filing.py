@@ -1,7 +1,7 @@
 """Reads journalled messages, enters them in the index by stream and time, and marks the days that they bear on."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -66,7 +66,7 @@ class Filing:
         batch = _Batch()
         for entry in entries:
             parsed, earlier = self._parse(entry, entry.topic), len(batch.arrivals)
-            times = self._enter(entry, parsed, batch, limited=True)
+            times = self._enter(entry, parsed, batch)
             for arrival in batch.arrivals[earlier:]:
                 self.alerting.stamp_seen(parsed.source, self._stamp(arrival), entry.received, refused=False)
             if parsed.bad_stamp:
@@ -87,16 +87,21 @@ class Filing:
                 continue
             self.quarantine.release([entry.id])
             parsed, before = self._parse(entry, stream or entry.topic), {time for _, time in filed}
-            earlier = len(batch.arrivals)
-            times = self._enter(entry, parsed, batch, limited=not stream, before=before)
+            once = [*before, *filter(None, (loss.first, loss.last) if loss else ())]
+            first, earlier = min(once, default=None), len(batch.arrivals)
+            # If any of its rows has moved, another may have taken that row's time.
+            kept = before if before == {message.time for message in parsed.messages} else set()
+            for time in before - kept:
+                self._unfile(parsed, time, entry.id, batch)
+            times = self._enter(entry, parsed, batch, first, kept)
+            batch.moved |= bool(before - times)
             for arrival in batch.arrivals[earlier:]:
                 self.alerting.stamp_corrected(parsed.source, self._stamp(arrival), entry.received)
-            for time in before - times:
-                self._unfile(parsed, time, entry.id, batch)
             if parsed.problems:
-                rows = (loss.rows if loss else 0) + len(before) - len(times)
+                rows = max((loss.rows if loss else 0) + len(before) - len(times), 0)
                 since = loss.since if loss else self.clock.now()
-                self._set_aside(entry, parsed, bool(times), Loss(parsed.stream, max(rows, 0), since))
+                loss = Loss(parsed.stream, rows, since, first, max(once, default=None))
+                self._set_aside(entry, parsed, bool(times), loss)
         self._store(batch)
 
     def _stamp(self, arrival: Arrival) -> Stamp:
@@ -114,24 +119,26 @@ class Filing:
             return Parsed(station, source, [], [f"aodstream failed on it: {type(error).__name__}"])
 
     def _enter(
-        self, entry: Entry, parsed: Parsed, batch: _Batch, *, limited: bool, before: Iterable[float] = ()
+        self, entry: Entry, parsed: Parsed, batch: _Batch, once_at: float | None = None, kept: Collection[float] = ()
     ) -> set[float]:
-        """Return the times under which the message is now filed. It was filed under those of `before` already.
+        """Return the times under which the message is now filed. It is filed under those of `kept` already.
 
-        The limit on a day's size holds only for a message that has never been taken.
+        `once_at` is the earliest time that other settings gave it. A message that has one is exempt from the limit on a
+        day's size. If that time lay before the cut, retention kept it for other days' sake, and it gets no day itself.
         """
         times, source = set(), parsed.source
         for message in parsed.messages:
-            is_new = message.time not in before
+            is_new = message.time not in kept
             if isinstance(message, Observation):
-                period = period_of(message.time, self.config.stations[parsed.station].longitude, message.body)
+                longitude = self.config.stations[parsed.station].longitude
+                period = period_of(message.time, longitude, message.body)
                 if self.cuts.is_past(source, period):
-                    if is_new:
+                    if once_at is None or not self.cuts.is_past(source, period_of(once_at, longitude, message.body)):
                         parsed.problems.append(TOO_OLD)
                         continue
                 elif not is_new:
                     batch.confirmed.add((source, period))
-                elif self._counted_in(source, period) > limits.OBSERVATIONS_PER_DAY and limited:
+                elif self._counted_in(source, period) > limits.OBSERVATIONS_PER_DAY and once_at is None:
                     parsed.problems.append(f"past the limit of {limits.OBSERVATIONS_PER_DAY} observations a day")
                     continue
                 else:
@@ -182,7 +189,6 @@ class Filing:
             before, after = ancillary_reach(self.config.stations[station], QUANTITIES)
             self._touch(self.config.instruments_at[station], station, time - before, time + after, Todo.SETTLE, batch)
             self.archive.hours.forget(station, time)
-        batch.moved = True
 
     def _store(self, batch: _Batch) -> None:
         self.journal.file(batch.rows)

@@ -40,7 +40,7 @@ class Intake:
         self.config, self.journal, self.days = engine.config, archive.journal, Days(archive.db)
         self.position = self.journal.cursor
         self.waiting: dict[tuple[str, int], list[Observation]] = defaultdict(list)  # for their live results
-        self.catching_up = CatchingUp(scheduler)
+        self.catching_up = CatchingUp(scheduler, alerting.monitors)
         self.on_results: Callable[[Results], None] = lambda results: None
         self.unanswered = 0
         self._windows: dict[str, dict[int, Window]] = defaultdict(dict)
@@ -50,6 +50,7 @@ class Intake:
         """Let these observations wait for their live results."""
         for name, period, observation, received in arrivals:
             self.alerting.heard(name, received)
+            self.alerting.observed(name, observation.time)
             self.catching_up.arrived(name, period, observation.time, received)
             self.waiting[name, period].append(observation)
             self.unanswered += 1

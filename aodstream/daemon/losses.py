@@ -12,6 +12,7 @@ from aodstream.store.rereading import Rereading
 
 MEANT_AFTER_S = 7 * DAY_S  # assumed: a change that is not undone for so long was meant
 LOOK_AGAIN_S = 60
+MENDED, MEANT = "they can be read again", "the change has stood for a week, and is taken as meant"
 
 
 class Losses:
@@ -29,22 +30,22 @@ class Losses:
             return
         self._looked_at, self._being_read = steady, len(rereading.streams)
         faults: dict[str, list[Fault]] = {name: [] for name in self.alerting.monitors}
-        for stream in filter(self.config.has_stream, self.quarantine.streams_with_losses()):
-            if stream not in rereading.streams:
-                source = stream.split("/")[1]
-                faults[source if source in self.config.instruments else DAEMON] += self._fault(stream)
+        with_losses = set(filter(self.config.has_stream, self.quarantine.streams_with_losses()))
+        for stream in sorted(with_losses - rereading.streams):
+            source = stream.split("/")[1]
+            faults[source if source in self.config.instruments else DAEMON] += self._fault(stream)
         for name, monitor in self.alerting.monitors.items():
-            unknown_yet = [each.fault for each in monitor.lifecycle.episodes if each.fault.which in rereading.streams]
-            self.alerting.set(
-                name,
-                REFUSED.kind,
-                faults[name] + unknown_yet,
-                "they can be read again, or the change is taken as meant",
-            )
+            standing = {each.fault.which: each for each in monitor.lifecycle.episodes if each.fault.which}
+            for fault in faults[name]:
+                if fault.which in standing and fault.known > standing[fault.which].fault.known:
+                    standing[fault.which].owed = True  # another change of settings has refused more of them
+            unknown_yet = [each.fault for stream, each in standing.items() if stream in rereading.streams]
+            ending = MEANT if with_losses & standing.keys() else MENDED
+            self.alerting.set(name, REFUSED.kind, faults[name] + unknown_yet, ending)
 
     def _fault(self, stream: str) -> list[Fault]:
         count, first, latest, reason = self.quarantine.losses(stream)
         if self.clock.now() - latest > MEANT_AFTER_S and self.journal.latest_time(stream) is not None:
             return []
         seen = f"Messages of {stream} that could be read before are now refused, the latest with: {reason}"
-        return [REFUSED.fault(first, first, seen, size=count, which=stream)]
+        return [REFUSED.fault(first, latest, seen, size=count, which=stream)]

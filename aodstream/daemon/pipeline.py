@@ -76,14 +76,15 @@ class Pipeline:
         self.alerting.retire_unconfigured(renamed)
         if fingerprints.adopt_software(self.db):
             for name in self.config.instruments:
-                if (period := self.days.latest_done(self.config.stream(name))) is not None:
-                    self.alerting.begin_recomputing(name, self.engine.span(name, period)[1])
+                stream = self.config.stream(name)
+                if (period := self.days.latest_done(stream)) is not None:
+                    judged_until = min(self.engine.span(name, period)[1], self.journal.latest_time(stream) or 0)
+                    self.alerting.begin_recomputing(name, judged_until)
         if fingerprints.adopt(digests, self.db, self.scheduler, self.rereading):
             self.alerting.judge_silences_again()
             for name in self.config.instruments:
-                if self.alerting.monitors[
-                    name
-                ].lifecycle.episodes:  # a setting that bears on no result may still end one
+                # A setting that bears on no result may still end a fault.
+                if self.alerting.monitors[name].lifecycle.episodes:
                     self._day_work.announcer.review_latest_again(name)
         self.cuts.adopt_careless()
         self.writer.adopt_destination()

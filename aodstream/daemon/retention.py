@@ -6,11 +6,14 @@ for as long as they are kept, since the gases, references and neighbours' result
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
+from math import inf
 
 from aodstream.daemon.pipeline import Pipeline
 from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.model.times import DAY_S, is_night, period_span
 from aodstream.store.days import FIRST
+from aodstream.store.quarantine import Quarantine
 
 Window = tuple[float, float]  # from when, and before when
 
@@ -26,22 +29,33 @@ def purge(pipeline: Pipeline) -> Iterator[None]:
         return
     for name in config.instruments:
         yield from _forget_days(pipeline, name)
-    kept: dict[str, dict[str, Window]] = defaultdict(dict)  # by station and instrument, configured or not
-    for stream, first, last in pipeline.days.extents():
-        station, name = stream.split("/")
-        if place := config.stations.get(station):
-            kept[station][name] = period_span(first, place.longitude)[0], period_span(last, place.longitude)[1]
+    kept = _kept_windows(pipeline)
     for station, names in config.instruments_at.items():
-        with_gases = [(start - GAS_MARGIN_S, end + DAY_S) for start, end in kept[station].values()]
+        of_station = [window for windows in kept[station].values() for window in windows]
+        with_gases = [(start - GAS_MARGIN_S, end + DAY_S) for start, end in of_station]
         for stream in (f"{station}/{ANCILLARY}", f"{station}/{REFERENCE}"):
             yield from _forget_messages(pipeline, stream, _limit(pipeline, stream) - GAS_MARGIN_S, with_gases)
         for name in names:
-            stream, own = config.stream(name), [kept[station][name]] if name in kept[station] else []
-            wanted = with_gases if config.instruments[name].measures_ozone else own
+            stream = config.stream(name)
+            wanted = with_gases if config.instruments[name].measures_ozone else kept[station][name]
             yield from _forget_messages(pipeline, stream, pipeline.cuts.time(stream), wanted)
-            watched = [kept[config.instruments[other].station].get(other) for other in config.witnessed_by(name)]
-            yield from _forget_results(pipeline, name, [*kept[station].values(), *filter(None, watched)])
+            watched = (kept[config.instruments[other].station][other] for other in config.witnessed_by(name))
+            yield from _forget_results(pipeline, name, [*of_station, *chain(*watched)])
             yield
+
+
+def _kept_windows(pipeline: Pipeline) -> dict[str, dict[str, list[Window]]]:
+    """Return, by station and instrument, the times of the days that it has, or would have with its earlier settings."""
+    kept: dict[str, dict[str, list[Window]]] = defaultdict(lambda: defaultdict(list))
+    for stream, first, last in pipeline.days.extents():
+        station, name = stream.split("/")
+        if place := pipeline.config.stations.get(station):
+            kept[station][name].append((period_span(first, place.longitude)[0], period_span(last, place.longitude)[1]))
+    for stream, start, end in Quarantine(pipeline.db).extents():
+        station, name = stream.split("/")
+        refuses_all = pipeline.journal.latest_time(stream) is None  # the new ones too
+        kept[station][name].append((start - DAY_S, inf if refuses_all else end + DAY_S))
+    return kept
 
 
 def _limit(pipeline: Pipeline, stream: str) -> float:

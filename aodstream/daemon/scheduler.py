@@ -28,7 +28,7 @@ SIMULATED_QUIET_S = 0.2
 PREVIEW_INTERVAL_S = 300  # by the wall clock
 PREVIEW_SHARE = 0.05  # of the daemon's time, at most, for one instrument's previews
 PATIENCE_S = 30  # for which today waits for earlier days
-FEW_PERIODS, PATIENCE_FOR_FEW_S = 8, 240  # and for so few
+FEW_PERIODS, PATIENCE_FOR_FEW_S = 8, 240  # it waits longer if no more than so many periods are due
 JUST_CLOSED = 2  # periods: the latest closed day and night
 
 
@@ -54,11 +54,12 @@ class _Plan:
     touched: dict[int, float] = field(default_factory=dict)  # when each last had a message
     last_settled: int = FIRST
     times_settled: int = 0  # that period, in a row
-    import_period: int = LAST  # old observations are arriving for this period,
+    import_period: int = LAST  # old observations are arriving, the earliest for this period,
     import_until: float = -math.inf  # and are taken to have stopped at this time
     unseen: set[int] = field(default_factory=set)  # periods with news since their last preview
     early: set[int] = field(default_factory=set)  # open periods whose last preview was early
     covered: set[int] = field(default_factory=set)  # closed periods that need no preview
+    grown: set[int] = field(default_factory=set)  # periods that have had messages since their last step
     previewed_at: dict[bool, float] = field(default_factory=dict)  # of nights, and of days
     rests_until: float = 0
     behind_since: float = math.inf
@@ -73,7 +74,8 @@ class Scheduler:
         names = {self.config.stream(name): name for name in self.config.instruments}
         for stream, period, todo in self.days.pending():
             if stream in names:
-                self.noted(names[stream], period, Todo(todo), wait=True)
+                self.noted(names[stream], period, Todo(todo), wait=False)
+                self._plans[names[stream]].touched[period] = self.clock.steady()
 
     def noted(self, name: str, period: int, todo: Todo, *, wait: bool) -> None:
         """Plan work that the store lists already. If `wait`, more of the same may be on its way."""
@@ -84,6 +86,7 @@ class Scheduler:
         plan.unseen.add(period)
         if wait:
             plan.touched[period] = self.clock.steady()
+            plan.grown.add(period)
 
     def mark(self, name: str, first: int, last: int, todo: Todo, *, wait: bool = False) -> int:
         """List and plan work on the stored periods of a range, and return how many there are."""
@@ -93,9 +96,10 @@ class Scheduler:
         return len(periods)
 
     def importing(self, name: str, period: int, for_s: float) -> None:
-        """Let later days' reviews wait for so long: the days between may be on their way."""
-        plan = self._plans[name]
-        plan.import_period, plan.import_until = period, self.clock.steady() + min(for_s, LONGEST_QUIET_S)
+        """Let later days' reviews wait for so long: the days between may be on their way, in any order."""
+        plan, steady = self._plans[name], self.clock.steady()
+        plan.import_period = min(period, plan.import_period) if steady < plan.import_until else period
+        plan.import_until = steady + min(for_s, LONGEST_QUIET_S)
 
     def hurry(self, name: str) -> None:
         self._plans[name].previewed_at.clear()
@@ -103,6 +107,7 @@ class Scheduler:
     def done(self, task: Task, left: Todo, took_s: float) -> None:
         plan, period = self._plans[task.name], task.period
         plan.unseen.discard(period)
+        plan.grown.discard(period)
         if task.step is Step.SETTLE:
             plan.times_settled = plan.times_settled + 1 if plan.last_settled == period else 1
             plan.last_settled = period
@@ -226,7 +231,8 @@ class Scheduler:
         if period <= last_closed:
             if early and period not in plan.covered and self.days.was_reviewed(self.config.stream(name), period):
                 plan.covered.add(period)
-            due = early and period not in plan.covered
+            has_news = period in plan.grown and self.clock.steady() - plan.touched[period] >= QUIET_S
+            due = early and (has_news or period not in plan.covered)
         else:
             since_s = abs(self.clock.now() - plan.previewed_at.get(is_night(period), 0))
             due = period in plan.unseen and since_s >= PREVIEW_INTERVAL_S and self.clock.steady() >= plan.rests_until

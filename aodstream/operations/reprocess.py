@@ -17,8 +17,10 @@ from aodstream.model.times import period_date
 from aodstream.services.clock import Clock
 from aodstream.services.influx import InfluxError, InfluxWriter
 from aodstream.store.database import Database, is_owned
+from aodstream.store.days import Days
 from aodstream.store.failed import failed_days
 from aodstream.store.outbox import Outbox
+from aodstream.store.quarantine import Quarantine
 from aodstream.store.records import Records, Request
 from aodstream.store.rereading import Rereading
 from aodstream.store.status import days_waiting
@@ -27,7 +29,7 @@ POLL_S = 0.2
 Progress = Callable[[int], object]  # told how many days are left
 
 
-def _through_daemon(config: Config, db: Database, request: Request, progress: Progress) -> int:
+def _through_daemon(config: Config, db: Database, request: Request, progress: Progress) -> None:
     def wait() -> None:
         time.sleep(POLL_S)
         if not is_owned(config.state_dir):
@@ -46,7 +48,7 @@ def _through_daemon(config: Config, db: Database, request: Request, progress: Pr
         left = days_waiting(config, db, time.time(), but=failed)
         if not (busy or left):
             if not (config.influxdb and Outbox(db).oldest(bulk=True, count=1)):
-                return answer.periods
+                return
             if trouble := db.get("daemon", {}).get("troubles", {}).get("influxdb"):
                 raise ServiceError(f"the results are computed, and wait in the outbox: {trouble}")
         progress(left)
@@ -65,16 +67,20 @@ async def _deliver(config: Config, db: Database) -> None:
             await delivery.writer.close()
 
 
-def _alone(config: Config, db: Database, request: Request, progress: Progress) -> int:
+def _alone(config: Config, db: Database, request: Request, progress: Progress) -> None:
     pipeline = Pipeline(Engine(config, toa_v0(config)), db, Clock(), db.get("notify_targets", []))
     with db.transaction():
         pipeline.rereading.retry_quarantine(only_early=True)
         for ticket, earlier in Records(db).open_requests():  # notes that no daemon has seen yet
             Records(db).answer(ticket, pipeline.serve(earlier))
-        periods = pipeline.serve(request).periods
+        pipeline.serve(request)
     pipeline.drain(progress)
     asyncio.run(_deliver(config, db))
-    return periods
+
+
+def _stored_periods(config: Config, db: Database, stretches: dict[str, tuple[float, float]]) -> int:
+    within = {name: periods_within(config, name, *stretch) for name, stretch in stretches.items()}
+    return sum(period in within[name] for name in within for period in Days(db).periods(config.stream(name)))
 
 
 def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: Callable[[int, int], object]) -> int:
@@ -92,9 +98,15 @@ def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: C
     request = Request(stretches, resend=True)
     running = is_owned(config.state_dir)
     with Database(config.state_dir, "write") as db:  # which fails if there is no store, where "own" would make one
-        refused_before, _ = Outbox(db).rejected()
+        (refused_before, _), lost_before = Outbox(db).rejected(), Quarantine(db).count_lost()
     with Database(config.state_dir, "write" if running else "own") as db:
-        periods = (_through_daemon if running else _alone)(config, db, request, progress)
+        (_through_daemon if running else _alone)(config, db, request, progress)
+        if (lost := Quarantine(db).count_lost() - lost_before) > 0:
+            raise AodstreamError(
+                f"these settings refuse {lost} stored messages that could be read before, and their results are "
+                "withdrawn. `aodstream status` gives the reasons. Put the setting back, and run this again"
+            )
+        periods = _stored_periods(config, db, stretches)
         refused, reason = Outbox(db).rejected()
         for name, period, live in failed_days(db):
             if not live and name in stretches and period in periods_within(config, name, *stretches[name]):

@@ -17,6 +17,11 @@ def notify(*assignments: str) -> None:
             sender.sendto(text.encode(), "\0" + address[1:] if address.startswith("@") else address)
 
 
+def ask_for_time(seconds: int) -> None:
+    """Keep systemd from ending a start that takes longer than the unit's TimeoutStartSec."""
+    notify(f"EXTEND_TIMEOUT_USEC={seconds * 1_000_000}")
+
+
 def watchdog_interval_s() -> float | None:
     """How often to feed the watchdog, if this process has one."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")

@@ -5,7 +5,7 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any, Literal, Self
@@ -108,8 +108,8 @@ class Database:
 
     ERRORS = (sqlite3.Error,)
 
-    def __init__(self, folder: Path, mode: Mode) -> None:
-        self.path = folder / FILE_NAME
+    def __init__(self, folder: Path, mode: Mode, before_migration: Callable[[], object] = object) -> None:
+        self.path, self._before_migration = folder / FILE_NAME, before_migration
         self._lock: IO[bytes] | None = None
         try:
             with self.errors():
@@ -147,6 +147,8 @@ class Database:
         self._connection.executescript(
             "PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864; PRAGMA cache_size = -8000"
         )
+        if outdated:
+            self._before_migration()
         migrate(self._connection)
         if self._lock and mode != "own":
             self._lock.close()

@@ -5,8 +5,11 @@ from math import inf
 from typing import NamedTuple
 
 from aodstream.model.faults import Fault
+from aodstream.model.times import DAY_S
 from aodstream.store.database import Database
 from aodstream.store.typed import from_json, to_json
+
+SAME_WITHIN_S = DAY_S / 2  # assumed: a preview and the day's last review may differ by hours
 
 
 class EndedFault(NamedTuple):
@@ -19,6 +22,12 @@ class EndedFault(NamedTuple):
         own = self.fault
         overlaps = own.since < (other.until or inf) and other.since < (own.until or inf)
         return own.key == other.key and (overlaps or own.since == other.since)
+
+    def is_outdated_by(self, other: Fault) -> bool:
+        """Tell whether another review of this fault gives it a clearly different beginning or end."""
+        if self.period is None or other.ended is None or not self.is_same(other):
+            return False
+        return max(abs(self.fault.known - other.known), abs((self.fault.ended or 0) - other.ended)) > SAME_WITHIN_S
 
 
 class EndedFaults:

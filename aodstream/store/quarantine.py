@@ -14,6 +14,8 @@ class Loss(NamedTuple):
     stream: str
     rows: int = 0
     since: float | None = None  # by the wall clock
+    first: float | None = None  # the earliest time under which it was filed
+    last: float | None = None  # and the latest
 
 
 class Quarantine:
@@ -22,11 +24,12 @@ class Quarantine:
 
     def add(self, entry: Entry, reason: str, loss: Loss, *, partly_used: bool, early: bool) -> None:
         values = (entry.id, entry.received, entry.topic[:200], reason[:500], len(entry.payload), partly_used, early)
-        sql = "INSERT OR REPLACE INTO quarantine VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-        self.db.run(sql, *values, loss.stream[:200], loss.rows, loss.since)
+        sql = "INSERT OR REPLACE INTO quarantine VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+        self.db.run(sql, *values, loss.stream[:200], *loss[1:])
 
     def loss_of(self, id_: int) -> Loss | None:
-        rows = self.db.rows("SELECT stream, lost, lost_at FROM quarantine WHERE id = ? AND lost > 0", id_)
+        sql = "SELECT stream, lost, lost_at, first_time, last_time FROM quarantine WHERE id = ? AND lost > 0"
+        rows = self.db.rows(sql, id_)
         return Loss(*rows[0]) if rows else None
 
     def release(self, ids: list[int]) -> None:
@@ -45,6 +48,10 @@ class Quarantine:
         own = "FROM quarantine WHERE lost > 0 AND stream = ?"
         count, first, latest = self.db.rows(f"SELECT count(*), min(lost_at), max(lost_at) {own}", stream)[0]
         return count, first, latest, self.db.value(f"SELECT reason {own} ORDER BY lost_at DESC LIMIT 1", stream)
+
+    def extents(self) -> list[tuple[str, float, float]]:
+        """Return each stream that has lost messages, with the first and last time that they were filed under."""
+        return self.db.rows("SELECT stream, min(first_time), max(last_time) FROM quarantine WHERE lost > 0 GROUP BY 1")
 
     def trim(self) -> int:
         """Past the limit, drop the oldest messages of the topic that has most. Returns how many went.

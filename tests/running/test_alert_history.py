@@ -1,5 +1,9 @@
 """Every fault that lasts is in the history and is paged once, whenever and however its messages come."""
 
+import itertools
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,7 +12,7 @@ from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.engine.engine import Engine
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.messages import Note
-from aodstream.model.times import DAY_S, HOUR_S
+from aodstream.model.times import DAY_S, HOUR_S, iso
 from aodstream.operations.status import firing
 from aodstream.store.records import Records, Request, Silence
 from tests.running.test_open_day import live
@@ -130,7 +134,7 @@ def test_a_typo_that_refuses_all_messages_is_one_alert_and_the_web_is_not_paged_
         assert news(rig.page()) == [
             "signal cut",
             lost,
-            f"resolved: {lost}; they can be read again, or the change is taken as meant",
+            f"resolved: {lost}; they can be read again",
         ]
         assert "2042" in rig.alerts()[1]["evidence"]["seen"]
 
@@ -280,3 +284,102 @@ def test_an_instrument_that_comes_back_to_the_configuration_tells_no_old_fault_a
         for table in (sky.config() | {"instruments": {}}, sky.config()):
             adopt(rig, table)
         assert (len(before), rig.alerts()) == (2, before)
+
+
+@pytest.mark.parametrize("missing_from", [0, -120], ids=["after the last stored one", "between stored ones"])
+def test_a_fault_in_observations_that_the_old_version_never_saw_is_paged_after_an_upgrade(
+    tmp_path, monkeypatch, missing_from
+):
+    messages = day(0) + day(1, lambda minute, name, signal: 3 if 0 < minute - missing_from <= 300 else signal)
+    with Rig(tmp_path, sky.config(), now=NOON + DAY_S + 14 * HOUR_S) as rig:
+        rig.receive(each for each in messages if 3 not in each[2].get("signals", {}).values())
+        rig.finish()
+        upgrade(rig, monkeypatch)
+        rig.receive(messages)
+        for _ in range(5):
+            rig.work(seconds=60)
+            rig.page()
+        assert news(rig.page()) == ["no direct sun"]
+
+
+def test_a_second_typo_is_paged_while_the_first_still_fires(tmp_path):
+    def calibrated_in(year):
+        return sky.config(calibrations=[{"time": f"{year}-01-01", "v0": dict.fromkeys(sky.WAVELENGTHS, sky.V0)}])
+
+    with Rig(tmp_path, sky.config(), now=NOON + 3 * DAY_S) as rig:
+        rig.receive(sky.observations([-1440 * 365 * 11, 0, 1]))
+        rig.finish()
+        for year in (2026, 2026, 2062):
+            adopt(rig, calibrated_in(year))
+            rig.page()
+        assert [title.split()[0] for title in news(rig.page())] == ["1", "3"]
+
+
+def with_dead_days(numbers, dead):
+    return [own(day(n, lambda minute, name, signal, n=n: signal * (name != "675" or n not in dead))) for n in numbers]
+
+
+@pytest.mark.parametrize("pause_s", [4, 300], ids=["at once", "one by one"])
+def test_files_that_come_in_any_order_give_a_fault_its_true_times(tmp_path, pause_s):
+    files = with_dead_days(range(9), dead=(2, 3))
+    expected = [(each.as_json()["time"], each.summary) for each in run(sky.config(), itertools.chain(*files)).alerts]
+    with Rig(tmp_path, sky.config(), now=NOON + 40 * DAY_S) as rig:
+        for number in (3, 6, 7, 8, 0, 2, 5, 1, 4):
+            rig.receive(files[number])
+            rig.work()
+            rig.work(seconds=pause_s)
+        rig.finish()
+        found = [(each["time"], each["summary"].split(" (over")[0]) for each in rig.alerts()]
+        (fault,) = (json.loads(text) for (text,) in rig.db.rows("SELECT fault FROM ended_faults"))
+        assert [iso(fault["known"]), iso(fault["ended"])] == [time for time, _ in expected]
+        assert expected[-1] in found
+        assert (len(found) == 2) == (pause_s < 5)  # one by one, the first verdict is taken back
+        assert rig.alerts()[-1]["state"] == "resolved"
+
+
+def test_a_reload_in_the_middle_of_an_import_pages_no_fault_of_last_year(tmp_path):
+    with Rig(tmp_path, sky.config(), now=NOON) as rig:
+        for number, messages in enumerate(with_dead_days(range(-365, -359), dead=range(-364, -360))):
+            rig.receive(messages)
+            for step in range(4):
+                if (number, step) == (3, 1):
+                    rig.restart()
+                rig.work(seconds=5)
+                assert rig.page() == []
+
+
+def test_a_fault_on_which_the_previews_of_a_day_waver_is_not_paged_with_each(tmp_path, monkeypatch):
+    review, count = Engine.review, itertools.count()
+
+    def wavering(*arguments):
+        found = review(*arguments)
+        if found.results.time[0] < NOON + 1.5 * DAY_S or next(count) % 2:
+            return found
+        return found._replace(
+            faults=[replace(each, until=NOON + 1.6 * DAY_S, ended=NOON + 1.7 * DAY_S) for each in found.faults]
+        )
+
+    monkeypatch.setattr(Engine, "review", wavering)
+    with Rig(tmp_path, sky.config(), now=NOON + 0.7 * DAY_S) as rig:
+        titles = live(rig, [*itertools.chain(*with_dead_days([1, 2], dead=(1, 2)))], step_s=HOUR_S)
+        assert next(count) > 6
+        assert news(titles) == ["no signal in 675", "resolved: no signal in 675"]
+
+
+def test_every_return_of_a_stop_is_in_the_history_and_one_that_stays_is_paged(tmp_path):
+    with Rig(tmp_path, sky.config(), now=NOON - 6 * HOUR_S) as rig:
+        changes = [stop_at_noon, stop_at_noon, stop_at_noon, stopped]
+        paged = [len(news(live(rig, day(number, each), step_s=2 * HOUR_S))) for number, each in enumerate(changes)]
+        assert (paged, len(rig.alerts())) == ([1, 2, 2, 3], 4)
+
+
+def test_after_the_wall_clock_has_leapt_ahead_and_back_no_alert_is_dated_in_the_future(tmp_path):
+    with Rig(tmp_path, sky.config(silent_after_h=0), now=NOON) as rig:
+        housekeeping = Housekeeping(rig.pipeline, ServiceFaults(rig.pipeline.clock), "test")
+        for minute, (*to, body) in enumerate(sky.observations(np.arange(0, 300, 10))):
+            rig.now += 3000 * DAY_S * ((minute == 2) - (minute == 12))
+            rig.receive([(*to, body | ({"clock_error_s": 900} if minute > 20 else {}))])
+            rig.work(seconds=600)
+            list(housekeeping.round(NOON, {}))
+        assert {each["time"][:4] for each in rig.alerts()} == {"2024", "2032"}
+        assert [each["time"][:4] for each in rig.alerts() if "computer" in each["summary"]] == ["2024"]

@@ -286,3 +286,14 @@ def test_a_v0_of_one_from_the_first_template_leaves_its_channel_uncalibrated_and
     logged = [entry["reason"] for entry in log_of(daemon) if entry["event"] == "a setting has no effect"]
     for text in (exported.stderr, daemon.command("check", "--offline").stdout, "\n".join(logged)):
         assert text.count("calibrations[1].v0 does not calibrate 440, since 1.0 is an earlier template's") == 1
+
+
+def test_reprocess_with_a_typo_fails_and_says_how_to_get_the_results_back(daemon_for, broker):
+    daemon = daemon_for(sky.config()).start()
+    broker.publish(wire(sky.observations(range(10))))
+    daemon.wait_idle(10)
+    daemon.stop()
+    for year, told in (("2042", "refuse 10 stored messages"), ("2024", "computed 1 days")):
+        daemon.table["instruments"]["one"]["calibrations"][0]["time"] = f"{year}-01-01T00:00:00Z"
+        daemon.save()
+        assert told in " ".join(daemon.command("reprocess", ok=year == "2024").stderr.split())

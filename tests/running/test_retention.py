@@ -12,7 +12,9 @@ from aodstream.model.flags import ChannelFlag
 from aodstream.model.times import DAY_S, iso
 from aodstream.operations.status import overview
 from aodstream.store.codec import pack
+from aodstream.store.quarantine import Quarantine
 from tests.running.test_upgrade import FORMATS, unpacked
+from tests.running.test_wrong_settings import TYPOS, adopt, changed, stored
 from tests.support import sky
 from tests.support.pipeline import Rig
 
@@ -87,3 +89,46 @@ def test_days_whose_gases_an_earlier_version_removed_keep_their_results_and_stat
     assert [day.settled for day in after] == [True] * 3
     (remark,) = overview(config, 0)["remarks"]
     assert remark.startswith("2 days and nights of photometer, from 2024-05-01 to 2024-05-02, keep their results")
+
+
+def test_ozone_that_was_kept_for_another_instruments_days_comes_back_after_a_typo(tmp_path):
+    table = sky.config() | {"retention_days": 7}
+    table["instruments"]["brewer"] = sky.config(measures_ozone=True)["instruments"]["one"]
+    hourly = sky.observations((HOURS[::8] + 1440 * np.arange(12)[:, None]).ravel())
+    with Rig(tmp_path, table, now=sky.NOON + 12 * DAY_S) as rig:
+        rig.receive(sky.observations(HOURS))
+        rig.receive(("here", "brewer", body | {"retrieved_ozone_du": 350}) for *_, body in hourly)
+        rig.finish()
+        list(retention.purge(rig.pipeline))
+        before = stored(rig), stored(rig, "brewer")
+        adopt(rig, changed(table, "brewer", **TYPOS["year"]))
+        adopt(rig, table)
+        assert set(rig.days("one")[0]["ozone_du"]) == {350}
+        assert (stored(rig), stored(rig, "brewer"), Quarantine(rig.db).count()) == (*before, 0)
+
+
+@pytest.mark.parametrize(("offset_s", "lost"), [(5, 0), (-20 * DAY_S, 2 * 7)])
+def test_a_clock_block_is_refused_only_for_the_messages_that_it_moves_across_the_cut(tmp_path, offset_s, lost):
+    table = sky.config(model="star-photometer") | {"retention_days": 7}
+    times = [sky.NOON + (night + 0.5) * DAY_S + seconds for night in range(12) for seconds in (-600, 600)]
+    signals = dict.fromkeys(sky.WAVELENGTHS, 70_000)
+    with Rig(tmp_path, table, now=sky.NOON + 13 * DAY_S) as rig:
+        rig.receive(("here", "one", {"time": time, "star": "Vega", "signals": signals}) for time in times)
+        rig.finish()
+        list(retention.purge(rig.pipeline))
+        adopt(rig, changed(table, clock=[{"from": iso(sky.NOON - 99 * DAY_S), "offset_s": offset_s}]))
+        assert Quarantine(rig.db).count_lost() == lost
+
+
+@pytest.mark.parametrize("witness", ["reference", "neighbour"])
+def test_a_typo_that_stands_for_weeks_costs_no_gas_and_no_witness(tmp_path, witness):
+    table, messages = campaign(witness)
+    with Rig(tmp_path, table, now=sky.NOON + 30 * DAY_S) as rig:
+        rig.receive(messages)
+        rig.finish()
+        before = stored(rig)
+        adopt(rig, changed(table, **TYPOS["year"]))
+        rig.work(seconds=20 * DAY_S)
+        list(retention.purge(rig.pipeline))
+        adopt(rig, table)
+        assert stored(rig) == before

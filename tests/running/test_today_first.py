@@ -182,3 +182,16 @@ def test_a_day_that_failed_is_tried_again_and_the_later_days_do_not_wait_for_it(
         broken.clear()
         rig.work(seconds=HOUR_S)
         assert list(map(pack, rig.days("one"))) == list(map(pack, run(sky.config(), messages).days))
+
+
+def test_yesterdays_afternoon_that_comes_after_midnight_does_not_wait_for_an_upgrade(long_record, monkeypatch):
+    rig, messages = long_record, day(0, lambda minute, name, signal: 3 if minute > 0 else signal)
+    rig.now = sky.NOON + 13 * HOUR_S
+    upgrade(rig, monkeypatch)
+    for part in (messages[:60], messages[60:]):
+        assert rig.page() == []
+        rig.receive(part)
+        for _ in range(20):
+            rig.work(steps=1, seconds=30)
+            rig.page()
+    assert ["no direct sun" in title for title in rig.page()] == [True]

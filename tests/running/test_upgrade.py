@@ -233,3 +233,10 @@ def test_a_fault_that_format_2_recorded_to_its_end_is_not_told_again(tmp_path):
     with Rig(config.state_dir, config) as rig:
         rig.finish()
         assert [alert["state"] for alert in rig.alerts()] == ["firing", "resolved", "firing"]
+
+
+def test_the_owner_is_told_before_a_migration_so_that_it_can_ask_systemd_for_time(tmp_path):
+    config, told = unpacked(FORMATS[0], tmp_path), []
+    for _ in range(2):
+        with Database(config.state_dir, "own", lambda: told.append("migrating")):
+            assert told == ["migrating"]

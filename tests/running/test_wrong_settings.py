@@ -7,11 +7,12 @@ import pytest
 
 from aodstream.daemon import fingerprints
 from aodstream.model import limits
+from aodstream.model.messages import Note
 from aodstream.model.times import DAY_S, iso
 from aodstream.store.codec import pack
 from aodstream.store.days import FIRST, LAST, Days
 from aodstream.store.quarantine import Quarantine
-from aodstream.store.records import Request
+from aodstream.store.records import Records, Request
 from aodstream.store.status import queues
 from tests.support import sky
 from tests.support.pipeline import Rig
@@ -30,6 +31,10 @@ def adopt(rig, table):
     rig.table = table
     rig.restart()
     rig.finish()
+
+
+def changed(table, name="one", **settings):
+    return table | {"instruments": table["instruments"] | {name: table["instruments"][name] | settings}}
 
 
 def stored(rig, name="one"):
@@ -129,3 +134,61 @@ def test_a_renamed_instrument_keeps_its_history_when_another_takes_its_old_name(
             table = renamed(sky.config(), "old", **settings)
             adopt(rig, table | {"instruments": table["instruments"] | sky.config()["instruments"]})
         assert (len(rig.days("old")), len(rig.days("one"))) == (3, 0)
+
+
+def having(**former_names):
+    (instrument,) = sky.config()["instruments"].values()
+    return sky.config() | {
+        "instruments": {name: instrument | {"former_names": each} for name, each in former_names.items()}
+    }
+
+
+def test_a_renamed_instrument_that_is_left_out_does_not_hand_its_history_to_the_one_with_its_old_name(tmp_path):
+    with Rig(tmp_path, having(one=[])) as rig:
+        rig.receive(sky.observations(MINUTES))
+        rig.finish()
+        for table in (having(old=["one"]), having(old=[], one=[]), having(one=[]), having(old=[], one=[])):
+            adopt(rig, table)
+        assert (len(rig.days("old")), len(rig.days("one"))) == (3, 0)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "right"),
+    [
+        (having(one=["two"]), having(one=[], two=[])),
+        (having(a=["one", "two"]), having(one=[], two=[])),
+        (having(a=["two"], b=["one"]), having(a=["one"], b=["two"])),
+        (having(a=["two"], b=["one"]), having(one=[], two=[])),
+    ],
+    ids=["merged", "merged under a new name", "crossed", "crossed and put back"],
+)
+def test_wrong_former_names_once_corrected_give_each_its_own_days_and_notes(tmp_path, wrong, right):
+    second = [("here", "two", body) for *_, body in sky.observations(MINUTES + 1, aod=0.2)]
+    messages = sky.observations(MINUTES[:30]) + second
+    with Rig(tmp_path, having(one=[], two=[])) as rig:
+        with rig.db.transaction():
+            Records(rig.db).add_note(Note("two", "remark", sky.NOON, sky.NOON))
+        rig.receive(messages[:-5])
+        rig.finish()
+        adopt(rig, wrong)
+        rig.receive(messages)
+        rig.finish()
+        adopt(rig, right)
+        fresh, names = (
+            run(right, [(*rig.config.present_address(*to), body) for *to, body in messages]),
+            right["instruments"],
+        )
+        for name in names:
+            assert stored(rig, name) == [pack(day) for day in fresh.days if day.instrument == name]
+        assert [len(rig.pipeline.archive.notes(name)) for name in names] == [0, 1]
+
+
+def test_a_clock_block_that_moves_a_payloads_rows_onto_each_other_settles_all_their_days(tmp_path):
+    columns = {"time": 1, "signals": {name: column for column, name in enumerate(sky.WAVELENGTHS, 2)}}
+    rows = sky.observations(1440 * np.arange(4), aod=[0.1, 0.2, 0.3, 0.4])
+    payload = "\n".join(",".join([iso(body["time"]), *map(str, body["signals"].values())]) for *_, body in rows)
+    with Rig(tmp_path, sky.config(columns=columns)) as rig:
+        rig.receive([("here", "one", payload.encode())])
+        rig.finish()
+        adopt(rig, sky.config(columns=columns, clock=[{"from": iso(sky.NOON - DAY_S), "offset_s": DAY_S}]))
+        assert [day["aod"][0, 1] for day in rig.days("one")] == pytest.approx([0.1, 0.2, 0.3, 0.4], abs=0.003)

@@ -60,7 +60,9 @@ def test_a_further_channel_is_news_and_so_is_its_first_return_however_often_it_c
         told,
         ([], []),
         told,
-        *[([], [])] * 3,
+        ([], []),
+        (told[0], []),  # in the history alone
+        ([], []),
     ]
 
 

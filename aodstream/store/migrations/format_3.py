@@ -30,10 +30,12 @@ CREATE INDEX filed_by_message ON filed (id);
 -- The messages of this stream from `start` up to (`time`, `id`) are still to be read again.
 CREATE TABLE rereading (stream TEXT PRIMARY KEY, start REAL NOT NULL, time REAL NOT NULL, id INTEGER NOT NULL);
 
--- A message's stream. If earlier settings could read it: how many of its rows are lost, and since when.
+-- A message's stream. If earlier settings could read it: how many of its rows are lost, since when, and their times.
 ALTER TABLE quarantine ADD COLUMN stream TEXT;
 ALTER TABLE quarantine ADD COLUMN lost INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE quarantine ADD COLUMN lost_at REAL;
+ALTER TABLE quarantine ADD COLUMN first_time REAL;
+ALTER TABLE quarantine ADD COLUMN last_time REAL;
 CREATE INDEX quarantine_lost ON quarantine (stream, lost_at, lost) WHERE lost > 0;
 CREATE INDEX quarantine_never_read ON quarantine (id) WHERE lost = 0;
 
@@ -78,7 +80,7 @@ def _episode(fault: Json, paged: Json | None) -> Json:
     return {
         "fault": fault,
         "size": fault["size"],
-        "returned": bool(fault.get("breaks")),
+        "returned_at": fault["breaks"][-1][1] if fault.get("breaks") else None,
         "owed": not heard,
         "paged": times,
     }
