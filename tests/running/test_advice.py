@@ -17,7 +17,7 @@ from aodstream.config.instrument import Instrument, Station
 from aodstream.config.services import Alerts
 from aodstream.config.settings import Config
 from aodstream.health.detectors.response_wording import CUT, described
-from aodstream.health.estimates import reference
+from aodstream.health.witnesses import reference
 from aodstream.model.times import DAY_S
 from aodstream.simulator.station import SimulatedStation
 from aodstream.simulator.weather import Weather

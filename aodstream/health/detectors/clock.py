@@ -10,8 +10,8 @@ from aodstream.calibration.matching import wmo_limit
 from aodstream.config.history import clock_block
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults
-from aodstream.health.estimates import timing
 from aodstream.health.evidence import DAYS, Tally, support
+from aodstream.health.witnesses import timing
 from aodstream.model.bodies import SUN
 from aodstream.model.faults import Cause, Fault, command
 from aodstream.model.flags import ChannelFlag

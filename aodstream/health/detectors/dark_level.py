@@ -12,8 +12,8 @@ from aodstream.arrays import Floats, filled, log, median
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults
 from aodstream.health.detectors.channels import NIGHT_ZENITH_DEG, channel_fault
-from aodstream.health.estimates import spectrum
 from aodstream.health.evidence import QUARTER_HOURS, THRESHOLD
+from aodstream.health.witnesses import shape
 
 NIGHT_OBSERVATIONS = 6
 NIGHT_SCATTER = 0.2  # of the level: a steady offset, and not the Sun under a wrong clock
@@ -50,7 +50,7 @@ def _night_level(day: Day) -> float | None:
 
 def _offset_by_day(day: Day, known: float) -> float | None:
     """The offset that puts the day's spectra right; 0 if they refute the `known` one; None if they cannot tell."""
-    sky, found = day.clear_sky, spectrum.estimate(day, with_film=True)
+    sky, found = day.clear_sky, shape.estimate(day, with_film=True)
     if sky is None or found is None:
         return None
     loss = filled(found.loss)

@@ -7,9 +7,9 @@ import numpy as np
 from aodstream.arrays import Mask
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults
-from aodstream.health.estimates import course, timing
-from aodstream.health.estimates.gathering import SIGNIFICANT
 from aodstream.health.evidence import WEEKS, Tally, support
+from aodstream.health.witnesses import history, timing
+from aodstream.health.witnesses.gathering import SIGNIFICANT
 from aodstream.model.faults import Cause, Fault, command
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.results import Results
@@ -49,7 +49,7 @@ class State:
 
 def detect(day: Day, state: State, faults: Faults) -> State:
     sky, clock = day.clear_sky, timing.estimate(day)
-    found = course.course(day, 0)
+    found = history.course(day, 0)
     mistimed = clock and abs(clock.ahead_s) > max(SIGNIFICANT * clock.sigma_s, day.instrument.clock_limit_s)
     if sky is None or found is None or mistimed or faults.off_the_sun:
         return state

@@ -9,13 +9,13 @@ from aodstream.arrays import Floats
 from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults, Reset
 from aodstream.health.detectors.response_wording import CAUSES, CUT, DRIFT, GAIN, LOW, OFFSET, described, per_cent
-from aodstream.health.estimates import changes, combined, gathering
-from aodstream.health.estimates.baseline import Baseline
-from aodstream.health.estimates.changes import Finding
-from aodstream.health.estimates.combined import Evidence, Patterns
-from aodstream.health.estimates.gathering import Statement
-from aodstream.health.estimates.witness import Stored, error_factor, own_error
 from aodstream.health.evidence import THRESHOLD
+from aodstream.health.witnesses import changes, combined, gathering
+from aodstream.health.witnesses.baseline import Baseline
+from aodstream.health.witnesses.changes import Finding
+from aodstream.health.witnesses.combined import Evidence, Patterns
+from aodstream.health.witnesses.gathering import Statement
+from aodstream.health.witnesses.witness import Stored, error_factor, own_error
 from aodstream.model.faults import Cause
 from aodstream.model.summary import Response
 

@@ -2,7 +2,7 @@
 
 from math import expm1
 
-from aodstream.health.estimates.witness import Witness
+from aodstream.health.witnesses.witness import Witness
 from aodstream.model.faults import CHANGE_PCT, Cause, Fault, command
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.times import DAY_S, iso

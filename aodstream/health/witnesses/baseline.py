@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from aodstream.arrays import Floats, filled
-from aodstream.health.estimates.witness import Estimate, Stored, without
+from aodstream.health.witnesses.witness import Estimate, Stored, without
 
 MEMORY_DAYS = 100  # with evidence, over which it forgets, so that it follows the seasons
 RESTLESS_DAYS = 10

@@ -10,7 +10,7 @@ import numpy as np
 
 from aodstream.arrays import Floats, filled
 from aodstream.health.day import Day
-from aodstream.health.estimates.witness import (
+from aodstream.health.witnesses.witness import (
     DAILY_SHARE,
     UNKNOWN_VARIANCE,
     Estimate,

@@ -12,8 +12,8 @@ import numpy as np
 
 from aodstream.arrays import Floats, Ints, filled
 from aodstream.health.day import Day
-from aodstream.health.estimates import spectrum
-from aodstream.health.estimates.witness import Estimate, Witness, of_one_mode, outer
+from aodstream.health.witnesses import shape
+from aodstream.health.witnesses.witness import Estimate, Witness, of_one_mode, outer
 from aodstream.model.times import HOUR_S
 
 MIN_QUARTER_HOURS = 4
@@ -56,7 +56,7 @@ class Course(NamedTuple):
 @lru_cache(maxsize=2)
 def course(day: Day, mode: int) -> Course | None:
     """Mode 0 is the coarse one, or all aerosol where the channels are of one colour. Mode 1 is the fine one."""
-    sky, found = day.clear_sky, spectrum.fit(day)
+    sky, found = day.clear_sky, shape.fit(day)
     if sky is None or found is None or not day.closed or day.instrument.broadband:
         return None
     modes = found.shapes.shape[1]

@@ -7,11 +7,11 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.config.instrument import Instrument
 from aodstream.health.day import Day
-from aodstream.health.estimates import combined
-from aodstream.health.estimates.combined import Change, Evidence, Patterns
-from aodstream.health.estimates.gathering import HOUR, as_measurement
-from aodstream.health.estimates.witness import own_error
 from aodstream.health.evidence import THRESHOLD
+from aodstream.health.witnesses import combined
+from aodstream.health.witnesses.combined import Change, Evidence, Patterns
+from aodstream.health.witnesses.gathering import HOUR, as_measurement
+from aodstream.health.witnesses.witness import own_error
 from aodstream.model.times import DAY_S
 
 FEWEST_DAYS, SIZE_TO = 3, 0.1  # the present loss comes from the latest days, as many as give its size to a tenth

@@ -4,8 +4,8 @@ import numpy as np
 
 from aodstream.arrays import filled
 from aodstream.health.day import Day
-from aodstream.health.estimates import reference
-from aodstream.health.estimates.witness import Estimate, Witness
+from aodstream.health.witnesses import reference
+from aodstream.health.witnesses.witness import Estimate, Witness
 
 
 def estimate(day: Day) -> Estimate | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aodstream.health.day import Day
-from aodstream.health.estimates.witness import Estimate, Witness, diagonal, own_error, with_errors
+from aodstream.health.witnesses.witness import Estimate, Witness, diagonal, own_error, with_errors
 
 AOD_ERROR, RAYLEIGH_SHARE = 0.003, 0.015  # from the gases, the pressure and the filter's wavelength
 BROADBAND_ERROR = 0.05  # a pyrheliometer's formula has the constants of one site

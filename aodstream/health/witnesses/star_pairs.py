@@ -4,7 +4,7 @@ import numpy as np
 
 from aodstream.arrays import filled
 from aodstream.health.day import Day
-from aodstream.health.estimates.witness import DAILY_SHARE, Estimate, Witness, outer, own_error, with_errors
+from aodstream.health.witnesses.witness import DAILY_SHARE, Estimate, Witness, outer, own_error, with_errors
 from aodstream.model.bodies import BODIES, STAR
 from aodstream.retrieval import two_star
 

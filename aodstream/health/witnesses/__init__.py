@@ -3,7 +3,7 @@
 A loss of transmission T adds −ln T / m to AOD. So every witness estimates the *loss*, −ln T, as m × (AOD − expected).
 """
 
-from aodstream.health.estimates import course, floor, neighbour, pyrheliometer, reference, spectrum, star_pairs, twin
+from aodstream.health.witnesses import floor, history, neighbour, pyrheliometer, reference, shape, star_pairs, twin
 
 # An alert names the first of these that supports it.
 WITNESSES = (
@@ -11,9 +11,9 @@ WITNESSES = (
     neighbour.WITNESS,
     twin.WITNESS,
     star_pairs.WITNESS,
-    spectrum.WITNESS,
+    shape.WITNESS,
     pyrheliometer.WITNESS,
-    course.COARSE,
-    course.FINE,
+    history.COARSE,
+    history.FINE,
     floor.WITNESS,
 )

@@ -4,7 +4,7 @@ import numpy as np
 
 from aodstream.arrays import Floats, filled, matched
 from aodstream.health.day import NOT_CLOUD, Day, Neighbour
-from aodstream.health.estimates.witness import Estimate, Witness, of_one_mode
+from aodstream.health.witnesses.witness import Estimate, Witness, of_one_mode
 from aodstream.model.results import Results
 from aodstream.physics import broadband, gases, spectra
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from aodstream.arrays import median
 from aodstream.health.day import Day
-from aodstream.health.estimates.witness import DAILY_SHARE, Estimate, Witness, own_error, with_errors
+from aodstream.health.witnesses.witness import DAILY_SHARE, Estimate, Witness, own_error, with_errors
 from aodstream.physics.spectra import TYPICAL_ANGSTROM
 from aodstream.screening.channels import twins
 

@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from aodstream.arrays import Floats, Mask
-from aodstream.health.estimates.witness import INGAAS_FROM_NM, Stored, error_factor, without
 from aodstream.health.evidence import DAYS, QUARTER_HOURS, SPECTRA, THRESHOLD
+from aodstream.health.witnesses.witness import INGAAS_FROM_NM, Stored, error_factor, without
 
 SIZES = np.array([2, 3, 4.5, 6.5, 10, 20])  # of the hypotheses, in drift limits
 MOST_SUBSET_CHANNELS = 10  # with more channels, only ones, pairs and threes are tried

@@ -13,8 +13,8 @@ import numpy as np
 
 from aodstream.arrays import Floats, filled
 from aodstream.health.day import ClearSky, Day
-from aodstream.health.estimates import reference, spectrum
-from aodstream.health.estimates.witness import Estimate
+from aodstream.health.witnesses import reference, shape
+from aodstream.health.witnesses.witness import Estimate
 from aodstream.physics import air, sun
 
 MIN_QUARTER_HOURS = 4
@@ -95,5 +95,5 @@ def estimate(day: Day) -> Timing | None:
         aod = filled(sky.aod - filled(outside.loss) / sky.air_mass[:, None])
         if (found := _fit(day, sky, outside, day.rayleigh + aod)).explains_the_day:
             return found
-    own = spectrum.estimate(day, with_film=True)
+    own = shape.estimate(day, with_film=True)
     return own and _fit(day, sky, own, day.rayleigh)

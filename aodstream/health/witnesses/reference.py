@@ -6,7 +6,7 @@ import numpy as np
 
 from aodstream.calibration.matching import expected_aod
 from aodstream.health.day import Day
-from aodstream.health.estimates.witness import DAILY_SHARE, Estimate, Witness, error_factor, own_error, with_errors
+from aodstream.health.witnesses.witness import DAILY_SHARE, Estimate, Witness, error_factor, own_error, with_errors
 from aodstream.model.series import Spectra
 from aodstream.physics.spectra import TYPICAL_ANGSTROM
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from aodstream.arrays import Floats, filled
 from aodstream.health.day import ClearSky, Day
-from aodstream.health.estimates import WITNESSES, timing
-from aodstream.health.estimates.baseline import Baseline
-from aodstream.health.estimates.combined import Evidence
-from aodstream.health.estimates.witness import Estimate, Witness, outer
+from aodstream.health.witnesses import WITNESSES, timing
+from aodstream.health.witnesses.baseline import Baseline
+from aodstream.health.witnesses.combined import Evidence
+from aodstream.health.witnesses.witness import Estimate, Witness, outer
 
 HOUR = 4  # quarter-hours. Their errors last, so an hour or more of them counts as one measurement
 MOST_INDEPENDENT_DAYS = 4  # and however many days of them, as no more than so many
