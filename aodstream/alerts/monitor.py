@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.alerts.stamps import OddStamps
 from aodstream.model.faults import Fault
+from aodstream.model.verdict import Verdict
 
 
 @dataclass
@@ -32,7 +33,8 @@ class Monitor:
     heard: bool = False
     listened_s: float = 0  # for which the daemon has been subscribed since the instrument's silence grew too long
     latest: LatestAod | None = None
-    faults: list[Fault] = field(default_factory=list)  # as the latest review left them; they flag the live results
+    faults: list[Fault] = field(default_factory=list)  # as the latest review left them
+    verdict: Verdict = field(default_factory=Verdict)  # likewise, from that day's start on. It judges the live results
     recomputing_until: float | None = None  # after an upgrade: the data up to this time are being computed again
     odd_stamps: OddStamps | None = None
     latest_import: LatestImport | None = None

@@ -11,8 +11,8 @@ from aodstream.batch.calibrate_water import WaterMethod, with_water
 from aodstream.batch.stretch import Stretch
 from aodstream.calibration import langley, matching, water
 from aodstream.calibration.blocks import Block
+from aodstream.calibration.clock import against
 from aodstream.calibration.estimate import combine
-from aodstream.calibration.lag import time_lag
 from aodstream.calibration.transfer import MAX_AIR_MASS, Pairs, transfer
 from aodstream.config.history import Calibration
 from aodstream.config.instrument import Water
@@ -141,7 +141,7 @@ def from_a_reference(stretch: Stretch, other: str | None, fit_wavelength: bool) 
             estimates[name] = transfer(
                 pairs, instrument.channels[name].fwhm_nm, fit_wavelength, instrument.noise_pct / 100
             )
-        return Block(float(whole.time[0]), estimates, lag=time_lag(days, reference))
+        return Block(float(whole.time[0]), estimates, lag=against(days, reference))
 
     def for_water(days: list[Results], band: Water, v0: float) -> Block:
         whole = merge(days)

@@ -7,7 +7,7 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.batch.stretch import Stretch
 from aodstream.calibration import matching
-from aodstream.calibration.lag import Lag, time_lag
+from aodstream.calibration.clock import ClockError, against
 from aodstream.model.results import merge
 
 
@@ -25,7 +25,7 @@ class Comparison:
         return matching.agreement(self.aod, self.reference, self.air_mass)
 
 
-def compared(stretch: Stretch, other: str | None, within_s: float) -> tuple[dict[str, Comparison], Lag | None]:
+def compared(stretch: Stretch, other: str | None, within_s: float) -> tuple[dict[str, Comparison], ClockError | None]:
     """By channel, and before the detectors' flags, since what they would hide is what a comparison is to show."""
     days = stretch.days(nights=True)
     results = merge(days)
@@ -38,4 +38,4 @@ def compared(stretch: Stretch, other: str | None, within_s: float) -> tuple[dict
         )
         for column, (name, rows) in enumerate(zip(results.channels, paired.T, strict=True))
     }
-    return channels, time_lag(days, reference, within_s)
+    return channels, against(days, reference, within_s)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+from aodstream.calibration.clock import ClockError
 from aodstream.calibration.estimate import Estimate
-from aodstream.calibration.lag import Lag
 from aodstream.calibration.langley import Line
 from aodstream.config.base import toml_key
 from aodstream.config.template import toml_value
@@ -20,7 +20,7 @@ class Block:
     lines: list[tuple[Results, Line]] = field(default_factory=list)  # the accepted ones, for the plot
     filter: int | None = None
     star: str | None = None
-    lag: Lag | None = None  # which a transfer finds along the way
+    lag: ClockError | None = None  # which a transfer finds along the way
 
     @property
     def accepted(self) -> dict[str, Estimate]:

@@ -29,14 +29,14 @@ Append = Annotated[bool, typer.Option("--append", help="Add the block to the con
 def _report(stretch: "Stretch", method: str, found: list["Block"], limit_pct: float, plot: Path | None) -> list[str]:
     """Says what each channel found, and returns the TOML of each block that holds any."""
     from aodstream.batch import plots
-    from aodstream.calibration import blocks, lag
+    from aodstream.calibration import blocks, clock
 
     instrument = stretch.photometer.instrument
     found = [blocks.within(block, limit_pct) for block in found]
     for block in found:
         say(blocks.summary(block))
     if method == "transfer" and found[0].filter is None:  # the steps between filters would hide a lag
-        say(lag.advice(found[0].lag, stretch.name, instrument.time_offset_s))
+        say(clock.advice(found[0].lag, stretch.name, instrument.time_offset_s))
     if plot:
         water = instrument.channels.keys() - instrument.aerosol_channels
         plots.calibration(plot, f"{stretch.name}: {method}", found, water)

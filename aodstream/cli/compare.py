@@ -27,7 +27,7 @@ def compare(
     with chosen_stretch(config_path, files, instrument, station, start, end, plot, against) as stretch:
         from aodstream.batch import plots
         from aodstream.batch.compare import compared
-        from aodstream.calibration.lag import advice
+        from aodstream.calibration.clock import advice
 
         channels, lag = compared(stretch, against, within_s)
     paired = {name: each for name, each in channels.items() if len(each.aod)}

@@ -49,7 +49,7 @@ class Announcer:
             return
         self._latest_period(name)
         monitor.lifecycle.forget_days_after(today, now)
-        recorded, (_, day_end) = self._recorded(task, review), self.engine.span(name, period)
+        recorded, (day_start, day_end) = self._recorded(task, review), self.engine.span(name, period)
         # A fault that one preview ended and the next shows again begins anew only when the day has closed on it.
         may_waver = not (review.results.settled or monitor.lifecycle.in_doubt)
 
@@ -65,7 +65,7 @@ class Announcer:
         self._hush_old_news(monitor, standing)
         self._record(task, changes)
         if period == monitor.lifecycle.period:
-            monitor.faults = list(review.faults)
+            monitor.faults, monitor.verdict = list(review.faults), review.verdict.since(day_start)
         if not task.early:
             self._mend_history(task, review, self._recorded(task, review) if changes else recorded)
         if period == monitor.lifecycle.period or review.faults:

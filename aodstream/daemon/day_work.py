@@ -1,4 +1,4 @@
-"""Settles a day, reviews it with the detectors, and stores what comes of that."""
+"""Settles a day, reviews it with the detectors, and publishes it with its verdict."""
 
 from collections.abc import Sequence
 
@@ -7,13 +7,18 @@ from aodstream.daemon.fingerprints import Fingerprints
 from aodstream.daemon.intake import Intake
 from aodstream.daemon.scheduler import Step, Task
 from aodstream.engine.archive import Inputs
-from aodstream.engine.evaluate import with_earlier_diagnosis
-from aodstream.health.assess import Memory
+from aodstream.engine.engine import HINDSIGHT_PERIODS, Review
+from aodstream.engine.judging import judged, with_earlier_verdict
+from aodstream.health.assess import Before, Evidence, Memory
+from aodstream.health.window import WINDOW_DAYS
 from aodstream.model.faults import Fault
 from aodstream.model.results import Results, merge
+from aodstream.model.summary import Figures
 from aodstream.model.times import period_beside
+from aodstream.model.verdict import Verdict
 from aodstream.store.cuts import Cuts
-from aodstream.store.days import Todo
+from aodstream.store.days import LAST, Todo
+from aodstream.store.evidence import StoredEvidence
 from aodstream.store.typed import from_json, to_json
 
 FRESH_PERIODS = 14  # assumed: an early preview starts from a memory only if it is at most a week old
@@ -27,18 +32,24 @@ class DayWork:
         self.engine, self.config, self.clock = intake.engine, intake.config, intake.clock
         self.archive, self.days, self.writer = intake.archive, intake.days, intake.writer
         self.scheduler, self.alerting = intake.scheduler, intake.alerting
+        self.evidence = StoredEvidence(self.days.db)
         self.announcer = Announcer(self.engine, self.alerting, self.scheduler)
 
     def do(self, task: Task) -> Todo:
         """Returns what is left to do for that period."""
-        steps = {Step.SETTLE: self._settle, Step.REVIEW: self._review, Step.PREVIEW: self._preview}
+        steps = {
+            Step.SETTLE: self._settle,
+            Step.REVIEW: self._review,
+            Step.PUBLISH: self._publish,
+            Step.PREVIEW: self._preview,
+        }
         left = (self._leave_as_it_is if self.cuts.is_past(task.name, task.period) else steps[task.step])(task)
         self.days.update(self.config.stream(task.name), task.period, todo=int(left))
         return left
 
-    def hand_on(self, name: str, period: int) -> None:
-        """The memory that a day hands on has changed, so the next day and the nights before it are due."""
-        following = self.days.following(self.config.stream(name), period, self.config.instruments[name].is_main)
+    def hand_on(self, name: str, period: int, days: int = 1) -> None:
+        """What a day leaves to later ones has changed, so this many `days` are due, with the nights before them."""
+        following = self.days.following(self.config.stream(name), period, self.config.instruments[name].is_main, days)
         self.scheduler.mark(name, period + 1, following, Todo.REVIEW)
         self.announcer.doubt(name)
 
@@ -56,7 +67,7 @@ class DayWork:
         if not observations:
             return self._remove(name, period, parts)
         results = self.engine.settle(name, observations, self.engine.inputs(self.archive, name, period))
-        self.writer.keep(name, period, parts, with_earlier_diagnosis(results, merge(parts)) if parts else results)
+        self.writer.keep(name, period, parts, with_earlier_verdict(results, merge(parts)) if parts else results)
         self.intake.forget_latest(name, parts)
         self.days.update(stream, period, fingerprint=self.fingerprints.of_day(name, period))
         self._tell_neighbours(name, period)
@@ -71,9 +82,13 @@ class DayWork:
         """The day's observations have moved to other days, or can no longer be read."""
         self.writer.keep(name, period, parts, None)
         self.intake.forget_latest(name, parts)
-        self.days.remove(self.config.stream(name), period, period)
+        stream, is_main = self.config.stream(name), self.config.instruments[name].is_main
+        self.days.remove(stream, period, period)
         self._tell_neighbours(name, period)
-        self.hand_on(name, period)
+        self.hand_on(name, period, WINDOW_DAYS if self.evidence.keep(stream, period, None) else 1)
+        if is_main(period):  # the verdicts that it gave now fall to the day before it
+            first = max(self.days.preceding(stream, period, is_main), period - HINDSIGHT_PERIODS)
+            self.scheduler.mark(name, first, period, Todo.REVIEW)
         if period == self.alerting.monitors[name].lifecycle.period:
             self.announcer.review_latest_again(name)
         return Todo.NOTHING
@@ -84,8 +99,45 @@ class DayWork:
         if len(parts) != 1 or not parts[0].settled:
             return Todo.SETTLE
         inputs = self.engine.inputs(self.archive, name, period)
-        self._judge(task, parts, parts[0], inputs, self._memory_before(name, period))
+        review = self._assess(task, parts[0], inputs, self._before(name, period))
+        self.days.update(stream, period, figures=to_json(review.figures))
+        self._keep_verdicts(name, period, review.verdict)
+        return Todo.PUBLISH
+
+    def _keep_verdicts(self, name: str, period: int, verdict: Verdict) -> None:
+        """Store the verdict of each period on which this one has the last word, and have those published that change.
+
+        The last word on a period has the last closed day within HINDSIGHT_PERIODS after it, or else the period itself.
+        """
+        stream, is_main = self.config.stream(name), self.config.instruments[name].is_main
+        later = self.days.following(stream, period, is_main)
+        theirs_from = later - HINDSIGHT_PERIODS if self.scheduler.is_closed(name, later) else LAST
+        first = period - HINDSIGHT_PERIODS if is_main(period) else period
+        for each, stored in self.days.verdicts(stream, first, period).items():
+            has_last_word = each < theirs_from or (each == period and stored is None)
+            if has_last_word and (own := to_json(verdict.within(*self.engine.span(name, each)))) != stored:
+                self.days.update(stream, each, verdict=own)
+                self.scheduler.mark(name, each, each, Todo.PUBLISH)
+
+    def _publish(self, task: Task) -> Todo:
+        period, stream = task.period, self.config.stream(task.name)
+        parts = self.days.parts(stream, period)
+        verdict, figures = (self.days.column(stream, period, column) for column in ("verdict", "figures"))
+        if len(parts) != 1 or not parts[0].settled or None in (verdict, figures):
+            return Todo.SETTLE
+        self._store(period, parts, parts[0], from_json(Verdict, verdict), from_json(Figures, figures))
         return Todo.NOTHING
+
+    def _store(
+        self, period: int, parts: Sequence[Results], results: Results, verdict: Verdict, figures: Figures
+    ) -> bool:
+        """Store and send results with their verdict, in place of the stored `parts`. Return whether a row changed."""
+        name = results.instrument
+        results = judged(results, verdict, self.archive.notes(name))
+        changed = self.writer.publish(period, parts, results, self.engine.summary(results, figures))
+        self.intake.forget_latest(name, parts)
+        self.intake.note_latest(results)
+        return changed
 
     def _preview(self, task: Task) -> Todo:
         """Compute the day afresh, since its live rows may be from before a reload, a note or a late gas value."""
@@ -93,21 +145,24 @@ class DayWork:
         observations, parts = self.archive.observations(name, period), self.days.parts(stream, period)
         if not observations:
             return Todo.SETTLE if task.early else self._remove(name, period, parts)
-        inputs, standing = self.engine.inputs(self.archive, name, period), self.alerting.monitors[name].faults
+        inputs, monitor = self.engine.inputs(self.archive, name, period), self.alerting.monitors[name]
         evaluate = self.engine.settle if self.scheduler.is_closed(name, period) else self.engine.so_far
         results = evaluate(name, observations, inputs)
         if not self.config.instruments[name].is_main(period):  # the day before may be open, and not remembered
-            self._judge(task, parts, results, inputs, Memory(faults=tuple(standing)))
-        elif task.early:
-            memory = self._memory_before(name, period) if self._has_fresh_memory(name, period) else Memory()
-            self._judge(task, parts, results, inputs, memory, standing)
+            before = Before(Memory(faults=tuple(monitor.faults), lasting=monitor.verdict))
         else:
-            self._judge(task, parts, results, inputs, self._memory_before(name, period))
+            before = Before() if task.early and not self._has_fresh_memory(name, period) else self._before(name, period)
+        review = self._assess(task, results, inputs, before, monitor.faults if task.early else ())
+        verdict = review.verdict.within(*self.engine.span(name, period))
+        if self._store(period, parts, results, verdict, review.figures) or len(parts) > 1:
+            self._tell_neighbours(name, period)  # of a changed row, or of live rows, which are parts of their own
         return Todo.SETTLE
 
-    def _memory_before(self, name: str, period: int) -> Memory:
-        remembered = self.days.memory_before(self.config.stream(name), period)
-        return from_json(Memory, remembered) if remembered else Memory()
+    def _before(self, name: str, period: int) -> Before:
+        stream, days = self.config.stream(name), WINDOW_DAYS * self.config.instruments[name].is_main(period)
+        remembered = self.days.memory_before(stream, period)
+        evidence = [from_json(Evidence, each) for each in self.evidence.before(stream, period, days)]
+        return Before(from_json(Memory, remembered) if remembered else Memory(), evidence)
 
     def _has_fresh_memory(self, name: str, period: int) -> bool:
         """Tell whether the day before has left a memory. That of a long import's latest day may be a year old."""
@@ -115,27 +170,20 @@ class DayWork:
         before = self.days.preceding(stream, period, self.config.instruments[name].is_main)
         return period - before <= FRESH_PERIODS and self.days.column(stream, before, "memory") is not None
 
-    def _judge(
-        self,
-        task: Task,
-        parts: Sequence[Results],
-        results: Results,
-        inputs: Inputs,
-        memory: Memory,
-        standing: Sequence[Fault] = (),
-    ) -> None:
-        """Run the detectors, and store and announce their verdict in place of the stored `parts`."""
+    def _assess(
+        self, task: Task, results: Results, inputs: Inputs, before: Before, standing: Sequence[Fault] = ()
+    ) -> Review:
+        """Run the detectors, keep what later days need of that, and announce the faults."""
         name, period, stream = task.name, task.period, self.config.stream(task.name)
         others = (
             self.days.results(self.config.stream(other), day) for other, day in self.engine.neighbours(name, period)
         )
-        review = self.engine.review(results, memory, inputs, [each for each in others if each is not None], standing)
-        changed = self.writer.publish(period, parts, review.results, review.summarise())
-        if task.step is Step.PREVIEW and (changed or len(parts) > 1):  # live rows are parts of their own
-            self._tell_neighbours(name, period)
+        review = self.engine.review(results, before, inputs, [each for each in others if each is not None], standing)
         hands_on = results.settled and self.config.instruments[name].is_main(period)
-        if self.days.keep_memory(stream, period, to_json(review.memory) if hands_on else None):
+        memory_changed = self.days.keep_memory(stream, period, to_json(review.memory) if hands_on else None)
+        if self.evidence.keep(stream, period, to_json(review.evidence) if hands_on else None):
+            self.hand_on(name, period, WINDOW_DAYS)
+        elif memory_changed:
             self.hand_on(name, period)
-        self.intake.forget_latest(name, parts)
-        self.intake.note_latest(review.results)
         self.announcer.announce(task, review)
+        return review

@@ -23,6 +23,7 @@ from aodstream.daemon.scheduler import Scheduler
 from aodstream.daemon.time_share import SLICE_S, TimeShare
 from aodstream.daemon.writer import ResultWriter
 from aodstream.engine.engine import Engine
+from aodstream.health.window import WINDOW_DAYS
 from aodstream.model.errors import StoreError
 from aodstream.model.times import periods_between
 from aodstream.services.clock import Clock
@@ -184,6 +185,6 @@ class Pipeline:
             if request.resend:
                 self.days.resend(self.config.stream(name), first, last)
                 self.rereading.begin(self.config.stream(name), start, end)
-            self._day_work.hand_on(name, last)
+            self._day_work.hand_on(name, last, WINDOW_DAYS)
             self.scheduler.hurry(name)
         return Answer(count)

@@ -10,9 +10,11 @@ from itertools import chain
 from math import inf
 
 from aodstream.daemon.pipeline import Pipeline
+from aodstream.health.window import WINDOW_DAYS
 from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.model.times import DAY_S, is_night, period_span
 from aodstream.store.days import FIRST
+from aodstream.store.evidence import StoredEvidence
 from aodstream.store.quarantine import Quarantine
 
 Window = tuple[float, float]  # from when, and before when
@@ -76,6 +78,7 @@ def _forget_days(pipeline: Pipeline, name: str) -> Iterator[None]:
             return
         with pipeline.db.transaction():
             pipeline.days.forget(stream, day + 1)
+            StoredEvidence(pipeline.db).forget(stream, day + 2, but=WINDOW_DAYS)
             pipeline.cuts.advance(stream, end)
         yield
 

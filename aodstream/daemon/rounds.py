@@ -72,7 +72,8 @@ class Round:
         parsed: dict[int, list[Message]] = {}
         started = time.perf_counter()
         try:
-            yield from self._read_ahead(task, parsed)
+            if task.step is not Step.PUBLISH:
+                yield from self._read_ahead(task, parsed)
             if not self._is_due(task):
                 return
             with self.db.transaction(), self.work.archive.having_read(parsed):

@@ -1,7 +1,8 @@
 """Which day to settle, review or preview next.
 
 An instrument's closed days are settled and reviewed in order, because each needs the memory of the one before. A day
-waits until its messages have stopped coming, so that a backlog costs one settling per day.
+waits until its messages have stopped coming, so that a backlog costs one settling per day. It is published once the
+days that can change its verdict have been reviewed, so that a backlog is also written once.
 
 Today does not wait for that. It is previewed every few minutes: computed and reviewed as far as it goes. While much
 history is still to be done, as after an upgrade, the preview is `early`, and so is that of a day which has just closed.
@@ -16,6 +17,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from aodstream.config.settings import Config
+from aodstream.engine.engine import HINDSIGHT_PERIODS
 from aodstream.model.times import is_night, period_beside, periods_between
 from aodstream.services.clock import Clock
 from aodstream.store.days import FIRST, LAST, Days, Todo
@@ -35,7 +37,8 @@ JUST_CLOSED = 2  # periods: the latest closed day and night
 class Step(IntEnum):
     SETTLE = 0  # of one period, the settlings sort first
     REVIEW = 1
-    PREVIEW = 2
+    PUBLISH = 2
+    PREVIEW = 3
 
 
 class Task(NamedTuple):
@@ -51,6 +54,7 @@ class _Plan:
 
     todo: dict[int, Todo] = field(default_factory=dict)
     queues: tuple[list[int], list[int]] = field(default_factory=lambda: ([], []))  # those days, and nights, in order
+    unpublished: list[int] = field(default_factory=list)  # in order. These need nothing else, and are not in `todo`
     touched: dict[int, float] = field(default_factory=dict)  # when each last had a message
     last_settled: int = FIRST
     times_settled: int = 0  # that period, in a row
@@ -80,6 +84,11 @@ class Scheduler:
     def noted(self, name: str, period: int, todo: Todo, *, wait: bool) -> None:
         """Plan work that the store lists already. If `wait`, more of the same may be on its way."""
         plan = self._plans[name]
+        if period in plan.unpublished[(place := bisect_left(plan.unpublished, period)) : place + 1]:
+            del plan.unpublished[place]
+        if todo is Todo.PUBLISH:
+            plan.unpublished[place:place] = [period] * (period not in plan.todo)
+            return
         if period not in plan.todo:
             insort(plan.queues[is_night(period)], period)
         plan.todo[period] = max(todo, plan.todo.get(period, todo))
@@ -106,6 +115,11 @@ class Scheduler:
 
     def done(self, task: Task, left: Todo, took_s: float) -> None:
         plan, period = self._plans[task.name], task.period
+        if task.step is Step.PUBLISH:
+            plan.unpublished.remove(period)
+            if left is not Todo.NOTHING:
+                self.noted(task.name, period, left, wait=False)
+            return
         plan.unseen.discard(period)
         plan.grown.discard(period)
         if task.step is Step.SETTLE:
@@ -120,11 +134,13 @@ class Scheduler:
             plan.previewed_at[is_night(period)] = self.clock.now()
             plan.rests_until = self.clock.steady() + min(took_s / PREVIEW_SHARE, PREVIEW_INTERVAL_S)
         plan.todo[period] = left
-        if left is Todo.NOTHING:
+        if left <= Todo.PUBLISH:
             queue = plan.queues[is_night(period)]
             del plan.todo[period], queue[bisect_left(queue, period)]
             plan.early.discard(period)
             plan.covered.discard(period)
+        if left is Todo.PUBLISH:
+            self.noted(task.name, period, left, wait=False)
 
     def _last_closed(self, name: str) -> int:
         now = self.clock.now()
@@ -135,8 +151,8 @@ class Scheduler:
 
     def overdue(self, name: str) -> int:
         """Count the closed periods that still wait."""
-        last = self._last_closed(name)
-        return sum(bisect_right(queue, last) for queue in self._plans[name].queues)
+        plan, last = self._plans[name], self._last_closed(name)
+        return sum(bisect_right(queue, last) for queue in (*plan.queues, plan.unpublished))
 
     def is_being_read(self, name: str) -> bool:
         """Tell whether messages that its days rest on are still to be read again, its own or its witnesses'."""
@@ -194,10 +210,20 @@ class Scheduler:
                 return None
         return Task(period, Step.REVIEW, name)
 
+    def _publishing(self, name: str) -> Task | None:
+        """Return the task for the first unpublished period, unless a day that can change its verdict is still due."""
+        plan, due = self._plans[name], self._first_main(name)
+        if not plan.unpublished or self.is_being_read(name):
+            return None
+        period = plan.unpublished[0]
+        waits = due <= period + HINDSIGHT_PERIODS and self.is_closed(name, due)
+        return None if waits else Task(period, Step.PUBLISH, name)
+
     def closed_days(self) -> list[Task]:
-        """Return at most one day and one night of each instrument, so that none starves another."""
+        """Return at most one day, one night and one publishing of each instrument, so that none starves another."""
         tasks: list[Task | None] = []
         for name, plan in list(self._plans.items()):
+            tasks.append(self._publishing(name))
             for queue in filter(None, plan.queues):
                 # Settling needs no memory, so a day that a neighbour waits for need not queue behind our reviews.
                 unsettled = (period for period in queue if plan.todo[period] is Todo.SETTLE)
@@ -250,4 +276,6 @@ class Scheduler:
         return sorted(filter(None, tasks))
 
     def still_due(self, task: Task) -> bool:
+        if task.step is Step.PUBLISH:
+            return task == self._publishing(task.name)
         return task == (self._preview if task.step is Step.PREVIEW else self._in_turn)(task.name, task.period)

@@ -1,7 +1,7 @@
 """Puts results in the store and, in the same transaction, in the outbox.
 
 InfluxDB stays equal to the store by two rules. Whatever leaves a stored day is withdrawn there. And whatever changes
-a stored day either goes out at once, or clears the day's `sent`, so that all of it goes out with its next review.
+a stored day either goes out at once, or clears the day's `sent`, so that all of it goes out when it is next published.
 """
 
 from collections import defaultdict
@@ -48,7 +48,7 @@ class ResultWriter:
             self.db.put("influxdb", destination)
             for stream, period in self.days.unsent():
                 if self.config.has_stream(stream):
-                    self.scheduler.mark(stream.split("/")[1], period, period, Todo.REVIEW)
+                    self.scheduler.mark(stream.split("/")[1], period, period, Todo.PUBLISH)
 
     def live(self, period: int, results: Results) -> None:
         stream, packed = _stream(results), pack(results)
@@ -143,7 +143,7 @@ class ResultWriter:
                 if _stream(part) == stream and (held := np.isin(gone.time, part.time)).any():
                     taken |= held
                     self.days.resend(stream, other, other)
-                    self.scheduler.mark(name, other, other, Todo.REVIEW)
+                    self.scheduler.mark(name, other, other, Todo.PUBLISH)
         return taken
 
     def _stored_points(self, name: str, period: int, results: Results) -> list[Point]:

@@ -14,32 +14,39 @@ from aodstream.calibration.matching import WITHIN_S
 from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
 from aodstream.engine.archive import Archive, Inputs
-from aodstream.engine.evaluate import Photometer, evaluate, with_faults
+from aodstream.engine.evaluate import Photometer, evaluate
+from aodstream.engine.judging import judged
 from aodstream.engine.ozone import measured_ozone
 from aodstream.engine.summary import langleys, summarise
-from aodstream.health.assess import RESET_REASONS, Memory, after_reset, assess, with_standing
+from aodstream.health.assess import Before, Evidence, Memory, assess, flagging, with_standing
 from aodstream.health.day import Day, Neighbour, Witnesses
-from aodstream.health.detector import Reset
+from aodstream.health.logbook import Logbook
 from aodstream.model.alerts import Alert
 from aodstream.model.bodies import SUN
 from aodstream.model.faults import Fault
 from aodstream.model.messages import QUANTITIES, Note, Observation
 from aodstream.model.results import Results
 from aodstream.model.series import LEAD_S, Series, ancillary_series, joined, reference_spectra
-from aodstream.model.summary import Summary
+from aodstream.model.summary import Figures, Summary
 from aodstream.model.times import is_night, period_beside, period_of, period_span, periods_between
-from aodstream.retrieval.optics import optics
+from aodstream.model.verdict import Verdict
+from aodstream.retrieval.optics import Optics, optics
 from aodstream.retrieval.scans import distinct
 
 AWAY_KM = 30
+HINDSIGHT_PERIODS = 60  # assumed: a day's verdict is that of the last day within 30 days after it
 MIN_OBSERVATIONS = 3  # a stray stamp does not make its day the latest one
 
 
 class Review(NamedTuple):
-    results: Results  # with the detectors' flags
+    """What the detectors make of a day or night."""
+
+    results: Results  # as they were reviewed, without any verdict
+    faults: Sequence[Fault]  # all that held at some time in it
+    verdict: Verdict  # on its values, on those of the weeks before it, and on what follows
     memory: Memory  # for the next day
-    faults: Sequence[Fault]  # all that held at some time in this day
-    summarise: Callable[[], Summary]  # only the daemon keeps summaries
+    evidence: Evidence | None = None  # for the next weeks. A sun photometer's night has none
+    figures: Figures = Figures()
 
 
 class AncillaryNeed(NamedTuple):
@@ -61,14 +68,11 @@ def _plain_pyrheliometer() -> Instrument:
     return Instrument.model_validate({"station": "", "model": "pyrheliometer"})
 
 
-def _resets(instrument: Instrument, notes: Sequence[Note]) -> list[Reset]:
-    def of_some(names: Iterable[str]) -> tuple[str, ...]:
-        return () if set(instrument.aerosol_channels) <= set(names) else tuple(names)
-
-    resets = [
-        Reset(block.time.timestamp(), "calibration", of_some(block.v0)) for block in instrument.calibrations if block.v0
-    ]
-    return resets + [Reset(note.end, note.kind, of_some(note.channels)) for note in notes if note.kind in RESET_REASONS]
+def _calibration(photometer: Photometer, results: Results) -> tuple[Constants, Optics]:
+    """Return the aerosol channels' constants at the end of a day, and all channels' optics."""
+    constants = photometer.history.at(results.time[-1:])
+    bands = optics(tuple(photometer.instrument.channels.values()), tuple(constants.wavelength_nm[0].tolist()))
+    return Constants(*(each[0, bands.aerosol] for each in constants)), bands
 
 
 def _is_away(results: Results, station: Station) -> bool:
@@ -137,41 +141,37 @@ class Engine:
     def review(
         self,
         results: Results,
-        memory: Memory,
+        before: Before,
         inputs: Inputs,
         neighbours: Iterable[Results],
         standing: Sequence[Fault] = (),
     ) -> Review:
-        """Run the detectors on a day, settled or so far, from the previous day's `memory`.
+        """Run the detectors on a day, settled or so far, on top of what the days `before` it have left.
 
-        While that memory is still being worked out, `standing` has the faults that were known until now. They stay.
-        A sun photometer's night adds no evidence. It carries the day's faults, but for those that a note ends.
+        While those are still being worked out, `standing` has the faults that were known until now. They stay.
+        A sun photometer's night adds no evidence. It carries the day's verdict, as far as no note has ended it.
         """
-        photometer, plain = self.photometers[results.instrument], with_faults(results, [])
+        photometer, plain, memory = self.photometers[results.instrument], judged(results, Verdict()), before.memory
+        logbook = Logbook.of(photometer.instrument, inputs.notes)
         if results.body != photometer.instrument.body:
-            faults = self.faults_now(results.instrument, memory.faults, inputs.notes)
-            flagged = with_faults(plain, faults)
-            return Review(flagged, memory, faults, lambda: summarise(flagged))
-        day = self._day(photometer, plain, inputs, neighbours)
+            return Review(plain, logbook.standing(memory.faults), logbook.cut(memory.lasting), memory)
         start, end = self.span(photometer.name, period_of(results.time[0], photometer.station.longitude, results.body))
-        resets = _resets(photometer.instrument, inputs.notes)
-        later, figures = assess(day, memory, resets, end)
-        for reset in sorted(each for each in resets if start < each.time <= end):
-            standing = after_reset(standing, reset)
-        faults = with_standing(later.faults, standing, memory, start)
-        flagged = with_faults(plain, faults)
+        found = assess(self._day(photometer, plain, inputs, neighbours), before, logbook, end)
+        faults = with_standing(found.memory.faults, logbook.standing(standing, start, end), memory, start)
+        kept = (fault for fault in faults if fault not in found.memory.faults)
+        verdict = replace(found.verdict, spans=(*found.verdict.spans, *flagging(kept)))
+        return Review(plain, faults, logbook.cut(verdict), found.memory, found.evidence, Figures(**found.figures or {}))
 
-        def summary() -> Summary:
-            lines = langleys(plain, photometer.instrument, day.calibration.v0) if results.settled else []
-            return replace(summarise(flagged), langleys=lines, **figures)
+    def verdict_now(self, name: str, verdict: Verdict, notes: Sequence[Note]) -> Verdict:
+        """Return the latest review's verdict, with any notes and calibrations that have come since."""
+        return Logbook.of(self.photometers[name].instrument, notes).cut(verdict) if verdict.spans else verdict
 
-        return Review(flagged, later, faults, summary)
-
-    def faults_now(self, name: str, faults: Sequence[Fault], notes: Sequence[Note]) -> Sequence[Fault]:
-        """The faults of the latest review, with any notes and calibrations that have come since."""
-        for reset in sorted(_resets(self.photometers[name].instrument, notes)) if faults else ():
-            faults = after_reset(faults, reset)
-        return faults
+    def summary(self, results: Results, figures: Figures) -> Summary:
+        """Sum up a day or night whose results bear their verdict."""
+        photometer, lines = self.photometers[results.instrument], []
+        if results.settled and results.body == photometer.instrument.body:
+            lines = langleys(judged(results, Verdict()), photometer.instrument, _calibration(photometer, results)[0].v0)
+        return replace(summarise(results), langleys=lines, **vars(figures))
 
     def _day(self, photometer: Photometer, results: Results, inputs: Inputs, neighbours: Iterable[Results]) -> Day:
         instrument, station, series = photometer.instrument, photometer.station, inputs.ancillary
@@ -182,11 +182,8 @@ class Engine:
         reference_km = max((each.km for each in references), default=0)
         if _is_away(results, station):  # the station's witnesses see another sky
             others, references = [], []
-        constants = photometer.history.at(results.time[-1:])
-        bands = optics(tuple(instrument.channels.values()), tuple(constants.wavelength_nm[0].tolist()))
-        calibration = Constants(*(each[0, bands.aerosol] for each in constants))
         witnesses = Witnesses(reference_spectra(references), reference_km, others, series)
-        return Day(instrument, station, results, calibration, bands, witnesses, results.settled)
+        return Day(instrument, station, results, *_calibration(photometer, results), witnesses, results.settled)
 
     def _neighbour(self, station: Station, results: Results) -> Neighbour:
         other = self.photometers[results.instrument]

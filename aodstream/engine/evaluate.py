@@ -1,6 +1,6 @@
 """Observations to screened results: the pure function behind both the live and the settled verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aodstream.arrays import Floats, Ints, interleaved, nearest
+from aodstream.arrays import Floats, Ints, Mask, interleaved
 from aodstream.calibration.history import Constants, History, Setting
 from aodstream.config.instrument import Instrument, Station
 from aodstream.engine.archive import Inputs
-from aodstream.health.assess import diagnosed_flags
-from aodstream.model.faults import Fault
-from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag, Remark, Source
+from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
 from aodstream.model.messages import READINGS, Note, Observation
 from aodstream.model.results import DECIMALS, Results, merge
 from aodstream.physics.broadband import SOLAR_CONSTANT_WM2
@@ -48,13 +46,19 @@ class Photometer:
         return History(self.instrument, np.array(self.toa_v0 or [nominal] * len(self.instrument.channels)))
 
 
-def _logbook_flags(time: Floats, names: Sequence[str], notes: Sequence[Note]) -> Ints:
-    flags = np.zeros((len(time), len(names)), np.int64)
+def noted(time: Floats, names: Sequence[str], notes: Iterable[Note]) -> Mask:
+    """Tell, by observation and channel, which values these notes cover."""
+    covered = np.zeros((len(time), len(names)), bool)
     for note in notes:
-        if note.kind != "remark":
-            columns = [not note.channels or name in note.channels for name in names]
-            flags[np.outer((time >= note.start) & (time <= note.end), columns)] = ChannelFlag.LOGBOOK
-    return flags
+        columns = [not note.channels or name in note.channels for name in names]
+        covered |= np.outer((time >= note.start) & (time <= note.end), columns)
+    return covered
+
+
+def _logbook_flags(time: Floats, names: Sequence[str], notes: Sequence[Note]) -> Ints:
+    return (
+        noted(time, names, (note for note in notes if note.kind not in ("remark", "good"))) * ChannelFlag.LOGBOOK.value
+    )
 
 
 def _constants(
@@ -134,27 +138,10 @@ def _screened(photometer: Photometer, results: Results, found: Retrieval, scans:
     return results.having(flags=verdict.flags, tests=verdict.tests, remarks=remarks, channel_flags=channel_flags)
 
 
-def _with_derived(results: Results) -> Results:
+def with_derived(results: Results) -> Results:
     """The Ångström exponents and the like, from the channels that carry no flag."""
     values = derived(np.where(results.channel_flags, np.nan, results["aod"]), np.array(results.wavelength_nm))
     return results.having(**{name: column.round(DECIMALS) for name, column in values.items()})
-
-
-def with_faults(results: Results, faults: Sequence[Fault]) -> Results:
-    """Flag what the detectors found, in place of whatever they had found before."""
-    if not faults and not (results.channel_flags & DIAGNOSED).any():
-        return results
-    flags = diagnosed_flags(results.having(channel_flags=results.channel_flags & ~DIAGNOSED), faults)
-    return results if (flags == results.channel_flags).all() else _with_derived(results.having(channel_flags=flags))
-
-
-def with_earlier_diagnosis(results: Results, earlier: Results) -> Results:
-    """Keep what the detectors had flagged in an earlier version of these results, until they have looked again."""
-    if earlier.channels != results.channels or not (earlier.channel_flags & DIAGNOSED).any():
-        return results
-    rows, present = nearest(earlier.time, results.time, 0)
-    diagnosed = (earlier.channel_flags[rows] & DIAGNOSED) * present[:, None]
-    return _with_derived(results.having(channel_flags=results.channel_flags | diagnosed))
 
 
 def _columns(found: Retrieval) -> dict[str, NDArray[Any]]:
@@ -223,4 +210,4 @@ def evaluate(photometer: Photometer, observations: list[Observation], inputs: In
         __version__,
         columns | readings | _columns(found),
     )
-    return _with_derived(_screened(photometer, results, found, scans, inputs))
+    return with_derived(_screened(photometer, results, found, scans, inputs))

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aodstream.engine.archive import Inputs
-from aodstream.engine.evaluate import Photometer, evaluate, with_faults
-from aodstream.model.faults import Fault
+from aodstream.engine.evaluate import Photometer, evaluate
+from aodstream.engine.judging import judged
 from aodstream.model.messages import Ancillary, Note, Observation
 from aodstream.model.results import Results
 from aodstream.model.series import Series, ancillary_series, joined
+from aodstream.model.verdict import Verdict
 from aodstream.retrieval.scans import distinct
 
 WINDOW_S = 1800
@@ -32,22 +33,23 @@ class Window:
         new: Sequence[Observation],
         ancillary: Mapping[str, Series],
         notes: Sequence[Note],
-        faults: Sequence[Fault],
+        verdict: Verdict,
     ) -> Results:
         """Results for the new observations, and for the earlier ones whose flags they change."""
         earlier = self.observations
         everything = distinct([*earlier, *new])
-        results = with_faults(evaluate(photometer, everything, Inputs(ancillary, notes=notes), settled=False), faults)
+        results = evaluate(photometer, everything, Inputs(ancillary, notes=notes), settled=False)
+        results = judged(results, verdict, notes)
         fresh = {each.time for each in new} | ({each.time for each in everything} - {each.time for each in earlier})
         open_to_revision = {observation.time for observation in earlier[-REVISED:]}
-        verdicts = np.column_stack([results.flags, results.channel_flags])
+        flags = np.column_stack([results.flags, results.channel_flags])
         rows = []
         for row, time in enumerate(results.time.tolist()):
             if time in fresh or time in open_to_revision:
-                verdict = verdicts[row].tobytes()
-                if time in fresh or self.told.get(time) != verdict:
+                told = flags[row].tobytes()
+                if time in fresh or self.told.get(time) != told:
                     rows.append(row)
-                    self.told[time] = verdict
+                    self.told[time] = told
         latest = everything[-1].time
         recent = [observation for observation in everything[-WINDOW_SIZE:] if observation.time >= latest - WINDOW_S]
         self.observations = recent if len(recent) > 2 else everything[-3:]

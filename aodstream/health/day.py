@@ -20,7 +20,7 @@ from aodstream.model.series import Series, Spectra
 from aodstream.physics import air
 from aodstream.retrieval.optics import Optics
 
-BIN_S = 900
+BIN_S, BINS_PER_HOUR = 900, 4  # evidence is gathered by quarter-hour
 MAX_AIR_MASS = 6  # beyond it, the height of the aerosol and stray light matter
 # A fault can set off these flags under a cloudless sky, so they do not cost a detector its evidence.
 NOT_CLOUD = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.STAND_ALONE | Flag.FEW_POINTS | Flag.CIRRUS)

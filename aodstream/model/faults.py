@@ -8,7 +8,7 @@ from aodstream.model.alerts import Severity
 from aodstream.model.flags import ChannelFlag
 
 if TYPE_CHECKING:
-    from aodstream.arrays import Mask
+    from aodstream.arrays import Floats, Mask
     from aodstream.model.results import Results
 
 CHANGE_PCT = "change_pct"  # the size of a channel's fault, in per cent of its response
@@ -67,9 +67,11 @@ class Cause(NamedTuple):
     checks: tuple[str, ...]  # in order of effort
     mutes: tuple[str, ...] = ()  # the kinds and causes that are its symptoms, on the same channels
     flag: ChannelFlag | None = None  # for the values that it spoils
-    spoils: "Callable[[Results, Fault], Mask] | None" = None  # which those are, if not all while it lasts
+    spoils: "Callable[[Results, float], Mask] | None" = None  # which those are at some size, if not all
     size_key: str = ""  # under which an alert's evidence gives its size. CHANGE_PCT is by channel
     ends: str = ""  # completes the advice's sentence "It ends …"
+    aod_error: "Callable[[Results, float], Floats] | None" = None  # that it makes at some size, for the uncertainty
+    outlasts: tuple[str, ...] = ()  # those of its detector's resets that do not end it
 
     def fault(
         self,

@@ -69,6 +69,7 @@ class ChannelFlag(IntFlag):
     BAD_SCAN = auto()
     NO_STAR_PAIR = auto()
     WRONG_TIME = auto()
+    DRIFTED = auto()
 
 
 # The number under these flags is no measurement of the beam. Under the others it is, however wrong.
@@ -83,7 +84,7 @@ UNMEASURED = int(
     | ChannelFlag.NO_STAR_PAIR
 )
 # Set from the detectors' verdicts, after screening.
-DIAGNOSED = int(ChannelFlag.OBSTRUCTED | ChannelFlag.FAULTY | ChannelFlag.WRONG_TIME)
+DIAGNOSED = int(ChannelFlag.OBSTRUCTED | ChannelFlag.FAULTY | ChannelFlag.WRONG_TIME | ChannelFlag.DRIFTED)
 
 
 class Remark(IntFlag):

@@ -94,11 +94,11 @@ class Reference(NamedTuple):
 
 Message = Observation | Aureole | Ancillary | Reference
 
-NoteKind = Literal["cleaned", "maintenance", "bad", "remark"]
+NoteKind = Literal["cleaned", "maintenance", "bad", "remark", "good"]
 
 
 class Note(NamedTuple):
-    """A logbook entry. All but a remark flag their period; cleaning and maintenance reset detectors."""
+    """A logbook entry. `cleaned`, `maintenance` and `bad` flag their period, and `good` lifts the detectors' flags."""
 
     instrument: str
     kind: NoteKind

@@ -12,6 +12,7 @@ from aodstream.model.flags import UNMEASURED, Flag, Remark, Source, names
 from aodstream.model.messages import READINGS
 
 DECIMALS = 6
+OWN_UNCERTAINTY = "own_uncertainty"  # a column only where the detectors have added to the uncertainty: what it was
 
 
 class Variable(NamedTuple):
@@ -53,7 +54,7 @@ CHANNEL_VARIABLES = (
 )
 READING_VARIABLES = tuple(Variable(name, each.unit, each.description) for name, each in READINGS.items())
 _AXES = {each.name: 1 for each in (*OBSERVATION_VARIABLES, *READING_VARIABLES)}
-_AXES |= {each.name: 2 for each in CHANNEL_VARIABLES}
+_AXES |= {each.name: 2 for each in CHANNEL_VARIABLES} | {OWN_UNCERTAINTY: 2}
 SOURCE_COLUMNS = ("pressure_source", "ozone_source", "no2_source", "water_source")
 _SOURCE_NAMES = [source.name.lower() for source in Source]
 
@@ -96,6 +97,11 @@ class Results:
     @property
     def channel_flags(self) -> Ints:
         return self.columns["channel_flags"]
+
+    @property
+    def own_uncertainty(self) -> Floats:
+        """Return the uncertainty without what the detectors have added to it."""
+        return np.fmin(self[OWN_UNCERTAINTY], self["uncertainty"])
 
     @property
     def clear(self) -> Mask:

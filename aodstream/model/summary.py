@@ -32,6 +32,14 @@ class Langley:
 
 
 @dataclass(frozen=True)
+class Figures:
+    """The detectors' part of a `Summary`, which is known before the day's verdict is."""
+
+    response: dict[str, Response] = field(default_factory=dict)
+    response_pct: dict[str, dict[str, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Summary:
     observations: int
     clear: int

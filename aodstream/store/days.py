@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from contextlib import closing
 from dataclasses import replace
 from enum import IntEnum
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from aodstream.model.summary import Summary
@@ -19,8 +20,9 @@ FIRST, LAST = -(1 << 30), 1 << 30  # before and after every period
 
 class Todo(IntEnum):
     NOTHING = 0
-    REVIEW = 1  # the results stand, but a witness or the day before has changed
-    SETTLE = 2
+    PUBLISH = 1  # its verdict has yet to be applied to its results, and sent
+    REVIEW = 2  # the results stand, but a witness or an earlier day has changed
+    SETTLE = 3
 
 
 class Days:
@@ -29,7 +31,7 @@ class Days:
 
     def add(self, rows: list[tuple[str, int]]) -> None:
         """Have these days settled, by stream and period. One that does not exist yet is made."""
-        sql = "INSERT INTO days (stream, period, todo, sent) VALUES (?, ?, 2, 1) ON CONFLICT DO UPDATE SET todo = 2"
+        sql = "INSERT INTO days (stream, period, todo, sent) VALUES (?, ?, 3, 1) ON CONFLICT DO UPDATE SET todo = 3"
         self.db.many(sql, rows)
 
     def has(self, stream: str, period: int) -> bool:
@@ -71,11 +73,11 @@ class Days:
     def periods(self, stream: str) -> list[int]:
         return [row[0] for row in self.db.rows("SELECT period FROM days WHERE stream = ? ORDER BY period", stream)]
 
-    def following(self, stream: str, period: int, wanted: Callable[[int], bool]) -> int:
-        """The first later period that is wanted, or LAST."""
+    def following(self, stream: str, period: int, wanted: Callable[[int], bool], count: int = 1) -> int:
+        """Return the first later period that is wanted, or that which is so many on. LAST if there are fewer."""
         sql = "SELECT period FROM days WHERE stream = ? AND period > ? ORDER BY period"
         with closing(self.db.run(sql, stream, period)) as rows:
-            return next((later for (later,) in rows if wanted(later)), LAST)
+            return next(islice((later for (later,) in rows if wanted(later)), count - 1, None), LAST)
 
     def preceding(self, stream: str, period: int, wanted: Callable[[int], bool]) -> int:
         """The last earlier period that is wanted, or FIRST."""
@@ -97,6 +99,14 @@ class Days:
 
     def keep_summary(self, stream: str, period: int, summary: Summary | None, *, sent: bool) -> None:
         self.update(stream, period, summary=summary and to_json(summary), sent=sent or None)
+
+    def verdicts(self, stream: str, first: int, last: int) -> dict[int, bytes | None]:
+        """Return the stored periods of a range, each with its verdict as JSON."""
+        return dict(
+            self.db.rows(
+                "SELECT period, verdict FROM days WHERE stream = ? AND period BETWEEN ? AND ?", stream, first, last
+            )
+        )
 
     def summaries(self, stream: str, count: int) -> list[tuple[int, Summary | None]]:
         """Of the latest periods, oldest first. One that has not been reviewed yet has none."""

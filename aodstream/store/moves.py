@@ -54,7 +54,7 @@ def _derive_again(db: Database, *streams: str) -> None:
 
 def move_whole(db: Database, old: str, new: str) -> None:
     """Move all but the notes. Where both names have a row for one day, the new name's stays."""
-    for table in ("filed", "quarantine", "days", "results", "alerts", "ended_faults"):
+    for table in ("filed", "quarantine", "days", "results", "evidence", "alerts", "ended_faults"):
         db.run(f"UPDATE OR IGNORE {table} SET stream = ? WHERE stream = ?", new, old)
         db.run(f"DELETE FROM {table} WHERE stream = ?", old)
     for kind in ("memory", "longitude"):

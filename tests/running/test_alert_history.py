@@ -224,7 +224,7 @@ def test_stale_input_ends_with_a_fallback_or_with_the_feed_that_gave_the_values(
         assert [alert["summary"].endswith(ending) for alert in rig.alerts()[1:]] == [True] * bool(ending)
 
 
-@pytest.mark.parametrize("failing", ["so_far", "faults_now"], ids=["today's preview", "a live result"])
+@pytest.mark.parametrize("failing", ["so_far", "verdict_now"], ids=["today's preview", "a live result"])
 def test_processing_ends_when_the_work_succeeds_again(tmp_path, monkeypatch, failing):
     with Rig(tmp_path, sky.config(), now=NOON) as rig:
         housekeeping = Housekeeping(rig.pipeline, ServiceFaults(rig.pipeline.clock), "test")

@@ -12,11 +12,11 @@ from contextlib import closing
 from pathlib import Path
 
 from aodstream.alerts.monitor import Monitor
-from aodstream.health.assess import Memory
+from aodstream.health.assess import Evidence, Memory
 from aodstream.model import flags
 from aodstream.model.messages import Note
 from aodstream.model.results import CHANNEL_VARIABLES, OBSERVATION_VARIABLES, READING_VARIABLES
-from aodstream.model.summary import Summary
+from aodstream.model.summary import Figures, Summary
 from aodstream.simulator.faults import Fault
 from aodstream.simulator.station import SimulatedStation
 from aodstream.simulator.weather import Weather
@@ -32,7 +32,7 @@ from tests.support.pipeline import Rig
 from tests.support.run import run, simulated
 
 FOLDER = Path(__file__).parents[1] / "fixtures/state"
-STATES = (Monitor, Memory, Summary, Request, Answer, FeedProgress)
+STATES = (Monitor, Memory, Evidence, Figures, Summary, Request, Answer, FeedProgress)
 
 
 def _without_prose(schema):

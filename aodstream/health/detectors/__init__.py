@@ -1,9 +1,8 @@
-"""The one list of detectors. Each module's DETECTOR gives its kinds, state, wording, resets and symptoms."""
+"""The one list of detectors. Each module's DETECTOR gives its causes, wording, state and resets."""
 
 from importlib import import_module
-from typing import Any
 
-from aodstream.health.detector import Detector
+from aodstream.health.detector import AnyDetector
 
 # In the order in which they run: a broken channel is known before it can mislead the others.
 _LISTED = (
@@ -12,6 +11,7 @@ _LISTED = (
     "noise",
     "beam",
     "clock",
+    "clock_signs",
     "pointing",
     "jitter",
     "lamp",
@@ -22,5 +22,6 @@ _LISTED = (
     "calibration_age",
     "high_aod",
 )
-DETECTORS: tuple[Detector[Any], ...] = tuple(import_module(f"{__name__}.{name}").DETECTOR for name in _LISTED)
-CAUSES = {(cause.kind, cause.name): cause for detector in DETECTORS for cause in detector.causes}
+DETECTORS: dict[str, AnyDetector] = {name: import_module(f"{__name__}.{name}").DETECTOR for name in _LISTED}
+CAUSES = {(cause.kind, cause.name): cause for detector in DETECTORS.values() for cause in detector.causes}
+DETECTOR_OF = {(cause.kind, cause.name): name for name, detector in DETECTORS.items() for cause in detector.causes}

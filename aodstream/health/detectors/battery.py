@@ -3,7 +3,7 @@
 import numpy as np
 
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults, Stateless, transitions
+from aodstream.health.detector import Detector, Faults, transitions
 from aodstream.model.faults import Cause, command
 
 READINGS_IN_A_ROW = 3  # the motors pull it down for a moment
@@ -21,10 +21,10 @@ LOW = Cause(
 )
 
 
-def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
+def detect(day: Day, faults: Faults) -> None:
     """One that sags each night and is charged each day is one fault."""
     if "battery_v" not in day.results.columns:
-        return state
+        return
     time, volts, limit = day.results.time, day.results["battery_v"], day.instrument.min_battery_v
     low, good, seen = volts < limit, volts >= RECOVERY * limit, f"The limit is {limit:g} V"
     for is_low, run in transitions(low, good, READINGS_IN_A_ROW, bool(faults.present(LOW))):
@@ -36,7 +36,6 @@ def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
         faults.found(LOW.fault(day.start, day.end, seen, size=np.nanmin(volts)))
     if good.any():
         faults.end_paused(LOW, day)
-    return state
 
 
-DETECTOR = Detector("battery", detect, Stateless, (LOW,), ("maintenance",))
+DETECTOR = Detector(detect, (LOW,), ("maintenance",))

@@ -8,8 +8,9 @@ import numpy as np
 from aodstream.arrays import Floats, Mask, matched, runs
 from aodstream.calibration.matching import WITHIN_S, expected_aod
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults, Reset, first_run
+from aodstream.health.detector import Faults, Remembering, first_run
 from aodstream.health.light import light
+from aodstream.health.window import Reset
 from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.series import Spectra
@@ -203,7 +204,7 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return _unwitnessed(day, state, faults)
 
 
-def forget(state: State, reset: Reset, channels: tuple[str, ...]) -> State:
+def forget(state: State, reset: Reset) -> State:
     """What it knows of the climate stays, unless a new calibration may have come with a new site."""
     if reset.channels:
         return state
@@ -212,4 +213,4 @@ def forget(state: State, reset: Reset, channels: tuple[str, ...]) -> State:
     )
 
 
-DETECTOR = Detector("beam", detect, State, (BEAM, STARLIGHT), ("cleaned", "calibration", "maintenance"), forget)
+DETECTOR = Remembering(detect, State, (BEAM, STARLIGHT), ("cleaned", "calibration", "maintenance"), forget=forget)

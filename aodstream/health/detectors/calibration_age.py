@@ -3,7 +3,7 @@
 import numpy as np
 
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults, Stateless
+from aodstream.health.detector import Detector, Faults
 from aodstream.health.detectors.response_wording import RECALIBRATE
 from aodstream.model.faults import Cause
 from aodstream.model.flags import ChannelFlag
@@ -29,7 +29,7 @@ OLD = Cause(
 )
 
 
-def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
+def detect(day: Day, faults: Faults) -> None:
     results, limit_s = day.results, day.instrument.calibration_max_age_days * DAY_S
     if (results.channel_flags & ChannelFlag.UNCALIBRATED.value).all():
         seen = ". ".join(["Its signals are kept, and give no AOD yet", *(f"Its {r}" for r in day.instrument.remarks)])
@@ -44,7 +44,6 @@ def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
         faults.found(OLD.fault(time, time, seen, size=age_s[too_old[-1]] // DAY_S))
     else:
         faults.end(OLD, day.start, day.start, "it has a new calibration")
-    return state
 
 
-DETECTOR = Detector("calibration_age", detect, Stateless, (MISSING, OLD))
+DETECTOR = Detector(detect, (MISSING, OLD))

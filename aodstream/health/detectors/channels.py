@@ -7,7 +7,7 @@ import numpy as np
 
 from aodstream.arrays import Mask
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults, Stateless, transitions
+from aodstream.health.detector import Detector, Faults, transitions
 from aodstream.model.alerts import Severity
 from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
@@ -123,7 +123,7 @@ def _all_signs(day: Day, faults: Faults) -> Iterator[Signs]:
         yield _erratic(day)
 
 
-def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
+def detect(day: Day, faults: Faults) -> None:
     for cause, seen, shows, absent, odds in _all_signs(day, faults):
         if not shows.any() and not faults.own:
             continue
@@ -139,7 +139,6 @@ def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
                     faults.pause(cause, since, known, f"it is no longer {cause.name}", channel)
             if good[:, column].any():
                 faults.end_paused(cause, day, channel)
-    return state
 
 
-DETECTOR = Detector("channels", detect, Stateless, (DEAD, STUCK, ERRATIC, SATURATED), ("maintenance",))
+DETECTOR = Detector(detect, (DEAD, STUCK, ERRATIC, SATURATED), ("maintenance",))

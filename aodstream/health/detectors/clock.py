@@ -1,42 +1,53 @@
-"""A wrong clock: from the course of the AOD, from sunshine at night, or by the instrument's own report."""
+"""A wrong clock, from the errors that it gives the AOD before and after noon."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from aodstream.arrays import Mask, filled, median
+from aodstream.arrays import Floats, Mask, filled
+from aodstream.calibration import clock
 from aodstream.calibration.matching import wmo_limit
-from aodstream.config.history import clock_block
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults
-from aodstream.health.evidence import DAYS, Tally, support
+from aodstream.health.detector import Faults, Judgement, Weighing
+from aodstream.health.following import Course, Measurement
+from aodstream.health.markov import Habits
+from aodstream.health.window import Window
 from aodstream.health.witnesses import timing
-from aodstream.model.bodies import SUN
-from aodstream.model.faults import Cause, Fault, command
+from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.messages import CLOCK_CORRECTION
 from aodstream.model.results import Results
 from aodstream.model.times import DAY_S
-from aodstream.physics import air
 
-SMALLEST = 2  # times `clock_limit_s`: the hypothesis that is tested, so that errors over the limit gain support
-MEASURED_TO = 3  # standard deviations, for a day's error to count as a measurement of its size
-SIZE_ERROR = 0.05  # of a measured error
-ERRORS_KEPT = 10
-NIGHT_ZENITH_DEG, NIGHT_SHARE, NIGHT_OBSERVATIONS = 92, 0.1, 3  # a tenth of V0, well after sunset
-REPORTS = 3  # the latest of the instrument's own, of which the median counts
+# Tuned on AERONET skies.
+HABITS = Habits(step=0.003, creep=0.001, grow=0.1, shrink=0.03, leap=0.02, recover=0.01, at_first=0.02, gains=1)
+LASTING_SHARE = 0.3  # of a day's variance: a daily cycle of the aerosol's kind feigns the same error every day
+
+# Assumed.
+UNCHECKED_S = 45 * DAY_S  # a clock that no day could check for so long may have been set
+FITTED_DAYS, AGREE_TO = 10, 3  # a correction rests on so many of the latest days, which agree to so many σ
+SIZE_ERROR = 0.02  # of a measured error
 
 
-def _spoils(results: Results, fault: Fault) -> Mask:
-    """The error in air mass moves the AOD by more than the WMO allows."""
-    if fault.size is None:
-        return np.ones(results.channel_flags.shape, bool)
-    mass = results["air_mass"]
-    true = timing.true_air_mass(results["zenith_deg"], results["azimuth_deg"], results["latitude"], fault.size)
-    column = air.air_column_cm2(results["pressure_hpa"], results["latitude"], results["altitude_m"])
-    depth = filled(results["aod"]) + column[:, None] * air.rayleigh_cross_section_cm2(np.array(results.wavelength_nm))
-    return np.asarray(np.abs(mass / true - 1)[:, None] * depth > wmo_limit(mass)[:, None])
+@dataclass(frozen=True)
+class Step(Measurement):
+    """One day's error, in seconds by which the stamps run ahead."""
+
+    noon: float  # the middle of its clear sky
+    consistent: bool  # with this correction, the day agrees with its witness
+    corrected_by_s: float  # by the configuration already. A block is dated by stamps as they were written
+
+
+def aod_error(results: Results, ahead_s: float) -> Floats:
+    """Return by how much a clock error moves each AOD."""
+    track = clock.Track.of(results)
+    depth = filled(results["aod"]) + clock.molecular_depth(results)
+    return np.asarray(np.abs(track.air_mass(0) / track.air_mass(ahead_s) - 1)[:, None] * depth)
+
+
+def _spoils(results: Results, ahead_s: float) -> Mask:
+    return np.asarray(aod_error(results, ahead_s) > wmo_limit(results["air_mass"])[:, None])
 
 
 WRONG = Cause(
@@ -51,109 +62,47 @@ WRONG = Cause(
     _spoils,
     "error_s",
     ends=f"when morning and afternoon agree again, or with {command('note maintenance')} once the clock is set",
-)
-REPORTED = WRONG._replace(
-    name="reported",
-    summary="its clock is {fast_or_slow} against its computer's",
-    likely="a drifting clock in the instrument, or a wrong one in the computer",
-    checks=("both clocks against UTC",),
-    flag=None,  # either may be the wrong one,
-    ends=f"when it reports that the clocks agree, or with {command('note maintenance')} if it no longer reports",
-)
-NIGHT = WRONG._replace(
-    name="night",
-    summary="its clock is wrong by hours, or the station's position is",
-    ends="when it sees the sun by day only",
+    aod_error=aod_error,
 )
 
 
-class Measured(NamedTuple):
-    time: float
-    error_s: float
-    sigma_s: float
-
-
-@dataclass(frozen=True)
-class State:
-    tally: Tally = field(default_factory=Tally)
-    errors_s: tuple[Measured, ...] = ()  # on the latest days that showed one
-    corrected_by_s: float = 0  # by the configuration, at the onset. A block is dated by stamps as they were written
-
-
-def _corrected_by_s(day: Day, row: int) -> float:
+def corrected_by_s(day: Day, row: int) -> float:
     """Return what the configuration has already added to the stamp of one observation."""
     return day.instrument.time_offset_s + float(filled(day.results[CLOCK_CORRECTION])[row])
 
 
-def _correction(day: Day, state: State) -> str:
-    """The block that would put it right, with a drift if the error grows steadily."""
-    time, error_s, sigma_s = np.array(state.errors_s).T
-    start, offset_s, rate = state.tally.since, error_s[-1], 0.0
-    if len(time) > 1 and abs(error_s[-1] - error_s[0]) > MEASURED_TO * np.hypot(sigma_s[-1], sigma_s[0]):
-        rate, offset_s = np.polyfit((time - start) / DAY_S, error_s, 1, w=1 / sigma_s)
-    return clock_block(day.results.instrument, start - state.corrected_by_s, -offset_s, -rate)
+def measure(day: Day) -> list[Step]:
+    """Return the clock error of a day that has closed, if it can be measured."""
+    if not day.closed or day.clear_sky is None or (found := timing.estimate(day)) is None:
+        return []
+    sigma_s, noon = float(np.hypot(found.sigma_s, SIZE_ERROR * found.ahead_s)), float(day.clear_sky.start.mean())
+    return [Step(day.start, found.ahead_s, sigma_s, noon, found.consistent, corrected_by_s(day, 0))]
 
 
-def _from_aod(day: Day, state: State, faults: Faults) -> State:
-    found, firing = timing.estimate(day), faults.present(WRONG)
-    if found is None:
-        return state
-    ahead_s, sigma_s = found.ahead_s, float(np.hypot(found.sigma_s, SIZE_ERROR * found.ahead_s))
-    smallest_s = SMALLEST * day.instrument.clock_limit_s
-    measured = abs(ahead_s) > max(MEASURED_TO * sigma_s, day.instrument.clock_limit_s)
-    expected_s = state.errors_s[-1].error_s if state.errors_s and state.tally.total else ahead_s
-    if not firing and expected_s * ahead_s < 0:
-        state, expected_s = State(), ahead_s
-    size_s = ahead_s if measured or not firing else expected_s
-    size_s = float(np.copysign(max(abs(size_s), smallest_s), size_s))
-    tally = state.tally.after(support(ahead_s, sigma_s, size_s), day.start, DAYS, firing=bool(firing))
-    if not tally.total:
-        faults.end(WRONG, day.start, day.end, "morning and afternoon agree again")
-        return State()
-    noted = Measured((day.start + day.end) / 2, round(ahead_s), round(sigma_s) + 1)
-    errors_s = (*state.errors_s, noted)[-ERRORS_KEPT:] if measured or not firing else state.errors_s
-    state = State(tally, errors_s, state.corrected_by_s if state.tally.total else _corrected_by_s(day, 0))
-    if tally.enough and (measured or not firing):
+def correction(name: str, time_offset_s: float, steps: Sequence[Step]) -> str:
+    """Return the correction for the days since the onset, with a drift if they need one.
+
+    There is none unless it would make the latest days agree with their witness, and with each other.
+    """
+    usable = [step for step in steps[-FITTED_DAYS:] if step.consistent]
+    for degree in (0, 1):
+        if len(usable) > degree and steps[-1].consistent:
+            noon, ahead_s, sigma_s = np.array([(step.noon, step.size, step.sigma) for step in usable]).T
+            days = (noon - steps[0].start) / DAY_S
+            line = np.polynomial.Polynomial.fit(days, ahead_s, degree, w=1 / sigma_s, domain=[-1, 1])
+            if (np.abs(line(days) - ahead_s) < AGREE_TO * sigma_s).all():
+                return clock.correction(name, time_offset_s, steps[0].start - steps[0].corrected_by_s, *line.coef)
+    return "No one correction makes these days consistent, so compare the clock with UTC before you correct the data."
+
+
+def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
+    """Follow the clock's error through the days."""
+    course = Course(window, WRONG, faults, HABITS, day.instrument.clock_limit_s, LASTING_SHARE, UNCHECKED_S)
+    if course.holds(day, "morning and afternoon agree again"):
         seen = "AOD erred in opposite directions before and after noon, growing with air mass"
-        faults.found(WRONG.fault(tally.since, day.end, seen, size=round(ahead_s), advice=_correction(day, state)))
-    return state
+        advice = correction(day.results.instrument, day.instrument.time_offset_s, window.steps[course.onset :])
+        faults.found(WRONG.fault(course.since, day.end, seen, size=round(course.size), advice=advice))
+    return Judgement(course.spans())
 
 
-def _sun_at_night(day: Day, faults: Faults) -> None:
-    """Most of the sound channels read a changing sunshine while the Sun is below the horizon."""
-    results, (_, lit, faint, bright) = day.results, day.light
-    night = results["zenith_deg"] > NIGHT_ZENITH_DEG
-    at_night = np.zeros(len(results), bool)
-    if results.body == SUN and night.any():
-        share = results["signal"] / day.calibration.v0
-        shining = bright & (share > NIGHT_SHARE) & (share <= 1)
-        at_night = night & (shining.sum(axis=1) > faint.sum(axis=1))
-    if at_night.any() and len(np.unique(filled(results["signal"][at_night]), axis=0)) >= NIGHT_OBSERVATIONS:
-        seen = f"On its latest such day it saw the sun {at_night.sum()} times while the sun was below the horizon"
-        faults.found(NIGHT.fault(day.start, day.end, seen))
-    elif lit.any() and not at_night.any():
-        faults.end(NIGHT, day.start, day.end, "it sees the sun by day only")
-
-
-def _reported(day: Day, faults: Faults) -> None:
-    rows = np.flatnonzero(~np.isnan(day.results["clock_error_s"]))[-REPORTS:]
-    if len(rows):
-        time = day.results.time[rows]
-        error_s = median(day.results["clock_error_s"][rows]) + _corrected_by_s(day, rows[-1])
-        if abs(error_s) > day.instrument.clock_limit_s:
-            advice = clock_block(day.results.instrument, day.start - _corrected_by_s(day, 0), -error_s)
-            faults.found(REPORTED.fault(time[0], time[-1], "Its downloads say so", size=round(error_s), advice=advice))
-        else:
-            faults.end(REPORTED, time[0], time[-1], "the clocks agree again")
-
-
-def detect(day: Day, state: State, faults: Faults) -> State:
-    if "clock_error_s" in day.results.columns:
-        _reported(day, faults)
-    if not day.closed:
-        return state
-    _sun_at_night(day, faults)
-    return state if faults.off_the_sun else _from_aod(day, state, faults)
-
-
-DETECTOR = Detector("clock", detect, State, (WRONG, REPORTED, NIGHT), ("maintenance",))
+DETECTOR = Weighing(measure, Step, judge, (WRONG,), ("maintenance",))

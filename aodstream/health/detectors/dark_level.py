@@ -10,9 +10,9 @@ import numpy as np
 
 from aodstream.arrays import Floats, filled, log, median
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults
+from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.channels import NIGHT_ZENITH_DEG, channel_fault
-from aodstream.health.evidence import QUARTER_HOURS, THRESHOLD
+from aodstream.health.tally import FOUR_STEPS, THRESHOLD
 from aodstream.health.witnesses import shape
 
 NIGHT_OBSERVATIONS = 6
@@ -66,7 +66,7 @@ def _offset_by_day(day: Day, known: float) -> float | None:
     offsets = np.append(SHARES * signal.min(), min(known, SHARES.max() * signal.min()))
     misfits = misfit(offsets)
     best = int(misfits.sum(axis=0).argmin())
-    supported = QUARTER_HOURS.counted((plain - misfits[:, best]) / 2).clip(min=0).sum() >= THRESHOLD
+    supported = np.clip((plain - misfits[:, best]) / 2 - 4, 0, FOUR_STEPS.cap).sum() >= THRESHOLD
     if supported and misfits[:, best].sum() < MISFIT_LEFT * plain.sum():
         return float(offsets[best])
     return 0 if known and (misfits[:, -1] - plain).sum() / 2 > THRESHOLD else None
@@ -101,4 +101,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return state
 
 
-DETECTOR = Detector("dark_level", detect, State, (DARK_LEVEL,), ("maintenance",))
+DETECTOR = Remembering(detect, State, (DARK_LEVEL,), ("maintenance",))

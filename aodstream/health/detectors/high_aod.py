@@ -6,7 +6,7 @@ import numpy as np
 
 from aodstream.arrays import mean
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults, Stateless, transitions
+from aodstream.health.detector import Detector, Faults, transitions
 from aodstream.model.faults import Cause
 
 QUARTER_HOURS = 3
@@ -24,12 +24,12 @@ HIGH = Cause(
 )
 
 
-def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
+def detect(day: Day, faults: Faults) -> None:
     threshold, sky = day.station.high_aod, day.clear_sky
     if threshold is None:
         faults.end(HIGH, day.start, day.start, "the station has no threshold")
     if threshold is None or sky is None:
-        return state
+        return
     column = int(np.abs(day.wavelength_nm - 500).argmin())
     shows_in = (day.results.channels[column],)
     aod = sky.mean(np.where(day.results.valid[:, column], day.aod[:, column], np.nan)[sky.rows])
@@ -56,7 +56,6 @@ def detect(day: Day, state: Stateless, faults: Faults) -> Stateless:
     for fault in faults.present(HIGH):
         highest = np.fmax.reduce(aod[sky.start >= fault.since], initial=fault.size or 0)
         faults.found(replace(fault, size=round(float(highest), 2), shows_in=shows_in))
-    return state
 
 
-DETECTOR = Detector("high_aod", detect, Stateless, (HIGH,))
+DETECTOR = Detector(detect, (HIGH,))

@@ -9,9 +9,10 @@ import numpy as np
 
 from aodstream.arrays import Floats, median
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults
-from aodstream.health.evidence import WEEKS, Tally
+from aodstream.health.detector import Faults, Remembering
+from aodstream.health.tally import FOUR_STEPS, Tally
 from aodstream.model.faults import Cause, command
+from aodstream.model.flags import ChannelFlag
 
 MIN_OBSERVATIONS = 8
 THIN_SLANT_DEPTH = 1.5  # under thicker cloud there is no beam to speak of
@@ -32,6 +33,7 @@ JITTER = Cause(
     "play in the tracker, a loose head, a dirty tracking sensor, a web that moves in the wind",
     ("whether the Sun's spot stays on its target", "the head's strap and the cables' slack", "the collimator"),
     ("calibration_drift", "shadow", "cut", "low"),
+    ChannelFlag.OBSTRUCTED,
     size_key="scatter_pct",
     ends=f"after some days of steady scans, or with {command('note maintenance')}",
 )
@@ -65,7 +67,7 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     jittery = steadiest > limit and median(changes) < CLOUD_TIMES * typical
     firing = bool(faults.present(JITTER))
     tally = state.tally.after(
-        SUPPORT if jittery else -SUPPORT if steadiest < limit else 0, day.start, WEEKS, firing=firing
+        SUPPORT if jittery else -SUPPORT if steadiest < limit else 0, day.start, FOUR_STEPS, firing=firing
     )
     if tally.enough and jittery:
         seen = "Day after day, its scans differ as much within a minute as over many, and no spell is steady"
@@ -75,4 +77,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(tally)
 
 
-DETECTOR = Detector("jitter", detect, State, (JITTER,), ("cleaned", "maintenance"), sun_only=True)
+DETECTOR = Remembering(detect, State, (JITTER,), ("cleaned", "maintenance"), sun_only=True)

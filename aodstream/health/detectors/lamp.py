@@ -7,9 +7,10 @@ from statistics import median
 import numpy as np
 
 from aodstream.health.day import Day, Neighbour
-from aodstream.health.detector import Detector, Faults, Reset
+from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.response_wording import RECALIBRATE
-from aodstream.health.evidence import DAYS, Tally, support
+from aodstream.health.tally import TWO_STEPS, Tally, support
+from aodstream.health.window import Reset
 from aodstream.model.faults import Cause, command
 from aodstream.model.results import Results
 
@@ -44,7 +45,7 @@ class Lamp:
         tally = Tally()
         if len(self.usual) >= FEWEST_TESTS:
             change = abs(ratio - median(self.usual))
-            tally = self.tally.after(support(change, SCATTER, SMALLEST), time, DAYS, firing=self.moved)
+            tally = self.tally.after(support(change, SCATTER, SMALLEST), time, TWO_STEPS, firing=self.moved)
         if not tally.total:
             return Lamp((*self.usual, ratio)[:USUAL_TESTS], (ratio,), tested_at=time)
         latest = (*self.latest, ratio)[-LATEST_TESTS:] if self.tally.total else (ratio,)
@@ -101,7 +102,7 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(_own(day, state.own, faults) if "lamp_ratio" in day.results.columns else state.own, neighbours)
 
 
-def forget(state: State, reset: Reset, channels: tuple[str, ...]) -> State:
+def forget(state: State, reset: Reset) -> State:
     return state if reset.channels else State(neighbours=state.neighbours)
 
 
@@ -110,6 +111,6 @@ def unfit_neighbours(state: State) -> set[str]:
     return {name for name, each in state.neighbours.items() if each.lamp.tally.total}
 
 
-DETECTOR = Detector(
-    "lamp", detect, State, (LAMP,), ("calibration", "maintenance"), forget, unfit_neighbours=unfit_neighbours
+DETECTOR = Remembering(
+    detect, State, (LAMP,), ("calibration", "maintenance"), forget=forget, unfit_neighbours=unfit_neighbours
 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from aodstream.arrays import MAD_TO_SIGMA, median
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults
+from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.channels import channel_fault
 
 NOISY_DAYS = 2
@@ -52,4 +52,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(noisy_days)
 
 
-DETECTOR = Detector("noise", detect, State, (NOISY,), ("maintenance",))
+DETECTOR = Remembering(detect, State, (NOISY,), ("maintenance",))

@@ -1,28 +1,49 @@
 """A head that is off the Sun on one side of noon: a loss that grows with the hour angle, day after day."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from aodstream.arrays import Mask
+from aodstream.arrays import Floats, Mask
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults
-from aodstream.health.evidence import WEEKS, Tally, support
+from aodstream.health.detector import Faults, Judgement, Weighing
+from aodstream.health.following import Course, Measurement
+from aodstream.health.markov import Habits
+from aodstream.health.window import Window
 from aodstream.health.witnesses import history, timing
-from aodstream.health.witnesses.gathering import SIGNIFICANT
-from aodstream.model.faults import Cause, Fault, command
+from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.results import Results
 
-FROM_DEG, FULL_DEG = 15, 60  # the hour angles between which the loss is taken to grow
-SMALLEST = 8  # drift limits: the hypothesis that is tested
-CYCLE_SHARE = 0.3  # of the mode's amount: what the site's own daily cycle may feign, every day alike
-SIDES = {"morning": -1, "afternoon": 1}
+FROM_DEG, FULL_DEG = 15, 60  # assumed: the hour angles between which the loss grows
+SIDES = {"morning": -1, "afternoon": 1}  # the sign of the hour angle
+
+# Tuned on AERONET skies.
+HABITS = Habits(step=0.001, creep=0.0003, grow=0.05, shrink=0.05, leap=0.01, recover=0.01, at_first=0.01, gains=0)
+FIRST_RUNG = 2.5  # drift limits
+CYCLE = np.array([0.15, 0.3])  # the share of each mode's amount that the site's daily cycle may feign
+LASTING_SHARE = 0.2  # of a day's variance
+
+
+@dataclass(frozen=True)
+class Step:
+    """One day's loss at low sun, on either side of noon."""
+
+    start: float
+    sides: dict[str, Measurement]
+
+
+def growth(hour_angle_deg: Floats, side: str) -> Floats:
+    """Return the share of the full loss at each hour angle."""
+    return np.asarray(np.clip((SIDES[side] * hour_angle_deg - FROM_DEG) / (FULL_DEG - FROM_DEG), 0, 1))
 
 
 def _cause(side: str) -> Cause:
-    def spoils(results: Results, fault: Fault) -> Mask:
-        return np.asarray(SIDES[side] * results["hour_angle_deg"][:, None] > FROM_DEG)
+    def aod_error(results: Results, loss: float) -> Floats:
+        return np.asarray((loss * growth(results["hour_angle_deg"], side) / results["air_mass"])[:, None])
+
+    def spoils(results: Results, loss: float) -> Mask:
+        return np.asarray(growth(results["hour_angle_deg"], side)[:, None] > 0)
 
     return Cause(
         "pointing",
@@ -36,39 +57,37 @@ def _cause(side: str) -> Cause:
         spoils,
         "loss_pct",
         f"when morning and afternoon agree again, or with {command('note maintenance')}",
+        aod_error=aod_error,
     )
 
 
 CAUSES = {side: _cause(side) for side in SIDES}
 
 
-@dataclass(frozen=True)
-class State:
-    tallies: dict[str, Tally] = field(default_factory=dict)  # by side
+def measure(day: Day) -> list[Step]:
+    """Fit each side's loss to the day's course, along with a loss that lasts all day. It is alike in all channels."""
+    sky, course = day.clear_sky, history.course(day)
+    if sky is None or course is None or timing.mistimed(day):
+        return []
+    hour_angle, sides = day.results["hour_angle_deg"][sky.rows[sky.starts[course.used]]], {}
+    for side in SIDES:
+        losses, covariance = course.fit(np.column_stack([growth(hour_angle, side), np.ones(len(hour_angle))]))
+        weights = np.linalg.solve(covariance + course.covariance(CYCLE), np.ones(len(losses)))
+        sides[side] = Measurement(day.start, float(weights @ losses / weights.sum()), float(weights.sum() ** -0.5))
+    return [Step(day.start, sides)]
 
 
-def detect(day: Day, state: State, faults: Faults) -> State:
-    sky, clock = day.clear_sky, timing.estimate(day)
-    found = history.course(day, 0)
-    mistimed = clock and abs(clock.ahead_s) > max(SIGNIFICANT * clock.sigma_s, day.instrument.clock_limit_s)
-    if sky is None or found is None or mistimed or faults.off_the_sun:
-        return state
-    hour_angle = day.results["hour_angle_deg"][sky.rows[sky.starts[found.used]]]
-    tallies, smallest = {}, SMALLEST * day.instrument.drift_limit
-    for side, sign in SIDES.items():
-        growth = np.minimum(np.maximum((sign * hour_angle - FROM_DEG) / (FULL_DEG - FROM_DEG), 0), 1)
-        (loss, _), (sigma, _) = found.fit(np.column_stack([growth, np.ones(len(growth))]))
-        sigma, firing = np.hypot(sigma, CYCLE_SHARE * found.amount.min()), faults.present(CAUSES[side])
-        tally = state.tallies.get(side, Tally()).after(
-            support(loss, sigma, smallest), day.start, WEEKS, firing=bool(firing)
-        )
-        tallies[side] = tally
-        if tally.enough and (not firing or loss > SIGNIFICANT * sigma):
+def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
+    """Follow each side's loss through the days."""
+    spans = []
+    for side, cause in CAUSES.items():
+        limit, measurements = FIRST_RUNG * day.instrument.drift_limit, [step.sides[side] for step in window.steps]
+        course = Course(window, cause, faults, HABITS, limit, LASTING_SHARE, measurements=measurements, per_cent=True)
+        if course.holds(day, "morning and afternoon agree again"):
             seen = f"On its latest clear days, AOD rose alike in all channels towards the {side}'s low sun"
-            faults.found(CAUSES[side].fault(tally.since, day.end, seen, size=round(-100 * np.expm1(-loss), 1)))
-        elif not tally.total:
-            faults.end(CAUSES[side], day.start, day.end, "morning and afternoon agree again")
-    return State(tallies)
+            faults.found(cause.fault(course.since, day.end, seen, size=round(-100 * np.expm1(-course.size), 1)))
+        spans += course.spans()
+    return Judgement(spans)
 
 
-DETECTOR = Detector("pointing", detect, State, tuple(CAUSES.values()), ("maintenance",), sun_only=True)
+DETECTOR = Weighing(measure, Step, judge, tuple(CAUSES.values()), ("maintenance",), sun_only=True)

@@ -1,176 +1,149 @@
 """A change of response in some or all channels: an obstruction if it is a sudden loss, and else drift."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from aodstream.arrays import Floats
+from aodstream.arrays import Floats, Mask
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults, Reset
-from aodstream.health.detectors.response_wording import CAUSES, CUT, DRIFT, GAIN, LOW, OFFSET, described, per_cent
-from aodstream.health.evidence import THRESHOLD
-from aodstream.health.witnesses import changes, combined, gathering
-from aodstream.health.witnesses.baseline import Baseline
-from aodstream.health.witnesses.changes import Finding
-from aodstream.health.witnesses.combined import Evidence, Patterns
-from aodstream.health.witnesses.gathering import Statement
-from aodstream.health.witnesses.witness import Stored, error_factor, own_error
-from aodstream.model.faults import Cause
-from aodstream.model.summary import Response
+from aodstream.health.detector import Faults, Judgement, Weighing
+from aodstream.health.detectors.response_wording import CAUSES, CUT, DRIFT, GAIN, LOW, OFFSET, described
+from aodstream.health.markov import CERTAIN, OVER
+from aodstream.health.response import evidence, figures
+from aodstream.health.response.evidence import Step
+from aodstream.health.response.losses import Losses, fitted
+from aodstream.health.window import Window, onset
+from aodstream.health.witnesses import history
+from aodstream.model.faults import Cause, Fault
+from aodstream.model.verdict import Span
 
-DAYS_KEPT = 40  # with evidence
-ESTIMATE_DAYS = 7
-SUSPICION = THRESHOLD / 4  # with this much support for a change, the latest days are not taken for usual ones
-ENDS_AT = 0.5  # of the size at which a fault would begin
-
-
-@dataclass(frozen=True)
-class State:
-    loss: Stored = field(default_factory=lambda: np.zeros(0))  # by channel: the hypothesis that holds now
-    days: Evidence | None = None  # since it began to hold
-    baselines: dict[str, Baseline] = field(default_factory=dict)  # by witness
-    proven: tuple[str, ...] = ()  # the channels that have been seen to agree with their calibration
-    estimate: dict[str, Response] = field(default_factory=dict)  # on the latest day, by channel
-    said_pct: dict[str, dict[str, float]] = field(default_factory=dict)  # likewise, by witness and channel
+# All of these are assumed. Sizes are in drift limits.
+NAMED_FROM, GONE_BELOW = 1, 0.5  # of a channel's loss, for it to be part of a fault
+SUDDEN_STEPS = 2  # a loss is sudden if its middle third came within so many steps
+OBVIOUS = 2  # obstruction limits: a loss from the start that is so large is an obstruction, and no mere offset
+FLAGGED = 0.8  # the probability of a loss beyond the obstruction limit, from which values are flagged
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Review:
-    """One day's."""
+    """Turns the losses of a window of steps into today's faults, and into a verdict on all its values."""
 
     day: Day
-    said: list[Statement]
-    known: Patterns
+    window: Window[Step]
+    losses: Losses
     faults: Faults
 
-    def present(self, channel: str) -> Cause | None:
-        return next((cause for cause in CAUSES if self.faults.present(cause, channel)), None)
+    @cached_property
+    def obstruction(self) -> float:
+        return self.day.instrument.obstruction_limit / self.day.instrument.drift_limit
 
-    def cause(self, state: State, finding: Finding, column: int) -> Cause | None:
-        """What a new hypothesis makes of one channel."""
-        instrument, channel, loss = self.day.instrument, self.day.results.channels[column], finding.loss[column]
-        present, always = self.present(channel), not (finding.changed or channel in state.proven)
-        if present in (CUT, LOW) and loss >= ENDS_AT * instrument.obstruction_limit:
-            return present
-        cut = finding.fall.max() >= instrument.obstruction_limit  # and others that fell with that channel join it
-        if cut and min(finding.fall[column], loss) >= ENDS_AT * instrument.obstruction_limit:
-            return LOW if always else CUT
-        drifting = present in (DRIFT, GAIN, OFFSET)
-        limit = instrument.drift_limit * error_factor(self.day.wavelength_nm[column])
-        if abs(loss) < (ENDS_AT * limit if drifting else limit):
+    @cached_property
+    def median(self) -> Floats:
+        return self.losses.bound(0.5)
+
+    def known(self, share: float, step: int, column: int) -> float:
+        """Return a quantile of one channel's loss, as it was known at that step."""
+        return float(self.losses.bound(share, hindsight=False)[step, column])
+
+    def onset(self, step: int, column: int) -> int:
+        sign = np.sign(self.known(0.5, step, column))
+        return onset(sign * self.median[:, column] >= NAMED_FROM, step)
+
+    def new_cause(self, step: int, column: int) -> Cause:
+        """Name a fault that has just become certain."""
+        size, first = self.known(0.5, step, column), self.onset(step, column)
+        reasons = [reset.reason for reset in self.window.resets_before.get(first, ())]
+        if "calibration" in reasons or (first == 0 and self.window.is_whole):
+            return LOW if size >= OBVIOUS * self.obstruction else OFFSET
+        course = self.median[first : step + 1, column]
+        is_sudden = first > 0 and np.count_nonzero((course > size / 3) & (course < 2 * size / 3)) < SUDDEN_STEPS
+        return GAIN if size < 0 else CUT if size >= self.obstruction and is_sudden else DRIFT
+
+    def cause(self, step: int, column: int, present: Cause | None) -> Cause | None:
+        """Say what one channel's fault is at a step. It keeps its cause unless the evidence against that is certain."""
+        low, high = self.known(OVER, step, column), self.known(1 - OVER, step, column)
+        is_certain = self.losses.certain[step, column] and abs(self.known(0.5, step, column)) >= NAMED_FROM
+        if present is None:
+            return self.new_cause(step, column) if is_certain else None
+        if not self.losses.possible[step, column] or max(high, -low) < GONE_BELOW:
             return None
-        return OFFSET if present is OFFSET or (always and not present) else DRIFT if loss > 0 else GAIN
+        if present in (CUT, LOW):
+            return (DRIFT if low > 0 else GAIN) if is_certain and high < self.obstruction else present
+        before = self.known(1 - OVER, max(step - SUDDEN_STEPS, 0), column)
+        if step and self.known(1 - CERTAIN, step, column) >= max(before, 0) + self.obstruction:
+            return CUT
+        turned = (present is DRIFT and high < 0) or (present is GAIN and low > 0)
+        return self.new_cause(step, column) if is_certain and turned else present
 
-    def adopt(self, state: State, finding: Finding, known: float, *, drift_too: bool = True) -> State:
-        """Make the faults say what the hypothesis does. A channel without a fault keeps no loss."""
-        day, since, loss = self.day, float(finding.evidence.start[0]), state.loss.copy()
-        witness = gathering.best_witness(self.said, finding.loss, since, known)
-        for column in np.flatnonzero(day.sound).tolist():
-            channel = day.results.channels[column]
-            present, cause = self.present(channel), self.cause(state, finding, column)
-            if not drift_too and not {present, cause} & {CUT, LOW}:
-                continue
-            if not drift_too and cause not in (CUT, LOW):
-                cause = None
-            if present and present is not cause:
-                leave = self.faults.end if cause and cause.kind != present.kind else self.faults.pause
-                leave(present, since, known, "it has changed again" if cause else "its response is back", channel)
-            loss[column] = finding.loss[column] if cause else 0
+    def follow(self, step: int, column: int) -> None:
+        """Make one channel's fault say what was known at a step."""
+        channel, faults, start = self.day.results.channels[column], self.faults, self.window.start
+        old = next((fault for cause in CAUSES for fault in faults.present(cause, channel)), None)
+        present = next((cause for cause in CAUSES if old and cause.name == old.cause), None)
+        cause, loss = self.cause(step, column, present), self.losses.stated[step] * self.day.instrument.drift_limit
+        if old and cause is present:
+            faults.found(replace(old, size=figures.per_cent(loss[column])))
+        elif old or cause:
+            witness = figures.best_witness(self.day, self.window.steps[step], loss if cause else self.sizes(old))
+            known = self.day.end if witness is history.WITNESS else self.window.steps[step].known
+            if old and present:
+                gone = step if cause else onset(np.abs(self.median[:, column]) < NAMED_FROM, step)
+                leave = faults.end if cause else faults.pause
+                why = "it has changed again" if cause else "its response is back"
+                leave(present, max(start[gone], old.began), known, why, channel)
             if cause:
-                self.faults.found(described(cause, channel, loss[column], witness, since, known))
-        return replace(state, loss=loss, proven=day.results.channels if finding.changed else state.proven)
+                ends = (each.until or 0 for each in faults.lately(CAUSES, channel))
+                since = max(start[self.onset(step, column)], *ends, 0)
+                faults.found(described(cause, channel, figures.per_cent(loss[column]), witness, since, known))
 
-    def within_the_day(self, state: State) -> tuple[State, int]:
-        """Only obstructions begin or end so quickly. Also returns the quarter-hour from which the hypothesis holds."""
-        steps, start, first = gathering.by_quarter_hour(self.said), 0, 0
-        while steps and (found := changes.within_the_day(self.day, steps, start, state.days, state.loss, self.known)):
-            finding, onset, last = found
-            before, state = state.loss, self.adopt(state, finding, steps.end[last], drift_too=False)
-            if (state.loss != before).any():
-                state, first = replace(state, days=None), onset
-            start = last + 1
-        return state, first
+    def sizes(self, fault: Fault | None) -> Floats:
+        return _standing(self.day, [each for each in self.faults.own if fault and each.known == fault.known])
 
-    def over_the_days(self, state: State, days: Evidence) -> State:
-        old, limit, end = state.loss, self.day.instrument.drift_limit, self.day.end
-        change = combined.likeliest_change(days, old, self.known, combined.SIZES * limit, by_day=True)
-        state = replace(state, days=days)
-        has_a_before = bool(state.proven) or old.any() or change.onset >= changes.FEWEST_DAYS
-        if change.support >= THRESHOLD and has_a_before:
-            finding = changes.over_the_days(days, change, old, self.known, limit)
-            state = self.adopt(state, finding, end)
-            if state.loss.any() or old.any():
-                return replace(state, days=finding.evidence)
-        elif change.support >= SUSPICION and change.onset >= changes.FEWEST_DAYS:
-            return state
-        elif old.any():
-            obstructed = bool(self.faults.present(CUT) or self.faults.present(LOW))
-            return self.adopt(state, changes.refitted(days, old, self.known, sudden=obstructed), end)
-        return self.as_usual(state, days)
-
-    def as_usual(self, state: State, days: Evidence) -> State:
-        """Nothing has changed, so the day teaches the baselines. These may show that it has been wrong all along."""
-        state = replace(state, baselines=gathering.learnt(state.baselines, self.said))
-        evidence = (
-            gathering.standing(self.said, state.baselines, days.start[0], self.day.end) if len(days) > 1 else None
+    def spans(self, column: int) -> list[Span]:
+        """Flag one channel's values where an alerted fault was likely beyond the limit, and give the rest a doubt."""
+        channel, window = self.day.results.channels[column], self.window
+        low, high, doubt = (each[:, column] for each in self.losses.ranges(FLAGGED))
+        present: Mask = np.abs(self.median[:, column]) >= NAMED_FROM
+        cuts, all_faults = (self.faults.lately(causes, channel) for causes in ((CUT, LOW), CAUSES))
+        cut = window.alerted(present, cuts) & (low >= self.obstruction)
+        cut |= window.during(cuts) & (high >= self.obstruction)
+        drifted = window.alerted(present, all_faults) & (np.maximum(low, -high) >= self.obstruction)
+        sizes = np.where(doubt >= NAMED_FROM, doubt * self.day.instrument.drift_limit, 0).round(4).tolist()
+        return window.spans(
+            channel,
+            [
+                (CUT, 0, True)
+                if is_cut
+                else (DRIFT, 0, True)
+                if has_drifted
+                else (DRIFT, size, False)
+                if size
+                else None
+                for is_cut, has_drifted, size in zip(cut.tolist(), drifted.tolist(), sizes, strict=True)
+            ],
         )
-        if evidence and (finding := changes.standing_error(evidence, self.known, self.day.instrument)):
-            state = self.adopt(state, finding, self.day.end)
-        if state.loss.any():
-            return replace(state, days=None, baselines={})
-        return replace(state, proven=self.day.results.channels) if len(days) == DAYS_KEPT else state
-
-    def with_figures(self, state: State, days: Evidence) -> State:
-        def by_channel(losses: Floats) -> dict[str, float]:
-            named = zip(self.day.results.channels, losses.tolist(), strict=True)
-            return {name: per_cent(loss, 3) for name, loss in named if loss == loss and name not in self.day.broken}
-
-        losses, sigmas = combined.estimate(days[-ESTIMATE_DAYS:], state.loss, own_error(self.day))
-        bands = dict(zip(self.day.results.channels, (100 * sigmas).round(3).tolist(), strict=True))
-        measured = {
-            name for name, known in zip(bands, np.isfinite(self.day.aod).sum(axis=0).tolist(), strict=True) if known
-        }
-        estimate = {
-            name: Response(change, bands[name]) for name, change in by_channel(losses).items() if name in measured
-        }
-        said_pct = {each.witness.name: by_channel(each.loss) for each in self.said}
-        return replace(state, estimate=estimate, said_pct=said_pct)
 
 
-def detect(day: Day, state: State, faults: Faults) -> State:
-    channels = day.results.channels
-    # Under the two-star method the response cancels, so AOD says nothing of it and is not spoilt by it.
-    said = [] if faults.off_the_sun or day.instrument.by_pairs else gathering.statements(day, state.baselines)
-    if not said:
-        return replace(state, estimate={}, said_pct={})
-    counted = tuple(day.instrument.channels[name].in_cloud_tests for name in channels)
-    review = _Review(day, said, combined.patterns(day.results.wavelength_nm, counted), faults)
-    state, first = review.within_the_day(state if len(state.loss) else replace(state, loss=np.zeros(len(channels))))
-    today = gathering.for_the_day(said, first)
-    days = state.days[1 - DAYS_KEPT :].then(today) if state.days else today
-    if day.closed:
-        state = review.over_the_days(state, days)
-        for cause in CAUSES:
-            faults.end_paused(cause, day)
-    return review.with_figures(state, state.days if day.closed and state.days else days)
+def _standing(day: Day, faults: list[Fault]) -> Floats:
+    """Return the losses that these faults state, by channel."""
+    sizes = {fault.channel: fault.size or 0 for fault in faults}
+    return np.array([figures.loss_of(sizes.get(channel, 0)) for channel in day.results.channels])
 
 
-def forget(state: State, reset: Reset, channels: tuple[str, ...]) -> State:
-    """After a new calibration, a channel has yet to be seen to agree with it."""
-    named = reset.channels or channels
-    proven = tuple(name for name in state.proven if name not in named or reset.reason != "calibration")
-    if not reset.channels or not len(state.loss):
-        return State(proven=proven)
-    kept, days, baselines = np.array([name not in named for name in channels]), state.days, state.baselines
-    for column in np.flatnonzero(~kept).tolist():
-        days = days and days.without(column)
-        baselines = {name: each.without(column) for name, each in baselines.items()}
-    return State(state.loss * kept, days, baselines, proven)
+def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
+    """Follow each channel's response through the days. A day on which the head was off the Sun says nothing of it."""
+    older = [fault for cause in CAUSES for fault in faults.present(cause) if fault.since < window.start[0]]
+    losses = fitted(day, window, ~window.during(faults.off_the_sun), _standing(day, older))
+    review, has_news = _Review(day, window, losses, faults), window.today < len(window.steps)
+    for step in range(window.today, len(window.steps)) if faults.own or losses.certain.any() else ():
+        for column in np.flatnonzero(day.sound).tolist():
+            review.follow(step, column)
+    for cause in CAUSES if has_news else ():
+        faults.end_paused(cause, day)
+    doubtful = np.flatnonzero(losses.ranges(FLAGGED)[2].any(axis=0) | bool(faults.own)).tolist()
+    spans = [span for column in doubtful for span in review.spans(column)]
+    return Judgement(spans, figures.of_today(day, losses) if has_news else None)
 
 
-def figures(state: State) -> dict[str, Any]:
-    return {"response": state.estimate, "response_pct": state.said_pct}
-
-
-DETECTOR = Detector("response", detect, State, CAUSES, ("cleaned", "calibration", "maintenance"), forget, figures)
+DETECTOR = Weighing(evidence.measure, Step, judge, CAUSES, ("cleaned", "calibration", "maintenance"))

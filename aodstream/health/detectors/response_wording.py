@@ -1,17 +1,25 @@
 """What an operator is told of a change of response."""
 
-from math import expm1
+import numpy as np
 
+from aodstream.arrays import Floats
 from aodstream.health.witnesses.witness import Witness
 from aodstream.model.faults import CHANGE_PCT, Cause, Fault, command
 from aodstream.model.flags import ChannelFlag
-from aodstream.model.times import DAY_S, iso
+from aodstream.model.results import Results
+from aodstream.model.times import iso
 
 RECALIBRATE = f"recalibrate: {command('calibrate transfer')} or {command('calibrate langley')}"
 _CLEAN = f"clean the window, then {command('note cleaned')}"
 _ENDS = "when the response is back, with a `cleaned` note, or with a new calibration"
 _ENTRY = "the channel's `wavelength_nm` and `v0` against its calibration sheet"
 _SYMPTOMS = ("calibration_drift", "shadow", "high_aod")
+_CLEANINGS = ("cleaned", "maintenance")  # after which only the data can show whether a drift is gone
+
+
+def _aod_error(results: Results, loss: float) -> Floats:
+    return np.asarray(loss / results["air_mass"][:, None])
+
 
 CUT = Cause(
     "obstruction",
@@ -44,44 +52,33 @@ DRIFT = Cause(
     "response has changed: {sizes}",
     "a film on the window, ageing filters",
     (_CLEAN, RECALIBRATE),
-    size_key=CHANGE_PCT,
-    ends=_ENDS,
-)
-GAIN = Cause(
-    "calibration_drift",
-    "gain",
-    "warning",
-    "response has risen: {sizes}",
-    "a filter that leaks or has aged, a changed gain, a calibration made through a dirty window",
-    ("the gain setting", RECALIBRATE),
+    flag=ChannelFlag.DRIFTED,
     size_key=CHANGE_PCT,
     ends="when the response is back, or with a new calibration",
+    aod_error=_aod_error,
+    outlasts=_CLEANINGS,
 )
-OFFSET = Cause(
-    "calibration_drift",
-    "offset",
-    "warning",
-    "it has not matched its calibration from the start: {sizes}",
-    "a wrong V0, or a nominal wavelength in place of the filter's exact one",
-    (_ENTRY, RECALIBRATE),
-    size_key=CHANGE_PCT,
-    ends="when the response is back, or with a new calibration",
+GAIN = DRIFT._replace(
+    name="gain",
+    summary="response has risen: {sizes}",
+    likely="a filter that leaks or has aged, a changed gain, a calibration made through a dirty window",
+    checks=("the gain setting", RECALIBRATE),
+)
+OFFSET = DRIFT._replace(
+    name="offset",
+    summary="it has not matched its calibration from the start: {sizes}",
+    likely="a wrong V0, or a nominal wavelength in place of the filter's exact one",
+    checks=(_ENTRY, RECALIBRATE),
 )
 CAUSES = (CUT, LOW, DRIFT, GAIN, OFFSET)
 OUTSIDE = ("reference", "neighbour", "pyrheliometer")
 
 
-def per_cent(loss: float, decimals: int = 1) -> float:
-    """The change of response."""
-    return round(100 * expm1(min(-loss, 10)), decimals)
-
-
-def described(cause: Cause, channel: str, loss: float, witness: Witness, since: float, known: float) -> Fault:
+def described(cause: Cause, channel: str, change_pct: float, witness: Witness, since: float, known: float) -> Fault:
+    """Return one channel's fault, in the words of the witness that shows it."""
     advice = [f"The fault may also lie with {witness.description}."] if witness.name in OUTSIDE else []
-    if cause.flag and known - since > DAY_S:
-        note = command(f"note bad --from {iso(since)} --to {iso(known)}")
-        advice.append(f"Its first days are not flagged. To flag them: {note}.")
+    advice.append(f"If you find nothing wrong, this lifts the flags: {command(f'note good --from {iso(since)}')}.")
     seen = f"Against {witness.description}, under a clear sky"
     return cause.fault(
-        since, known, seen, channel=channel, witness=witness.name, size=per_cent(loss), advice=" ".join(advice)
+        since, known, seen, channel=channel, witness=witness.name, size=change_pct, advice=" ".join(advice)
     )

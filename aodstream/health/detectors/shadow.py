@@ -6,7 +6,7 @@ import numpy as np
 
 from aodstream.arrays import runs
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults
+from aodstream.health.detector import Faults, Remembering
 from aodstream.model.faults import Cause, command
 from aodstream.model.times import HOUR_S, SECONDS_PER_DEGREE
 
@@ -109,4 +109,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(dips, cell)
 
 
-DETECTOR = Detector("shadow", detect, State, (SHADOW, HOURS), ("maintenance",), sun_only=True)
+DETECTOR = Remembering(detect, State, (SHADOW, HOURS), ("maintenance",), sun_only=True)

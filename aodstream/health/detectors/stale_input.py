@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.health.day import Day
-from aodstream.health.detector import Detector, Faults
+from aodstream.health.detector import Faults, Remembering
 from aodstream.model.faults import Cause
 from aodstream.model.flags import Source
 from aodstream.model.messages import POLLED
@@ -79,4 +79,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(measured_at, tuple(sorted(polled & measured_at.keys())))
 
 
-DETECTOR = Detector("stale_input", detect, State, tuple(CAUSES.values()))
+DETECTOR = Remembering(detect, State, tuple(CAUSES.values()))

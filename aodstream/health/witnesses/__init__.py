@@ -1,9 +1,11 @@
-"""What each witness says about an instrument's response, one a file.
+"""The witnesses of an instrument's response, one in each file.
 
-A loss of transmission T adds −ln T / m to AOD. So every witness estimates the *loss*, −ln T, as m × (AOD − expected).
+A transmission T that the calibration does not know of adds −ln T / m to AOD, where m is the air mass. So every witness
+estimates each channel's *loss*, −ln T, as m × (AOD − the AOD that it expects). `floor` gives an upper limit for the
+loss, and `timing` measures the clock with the witnesses' help.
 """
 
-from aodstream.health.witnesses import floor, history, neighbour, pyrheliometer, reference, shape, star_pairs, twin
+from aodstream.health.witnesses import history, neighbour, pyrheliometer, reference, shape, star_pairs, twin
 
 # An alert names the first of these that supports it.
 WITNESSES = (
@@ -13,7 +15,5 @@ WITNESSES = (
     star_pairs.WITNESS,
     shape.WITNESS,
     pyrheliometer.WITNESS,
-    history.COARSE,
-    history.FINE,
-    floor.WITNESS,
+    history.WITNESS,
 )

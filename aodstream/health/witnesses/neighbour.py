@@ -18,7 +18,7 @@ def estimate(day: Day) -> Estimate | None:
     estimates = [] if day.instrument.broadband else [each for each in found if each]
     if not estimates:
         return None
-    loss, sigma, precision, bias, _ = (np.array(part) for part in zip(*estimates, strict=True))
+    loss, sigma, precision, bias = (np.array(part) for part in zip(*estimates, strict=True))
     disagreement = filled(np.fmax.reduce(np.maximum(loss, 0) / sigma, axis=2), np.inf)
     chosen = disagreement.argmin(axis=0), np.arange(loss.shape[1])
     loss, sigma, precision = loss[chosen], sigma[chosen], precision[chosen]

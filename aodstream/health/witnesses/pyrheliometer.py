@@ -4,7 +4,7 @@ import numpy as np
 
 from aodstream.arrays import Floats, filled, matched
 from aodstream.health.day import NOT_CLOUD, Day, Neighbour
-from aodstream.health.witnesses.witness import Estimate, Witness, of_one_mode
+from aodstream.health.witnesses.witness import Estimate, Witness, outer
 from aodstream.model.results import Results
 from aodstream.physics import broadband, gases, spectra
 
@@ -61,7 +61,9 @@ def estimate(day: Day) -> Estimate | None:
     mass = np.where(sky.air_mass < MAX_AIR_MASS, sky.air_mass, np.nan)
     weights = np.eye(len(day.results.channels))[0] if beam is own else weights  # a beam is its first channel
     shape = np.full(len(weights), 1 / weights.sum())
-    return of_one_mode(mass * sky.mean(excess), mass * sky.mean(error), BIAS, shape, weights)
+    loss, sigma = mass * sky.mean(excess), mass * sky.mean(error)
+    precision = np.where(np.isnan(loss), 0, filled(sigma, 1) ** -2)[:, None, None] * outer(weights)
+    return Estimate(loss[:, None] * shape, sigma[:, None] * shape, precision, outer(BIAS * shape))
 
 
 WITNESS = Witness("pyrheliometer", "the broadband beam", estimate, losses_only=True)

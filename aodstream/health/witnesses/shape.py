@@ -12,7 +12,7 @@ from aodstream.arrays import Floats, filled
 from aodstream.health.day import Day
 from aodstream.health.witnesses.witness import (
     DAILY_SHARE,
-    UNKNOWN_VARIANCE,
+    FILM_AT_NM,
     Estimate,
     Witness,
     diagonal,
@@ -32,6 +32,7 @@ COARSE_AT_NM = 870
 SMOOTH_SHARE, SMOOTH_WIDTH, ROUGH_SHARE = 0.04, 0.4, 0.01
 WAVELENGTH_ERROR_NM = 0.5  # of a filter, which changes its Rayleigh depth by 4 Δλ/λ
 AOD_ERROR = 0.001  # from gases that are not accounted for
+UNKNOWN_VARIANCE = 1e4  # of a value that is missing
 FILM_SIZE = 1  # as good as unknown
 AOD_BIAS = 0.002  # and what lasts, from all causes that are no loss
 TWO_MODES_SPAN = 1.3  # over a smaller ratio of wavelengths, the modes cannot be told apart
@@ -47,7 +48,7 @@ class Modes(NamedTuple):
 class Fit(NamedTuple):
     """By quarter-hour of clear sky."""
 
-    shapes: Floats
+    modes: Modes
     weights: Floats  # by mode and channel: they turn a spectrum into the modes' amounts
     estimate: Estimate
 
@@ -90,7 +91,8 @@ def fit(day: Day) -> Fit | None:
     sky = day.clear_sky
     if sky is None:
         return None
-    (shapes, covariances), mass = _modes(day.results.wavelength_nm), sky.air_mass[:, None]
+    modes, mass = _modes(day.results.wavelength_nm), sky.air_mass[:, None]
+    shapes, covariances = modes
     present, slant, calibration = ~np.isnan(sky.aod), filled(mass * sky.aod), own_error(day)
     seen = present[:, :, None] * shapes
     ridge = np.eye(shapes.shape[1]) / UNKNOWN_VARIANCE  # for a quarter-hour with fewer channels than modes
@@ -105,19 +107,19 @@ def fit(day: Day) -> Fit | None:
     residual = slant - (shapes @ (weights @ slant[:, :, None]))[:, :, 0]
     sigma = np.maximum(np.einsum("bii->bi", precision), 1 / UNKNOWN_VARIANCE) ** -0.5
     bias = np.diag(calibration**2 + (AOD_BIAS * mass.min()) ** 2)
-    return Fit(shapes, weights, Estimate(np.where(present, residual, np.nan), sigma, precision, bias))
+    return Fit(modes, weights, Estimate(np.where(present, residual, np.nan), sigma, precision, bias))
 
 
 def estimate(day: Day, *, with_film: bool = False) -> Estimate | None:
     """Channels of one wavelength are the twins' matter."""
     distinct = len(day.results.channels) - sum(len(group) - 1 for group in twins(day.instrument))
     found = fit(day)
-    if found is None or distinct <= found.shapes.shape[1]:
+    if found is None or distinct <= found.modes.shapes.shape[1]:
         return None
     if with_film:
         return found.estimate
     # A film differs too little from the two modes for this witness to be trusted to name one.
-    precision, film = found.estimate.precision, 500 / day.wavelength_nm
+    precision, film = found.estimate.precision, FILM_AT_NM / day.wavelength_nm
     pull = precision @ film
     return found.estimate._replace(precision=precision - outer(pull) / (pull @ film + FILM_SIZE**-2)[:, None, None])
 

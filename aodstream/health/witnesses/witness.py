@@ -1,90 +1,72 @@
-"""What a witness returns."""
+"""What a witness returns, and the errors that all witnesses allow for."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import GetPydanticSchema
-from pydantic_core import core_schema
 
 from aodstream.arrays import Floats, filled
 from aodstream.health.day import Day
 
-UNKNOWN_VARIANCE = 1e4  # of a value that is missing
-UV_FROM_NM = 500  # below it, a channel's own errors grow as 1/λ²: AERONET states 0.01 in the visible and 0.02 in the UV
-INGAAS_FROM_NM, INGAAS_FACTOR = 1100, 2  # there, water, CO2 and CH4 absorb
-DAILY_SHARE = 0.4  # of a channel's own error: what changes from day to day, as with temperature
-
-# An array in stored state, which is nested lists in JSON.
-Stored = Annotated[
-    Floats,
-    GetPydanticSchema(
-        lambda _, handler: core_schema.no_info_after_validator_function(
-            lambda lists: np.array(lists, float),
-            handler(list[Any]),
-            serialization=core_schema.plain_serializer_function_ser_schema(np.ndarray.tolist),
-        )
-    ),
-]
+UV_FROM_NM = 500  # published: AERONET states 0.01 in the visible and 0.02 in the UV (Eck 1999), so errors grow as 1/λ²
+INGAAS_FROM_NM, INGAAS_FACTOR = 1100, 2  # assumed: beyond it, water, CO2 and CH4 absorb, and errors are twice as large
+DAILY_SHARE = 0.4  # assumed: the share of a channel's own error that changes from day to day, as with temperature
+FILM_AT_NM = 500  # assumed: a film's loss falls as 1/λ, and its size is the loss at this wavelength
 
 
 class Estimate(NamedTuple):
-    """By quarter-hour of clear sky, or in one row for the whole day; then by channel."""
+    """One witness's losses, by quarter-hour of clear sky and by channel. A whole day's has one row."""
 
     loss: Floats  # NaN where the witness has nothing to say
-    sigma: Floats
+    sigma: Floats  # its standard uncertainty
     precision: Floats  # the inverse covariance of each row. It is zero for any pattern that the witness is blind to
-    bias: Floats  # between channels: the covariance of the error that it may make alike on every day
-    cycle: Floats | float = 0  # and of what a site's daily cycle may add to that, however steady its days
+    bias: Floats  # between channels: the covariance of the error that the witness may make alike on every day
 
 
 class Witness(NamedTuple):
-    name: str
-    description: str
+    """One source of evidence about the response."""
+
+    name: str  # in results and alerts
+    description: str  # completes an alert's sentence "Against …"
     estimate: Callable[[Day], Estimate | None]
-    whole_day: bool = False
-    losses_only: bool = False  # a gain against it is as likely its own loss
+    losses_only: bool = False  # a gain against it is as likely to be its own loss
 
 
 def error_factor(wavelength_nm: Floats) -> Floats:
-    """By how much a channel's errors exceed those in the visible."""
-    return np.asarray(
-        np.where(wavelength_nm > INGAAS_FROM_NM, INGAAS_FACTOR, np.maximum(UV_FROM_NM / wavelength_nm, 1) ** 2)
-    )
+    """Return how many times a channel's errors exceed those in the visible."""
+    in_the_ultraviolet = np.maximum(UV_FROM_NM / wavelength_nm, 1) ** 2
+    return np.asarray(np.where(wavelength_nm > INGAAS_FROM_NM, INGAAS_FACTOR, in_the_ultraviolet))
 
 
 def own_error(day: Day) -> Floats:
-    """By channel: how far a sound channel strays from its calibration, one standard deviation."""
-    error = day.instrument.drift_limit / 2
-    if np.isnan(day.calibration.time).all():  # a lamp and a solar spectrum err by more, band by band
-        error = max(error, day.instrument.calibration_uncertainty_pct / 100)
-    return error * error_factor(day.wavelength_nm)
+    """Return how far each sound channel strays from its calibration, as one standard deviation of its loss.
+
+    That is half of the drift limit, or of a rough calibration's own uncertainty. Without a calibration, a lamp and a
+    solar spectrum err by their whole uncertainty, band by band.
+    """
+    usual = day.instrument.drift_limit / 2 * error_factor(day.wavelength_nm)
+    from_a_lamp = day.instrument.calibration_uncertainty_pct / 100 * error_factor(day.wavelength_nm)
+    return np.fmax(usual, from_a_lamp if np.isnan(day.calibration.time).all() else day.calibration.uncertainty / 2)
 
 
 def diagonal(values: Floats) -> Floats:
+    """Return a diagonal matrix for each row of values."""
     return values[..., None] * np.eye(values.shape[-1])
 
 
 def outer(vectors: Floats) -> Floats:
+    """Return each vector's outer product with itself."""
     return vectors[..., :, None] * vectors[..., None, :]
 
 
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    """Return each matrix's product with the vector of the same row."""
+    return np.asarray((matrices @ vectors[..., None])[..., 0])
+
+
 def with_errors(loss: Floats, own: Floats, shared: Floats, bias: Floats) -> Estimate:
-    """From an error of each channel's own, and one that moves all channels together."""
+    """Make an estimate from an error of each channel's `own`, and a `shared` one that moves all channels together."""
     weight, shared = np.where(np.isnan(loss), 0, own**-2), filled(shared)
     pull = weight * shared
     precision = diagonal(weight) - outer(pull) / (1 + (pull * shared).sum(axis=1))[:, None, None]  # Sherman-Morrison
     return Estimate(loss, np.hypot(own, shared), precision, bias)
-
-
-def of_one_mode(loss: Floats, sigma: Floats, bias: float, shape: Floats, weights: Floats) -> Estimate:
-    """From a witness that sees one weighted sum of the channels' losses, and would give it this spectral shape."""
-    precision = np.where(np.isnan(loss), 0, filled(sigma, 1) ** -2)[:, None, None] * outer(weights)
-    return Estimate(loss[:, None] * shape, sigma[:, None] * shape, precision, outer(bias * shape))
-
-
-def without(score: Floats, information: Floats, channel: int) -> tuple[Floats, Floats]:
-    """What evidence says of the other channels, whatever this one's loss was."""
-    column = information[..., channel]
-    share = column / np.maximum(column[..., channel, None], 1e-9)
-    return score - share * score[..., channel, None], information - share[..., :, None] * column[..., None, :]

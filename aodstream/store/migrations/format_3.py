@@ -1,4 +1,4 @@
-"""Format 3: messages can be read again one by one, and each fault has a life of its own within its alert."""
+"""Format 3: messages can be read again, each fault has a life of its own, and values are judged with hindsight."""
 
 import json
 import sqlite3
@@ -46,6 +46,13 @@ CREATE TABLE ended_faults (
 );
 CREATE INDEX ended_faults_by_stream ON ended_faults (stream, period, ended, since);
 
+-- What each closed day measured. It outlasts the day, for as long as later days rest on it.
+CREATE TABLE evidence (stream TEXT NOT NULL, period INTEGER NOT NULL, data BLOB NOT NULL, PRIMARY KEY (stream, period));
+
+-- The detectors' verdict on a day's values, and their figures for its summary. Applying those is a new kind of `todo`.
+ALTER TABLE days ADD COLUMN verdict BLOB;
+ALTER TABLE days ADD COLUMN figures BLOB;
+UPDATE days SET todo = todo + 1 WHERE todo > 0;
 ALTER TABLE days DROP COLUMN size;
 -- `sent` now says that InfluxDB has the stored results. Of a day with work to do, it may have had earlier ones.
 UPDATE days SET sent = NULL WHERE todo > 0;
@@ -103,6 +110,14 @@ def _with_episodes(monitor: Json) -> Json:
     return monitor
 
 
+def _with_verdict(monitor: Json) -> Json:
+    """Format 2 flagged live results by the standing faults. Drift flagged nothing."""
+    standing = (each for each in monitor["faults"] if each["until"] is None and each["kind"] != "calibration_drift")
+    named = ("kind", "cause", "channel", "size")
+    spans = [{key: fault[key] for key in named} | {"start": fault["since"], "end": 1e12} for fault in standing]
+    return monitor | {"verdict": {"spans": spans, "seen_until": max((span["start"] for span in spans), default=0)}}
+
+
 def _list_ended_faults(db: sqlite3.Connection) -> None:
     """Take each fault that an alert ever named to have lasted as long as that alert, so that none is told again."""
     lives: dict[tuple[str, str], dict[tuple[str, str], Json]] = {}  # by stream and kind, and by cause and channel
@@ -126,9 +141,8 @@ def migrate(db: sqlite3.Connection) -> None:
     for statement in TABLES.split(";"):
         db.execute(statement)
     for stream, text in db.execute("SELECT stream, state FROM monitors").fetchall():
-        db.execute(
-            "UPDATE monitors SET state = ? WHERE stream = ?", (json.dumps(_with_episodes(json.loads(text))), stream)
-        )
+        state = json.dumps(_with_verdict(_with_episodes(json.loads(text))))
+        db.execute("UPDATE monitors SET state = ? WHERE stream = ?", (state, stream))
     _list_ended_faults(db)
     if db.execute("SELECT 1 FROM journal").fetchone():  # format 2 noted this only for a store that had days
         db.execute("""INSERT OR IGNORE INTO meta VALUES ('derived_by', '"format 1"')""")

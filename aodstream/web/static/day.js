@@ -29,7 +29,7 @@ const READINGS = [
   { key: "lamp", title: "Standard lamp", unit: "ozone ratio", least: 20, digits: 0, lines: [["Lamp", "lamp_ratio", "#d6a309"]] },
 ];
 const STAND_INS = ["climatology", "fallback"];
-const FAULTS = /obstructed|faulty|saturated|logbook/; // as the calendar counts them
+const FAULTS = /obstructed|faulty|wrong_time|drifted|saturated|logbook/; // as the calendar counts them
 const SAME_TIME_S = 600; // a reference value so near is read out beside an observation
 
 const kindsOf = (day, flags) => day.clear.map((clear, index) => (!clear ? CLOUD : flags?.[index] ? SUSPECT : VALID));

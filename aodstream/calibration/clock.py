@@ -1,0 +1,160 @@
+"""The error of an instrument's clock, as the alerts, `compare` and `calibrate transfer` all measure it.
+
+A wrong time gives a wrong air mass m. If the stamps run ahead by t, then m × (AOD − the true AOD) gains
+τ × (m(stamp − t) − m(stamp)), where τ is the total optical depth. That changes sign at noon. A wrong V0 adds a constant
+to it, and a wrong wavelength a multiple of m. Both are fitted along with t, so neither is taken for a clock error.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from aodstream.arrays import Floats, Ints, filled, median, spread
+from aodstream.calibration import matching
+from aodstream.calibration.transfer import MAX_AIR_MASS
+from aodstream.config.history import clock_block
+from aodstream.model.results import Results
+from aodstream.model.series import Spectra
+from aodstream.model.times import SECONDS_PER_DEGREE
+from aodstream.physics import air, gases, sun
+
+# All of these are assumed.
+INDEPENDENT_PER_DAY = 12  # a day's points share their errors, and together count as so many
+CONSTANT_LOSS = 0.1  # one standard deviation of the loss that is fitted along with the clock
+STEP_S, ITERATIONS = 10, 8  # for the derivative, and of Gauss and Newton's method
+LOWEST_ZENITH_DEG = 88
+NO_INFORMATION = 1e-12
+SIDE_POINTS, SIDE_DEG = 3, 30  # a comparison needs so many pairs this far before noon, and after it
+LEAST_SCATTER, OUTLIER_SIGMAS = 0.0005, 3  # of ln V: the best photometers scatter by that much
+NEGLIGIBLE_S, SIGNIFICANT_SIGMAS = 20, 3
+MEDIAN_ERROR = 1.25  # published: the median of normal errors is this much less certain than their mean
+
+
+class Track(NamedTuple):
+    """Where the Sun stood at some observations, according to their stamps."""
+
+    zenith_deg: Floats
+    azimuth_deg: Floats
+    latitude: Floats
+
+    @classmethod
+    def of(cls, results: Results, rows: Ints | slice = slice(None)) -> Self:
+        return cls(*(results[name][rows] for name in cls._fields))
+
+    def air_mass(self, ahead_s: float) -> Floats:
+        """Return the true air mass, if the stamps run ahead by so much."""
+        return air.air_mass(np.minimum(sun.zenith_after(*self, -ahead_s), LOWEST_ZENITH_DEG))
+
+
+class Fit(NamedTuple):
+    """One day's clock error. The arrays are by point and channel."""
+
+    ahead_s: float  # positive for a clock that is fast
+    sigma_s: float
+    loss: Floats  # the loss that this error feigns
+    residual: Floats  # what is left without it, and without each channel's lasting errors
+
+
+def molecular_depth(results: Results, rows: Ints | slice = slice(None)) -> Floats:
+    """Return the optical depth of air and ozone, by observation and channel."""
+    nm = np.array(results.wavelength_nm)
+    column_cm2 = air.air_column_cm2(*(results[name][rows] for name in ("pressure_hpa", "latitude", "altitude_m")))
+    ozone = np.outer(results["ozone_du"][rows], gases.ozone_per_du(nm, np.ones(len(nm))))
+    return np.asarray(np.outer(column_cm2, air.rayleigh_cross_section_cm2(nm)) + ozone)
+
+
+def fit(track: Track, loss: Floats, precision: Floats, depth: Floats, *, true_wavelengths: bool = True) -> Fit:
+    """Fit the clock's error to m × (AOD − expected), which is `loss`, by generalised least squares.
+
+    `precision` is each point's inverse covariance between channels, and `depth` the optical depth whose error shows.
+    With `true_wavelengths`, the lasting error in AOD is no larger than one point's, so that half a day can tell too.
+    """
+    stamped, count = track.air_mass(0), loss.shape[1]
+    weight, mass = precision * min(INDEPENDENT_PER_DAY / len(loss), 1), stamped[:, None, None]
+    lasting = np.concatenate([np.broadcast_to(np.eye(count), weight.shape), mass * np.eye(count)], axis=2)
+    pull = (weight @ lasting).reshape(-1, 2 * count)
+    information = lasting.reshape(-1, 2 * count).T @ pull + np.eye(2 * count) / CONSTANT_LOSS**2
+    information[count:, count:] += true_wavelengths * (mass**2 * precision).mean(axis=0)
+    covariance = np.linalg.inv(information)
+
+    def unexplained(pattern: Floats) -> Floats:
+        return np.asarray(pattern - lasting @ (covariance @ (pattern.ravel() @ pull)))
+
+    ahead_s = 0.0
+    for _ in range(ITERATIONS):
+        true = track.air_mass(ahead_s)
+        per_s = ((track.air_mass(ahead_s + STEP_S) - true) / STEP_S)[:, None] * depth
+        feigned, weights = (true - stamped)[:, None] * depth, (weight @ unexplained(per_s)[:, :, None])[:, :, 0]
+        sigma_s = max(float((weights * per_s).sum()), NO_INFORMATION) ** -0.5
+        step_s = float((weights * (loss - feigned)).sum()) * sigma_s**2
+        ahead_s, feigned = ahead_s + step_s, feigned + step_s * per_s
+        if abs(step_s) < max(STEP_S, sigma_s):
+            break
+    return Fit(ahead_s, sigma_s, feigned, unexplained(loss - feigned))
+
+
+class ClockError(NamedTuple):
+    """The error over several days."""
+
+    ahead_s: float
+    sigma_s: float
+    days: int
+    first_stamp: float
+
+
+def _of_a_day(day: Results, expected: Floats) -> Fit | None:
+    """Fit twice: the second time, each channel counts by its scatter, and outliers are left out."""
+    paired = (day.clear & (day["air_mass"] <= MAX_AIR_MASS))[:, None] & day.measured & ~np.isnan(expected)
+    angle = day["hour_angle_deg"][:, None]
+    paired &= np.minimum((paired & (angle < -SIDE_DEG)).sum(0), (paired & (angle > SIDE_DEG)).sum(0)) >= SIDE_POINTS
+    if not (rows := np.flatnonzero(paired.any(axis=1))).size:
+        return None
+    track, paired, depth = Track.of(day, rows), paired[rows], filled(expected[rows]) + molecular_depth(day, rows)
+    loss = np.where(paired, (day["air_mass"][:, None] * (day["aod"] - expected))[rows], 0)
+
+    def weighted(weights: Floats) -> Fit:
+        return fit(track, loss, weights[:, :, None] * np.eye(loss.shape[1]), depth, true_wavelengths=False)
+
+    residual = np.where(paired, weighted(paired / LEAST_SCATTER**2).residual, np.nan)
+    scatter = np.fmax(spread(residual), LEAST_SCATTER)
+    found = weighted((np.abs(residual) <= OUTLIER_SIGMAS * scatter) / scatter**2)
+    # The channels see one sky, so together they are no surer than one.
+    return found._replace(sigma_s=found.sigma_s * np.sqrt(paired.any(axis=0).sum()))
+
+
+def against(days: Sequence[Results], reference: Spectra, within_s: float = matching.WITHIN_S) -> ClockError | None:
+    """Return the median of the days' errors. There is none if no day has pairs on both sides of noon."""
+    expected = (matching.expected_aod(reference, day.time, np.array(day.wavelength_nm), within_s) for day in days)
+    found = [each[:2] for each in map(_of_a_day, days, expected) if each]
+    if not found:
+        return None
+    ahead_s, sigma_s = np.array(found).T
+    error_s = MEDIAN_ERROR * max(spread(ahead_s), median(sigma_s)) / np.sqrt(len(found))
+    return ClockError(float(median(ahead_s)), float(error_s), len(found), float(days[0].time[0]))
+
+
+def correction(
+    instrument: str, time_offset_s: float, first_stamp: float, ahead_s: float, gain_s_per_day: float = 0
+) -> str:
+    """Return the advice that corrects a clock from a stamp on. `time_offset_s` is the one that is configured now."""
+    always = (
+        f"If the error was always the same, the station's longitude may be {abs(ahead_s) / SECONDS_PER_DEGREE:.2f}° "
+        f"too far {'east' if ahead_s > 0 else 'west'}, or else the instrument needs\n"
+        f"time_offset_s = {round(time_offset_s - ahead_s)}\n"
+    )
+    return always * (not gain_s_per_day) + clock_block(instrument, first_stamp, -ahead_s, -gain_s_per_day)
+
+
+def advice(error: ClockError | None, instrument: str, time_offset_s: float) -> str:
+    """Say what a comparison has shown of the clock."""
+    if error is None:
+        return "Time lag: unknown, as no day has pairs both well before and well after noon."
+    way = "fast" if error.ahead_s > 0 else "slow"
+    found = (
+        f"Time lag: its clock is {abs(error.ahead_s):.0f} ± {error.sigma_s:.0f} s {way}, by {error.days} of the days."
+    )
+    if abs(error.ahead_s) <= max(NEGLIGIBLE_S, SIGNIFICANT_SIGMAS * error.sigma_s):
+        return f"{found} It needs no correction."
+    remedy = correction(instrument, time_offset_s, error.first_stamp - time_offset_s, error.ahead_s)
+    return f"{found} That biases V0, so correct it, and then calibrate again.\n{remedy}"

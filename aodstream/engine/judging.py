@@ -1,0 +1,50 @@
+"""Applies the detectors' verdict to results. It changes flags and uncertainties, and never an AOD."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from aodstream.arrays import Floats, Ints, filled, nearest
+from aodstream.engine.evaluate import noted, with_derived
+from aodstream.health.detectors import CAUSES
+from aodstream.model.flags import DIAGNOSED
+from aodstream.model.messages import Note
+from aodstream.model.results import DECIMALS, OWN_UNCERTAINTY, Results
+from aodstream.model.verdict import Verdict
+
+
+def _with(results: Results, flags: Ints, doubt: Floats) -> Results:
+    """Give results these flags of the detectors and this further uncertainty, in place of any that they had."""
+    columns = {name: column for name, column in results.columns.items() if name != OWN_UNCERTAINTY}
+    columns["uncertainty"] = own = results.own_uncertainty
+    if doubt.any():
+        columns |= {OWN_UNCERTAINTY: own, "uncertainty": np.hypot(own, doubt).round(DECIMALS)}
+    columns["channel_flags"] = results.channel_flags & ~DIAGNOSED | flags
+    judged = replace(results, columns=columns)
+    return judged if (judged.channel_flags == results.channel_flags).all() else with_derived(judged)
+
+
+def judged(results: Results, verdict: Verdict, notes: Sequence[Note] = ()) -> Results:
+    """Return results with this verdict in place of any earlier one. A `good` note exempts its period from it."""
+    if not (verdict.spans or OWN_UNCERTAINTY in results.columns or (results.channel_flags & DIAGNOSED).any()):
+        return results
+    flags, variance = np.zeros(results.channel_flags.shape, np.int64), np.zeros(results.channel_flags.shape)
+    unchecked = ~noted(results.time, results.channels, [note for note in notes if note.kind == "good"])
+    for span in verdict.spans:
+        cause, rows = CAUSES[span.kind, span.cause], (results.time >= span.start) & (results.time < span.end)
+        within = np.outer(rows, [span.channel in ("", name) for name in results.channels]) & unchecked
+        if span.flagged and cause.flag and rows.any():
+            flags |= (within & cause.spoils(results, span.size or 0) if cause.spoils else within) * cause.flag.value
+        elif not span.flagged and cause.aod_error and rows.any():
+            variance += within * filled(cause.aod_error(results, span.size or 0)) ** 2
+    return _with(results, flags, np.sqrt(variance))
+
+
+def with_earlier_verdict(results: Results, earlier: Results) -> Results:
+    """Keep what the detectors made of an earlier version of these results, until they have looked again."""
+    if earlier.channels != results.channels:
+        return results
+    rows, present = nearest(earlier.time, results.time, 0)
+    variance = filled(earlier["uncertainty"] ** 2 - earlier.own_uncertainty**2)[rows] * present[:, None]
+    return _with(results, (earlier.channel_flags[rows] & DIAGNOSED) * present[:, None], np.sqrt(variance))

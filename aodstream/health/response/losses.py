@@ -1,0 +1,245 @@
+"""Each channel's loss through the steps, as a sum of a few patterns that each follow a hidden Markov model.
+
+The pattern with most support is taken first, and the next is sought in what it leaves unexplained (matching pursuit).
+Then each is fitted once more, with the others taken out. Losses are in drift limits throughout.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from aodstream.arrays import Floats, Mask
+from aodstream.health import markov
+from aodstream.health.day import Day
+from aodstream.health.markov import SIZES, TOLERANCE, Chain, Habits, Measured, Passage
+from aodstream.health.response.evidence import Evidence, Step
+from aodstream.health.response.patterns import Pattern, Patterns, patterns
+from aodstream.health.window import Reset, Window
+from aodstream.health.witnesses.floor import NO_CEILING
+from aodstream.health.witnesses.witness import outer, times
+
+# Tuned on AERONET skies.
+AGEING = Habits(step=0.012, creep=0.004, grow=0.1, shrink=0.05, leap=0.01, recover=0.009, at_first=0.03, gains=0)
+FREEDOM = 16  # of Student's t, for a step's errors
+CEILING_SIGMA, MOST_REFUTED = (
+    1,
+    12,
+)  # the log-likelihood falls like a normal's tail above the ceiling, by so much at most
+
+# Assumed.
+AFTER = {
+    "cleaned": Passage(mended=0.7),
+    "maintenance": Passage(mended=0.7),
+    "good": Passage(mended=0.99),
+    "calibration": Passage(afresh=True),
+}
+MOST_PATTERNS = 4
+SCREENED_SIZES = np.array([-9, -3, 3, 9])  # at which all patterns are tried, to choose a few for the full model
+SCREENED_STEPS, SCREENED_BEST, MOST_PER_STEP = 5, 3, 8
+
+
+class Stack(NamedTuple):
+    """One kind of `Evidence` of all the steps, with the step as the first axis, and in drift limits."""
+
+    score: Floats
+    information: Floats
+    lasting: Floats
+    misfit: Floats
+
+    @classmethod
+    def of(cls, evidence: Sequence[Evidence], counts: Mask, limit: float) -> "Stack":
+        score, information, lasting, misfit = map(np.array, zip(*evidence, strict=True))
+        weight = counts[:, None, None] * limit**2
+        return cls(score * counts[:, None] * limit, information * weight, lasting * weight, misfit * counts)
+
+    def beyond(self, loss: Floats) -> "Stack":
+        """Return the evidence for a further loss, once this one is taken out. It is by step and channel."""
+        left = self.score - times(self.information, loss)
+        return self._replace(score=left, misfit=self.misfit - ((self.score + left) * loss).sum(axis=1))
+
+    def measured(self, shape: Floats) -> Measured:
+        """Return each step's least-squares size of one pattern."""
+        variance = 1 / np.maximum(self.information @ shape @ shape, 1 / markov.UNMEASURED)
+        size = self.score @ shape * variance
+        lasting = np.minimum(np.maximum(self.lasting @ shape @ shape * variance**2, 0), variance)
+        return Measured(size, variance, lasting, np.maximum(self.misfit - size**2 / variance, 0), len(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One pattern's share of the losses."""
+
+    pattern: Pattern
+    chain: Chain
+    measured: Measured
+
+    @cached_property
+    def shape(self) -> Floats:
+        return np.array(self.pattern.shape)
+
+    @cached_property
+    def size(self) -> Floats:
+        return self.chain.mean_size(self.measured)
+
+    @property
+    def loss(self) -> Floats:
+        return self.size[:, None] * self.shape
+
+    @property
+    def is_likely(self) -> bool:
+        return bool(self.chain.hindsight.quantile(0.5).any())
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """Fits patterns to one window of evidence."""
+
+    window: Window[Step]
+    channels: Sequence[str]
+    known: Patterns
+    sky: Stack
+    total: Stack
+    ceiling: Floats  # by step and channel
+    standing: Floats  # by channel: the loss of a fault that began before the first step
+
+    def _stood(self, parts: Sequence[Part]) -> tuple[Pattern | None, float]:
+        """Return the pattern and size that best describe the standing faults which these parts do not cover."""
+        left = self.standing * np.prod([np.ones(len(self.standing)), *(part.shape == 0 for part in parts)], axis=0)
+        if not left.any():
+            return None, 0
+        overlap, norm = self.known.shapes @ left, (self.known.shapes**2).sum(axis=1)
+        best = int((overlap**2 / norm).argmax())
+        return self.known.listed[best], float(overlap[best] / norm[best])
+
+    def taken(self, parts: Sequence[Part]) -> Floats:
+        """Return the mean loss of these parts together, by step and channel."""
+        return sum((part.loss for part in parts), np.zeros(self.ceiling.shape))
+
+    def promising(self, others: Sequence[Part]) -> list[Pattern]:
+        """Choose the patterns worth the full model: those with most support in some run of steps, or lately."""
+        taken, shapes = self.taken(others), self.known.shapes
+        score = self.total.beyond(taken).score @ shapes.T
+        information = np.tensordot(self.total.information, outer(shapes), ([1, 2], [1, 2]))
+        support = score[..., None] * SCREENED_SIZES - information[..., None] * SCREENED_SIZES**2 / 2
+        damped = MOST_PER_STEP * np.log1p(np.maximum(support, 0) / MOST_PER_STEP)  # as Student's t would damp it
+        support = np.clip(support, -MOST_PER_STEP, 0) + damped
+        chosen = [self._stood(others)[0]]
+        for steps in (support, support[-SCREENED_STEPS:]):
+            total = steps.cumsum(axis=0)
+            best = (total - np.minimum(np.minimum.accumulate(total), 0)).max(axis=(0, 2))
+            best += np.log([pattern.rarity for pattern in self.known.listed])
+            chosen += [self.known.listed[index] for index in np.argsort(-best)[:SCREENED_BEST] if best[index] > 0]
+        used = {None, *(part.pattern for part in others)}
+        return [each for each in dict.fromkeys([self.known.listed[0], *chosen]) if each and each not in used]
+
+    def fit(self, pattern: Pattern, others: Sequence[Part]) -> Part:
+        """Follow one pattern through the steps, with the other parts taken out."""
+        taken, shape = self.taken(others), np.array(pattern.shape)
+        sky, total = self.sky.beyond(taken).measured(shape), self.total.beyond(taken).measured(shape)
+        ceiling = ((self.ceiling - taken)[:, shape > 0] / shape[shape > 0]).min(axis=1)
+        above = np.maximum(SIZES - ceiling[:, None], 0) / np.hypot(CEILING_SIGMA, TOLERANCE)
+        log_likelihood = (
+            markov.with_wild_days(markov.student(total, FREEDOM), total, markov.student(sky, FREEDOM))
+            - np.minimum(above**2 / 2, MOST_REFUTED)[:, None, :]
+        )
+        stood, size = self._stood(others)
+        chain = self.window.chain(
+            log_likelihood,
+            AGEING._replace(gains=pattern.gains, rarity=pattern.rarity),
+            _after,
+            (total.variance < markov.SILENT_SIGMA**2) | (ceiling < 0),
+            channels=[name for name, share in zip(self.channels, shape, strict=True) if share],
+            standing=size if pattern == stood else 0,
+            changes=[index for index, step in enumerate(self.window.steps) if step.follows_change and index],
+        )
+        return Part(pattern, chain, total)
+
+    def parts(self) -> list[Part]:
+        """Return the likely parts; then the best of the unlikely ones, and dirt, which both add to the uncertainty."""
+        parts: list[Part] = []
+        tried: list[Part] = []
+        while len(parts) < MOST_PATTERNS:
+            tried = [self.fit(each, parts) for each in self.promising(parts)]
+            tried.sort(key=lambda part: -part.chain.support)
+            if not (tried and tried[0].is_likely):
+                break
+            parts, tried = [*parts, tried[0]], []
+        for index, part in enumerate(parts if len(parts) > 1 else ()):
+            parts[index] = self.fit(part.pattern, parts[:index] + parts[index + 1 :])
+        return parts + [part for part in tried if part is tried[0] or part.pattern is self.known.listed[0]]
+
+
+def _after(reset: Reset) -> Passage | None:
+    return AFTER.get(reset.reason)
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """The sum of the parts. Its arrays are by step and channel."""
+
+    fitter: Fitter
+    parts: Sequence[Part]
+    _bounds: dict[tuple[float, bool], Floats] = field(default_factory=dict)
+
+    def bound(self, share: float, *, hindsight: bool = True) -> Floats:
+        """Return a quantile of the loss. The parts' departures from their medians add in quadrature."""
+        if (share, hindsight) not in self._bounds:
+            self._bounds[share, hindsight] = self._bound(share, hindsight)
+        return self._bounds[share, hindsight]
+
+    def _bound(self, share: float, hindsight: bool) -> Floats:
+        beliefs = [(part.chain.hindsight if hindsight else part.chain.known, part.shape) for part in self.parts]
+        medians = np.array([belief.quantile(0.5)[:, None] * shape for belief, shape in beliefs])
+        departures = np.array([belief.quantile(share)[:, None] * shape for belief, shape in beliefs]) - medians
+        return np.asarray(medians.sum(axis=0) + np.sign(share - 0.5) * np.sqrt((departures**2).sum(axis=0)))
+
+    def ranges(self, share: float) -> tuple[Floats, Floats, Floats]:
+        """Return the losses that are exceeded, and not exceeded, with this probability, and their uncertainty."""
+        doubt = markov.doubt(*(self.bound(each) for each in (1 - markov.COVERED, 0.5, markov.COVERED)))
+        return self.bound(1 - share), self.bound(share), doubt
+
+    @cached_property
+    def certain(self) -> Mask:
+        """Tell where a part that was certain at the time touches the channel."""
+        return np.asarray(np.any([np.outer(part.chain.known.certain, part.shape) for part in self.parts], axis=0))
+
+    @cached_property
+    def possible(self) -> Mask:
+        """Tell where one that was still possible does."""
+        return np.asarray(np.any([np.outer(part.chain.known.possible, part.shape) for part in self.parts], axis=0))
+
+    @cached_property
+    def stated(self) -> Floats:
+        """Return the mean loss, but never more than the cleanest sky allows."""
+        return np.minimum(self.fitter.taken(self.parts), self.fitter.ceiling)
+
+    def latest(self, own_error: Floats, steps: int) -> tuple[Floats, Floats]:
+        """Return the last step's loss by channel, with its uncertainty.
+
+        The mean evidence of the last `steps` adds what no pattern holds, of about the channel's `own_error`.
+        """
+        left = self.fitter.sky.beyond(self.stated)
+        covariance = np.linalg.inv(left.information[-steps:].mean(axis=0) + np.diag(own_error**-2.0))
+        loss = self.stated[-1] + covariance @ left.score[-steps:].mean(axis=0)
+        variance = sum(
+            part.chain.hindsight.probability[-1] @ (SIZES - part.size[-1]) ** 2 * part.shape**2 for part in self.parts
+        )
+        return np.minimum(loss, self.fitter.ceiling[-1]), np.sqrt(variance + own_error**2)
+
+
+def fitted(day: Day, window: Window[Step], counts: Mask, standing: Floats) -> Losses:
+    """Fit the losses to those steps that count. `standing` has the losses of faults that began before them."""
+    limit, channels, steps = day.instrument.drift_limit, day.results.channels, window.steps
+    fitter = Fitter(
+        window,
+        channels,
+        patterns(day.results.wavelength_nm, tuple(day.instrument.channels[name].in_cloud_tests for name in channels)),
+        sky=Stack.of([step.sky for step in steps], counts, limit),
+        total=Stack.of([step.total for step in steps], counts, limit),
+        ceiling=np.where(counts[:, None], [step.ceiling for step in steps], NO_CEILING) / limit,
+        standing=standing / limit,
+    )
+    return Losses(fitter, fitter.parts())
