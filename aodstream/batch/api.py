@@ -16,6 +16,7 @@ from aodstream.engine.engine import Engine
 from aodstream.formats.checker import Item
 from aodstream.formats.exports.table import CsvWriter
 from aodstream.formats.files import FileSet
+from aodstream.formats.logbook import read_logbook
 from aodstream.formats.recognition import Choice
 from aodstream.formats.solar_spectrum import toa_v0
 from aodstream.model.alerts import Alert
@@ -29,8 +30,12 @@ def engine_for(config: Config) -> Engine:
 
 
 @contextmanager
-def spooled(files: FileSet, paths: Sequence[Path], *, narrow: bool = False) -> Iterator[Spool]:
-    with Spool(files.config, narrow=narrow) as spool:
+def spooled(
+    files: FileSet, paths: Sequence[Path], *, narrow: bool = False, logbook: Path | None = None
+) -> Iterator[Spool]:
+    """Read the files into a spool. The logbook is read first, so that a mistake in it shows at once."""
+    notes = read_logbook(logbook, files.config, files.report, files.choice.instrument) if logbook else []
+    with Spool(files.config, narrow=narrow, notes=notes) as spool:
         spool.add(files.read(paths), files.report)
         if not spool.periods():
             causes = files.report.lines()
@@ -69,18 +74,19 @@ def process_files(
     *,
     instrument: str | None = None,
     station: str | None = None,
+    logbook: FilePath | None = None,
 ) -> Any:
     """What `aodstream process` writes, as a pandas DataFrame indexed by UTC time.
 
     `attrs["alerts"]` holds the alerts as dictionaries. Skipped rows are reported as warnings, and input that
-    cannot be used raises AodstreamError.
+    cannot be used raises AodstreamError. `logbook` is a file of notes, as `export --format logbook` writes them.
     """
     import pandas as pd
 
     config = config if isinstance(config, Config) else load_config(config)
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
     file_set, text = FileSet(config, Choice(instrument, station), time.time), io.StringIO()
-    with spooled(file_set, paths) as spool:
+    with spooled(file_set, paths, logbook=None if logbook is None else Path(logbook)) as spool:
         alerts = write_csv(engine_for(config), spool, text)
     for line in (*config.remarks, *file_set.report.lines()):
         warnings.warn(line, stacklevel=2)

@@ -23,8 +23,11 @@ Key = tuple[str, str, int]  # station, source, and a period or, for a station's 
 
 
 class Spool:
-    def __init__(self, config: Config, *, narrow: bool = False) -> None:
-        """If `narrow`, spectra are also kept in narrow bands."""
+    def __init__(self, config: Config, *, narrow: bool = False, notes: Iterable[Note] = ()) -> None:
+        """If `narrow`, spectra are also kept in narrow bands. The `notes` are the logbook, in time order."""
+        self._notes: dict[str, list[Note]] = defaultdict(list)
+        for note in notes:
+            self._notes[note.instrument].append(note)
         self._narrow = narrow
         self._longitude = {name: station.longitude for name, station in config.stations.items()}
         self._config = config
@@ -121,4 +124,4 @@ class Spool:
         return list(map(Reference._make, self._between(station, REFERENCE, start, end)))
 
     def notes(self, name: str) -> list[Note]:
-        return []  # the logbook belongs to the daemon's state
+        return self._notes.get(name, [])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, StationName, To, say
+from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, Logbook, StationName, To, say
 from aodstream.cli.stretch import Against, Plot, chosen_stretch
 from aodstream.model.bodies import STAR
 from aodstream.model.errors import InputError
@@ -69,6 +69,7 @@ def langley(
     end: To = None,
     instrument: InstrumentName = None,
     station: StationName = None,
+    logbook: Logbook = None,
     plot: Plot = None,
     hourly: Annotated[
         bool, typer.Option("--hourly", help="One line per hour (Russo 2023), in place of per half-day.")
@@ -79,7 +80,9 @@ def langley(
     append: Append = False,
 ) -> None:
     """From the Sun or the stars alone: clear spells, extrapolated to zero air mass and combined robustly."""
-    with chosen_stretch(config_path, files, instrument, station, start, end, plot, append=append) as stretch:
+    with chosen_stretch(
+        config_path, files, instrument, station, start, end, plot, append=append, logbook=logbook
+    ) as stretch:
         from aodstream.batch import calibrate_filters as by_filter
         from aodstream.batch.calibrate import from_the_sun
         from aodstream.batch.calibrate_stars import from_the_stars
@@ -107,6 +110,7 @@ def transfer(
     end: To = None,
     instrument: InstrumentName = None,
     station: StationName = None,
+    logbook: Logbook = None,
     plot: Plot = None,
     against: Against = None,
     fit_wavelength: Annotated[bool | None, typer.Option(help="Default: for LED sensors.")] = None,
@@ -114,7 +118,9 @@ def transfer(
     append: Append = False,
 ) -> None:
     """From a reference, or another instrument, that saw the same sky."""
-    with chosen_stretch(config_path, files, instrument, station, start, end, plot, against, append=append) as stretch:
+    with chosen_stretch(
+        config_path, files, instrument, station, start, end, plot, against, append=append, logbook=logbook
+    ) as stretch:
         from aodstream.batch import calibrate_filters as by_filter
         from aodstream.batch.calibrate import from_a_reference
 
@@ -136,6 +142,7 @@ def kciclo(
     end: To = None,
     instrument: InstrumentName = None,
     station: StationName = None,
+    logbook: Logbook = None,
     plot: Plot = None,
     max_aod: MaxAod = 0.3,
     min_lines: MinLines = 3,
@@ -143,7 +150,9 @@ def kciclo(
     append: Append = False,
 ) -> None:
     """From the false daily cycle that a wrong V0 gives AOD on steady days."""
-    with chosen_stretch(config_path, files, instrument, station, start, end, plot, append=append) as stretch:
+    with chosen_stretch(
+        config_path, files, instrument, station, start, end, plot, append=append, logbook=logbook
+    ) as stretch:
         from aodstream.batch.calibrate import from_the_sun
         from aodstream.batch.calibrate_filters import has_filters
         from aodstream.calibration import langley as lines

@@ -1,6 +1,5 @@
 """Options and output that the commands share. Heavy imports wait inside the commands that need them."""
 
-import calendar
 import os
 import re
 import stat
@@ -8,7 +7,6 @@ import sys
 import time
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
@@ -17,7 +15,7 @@ import typer
 from aodstream.model.bodies import SUN
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
-from aodstream.model.times import day_period, period_span
+from aodstream.model.times import LATEST_BOUND, bound_of
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -43,6 +41,10 @@ StationName = Annotated[
 From = Annotated[str | None, typer.Option("--from", help="First date, month or year, or an ISO 8601 time.")]
 To = Annotated[str | None, typer.Option("--to", help="Last date, month or year (included), or an ISO 8601 time.")]
 Files = Annotated[list[Path] | None, typer.Argument(help="Files or folders. Without any, the daemon's state is read.")]
+Logbook = Annotated[
+    Path | None,
+    typer.Option("--logbook", metavar="FILE", help="Notes for the files, as `export --format logbook` writes them."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -75,31 +77,18 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def _first_and_last_day(text: str) -> tuple[date, date]:
-    """Of a year like 2025, a month like 2025-07, or a date."""
-    if re.fullmatch(r"\d{4}", text):
-        return date(int(text), 1, 1), date(int(text), 12, 31)
-    if re.fullmatch(r"\d{4}-\d\d?", text):
-        year, month = map(int, text.split("-"))
-        return date(year, month, 1), date(year, month, calendar.monthrange(year, month)[1])
-    return date.fromisoformat(text), date.fromisoformat(text)
-
-
 def stretch_of(start: str | None, end: str | None, longitude: float, body: str = SUN) -> tuple[float, float]:
     """A date, month or year means its whole solar days at the station, or its nights. A time is UTC by default."""
 
     def moment(text: str, side: int) -> float:
         try:
-            if len(text.strip()) <= 10:
-                return period_span(day_period(_first_and_last_day(text.strip())[side], body), longitude)[side]
-            parsed = datetime.fromisoformat(text.strip())
-            return (parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)).timestamp()
+            return bound_of(text, side, longitude, body)
         except ValueError:
             raise InputError(
                 f"{('--from', '--to')[side]} {brief(text)} is not like 2025, 2025-07, 2025-07-10 or 2025-07-10T19:30Z"
             ) from None
 
-    first, last = max(moment(start, 0), 0) if start else 0, min(moment(end, 1), 1e11) if end else 1e11
+    first, last = max(moment(start, 0), 0) if start else 0, min(moment(end, 1), LATEST_BOUND) if end else LATEST_BOUND
     if last < first:
         raise InputError("--to lies before --from")
     return first, last
@@ -142,11 +131,12 @@ def read_files(
     bars: "Progress",
     *,
     narrow: bool = False,
+    logbook: Path | None = None,
 ) -> Iterator["Spool"]:
     from aodstream.batch.api import spooled
 
     files = file_set(config, paths, instrument, station, bars)
-    with spooled(files, paths, narrow=narrow) as spool:
+    with spooled(files, paths, narrow=narrow, logbook=logbook) as spool:
         for line in files.report.lines():
             say(line)
         yield spool
@@ -161,14 +151,17 @@ def archive_of(
     bars: "Progress",
     *,
     narrow: bool = False,
+    logbook: Path | None = None,
 ) -> Iterator["Spool | JournalArchive"]:
     """The files, or without any, the daemon's journal."""
     from aodstream.daemon.archive import JournalArchive
     from aodstream.store.database import Database
 
     if paths:
-        with read_files(config, paths, instrument, station, bars, narrow=narrow) as spool:
+        with read_files(config, paths, instrument, station, bars, narrow=narrow, logbook=logbook) as spool:
             yield spool
+    elif logbook:
+        raise InputError("--logbook goes with files. The daemon's state has its own notes: see `aodstream note`")
     else:
         with Database(config.state_dir, "read") as db:
             yield JournalArchive(config, db)

@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 from aodstream.cli import common
-from aodstream.cli.common import DEFAULT_CONFIG, AsJson, ConfigPath, Files, From, InstrumentName, StationName, To, say
+from aodstream.cli.common import (
+    DEFAULT_CONFIG,
+    AsJson,
+    ConfigPath,
+    Files,
+    From,
+    InstrumentName,
+    Logbook,
+    StationName,
+    To,
+    say,
+)
 from aodstream.cli.stretch import Against, Plot, chosen_stretch
 from aodstream.model.errors import InputError
 
@@ -18,13 +29,14 @@ def compare(
     end: To = None,
     instrument: InstrumentName = None,
     station: StationName = None,
+    logbook: Logbook = None,
     against: Against = None,
     plot: Plot = None,
     within_s: Annotated[float, typer.Option(min=0, max=3600, help="How far apart in time a pair may be.")] = 300,
     as_json: AsJson = False,
 ) -> None:
     """Compare valid AOD with a reference or another instrument, by channel."""
-    with chosen_stretch(config_path, files, instrument, station, start, end, plot, against) as stretch:
+    with chosen_stretch(config_path, files, instrument, station, start, end, plot, against, logbook=logbook) as stretch:
         from aodstream.batch import plots
         from aodstream.batch.compare import compared
         from aodstream.calibration.clock import advice

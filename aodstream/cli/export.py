@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from aodstream.cli import common
-from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, StationName, To, say
+from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, Logbook, StationName, To, say
 from aodstream.model.errors import InputError
 
 
@@ -37,6 +37,7 @@ def export(
     end: To = None,
     instrument: InstrumentName = None,
     station: StationName = None,
+    logbook: Logbook = None,
     spectral: Annotated[
         bool, typer.Option("--spectral", help="A spectroradiometer's AOD every 5 nm, outside the gas bands.")
     ] = False,
@@ -50,15 +51,17 @@ def export(
     form = form or _BY_SUFFIX.get(out.suffix.lower() if out else "", Format.CSV)
     if every and form is not Format.CSV:
         raise InputError(f"--every writes CSV, not {form}")
+    if logbook and form is Format.LOGBOOK:
+        raise InputError("--format logbook writes the daemon's notes, and --logbook reads notes for files: give one")
     if form is Format.NETCDF and out is None:
         raise InputError("netCDF needs a file: give --out")
     names = [common.the_instrument(config, instrument)] if instrument else list(config.instruments)
     stretches = {name: common.stretch_for(config, name, start, end) for name in names}
     if form is Format.LOGBOOK:
         from aodstream.formats.exports.table import write_logbook
-        from aodstream.operations import logbook
+        from aodstream.operations.logbook import notes_within
 
-        notes = logbook.notes_within(config, stretches)
+        notes = notes_within(config, stretches)
         with common.text_output(out) as file:
             count = write_logbook(file, notes)
         say(f"exported {count} notes")
@@ -66,10 +69,10 @@ def export(
 
     from aodstream.operations.export import Export, days, observed, spectral_days
 
-    inputs = [*(files or ()), config_path]
+    inputs = [*(files or ()), config_path, *filter(None, [logbook])]
     with (
         common.progress_bars() as bars,
-        common.archive_of(config, files, instrument, station, bars, narrow=spectral) as archive,
+        common.archive_of(config, files, instrument, station, bars, narrow=spectral, logbook=logbook) as archive,
     ):
         present = observed(archive, names)
         if form is not Format.CSV or spectral:  # these hold one instrument

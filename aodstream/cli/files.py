@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from aodstream.cli import common
-from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, InstrumentName, StationName, say
+from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, InstrumentName, Logbook, StationName, say
 from aodstream.model.extras import install_hint
 from aodstream.model.times import iso
 
@@ -25,6 +25,7 @@ def process(
     alerts: Annotated[Path | None, typer.Option(help="Write the alerts here, as JSON Lines.")] = None,
     instrument: InstrumentName = None,
     station: StationName = None,
+    logbook: Logbook = None,
 ) -> None:
     """Compute AOD and alerts from files. Needs no service and leaves no state."""
     config = common.load(config_path)
@@ -34,12 +35,12 @@ def process(
 
     gc.freeze()  # or every full collection would walk all that was imported
     counts: Counter[str] = Counter()
-    inputs = [*files, config_path]
+    inputs = [*files, config_path, *filter(None, [logbook])]
     with ExitStack() as stack:
         table = stack.enter_context(common.text_output(out, inputs))
         alert_file = stack.enter_context(common.text_output(alerts, inputs)) if alerts else None
         bars = stack.enter_context(common.progress_bars())
-        spool = stack.enter_context(common.read_files(config, files, instrument, station, bars))
+        spool = stack.enter_context(common.read_files(config, files, instrument, station, bars, logbook=logbook))
         task = bars.add_task("Settling", total=len(spool.periods()))
 
         def count(settled: Settled) -> None:

@@ -29,6 +29,7 @@ def chosen_stretch(
     against: str | None = None,
     *,
     append: bool = False,
+    logbook: Path | None = None,
 ) -> Iterator["Stretch"]:
     config = common.load(config_path)
     for name in filter(None, (instrument, against)):
@@ -48,7 +49,7 @@ def chosen_stretch(
             raise InputError(f"cannot write {plot}: its folder does not exist")
     with ExitStack() as stack:
         bars = stack.enter_context(common.progress_bars())
-        archive = stack.enter_context(common.archive_of(config, files, instrument, station, bars))
+        archive = stack.enter_context(common.archive_of(config, files, instrument, station, bars, logbook=logbook))
         observed = {name for names in archive.periods().values() for name in names} - {against}
         name = common.the_instrument(config, instrument, observed)
         first, last = common.stretch_for(config, name, start, end)

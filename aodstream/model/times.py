@@ -1,5 +1,7 @@
 """Times are Unix seconds. An instrument's days and nights are numbered periods of local solar time."""
 
+import calendar
+import re
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ from aodstream.model.bodies import BODIES, SUN
 HOUR_S = 3600
 DAY_S = 86_400
 SECONDS_PER_DEGREE = 240
+LATEST_BOUND = 1e11  # the end of a stretch of time that has none
 
 
 class Stamp(NamedTuple):
@@ -54,6 +57,28 @@ def day_period(day: date, body: str = SUN) -> int:
     """Of that date, or of the night that begins on it."""
     period = 2 * (day - date(1970, 1, 1)).days
     return period + 1 if BODIES[body].by_night else period
+
+
+def _first_and_last_day(text: str) -> tuple[date, date]:
+    """Return the first and last day of a year like 2025, a month like 2025-07, or a date."""
+    if re.fullmatch(r"\d{4}", text):
+        return date(int(text), 1, 1), date(int(text), 12, 31)
+    if re.fullmatch(r"\d{4}-\d\d?", text):
+        year, month = map(int, text.split("-"))
+        return date(year, month, 1), date(year, month, calendar.monthrange(year, month)[1])
+    return date.fromisoformat(text), date.fromisoformat(text)
+
+
+def bound_of(text: str, side: int, longitude: float, body: str = SUN) -> float:
+    """Read the start (side 0) or the end (side 1) of a stretch of time as a user writes it, or raise ValueError.
+
+    A date, month or year means its whole solar days at that longitude, or its nights. A time is UTC by default.
+    """
+    text = text.strip()
+    if len(text) <= 10:
+        return period_span(day_period(_first_and_last_day(text)[side], body), longitude)[side]
+    parsed = datetime.fromisoformat(text)
+    return (parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)).timestamp()
 
 
 def iso(time: float) -> str:

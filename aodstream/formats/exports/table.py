@@ -19,11 +19,23 @@ _NUMBERS = [variable.name for variable in OBSERVATION_VARIABLES if variable.name
 _TEXTS = ("remarks", "tests", *SOURCE_COLUMNS)
 
 
+def _needs_guard(text: str) -> bool:
+    """Tell whether a text could run as a formula, or would look like such a text behind its guard."""
+    bare = text.lstrip("'")
+    return bare.lstrip().startswith(("=", "+", "-", "@")) or bare.startswith(("\t", "\r"))
+
+
 def text_cell(text: str) -> str:
-    """Users' text, such that a spreadsheet will not run it as a formula."""
-    if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")):
+    """Write users' text such that a spreadsheet will not run it as a formula, and a reader will not trim it."""
+    if _needs_guard(text):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\t\r\n') else text
+    needs_quotes = text != text.strip() or any(mark in text for mark in ',;"\t\r\n')
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
+
+
+def unguarded(cell: str) -> str:
+    """Take off the apostrophe that `text_cell` puts before a formula."""
+    return cell.removeprefix("'") if _needs_guard(cell) else cell
 
 
 def number_rows(values: Floats) -> list[str]:
@@ -114,8 +126,10 @@ class CsvWriter:
 
 
 def write_logbook(out: TextIO, notes: Mapping[int, Note]) -> int:
+    """Write notes by their numbers, as `formats.logbook` reads them, and return how many there are."""
     out.write("number,instrument,kind,start,end,channels,text\n")
     for number, note in notes.items():
-        cells = note.instrument, note.kind, iso(note.start), iso(note.end), "|".join(note.channels), note.text
+        start, end = iso_times(np.array([note.start, note.end], float))
+        cells = note.instrument, note.kind, start, end, "|".join(note.channels), note.text
         out.write(",".join([str(number), *map(text_cell, cells)]) + "\n")
     return len(notes)
