@@ -35,6 +35,7 @@ _COLUMNS = {
     "text": ("text",),
 }
 _NO_HEADER = f"a logbook begins with a header like {','.join(_COLUMNS)}, of which kind and start are needed"
+_COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?])$)")  # but not a spreadsheet's error, like #REF!
 _QUOTED = re.compile(r'[^\S\t]*"((?:[^"]|"")*+)("?)')
 _DATE_AND_CLOCK = re.compile(r"(.+?)(?:[\sT,]+(\d{1,2}:\d.*))?", re.IGNORECASE)
 
@@ -102,8 +103,9 @@ class _Reader:
                 if (named := Header(row)).find("kind") is not None and named.find(*_COLUMNS["start"]) is not None:
                     header, delimiter = named, row.delimiter
                     self._report_unused(name, header)
-                elif line.lstrip('" ').startswith("#"):
-                    continue
+                elif _COMMENT.match(row[0]):
+                    if any(cell.lstrip("# ").lower() in KINDS for cell in row):
+                        self.report.skip(name, "the note begins with #, which marks a comment", number)
                 elif header:
                     self._add(name, number, self._fields(header, _cells(line, delimiter, lines)))
                 elif number > TITLE_LINES or any(cell.lower() in KINDS for cell in row):

@@ -65,6 +65,7 @@ SAVED = {
     "each line in one cell": by_row(lambda cells: f'"{",".join(cells)}"'),
     "columns reversed": by_row(lambda cells: ",".join(reversed(cells))),
     "no number or instrument": by_row(lambda cells: ",".join(cells[2:])),
+    "an error in place of a number": CLEAN.replace("\n1,", "\n#REF!,"),
     "capitals": CLEAN.replace(HEADER, HEADER.title()).replace("bad", "Bad"),
     "joined and out of order": "".join(f"\ufeff{HEADER}{line}\n" for line in CLEAN.splitlines()[:0:-1]).rstrip(),
     "the listing's words": CLEAN.replace("start,end", "from,to").replace(",,", ",all,").replace("500|870", '"500,870"'),
@@ -127,6 +128,12 @@ def test_what_the_configuration_lacks_is_reported_and_the_rest_is_read(tmp_path)
     assert "log.csv, line 4: the note is for 'two', which the configuration lacks" in report
     assert "log.csv, line 5: one has no channel '501'" in report
     assert "its column 'chanels' is not read" in read(tmp_path, CLEAN.replace("channels", "chanels"))[1]
+
+
+def test_a_note_that_is_made_a_comment_is_reported(tmp_path):
+    notes, report = read(tmp_path, CLEAN.replace("\n2,", "\n#2,"))
+    assert notes == NOTES[:1]
+    assert "line 3: the note begins with #" in report
 
 
 def test_among_several_instruments_a_note_must_name_one(tmp_path):
