@@ -107,7 +107,8 @@ def aerosol():
         graph("Spread within the day", "The standard deviation of the valid values.", (12, 8), daily("std")),
         graph(
             "Observations per day",
-            "The others are cloudy, too low in the sky or uncalibrated.",
+            "The faulty have no valid channel, and a flag obstructed, drifted, faulty, wrong_time, saturated or "
+            "logbook. The others are cloudy, too low in the sky or uncalibrated.",
             (12, 8),
             [fates],
             style=BARS,

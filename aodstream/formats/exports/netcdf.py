@@ -11,7 +11,14 @@ import numpy as np
 from aodstream.model.bodies import BODIES
 from aodstream.model.errors import InputError, MissingExtraError
 from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
-from aodstream.model.results import CHANNEL_VARIABLES, OBSERVATION_VARIABLES, READING_VARIABLES, SOURCE_COLUMNS, Results
+from aodstream.model.results import (
+    CHANNEL_VARIABLES,
+    OBSERVATION_VARIABLES,
+    OWN_UNCERTAINTY,
+    READING_VARIABLES,
+    SOURCE_COLUMNS,
+    Results,
+)
 from aodstream.version import __version__
 
 _STANDARD_NAMES = {
@@ -117,7 +124,7 @@ def write(path: Path, days: Iterable[Results]) -> int:
             extra = {"valid": day.valid, "body": np.full(len(day), list(BODIES).index(day.body))}
             extra |= {word: day.columns[name] >> shift & _WORD_MASK for name in _BITS for word, shift in _words(name)}
             for name, column in (day.columns | extra).items():
-                if name != "star":
+                if name not in ("star", OWN_UNCERTAINTY):
                     dataset[name][count : count + len(day)] = column
             stars += day.columns["star"].tolist() if "star" in day.columns else [""] * len(day)
             count += len(day)
