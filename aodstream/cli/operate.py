@@ -21,6 +21,7 @@ from aodstream.cli.common import (
     say,
 )
 from aodstream.model.errors import InputError
+from aodstream.model.messages import Note
 from aodstream.model.text import brief
 from aodstream.model.times import DAY_S, HOUR_S, iso
 
@@ -169,6 +170,21 @@ class NoteKind(StrEnum):
     MAINTENANCE = "maintenance"
     BAD = "bad"
     REMARK = "remark"
+    GOOD = "good"
+
+
+def _what_was_noted(entry: Note, *, from_onset: bool) -> str:
+    """Say what a new note does."""
+    if entry.kind == "remark":
+        return "noted"
+    period = f"from {iso(entry.start)}{', when its firing alerts began,' * from_onset} to {iso(entry.end)}"
+    if entry.kind != "good":
+        return f"noted: the values of {entry.instrument} {period} are flagged"
+    whose = f"{entry.instrument} ({', '.join(entry.channels)})" if entry.channels else entry.instrument
+    return (
+        f"noted: the detectors' flags on {whose} are lifted {period}. "
+        "Their alerts end with that period, and fire again if later data show a fault"
+    )
 
 
 def note(
@@ -185,8 +201,9 @@ def note(
 ) -> None:
     """Keep the logbook.
 
-    All but a remark flag the values in their period, which runs to now unless --to is given. `cleaned` and
-    `maintenance` also give the detectors a fresh start.
+    A note's period runs to now unless --to is given. `cleaned`, `maintenance` and `bad` flag its values, and the first
+    two give the detectors a fresh start. `good` says that you have checked the instrument: the detectors' flags are
+    lifted for the period, and their alert ends. Without --from, it begins where the firing alerts began.
     """
     from aodstream.operations import logbook
 
@@ -206,8 +223,7 @@ def note(
             text=printable(text),
             channels=channel or (),
         )
-        period = f"{iso(entry.start)} to {iso(entry.end)}"
-        say("noted" if kind is NoteKind.REMARK else f"noted: the values of {name} from {period} are flagged")
+        say(_what_was_noted(entry, from_onset=kind is NoteKind.GOOD and not start))
     else:
         rows = [
             (

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 from aodstream.config.settings import Config
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 from aodstream.model.messages import Note, NoteKind
 from aodstream.model.text import brief
+from aodstream.operations.status import firing
 from aodstream.store.database import Database
 from aodstream.store.records import Records, Request
 
@@ -28,6 +30,29 @@ def notes_within(config: Config, stretches: Mapping[str, tuple[float, float]]) -
     return {number: note for number, note in notes(config).items() if note.instrument in stretches and overlaps(note)}
 
 
+def _onset(config: Config, instrument: str, channels: Sequence[str], end: float) -> float:
+    """Return when the earliest of the standing faults began that a `good` note for these channels would end."""
+    from aodstream.health.detectors import DETECTOR_OF, DETECTORS  # here, so that other notes need not wait for numpy
+    from aodstream.health.window import Reset
+
+    good = Reset(end, "good")
+    of_all = not channels or set(config.instruments[instrument].aerosol_channels) <= set(channels)
+    onsets = [
+        datetime.fromisoformat(fault["since"]).timestamp()
+        for alert in firing(config, instrument)
+        for fault in alert["faults"]
+        if fault["state"] != "ended"
+        and (detector := DETECTOR_OF.get((alert["kind"], fault["cause"])))
+        and good.applies_to(DETECTORS[detector].resets)
+        and (of_all or set(channels) & set(fault["channels"]))
+    ]
+    if min(onsets, default=end) >= end:
+        where = f" in {', '.join(channels)}" if channels else ""
+        which = "began before --to" if onsets else "a good note would end"
+        raise InputError(f"{instrument} has no firing alert{where} that {which}: give the period's start with --from")
+    return min(onsets)
+
+
 def add(
     config: Config,
     instrument: str,
@@ -38,7 +63,10 @@ def add(
     text: str,
     channels: Sequence[str],
 ) -> Note:
-    """Without an end, the period runs to now. Without a start, it is the moment of its end."""
+    """Store a note and return it. Without an end, its period runs to now.
+
+    Without a start, a `good` note begins where the firing alerts began, and any other is the moment of its end.
+    """
     for unknown in set(channels) - config.instruments[instrument].channels.keys():
         raise InputError(f"{instrument} has no channel {brief(unknown)}")
     if len(text) > limits.NOTE_CHARACTERS:
@@ -48,8 +76,12 @@ def add(
     if kind == "bad" and start is None:
         raise InputError("a bad period needs --from")
     if end is None:
-        end = max(time.time(), start or 0)
-    note = Note(instrument, kind, end if start is None else start, end, text, tuple(channels))
+        end = max(time.time() // 1, start or 0)
+    if start is None:
+        start = _onset(config, instrument, channels, end) if kind == "good" else end
+    if kind == "good" and start >= end:
+        raise InputError("a good period must begin before its end, which is now unless --to is given")
+    note = Note(instrument, kind, round(start, 3), round(end, 3), text, tuple(channels))  # as an export gives them
     with Database(config.state_dir, "write") as db, db.transaction(durable=True):
         Records(db).add_note(note)
         _compute_again(db, note)

@@ -22,8 +22,7 @@ def rig(tmp_path_factory):
     with NotedRig(tmp_path_factory.mktemp("station"), sky.config(), messages, now=NOON + 4 * DAY_S) as rig:
         rig.command("note", "cleaned", "=a web, 5 mm", "--from", "2024-06-23T16:30", "--to", "2024-06-23T17:10")
         rig.command("note", "bad", "--from", "2024-06-21T12:00Z", "--to", "2024-06-21T13:00Z", "--channel", "500")
-        rig.data, rig.logbook = rig.path.with_name("in.jsonl"), rig.path.with_name("logbook.csv")
-        rig.data.write_text("".join(json.dumps({"station": a, "source": b} | body) + "\n" for a, b, body in messages))
+        rig.logbook = rig.path.with_name("logbook.csv")
         rig.command("export", "--format", "logbook", "--out", rig.logbook)
         yield rig
 

@@ -1,5 +1,7 @@
 """A pipeline that has worked through some messages, with the `aodstream` command on its state."""
 
+import json
+
 from typer.testing import CliRunner
 
 from aodstream.cli.main import app
@@ -13,6 +15,8 @@ class NotedRig(Rig):
         super().__init__(folder / "state", table | {"state_dir": folder / "state"}, now)
         self.path = folder / "aodstream.toml"
         self.path.write_text(toml(self.table))
+        self.data = folder / "in.jsonl"  # the same messages as a file
+        self.data.write_text("".join(json.dumps({"station": a, "source": b} | body) + "\n" for a, b, body in messages))
         self.receive(messages)
         self.finish()
 
