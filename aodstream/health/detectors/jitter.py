@@ -1,29 +1,37 @@
 """A head that wobbles: scans differ as they would under cloud, but the difference does not grow with time.
 
-Cloud changes more in ten minutes than in one, and leaves some steady spells. Jitter does neither.
+Cloud changes more in ten minutes than in one, and leaves some steady spells. Small cumulus may flicker as fast as a
+head wobbles, but it also hides the Sun for much of the day. Jitter does none of this.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from aodstream.arrays import Floats, median
+from aodstream.arrays import Floats, median, runs
 from aodstream.health.day import Day
 from aodstream.health.detector import Faults, Remembering
-from aodstream.health.tally import FOUR_STEPS, Tally
+from aodstream.health.tally import THRESHOLD, Pace, Tally
 from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
 
-MIN_OBSERVATIONS = 8
-THIN_SLANT_DEPTH = 1.5  # under thicker cloud there is no beam to speak of
-STEADIEST = 0.25  # the quantile of the day's scatter that is judged
-SMALLEST, NOISE_TIMES = 0.01, 4  # a range of scans that counts: AERONET's limit, and well over the instrument's noise
-SINGLES_APART = 6  # single samples so many apart are compared with three in a row
-# For independent scans: the typical difference between two bursts' means, and two single scans, over a triplet's range.
+SMALLEST = 0.01  # published: AERONET's limit for a triplet's range (Giles 2019)
+# Worked out for independent scans: the typical difference between two bursts' means, and between two single scans, as
+# shares of a triplet's range.
 OF_MEANS, OF_SINGLES = 0.35, 0.6
-CLOUD_TIMES = 2  # cloud makes those differences at least so much larger
-# A day is jittery, steady or neither. The first is about so many times likelier with the fault, as a logarithm.
-SUPPORT = 5
+
+# Assumed.
+MIN_OBSERVATIONS = 8
+NOISE_TIMES = 4  # a range of scans counts only if it is so many times the instrument's noise
+THIN_SLANT_DEPTH = 1.5  # under thicker cloud there is no beam to speak of
+HIGH_SUN_AIR_MASS, SUNNY_SHARE = 4, 0.9  # only a day with a beam in this share of its high sun can show jitter
+STEADIEST, STEADY_SPELL = 0.25, 10  # a day is steady if this share of its ranges is small, or so many in a row
+SINGLES_APART = 6  # single samples so many apart are compared with three in a row
+CLOUD_TIMES = 1.6  # cloud makes differences over a longer time at least so much larger
+PACE = Pace(allowance=0, cap=THRESHOLD)
+# The logarithm of how much likelier a jittery day is with the fault, and a steady one without. So an alert takes three
+# days of bursts, or four of single samples.
+SUPPORT_OF_BURSTS, SUPPORT_OF_SINGLES = THRESHOLD / 2.9, THRESHOLD / 3.9
 
 JITTER = Cause(
     "pointing",
@@ -41,11 +49,13 @@ JITTER = Cause(
 
 @dataclass(frozen=True)
 class State:
+    """The support so far for jitter."""
+
     tally: Tally = field(default_factory=Tally)
 
 
 def _ranges_and_changes(slant: Floats, burst_range: Floats) -> tuple[Floats, Floats]:
-    """Ranges of three scans, and changes over a longer time, scaled so that independent scans make them equal."""
+    """Return the ranges of three scans, and the changes over a longer time. Independent scans make them equal."""
     if burst_range.any():
         return burst_range, np.abs(np.diff(slant)) / OF_MEANS
     threes = np.stack([slant[:-2], slant[1:-1], slant[2:]])
@@ -53,6 +63,7 @@ def _ranges_and_changes(slant: Floats, burst_range: Floats) -> tuple[Floats, Flo
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
+    """Count each closed day as jittery, steady or neither."""
     if not day.closed or day.instrument.hand_held or not day.sound.any():
         return state
     column = int(np.abs(np.where(day.sound, day.wavelength_nm, np.inf) - 870).argmin())  # aerosol matters least there
@@ -60,20 +71,22 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     rows = day.light.lit & (mass * aod < THIN_SLANT_DEPTH)
     if rows.sum() < MIN_OBSERVATIONS:
         return state
+    high_sun = mass < HIGH_SUN_AIR_MASS
+    is_sunny = (rows & high_sun).sum() >= SUNNY_SHARE * high_sun.sum()
     mass, aod = mass[rows], aod[rows]
     ranges, changes = _ranges_and_changes(mass * (aod - aod.min()), mass * day.results["range"][rows, column])
     limit = max(SMALLEST, NOISE_TIMES * day.instrument.noise_pct / 100)
     steadiest, typical = np.sort(ranges)[[int(STEADIEST * len(ranges)), len(ranges) // 2]]
-    jittery = steadiest > limit and median(changes) < CLOUD_TIMES * typical
+    steady = steadiest < limit or any(stop - first >= STEADY_SPELL for first, stop in runs(ranges < limit))
+    jittery = is_sunny and not steady and median(changes) < CLOUD_TIMES * typical
     firing = bool(faults.present(JITTER))
-    tally = state.tally.after(
-        SUPPORT if jittery else -SUPPORT if steadiest < limit else 0, day.start, FOUR_STEPS, firing=firing
-    )
+    support = SUPPORT_OF_BURSTS if day.results["range"][rows, column].any() else SUPPORT_OF_SINGLES
+    tally = state.tally.after(support * (int(jittery) - int(steady)), day.start, PACE, firing=firing)
     if tally.enough and jittery:
         seen = "Day after day, its scans differ as much within a minute as over many, and no spell is steady"
         faults.found(JITTER.fault(tally.since, day.end, seen, size=round(100 * typical, 1)))
     elif not tally.total:
-        faults.end(JITTER, day.start, day.end, "its scans are steady again")
+        faults.end(JITTER, tally.until or day.start, day.end, "its scans are steady again")
     return State(tally)
 
 
