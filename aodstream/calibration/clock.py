@@ -5,7 +5,7 @@ A wrong time gives a wrong air mass m. If the stamps run ahead by t, then m × (
 to it, and a wrong wavelength a multiple of m. Both are fitted along with t, so neither is taken for a clock error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -64,23 +64,29 @@ def molecular_depth(results: Results, rows: Ints | slice = slice(None)) -> Float
     return np.asarray(np.outer(column_cm2, air.rayleigh_cross_section_cm2(nm)) + ozone)
 
 
+def without_lasting_errors(air_mass: Floats, weight: Floats, prior: Floats) -> Callable[[Floats], Floats]:
+    """Return a function that takes from losses what a wrong V0 and a wrong wavelength in each channel explain.
+
+    Both matrices are by point and between channels. `weight` is that of the fit, and the mean of `prior` says how
+    small the lasting error in AOD is expected to be.
+    """
+    count, mass = weight.shape[1], air_mass[:, None, None]
+    lasting = np.concatenate([np.broadcast_to(np.eye(count), weight.shape), mass * np.eye(count)], axis=2)
+    pull = (weight @ lasting).reshape(-1, 2 * count)
+    information = lasting.reshape(-1, 2 * count).T @ pull + np.eye(2 * count) / CONSTANT_LOSS**2
+    information[count:, count:] += (mass**2 * prior).mean(axis=0)
+    covariance = np.linalg.inv(information)
+    return lambda loss: loss - lasting @ (covariance @ (loss.ravel() @ pull))
+
+
 def fit(track: Track, loss: Floats, precision: Floats, depth: Floats, *, true_wavelengths: bool = True) -> Fit:
     """Fit the clock's error to m × (AOD − expected), which is `loss`, by generalised least squares.
 
     `precision` is each point's inverse covariance between channels, and `depth` the optical depth whose error shows.
     With `true_wavelengths`, the lasting error in AOD is no larger than one point's, so that half a day can tell too.
     """
-    stamped, count = track.air_mass(0), loss.shape[1]
-    weight, mass = precision * min(INDEPENDENT_PER_DAY / len(loss), 1), stamped[:, None, None]
-    lasting = np.concatenate([np.broadcast_to(np.eye(count), weight.shape), mass * np.eye(count)], axis=2)
-    pull = (weight @ lasting).reshape(-1, 2 * count)
-    information = lasting.reshape(-1, 2 * count).T @ pull + np.eye(2 * count) / CONSTANT_LOSS**2
-    information[count:, count:] += true_wavelengths * (mass**2 * precision).mean(axis=0)
-    covariance = np.linalg.inv(information)
-
-    def unexplained(pattern: Floats) -> Floats:
-        return np.asarray(pattern - lasting @ (covariance @ (pattern.ravel() @ pull)))
-
+    stamped, weight = track.air_mass(0), precision * min(INDEPENDENT_PER_DAY / len(loss), 1)
+    unexplained = without_lasting_errors(stamped, weight, precision * true_wavelengths)
     ahead_s = 0.0
     for _ in range(ITERATIONS):
         true = track.air_mass(ahead_s)

@@ -7,20 +7,24 @@ too bright by just that number.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from aodstream.arrays import Floats, filled, log, median
-from aodstream.health.day import Day
+from aodstream.calibration.clock import without_lasting_errors
+from aodstream.health.day import MAX_AIR_MASS, Day
 from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.channels import NIGHT_ZENITH_DEG, channel_fault
-from aodstream.health.tally import FOUR_STEPS, THRESHOLD
 from aodstream.health.witnesses import shape
+from aodstream.health.witnesses.witness import times
 
-NIGHT_OBSERVATIONS = 6
-NIGHT_SCATTER = 0.2  # of the level: a steady offset, and not the Sun under a wrong clock
-SHARES = np.concatenate([-np.geomspace(3, 0.05, 8), 1 - np.geomspace(0.95, 0.002, 40)])  # of the weakest signal
-MISFIT_LEFT = 0.1  # of the spectrum's misfit, at most, once the offset is taken out
-LEAST_MISFIT = 3  # χ² a quarter-hour, on average
-SPOILT_CHANNELS = 2  # stray light in one ultraviolet channel looks the same
+# All of these are assumed.
+NIGHT_OBSERVATIONS = 6  # the fewest that give a night's level
+NIGHT_SCATTER = 0.2  # of that level: more is the Sun under a wrong clock, and no steady offset
+SHARES = (-3, 0.998)  # of the day's weakest signal: the offsets that are tried
+SIGNIFICANT = 20  # the χ² of the day's spectra that an offset must explain
+MISFIT_LEFT = 0.1  # the share of their χ² that it may leave
+SPOILT_SHARE = 0.2  # of a channel's signals, which the offset must move by more than the drift limit
+SPOILT_CHANNELS = 2  # the fewest for a rise, since stray light in one ultraviolet channel looks the same
 
 DARK_LEVEL = channel_fault(
     "dark_level",
@@ -33,11 +37,14 @@ DARK_LEVEL = channel_fault(
 
 @dataclass(frozen=True)
 class State:
+    """What is known of the dark level, in the instrument's own unit."""
+
     night_level: float | None = None  # as it usually is
     offset: float = 0  # as last measured
 
 
 def _night_level(day: Day) -> float | None:
+    """Return the signal at night, if it was measured and steady."""
     night = day.results["signal"][day.results["zenith_deg"] > NIGHT_ZENITH_DEG][:, day.sound]
     if len(night) < NIGHT_OBSERVATIONS or not night.size:
         return None
@@ -49,30 +56,33 @@ def _night_level(day: Day) -> float | None:
 
 
 def _offset_by_day(day: Day, known: float) -> float | None:
-    """The offset that puts the day's spectra right; 0 if they refute the `known` one; None if they cannot tell."""
-    sky, found = day.clear_sky, shape.estimate(day, with_film=True)
-    if sky is None or found is None:
+    """Return the offset that puts the day right: 0 if the day refutes the `known` one, and None if it cannot tell."""
+    sky, witness = day.clear_sky, shape.estimate(day, with_film=True)
+    if sky is None or witness is None:
         return None
-    loss = filled(found.loss)
+    unexplained = without_lasting_errors(sky.air_mass, witness.precision, witness.precision)
 
-    def misfit(offsets: Floats) -> Floats:
-        corrected = loss[:, None] - filled(log(1 - offsets[:, None] / signal[:, None]), 0)
-        return np.asarray(((corrected @ found.precision) * corrected).sum(axis=2))
+    def misfit(loss: Floats) -> float:
+        left = unexplained(filled(loss))
+        return float((times(witness.precision, left) * left).sum())
 
-    plain = ((loss[:, None] @ found.precision)[:, 0] * loss).sum(axis=1)
-    if plain.mean() < LEAST_MISFIT and not known:
+    plain = misfit(witness.loss)
+    if plain < SIGNIFICANT and not known:
         return None
     signal = np.where(np.isnan(sky.aod), np.inf, np.exp(sky.mean(log(day.results["signal"][sky.rows]))))
-    offsets = np.append(SHARES * signal.min(), min(known, SHARES.max() * signal.min()))
-    misfits = misfit(offsets)
-    best = int(misfits.sum(axis=0).argmin())
-    supported = np.clip((plain - misfits[:, best]) / 2 - 4, 0, FOUR_STEPS.cap).sum() >= THRESHOLD
-    if supported and misfits[:, best].sum() < MISFIT_LEFT * plain.sum():
-        return float(offsets[best])
-    return 0 if known and (misfits[:, -1] - plain).sum() / 2 > THRESHOLD else None
+    weakest = float(signal.min())
+
+    def misfit_with(share: float) -> float:
+        return misfit(witness.loss - log(1 - share * weakest / signal))
+
+    best = minimize_scalar(misfit_with, bounds=SHARES, method="bounded")
+    if plain - best.fun > SIGNIFICANT and best.fun < MISFIT_LEFT * plain and best.x > 0.99 * SHARES[0]:
+        return float(best.x) * weakest
+    return 0 if known and misfit_with(min(known / weakest, SHARES[1])) - plain > SIGNIFICANT / 2 else None
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
+    """Measure the offset by night or else by day, and name the channels that it spoils."""
     known = faults.present(DARK_LEVEL)
     level = _night_level(day)
     if level is not None and state.night_level is None:
@@ -88,9 +98,9 @@ def detect(day: Day, state: State, faults: Faults) -> State:
         offset = 0 if offset is None and level is not None else offset
     if offset is None or not (offset or known):
         return state
-    lit = day.results["signal"][day.light.lit]
-    spoilt = abs(offset) > day.instrument.drift_limit * median(lit)
-    if spoilt.sum() >= min(SPOILT_CHANNELS, len(spoilt)):
+    lit = day.results["signal"][day.light.lit & (day.results["air_mass"] <= MAX_AIR_MASS)]
+    spoilt = (abs(offset) > day.instrument.drift_limit * lit).sum(axis=0) > SPOILT_SHARE * len(lit)
+    if spoilt.sum() >= min(SPOILT_CHANNELS if offset > 0 else 1, len(spoilt)):
         moved, rounded = "rose" if offset > 0 else "fell", float(f"{abs(offset):.2g}")
         seen = f"The dark level {moved} by about {rounded:g} in every channel"
         for channel in np.array(day.results.channels)[spoilt].tolist():
