@@ -36,8 +36,8 @@ def judged(results: Results, verdict: Verdict, notes: Sequence[Note] = ()) -> Re
         within = np.outer(rows, [span.channel in ("", name) for name in results.channels]) & unchecked
         if span.flagged and cause.flag and rows.any():
             flags |= (within & cause.spoils(results, span.size or 0) if cause.spoils else within) * cause.flag.value
-        elif not span.flagged and cause.aod_error and rows.any():
-            variance += within * filled(cause.aod_error(results, span.size or 0)) ** 2
+        if span.size and cause.aod_error and rows.any():  # also of the values that a fault does not spoil
+            variance += within * filled(cause.aod_error(results, span.size)) ** 2
     return _with(results, flags, np.sqrt(variance))
 
 

@@ -64,14 +64,18 @@ class Faults:
         for place in self._open(cause, channel):
             self.own[place] = ended(self.own[place], until, known, why)
 
-    def pause(self, cause: Cause, until: float, known: float, why: str, channel: str | None = None) -> None:
-        """Note that a fault has gone. Unless it had lasted a whole day, it may return, and so is not over yet."""
+    def suspend(self, cause: Cause, until: float, why: str, channel: str | None = None) -> None:
+        """Note that a fault has gone. It may return, and so is not over yet."""
         for place in self._open(cause, channel):
-            fault = self.own[place]
-            if not fault.breaks and until - fault.since > DAY_S:
-                self.own[place] = ended(fault, until, known, why)
-            elif fault.until is None:
-                self.own[place] = replace(fault, until=float(until), ending=why)
+            if self.own[place].until is None:
+                self.own[place] = replace(self.own[place], until=float(until), ending=why)
+
+    def pause(self, cause: Cause, until: float, known: float, why: str, channel: str | None = None) -> None:
+        """End a fault that has gone after a whole day without a break, and suspend any other."""
+        for place in self._open(cause, channel):
+            if not self.own[place].breaks and until - self.own[place].since > DAY_S:
+                self.own[place] = ended(self.own[place], until, known, why)
+        self.suspend(cause, until, why, channel)
 
     def end_paused(self, cause: Cause, day: Day, channel: str | None = None) -> None:
         """End a fault that has stayed away for a day, or for three if it has come back before.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from aodstream.health.window import Reset, Window, onset
 from aodstream.model.faults import Cause
 from aodstream.model.verdict import FOREVER, Span
 
-FREEDOM = 4  # tuned on AERONET skies: of Student's t, for a day's error
 MENDED = {"maintenance": Passage(mended=0.7), "good": Passage(mended=0.99)}  # assumed
 
 
@@ -27,6 +26,13 @@ class Measurement:
     start: float
     size: float
     sigma: float
+
+
+class Errors(NamedTuple):
+    """How a day's measurement errs."""
+
+    freedom: float  # of Student's t
+    lasting_share: float  # of its variance, which a daily cycle of the aerosol makes the same on every day
 
 
 def _mended(reset: Reset) -> Passage | None:
@@ -42,7 +48,7 @@ class Course:
     faults: Faults
     habits: Habits
     limit: float  # the size of the first rung
-    lasting_share: float  # of each measurement's variance
+    errors: Errors
     unchecked_s: float = FOREVER  # for so long after a measurement, its verdict holds
     measurements: Sequence[Measurement] = ()  # by step, if the steps are not measurements themselves
     per_cent: bool = False  # its faults state their size in per cent
@@ -53,14 +59,14 @@ class Course:
             np.array([(each.size, each.sigma) for each in self.measurements or self.window.steps]).T / self.limit
         )
         variance = np.where(self.window.during(self.faults.off_the_sun), markov.UNMEASURED, sigma**2)
-        return Measured(size, variance, self.lasting_share * variance, 0 * size)
+        return Measured(size, variance, self.errors.lasting_share * variance, 0 * size)
 
     @cached_property
     def _chain(self) -> Chain:
         window, measured = self.window, self._measured
         stood = [each.size or 0 for each in self.faults.present(self.cause) if each.since < window.start[0]]
         return window.chain(
-            markov.with_wild_days(markov.student(measured, FREEDOM), measured),
+            markov.with_wild_days(markov.student(measured, self.errors.freedom), measured),
             self.habits,
             _mended,
             measured.variance < markov.SILENT_SIGMA**2,
@@ -106,7 +112,10 @@ class Course:
     def spans(self) -> list[Span]:
         """Flag the days on which an alerted fault likely held, and give the others their uncertainty."""
         flagged = self.window.alerted(self._median != 0, self.faults.lately([self.cause]))
-        sizes = np.where(flagged, self._median, self._chain.hindsight.doubt) * self.limit
+        belief = self._chain.hindsight
+        at_most = np.where(self._median > 0, belief.quantile(markov.COVERED), belief.quantile(1 - markov.COVERED))
+        at_most += 2 * np.sign(at_most) * np.interp(at_most, markov.SIZES, markov.TOLERANCE)  # the rung's outer edge
+        sizes = np.where(flagged, at_most, belief.doubt) * self.limit
         verdicts = [
             (self.cause, *each) if each[0] else None for each in zip(sizes.tolist(), flagged.tolist(), strict=True)
         ]

@@ -20,7 +20,7 @@ from aodstream.arrays import Floats, Mask
 RUNGS = np.array([1, 2, 3, 4, 5, 6.5, 8, 10, 12.5, 16, 20, 26, 35, 50, 75, 120, 200])
 SIZES = np.concatenate([-RUNGS[::-1], [0], RUNGS])
 SOUND = len(RUNGS)  # the index of size zero
-TOLERANCE = 0.4 * np.gradient(SIZES)  # assumed: how far a true size lies from its rung, one standard deviation
+TOLERANCE = np.gradient(SIZES) / 12**0.5  # how far a true size lies from its rung: the standard deviation of rounding
 RARER_BEYOND = 20  # assumed: a step of more limits than this grows rarer as the square of its size
 
 # Assumed: the witnesses' lasting error, in its standard deviations, with longer tails than a normal error has.
@@ -33,7 +33,9 @@ FEIGNING_ODDS, HIDING_ODDS = 3000, 50
 UNMEASURED = 1e9  # the variance of a size that a step says nothing about
 SILENT_SIGMA = 10  # assumed: a step that cannot measure a size to within so many limits counts as idle
 FAULTY_FROM = 2  # assumed: the smallest size that is a fault
-CERTAIN, OVER = 0.99, 0.1  # assumed: the probabilities of a fault at which its alert begins, and ends
+CERTAIN, VERY_LIKELY = 0.99, 0.95  # assumed: the probabilities that begin an alert
+PROBABLE, OVER = 0.8, 0.1  # assumed: those at which a value is flagged, and an alert ends
+UNNOTICED_DAYS = 3  # assumed: for so long, on average, a fault stands before its alert
 COVERED = 0.95  # assumed: twice the stated uncertainty covers the size with this probability
 
 
@@ -46,9 +48,9 @@ class Habits(NamedTuple):
     shrink: float
     leap: float  # that it takes any other size
     recover: float
-    at_first: float  # the probability that it is there on the first day
+    at_first: float  # the probability that it is there on the first day, or after a calibration
     gains: float  # how common a negative size is, beside a positive one
-    rarity: float = 1  # multiplies `step`, `creep` and `at_first`
+    rarity: float = 1  # multiplies `step` and `creep`
 
 
 class Passage(NamedTuple):
@@ -73,6 +75,11 @@ class Measured(NamedTuple):
     def daily(self) -> Floats:
         """Return the variance that is left once the witnesses' bias is known."""
         return self.variance - (1 - BETWEEN_BIASES) * self.lasting
+
+    @property
+    def jumps(self) -> list[int]:
+        """Return the steps whose size differs from that of the step before by over two standard deviations."""
+        return [*1 + np.flatnonzero(np.diff(self.size) ** 2 > 2**2 * (self.daily[1:] + self.daily[:-1]))]
 
 
 def student(measured: Measured, freedom: float) -> Floats:
@@ -110,13 +117,23 @@ def _new_sizes(gains: float) -> Floats:
     return np.asarray(weight / weight.sum())
 
 
-def first_day(habits: Habits, standing: float = 0) -> Floats:
-    """Return each size's probability before any evidence. `standing` is the size of a fault that is known already."""
-    share = habits.at_first * habits.rarity
+def first_day(habits: Habits) -> Floats:
+    """Return each size's probability on an instrument's first day, or after a calibration.
+
+    A calibration errs either way, so gains are less rare here.
+    """
+    return np.asarray(habits.at_first * _new_sizes(habits.gains**0.5) + (1 - habits.at_first) * (SIZES == 0))
+
+
+def in_mid_life(habits: Habits, standing: float) -> Floats:
+    """Return each size's probability where earlier days are out of sight. `standing` is that of a known fault, or 0."""
+    share = habits.step * habits.rarity * UNNOTICED_DAYS
     probability = share * _new_sizes(habits.gains) + (1 - share) * (SIZES == 0)
-    if standing:
-        probability = OVER * probability + (1 - OVER) * np.eye(len(SIZES))[np.abs(SIZES - standing).argmin()]
-    return np.asarray(probability)
+    return np.asarray(
+        OVER * probability + (1 - OVER) * (SIZES[np.abs(SIZES - standing).argmin()] == SIZES)
+        if standing
+        else probability
+    )
 
 
 def _one_day(habits: Habits) -> Floats:
@@ -153,8 +170,9 @@ class Belief(NamedTuple):
 
     @property
     def certain(self) -> Mask:
-        """Tell where a fault of one sign is certain enough to begin an alert."""
-        return (self.quantile(1 - CERTAIN) >= FAULTY_FROM) | (self.quantile(CERTAIN) <= -FAULTY_FROM)
+        """Tell where an alert may begin: the size is certainly not zero, and very likely that of a fault."""
+        positive = (self.quantile(1 - CERTAIN) > 0) & (self.quantile(1 - VERY_LIKELY) >= FAULTY_FROM)
+        return positive | (self.quantile(CERTAIN) < 0) & (self.quantile(VERY_LIKELY) <= -FAULTY_FROM)
 
     @property
     def possible(self) -> Mask:

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from aodstream.arrays import Floats, Mask, runs
-from aodstream.health.markov import SIZES, Chain, Habits, Passage, first_day, transition
+from aodstream.health.markov import SIZES, Chain, Habits, Passage, first_day, in_mid_life, transition
 from aodstream.model.faults import Cause, Fault
 from aodstream.model.messages import Note
 from aodstream.model.times import DAY_S
@@ -106,7 +106,8 @@ class Window(Generic[Step]):
         for note in (each for each in self.good if Reset(each.end, each.kind, each.channels).covers(channels)):
             checked = (self.start >= note.start) & (self.start < note.end)
             log_likelihood = log_likelihood + RULED_OUT * (checked[:, None, None] & (SIZES != 0))
-        return Chain(log_likelihood, first_day(habits, standing), [transition(habits, each) for each in passages])
+        start = first_day(habits) if self.is_whole else in_mid_life(habits, standing)
+        return Chain(log_likelihood, start, [transition(habits, each) for each in passages])
 
     def alerted(self, present: Mask, faults: Sequence[Fault]) -> Mask:
         """Widen the times of these faults to each whole run of steps in which hindsight finds the fault `present`.
@@ -139,3 +140,10 @@ class Window(Generic[Step]):
 def onset(present: Mask, step: int) -> int:
     """Return the first step of the run of `present` ones that leads up to this step."""
     return int(max(np.flatnonzero(~present[:step]).tolist(), default=-1)) + 1
+
+
+def latched(begins: Mask, holds: Mask) -> Mask:
+    """Tell which steps lie at or after one that `begins`, with `holds` true all the way."""
+    steps = np.arange(len(holds))
+    last_begun, last_broken = (np.maximum.accumulate(np.where(each, steps, -1)) for each in (begins, ~holds))
+    return np.asarray(last_begun > last_broken)

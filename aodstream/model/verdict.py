@@ -18,7 +18,7 @@ class Span:
     start: float
     end: float
     size: float | None = None  # in the cause's own unit; of a channel's response, a loss
-    flagged: bool = True  # if not, `size` is a standard uncertainty, which is added to that of the values
+    flagged: bool = True  # either way, the error that `size` gives the values is added to their uncertainty
 
 
 @dataclass(frozen=True)

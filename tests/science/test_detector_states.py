@@ -116,10 +116,10 @@ def test_jitter_is_pointing_and_steady_scans_end_it(scans):
 def test_a_step_in_the_dark_level_is_one_channel_fault_with_its_size():
     minutes, messages = days(6)
     outcome = run(
-        sky.config(), spoil(minutes, messages, lambda minute, signal: signal + 2000 * (1.5 * DAY < minute < 4.5 * DAY))
+        sky.config(), spoil(minutes, messages, lambda minute, signal: signal + 500 * (1.5 * DAY < minute < 4.5 * DAY))
     )
     assert story(outcome) == [("channel_fault", "firing"), ("channel_fault", "resolved")]
-    assert float(re.search(r"rose by about (\d+)", outcome.alerts[0].body)[1]) == pytest.approx(2000, rel=0.15)
+    assert float(re.search(r"rose by about (\d+)", outcome.alerts[0].body)[1]) == pytest.approx(500, rel=0.15)
     assert [day.valid[:, -1].any() for day in outcome.days] == [True, True, False, False, False, True]
 
 
@@ -179,8 +179,7 @@ def test_a_drifting_clocks_error_keeps_up_flags_what_it_spoils_and_is_mended_by_
     block = tomllib.loads(advice[advice.index("[[") :])["instruments"]["one"]
     mended = run(sky.config(**block), drifting_clock())
     assert not mended.alerts
-    # The block is about 5 % too large, which leaves a little at 340 nm and low sun.
-    assert np.abs(mended.days[-1]["aod"] - truth).max() < 0.1 * np.abs(last["aod"] - truth).max()
+    assert np.abs(mended.days[-1]["aod"] - truth).max() < 0.01
 
 
 def test_one_mis_stamped_session_of_a_hand_held_does_not_hide_a_later_loss():

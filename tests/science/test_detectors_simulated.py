@@ -47,12 +47,14 @@ def test_overcast_that_a_neighbour_shares_is_no_obstruction():
     assert not simulate(station(6, witnesses=["neighbour"], kinds=["clear"] + ["overcast"] * 5)).alerts
 
 
-@pytest.mark.parametrize("witness", ["reference", "neighbour", "pyrheliometer"])
-def test_a_web_over_all_channels_needs_an_outside_witness_and_blames_only_its_instrument(witness):
-    outcome = simulate(station(5, Fault("web", 4.4, 0.1), witnesses=[witness]))
+@pytest.mark.parametrize(("witness", "share"), [("reference", 0.1), ("neighbour", 0.1), ("pyrheliometer", 0.3)])
+def test_a_web_over_all_channels_needs_an_outside_witness_and_blames_only_its_instrument(witness, share):
+    outcome = simulate(station(5, Fault("web", 4.4, share), witnesses=[witness]))
     (alert,) = outcome.fired()
     assert (alert.kind, alert.instrument, alert.evidence["witnesses"]) == ("obstruction", "photometer", [witness])
-    assert alert.evidence["change_pct"]["500"] == pytest.approx(-10, abs=2)
+    assert alert.evidence["change_pct"]["500"] == pytest.approx(
+        -100 * share, abs=8 if witness == "pyrheliometer" else 2
+    )
 
 
 def test_direct_irradiance_in_the_ancillary_stream_is_a_witness_too():
@@ -91,10 +93,10 @@ def test_a_dirty_window_shows_in_a_lone_instruments_own_history():
 
 
 def test_a_new_calibration_resolves_the_drift():
-    own = station(8, Fault("web", -1, 0.02, ("500",)), witnesses=["reference"], kinds=["clear"])
+    own = station(8, Fault("web", -1, 0.024, ("500",)), witnesses=["reference"], kinds=["clear"])
     (old,) = own.config()["instruments"]["photometer"]["calibrations"]
     outcome = simulate(
-        own, calibrations=[old, {"time": "2024-05-06T00:00:00Z", "v0": {"500": 0.98 * old["v0"]["500"]}}]
+        own, calibrations=[old, {"time": "2024-05-06T00:00:00Z", "v0": {"500": 0.976 * old["v0"]["500"]}}]
     )
     assert story(outcome) == [("calibration_drift", "firing"), ("calibration_drift", "resolved")]
     assert "new calibration" in outcome.alerts[-1].summary

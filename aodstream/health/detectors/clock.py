@@ -10,7 +10,7 @@ from aodstream.calibration import clock
 from aodstream.calibration.matching import wmo_limit
 from aodstream.health.day import Day
 from aodstream.health.detector import Faults, Judgement, Weighing
-from aodstream.health.following import Course, Measurement
+from aodstream.health.following import Course, Errors, Measurement
 from aodstream.health.markov import Habits
 from aodstream.health.window import Window
 from aodstream.health.witnesses import timing
@@ -21,13 +21,18 @@ from aodstream.model.results import Results
 from aodstream.model.times import DAY_S
 
 # Tuned on AERONET skies.
-HABITS = Habits(step=0.003, creep=0.001, grow=0.1, shrink=0.03, leap=0.02, recover=0.01, at_first=0.02, gains=1)
-LASTING_SHARE = 0.3  # of a day's variance: a daily cycle of the aerosol's kind feigns the same error every day
+HABITS = Habits(step=0.003, creep=0.001, grow=0.1, shrink=0.03, leap=0.005, recover=0.02, at_first=0.02, gains=1)
+ERRORS = Errors(freedom=16, lasting_share=0.3)
 
 # Assumed.
 UNCHECKED_S = 45 * DAY_S  # a clock that no day could check for so long may have been set
 FITTED_DAYS, AGREE_TO = 10, 3  # a correction rests on so many of the latest days, which agree to so many σ
+DRIFT_DAYS, DRIFT_SIGMAS = 4, 5  # it has a drift if so many days show one, by so many σ of their scatter
 SIZE_ERROR = 0.02  # of a measured error
+
+INCONSISTENT = (
+    "No one correction makes these days consistent, so compare the clock with UTC before you correct the data."
+)
 
 
 @dataclass(frozen=True)
@@ -79,29 +84,35 @@ def measure(day: Day) -> list[Step]:
     return [Step(day.start, found.ahead_s, sigma_s, noon, found.consistent, corrected_by_s(day, 0))]
 
 
-def correction(name: str, time_offset_s: float, steps: Sequence[Step]) -> str:
-    """Return the correction for the days since the onset, with a drift if they need one.
+def line_through(steps: Sequence[Step]) -> tuple[float, float] | None:
+    """Return the error at the start of these days, and what it gains each day. That is zero unless the drift is clear.
 
-    There is none unless it would make the latest days agree with their witness, and with each other.
+    There is no line unless it would make the latest days agree with their witness, and with each other.
     """
-    usable = [step for step in steps[-FITTED_DAYS:] if step.consistent]
-    for degree in (0, 1):
-        if len(usable) > degree and steps[-1].consistent:
-            noon, ahead_s, sigma_s = np.array([(step.noon, step.size, step.sigma) for step in usable]).T
-            days = (noon - steps[0].start) / DAY_S
-            line = np.polynomial.Polynomial.fit(days, ahead_s, degree, w=1 / sigma_s, domain=[-1, 1])
-            if (np.abs(line(days) - ahead_s) < AGREE_TO * sigma_s).all():
-                return clock.correction(name, time_offset_s, steps[0].start - steps[0].corrected_by_s, *line.coef)
-    return "No one correction makes these days consistent, so compare the clock with UTC before you correct the data."
+    if not steps[-1].consistent:
+        return None
+    usable = [(step.noon, step.size, step.sigma) for step in steps[-FITTED_DAYS:] if step.consistent]
+    noon, ahead_s, sigma_s = np.array(usable).T
+    days, line = (noon - steps[0].start) / DAY_S, (np.average(ahead_s, weights=sigma_s**-2), 0.0)
+    if len(usable) >= DRIFT_DAYS:
+        (slope, start), covariance = np.polyfit(days, ahead_s, 1, w=1 / sigma_s, cov=True)
+        if slope**2 > DRIFT_SIGMAS**2 * covariance[0, 0] and abs(slope) * np.ptp(days) > clock.NEGLIGIBLE_S:
+            line = start, slope
+    agree = np.abs(line[0] + line[1] * days - ahead_s) < AGREE_TO * sigma_s
+    return (float(line[0]), float(line[1])) if agree.all() else None
 
 
 def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
     """Follow the clock's error through the days."""
-    course = Course(window, WRONG, faults, HABITS, day.instrument.clock_limit_s, LASTING_SHARE, UNCHECKED_S)
+    course = Course(window, WRONG, faults, HABITS, day.instrument.clock_limit_s, ERRORS, UNCHECKED_S)
     if course.holds(day, "morning and afternoon agree again"):
+        steps, size, advice = window.steps[course.onset :], course.size, INCONSISTENT
+        if line := line_through(steps):
+            first_stamp = steps[0].start - steps[0].corrected_by_s
+            size = line[0] + line[1] * (steps[-1].noon - steps[0].start) / DAY_S
+            advice = clock.correction(day.results.instrument, day.instrument.time_offset_s, first_stamp, *line)
         seen = "AOD erred in opposite directions before and after noon, growing with air mass"
-        advice = correction(day.results.instrument, day.instrument.time_offset_s, window.steps[course.onset :])
-        faults.found(WRONG.fault(course.since, day.end, seen, size=round(course.size), advice=advice))
+        faults.found(WRONG.fault(course.since, day.end, seen, size=round(size), advice=advice))
     return Judgement(course.spans())
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from aodstream.arrays import Floats, Mask
 from aodstream.health.day import Day
 from aodstream.health.detector import Faults, Judgement, Weighing
-from aodstream.health.following import Course, Measurement
+from aodstream.health.following import Course, Errors, Measurement
 from aodstream.health.markov import Habits
 from aodstream.health.window import Window
 from aodstream.health.witnesses import history, timing
@@ -22,7 +22,7 @@ SIDES = {"morning": -1, "afternoon": 1}  # the sign of the hour angle
 HABITS = Habits(step=0.001, creep=0.0003, grow=0.05, shrink=0.05, leap=0.01, recover=0.01, at_first=0.01, gains=0)
 FIRST_RUNG = 2.5  # drift limits
 CYCLE = np.array([0.15, 0.3])  # the share of each mode's amount that the site's daily cycle may feign
-LASTING_SHARE = 0.2  # of a day's variance
+ERRORS = Errors(freedom=4, lasting_share=0.2)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
     spans = []
     for side, cause in CAUSES.items():
         limit, measurements = FIRST_RUNG * day.instrument.drift_limit, [step.sides[side] for step in window.steps]
-        course = Course(window, cause, faults, HABITS, limit, LASTING_SHARE, measurements=measurements, per_cent=True)
+        course = Course(window, cause, faults, HABITS, limit, ERRORS, measurements=measurements, per_cent=True)
         if course.holds(day, "morning and afternoon agree again"):
             seen = f"On its latest clear days, AOD rose alike in all channels towards the {side}'s low sun"
             faults.found(cause.fault(course.since, day.end, seen, size=round(-100 * np.expm1(-course.size), 1)))

@@ -9,20 +9,21 @@ from aodstream.arrays import Floats, Mask
 from aodstream.health.day import Day
 from aodstream.health.detector import Faults, Judgement, Weighing
 from aodstream.health.detectors.response_wording import CAUSES, CUT, DRIFT, GAIN, LOW, OFFSET, described
-from aodstream.health.markov import CERTAIN, OVER
+from aodstream.health.markov import CERTAIN, OVER, PROBABLE
 from aodstream.health.response import evidence, figures
 from aodstream.health.response.evidence import Step
-from aodstream.health.response.losses import Losses, fitted
-from aodstream.health.window import Window, onset
+from aodstream.health.response.losses import Losses, fitted, stated_by
+from aodstream.health.window import Window, latched, onset
 from aodstream.health.witnesses import history
-from aodstream.model.faults import Cause, Fault
+from aodstream.health.witnesses.witness import loss_of, per_cent
+from aodstream.model.faults import Cause
 from aodstream.model.verdict import Span
 
 # All of these are assumed. Sizes are in drift limits.
 NAMED_FROM, GONE_BELOW = 1, 0.5  # of a channel's loss, for it to be part of a fault
-SUDDEN_STEPS = 2  # a loss is sudden if its middle third came within so many steps
+SUDDEN_STEPS, SUDDEN_SHARE = 2, 0.7  # a loss is sudden if this share of it came within so many steps
+RELEASED = 0.5  # obstruction limits: a loss that is flagged stays so until it is probably below this
 OBVIOUS = 2  # obstruction limits: a loss from the start that is so large is an obstruction, and no mere offset
-FLAGGED = 0.8  # the probability of a loss beyond the obstruction limit, from which values are flagged
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,98 +51,89 @@ class _Review:
         sign = np.sign(self.known(0.5, step, column))
         return onset(sign * self.median[:, column] >= NAMED_FROM, step)
 
+    def was_cut(self, first: int, column: int) -> bool:
+        """Tell whether the channel has had an obstruction since a step."""
+        cuts = self.faults.lately((CUT, LOW), self.day.results.channels[column])
+        return bool(self.window.during(cuts)[first:].any())
+
     def new_cause(self, step: int, column: int) -> Cause:
-        """Name a fault that has just become certain."""
+        """Name a fault that has just become certain. A loss that has outlasted a cleaning unnoticed is drift."""
         size, first = self.known(0.5, step, column), self.onset(step, column)
         reasons = [reset.reason for reset in self.window.resets_before.get(first, ())]
         if "calibration" in reasons or (first == 0 and self.window.is_whole):
             return LOW if size >= OBVIOUS * self.obstruction else OFFSET
-        course = self.median[first : step + 1, column]
-        is_sudden = first > 0 and np.count_nonzero((course > size / 3) & (course < 2 * size / 3)) < SUDDEN_STEPS
-        return GAIN if size < 0 else CUT if size >= self.obstruction and is_sudden else DRIFT
+        cleanings = [
+            each for each in self.window.resets_before if first < each <= step and not self.was_cut(first, column)
+        ]
+        course = np.maximum(self.median[max(max([first, *cleanings]) - SUDDEN_STEPS, 0) : step + 1, column], 0)
+        rise = max((course[apart:] - course[:-apart]).max(initial=0) for apart in range(1, SUDDEN_STEPS + 1))
+        return GAIN if size < 0 else CUT if rise >= max(self.obstruction, SUDDEN_SHARE * size) else DRIFT
 
-    def cause(self, step: int, column: int, present: Cause | None) -> Cause | None:
+    def cause(self, step: int, column: int, present: Cause | None, is_gain: bool) -> Cause | None:
         """Say what one channel's fault is at a step. It keeps its cause unless the evidence against that is certain."""
-        low, high = self.known(OVER, step, column), self.known(1 - OVER, step, column)
-        is_certain = self.losses.certain[step, column] and abs(self.known(0.5, step, column)) >= NAMED_FROM
-        if present is None:
+        sizes = self.known(0.5, step, column), self.losses.stated[step, column]
+        is_certain = self.losses.certain[step, column] and (min(sizes) >= NAMED_FROM or max(sizes) <= -NAMED_FROM)
+        at_most = -self.known(OVER, step, column) if is_gain else self.known(1 - OVER, step, column)
+        if present is None or at_most < GONE_BELOW or not self.losses.possible[step, column]:
             return self.new_cause(step, column) if is_certain else None
-        if not self.losses.possible[step, column] or max(high, -low) < GONE_BELOW:
-            return None
         if present in (CUT, LOW):
-            return (DRIFT if low > 0 else GAIN) if is_certain and high < self.obstruction else present
+            return DRIFT if is_certain and at_most < RELEASED * self.obstruction else present
         before = self.known(1 - OVER, max(step - SUDDEN_STEPS, 0), column)
-        if step and self.known(1 - CERTAIN, step, column) >= max(before, 0) + self.obstruction:
-            return CUT
-        turned = (present is DRIFT and high < 0) or (present is GAIN and low > 0)
-        return self.new_cause(step, column) if is_certain and turned else present
+        return CUT if step and self.known(1 - CERTAIN, step, column) >= max(before, 0) + self.obstruction else present
 
     def follow(self, step: int, column: int) -> None:
         """Make one channel's fault say what was known at a step."""
         channel, faults, start = self.day.results.channels[column], self.faults, self.window.start
         old = next((fault for cause in CAUSES for fault in faults.present(cause, channel)), None)
         present = next((cause for cause in CAUSES if old and cause.name == old.cause), None)
-        cause, loss = self.cause(step, column, present), self.losses.stated[step] * self.day.instrument.drift_limit
+        cause = self.cause(step, column, present, is_gain=bool(old and (old.size or 0) > 0))
+        loss = self.losses.stated[step] * self.day.instrument.drift_limit
         if old and cause is present:
-            faults.found(replace(old, size=figures.per_cent(loss[column])))
+            # A brief or doubtful step leaves the size as it was, unless its cleanest sky refutes that.
+            is_telling = step == self.losses.fullest(self.window.today) and self.losses.certain[step, column]
+            stood = min(loss_of(old.size or 0), self.window.steps[step].ceiling[column])
+            faults.found(replace(old, size=per_cent(loss[column] if is_telling else stood)))
         elif old or cause:
-            witness = figures.best_witness(self.day, self.window.steps[step], loss if cause else self.sizes(old))
+            shown = loss if cause else stated_by(self.day, faults.own)
+            witness = figures.best_witness(self.day, self.window.steps[step], shown)
             known = self.day.end if witness is history.WITNESS else self.window.steps[step].known
-            if old and present:
-                gone = step if cause else onset(np.abs(self.median[:, column]) < NAMED_FROM, step)
-                leave = faults.end if cause else faults.pause
-                why = "it has changed again" if cause else "its response is back"
-                leave(present, max(start[gone], old.began), known, why, channel)
+            if old and present and cause:
+                faults.suspend(present, max(start[step], old.began), "it has changed again", channel)
+            elif old and present:
+                gone = onset(np.abs(self.median[:, column]) < NAMED_FROM, step)
+                faults.pause(present, max(start[gone], old.began), known, "its response is back", channel)
             if cause:
                 ends = (each.until or 0 for each in faults.lately(CAUSES, channel))
                 since = max(start[self.onset(step, column)], *ends, 0)
-                faults.found(described(cause, channel, figures.per_cent(loss[column]), witness, since, known))
-
-    def sizes(self, fault: Fault | None) -> Floats:
-        return _standing(self.day, [each for each in self.faults.own if fault and each.known == fault.known])
+                faults.found(described(cause, channel, per_cent(loss[column]), witness, since, known))
 
     def spans(self, column: int) -> list[Span]:
         """Flag one channel's values where an alerted fault was likely beyond the limit, and give the rest a doubt."""
         channel, window = self.day.results.channels[column], self.window
-        low, high, doubt = (each[:, column] for each in self.losses.ranges(FLAGGED))
+        low, high, doubt = (each[:, column] for each in self.losses.ranges(PROBABLE))
         present: Mask = np.abs(self.median[:, column]) >= NAMED_FROM
         cuts, all_faults = (self.faults.lately(causes, channel) for causes in ((CUT, LOW), CAUSES))
-        cut = window.alerted(present, cuts) & (low >= self.obstruction)
-        cut |= window.during(cuts) & (high >= self.obstruction)
-        drifted = window.alerted(present, all_faults) & (np.maximum(low, -high) >= self.obstruction)
+        begins = window.alerted(present, all_faults) & (np.maximum(low, -high) >= self.obstruction)
+        flagged = latched(begins | window.during(cuts), holds=np.maximum(high, -low) >= RELEASED * self.obstruction)
+        cut = window.alerted(present, cuts) | window.during(cuts)
         sizes = np.where(doubt >= NAMED_FROM, doubt * self.day.instrument.drift_limit, 0).round(4).tolist()
-        return window.spans(
-            channel,
-            [
-                (CUT, 0, True)
-                if is_cut
-                else (DRIFT, 0, True)
-                if has_drifted
-                else (DRIFT, size, False)
-                if size
-                else None
-                for is_cut, has_drifted, size in zip(cut.tolist(), drifted.tolist(), sizes, strict=True)
-            ],
-        )
-
-
-def _standing(day: Day, faults: list[Fault]) -> Floats:
-    """Return the losses that these faults state, by channel."""
-    sizes = {fault.channel: fault.size or 0 for fault in faults}
-    return np.array([figures.loss_of(sizes.get(channel, 0)) for channel in day.results.channels])
+        verdicts = [
+            (CUT if is_cut else DRIFT, 0, True) if is_flagged else (DRIFT, size, False) if size else None
+            for is_flagged, is_cut, size in zip(flagged.tolist(), cut.tolist(), sizes, strict=True)
+        ]
+        return window.spans(channel, verdicts)
 
 
 def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
     """Follow each channel's response through the days. A day on which the head was off the Sun says nothing of it."""
-    older = [fault for cause in CAUSES for fault in faults.present(cause) if fault.since < window.start[0]]
-    losses = fitted(day, window, ~window.during(faults.off_the_sun), _standing(day, older))
+    losses = fitted(day, window, ~window.during(faults.off_the_sun), faults.lately(CAUSES))
     review, has_news = _Review(day, window, losses, faults), window.today < len(window.steps)
     for step in range(window.today, len(window.steps)) if faults.own or losses.certain.any() else ():
         for column in np.flatnonzero(day.sound).tolist():
             review.follow(step, column)
     for cause in CAUSES if has_news else ():
         faults.end_paused(cause, day)
-    doubtful = np.flatnonzero(losses.ranges(FLAGGED)[2].any(axis=0) | bool(faults.own)).tolist()
+    doubtful = np.flatnonzero(losses.ranges(PROBABLE)[2].any(axis=0) | bool(faults.own)).tolist()
     spans = [span for column in doubtful for span in review.spans(column)]
     return Judgement(spans, figures.of_today(day, losses) if has_news else None)
 

@@ -21,6 +21,7 @@ from aodstream.health.witnesses.witness import Estimate, Witness, outer, times
 
 # All of these are assumed.
 CHANGE_CHI_SQUARE = 20  # by which two parts of a day must differ to be steps of their own
+MOST = 0.7  # the share of a step's evidence from which an alert is dated
 GROSS_CLOCK_LIMITS = 10  # under a clock error of so many times `clock_limit_s`, a day says nothing about the response
 
 # An array in stored state, which is nested lists in JSON.
@@ -50,7 +51,8 @@ class Step:
     """A day, or a part of one in which the response held still. It is stored, so a change here is a new format."""
 
     start: float
-    known: float  # by then it had most of its quarter-hours' evidence
+    known: float  # by then it had most of its evidence
+    quarter_hours: int  # of clear sky
     follows_change: bool  # the same day's earlier quarter-hours differ from it
     sky: Evidence  # of the witnesses that judge each quarter-hour
     total: Evidence  # of those, and of the AOD's course through the day
@@ -126,6 +128,12 @@ def changes(scores: Floats, precision: Floats) -> list[int]:
     return [*changes(scores[:place], precision[:place]), place, *(place + each for each in later)]
 
 
+def _mostly_known(weights: Floats) -> int:
+    """Return the quarter-hour by which a step had most of its evidence, given what each one weighs."""
+    so_far = weights.cumsum() / np.maximum(np.arange(len(weights)) + 1, BINS_PER_HOUR)
+    return max(int((so_far >= MOST * so_far[-1]).argmax()), min(BINS_PER_HOUR, len(weights)) - 1)
+
+
 def measure(day: Day) -> list[Step]:
     """Return the day's steps. Its course says nothing if the response changed on the way.
 
@@ -141,13 +149,14 @@ def measure(day: Day) -> list[Step]:
         scores, precision = scores + times(each.estimate.precision, each.excess), precision + each.estimate.precision
     edges, steps = [0, *changes(scores, precision), len(scores)], []
     for first, stop in pairwise(edges):
-        rows, weight = slice(first, stop), np.trace(precision[first:stop], axis1=1, axis2=2).cumsum()
-        known = min(first + max(int(np.searchsorted(weight, weight[-1] / 2)), BINS_PER_HOUR - 1), stop - 1)
+        rows = slice(first, stop)
+        known = first + _mostly_known(np.trace(precision[rows], axis1=1, axis2=2))
         parts = [each.evidence(rows) for each in of_sky]
         steps.append(
             Step(
                 start=float(sky.start[first]) if first else day.start,
                 known=float(sky.end[known]),
+                quarter_hours=stop - first,
                 follows_change=first > 0,
                 sky=_total(parts, channels),
                 total=_total(parts + course * (len(edges) == 2), channels),

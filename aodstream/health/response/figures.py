@@ -1,6 +1,5 @@
 """The response in figures: for the day's summary, and for an alert's words."""
 
-from math import expm1, log1p
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,10 @@ from aodstream.health.day import Day
 from aodstream.health.response.evidence import Statement, Step, statements
 from aodstream.health.response.losses import Losses
 from aodstream.health.witnesses import floor, history
-from aodstream.health.witnesses.witness import FILM_AT_NM, Witness, own_error
+from aodstream.health.witnesses.witness import FILM_AT_NM, Witness, own_error, per_cent
 from aodstream.model.summary import Response
 
 FAIR_SHARE = 0.25  # assumed: of the best witness's information, for an alert to name one of higher rank
-LATEST_STEPS = 7  # assumed: they give each channel's small departure from the patterns
-
-
-def per_cent(loss: float, decimals: int = 1) -> float:
-    """Return the change of response for a loss."""
-    return round(100 * expm1(min(-loss, 10)), decimals)
-
-
-def loss_of(change_pct: float) -> float:
-    """Return the loss for a change of response."""
-    return -log1p(max(change_pct, -99.9) / 100)
 
 
 def best_witness(day: Day, step: Step, loss: Floats) -> Witness:
@@ -56,7 +44,7 @@ def of_today(day: Day, losses: Losses) -> dict[str, Any]:
         return {name: per_cent(loss, 3) for name, loss in named if loss == loss}
 
     limit = day.instrument.drift_limit
-    loss, sigma = losses.latest(own_error(day) / limit, LATEST_STEPS)
+    loss, sigma = losses.at(losses.fullest(losses.fitter.window.today), own_error(day) / limit)
     bands = dict(zip(day.results.channels, (100 * limit * sigma).round(3).tolist(), strict=True))
     said = {name: values for each in statements(day) for name, values in _of_witness(day, each).items()}
     if ((ceiling := floor.ceiling(day)) < 0).any():

@@ -4,9 +4,10 @@ The pattern with most support is taken first, and the next is sought in what it 
 Then each is fitted once more, with the others taken out. Losses are in drift limits throughout.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +20,16 @@ from aodstream.health.response.evidence import Evidence, Step
 from aodstream.health.response.patterns import Pattern, Patterns, patterns
 from aodstream.health.window import Reset, Window
 from aodstream.health.witnesses.floor import NO_CEILING
-from aodstream.health.witnesses.witness import outer, times
+from aodstream.health.witnesses.witness import loss_of, outer, times
+from aodstream.model.faults import Fault
+from aodstream.model.verdict import FOREVER
 
 # Tuned on AERONET skies.
 AGEING = Habits(step=0.012, creep=0.004, grow=0.1, shrink=0.05, leap=0.01, recover=0.009, at_first=0.03, gains=0)
-FREEDOM = 16  # of Student's t, for a step's errors
-CEILING_SIGMA, MOST_REFUTED = (
-    1,
-    12,
-)  # the log-likelihood falls like a normal's tail above the ceiling, by so much at most
+MISCALIBRATED = 0.3  # times a pattern's rarity, up to `at_first`: how often a calibration errs in that pattern
+FREEDOM = 30  # of Student's t, for a step's errors
+CEILING_SIGMA = 1  # above the ceiling, the log-likelihood falls like the tail of a normal with this width
+MOST_REFUTED = 12  # and by no more than this
 
 # Assumed.
 AFTER = {
@@ -36,9 +38,16 @@ AFTER = {
     "good": Passage(mended=0.99),
     "calibration": Passage(afresh=True),
 }
+OUTLASTED = Passage(mended=0.02)  # a cleaning, for a loss that the cleaning before it did not mend
 MOST_PATTERNS = 4
+LATEST_STEPS = 7  # they give each channel's small departure from the patterns
 SCREENED_SIZES = np.array([-9, -3, 3, 9])  # at which all patterns are tried, to choose a few for the full model
 SCREENED_STEPS, SCREENED_BEST, MOST_PER_STEP = 5, 3, 8
+
+
+def _habits(pattern: Pattern) -> Habits:
+    at_first = min(MISCALIBRATED * pattern.rarity, AGEING.at_first)
+    return AGEING._replace(gains=pattern.gains, rarity=pattern.rarity, at_first=at_first)
 
 
 class Stack(NamedTuple):
@@ -104,6 +113,7 @@ class Fitter:
     total: Stack
     ceiling: Floats  # by step and channel
     standing: Floats  # by channel: the loss of a fault that began before the first step
+    outlasted: Mapping[Reset, set[str]]  # by cleaning: the channels whose fault had outlasted the cleaning before it
 
     def _stood(self, parts: Sequence[Part]) -> tuple[Pattern | None, float]:
         """Return the pattern and size that best describe the standing faults which these parts do not cover."""
@@ -146,14 +156,15 @@ class Fitter:
             - np.minimum(above**2 / 2, MOST_REFUTED)[:, None, :]
         )
         stood, size = self._stood(others)
+        channels = {name for name, share in zip(self.channels, shape, strict=True) if share}
         chain = self.window.chain(
             log_likelihood,
-            AGEING._replace(gains=pattern.gains, rarity=pattern.rarity),
-            _after,
+            _habits(pattern),
+            lambda reset: OUTLASTED if channels <= self.outlasted.get(reset, set()) else AFTER.get(reset.reason),
             (total.variance < markov.SILENT_SIGMA**2) | (ceiling < 0),
-            channels=[name for name, share in zip(self.channels, shape, strict=True) if share],
+            channels=channels,
             standing=size if pattern == stood else 0,
-            changes=[index for index, step in enumerate(self.window.steps) if step.follows_change and index],
+            changes=[step for step in sky.jumps if self.window.steps[step].follows_change],
         )
         return Part(pattern, chain, total)
 
@@ -170,10 +181,6 @@ class Fitter:
         for index, part in enumerate(parts if len(parts) > 1 else ()):
             parts[index] = self.fit(part.pattern, parts[:index] + parts[index + 1 :])
         return parts + [part for part in tried if part is tried[0] or part.pattern is self.known.listed[0]]
-
-
-def _after(reset: Reset) -> Passage | None:
-    return AFTER.get(reset.reason)
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,22 +223,41 @@ class Losses:
         """Return the mean loss, but never more than the cleanest sky allows."""
         return np.minimum(self.fitter.taken(self.parts), self.fitter.ceiling)
 
-    def latest(self, own_error: Floats, steps: int) -> tuple[Floats, Floats]:
-        """Return the last step's loss by channel, with its uncertainty.
+    def fullest(self, first: int) -> int:
+        """Return the step, from this one on, that had the most clear sky."""
+        return first + int(np.argmax([step.quarter_hours for step in self.fitter.window.steps[first:]]))
 
-        The mean evidence of the last `steps` adds what no pattern holds, of about the channel's `own_error`.
+    def at(self, step: int, own_error: Floats) -> tuple[Floats, Floats]:
+        """Return one step's loss by channel, with its uncertainty.
+
+        The mean evidence of the latest steps adds what no pattern holds, of about the channel's `own_error`.
         """
         left = self.fitter.sky.beyond(self.stated)
-        covariance = np.linalg.inv(left.information[-steps:].mean(axis=0) + np.diag(own_error**-2.0))
-        loss = self.stated[-1] + covariance @ left.score[-steps:].mean(axis=0)
+        covariance = np.linalg.inv(left.information[-LATEST_STEPS:].mean(axis=0) + np.diag(own_error**-2.0))
+        loss = self.stated[step] + covariance @ left.score[-LATEST_STEPS:].mean(axis=0)
         variance = sum(
-            part.chain.hindsight.probability[-1] @ (SIZES - part.size[-1]) ** 2 * part.shape**2 for part in self.parts
+            part.chain.hindsight.probability[step] @ (SIZES - part.size[step]) ** 2 * part.shape**2
+            for part in self.parts
         )
-        return np.minimum(loss, self.fitter.ceiling[-1]), np.sqrt(variance + own_error**2)
+        return np.minimum(loss, self.fitter.ceiling[step]), np.sqrt(variance + own_error**2)
 
 
-def fitted(day: Day, window: Window[Step], counts: Mask, standing: Floats) -> Losses:
-    """Fit the losses to those steps that count. `standing` has the losses of faults that began before them."""
+def _outlasted(resets: Sequence[Reset], faults: Sequence[Fault]) -> dict[Reset, set[str]]:
+    cleanings = [reset for reset in resets if reset.reason == "cleaned"] if faults else []
+    return {
+        later: {each.channel for each in faults if each.since < earlier.time and later.time <= (each.until or FOREVER)}
+        for earlier, later in pairwise(cleanings)
+    }
+
+
+def stated_by(day: Day, faults: Iterable[Fault]) -> Floats:
+    """Return the losses that these faults state, by channel."""
+    change_pct = {fault.channel: fault.size or 0 for fault in faults}
+    return np.array([loss_of(change_pct.get(channel, 0)) for channel in day.results.channels])
+
+
+def fitted(day: Day, window: Window[Step], counts: Mask, faults: Sequence[Fault]) -> Losses:
+    """Fit the losses to those steps that count. `faults` are those of the response that were alerted lately."""
     limit, channels, steps = day.instrument.drift_limit, day.results.channels, window.steps
     fitter = Fitter(
         window,
@@ -240,6 +266,7 @@ def fitted(day: Day, window: Window[Step], counts: Mask, standing: Floats) -> Lo
         sky=Stack.of([step.sky for step in steps], counts, limit),
         total=Stack.of([step.total for step in steps], counts, limit),
         ceiling=np.where(counts[:, None], [step.ceiling for step in steps], NO_CEILING) / limit,
-        standing=standing / limit,
+        standing=stated_by(day, (each for each in faults if not each.until and each.since < window.start[0])) / limit,
+        outlasted=_outlasted(window.resets, faults),
     )
     return Losses(fitter, fitter.parts())

@@ -7,6 +7,7 @@ import numpy as np
 
 from aodstream.arrays import Floats, filled
 from aodstream.health.day import BINS_PER_HOUR, Day
+from aodstream.health.witnesses import timing
 from aodstream.health.witnesses.witness import Witness, own_error
 
 # All of these are assumed.
@@ -24,9 +25,10 @@ def ceiling(day: Day, rows: slice = slice(None)) -> Floats:
     mass, aod = day.clear_sky.air_mass[rows, None], day.clear_sky.aod[rows]
     error = AOD_ERROR + RAYLEIGH_SHARE * day.rayleigh + (BROADBAND_ERROR if day.instrument.broadband else 0)
     most = filled(mass * aod + np.hypot(own_error(day), mass * error), NO_CEILING)
+    if timing.mistimed(day):  # the air masses are wrong
+        most[:] = NO_CEILING
     return np.asarray(np.sort(most, axis=0)[int(len(most) >= BINS_PER_HOUR)])
 
 
-WITNESS = Witness(
-    "floor", "the rule that AOD is never negative", lambda day: None
-)  # it sets a limit, and measures none
+# It sets a limit, and gives no estimate.
+WITNESS = Witness("floor", "the rule that AOD is never negative", lambda day: None)

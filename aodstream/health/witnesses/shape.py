@@ -34,7 +34,7 @@ WAVELENGTH_ERROR_NM = 0.5  # of a filter, which changes its Rayleigh depth by 4 
 AOD_ERROR = 0.001  # from gases that are not accounted for
 UNKNOWN_VARIANCE = 1e4  # of a value that is missing
 FILM_SIZE = 1  # as good as unknown
-AOD_BIAS = 0.002  # and what lasts, from all causes that are no loss
+AOD_BIAS = 0.001  # and what lasts, from all causes that are no loss
 TWO_MODES_SPAN = 1.3  # over a smaller ratio of wavelengths, the modes cannot be told apart
 
 

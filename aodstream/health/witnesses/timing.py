@@ -61,8 +61,11 @@ def estimate(day: Day) -> Timing | None:
 
 
 def mistimed(day: Day) -> Timing | None:
-    """Return the day's clock error, if it is clearly beyond the instrument's limit."""
+    """Return the day's clock error, if it is clearly beyond the instrument's limit and explains the day.
+
+    A loss that begins in the morning resembles a clock error, but no correction makes that day consistent.
+    """
     found = estimate(day)
-    return (
-        found if found and abs(found.ahead_s) > max(SIGNIFICANT * found.sigma_s, day.instrument.clock_limit_s) else None
-    )
+    if found is None or not found.consistent:
+        return None
+    return found if abs(found.ahead_s) > max(SIGNIFICANT * found.sigma_s, day.instrument.clock_limit_s) else None

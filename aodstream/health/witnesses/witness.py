@@ -1,6 +1,7 @@
 """What a witness returns, and the errors that all witnesses allow for."""
 
 from collections.abc import Callable
+from math import expm1, log1p
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,16 @@ class Witness(NamedTuple):
     description: str  # completes an alert's sentence "Against …"
     estimate: Callable[[Day], Estimate | None]
     losses_only: bool = False  # a gain against it is as likely to be its own loss
+
+
+def per_cent(loss: float, decimals: int = 1) -> float:
+    """Return the change of response for a loss."""
+    return round(100 * expm1(min(-loss, 10)), decimals)
+
+
+def loss_of(change_pct: float) -> float:
+    """Return the loss for a change of response."""
+    return -log1p(max(change_pct, -99.9) / 100)
 
 
 def error_factor(wavelength_nm: Floats) -> Floats:
