@@ -11,6 +11,7 @@ from aodstream.config.history import Calibration
 from aodstream.config.instrument import Channel
 from aodstream.engine.archive import Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
+from aodstream.engine.judging import with_verdict_of
 from aodstream.formats.solar_spectrum import band_irradiance
 from aodstream.formats.spectrum import NARROW_NM, NARROW_WIDTH_NM
 from aodstream.model.messages import Observation
@@ -31,7 +32,7 @@ def _v0(photometer: Photometer, time: float) -> Floats:
 
 
 def resolved(photometer: Photometer, day: Results, narrow: list[Observation], inputs: Inputs) -> Results:
-    """With the cloud verdicts of the instrument's own bands."""
+    """Return the narrow bands' results, with the day's cloud flags and the detectors' verdict on the nearest band."""
     names = [f"{nm:.0f}" for nm in NARROW_NM]
     v0 = {name: value for name, value in zip(names, _v0(photometer, day.time[0]).tolist(), strict=True) if value > 0}
     settings: dict[str, Any] = {
@@ -48,4 +49,6 @@ def resolved(photometer: Photometer, day: Results, narrow: list[Observation], in
     results = evaluate(dense, distinct(narrow), inputs, settled=True)
     index = matched(day.time, np.arange(len(day), dtype=float), results.time, 0)
     results, rows = results.rows(~np.isnan(index)), index[~np.isnan(index)].astype(int)
+    nearest_band = np.abs(np.subtract.outer(results.wavelength_nm, day.wavelength_nm)).argmin(axis=1)
+    results = with_verdict_of(results, day, nearest_band)
     return results.having(**{name: column[rows] for name, column in day.columns.items() if column.ndim == 1})

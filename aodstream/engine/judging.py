@@ -41,10 +41,15 @@ def judged(results: Results, verdict: Verdict, notes: Sequence[Note] = ()) -> Re
     return _with(results, flags, np.sqrt(variance))
 
 
+def with_verdict_of(results: Results, other: Results, columns: Ints) -> Results:
+    """Give each channel what the detectors made of one of the `other` results' channels, at the same times."""
+    rows, present = nearest(other.time, results.time, 0)
+    flags = other.channel_flags[np.ix_(rows, columns)] & DIAGNOSED
+    variance = filled(other["uncertainty"] ** 2 - other.own_uncertainty**2)[np.ix_(rows, columns)]
+    return _with(results, flags * present[:, None], np.sqrt(variance * present[:, None]))
+
+
 def with_earlier_verdict(results: Results, earlier: Results) -> Results:
     """Keep what the detectors made of an earlier version of these results, until they have looked again."""
-    if earlier.channels != results.channels:
-        return results
-    rows, present = nearest(earlier.time, results.time, 0)
-    variance = filled(earlier["uncertainty"] ** 2 - earlier.own_uncertainty**2)[rows] * present[:, None]
-    return _with(results, (earlier.channel_flags[rows] & DIAGNOSED) * present[:, None], np.sqrt(variance))
+    same_channels = earlier.channels == results.channels
+    return with_verdict_of(results, earlier, np.arange(len(results.channels))) if same_channels else results
