@@ -20,13 +20,15 @@ from aodstream.model.series import Series, Spectra
 from aodstream.physics import air
 from aodstream.retrieval.optics import Optics
 
-BIN_S, BINS_PER_HOUR = 900, 4  # evidence is gathered by quarter-hour
-MAX_AIR_MASS = 6  # beyond it, the height of the aerosol and stray light matter
+BIN_S, BINS_PER_HOUR = 900, 4  # assumed: evidence is gathered by quarter-hour
+MAX_AIR_MASS = 6  # assumed: beyond it, the height of the aerosol and stray light matter
 # A fault can set off these flags under a cloudless sky, so they do not cost a detector its evidence.
 NOT_CLOUD = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.STAND_ALONE | Flag.FEW_POINTS | Flag.CIRRUS)
 
 
 class Neighbour(NamedTuple):
+    """Another instrument under the same sky, with its results of the same day."""
+
     results: Results
     km: float
     instrument: Instrument
@@ -34,11 +36,13 @@ class Neighbour(NamedTuple):
 
     @property
     def spectra(self) -> Spectra:
-        """Without what its own detectors concluded, which may rest on us."""
+        """Return its AOD, without what its own detectors concluded, since that may rest on ours."""
         return as_spectra(self.results.having(channel_flags=self.results.channel_flags & ~DIAGNOSED))
 
 
 class Witnesses(NamedTuple):
+    """All that an instrument's day may be compared with."""
+
     reference: Spectra
     reference_km: float
     neighbours: Sequence[Neighbour]
@@ -46,7 +50,7 @@ class Witnesses(NamedTuple):
 
 
 class ClearSky(NamedTuple):
-    """Means over the quarter-hours that had a cloudless observation, by channel where there is a second axis."""
+    """Means over each quarter-hour that had a cloudless observation. A second axis is the channel."""
 
     rows: Ints  # the cloudless observations
     starts: Ints  # among those, the first of each quarter-hour
@@ -56,7 +60,7 @@ class ClearSky(NamedTuple):
     aod: Floats  # NaN where a channel measured no beam
 
     def mean(self, values: Floats) -> Floats:
-        """Of values by cloudless observation, leaving out NaN."""
+        """Return each quarter-hour's mean of values that go by cloudless observation. NaN is left out."""
         present = values == values
         count = np.add.reduceat(present, self.starts, dtype=np.int64)
         return np.add.reduceat(np.where(present, values, 0), self.starts) / np.where(count, count, np.nan)
@@ -64,7 +68,10 @@ class ClearSky(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """Or a star photometer's night."""
+    """One instrument's observations of one solar day, with all that the detectors may compare them with.
+
+    For a star photometer, it is one night.
+    """
 
     instrument: Instrument
     station: Station
@@ -77,24 +84,26 @@ class Day:
 
     @property
     def of_stars(self) -> bool:
-        """Its observations jump between targets, and follow no one path across the sky."""
+        """Tell whether the observations jump between stars, and so follow no one path across the sky."""
         return self.results.body == STAR
 
     @cached_property
     def starts(self) -> Ints:
-        """The first observation of each quarter-hour that has any."""
+        """Return the index of the first observation in each quarter-hour that has any."""
         return np.flatnonzero(np.diff(self.results.time // BIN_S, prepend=-np.inf))
 
     @cached_property
     def bin_start(self) -> Floats:
+        """Return the time of each quarter-hour's first observation."""
         return self.results.time[self.starts]
 
     @cached_property
     def bin_end(self) -> Floats:
+        """Return the time of each quarter-hour's last observation."""
         return np.asarray(self.results.time[np.append(self.starts[1:], len(self.results)) - 1])
 
     def count(self, rows: Mask) -> Ints:
-        """By quarter-hour."""
+        """Count these observations in each quarter-hour."""
         return np.add.reduceat(rows, self.starts, dtype=np.int64)
 
     @cached_property
@@ -103,7 +112,7 @@ class Day:
 
     @cached_property
     def end(self) -> float:
-        """The last observation with the body up: all that the day can tell was known then."""
+        """Return the time of the last observation with the body up. All that the day can tell was known by then."""
         up = self.results.time[self.results["air_mass"] > 0]
         return float(up[-1] if len(up) else self.results.time[-1])
 
@@ -113,6 +122,7 @@ class Day:
 
     @cached_property
     def sound(self) -> Mask:
+        """Tell which channels have no fault of their own."""
         return np.array([channel not in self.broken for channel in self.results.channels])
 
     @cached_property
@@ -121,6 +131,7 @@ class Day:
 
     @cached_property
     def cloudless(self) -> Mask:
+        """Tell which observations passed the cloud tests that no fault can set off."""
         steady = self.results.flags & ~NOT_CLOUD == 0
         if self.of_stars and not self.instrument.by_pairs:
             steady |= each_star_steady(self.results, self.aod)
@@ -128,12 +139,13 @@ class Day:
 
     @cached_property
     def aod(self) -> Floats:
-        """By observation, cloudy or not: NaN where a channel measured no beam, is broken, or saturates today."""
+        """Return every observation's AOD. It is NaN where a channel saw no beam, is broken, or saturates today."""
         saturates = (self.results.channel_flags & ChannelFlag.SATURATED.value).any(axis=0)
         return np.where(self.results.measured & (self.sound & ~saturates), self.results["aod"], np.nan)
 
     @cached_property
     def clear_sky(self) -> ClearSky | None:
+        """Return the quarter-hours of clear sky, if there were any."""
         rows = np.flatnonzero(self.cloudless & ~np.isnan(self.aod).all(axis=1))
         if not len(rows):
             return None
@@ -144,6 +156,6 @@ class Day:
 
     @cached_property
     def rayleigh(self) -> Floats:
-        """By channel."""
+        """Return each channel's Rayleigh optical depth."""
         first = {name: self.results[name][:1] for name in ("pressure_hpa", "latitude", "altitude_m")}
         return air.air_column_cm2(**first) * self.optics.rayleigh_cm2[self.optics.aerosol]

@@ -24,7 +24,7 @@ class Faults:
     """A detector's working list: its own faults of the day before, and what it makes of them today."""
 
     def __init__(self, own: Iterable[Fault], others: Collection[Fault] = (), past: Collection[Fault] = ()) -> None:
-        """`others` are today's faults of the detectors before it, and `past` all that ended in the last months."""
+        """Begin a day. `others` are the faults of the detectors before it, and `past` those of the last months."""
         self.own, self.others, self.past = list(own), others, past
 
     def lately(self, causes: Collection[Cause], channel: str | None = None) -> list[Fault]:

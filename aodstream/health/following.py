@@ -91,6 +91,7 @@ class Course:
 
     @property
     def size(self) -> float:
+        """Return the fault's mean size at the latest step."""
         return float(self._chain.mean_size(self._measured)[-1]) * self.limit
 
     def holds(self, day: Day, recovery: str) -> bool:

@@ -8,8 +8,8 @@ from aodstream.model.flags import ChannelFlag, Flag
 from aodstream.model.results import Results
 from aodstream.screening.channels import twins
 
-MAX_AIR_MASS = 5  # lower down, hills and buildings hide the Sun
-DARK_SLANT_DEPTH = 3  # under 5 % of the beam that clean air would let through
+MAX_AIR_MASS = 5  # assumed: lower down, hills and buildings hide the Sun
+DARK_SLANT_DEPTH = 3  # assumed: a dark channel has under 5 % of the beam that clean air would let through
 _SILENT = int(ChannelFlag.MISSING | ChannelFlag.LOGBOOK | ChannelFlag.SATURATED)
 _FAINT = int(ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL)
 
@@ -24,6 +24,7 @@ class Light(NamedTuple):
 
 
 def light(results: Results, instrument: Instrument, sound: Mask | bool = True) -> Light:
+    """Sort the observations into dark and lit, by what the `sound` channels read."""
     flags, mass = results.channel_flags, results["air_mass"]
     speaks = (flags & _SILENT == 0) & sound
     faint = (flags & _FAINT != 0) | (results["signal"] <= instrument.min_signal)

@@ -21,7 +21,7 @@ ENDINGS = {
 
 
 def _concerns(reset: Reset, fault: Fault | Span) -> bool:
-    """A reset of some channels leaves the others' faults, and those of the whole instrument."""
+    """Tell whether a reset bears on a fault. One of some channels leaves those of the whole instrument."""
     name = DETECTOR_OF.get((fault.kind, fault.cause))
     return bool(
         name and reset.applies_to(DETECTORS[name].resets) and reset.covers([fault.channel] * bool(fault.channel))
@@ -46,6 +46,8 @@ class Logbook(NamedTuple):
 
     @classmethod
     def of(cls, instrument: Instrument, notes: Sequence[Note]) -> Self:
+        """Collect what the notes and the configuration's calibrations mean for the detectors."""
+
         def of_some(names: Iterable[str]) -> tuple[str, ...]:
             return () if set(instrument.aerosol_channels) <= set(names) else tuple(names)
 

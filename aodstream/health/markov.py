@@ -181,6 +181,7 @@ class Belief(NamedTuple):
 
     @property
     def doubt(self) -> Floats:
+        """Return the standard uncertainty that covers the size."""
         return doubt(*(self.quantile(share) for share in (1 - COVERED, 0.5, COVERED)))
 
 

@@ -10,14 +10,14 @@ from aodstream.arrays import Floats, Mask, median
 from aodstream.model.flags import Flag
 from aodstream.model.results import Results
 
-STEADY_RANGE = 0.02  # of AOD in three observations of one star, as in Ny-Ålesund's triplet
-STEADY_SPAN_S = 3600
-THICKEST_AOD = 1
+STEADY_RANGE = 0.02  # published: the limit of Ny-Ålesund's triplet test, for AOD in three observations of one star
+STEADY_SPAN_S = 3600  # assumed: the longest time that those three may span
+THICKEST_AOD = 1  # assumed: more is cloud
 _STILL_COUNT = int(Flag.NO_BEAM | Flag.AIR_MASS | Flag.SKY_CAMERA | Flag.SIGNAL_VARIABILITY)  # no loss sets these off
 
 
 def each_star_steady(results: Results, aod: Floats) -> Mask:
-    """By observation: it and the one before and after it, of the same star, agree."""
+    """Tell which observations agree with the same star's observation before and after."""
     level, stars, steady = median(aod, axis=1), results.columns["star"], np.zeros(len(results), bool)
     for star in np.unique(stars):
         rows = np.flatnonzero(stars == star)

@@ -39,6 +39,7 @@ class Tally:
 
     @property
     def enough(self) -> bool:
+        """Tell whether the support suffices for an alert."""
         return self.total >= THRESHOLD
 
     def after(self, added: float, time: float, pace: Pace, *, firing: bool) -> Self:

@@ -40,6 +40,8 @@ class Reset(NamedTuple):
 
 
 class Timed(Protocol):
+    """Any step of evidence, which has the time at which it starts."""
+
     @property
     def start(self) -> float: ...
 
@@ -59,6 +61,7 @@ class Window(Generic[Step]):
 
     @cached_property
     def start(self) -> Floats:
+        """Return the time at which each step starts."""
         return np.array([step.start for step in self.steps])
 
     @cached_property

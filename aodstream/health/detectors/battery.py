@@ -6,8 +6,8 @@ from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults, transitions
 from aodstream.model.faults import Cause, command
 
-READINGS_IN_A_ROW = 3  # the motors pull it down for a moment
-RECOVERY = 1.03  # times the limit
+READINGS_IN_A_ROW = 3  # assumed: the motors pull it down for a moment
+RECOVERY = 1.03  # assumed: it has recovered at so many times the limit
 
 LOW = Cause(
     "battery",
@@ -22,7 +22,7 @@ LOW = Cause(
 
 
 def detect(day: Day, faults: Faults) -> None:
-    """One that sags each night and is charged each day is one fault."""
+    """Follow the voltage through the day. A battery that sags each night and is charged each day is one fault."""
     if "battery_v" not in day.results.columns:
         return
     time, volts, limit = day.results.time, day.results["battery_v"], day.instrument.min_battery_v

@@ -16,17 +16,18 @@ from aodstream.model.flags import ChannelFlag
 from aodstream.model.series import Spectra
 from aodstream.model.times import DAY_S, HOUR_S, spoken
 
-# Quarter-hours in which a witness must contradict us. Fog can lie on one of two sites for hours.
-BESIDE, DISTANT, BESIDE_KM = 3, 12, 1
-RECOVERY = 4
+# All of these are assumed.
+BESIDE, DISTANT = 3, 12  # quarter-hours in which a witness must contradict us. Fog can lie on one site for hours
+BESIDE_KM = 1  # a witness that is further away is distant
+RECOVERY = 4  # quarter-hours of sun that show the beam to be back
 THIN_SLANT_DEPTH = 1.2  # a sky that our reddest channel sees through
-SUNLESS_SHARE = 0.12  # of a day's observations, at most, are lit
-LEAST_DARK_S = 2 * HOUR_S
-OVERCAST_SHARE = 0.7  # of a witness's observations
-SUNNY_SITE_DAYS, CLOUDY_SITE_DAYS, MOST_DAYS = 2, 10, 30
-LONGEST_SPELL_TIMES = 3
-WITNESSED_LATELY_S = 30 * DAY_S
-GLIMPSE_S, GLIMPSE_DAYS, GLIMPSE_DEG, MOST_GLIMPSES = 2400, 3, 2.5, 2
+SUNLESS_SHARE, LEAST_DARK_S = 0.12, 2 * HOUR_S  # a sunless day has at most this share lit, and is dark for so long
+OVERCAST_SHARE = 0.7  # of a witness's observations, which are dark under overcast
+SUNNY_SITE_DAYS, CLOUDY_SITE_DAYS, MOST_DAYS = 2, 10, 30  # of darkness, before an alert that has no witness
+LONGEST_SPELL_TIMES = 3  # or so many times the longest dark spell that ended by itself
+WITNESSED_LATELY_S = 30 * DAY_S  # a reference that saw the Sun so recently is taken to be working
+GLIMPSE_S, MOST_GLIMPSES = 2400, 2  # a head at rest sees the Sun for no longer than this, and no more often
+GLIMPSE_DAYS, GLIMPSE_DEG = 3, 2.5  # and does so on this many days, within this much of one hour angle
 
 BEAM = Cause(
     "obstruction",
@@ -50,7 +51,7 @@ STARLIGHT = BEAM._replace(
 
 @dataclass(frozen=True)
 class State:
-    """Of the present spell of sunless days."""
+    """The present spell of sunless days, and what earlier spells have shown of the climate."""
 
     since: float = 0
     days: int = 0
@@ -61,6 +62,8 @@ class State:
 
 
 class Sunshine(NamedTuple):
+    """When one witness saw the Sun."""
+
     name: str
     description: str
     saw_it: Mask  # by observation
@@ -100,7 +103,7 @@ def _sunshine(day: Day) -> list[Sunshine]:
 
 
 def _witnessed(day: Day, faults: Faults) -> bool:
-    """Follows the beam through the day. Returns whether a witness saw the sun while we did not."""
+    """Follow the beam through the day. Return whether a witness saw the Sun while this instrument did not."""
     dark, time = day.light.dark, day.results.time
     dark_count, lit_count = day.count(dark), day.count(day.light.lit)
     sunlit, unlit = lit_count > 2 * dark_count, (dark_count > 0) & (lit_count == 0)
@@ -137,7 +140,7 @@ def _witnessed(day: Day, faults: Faults) -> bool:
 
 
 def _overcast(day: Day) -> bool:
-    """Another instrument nearby saw no sun either."""
+    """Tell whether another instrument nearby, or the sky camera, saw no Sun either."""
     for other in day.witnesses.neighbours:
         dark, lit, _, _ = light(other.results, other.instrument)
         if dark.sum() > OVERCAST_SHARE * (dark | lit).sum():
@@ -152,7 +155,7 @@ def _glimpses(day: Day) -> tuple[float, ...]:
 
 
 def _is_parked(glimpses: tuple[tuple[float, ...], ...]) -> bool:
-    """A head that stands still sees the sun pass at the same time every day."""
+    """Tell whether the Sun was glimpsed at the same time every day, as it is by a head that stands still."""
     return len(glimpses) == GLIMPSE_DAYS and any(
         all(any(abs(angle - other) < GLIMPSE_DEG for other in earlier) for earlier in glimpses)
         for angle in glimpses[-1]
@@ -160,14 +163,14 @@ def _is_parked(glimpses: tuple[tuple[float, ...], ...]) -> bool:
 
 
 def _patience_days(day: Day, state: State) -> int:
-    """More where overcast is known to last, or where a reference would have spoken if the sun had shone."""
+    """Return the dark days before an alert: more where overcast is known to last, or a reference is silent too."""
     if not state.longest_days and day.end - state.reference_at > WITNESSED_LATELY_S:
         return SUNNY_SITE_DAYS
     return min(max(CLOUDY_SITE_DAYS, LONGEST_SPELL_TIMES * state.longest_days), MOST_DAYS)
 
 
 def _unwitnessed(day: Day, state: State, faults: Faults) -> State:
-    """Darkness alone looks like overcast, so it takes days."""
+    """Count the sunless days. Darkness alone looks like overcast, so an alert takes several."""
     dark, lit, _, _ = day.light
     if lit.sum() > SUNLESS_SHARE * (dark | lit).sum():
         longest_days = state.longest_days if state.explained else max(state.longest_days, state.days)
@@ -179,8 +182,7 @@ def _unwitnessed(day: Day, state: State, faults: Faults) -> State:
     state = replace(state, since=since, days=state.days + 1, glimpses=(*state.glimpses, _glimpses(day))[-GLIMPSE_DAYS:])
     witnessed = [fault for fault in faults.present(_cause(day)) if fault.witness != "history"]
     if witnessed:
-        earlier = witnessed[0].seen.split(". ")[0]
-        faults.found(replace(witnessed[0], seen=f"{earlier}. Days without {_source(day)} so far: {state.days}"))
+        faults.found(replace(witnessed[0], advice=f"Days without {_source(day)} so far: {state.days}."))
     elif _is_parked(state.glimpses) and not day.of_stars:
         seen = f"For {state.days} days it saw the sun only briefly, at the same time each day, as a head at rest does"
         faults.found(_cause(day).fault(since, day.end, seen, witness="history"))
@@ -193,6 +195,7 @@ def _unwitnessed(day: Day, state: State, faults: Faults) -> State:
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
+    """Look for a lost beam against the witnesses, and once the day has closed, by its darkness alone."""
     if day.instrument.hand_held:
         return state
     if (faults.own or day.light.dark.any()) and _witnessed(day, faults):
@@ -205,7 +208,7 @@ def detect(day: Day, state: State, faults: Faults) -> State:
 
 
 def forget(state: State, reset: Reset) -> State:
-    """What it knows of the climate stays, unless a new calibration may have come with a new site."""
+    """Keep what is known of the climate, unless a new calibration may have come with a new site."""
     if reset.channels:
         return state
     return State(

@@ -30,6 +30,7 @@ OLD = Cause(
 
 
 def detect(day: Day, faults: Faults) -> None:
+    """Report an instrument that has no calibration, or whose oldest one is past its limit."""
     results, limit_s = day.results, day.instrument.calibration_max_age_days * DAY_S
     if (results.channel_flags & ChannelFlag.UNCALIBRATED.value).all():
         seen = ". ".join(["Its signals are kept, and give no AOD yet", *(f"Its {r}" for r in day.instrument.remarks)])

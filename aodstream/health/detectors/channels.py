@@ -12,22 +12,25 @@ from aodstream.model.alerts import Severity
 from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
 
-SUSTAINED_QUARTER_HOURS = 4
+NIGHT_ZENITH_DEG = 96  # published: the end of civil twilight
+
+# Assumed.
+SUSTAINED_QUARTER_HOURS = 4  # in a row, to begin or end a fault
 HIGH_SUN = 1.1  # times the day's least air mass: only there can saturation be seen to have gone
-DEAD_MAX_AIR_MASS = 3
-DEAD_SHARE = 0.25  # of the dark level
+DEAD_MAX_AIR_MASS = 3  # under a lower Sun, a sound channel may read nothing
+DEAD_SHARE = 0.25  # a dead channel reads under this share of the dark level
 # The next channel's m × AOD is below this, so that no smoke can have taken this one's light.
 DEAD_NEIGHBOUR_DEPTH = 1.5
 STUCK_CHANGE = 0.02  # the least optical depth of any channel, by which its signal has to follow the air mass
 STUCK_ODDS = 9  # a coarse converter repeats itself now and then
-NIGHT_ZENITH_DEG = 96  # the end of civil twilight
-NIGHT_SHARE = 0.05  # of V0
+NIGHT_SHARE = 0.05  # of V0, from which a reading at night is light
 
 CABLE = ("the head's cable and connector", "moisture in the head", "the detector, with the maker")
 SYMPTOMS = ("cut", "low", "calibration_drift")
 
 
 def channel_fault(name: str, severity: Severity, summary: str, likely: str, first_check: str) -> Cause:
+    """Return a cause of `channel_fault`, with the checks and symptoms that they all share."""
     checks = (first_check, *CABLE)
     ends = f"when the channel has read normally for a day, or with {command('note maintenance')}"
     return Cause("channel_fault", name, severity, summary, likely, checks, SYMPTOMS, ChannelFlag.FAULTY, ends=ends)
@@ -61,7 +64,7 @@ SATURATED = channel_fault(
 
 
 class Signs(NamedTuple):
-    """By observation and channel."""
+    """Where one cause shows, and where it is seen to be absent, by observation and channel."""
 
     cause: Cause
     seen: str
@@ -101,7 +104,7 @@ def _stuck(day: Day) -> Signs:
 
 
 def _erratic(day: Day) -> Signs:
-    """Where most channels read light at night, it is the clock that is wrong."""
+    """Look for light at night in a few channels. Where most of them read it, the clock is wrong instead."""
     results, (_, _, faint, bright) = day.results, day.light
     shining = bright & ~(results["signal"] < NIGHT_SHARE * day.calibration.v0)
     night = (results["zenith_deg"] > NIGHT_ZENITH_DEG) & (faint.sum(axis=1) > shining.sum(axis=1))
@@ -124,6 +127,7 @@ def _all_signs(day: Day, faults: Faults) -> Iterator[Signs]:
 
 
 def detect(day: Day, faults: Faults) -> None:
+    """Begin or end each channel's fault where its signs have come or gone for an hour."""
     for cause, seen, shows, absent, odds in _all_signs(day, faults):
         if not shows.any() and not faults.own:
             continue

@@ -59,6 +59,7 @@ def _reported(day: Day, faults: Faults) -> None:
 
 
 def detect(day: Day, faults: Faults) -> None:
+    """Compare the clock with the instrument's own report, and with the hours in which it saw the Sun."""
     if "clock_error_s" in day.results.columns:
         _reported(day, faults)
     if day.closed:

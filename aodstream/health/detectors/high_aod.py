@@ -9,9 +9,10 @@ from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults, transitions
 from aodstream.model.faults import Cause
 
-QUARTER_HOURS = 3
-OVER_BELOW = 0.8  # of the threshold
-FINE_ANGSTROM = 1
+# All of these are assumed.
+QUARTER_HOURS = 3  # in a row, to begin or end the alert
+OVER_BELOW = 0.8  # it ends under this share of the threshold
+FINE_ANGSTROM = 1  # a larger exponent points to fine particles
 
 HIGH = Cause(
     "high_aod",
@@ -25,6 +26,7 @@ HIGH = Cause(
 
 
 def detect(day: Day, faults: Faults) -> None:
+    """Follow the valid AOD at 500 nm through the day's quarter-hours, against the station's threshold."""
     threshold, sky = day.station.high_aod, day.clear_sky
     if threshold is None:
         faults.end(HIGH, day.start, day.start, "the station has no threshold")

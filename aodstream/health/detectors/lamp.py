@@ -14,6 +14,7 @@ from aodstream.health.window import Reset
 from aodstream.model.faults import Cause, command
 from aodstream.model.results import Results
 
+# All of these are assumed.
 SCATTER = 5  # between the tests of a sound Brewer, in the ratio's units
 SMALLEST = 30  # the change that is tested, so that those over half of it gain support: 4 DU of ozone at air mass 1
 FEWEST_TESTS, USUAL_TESTS = 3, 15  # the usual ratio is the median of the first tests after a calibration
@@ -33,7 +34,7 @@ LAMP = Cause(
 
 @dataclass(frozen=True)
 class Lamp:
-    """What its tests have shown."""
+    """What one lamp's tests have shown."""
 
     usual: tuple[float, ...] = ()
     latest: tuple[float, ...] = ()  # since it began to depart from the usual, or else the last one
@@ -42,6 +43,7 @@ class Lamp:
     tested_at: float = 0
 
     def after(self, time: float, ratio: float) -> "Lamp":
+        """Return the lamp after one more test."""
         tally = Tally()
         if len(self.usual) >= FEWEST_TESTS:
             change = abs(ratio - median(self.usual))
@@ -52,7 +54,7 @@ class Lamp:
         return Lamp(self.usual, latest, tally, self.moved or tally.enough, time)
 
     def through(self, results: Results) -> Iterator["Lamp"]:
-        """After each new test. Observations carry the latest test's ratio, so a new value is a new test."""
+        """Yield the lamp after each new test. Observations carry the latest ratio, so a new value is a new test."""
         lamp, ratios = self, results["lamp_ratio"]
         rows = ~np.isnan(ratios) & (results.time > self.tested_at)
         for time, ratio in zip(results.time[rows].tolist(), ratios[rows].tolist(), strict=True):
@@ -71,6 +73,8 @@ class Beside:
 
 @dataclass(frozen=True)
 class State:
+    """The instrument's own lamp, and those of its neighbours."""
+
     own: Lamp = field(default_factory=Lamp)
     neighbours: dict[str, Beside] = field(default_factory=dict)
 
@@ -95,6 +99,7 @@ def _beside(day: Day, other: Neighbour, known: Beside | None) -> Beside:
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
+    """Follow the instrument's own lamp, and those of its neighbours."""
     neighbours = dict(state.neighbours)
     for other in day.witnesses.neighbours:
         if "lamp_ratio" in other.results.columns:
@@ -103,11 +108,12 @@ def detect(day: Day, state: State, faults: Faults) -> State:
 
 
 def forget(state: State, reset: Reset) -> State:
+    """Let the instrument's own lamp start afresh."""
     return state if reset.channels else State(neighbours=state.neighbours)
 
 
 def unfit_neighbours(state: State) -> set[str]:
-    """If one whose lamp has moved were a witness, its gain would pass for our loss."""
+    """Name the neighbours whose lamp has moved. As witnesses, their gain would pass for our loss."""
     return {name for name, each in state.neighbours.items() if each.lamp.tally.total}
 
 

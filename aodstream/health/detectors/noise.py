@@ -9,11 +9,12 @@ from aodstream.health.day import Day
 from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.channels import channel_fault
 
-NOISY_DAYS = 2
-NOISE_RATIO = 4  # to the other channels'
-MIN_OBSERVATIONS, MAX_AIR_MASS = 20, 3
-LEAST_AOD = 0.02
-QUIET_SHARE = 0.5  # of the limit
+# All of these are assumed.
+NOISY_DAYS = 2  # in a row, for an alert
+NOISE_RATIO = 4  # a noisy channel has so many times the others' noise
+MIN_OBSERVATIONS, MAX_AIR_MASS = 20, 3  # a day needs so many cloudless observations, under so high a Sun
+LEAST_AOD = 0.02  # even cleaner air flickers as this much aerosol does
+QUIET_SHARE = 0.5  # it is quiet again under this share of the limit
 
 NOISY = channel_fault(
     "noisy", "warning", "{channels} noisy since {since}", "poor pointing, a loose contact, a moving web", "the pointing"
@@ -22,10 +23,13 @@ NOISY = channel_fault(
 
 @dataclass(frozen=True)
 class State:
+    """How long each channel has been noisy."""
+
     noisy_days: dict[str, int] = field(default_factory=dict)  # in a row, by channel
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
+    """Measure each channel's noise by the second differences of m × AOD, and compare it with the others'."""
     rows = day.cloudless & (day.results["air_mass"] < MAX_AIR_MASS)
     if not day.closed or len(day.results.channels) < 2 or rows.sum() < MIN_OBSERVATIONS:
         return state

@@ -37,10 +37,12 @@ class _Review:
 
     @cached_property
     def obstruction(self) -> float:
+        """Return the obstruction limit, in drift limits."""
         return self.day.instrument.obstruction_limit / self.day.instrument.drift_limit
 
     @cached_property
     def median(self) -> Floats:
+        """Return the median loss by step and channel, with hindsight."""
         return self.losses.bound(0.5)
 
     def known(self, share: float, step: int, column: int) -> float:
@@ -48,6 +50,7 @@ class _Review:
         return float(self.losses.bound(share, hindsight=False)[step, column])
 
     def onset(self, step: int, column: int) -> int:
+        """Return the step at which a channel's present fault likeliest began."""
         sign = np.sign(self.known(0.5, step, column))
         return onset(sign * self.median[:, column] >= NAMED_FROM, step)
 

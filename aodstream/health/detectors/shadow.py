@@ -10,12 +10,13 @@ from aodstream.health.detector import Faults, Remembering
 from aodstream.model.faults import Cause, command
 from aodstream.model.times import HOUR_S, SECONDS_PER_DEGREE
 
+# All of these are assumed.
 CELL_DEG = 1.25  # of hour angle: five minutes
 DIP = 0.15  # in ln(signal)
-LONGEST_DIP_S = 4 * HOUR_S
+LONGEST_DIP_S = 4 * HOUR_S  # a longer one is cloud
 WIDEST_SHADOW_S = HOUR_S  # masts, wires and branches are narrower
 MIN_OBSERVATIONS, CLEAR_SHARE = 20, 0.6  # for a sunny day
-FEWEST_DAYS, MOST_DAYS = 3, 7
+FEWEST_DAYS, MOST_DAYS = 3, 7  # sunny ones, on which a dip must return
 CHANCE = 2e-4  # that clouds would have done it
 SEASONAL_CELLS = 3  # it moves by no more from one sunny day to the next
 
@@ -42,12 +43,14 @@ HOURS = Cause(
 
 @dataclass(frozen=True)
 class State:
+    """The dips of the latest sunny days."""
+
     dips: tuple[tuple[int, ...], ...] = ()  # the cells of hour angle in which it dipped, on each recent sunny day
     cell: int = 0  # where the fault is
 
 
 def _dips(day: Day) -> tuple[set[int], set[int]] | None:
-    """The cells of hour angle in which the beam dipped, and in which it was clear. None on a cloudy day."""
+    """Return the cells of hour angle in which the beam dipped, and those that were clear; None on a cloudy day."""
     results, (dark, lit, _, _) = day.results, day.light
     judged, least = dark | lit, np.fmin.reduce(day.aod, axis=1)
     clear = day.cloudless & ~np.isnan(least)
@@ -66,7 +69,7 @@ def _dips(day: Day) -> tuple[set[int], set[int]] | None:
 
 
 def _recurring(dips: tuple[tuple[int, ...], ...], cells: int) -> tuple[list[int], int]:
-    """The cells that dipped on each of the latest days, and on how many, once chance is ruled out."""
+    """Return the cells that dipped on each of the latest days, and on how many, once chance is ruled out."""
     common, chance = set(dips[-1]), 1.0
     for days, past in enumerate(reversed(dips), 1):
         near = {cell + step for cell in past for step in (-1, 0, 1)}
@@ -79,6 +82,7 @@ def _recurring(dips: tuple[tuple[int, ...], ...], cells: int) -> tuple[list[int]
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
+    """Add a sunny day's dips, and report one that keeps returning, or end one that has stayed away."""
     lost = any(fault.cause == "beam" for fault in faults.others)
     if not day.closed or day.instrument.hand_held or lost or (today := _dips(day)) is None:
         return state

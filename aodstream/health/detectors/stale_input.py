@@ -17,6 +17,8 @@ NOTICE_S = 20 * HOUR_S  # assumed: where the station has a fallback, the alert l
 
 
 class Input(NamedTuple):
+    """One ancillary quantity that a feed may measure."""
+
     key: str  # its name in messages, and that of the station's fallback
     column: str  # of the results, which says where its value came from
 
@@ -42,6 +44,8 @@ CAUSES = {
 
 @dataclass(frozen=True)
 class State:
+    """When each input was last measured."""
+
     measured_at: dict[str, float] = field(default_factory=dict)  # by input that is still expected
     polled: tuple[str, ...] = ()  # those whose latest value came from the station's Pandora feed
 
@@ -61,6 +65,7 @@ def _given_up(day: Day, name: str, state: State, faults: Faults) -> str | None:
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
+    """Report each input that a sunny day lacked, and end the report when it returns or is no longer expected."""
     measured_at, polled, sky = dict(state.measured_at), set(state.polled), day.clear_sky
     for name, (key, column) in INPUTS.items():
         sources = day.results[column]

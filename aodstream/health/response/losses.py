@@ -24,7 +24,7 @@ from aodstream.health.witnesses.witness import loss_of, outer, times
 from aodstream.model.faults import Fault
 from aodstream.model.verdict import FOREVER
 
-# Tuned on AERONET skies.
+# Tuned on AERONET skies, and MISCALIBRATED on the faulty channels at Ames and Waskesiu.
 AGEING = Habits(step=0.012, creep=0.004, grow=0.1, shrink=0.05, leap=0.01, recover=0.009, at_first=0.03, gains=0)
 MISCALIBRATED = 0.3  # times a pattern's rarity, up to `at_first`: how often a calibration errs in that pattern
 FREEDOM = 30  # of Student's t, for a step's errors
@@ -39,10 +39,11 @@ AFTER = {
     "calibration": Passage(afresh=True),
 }
 OUTLASTED = Passage(mended=0.02)  # a cleaning, for a loss that the cleaning before it did not mend
-MOST_PATTERNS = 4
+MOST_PATTERNS = 4  # at one time
 LATEST_STEPS = 7  # they give each channel's small departure from the patterns
 SCREENED_SIZES = np.array([-9, -3, 3, 9])  # at which all patterns are tried, to choose a few for the full model
-SCREENED_STEPS, SCREENED_BEST, MOST_PER_STEP = 5, 3, 8
+SCREENED_BEST, SCREENED_STEPS = 3, 5  # so many are chosen from all the steps, and again from so many of the latest
+MOST_PER_STEP = 8  # one step's support is damped beyond this
 
 
 def _habits(pattern: Pattern) -> Habits:
@@ -60,6 +61,7 @@ class Stack(NamedTuple):
 
     @classmethod
     def of(cls, evidence: Sequence[Evidence], counts: Mask, limit: float) -> "Stack":
+        """Stack the steps' evidence. That of a step which does not count is set to nothing."""
         score, information, lasting, misfit = map(np.array, zip(*evidence, strict=True))
         weight = counts[:, None, None] * limit**2
         return cls(score * counts[:, None] * limit, information * weight, lasting * weight, misfit * counts)
@@ -91,14 +93,17 @@ class Part:
 
     @cached_property
     def size(self) -> Floats:
+        """Return the pattern's mean size by step, with hindsight."""
         return self.chain.mean_size(self.measured)
 
     @property
     def loss(self) -> Floats:
+        """Return that size as a loss by step and channel."""
         return self.size[:, None] * self.shape
 
     @property
     def is_likely(self) -> bool:
+        """Tell whether the pattern was likelier there than not, at some step."""
         return bool(self.chain.hindsight.quantile(0.5).any())
 
 
@@ -243,6 +248,7 @@ class Losses:
 
 
 def _outlasted(resets: Sequence[Reset], faults: Sequence[Fault]) -> dict[Reset, set[str]]:
+    """Return, for each cleaning, the channels whose fault had already outlasted the cleaning before it."""
     cleanings = [reset for reset in resets if reset.reason == "cleaned"] if faults else []
     return {
         later: {each.channel for each in faults if each.since < earlier.time and later.time <= (each.until or FOREVER)}

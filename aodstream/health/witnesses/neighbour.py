@@ -9,9 +9,9 @@ from aodstream.health.witnesses.witness import Estimate, Witness
 
 
 def estimate(day: Day) -> Estimate | None:
-    """A fault of ours shows against every neighbour, so each quarter-hour takes the one that we agree with best.
+    """Return each quarter-hour's loss against the neighbour that it agrees with best.
 
-    Where the reference speaks, they do not: a disagreement with both would be theirs.
+    A fault of ours shows against every neighbour. Where the reference speaks, the neighbours are not asked.
     """
     photometers = [each for each in day.witnesses.neighbours if not each.instrument.broadband]
     found = (reference.against(day, each.spectra, each.km, each.instrument.drift_limit / 2) for each in photometers)

@@ -8,13 +8,16 @@ from aodstream.health.witnesses.witness import Estimate, Witness, outer
 from aodstream.model.results import Results
 from aodstream.physics import broadband, gases, spectra
 
+AOD_SHARE = 0.08  # published: the formula's error, as a share of the AOD (Kannel 2012, table 3)
+
+# Assumed.
 KEY_NM = 700  # broadband AOD is about the AOD here, whatever the size of the particles
 KEY_WIDTH = 0.2  # in ln λ: the channels that are compared
-WITHIN_S = 150
+AOD_SHARE_WITHOUT_RED = 0.25  # the error where there is no such channel, and the particles' size is a guess
+WITHIN_S = 150  # between the two instruments' observations
 MAX_AIR_MASS, MAX_AOD = 2.8, 0.2  # the formula is for air mass 2, and thick aerosol depends on its kind
-BIAS = 0.05  # the formula has the constants of one site
+BIAS = 0.05  # the loss that the formula may feign, since it has the constants of one site
 AOD_ERROR, AOD_ERROR_WITHOUT_WATER, AOD_ERROR_PER_KM = 0.008, 0.015, 0.001
-AOD_SHARE, AOD_SHARE_WITHOUT_RED = 0.08, 0.25  # Kannel 2012, table 3; more where the particles' size is a guess
 
 
 def _at(results: Results, values: Floats, times: Floats) -> Floats:
@@ -27,7 +30,7 @@ def _measured_aod(results: Results, times: Floats) -> Floats:
 
 
 def _broadband_depth(beam: Neighbour, water_cm: Floats, times: Floats) -> Floats:
-    """Where the photometer measured the water, that replaces what the pyrheliometer had to assume."""
+    """Return a beam's aerosol depth. Water that the photometer measured replaces what the beam had to assume."""
     site, station = beam.instrument.broadband, beam.station
     assert site is not None
     assumed = station.water_cm or float(gases.climatological_water_cm(station.latitude, station.altitude_m))
@@ -37,6 +40,7 @@ def _broadband_depth(beam: Neighbour, water_cm: Floats, times: Floats) -> Floats
 
 
 def estimate(day: Day) -> Estimate | None:
+    """Return the loss by which this instrument's AOD at 700 nm exceeds that of one of the other kind."""
     own, sky = Neighbour(day.results, 0, day.instrument, day.station), day.clear_sky
     others = (
         each for each in day.witnesses.neighbours if bool(each.instrument.broadband) != bool(own.instrument.broadband)

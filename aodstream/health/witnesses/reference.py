@@ -10,6 +10,7 @@ from aodstream.health.witnesses.witness import DAILY_SHARE, Estimate, Witness, e
 from aodstream.model.series import Spectra
 from aodstream.physics.spectra import TYPICAL_ANGSTROM
 
+# All of these are assumed.
 REFERENCE_ERROR = 0.004  # of its calibration: AERONET's field instruments are within 0.01 in AOD at air mass 1
 GAS_ERROR = 0.002  # in AOD, from each side's own ozone, NO2 and pressure
 INTERPOLATION_ERROR = 0.02  # of the AOD, from carrying it to our wavelengths and times
@@ -19,6 +20,7 @@ APART_AOD, APART_SHARE, FAR_KM = 0.001, 0.02, 30
 
 
 def against(day: Day, other: Spectra, km: float, other_error: float) -> Estimate | None:
+    """Return m × (AOD − the other's AOD). It is `km` away, and its calibration errs by `other_error`."""
     sky = day.clear_sky
     if sky is None or not len(other.time):
         return None
@@ -38,6 +40,7 @@ def against(day: Day, other: Spectra, km: float, other_error: float) -> Estimate
 
 @lru_cache(maxsize=1)
 def estimate(day: Day) -> Estimate | None:
+    """Return the loss against the station's reference."""
     return against(day, day.witnesses.reference, day.witnesses.reference_km, REFERENCE_ERROR)
 
 

@@ -23,30 +23,32 @@ from aodstream.physics import spectra
 from aodstream.retrieval import uncertainty
 from aodstream.screening.channels import twins
 
-FINE_EXPONENTS = np.linspace(0.8, 2.6, 10)  # at 500 nm: from aged smoke and fog to fresh pollution (O'Neill 2003)
+# Published (O'Neill 2003): the fine mode's exponent at 500 nm, from aged smoke and fog to fresh pollution.
+FINE_EXPONENTS = np.linspace(0.8, 2.6, 10)
+AOD_BIAS = 0.001  # tuned on AERONET skies: a channel's lasting error in AOD, from all causes that are no loss
+
+# Assumed.
 FINE_CURVATURES = (0.3, 0.8, 1.3)  # times O'Neill's for that exponent
-# Exponent and curvature at 870 nm: sea salt, dust, fine dust, and the large droplets of volcanic haze.
-COARSE_SHAPES = ((-0.3, 0), (0, 0), (0, 0), (0.3, 0), (0.6, 0.8))
-COARSE_AT_NM = 870
+# The exponent and curvature of sea salt, dust, fine dust, and the large droplets of volcanic haze, at COARSE_AT_NM.
+COARSE_SHAPES, COARSE_AT_NM = ((-0.3, 0), (0, 0), (0, 0), (0.3, 0), (0.6, 0.8)), 870
 # What no two modes describe, as shares of the AOD: a smooth part, correlated over this much of ln λ, and a rough one.
 SMOOTH_SHARE, SMOOTH_WIDTH, ROUGH_SHARE = 0.04, 0.4, 0.01
 WAVELENGTH_ERROR_NM = 0.5  # of a filter, which changes its Rayleigh depth by 4 Δλ/λ
 AOD_ERROR = 0.001  # from gases that are not accounted for
 UNKNOWN_VARIANCE = 1e4  # of a value that is missing
-FILM_SIZE = 1  # as good as unknown
-AOD_BIAS = 0.001  # and what lasts, from all causes that are no loss
+FILM_SIZE = 1  # the error that makes this witness blind to a film
 TWO_MODES_SPAN = 1.3  # over a smaller ratio of wavelengths, the modes cannot be told apart
 
 
 class Modes(NamedTuple):
-    """The coarse mode and the fine; or one mode for all aerosol, where the channels are of one colour."""
+    """The coarse and the fine mode; or one mode for all aerosol, where the channels are of one colour."""
 
     shapes: Floats  # by channel and mode
     covariances: Floats  # by mode: of its shape, between channels
 
 
 class Fit(NamedTuple):
-    """By quarter-hour of clear sky."""
+    """The modes' fit to each quarter-hour of clear sky."""
 
     modes: Modes
     weights: Floats  # by mode and channel: they turn a spectrum into the modes' amounts
@@ -73,7 +75,7 @@ def _modes(wavelength_nm: tuple[float, ...]) -> Modes:
 
 
 def _molecular_covariance(day: Day) -> Floats:
-    """In AOD: from the pressure, the gases and the filters' wavelengths."""
+    """Return the covariance of AOD that the pressure, the gases and the filters' wavelengths leave."""
     optics, columns, row = day.optics, day.results.columns, len(day.results) // 2
     ozone_du = columns["ozone_du"][row] * uncertainty.OZONE[columns["ozone_source"][row]]
     no2_du = columns["no2_du"][row] * uncertainty.NO2[columns["no2_source"][row]]
@@ -87,7 +89,7 @@ def _molecular_covariance(day: Day) -> Floats:
 
 @lru_cache(maxsize=1)
 def fit(day: Day) -> Fit | None:
-    """Generalised least squares, with errors that grow with the amount of each mode."""
+    """Fit the modes by generalised least squares, with errors that grow with the amount of each mode."""
     sky = day.clear_sky
     if sky is None:
         return None
@@ -111,7 +113,7 @@ def fit(day: Day) -> Fit | None:
 
 
 def estimate(day: Day, *, with_film: bool = False) -> Estimate | None:
-    """Channels of one wavelength are the twins' matter."""
+    """Return what the modes leave unexplained. That takes more distinct wavelengths than there are modes."""
     distinct = len(day.results.channels) - sum(len(group) - 1 for group in twins(day.instrument))
     found = fit(day)
     if found is None or distinct <= found.modes.shapes.shape[1]:

@@ -10,6 +10,7 @@ from aodstream.retrieval import two_star
 
 
 def estimate(day: Day) -> Estimate | None:
+    """Return the loss that would give a high and a low star the same AOD."""
     sky, results = day.clear_sky, day.results
     if sky is None or not day.of_stars:
         return None

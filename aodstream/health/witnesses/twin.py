@@ -8,12 +8,14 @@ from aodstream.health.witnesses.witness import DAILY_SHARE, Estimate, Witness, o
 from aodstream.physics.spectra import TYPICAL_ANGSTROM
 from aodstream.screening.channels import twins
 
+# All of these are assumed.
 AOD_ERROR, AOD_SHARE = 0.0005, 0.01  # from their differing bands and temperature responses
 OF_OWN_ERROR = 0.3  # twins are calibrated together, and most of their error is the same
 UNKNOWN_AEROSOL = 100  # an error so large that what they have in common says nothing
 
 
 def estimate(day: Day) -> Estimate | None:
+    """Return each channel's loss against the median of the channels at its wavelength."""
     sky = day.clear_sky
     if sky is None or not twins(day.instrument):
         return None
