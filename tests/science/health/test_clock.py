@@ -75,6 +75,14 @@ def test_an_error_within_the_instruments_limit_is_measured_but_no_fault():
     assert timing.mistimed(day) is None
 
 
+@pytest.mark.parametrize(
+    ("sigma_s", "consistent", "wrong"), [(140, True, True), (160, True, False), (10, False, False)]
+)
+def test_a_day_is_mistimed_only_by_two_sigma_and_if_the_correction_explains_it(monkeypatch, sigma_s, consistent, wrong):
+    monkeypatch.setattr(timing, "estimate", lambda day: timing.Timing(-300, sigma_s, 0 * DEPTH, consistent))
+    assert bool(timing.mistimed(day_with())) is wrong
+
+
 def test_dew_in_the_morning_is_no_clock_error():
     assert timing.mistimed(with_reference(day_with(0.1 * (MINUTES < -120)[:, None]))) is None
 
@@ -99,6 +107,11 @@ def test_a_steady_error_is_the_weighted_mean():
 
 def test_a_drift_is_a_line_from_the_start_of_the_first_day():
     assert detector.line_through(steps([115, 145, 175, 205])) == pytest.approx((100, 30))
+
+
+def test_a_rough_day_hardly_moves_the_line():
+    line = detector.line_through(steps([115, 145, 175, 205, 900], [10, 10, 10, 10, 10_000]))
+    assert line == pytest.approx((100, 30), abs=0.01)
 
 
 @pytest.mark.parametrize(

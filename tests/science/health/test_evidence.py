@@ -8,7 +8,7 @@ from aodstream.health.response import evidence
 from aodstream.health.response.evidence import Evidence, Statement, changes
 from aodstream.health.response.losses import Stack
 from aodstream.health.response.patterns import patterns
-from aodstream.health.witnesses import history, neighbour, reference
+from aodstream.health.witnesses import history, neighbour, reference, timing
 from aodstream.health.witnesses.witness import Estimate
 from tests.science.health.days import MINUTES, TIMES, day_with, with_reference
 
@@ -98,6 +98,19 @@ def test_a_wrong_clock_is_no_evidence_of_a_loss():
     assert evidence.statements(with_reference(day_with(ahead_s=900))) == []  # over ten limits of 60 s
     said = evidence.statements(with_reference(day_with(ahead_s=400)))
     assert [each.witness.name for each in said] == ["reference", "shape"]
+
+
+def test_under_a_wrong_clock_the_reference_is_blind_to_the_loss_that_it_feigns():
+    day = with_reference(day_with(ahead_s=400))
+    feigned = timing.mistimed(day).loss[0]
+    plain, blind = (each.precision[0] for each in (reference.estimate(day), evidence.statements(day)[0].estimate))
+    assert_allclose(np.linalg.inv(blind), np.linalg.inv(plain) + np.outer(feigned, feigned))
+
+
+@pytest.mark.parametrize(("weights", "known"), [([1] * 9, 3), ([1] * 2, 1), ([0] * 4 + [1] * 6, 6)])
+def test_a_step_is_known_after_an_hour_and_once_it_has_seven_tenths_of_its_weight(weights, known):
+    # In the last, the mean weight goes 1/5, 2/6, 3/7 and on to 6/10, of which 0.7 is 0.42.
+    assert evidence._mostly_known(np.array(weights)) == known
 
 
 def stack(losses, limit=1.0, counts=True):

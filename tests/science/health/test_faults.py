@@ -8,7 +8,7 @@ import pytest
 from aodstream.health.detector import Faults
 from aodstream.health.detectors.clock import WRONG
 from aodstream.health.detectors.jitter import JITTER
-from aodstream.health.detectors.response_wording import CUT
+from aodstream.health.detectors.response_wording import CUT, DRIFT
 from aodstream.health.logbook import Logbook, after_reset
 from aodstream.health.window import Reset
 from aodstream.model.messages import Note
@@ -80,6 +80,8 @@ def test_a_paused_fault_ends_after_one_closed_day_or_three_if_it_has_come_back_b
         (cut(), Reset(300, "cleaned", ("440",)), False),
         (cut(), Reset(50, "cleaned"), False),
         (cut(until=250, ended=260), Reset(300, "cleaned"), False),
+        (DRIFT.fault(100, 200, ""), Reset(300, "cleaned"), False),
+        (DRIFT.fault(100, 200, ""), Reset(300, "calibration"), True),
         (WRONG.fault(100, 200, ""), Reset(300, "cleaned"), False),
         (WRONG.fault(100, 200, ""), Reset(300, "maintenance"), True),
         (WRONG.fault(100, 200, ""), Reset(300, "good"), True),

@@ -69,3 +69,8 @@ def test_scans_are_no_jitter_if_they_change_more_over_time_or_have_a_steady_spel
     assert firing_by_day(WOBBLE + 0.05 * (rows % 2))[-1] == []  # 0.05 / 0.35 is over 1.6 × 0.04
     assert firing_by_day(WOBBLE * (rows >= 10))[-1] == []
     assert firing_by_day(WOBBLE * (rows >= 9))[-1] != []
+
+
+def test_a_day_on_which_cloud_often_hid_the_sun_shows_no_jitter():
+    hidden = (np.arange(len(MINUTES)) % 5 == 2)[:, None]
+    assert firing_by_day(WOBBLE + 2 * hidden)[-1] == []

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from aodstream.health.witnesses import floor, history, neighbour, reference, shape, twin
 from aodstream.health.witnesses.witness import error_factor, loss_of, own_error, per_cent, with_errors
+from aodstream.physics.spectra import TYPICAL_ANGSTROM
 from tests.science.health.days import AOD, MASS, MINUTES, NM, day_of, day_with, with_neighbours, with_reference
 from tests.support import sky
 
@@ -75,6 +76,11 @@ def test_of_two_neighbours_the_one_that_agrees_best_is_taken(order):
     assert_losses(neighbour.estimate(day).loss, 0.05 - 0.04)
 
 
+def test_agreeing_with_a_neighbour_takes_all_channels():
+    mostly_alike, nearly_alike = day_with([0.05, 0.05, 0, 0.05, 0.05]), day_with(0.04)
+    assert_losses(neighbour.estimate(with_neighbours(day_with(0.05), mostly_alike, nearly_alike)).loss, 0.01)
+
+
 def test_a_neighbour_that_saw_nothing_does_not_count_as_agreeing():
     absent = day_with(0.04)
     absent = replace(absent, results=absent.results.rows(MINUTES < 0))
@@ -105,6 +111,13 @@ def test_twins_show_one_sensors_loss_and_are_blind_to_what_all_have_lost():
     assert size_of(np.ones(3), found)[1] > 10
 
 
+def test_twins_allow_for_their_exact_wavelengths():
+    day, exact_nm = triplets(0, 0, 0), np.array([495, 500, 505])
+    aod = np.tile(0.5 * (exact_nm / 500) ** -TYPICAL_ANGSTROM, (len(MINUTES), 1))
+    results = replace(day.results.having(aod=aod), wavelength_nm=tuple(exact_nm))
+    assert_losses(twin.estimate(replace(day, results=results)).loss, 0)
+
+
 def test_channels_of_different_wavelengths_are_no_twins():
     assert twin.estimate(day_with()) is None
 
@@ -129,6 +142,15 @@ def test_a_wrong_clock_leaves_no_ceiling():
 def test_the_days_course_gives_the_term_in_one_over_air_mass_whatever_the_aerosol(aod):
     loss = np.array([0.08, 0.05, 0.05, 0, -0.02])
     assert_losses(history.estimate(day_with(loss, aod=aod)).loss, loss)
+
+
+def test_the_course_is_fitted_with_errors_that_last_for_six_hours():
+    aod = 0.1 + 0.02 * np.sin(MINUTES / 50 + 1)
+    correlation = np.exp(-np.abs(MINUTES[:, None] - MINUTES) / 360) + 0.2**2 * np.eye(len(MINUTES))
+    whitened = np.linalg.solve(np.linalg.cholesky(correlation), np.column_stack([np.ones(len(MASS)), 1 / MASS, aod]))
+    _, feigned = np.linalg.lstsq(whitened[:, :2], whitened[:, 2])[0]
+    wandering, steady = (history.estimate(day_with(aod=each)).loss[0, 1] for each in (aod, 0.1))
+    assert wandering - steady == pytest.approx(feigned, abs=2e-5)  # the made-up sky's own error cancels
 
 
 def test_the_course_is_less_sure_under_more_aerosol():
