@@ -28,7 +28,7 @@ BIASES, BIAS_PRIOR = np.array([-3, -1.5, 0, 1.5, 3]), np.array([0.04, 0.19, 0.54
 BETWEEN_BIASES = 1.5**2 / 12  # the share of the lasting variance that this grid leaves to each day: that of rounding
 
 # Tuned on AERONET skies: the most by which one day can favour a size over a smaller one, and over a larger one.
-FEIGNING_ODDS, HIDING_ODDS = 3000, 50
+FEIGNING_ODDS, HIDING_ODDS = 3000, 250
 
 UNMEASURED = 1e9  # the variance of a size that a step says nothing about
 SILENT_SIGMA = 10  # assumed: a step that cannot measure a size to within so many limits counts as idle
@@ -60,6 +60,10 @@ class Passage(NamedTuple):
     change: float = 0  # the probability of a new size besides, where the day's own evidence shows a change
     mended: float = 0  # the probability that the operator has put it right
     afresh: bool = False  # the size is as unknown as on the first day
+
+    def with_also(self, other: "Passage") -> "Passage":
+        """Return this passage with the effect of one more thing that the operator did."""
+        return self._replace(mended=1 - (1 - self.mended) * (1 - other.mended), afresh=self.afresh or other.afresh)
 
 
 class Measured(NamedTuple):
@@ -102,9 +106,9 @@ def with_wild_days(log_likelihood: Floats, measured: Measured, without_aerosol: 
 
     On such a wild day, only the log-likelihood `without_aerosol` holds: that of the witnesses which it cannot fool.
     """
-    larger = SIZES * measured.size[:, None] > measured.size[:, None] ** 2
+    hidden = SIZES * (SIZES - measured.size[:, None]) > 0  # the sizes that do not lie between zero and the measured one
     floor = (
-        log_likelihood.max(axis=(1, 2), keepdims=True) - np.log(np.where(larger, HIDING_ODDS, FEIGNING_ODDS))[:, None]
+        log_likelihood.max(axis=(1, 2), keepdims=True) - np.log(np.where(hidden, HIDING_ODDS, FEIGNING_ODDS))[:, None]
     )
     if without_aerosol is not None:
         floor = floor + without_aerosol - without_aerosol.max(axis=(1, 2), keepdims=True)

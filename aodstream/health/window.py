@@ -105,7 +105,7 @@ class Window(Generic[Step]):
             passages[step - 1] = Passage(afresh=True)
         for step, resets in self.resets_before.items():
             for effect in filter(None, (effects(reset) for reset in resets if reset.covers(channels))):
-                passages[step - 1] = effect._replace(days=max(passages[step - 1].days, IDLE_DAYS))
+                passages[step - 1] = passages[step - 1].with_also(effect)
         for note in (each for each in self.good if Reset(each.end, each.kind, each.channels).covers(channels)):
             checked = (self.start >= note.start) & (self.start < note.end)
             log_likelihood = log_likelihood + RULED_OUT * (checked[:, None, None] & (SIZES != 0))

@@ -18,7 +18,7 @@ class Span:
     start: float
     end: float
     size: float | None = None  # in the cause's own unit; of a channel's response, a loss
-    flagged: bool = True  # either way, the error that `size` gives the values is added to their uncertainty
+    flagged: bool = True  # either way, the cause's `aod_error` at this size is added to the values' uncertainty
 
 
 @dataclass(frozen=True)

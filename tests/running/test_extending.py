@@ -1,11 +1,14 @@
 """docs/architecture.md's promise, followed in a copy of the package: an extension is one file and one line."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 
-from tests.support import sky
+import pytest
+
+from tests.support import sky, stored_format
 from tests.support.data import ROOT
 
 READER = """
@@ -43,6 +46,21 @@ class Toy(Service):
     async def fetch(self, since):
         yield Batch("toy", self.modelled("water_cm", [(self.now, 1.5)]))
 """
+DETECTOR = """
+from aodstream.health.detector import Detector
+from aodstream.model.faults import Cause
+
+TOY = Cause("high_aod", "toy", "info", "a toy has fired", "a test", ("nothing",), ends="never")
+DETECTOR = Detector(lambda day, faults: faults.found(TOY.fault(day.start, day.end, "seen")), (TOY,))
+"""
+STORED = """
+import json
+from tests.support import sky, stored_format
+from tests.support.run import run
+
+print([alert.summary for alert in run(sky.config(), sky.observations(range(5))).alerts])
+print(json.dumps(stored_format.description()))
+"""
 TRIAL = """
 import asyncio
 from aodstream import process_files
@@ -63,14 +81,28 @@ with Database(config.state_dir, "own") as db:
 """
 
 
-def test_a_toy_reader_cloud_test_and_feed_each_take_one_file_and_one_line(tmp_path):
+@pytest.fixture
+def extend(tmp_path):
     package = tmp_path / "aodstream"
     shutil.copytree(ROOT / "aodstream", package)
 
-    def extend(new_file, text, listing, after, line):
+    def with_file_and_line(new_file, text, listing, after, line):
         (package / new_file).write_text(text)
         (package / listing).write_text((package / listing).read_text().replace(after, f"{after}{line}\n", 1))
 
+    return with_file_and_line
+
+
+def test_a_detector_without_state_takes_one_file_and_one_line_and_no_new_format(tmp_path, extend):
+    extend("health/detectors/toy.py", DETECTOR, "health/detectors/__init__.py", "_LISTED = (\n", '    "toy",')
+    environment = os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}"}
+    done = subprocess.run([sys.executable, "-c", STORED], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    alerts, description = done.stdout.splitlines()
+    assert alerts == "['a toy has fired']"
+    assert json.loads(description) == stored_format.description()
+
+
+def test_a_toy_reader_cloud_test_and_feed_each_take_one_file_and_one_line(tmp_path, extend):
     extend("formats/readers/toy.py", READER, "formats/readers/__init__.py", "_LISTED = (\n", '    "toy:Toy",')
     extend("screening/toy.py", CLOUD_TEST, "model/flags.py", "    PANDORA_QUALITY = auto()\n", "    TOY = auto()")
     extend("feeds/polled/toy.py", FEED, "config/feeds.py", "temis: Feed | None = None\n", "    toy: Feed | None = None")

@@ -65,10 +65,11 @@ class _Review:
         reasons = [reset.reason for reset in self.window.resets_before.get(first, ())]
         if "calibration" in reasons or (first == 0 and self.window.is_whole):
             return LOW if size >= OBVIOUS * self.obstruction else OFFSET
-        cleanings = [
-            each for each in self.window.resets_before if first < each <= step and not self.was_cut(first, column)
-        ]
-        course = np.maximum(self.median[max(max([first, *cleanings]) - SUDDEN_STEPS, 0) : step + 1, column], 0)
+        resets = (
+            [] if self.was_cut(first, column) else [each for each in self.window.resets_before if first < each <= step]
+        )
+        sudden_from = max(first - SUDDEN_STEPS, 0, *(each - 1 for each in resets))
+        course = np.maximum(self.median[sudden_from : step + 1, column], 0)
         rise = max((course[apart:] - course[:-apart]).max(initial=0) for apart in range(1, SUDDEN_STEPS + 1))
         return GAIN if size < 0 else CUT if rise >= max(self.obstruction, SUDDEN_SHARE * size) else DRIFT
 

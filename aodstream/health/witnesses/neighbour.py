@@ -9,9 +9,10 @@ from aodstream.health.witnesses.witness import Estimate, Witness
 
 
 def estimate(day: Day) -> Estimate | None:
-    """Return each quarter-hour's loss against the neighbour that it agrees with best.
+    """Return each quarter-hour's loss against the neighbour that shows the least.
 
-    A fault of ours shows against every neighbour. Where the reference speaks, the neighbours are not asked.
+    A fault of ours shows against every neighbour, so one dirty neighbour can hide it, but none can feign it. Where the
+    reference speaks, the neighbours are not asked.
     """
     photometers = [each for each in day.witnesses.neighbours if not each.instrument.broadband]
     found = (reference.against(day, each.spectra, each.km, each.instrument.drift_limit / 2) for each in photometers)

@@ -47,10 +47,10 @@ def peaked_at(size):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_one_day_favours_its_size_3000_times_over_a_smaller_one_and_50_times_over_a_larger(sign):
+def test_one_day_favours_its_size_3000_times_over_a_smaller_one_and_250_times_over_a_larger(sign):
     limited = markov.with_wild_days(peaked_at(5 * sign), measured(5 * sign))[0, 2]
     odds = np.exp(7 - limited[[at(sign * size) for size in (-10, 0, 4, 5, 6.5, 200)]])
-    assert_allclose(odds, [50, 3000, 3000, 1, 50, 50])  # one of the other sign would have been hidden too
+    assert_allclose(odds, [250, 3000, 3000, 1, 250, 250])  # one of the other sign would have been hidden too
 
 
 def test_a_wild_day_keeps_what_the_witnesses_without_aerosol_say():

@@ -106,6 +106,11 @@ def test_a_cleaning_mends_seven_faults_in_ten_and_a_calibration_starts_afresh(re
     assert still_faulty(1, [Reset(100, reason)]) == left
 
 
+def test_every_reset_between_two_steps_counts():
+    assert still_faulty(1, [Reset(100, "calibration"), Reset(200, "cleaned")]) == 0.03
+    assert still_faulty(1, [Reset(100, "good"), Reset(200, "cleaned")]) == 0.01 * 0.3 * 0.9
+
+
 def test_cleaning_one_channel_leaves_anothers_fault():
     assert still_faulty(1, [Reset(100, "cleaned", ("440",))], channels=["500"]) == 0.9
 
