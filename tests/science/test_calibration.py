@@ -13,22 +13,27 @@ from tests.support.data import AMES, real
 from tests.support.run import simulated
 
 
+def santiago_errors(results):
+    """AOD minus AERONET's, by observation and sensor. It is NaN where AERONET has none within five minutes."""
+    reference = aeronet.read("santiago/aeronet").dropna(subset=["AOD_380nm", "AOD_440nm"])
+    near = reference.reindex(
+        pd.to_datetime(results.time, unit="s", utc=True), method="nearest", tolerance=pd.Timedelta("5min")
+    )
+    blue, violet = (near[[name]].to_numpy() for name in ("AOD_440nm", "AOD_380nm"))
+    alpha = np.log(violet / blue) / np.log(440.2 / 380)
+    return results["aod"] - violet * (np.array(results.wavelength_nm) / 380) ** -alpha
+
+
 def santiago_scores():
     """By sensor: RMSE against AERONET, and the share of the matched points that are valid."""
     results = santiago.processed(
         santiago.calibrated("2019-01-10", "2019-02-10"), "2019-01-10", "2019-02-11", False
     ).results()
-    reference = aeronet.read("santiago/aeronet").dropna(subset=["AOD_380nm", "AOD_440nm"])
-    near = reference.reindex(
-        pd.to_datetime(results.time, unit="s", utc=True), method="nearest", tolerance=pd.Timedelta("5min")
-    )
-    alpha = np.log(near["AOD_380nm"] / near["AOD_440nm"]) / np.log(440.2 / 380)
-    scores = {}
-    for column, (name, nm) in enumerate(zip(results.channels, results.wavelength_nm, strict=True)):
-        error = (results["aod"][:, column] - near["AOD_380nm"] * (nm / 380) ** -alpha).to_numpy()
-        matched = ~np.isnan(alpha.to_numpy())
-        valid = matched & results.valid[:, column]
-        scores[name] = np.sqrt(np.mean(error[valid] ** 2)), valid.sum() / matched.sum()
+    errors, scores = santiago_errors(results), {}
+    matched = ~np.isnan(santiago_errors(results.having(aod=np.zeros(errors.shape))))
+    for column, name in enumerate(results.channels):
+        valid = matched[:, column] & results.valid[:, column]
+        scores[name] = np.sqrt(np.mean(errors[valid, column] ** 2)), valid.sum() / matched[:, column].sum()
     return scores
 
 

@@ -11,6 +11,7 @@ PARTS = {
     "retrieval": accuracy.retrieval,
     "instruments": accuracy.instruments,
     "stations": accuracy.stations,
+    "coverage": accuracy.coverage,
     "brewer": brewer.brewer,
     "stars": stars.stars,
     "cloud_screens": accuracy.cloud_screens,

@@ -5,7 +5,14 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from aodstream.model.times import iso
-from tests.science import test_against_aeronet, test_calibration, test_detectors_real, test_instruments, test_physics
+from tests.science import (
+    test_against_aeronet,
+    test_calibration,
+    test_coverage,
+    test_detectors_real,
+    test_instruments,
+    test_physics,
+)
 from tests.support import aeronet, screens
 from tests.validation import row
 
@@ -61,6 +68,17 @@ def stations(_):
         row(iso(alert.time), alert.summary)
     outcome, days = test_detectors_real.rejected_calibration()
     row(f"rejected calibration, after {days:.1f} days", outcome.fired("calibration_drift")[0].summary)
+
+
+def coverage(folder):
+    cases = {
+        "Ames": test_coverage.at_ames(folder),
+        "Santiago, January's calibration, alone": test_coverage.at_santiago("2019-01-10", "2019-01-24", False),
+        "Santiago, November's, alone": test_coverage.at_santiago("2018-11-22", "2018-11-26", False),
+        "Santiago, November's, with the reference": test_coverage.at_santiago("2018-11-22", "2018-11-26", True),
+    }
+    for case, found in cases.items():
+        row(case, *(f"{name}: {one:.0%} / {two:.0%} of {count}" for name, (count, one, two) in found.items()))
 
 
 def _screen_row(named):
