@@ -58,7 +58,8 @@ class Course:
         size, sigma = (
             np.array([(each.size, each.sigma) for each in self.measurements or self.window.steps]).T / self.limit
         )
-        variance = np.where(self.window.during(self.faults.off_the_sun), markov.UNMEASURED, sigma**2)
+        says_nothing = (sigma >= markov.SILENT_SIGMA) & (np.abs(size) < 2 * sigma)
+        variance = np.where(says_nothing | self.window.during(self.faults.off_the_sun), markov.UNMEASURED, sigma**2)
         return Measured(size, variance, self.errors.lasting_share * variance, 0 * size)
 
     @cached_property

@@ -17,7 +17,8 @@ import numpy as np
 from aodstream.arrays import Floats, Mask
 
 # Assumed: the sizes, in limits. A negative one is a gain, or a clock that is slow.
-RUNGS = np.array([1, 2, 3, 4, 5, 6.5, 8, 10, 12.5, 16, 20, 26, 35, 50, 75, 120, 200])
+# With wider gaps, the rounding of a large fault would pass for the witnesses' bias.
+RUNGS = np.array([1, 2, 3, 4, 5, 6.5, 8, 10, 12.5, 15, 17.5, *np.geomspace(20, 200, 16).round()])
 SIZES = np.concatenate([-RUNGS[::-1], [0], RUNGS])
 SOUND = len(RUNGS)  # the index of size zero
 TOLERANCE = np.gradient(SIZES) / 12**0.5  # how far a true size lies from its rung: the standard deviation of rounding

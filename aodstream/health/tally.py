@@ -35,7 +35,6 @@ class Tally:
 
     total: float = 0
     since: float = 0  # its likeliest onset
-    until: float = 0  # its likeliest end: the step after the last one that had enough support
 
     @property
     def enough(self) -> bool:
@@ -45,5 +44,4 @@ class Tally:
     def after(self, added: float, time: float, pace: Pace, *, firing: bool) -> Self:
         """Add one step's support. A fault that is firing pays no allowance, and is over once the total is zero."""
         counted = min(max(added - (0 if firing else pace.allowance), -pace.cap), pace.cap)
-        since, until = self.since if self.total else time, time if self.enough else self.until
-        return type(self)(min(max(self.total + counted, 0), THRESHOLD), since, until)
+        return type(self)(min(max(self.total + counted, 0), THRESHOLD), self.since if self.total else time)

@@ -1,7 +1,7 @@
 """A head that wobbles: scans differ as they would under cloud, but the difference does not grow with time.
 
 Cloud changes more in ten minutes than in one, and leaves some steady spells. Small cumulus may flicker as fast as a
-head wobbles, but it also hides the Sun for much of the day. Jitter does none of this.
+head wobbles, but it varies far more in depth, and hides the Sun for much of the day. Jitter does none of this.
 """
 
 from dataclasses import dataclass, field
@@ -26,6 +26,7 @@ NOISE_TIMES = 4  # a range of scans counts only if it is so many times the instr
 THIN_SLANT_DEPTH = 1.5  # under thicker cloud there is no beam to speak of
 HIGH_SUN_AIR_MASS, SUNNY_SHARE = 4, 0.9  # only a day with a beam in this share of its high sun can show jitter
 STEADIEST, STEADY_SPELL = 0.25, 10  # a day is steady if this share of its ranges is small, or so many in a row
+WILDEST, WILD_TIMES = 0.9, 3  # under cloud, this quantile of the ranges is over so many times the median
 SINGLES_APART = 6  # single samples so many apart are compared with three in a row
 CLOUD_TIMES = 1.6  # cloud makes differences over a longer time at least so much larger
 PACE = Pace(allowance=0, cap=THRESHOLD)
@@ -76,17 +77,19 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     mass, aod = mass[rows], aod[rows]
     ranges, changes = _ranges_and_changes(mass * (aod - aod.min()), mass * day.results["range"][rows, column])
     limit = max(SMALLEST, NOISE_TIMES * day.instrument.noise_pct / 100)
-    steadiest, typical = np.sort(ranges)[[int(STEADIEST * len(ranges)), len(ranges) // 2]]
+    steadiest, typical, wildest = np.sort(ranges)[[int(share * len(ranges)) for share in (STEADIEST, 0.5, WILDEST)]]
     steady = steadiest < limit or any(stop - first >= STEADY_SPELL for first, stop in runs(ranges < limit))
-    jittery = is_sunny and not steady and median(changes) < CLOUD_TIMES * typical
+    jittery = is_sunny and not steady and wildest < WILD_TIMES * typical and median(changes) < CLOUD_TIMES * typical
     firing = bool(faults.present(JITTER))
     support = SUPPORT_OF_BURSTS if day.results["range"][rows, column].any() else SUPPORT_OF_SINGLES
     tally = state.tally.after(support * (int(jittery) - int(steady)), day.start, PACE, firing=firing)
     if tally.enough and jittery:
         seen = "Day after day, its scans differ as much within a minute as over many, and no spell is steady"
         faults.found(JITTER.fault(tally.since, day.end, seen, size=round(100 * typical, 1)))
-    elif not tally.total:
-        faults.end(JITTER, tally.until or day.start, day.end, "its scans are steady again")
+    elif steady:
+        faults.suspend(JITTER, day.start, "its scans are steady again")
+    if not tally.total:
+        faults.end(JITTER, day.start, day.end, "its scans are steady again")
     return State(tally)
 
 

@@ -9,8 +9,9 @@ from aodstream.health import markov
 from aodstream.health.markov import BIAS_PRIOR, BIASES, SIZES, Belief, Chain, Habits, Measured, Passage, transition
 
 HABITS = Habits(step=0.01, creep=0.004, grow=0.1, shrink=0.05, leap=0.02, recover=0.009, at_first=0.03, gains=0)
-# A step lands on each of the 11 rungs up to 20 alike, and on a larger one less often, by (20 / size)².
-EACH_RUNG = 1 / (11 + sum((20 / size) ** 2 for size in (26, 35, 50, 75, 120, 200)))
+# A step lands on each of the 12 rungs up to 20 alike, and on a larger one less often, by (20 / size)².
+LARGE = (23, 27, 32, 37, 43, 50, 59, 68, 80, 93, 108, 126, 147, 172, 200)
+EACH_RUNG = 1 / (12 + sum((20 / size) ** 2 for size in LARGE))
 
 
 def at(size):
@@ -132,7 +133,7 @@ def test_in_mid_life_a_standing_fault_is_nine_tenths_sure_at_its_nearest_rung():
 
 @pytest.fixture(scope="module")
 def three_steps():
-    """A random chain, and the probability of each of its 5 × 35³ paths: by bias, and by each step's size."""
+    """A random chain, and the probability of each of its 5 × 55³ paths: by bias, and by each step's size."""
     random, count = np.random.default_rng(1), len(SIZES)
     log_likelihood = random.normal(-5, 2, (3, len(BIASES), count))
     start, moves = random.dirichlet(np.ones(count)), random.dirichlet(np.full(count, 0.3), (2, count))

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from aodstream.health.detector import Faults
 from aodstream.health.detectors import jitter, pointing
+from aodstream.health.tally import THRESHOLD, Tally
 from tests.science.health.days import MINUTES, day_of, day_with
 from tests.support import sky
 
@@ -74,3 +75,14 @@ def test_scans_are_no_jitter_if_they_change_more_over_time_or_have_a_steady_spel
 def test_a_day_on_which_cloud_often_hid_the_sun_shows_no_jitter():
     hidden = (np.arange(len(MINUTES)) % 5 == 2)[:, None]
     assert firing_by_day(WOBBLE + 2 * hidden)[-1] == []
+
+
+def test_scatter_that_is_at_times_ten_times_deeper_is_cloud():
+    deep = (np.arange(len(MINUTES)) % 5 == 2)[:, None]
+    assert firing_by_day(np.where(deep, 10 * WOBBLE - 0.18, WOBBLE))[-1] == []  # about the same mean
+
+
+def test_a_steady_day_suspends_jitter_at_once_so_that_its_values_stay_valid():
+    faults, steady = Faults([jitter.JITTER.fault(0, 1, "")]), day_with()
+    jitter.detect(steady, jitter.State(Tally(THRESHOLD)), faults)
+    assert [(fault.until, fault.ended) for fault in faults.own] == [(steady.start, None)]

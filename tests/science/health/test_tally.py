@@ -3,7 +3,7 @@
 import pytest
 from scipy import stats
 
-from aodstream.health.tally import FOUR_STEPS, THRESHOLD, TWO_STEPS, Pace, Tally, support
+from aodstream.health.tally import FOUR_STEPS, TWO_STEPS, Pace, Tally, support
 
 PACE = Pace(allowance=1, cap=5)
 
@@ -38,7 +38,3 @@ def test_overwhelming_evidence_still_takes_its_steps(pace, steps):
 
 def test_the_onset_is_the_step_at_which_the_total_last_left_zero():
     assert tallies([3, -9, 0, 3, 3, 0])[-1].since == 4
-
-
-def test_the_end_is_the_first_step_that_fell_short():
-    assert tallies([1, 1, -5, -5, -5], tally=Tally(THRESHOLD), firing=True)[-1].until == 3
