@@ -118,6 +118,10 @@ class DayWork:
             if has_last_word and (own := to_json(verdict.within(*self.engine.span(name, each)))) != stored:
                 self.days.update(stream, each, verdict=own)
                 self.scheduler.mark(name, each, each, Todo.PUBLISH)
+            if each == period >= theirs_from and stored is None and not is_main(period):  # a night that came late
+                latest = min(period + HINDSIGHT_PERIODS, self.scheduler.last_closed_period(name))
+                last_word = self.days.preceding(stream, latest + 1, is_main)
+                self.scheduler.mark(name, last_word, last_word, Todo.REVIEW)
 
     def _publish(self, task: Task) -> Todo:
         period, stream = task.period, self.config.stream(task.name)
@@ -170,6 +174,14 @@ class DayWork:
         before = self.days.preceding(stream, period, self.config.instruments[name].is_main)
         return period - before <= FRESH_PERIODS and self.days.column(stream, before, "memory") is not None
 
+    def _keep_memory(self, stream: str, period: int, memory: Memory | None) -> bool:
+        """Store what a day hands on. Return whether the next day must be reviewed again for it."""
+        new = to_json(memory) if memory else None
+        old = self.days.exchange_memory(stream, period, new)
+        if old is None or memory is None or old == new:
+            return old != new
+        return to_json(from_json(Memory, old).in_outline()) != to_json(memory.in_outline())
+
     def _assess(
         self, task: Task, results: Results, inputs: Inputs, before: Before, standing: Sequence[Fault] = ()
     ) -> Review:
@@ -180,7 +192,7 @@ class DayWork:
         )
         review = self.engine.review(results, before, inputs, [each for each in others if each is not None], standing)
         hands_on = results.settled and self.config.instruments[name].is_main(period)
-        memory_changed = self.days.keep_memory(stream, period, to_json(review.memory) if hands_on else None)
+        memory_changed = self._keep_memory(stream, period, review.memory if hands_on else None)
         if self.evidence.keep(stream, period, to_json(review.evidence) if hands_on else None):
             self.hand_on(name, period, WINDOW_DAYS)
         elif memory_changed:

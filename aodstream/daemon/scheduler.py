@@ -142,16 +142,16 @@ class Scheduler:
         if left is Todo.PUBLISH:
             self.noted(task.name, period, left, wait=False)
 
-    def _last_closed(self, name: str) -> int:
+    def last_closed_period(self, name: str) -> int:
         now = self.clock.now()
         return periods_between(now, now, self._longitude[name])[0] - 1
 
     def is_closed(self, name: str, period: int) -> bool:
-        return period <= self._last_closed(name)
+        return period <= self.last_closed_period(name)
 
     def overdue(self, name: str) -> int:
         """Count the closed periods that still wait."""
-        plan, last = self._plans[name], self._last_closed(name)
+        plan, last = self._plans[name], self.last_closed_period(name)
         return sum(bisect_right(queue, last) for queue in (*plan.queues, plan.unpublished))
 
     def is_being_read(self, name: str) -> bool:
@@ -171,7 +171,7 @@ class Scheduler:
 
     def unreviewed(self, name: str) -> bool:
         """Tell whether an open period has had news since its last preview."""
-        last = self._last_closed(name)
+        last = self.last_closed_period(name)
         return not self._plans[name].unseen.isdisjoint((last + 1, last + 2))
 
     def _quiet_s(self, plan: _Plan, period: int) -> float:
@@ -248,7 +248,7 @@ class Scheduler:
         return waited_s >= (PATIENCE_S if much_is_left else PATIENCE_FOR_FEW_S)
 
     def _preview(self, name: str, period: int) -> Task | None:
-        plan, last_closed = self._plans[name], self._last_closed(name)
+        plan, last_closed = self._plans[name], self.last_closed_period(name)
         if period not in plan.todo:
             return None
         early = self._is_early(name, period)
@@ -268,7 +268,7 @@ class Scheduler:
     def previews(self) -> list[Task]:
         tasks = []
         for name, plan in list(self._plans.items()):
-            oldest = self._last_closed(name) - JUST_CLOSED
+            oldest = self.last_closed_period(name) - JUST_CLOSED
             recent = [period for queue in plan.queues for period in queue[bisect_right(queue, oldest) :]]
             behind = any(self._is_early(name, period) for period in recent if period <= oldest + JUST_CLOSED + 2)
             plan.behind_since = min(plan.behind_since, self.clock.steady()) if behind else math.inf

@@ -86,6 +86,7 @@ class Engine:
     def __init__(self, config: Config, toa_v0: Mapping[str, tuple[float, ...]]) -> None:
         """`toa_v0` holds, for instruments that use one, the band means of the top-of-atmosphere spectrum."""
         self.config = config
+        self._logbooks: dict[str, tuple[list[Note], Logbook]] = {}
         self.photometers = {
             name: Photometer(name, instrument, config.station_of(name), toa_v0.get(name, ()))
             for name, instrument in config.instruments.items()
@@ -152,7 +153,7 @@ class Engine:
         A sun photometer's night adds no evidence. It carries the day's verdict, as far as no note has ended it.
         """
         photometer, plain, memory = self.photometers[results.instrument], judged(results, Verdict()), before.memory
-        logbook = Logbook.of(photometer.instrument, inputs.notes)
+        logbook = self._logbook(photometer.name, inputs.notes)
         if results.body != photometer.instrument.body:
             return Review(plain, logbook.standing(memory.faults), logbook.cut(memory.lasting), memory)
         start, end = self.span(photometer.name, period_of(results.time[0], photometer.station.longitude, results.body))
@@ -162,9 +163,15 @@ class Engine:
         verdict = replace(found.verdict, spans=(*found.verdict.spans, *flagging(kept)))
         return Review(plain, faults, logbook.cut(verdict), found.memory, found.evidence, Figures(**found.figures or {}))
 
+    def _logbook(self, name: str, notes: Sequence[Note]) -> Logbook:
+        """Return an instrument's logbook, which is built anew only when its notes have changed."""
+        if name not in self._logbooks or self._logbooks[name][0] != list(notes):
+            self._logbooks[name] = list(notes), Logbook.of(self.photometers[name].instrument, notes)
+        return self._logbooks[name][1]
+
     def verdict_now(self, name: str, verdict: Verdict, notes: Sequence[Note]) -> Verdict:
         """Return the latest review's verdict, with any notes and calibrations that have come since."""
-        return Logbook.of(self.photometers[name].instrument, notes).cut(verdict) if verdict.spans else verdict
+        return self._logbook(name, notes).cut(verdict) if verdict.spans else verdict
 
     def summary(self, results: Results, figures: Figures) -> Summary:
         """Sum up a day or night whose results bear their verdict."""

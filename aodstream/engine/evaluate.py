@@ -49,7 +49,8 @@ class Photometer:
 def noted(time: Floats, names: Sequence[str], notes: Iterable[Note]) -> Mask:
     """Tell, by observation and channel, which values these notes cover."""
     covered = np.zeros((len(time), len(names)), bool)
-    for note in notes:
+    first, last = time.min(initial=np.inf), time.max(initial=-np.inf)
+    for note in (each for each in notes if each.start <= last and each.end >= first):
         columns = [not note.channels or name in note.channels for name in names]
         covered |= np.outer((time >= note.start) & (time <= note.end), columns)
     return covered

@@ -45,6 +45,15 @@ class Memory:
     states: States = field(default_factory=States)
     lasting: Verdict = field(default_factory=Verdict)  # on the values after that day's last observation
 
+    def in_outline(self) -> "Memory":
+        """Leave out when and how the old faults began, which bears on no later value."""
+
+        def outline(fault: Fault) -> Fault:
+            is_old = self.until - fault.known > WINDOW_DAYS * DAY_S
+            return replace(fault, since=0, known=0, seen="", advice="") if is_old else fault
+
+        return replace(self, faults=tuple(map(outline, self.faults)), past=tuple(map(outline, self.past)))
+
 
 class Before(NamedTuple):
     """What the earlier days have left."""
@@ -104,7 +113,9 @@ def _detect(day: Day, so_far: Assessment, earlier: Sequence[Evidence], logbook: 
             new = detector.measure(day)
             evidence = replace(evidence, **{name: (*getattr(evidence, name), *new)})
             if old or new:
-                window = Window([*old, *new], len(old), logbook.resets, logbook.good, len(earlier) < WINDOW_DAYS)
+                steps = [*old, *new]
+                resets = logbook.between(steps[0].start, steps[-1].start)
+                window = Window(steps, len(old), resets, logbook.good, len(earlier) < WINDOW_DAYS)
                 judgement = detector.judge(day, window, faults)
                 spans, figures = [*spans, *judgement.spans], figures | (judgement.figures or {})
         elif isinstance(detector, Remembering):
@@ -137,7 +148,7 @@ def assess(day: Day, before: Before, logbook: Logbook, until: float) -> Assessme
     results, channels = day.results, day.results.channels
     earlier = list(takewhile(lambda each: each.channels == channels, reversed(before.evidence)))[::-1]
     found, start = Assessment(_carried_over(before.memory, channels, until), Evidence(channels)), 0
-    for reset in [*(each for each in logbook.resets if before.memory.until < each.time <= until), None]:
+    for reset in [*logbook.between(before.memory.until, until), None]:
         stop = int(np.searchsorted(results.time, reset.time)) if reset else len(results)
         if stop - start == len(results):
             found = _detect(day, found, earlier, logbook)

@@ -1,7 +1,9 @@
 """What the operator's notes and calibrations do to the detectors' faults and verdicts."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple, Self
 
 from aodstream.config.instrument import Instrument
@@ -59,6 +61,11 @@ class Logbook(NamedTuple):
         resets |= {Reset(note.end, note.kind, note.channels) for note in notes}
         return cls(sorted(resets | {Reset(note.start, note.kind, note.channels) for note in good}), good)
 
+    def between(self, start: float, end: float) -> list[Reset]:
+        """Return the resets after one time, and up to another."""
+        first, stop = (bisect_right(self.resets, time, key=lambda reset: reset.time) for time in (start, end))
+        return self.resets[first:stop]
+
     def overrules(self, fault: Fault) -> bool:
         """Tell whether a fault was found in a period that the operator has noted as good."""
         within = (note for note in self.good if note.start < fault.known <= note.end)
@@ -66,15 +73,16 @@ class Logbook(NamedTuple):
 
     def standing(self, faults: Sequence[Fault], start: float = 0, end: float = FOREVER) -> Sequence[Fault]:
         """Return faults as the resets of a stretch of time leave them."""
-        for reset in (each for each in self.resets if faults and start < each.time <= end):
+        for reset in self.between(start, end) if faults else ():
             faults = after_reset(faults, reset)
         return faults
 
     def cut(self, verdict: Verdict) -> Verdict:
         """End each span that has no end yet at the first reset which the detectors have seen no observation after."""
-        later = [reset for reset in self.resets if reset.time > verdict.seen_until]
+        later = self.between(verdict.seen_until, FOREVER)
 
         def end_of(span: Span) -> float:
-            return min([span.end, *(reset.time for reset in later if _concerns(reset, span))])
+            sooner = takewhile(lambda reset: reset.time < span.end, later)
+            return next((reset.time for reset in sooner if _concerns(reset, span)), span.end)
 
         return replace(verdict, spans=tuple(replace(span, end=end_of(span)) for span in verdict.spans))

@@ -134,12 +134,11 @@ class Days:
         kept: str | None = self.db.get(f"memory/{stream}")
         return None if kept is None else kept.encode()
 
-    def keep_memory(self, stream: str, period: int, memory: bytes | None) -> bool:
-        """Returns whether it differs from what was there."""
-        data = memory and zlib.compress(memory, 1)
-        changed = bool(data != self.column(stream, period, "memory"))
-        self.update(stream, period, memory=data)
-        return changed
+    def exchange_memory(self, stream: str, period: int, memory: bytes | None) -> bytes | None:
+        """Store a day's memory, as JSON, and return what was there."""
+        stored = self.column(stream, period, "memory")
+        self.update(stream, period, memory=memory and zlib.compress(memory, 1))
+        return None if stored is None else zlib.decompress(stored)
 
     def parts(self, stream: str, period: int) -> list["Results"]:
         """As they were stored, each with the names and channels of its time."""

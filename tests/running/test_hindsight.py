@@ -126,15 +126,57 @@ def test_live_values_carry_the_latest_estimate_across_a_restart(tmp_path):
         assert live["uncertainty"][0, 1] > 1.5 * first["uncertainty"][15, 1]
 
 
-def test_a_late_message_costs_one_window_of_reviews_and_rewrites_one_day(tmp_path, monkeypatch):
-    messages = [message for number in range(WINDOW_DAYS + 20) for message in day(number)[::3]]
+@pytest.mark.parametrize("loss", [0, 0.1])
+def test_a_late_message_costs_one_window_of_reviews_even_if_it_moves_a_standing_faults_onset(
+    tmp_path, monkeypatch, loss
+):
+    by_day = [day(number, loss * (number >= 2), channels=["500"])[::3] for number in range(WINDOW_DAYS + 20)]
+    late = by_day[2].pop(0)
     with Rig(tmp_path, sky.config() | INFLUX) as rig:
-        rig.receive(messages)
+        rig.receive(message for messages in by_day for message in messages)
         rig.finish()
         sent(rig)
         reviews, review = [], Engine.review
         monkeypatch.setattr(Engine, "review", lambda *given: reviews.append(1) or review(*given))
-        rig.receive(day(2)[1:2])
+        rig.receive([late])
         rig.finish()
-        assert len(reviews) <= WINDOW_DAYS + 2
+        assert len(reviews) <= WINDOW_DAYS + 3
         assert sent(rig) == [2]
+        assert [alert["state"] for alert in rig.alerts() if alert["kind"] == "obstruction"] == ["firing"] * bool(loss)
+
+
+def test_a_night_that_comes_late_is_judged_with_the_days_after_it(tmp_path):
+    messages = days([0] * 5 + [0.06] * 6)
+    moon = {"time": sky.NOON + 5.5 * DAY_S, "body": "moon", "signals": dict.fromkeys(sky.WAVELENGTHS, 500)}
+    with Rig(tmp_path, sky.config()) as rig:
+        for batch in (messages, [("here", "one", moon)]):
+            rig.receive(batch)
+            rig.finish()
+        assert flags(each for each in rig.days("one") if each.body == "moon") == [ChannelFlag.OBSTRUCTED]
+
+
+@pytest.mark.parametrize("ahead_s", [3600, -3600])
+def test_a_clock_that_is_wrong_by_an_hour_flags_only_its_own_days(monkeypatch, ahead_s):
+    monkeypatch.setattr(sky, "WAVELENGTHS", sky.WAVELENGTHS | {"380": 380.0, "340": 340.0})
+    by_day = [day(number, channels=()) for number in range(36)]
+    for *_, body in (message for messages in by_day[8:30] for message in messages):
+        body["time"] += ahead_s
+    outcome = run(sky.config(), [message for messages in by_day for message in messages])
+    assert story(outcome) == [("clock", "firing"), ("clock", "resolved")]
+    assert [bool((each.channel_flags & DIAGNOSED).any()) for each in outcome.days] == [8 <= n < 30 for n in range(36)]
+
+
+def test_days_too_short_to_measure_pointing_do_not_end_its_alert():
+    rng = np.random.default_rng(1)
+
+    def losing(number, minutes):
+        messages = sky.observations(minutes + 1440 * number, 0.06, alpha=1.0)
+        for minute, (*_, body) in zip(minutes, messages, strict=True):
+            left = 1 - 0.15 * np.clip((minute / 4 - 15) / 45, 0, 1)
+            body["signals"] = {name: signal * left * rng.normal(1, 0.001) for name, signal in body["signals"].items()}
+        return messages
+
+    clear = [MINUTES] * 20 + [np.arange(205, 241, 5)] * 70
+    outcome = run(sky.config(silent_after_h=0), [each for pair in enumerate(clear) for each in losing(*pair)])
+    assert story(outcome) == [("pointing", "firing")]
+    assert set(flags(outcome.days)) == {ChannelFlag.OBSTRUCTED}
