@@ -53,7 +53,8 @@ class Fit(NamedTuple):
     ahead_s: float  # positive for a clock that is fast
     sigma_s: float
     loss: Floats  # the loss that this error feigns
-    residual: Floats  # what is left without it, and without each channel's lasting errors
+    uncorrected: Floats  # what is left without each channel's lasting errors
+    residual: Floats  # and without this error too
 
 
 def molecular_depth(results: Results, rows: Ints | slice = slice(None)) -> Floats:
@@ -97,7 +98,7 @@ def fit(track: Track, loss: Floats, precision: Floats, depth: Floats, *, true_wa
         ahead_s, feigned = ahead_s + step_s, feigned + step_s * per_s
         if abs(step_s) < max(STEP_S, sigma_s):
             break
-    return Fit(ahead_s, sigma_s, feigned, unexplained(loss - feigned))
+    return Fit(ahead_s, sigma_s, feigned, unexplained(loss), unexplained(loss - feigned))
 
 
 class ClockError(NamedTuple):

@@ -115,9 +115,11 @@ class Course:
         """Flag the days on which an alerted fault likely held, and give the others their uncertainty."""
         flagged = self.window.alerted(self._median != 0, self.faults.lately([self.cause]))
         belief = self._chain.hindsight
-        at_most = np.where(self._median > 0, belief.quantile(markov.COVERED), belief.quantile(1 - markov.COVERED))
-        at_most += 2 * np.sign(at_most) * np.interp(at_most, markov.SIZES, markov.TOLERANCE)  # the rung's outer edge
-        sizes = np.where(flagged, at_most, belief.doubt) * self.limit
+        # The chain lags behind a fault that grows, so a day that clearly measured more is judged by that.
+        sign, size, sigma = np.sign(self._median), self._measured.size, np.sqrt(self._measured.variance)
+        at_most = np.maximum(sign * belief.quantile(markov.COVERED), sign * belief.quantile(1 - markov.COVERED))
+        at_most = np.maximum(at_most, (sign * size + sigma) * (sign * size > 2 * sigma))
+        sizes = np.where(flagged, sign * at_most, belief.doubt) * self.limit
         verdicts = [
             (self.cause, *each) if each[0] else None for each in zip(sizes.tolist(), flagged.tolist(), strict=True)
         ]

@@ -70,6 +70,12 @@ def test_direct_irradiance_in_the_ancillary_stream_is_a_witness_too():
     assert [alert.evidence["witnesses"] for alert in run(table, messages).fired()] == [["pyrheliometer"]]
 
 
+def test_a_loss_that_begins_in_the_blue_one_morning_is_found_within_hours_and_taken_for_no_clock_error():
+    (alert,) = simulate(station(3, Fault("web", 2.4, 0.065, ("440", "500")), interval_s=120)).fired()
+    assert (alert.kind, alert.channels) == ("obstruction", ["440", "500"])
+    assert day_of(alert) - 2.4 < 2 / 24
+
+
 def test_a_web_is_one_obstruction_that_ends_when_it_goes():
     outcome = simulate(station(8, Fault("web", 1.4, 0.1, ("440", "500"), end=5.1), witnesses=["reference"]))
     assert story(outcome) == [("obstruction", "firing"), ("obstruction", "resolved")]

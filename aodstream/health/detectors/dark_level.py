@@ -7,7 +7,6 @@ too bright by just that number.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from aodstream.arrays import Floats, filled, log, median
 from aodstream.calibration.clock import without_lasting_errors
@@ -74,6 +73,8 @@ def _offset_by_day(day: Day, known: float) -> float | None:
 
     def misfit_with(share: float) -> float:
         return misfit(witness.loss - log(1 - share * weakest / signal))
+
+    from scipy.optimize import minimize_scalar  # here, since it is slow to load and few days need it
 
     best = minimize_scalar(misfit_with, bounds=SHARES, method="bounded")
     if plain - best.fun > SIGNIFICANT and best.fun < MISFIT_LEFT * plain and best.x > 0.99 * SHARES[0]:

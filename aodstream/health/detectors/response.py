@@ -90,13 +90,15 @@ class _Review:
         channel, faults, start = self.day.results.channels[column], self.faults, self.window.start
         old = next((fault for cause in CAUSES for fault in faults.present(cause, channel)), None)
         present = next((cause for cause in CAUSES if old and cause.name == old.cause), None)
-        cause = self.cause(step, column, present, is_gain=bool(old and (old.size or 0) > 0))
+        is_gain = bool(old and (old.size or 0) > 0)
+        cause = self.cause(step, column, present, is_gain)
         loss = self.losses.stated[step] * self.day.instrument.drift_limit
         if old and cause is present:
             # A brief or doubtful step leaves the size as it was, unless its cleanest sky refutes that.
             is_telling = step == self.losses.fullest(self.window.today) and self.losses.certain[step, column]
             stood = min(loss_of(old.size or 0), self.window.steps[step].ceiling[column])
-            faults.found(replace(old, size=per_cent(loss[column] if is_telling else stood)))
+            size = loss[column] if is_telling and is_gain == (loss[column] < 0) else stood
+            faults.found(replace(old, size=per_cent(size if is_gain else max(size, 0))))
         elif old or cause:
             shown = loss if cause else stated_by(self.day, faults.own)
             witness = figures.best_witness(self.day, self.window.steps[step], shown)

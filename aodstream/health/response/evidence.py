@@ -17,7 +17,7 @@ from pydantic_core import core_schema
 from aodstream.arrays import Floats, filled
 from aodstream.health.day import BINS_PER_HOUR, Day
 from aodstream.health.witnesses import WITNESSES, floor, history, timing
-from aodstream.health.witnesses.witness import Estimate, Witness, outer, times
+from aodstream.health.witnesses.witness import Estimate, Witness, best_split, outer, times
 
 # All of these are assumed.
 CHANGE_CHI_SQUARE = 20  # by which two parts of a day must differ to be steps of their own
@@ -108,21 +108,9 @@ def statements(day: Day) -> list[Statement]:
 
 
 def changes(scores: Floats, precision: Floats) -> list[int]:
-    """Return the quarter-hours at which the response changed, by splitting the day in two as often as that pays.
-
-    Each split is where two constant losses fit best, with an hour at least on either side (Scott and Knott 1974).
-    """
-    count, ridge = len(scores), np.eye(scores.shape[1])  # the ridge takes a loss of over 1 for unlikely
-    if count < 2 * BINS_PER_HOUR:
-        return []
-    places = np.arange(BINS_PER_HOUR, count - BINS_PER_HOUR + 1)
-    score, information = scores.cumsum(axis=0), precision.cumsum(axis=0)
-    score = np.concatenate([score[places - 1], score[-1] - score[places - 1], score[-1:]])
-    information = np.concatenate([information[places - 1], information[-1] - information[places - 1], information[-1:]])
-    explained = (score * np.linalg.solve(information + ridge, score[:, :, None])[:, :, 0]).sum(axis=1)
-    gain = explained[:-1].reshape(2, -1).sum(axis=0) - explained[-1]
-    place = int(places[gain.argmax()])
-    if gain.max() < CHANGE_CHI_SQUARE * place * (count - place) / count:
+    """Return the quarter-hours at which the response changed, by splitting the day in two as often as that pays."""
+    count, (place, gain) = len(scores), best_split(scores, precision)
+    if not place or gain < CHANGE_CHI_SQUARE * place * (count - place) / count:
         return []
     later = changes(scores[place:], precision[place:])
     return [*changes(scores[:place], precision[:place]), place, *(place + each for each in later)]

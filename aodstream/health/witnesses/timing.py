@@ -13,7 +13,7 @@ from aodstream.arrays import Floats, filled, median, spread
 from aodstream.calibration import clock
 from aodstream.health.day import BINS_PER_HOUR, ClearSky, Day
 from aodstream.health.witnesses import reference, shape
-from aodstream.health.witnesses.witness import Estimate, times
+from aodstream.health.witnesses.witness import Estimate, best_split, times
 
 # All of these are assumed.
 FEWEST_QUARTER_HOURS = 3
@@ -29,6 +29,7 @@ class Timing(NamedTuple):
     sigma_s: float
     loss: Floats  # by quarter-hour and channel: the loss that it feigns
     consistent: bool  # with this correction, the day agrees with the witness
+    is_a_step: bool = False  # one step in the response explains the day better still
 
 
 def _fit(day: Day, sky: ClearSky, witness: Estimate, aerosol: Floats | float) -> Timing | None:
@@ -37,13 +38,16 @@ def _fit(day: Day, sky: ClearSky, witness: Estimate, aerosol: Floats | float) ->
     track, molecules = clock.Track.of(day.results, rows), clock.molecular_depth(day.results, rows)
     found = clock.fit(track, filled(witness.loss), witness.precision, molecules + aerosol)
     corrected = (sky.aod + molecules) * (track.air_mass(0) / track.air_mass(found.ahead_s))[:, None] - molecules
-    if (
-        abs(found.ahead_s) > SIGNIFICANT * found.sigma_s
-        and not median(spread(corrected) / np.hypot(spread(sky.aod), STEADY_AOD)) < ROUGHER
-    ):
+    is_significant = abs(found.ahead_s) > SIGNIFICANT * found.sigma_s
+    if is_significant and not median(spread(corrected) / np.hypot(spread(sky.aod), STEADY_AOD)) < ROUGHER:
         return None
-    misfit = (times(witness.precision, found.residual) * found.residual).sum() / np.isfinite(witness.loss).sum()
-    return Timing(found.ahead_s, found.sigma_s * max(misfit, 1) ** 0.5, found.loss, bool(misfit < CONSISTENT))
+    scores = times(witness.precision, found.uncorrected)
+    left = (times(witness.precision, found.residual) * found.residual).sum()
+    misfit = left / np.isfinite(witness.loss).sum()
+    is_a_step = is_significant and best_split(scores, witness.precision)[1] > (scores * found.uncorrected).sum() - left
+    return Timing(
+        found.ahead_s, found.sigma_s * max(misfit, 1) ** 0.5, found.loss, bool(misfit < CONSISTENT), bool(is_a_step)
+    )
 
 
 @lru_cache(maxsize=1)
@@ -63,9 +67,9 @@ def estimate(day: Day) -> Timing | None:
 def mistimed(day: Day) -> Timing | None:
     """Return the day's clock error, if it is clearly beyond the instrument's limit and explains the day.
 
-    A loss that begins in the morning resembles a clock error, but no correction makes that day consistent.
+    A loss that begins in the morning resembles a clock error, but a step explains that day better.
     """
     found = estimate(day)
-    if found is None or not found.consistent:
+    if found is None or not found.consistent or found.is_a_step:
         return None
     return found if abs(found.ahead_s) > max(SIGNIFICANT * found.sigma_s, day.instrument.clock_limit_s) else None

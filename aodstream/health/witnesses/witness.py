@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats, filled
-from aodstream.health.day import Day
+from aodstream.health.day import BINS_PER_HOUR, Day
 
 UV_FROM_NM = 500  # published: AERONET states 0.01 in the visible and 0.02 in the UV (Eck 1999), so errors grow as 1/λ²
 INGAAS_FROM_NM, INGAAS_FACTOR = 1100, 2  # assumed: beyond it, water, CO2 and CH4 absorb, and errors are twice as large
@@ -81,3 +81,20 @@ def with_errors(loss: Floats, own: Floats, shared: Floats, bias: Floats) -> Esti
     pull = weight * shared
     precision = diagonal(weight) - outer(pull) / (1 + (pull * shared).sum(axis=1))[:, None, None]  # Sherman-Morrison
     return Estimate(loss, np.hypot(own, shared), precision, bias)
+
+
+def best_split(scores: Floats, precision: Floats) -> tuple[int, float]:
+    """Return the quarter-hour from which a second constant loss fits best, and the χ² that it saves.
+
+    Either side has an hour at least (Scott and Knott 1974). A shorter run has no split, and gives zero for both.
+    """
+    count, ridge = len(scores), np.eye(scores.shape[1])  # the ridge takes a loss of over 1 for unlikely
+    if count < 2 * BINS_PER_HOUR:
+        return 0, 0
+    places = np.arange(BINS_PER_HOUR, count - BINS_PER_HOUR + 1)
+    score, information = scores.cumsum(axis=0), precision.cumsum(axis=0)
+    score = np.concatenate([score[places - 1], score[-1] - score[places - 1], score[-1:]])
+    information = np.concatenate([information[places - 1], information[-1] - information[places - 1], information[-1:]])
+    explained = (score * np.linalg.solve(information + ridge, score[:, :, None])[:, :, 0]).sum(axis=1)
+    gain = explained[:-1].reshape(2, -1).sum(axis=0) - explained[-1]
+    return int(places[gain.argmax()]), float(gain.max())
