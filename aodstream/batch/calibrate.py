@@ -13,7 +13,8 @@ from aodstream.calibration import langley, matching, water
 from aodstream.calibration.blocks import Block
 from aodstream.calibration.clock import against
 from aodstream.calibration.estimate import combine
-from aodstream.calibration.transfer import MAX_AIR_MASS, Pairs, transfer
+from aodstream.calibration.matching import MAX_AIR_MASS
+from aodstream.calibration.transfer import Pairs, transfer
 from aodstream.config.history import Calibration
 from aodstream.config.instrument import Water
 from aodstream.engine.evaluate import Photometer

@@ -12,7 +12,6 @@ import numpy as np
 
 from aodstream.arrays import Floats, Ints, filled, median, spread
 from aodstream.calibration import matching
-from aodstream.calibration.transfer import MAX_AIR_MASS
 from aodstream.config.history import clock_block
 from aodstream.model.results import Results
 from aodstream.model.series import Spectra
@@ -112,7 +111,7 @@ class ClockError(NamedTuple):
 
 def _of_a_day(day: Results, expected: Floats) -> Fit | None:
     """Fit twice: the second time, each channel counts by its scatter, and outliers are left out."""
-    paired = (day.clear & (day["air_mass"] <= MAX_AIR_MASS))[:, None] & day.measured & ~np.isnan(expected)
+    paired = (day.clear & (day["air_mass"] <= matching.MAX_AIR_MASS))[:, None] & day.measured & ~np.isnan(expected)
     angle = day["hour_angle_deg"][:, None]
     paired &= np.minimum((paired & (angle < -SIDE_DEG)).sum(0), (paired & (angle > SIDE_DEG)).sum(0)) >= SIDE_POINTS
     if not (rows := np.flatnonzero(paired.any(axis=1))).size:

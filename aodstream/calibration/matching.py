@@ -10,6 +10,7 @@ from aodstream.model.series import Spectra
 from aodstream.physics import spectra
 
 WITHIN_S = 300
+MAX_AIR_MASS = 5  # assumed: of the pairs that a calibration or a clock's error rests on
 
 
 def as_spectra(results: Results) -> Spectra:

@@ -13,7 +13,6 @@ from aodstream.model.times import DAY_S
 from aodstream.physics import air, gases, spectra
 
 MIN_PAIRS = 20
-MAX_AIR_MASS = 5
 MIN_SPAN = 1.0  # of air mass, to tell the wavelength from V0
 WAVELENGTH_RANGE = 0.08
 REFERENCE_UNCERTAINTY = 0.005

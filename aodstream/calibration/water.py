@@ -11,7 +11,8 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.calibration import langley
 from aodstream.calibration.estimate import Estimate
-from aodstream.calibration.transfer import MAX_AIR_MASS, MIN_PAIRS, from_single_values
+from aodstream.calibration.matching import MAX_AIR_MASS
+from aodstream.calibration.transfer import MIN_PAIRS, from_single_values
 from aodstream.config.instrument import Water
 from aodstream.model.results import Results
 from aodstream.physics import air, spectra

@@ -20,6 +20,7 @@ from aodstream.health.witnesses.witness import times
 NIGHT_OBSERVATIONS = 6  # the fewest that give a night's level
 NIGHT_SCATTER = 0.2  # of that level: more is the Sun under a wrong clock, and no steady offset
 SHARES = (-3, 0.998)  # of the day's weakest signal: the offsets that are tried
+ZOOMS, ZOOM_POINTS = 4, 9  # the search tries so many offsets, and closes in on the best so many times
 SIGNIFICANT = 20  # the χ² of the day's spectra that an offset must explain
 MISFIT_LEFT = 0.1  # the share of their χ² that it may leave
 SPOILT_SHARE = 0.2  # of a channel's signals, which the offset must move by more than the drift limit
@@ -74,11 +75,13 @@ def _offset_by_day(day: Day, known: float) -> float | None:
     def misfit_with(share: float) -> float:
         return misfit(witness.loss - log(1 - share * weakest / signal))
 
-    from scipy.optimize import minimize_scalar  # here, since it is slow to load and few days need it
-
-    best = minimize_scalar(misfit_with, bounds=SHARES, method="bounded")
-    if plain - best.fun > SIGNIFICANT and best.fun < MISFIT_LEFT * plain and best.x > 0.99 * SHARES[0]:
-        return float(best.x) * weakest
+    low, high = SHARES
+    for _ in range(ZOOMS):  # scipy's search would add 40 MB to the daemon
+        shares = np.linspace(low, high, ZOOM_POINTS)
+        left, share = min((misfit_with(each), each) for each in shares.tolist())
+        low, high = np.clip(share + np.array([-1, 1]) * (shares[1] - shares[0]), *SHARES)
+    if plain - left > SIGNIFICANT and left < MISFIT_LEFT * plain and share > SHARES[0]:
+        return float(share * weakest)
     return 0 if known and misfit_with(min(known / weakest, SHARES[1])) - plain > SIGNIFICANT / 2 else None
 
 

@@ -69,8 +69,10 @@ class _Review:
             [] if self.was_cut(first, column) else [each for each in self.window.resets_before if first < each <= step]
         )
         sudden_from = max(first - SUDDEN_STEPS, 0, *(each - 1 for each in resets))
-        course = np.maximum(self.median[sudden_from : step + 1, column], 0)
-        rise = max((course[apart:] - course[:-apart]).max(initial=0) for apart in range(1, SUDDEN_STEPS + 1))
+        after, before = (
+            np.maximum(each[sudden_from : step + 1, column], 0) for each in (self.median, self.losses.bound(PROBABLE))
+        )
+        rise = max((after[apart:] - before[:-apart]).max(initial=0) for apart in range(1, SUDDEN_STEPS + 1))
         return GAIN if size < 0 else CUT if rise >= max(self.obstruction, SUDDEN_SHARE * size) else DRIFT
 
     def cause(self, step: int, column: int, present: Cause | None, is_gain: bool) -> Cause | None:
