@@ -195,6 +195,19 @@ def test_one_mis_stamped_session_of_a_hand_held_does_not_hide_a_later_loss():
     assert story(outcome) == [("clock", "firing"), ("clock", "resolved"), ("obstruction", "firing")]
 
 
+def test_a_hand_helds_wrong_clock_flags_its_three_days_and_not_the_odd_scans_of_later_years():
+    messages = days(3)[1]
+    for *_, body in messages:
+        body["time"] += 3600
+    later = sky.observations((np.array([0, 1, 2, 60, 61, 62]) + 365 * DAY * np.array([[2], [3]])).ravel(), alpha=1.3)
+    settings = {"hand_held": True, "screen": "hand-held", "silent_after_h": 0, "calibration_max_age_days": 0}
+    outcome = run(sky.config(**settings), messages + later)
+    assert story(outcome) == [("clock", "firing"), ("clock", "resolved")]
+    assert [bool((day.channel_flags & ChannelFlag.WRONG_TIME).any()) for day in outcome.days] == [True] * 3 + [
+        False
+    ] * 2
+
+
 def test_a_calibration_of_one_channel_leaves_the_others_fault_and_age():
     minutes, messages = days(5)
     table = sky.config(calibration_max_age_days=100)

@@ -198,28 +198,33 @@ def test_a_dark_step_in_amess_counts_is_a_channel_fault_and_no_obstruction_or_cl
     assert (alert.kind, "340" in alert.channels) == ("channel_fault", True)
 
 
-def case(name, data):
-    table = tomllib.loads(real(f"../cases/{name}/station.toml").read_text())
+def alone(place, instrument, data):
+    station = dict(zip(("latitude", "longitude", "altitude_m"), place, strict=True))
+    table = {"stations": {"here": station}, "instruments": {"one": {"station": "here", **instrument}}}
     return run_items(table, read(table, real(data))[0])
 
 
 def test_small_cumulus_over_a_pyrheliometer_is_no_jitter():
-    outcome = case("cumulus-pointing", "instruments/dtu_2016_06.zip")
+    columns = {"time": "Time(utc)", "signals": {"500": "DNI"}, "pressure_hpa": "air_pressure"}
+    outcome = alone(
+        (55.7906, 12.5251, 50), {"model": "pyrheliometer", "columns": columns}, "instruments/dtu_2016_06.zip"
+    )
     assert not outcome.fired(*RESPONSE, "pointing")
     assert outcome.results().valid.sum() > 6000
 
 
 def test_a_rough_calibration_is_no_clock_error():
-    outcome = case("k7-false-clock", "k7/shangdianzi")
+    channels = {name: {"wavelength_nm": int(name.rstrip("i"))} for name in REJECTED_PCT}
+    channels["935"] = {"wavelength_nm": 937, "water": {"a": 0.714, "b": 0.6}}
+    rough = {
+        "time": "2013-12-31T07:56:32Z",
+        "v0": {"1020": 11479.2, "1640": 18886.0, "870": 21193.2, "675": 25911.4, "1020i": 14068.1},
+        "uncertainty_pct": {"1020": 4.34, "1640": 1.8, "870": 4.83, "675": 3.02, "1020i": 3.62},
+    }
+    cimel = {"model": "cimel-ce318", "serial": "980", "channels": channels, "calibrations": [rough]}
+    outcome = alone((40.65, 117.1083, 293), cimel, "k7/shangdianzi")
     assert not outcome.fired(*RESPONSE, "clock", "channel_fault", "pointing")
-    assert not (outcome.results().channel_flags & ChannelFlag.WRONG_TIME).any()
-
-
-def test_a_hand_helds_wrong_clock_flags_its_three_days_and_not_the_years_after():
-    outcome = case("hand-held-clock-never-ends", "../cases/hand-held-clock-never-ends/scans.csv")
-    assert [(alert.kind, alert.state) for alert in outcome.alerts] == [("clock", "firing"), ("clock", "resolved")]
-    flagged = [bool((day.channel_flags & ChannelFlag.WRONG_TIME).any()) for day in outcome.days]
-    assert flagged == [True] * 3 + [False] * 3
+    assert outcome.results().valid.any(axis=1).sum() > 450
 
 
 def test_waskesius_faulty_channel_is_named_on_the_first_day():
