@@ -54,26 +54,27 @@ class _Review:
         sign = np.sign(self.known(0.5, step, column))
         return onset(sign * self.median[:, column] >= NAMED_FROM, step)
 
-    def was_cut(self, first: int, column: int) -> bool:
-        """Tell whether the channel has had an obstruction since a step."""
+    def sudden_rise(self, first: int, step: int, column: int) -> float:
+        """Return the most that a channel's loss probably rose within SUDDEN_STEPS, from its onset up to a step.
+
+        A rise before a cleaning does not count, unless it was reported as an obstruction then.
+        """
         cuts = self.faults.lately((CUT, LOW), self.day.results.channels[column])
-        return bool(self.window.during(cuts)[first:].any())
+        was_cut = self.window.during(cuts)[first:].any()
+        resets = [each for each in self.window.resets_before if first < each <= step and not was_cut]
+        rows = slice(max(first - SUDDEN_STEPS, 0, *(each - 1 for each in resets)), step + 1)
+        after, before = (np.maximum(each[rows, column], 0) for each in (self.median, self.losses.bound(PROBABLE)))
+        return float(max((after[apart:] - before[:-apart]).max(initial=0) for apart in range(1, SUDDEN_STEPS + 1)))
 
     def new_cause(self, step: int, column: int) -> Cause:
-        """Name a fault that has just become certain. A loss that has outlasted a cleaning unnoticed is drift."""
+        """Name a fault that has just become certain."""
         size, first = self.known(0.5, step, column), self.onset(step, column)
         reasons = [reset.reason for reset in self.window.resets_before.get(first, ())]
         if "calibration" in reasons or (first == 0 and self.window.is_whole):
             return LOW if size >= OBVIOUS * self.obstruction else OFFSET
-        resets = (
-            [] if self.was_cut(first, column) else [each for each in self.window.resets_before if first < each <= step]
-        )
-        sudden_from = max(first - SUDDEN_STEPS, 0, *(each - 1 for each in resets))
-        after, before = (
-            np.maximum(each[sudden_from : step + 1, column], 0) for each in (self.median, self.losses.bound(PROBABLE))
-        )
-        rise = max((after[apart:] - before[:-apart]).max(initial=0) for apart in range(1, SUDDEN_STEPS + 1))
-        return GAIN if size < 0 else CUT if rise >= max(self.obstruction, SUDDEN_SHARE * size) else DRIFT
+        if size < 0:
+            return GAIN
+        return CUT if self.sudden_rise(first, step, column) >= max(self.obstruction, SUDDEN_SHARE * size) else DRIFT
 
     def cause(self, step: int, column: int, present: Cause | None, is_gain: bool) -> Cause | None:
         """Say what one channel's fault is at a step. It keeps its cause unless the evidence against that is certain."""
