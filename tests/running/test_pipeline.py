@@ -228,7 +228,7 @@ def test_one_flooding_instrument_does_not_starve_anothers_alert(tmp_path):
     own = [message for message in week()[0] if message[2]["time"] < WEEK.start + 1.7 * 86400]
     with Rig(tmp_path, table, now=WEEK.start + 1.7 * 86400) as rig:
         rig.receive(own)
-        for _ in range(900):  # more arrive at every step than one step can take
+        for _ in range(2700):  # more arrive at every step than one step can take
             rig.receive(
                 ("simulated", "flood", {"time": rig.now - 100 + n / 3000, "signals": {"500": 1}}) for n in range(300)
             )
