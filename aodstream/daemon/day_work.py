@@ -48,7 +48,7 @@ class DayWork:
         return left
 
     def hand_on(self, name: str, period: int, days: int = 1) -> None:
-        """What a day leaves to later ones has changed, so this many `days` are due, with the nights before them."""
+        """Have so many later `days` reviewed again, with their nights, since what they rest on has changed."""
         following = self.days.following(self.config.stream(name), period, self.config.instruments[name].is_main, days)
         self.scheduler.mark(name, period + 1, following, Todo.REVIEW)
         self.announcer.doubt(name)
@@ -105,9 +105,9 @@ class DayWork:
         return Todo.PUBLISH
 
     def _keep_verdicts(self, name: str, period: int, verdict: Verdict) -> None:
-        """Store the verdict of each period on which this one has the last word, and have those published that change.
+        """Store this review's verdict for the periods that take theirs from it, and publish those that change.
 
-        The last word on a period has the last closed day within HINDSIGHT_PERIODS after it, or else the period itself.
+        A period takes its verdict from the last closed day within HINDSIGHT_PERIODS after it, or else from itself.
         """
         stream, is_main = self.config.stream(name), self.config.instruments[name].is_main
         later = self.days.following(stream, period, is_main)

@@ -21,7 +21,6 @@ class Pace(NamedTuple):
 
 
 TWO_STEPS = Pace(allowance=0.5, cap=THRESHOLD / 1.9)  # assumed: an alert takes two days or tests at least
-FOUR_STEPS = Pace(allowance=1, cap=THRESHOLD / 3.9)  # assumed: and four, for what a spell of weather can feign
 
 
 def support(measured: float, sigma: float, size: float) -> float:

@@ -3,7 +3,7 @@
 import pytest
 from scipy import stats
 
-from aodstream.health.tally import FOUR_STEPS, TWO_STEPS, Pace, Tally, support
+from aodstream.health.tally import THRESHOLD, TWO_STEPS, Pace, Tally, support
 
 PACE = Pace(allowance=1, cap=5)
 
@@ -31,7 +31,7 @@ def test_the_total_stops_at_one_false_alert_in_ten_years_of_300_tests():
     assert tallies([100] * 9)[-1].total == pytest.approx(13.906, abs=1e-3)  # ln 1 095 000
 
 
-@pytest.mark.parametrize(("pace", "steps"), [(TWO_STEPS, 2), (FOUR_STEPS, 4)])
+@pytest.mark.parametrize(("pace", "steps"), [(TWO_STEPS, 2), (Pace(1, THRESHOLD / 3.9), 4)])
 def test_overwhelming_evidence_still_takes_its_steps(pace, steps):
     assert [each.enough for each in tallies([1000] * steps, pace)] == [False] * (steps - 1) + [True]
 
