@@ -104,7 +104,8 @@ def process_files(
         keep_default_na=False,
         na_values={name: [""] for name in header if name not in texts},
     )
-    frame["calibration_time"] = pd.to_datetime(frame["calibration_time"], utc=True, format="ISO8601")
+    for name in ("calibration_time", "next_calibration_time"):
+        frame[name] = pd.to_datetime(frame[name], utc=True, format="ISO8601")
     frame.index = pd.to_datetime(frame.pop("time"), utc=True, format="ISO8601")
     frame = frame.sort_index(kind="stable")
     frame.attrs["alerts"] = _Shared(alert.as_json() for alert in alerts)

@@ -17,6 +17,7 @@ class Constants(NamedTuple):
     wavelength_nm: Floats
     uncertainty: Floats  # relative
     time: Floats  # of the calibration in use
+    next_time: Floats  # of the one towards which V0 is interpolated; NaN where it holds still
 
 
 class Setting(NamedTuple):
@@ -38,7 +39,7 @@ class _Timeline:
         shape = (len(self._starts), len(instrument.channels))
         self._ln_v0 = np.tile(np.log(default_v0), (shape[0], 1))
         self._rate = np.zeros(shape)
-        self._made = np.full(shape, np.nan)
+        self._made, self._towards = np.full((2, *shape), np.nan)
         self._wavelength = np.tile([c.wavelength_nm for c in instrument.channels.values()], (shape[0], 1))
         self._uncertainty = np.full(shape, instrument.calibration_uncertainty_pct / 100)
         for column, name in enumerate(instrument.channels):
@@ -48,7 +49,7 @@ class _Timeline:
                 rows = self.times >= (start if number else -np.inf)
                 self._ln_v0[rows, column] = np.log(block.v0[name])
                 self._rate[rows, column] = 0
-                self._made[rows, column] = start
+                self._made[rows, column], self._towards[rows, column] = start, np.nan
                 percent = block.uncertainty_pct.get(name, instrument.calibration_uncertainty_pct)
                 self._uncertainty[rows, column] = percent / 100
                 if name in block.wavelength_nm:
@@ -59,6 +60,7 @@ class _Timeline:
                     drifting = self.times >= start
                     self._ln_v0[drifting, column] += rate * (self.times[drifting] - start)
                     self._rate[drifting, column] = rate
+                    self._towards[drifting, column] = following.time.timestamp()
         self._drifts = bool(self._rate.any())
 
     def at(self, times: Floats) -> Constants:
@@ -66,7 +68,8 @@ class _Timeline:
         ln_v0 = self._ln_v0[rows]
         if self._drifts:
             ln_v0 = ln_v0 + self._rate[rows] * np.maximum(times - self._starts[rows], 0)[:, None]
-        return Constants(np.exp(ln_v0), self._wavelength[rows], self._uncertainty[rows], self._made[rows])
+        towards = np.where(times[:, None] < self._made[rows], np.nan, self._towards[rows])  # not before the first block
+        return Constants(np.exp(ln_v0), self._wavelength[rows], self._uncertainty[rows], self._made[rows], towards)
 
 
 class History:

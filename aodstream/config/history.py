@@ -1,6 +1,8 @@
-"""The dated blocks of an instrument's settings: calibrations and clock corrections."""
+"""The dated parts of an instrument's settings: its time in service, its calibrations and its clock corrections."""
 
+import math
 from datetime import UTC, date, datetime
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -27,6 +29,32 @@ def _in_utc(value: datetime) -> datetime:
 
 
 Moment = Annotated[datetime, BeforeValidator(_a_date), AfterValidator(_in_utc)]
+
+
+class InService(Settings):
+    """The time in which an instrument measures for its station: from `start`, and before `to`."""
+
+    start: Moment | None = Field(default=None, alias="from")
+    to: Moment | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.to and self.to <= self.start:
+            raise ValueError("`to` must lie after `from`")
+        return self
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """Return its start and end in Unix seconds. One that is left out is infinite."""
+        return self.start.timestamp() if self.start else -math.inf, self.to.timestamp() if self.to else math.inf
+
+    def covers(self, time: float) -> bool:
+        """Tell whether the instrument is in service at this time."""
+        return self.span[0] <= time < self.span[1]
+
+    def overlaps(self, other: "InService") -> bool:
+        """Tell whether there is a time at which both instruments are in service."""
+        return max(self.span[0], other.span[0]) < min(self.span[1], other.span[1])
 
 
 class Calibration(Settings):

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_
 
 from aodstream.config.base import File, Name, NonNegative, Number, Positive, Settings, suggestion
 from aodstream.config.feeds import Feeds
-from aodstream.config.history import Calibration, ClockCorrection, Offset, Wavelength
+from aodstream.config.history import Calibration, ClockCorrection, InService, Offset, Wavelength
 from aodstream.config.presets import PRESETS, with_preset
 from aodstream.config.screens import SCREENS
 from aodstream.config.stars import Star, check_stars, named_stars
@@ -51,6 +51,16 @@ Screen = Annotated[str, _one_of("screen", SCREENS)]
 CloudTest = Annotated[str, _one_of("cloud test", CLOUD_TESTS)]
 
 
+class Credit(Settings):
+    """Who stands behind a station's data, and how they may be used. Exports carry it."""
+
+    investigator: str | None = None
+    institution: str | None = None
+    email: str | None = None
+    licence: str | None = None
+    citation: str | None = None
+
+
 class Station(Settings):
     latitude: Annotated[Number, Field(ge=-90, le=90)]
     longitude: Annotated[Number, Field(ge=-180, le=180)]
@@ -68,6 +78,7 @@ class Station(Settings):
     timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"  # of ancillary and reference stamps
     former_names: tuple[Name, ...] = ()
     feeds: Feeds = Field(default_factory=Feeds)
+    credit: Credit = Field(default_factory=Credit)
 
     def max_age_s(self, quantity: str) -> float:
         """How long an ancillary value keeps its effect on results."""
@@ -146,6 +157,7 @@ class Instrument(Settings):
     station: str
     model: str
     serial: str | None = None  # as its files give it
+    in_service: InService = Field(default_factory=InService)
     channels: Annotated[dict[Name, Channel], Field(min_length=1, max_length=limits.CHANNELS)]
     calibrations: tuple[Calibration, ...] = ()
     columns: Columns | None = None

@@ -106,6 +106,10 @@ class Config(Settings):
             found[instrument.station].append(name)
         return found
 
+    def heads_of(self, station: str) -> list[str]:
+        """Return a station's instruments in the order in which they came into service."""
+        return sorted(self.instruments_at[station], key=lambda name: self.instruments[name].in_service.span)
+
     def measuring_ozone(self, station: str) -> list[str]:
         return [name for name in self.instruments_at[station] if self.instruments[name].measures_ozone]
 

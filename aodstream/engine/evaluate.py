@@ -56,10 +56,13 @@ def noted(time: Floats, names: Sequence[str], notes: Iterable[Note]) -> Mask:
     return covered
 
 
-def _logbook_flags(time: Floats, names: Sequence[str], notes: Sequence[Note]) -> Ints:
-    return (
-        noted(time, names, (note for note in notes if note.kind not in ("remark", "good"))) * ChannelFlag.LOGBOOK.value
-    )
+def _operator_flags(time: Floats, instrument: Instrument, notes: Sequence[Note]) -> Ints:
+    """Flag, by observation and channel, the values that a note rejects, and those from outside `in_service`."""
+    rejecting = (note for note in notes if note.kind not in ("remark", "good"))
+    flags = noted(time, instrument.aerosol_channels, rejecting) * ChannelFlag.LOGBOOK.value
+    start, end = instrument.in_service.span
+    flags[(time < start) | (time >= end)] |= ChannelFlag.OUT_OF_SERVICE.value
+    return flags
 
 
 def _constants(
@@ -94,7 +97,7 @@ def _retrieved(
 def _screened(photometer: Photometer, results: Results, found: Retrieval, scans: Ints, inputs: Inputs) -> Results:
     """First the bad channels are found, so that they do not pass for cloud in the others."""
     instrument, wavelength = photometer.instrument, np.array(results.wavelength_nm)
-    channel_flags = found.channel_flags | _logbook_flags(results.time, results.channels, inputs.notes)
+    channel_flags = found.channel_flags | _operator_flags(results.time, instrument, inputs.notes)
     # A negative AOD is still a fair trace of passing cloud.
     aod = np.where(channel_flags & ~ChannelFlag.NEGATIVE_AOD.value, np.nan, found.aod)
     unsteady = channels.bad_scan(aod, found.range, instrument.noise_pct / 100 / found.air_mass)
@@ -188,7 +191,13 @@ def evaluate(photometer: Photometer, observations: list[Observation], inputs: In
         return merge([evaluate(photometer, part, inputs, settled=settled) for part in parts])
 
     bands = optics(tuple(instrument.channels.values()), tuple(constants.wavelength_nm[0].tolist()))
-    columns = {"time": time, "calibration_time": np.fmin.reduce(constants.time[:, bands.aerosol], axis=1)}
+    columns = {
+        "time": time,
+        "calibration_time": np.fmin.reduce(constants.time[:, bands.aerosol], axis=1),
+        "next_calibration_time": np.fmax.reduce(constants.next_time[:, bands.aerosol], axis=1),
+    }
+    if not instrument.by_pairs:  # between two stars, V0 cancels
+        columns["v0"] = constants.v0[:, bands.aerosol]
     if observations[0].star:
         columns["star"] = np.array([each.star for each in observations])
 
@@ -197,7 +206,7 @@ def evaluate(photometer: Photometer, observations: list[Observation], inputs: In
         return _retrieved(photometer, observations, scans, bands, exact, inputs)
 
     if instrument.by_pairs:
-        noted = _logbook_flags(time, instrument.aerosol_channels, inputs.notes) != 0
+        noted = _operator_flags(time, instrument, inputs.notes) != 0
         found = two_star.from_pairs(with_exact, constants.v0, columns["star"], time, noted, instrument, bands)
     else:
         found = _retrieved(photometer, observations, scans, bands, constants, inputs)

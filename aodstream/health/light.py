@@ -10,7 +10,7 @@ from aodstream.screening.channels import twins
 
 MAX_AIR_MASS = 5  # assumed: lower down, hills and buildings hide the Sun
 DARK_SLANT_DEPTH = 3  # assumed: a dark channel has under 5 % of the beam that clean air would let through
-_SILENT = int(ChannelFlag.MISSING | ChannelFlag.LOGBOOK | ChannelFlag.SATURATED)
+_SILENT = int(ChannelFlag.MISSING | ChannelFlag.LOGBOOK | ChannelFlag.OUT_OF_SERVICE | ChannelFlag.SATURATED)
 _FAINT = int(ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL)
 
 

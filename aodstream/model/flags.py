@@ -70,6 +70,7 @@ class ChannelFlag(IntFlag):
     NO_STAR_PAIR = auto()
     WRONG_TIME = auto()
     DRIFTED = auto()
+    OUT_OF_SERVICE = auto()
 
 
 # The number under these flags is no measurement of the beam. Under the others it is, however wrong.
@@ -82,6 +83,7 @@ UNMEASURED = int(
     | ChannelFlag.LOGBOOK
     | ChannelFlag.BAD_SCAN
     | ChannelFlag.NO_STAR_PAIR
+    | ChannelFlag.OUT_OF_SERVICE
 )
 # Set from the detectors' verdicts, after screening.
 DIAGNOSED = int(ChannelFlag.OBSTRUCTED | ChannelFlag.FAULTY | ChannelFlag.WRONG_TIME | ChannelFlag.DRIFTED)

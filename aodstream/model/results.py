@@ -54,7 +54,7 @@ CHANNEL_VARIABLES = (
 )
 READING_VARIABLES = tuple(Variable(name, each.unit, each.description) for name, each in READINGS.items())
 _AXES = {each.name: 1 for each in (*OBSERVATION_VARIABLES, *READING_VARIABLES)}
-_AXES |= {each.name: 2 for each in CHANNEL_VARIABLES} | {OWN_UNCERTAINTY: 2}
+_AXES |= {each.name: 2 for each in CHANNEL_VARIABLES} | {OWN_UNCERTAINTY: 2, "v0": 2, "next_calibration_time": 1}
 SOURCE_COLUMNS = ("pressure_source", "ozone_source", "no2_source", "water_source")
 _SOURCE_NAMES = [source.name.lower() for source in Source]
 
@@ -64,8 +64,9 @@ class Results:
     """Every column has one row per observation, in time order; a channel's variable has a second axis.
 
     Besides the variables above there are `time`, `flags`, `tests` (the cloud tests that ran), `remarks`,
-    `channel_flags`, the source columns, and `calibration_time`: that of the oldest calibration that a channel is
-    using. A reading has a column only where the instrument sent it, and `star` holds a star photometer's targets.
+    `channel_flags` and the source columns. `v0` is each value's V0. `calibration_time` is that of the oldest block that
+    a channel is using, and `next_calibration_time` that of the latest block towards which a V0 is interpolated.
+    A reading has a column only where the instrument sent it, and `star` holds a star photometer's targets.
     """
 
     station: str

@@ -68,6 +68,7 @@ def result_lines(results: Results) -> list[str]:
         for name, nm in zip(results.channels, results.wavelength_nm, strict=True)
     ]
     numbered = [*_NUMBERS, *(name for name in READINGS if name in results.columns)]
+    numbered += ["calibration_time", "next_calibration_time"]
     numbers = iter(_texts(np.column_stack([results[name] for name in numbered])))
     values = zip(
         *(_texts(results[name]) for name in _CHANNEL_NUMBERS), results.channel_flags.ravel().tolist(), strict=True
@@ -75,13 +76,10 @@ def result_lines(results: Results) -> list[str]:
     texts = results.texts()
     quoted = {name: list(map(_quoted, column)) for name, column in texts.items()}
     lines = []
-    for row, (time, calibrated) in enumerate(
-        zip(results.time.tolist(), results["calibration_time"].tolist(), strict=True)
-    ):
+    for row, time in enumerate(results.time.tolist()):
         stamp, flags = round(time * 1000), texts["flags"][row]
         clear = "false" if flags else "true"
         own = dict(zip(numbered, numbers, strict=False))
-        own["calibration_time"] = repr(calibrated) if calibrated == calibrated else "null"
         fields = ",".join(
             [f"{name}={text}" for name, text in own.items() if text != "null"]
             + [f"{name}={column[row]}" for name, column in quoted.items()]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from aodstream.model.flags import ChannelFlag, names
+from aodstream.model.times import iso
 from aodstream.physics import moon
 from tests.support import sky
 from tests.support.run import run
@@ -127,3 +128,23 @@ def test_the_circumsolar_correction_for_dust_restores_about_five_per_cent_of_the
     )
     assert wide["aod"] - plain["aod"] == pytest.approx(wide["circumsolar"], abs=2e-6)
     assert 0.035 < wide["circumsolar"][0, 0] * wide["air_mass"][0] < 0.055
+
+
+def test_results_carry_each_value_s_v0_and_the_block_that_it_is_interpolated_towards():
+    first, second = NOON - 3600, NOON + 3600
+    blocks = [
+        {"time": iso(first), "v0": dict.fromkeys(sky.WAVELENGTHS, 100_000)},
+        {"time": iso(second), "v0": {"500": 81_000}, "interpolate": True},
+    ]
+    results = run(sky.config(calibrations=blocks), sky.observations([-90, 0, 90])).results()
+    assert results["v0"][:, 1] == pytest.approx([100_000, 90_000, 81_000])  # the geometric mean lies halfway
+    assert results["v0"][:, 0] == pytest.approx(100_000)
+    np.testing.assert_equal(results["next_calibration_time"], [np.nan, second, np.nan])
+
+
+def test_values_from_outside_the_time_in_service_are_kept_and_flagged():
+    service = {"from": iso(NOON), "to": iso(NOON + 1200)}
+    results = run(sky.config(in_service=service), sky.observations([-5, 0, 5, 10, 15, 20], scans=3)).results()
+    assert results.valid.all(axis=1).tolist() == [False, True, True, True, True, False]
+    assert (results.channel_flags[[0, -1]] == ChannelFlag.OUT_OF_SERVICE).all()
+    assert results["aod"][:, 1] == pytest.approx(0.1, abs=0.001)

@@ -82,6 +82,8 @@ def _define(dataset: Any, first: Results) -> None:
     both = ("time", "channel")
     variable("time", "f8", ("time",), "Time of the first scan", standard_name="time", units=_EPOCH, calendar="standard")
     variable("calibration_time", "f8", ("time",), "Time of the calibration in use", units=_EPOCH)
+    variable("next_calibration_time", "f8", ("time",), "Time of the calibration that V0 runs towards", units=_EPOCH)
+    variable("v0", "f8", both, "Signal at the top of the atmosphere and 1 AU, in the instrument's unit", units="1")
     _define_text(dataset, "channel", "channel", "Name of the channel", first.channels)
     described = {"standard_name": "radiation_wavelength", "units": "nm"}
     variable("wavelength", "f8", ("channel",), "Centre wavelength", **described)[:] = first.wavelength_nm

@@ -1,7 +1,6 @@
 """Settled results as CSV."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 from typing import TextIO
 
 import numpy as np
@@ -50,9 +49,11 @@ def iso_times(times: Floats) -> list[str]:
     return [f"{text.removesuffix('.000')}Z" for text in texts]
 
 
-@lru_cache(maxsize=1024)
-def _provenance(calibration_time: float, software: str) -> str:
-    return f"{iso(calibration_time) if calibration_time else ''},{software}"
+def _block_times(times: Floats) -> list[str]:
+    """Write the times of calibration blocks, of which a day has few. NaN is an empty cell."""
+    seconds = filled(times).tolist()
+    texts = {time: iso(time) if time else "" for time in set(seconds)}
+    return [texts[time] for time in seconds]
 
 
 def channels_of(instruments: Iterable[Instrument]) -> list[str]:
@@ -69,7 +70,7 @@ class CsvWriter:
         header += [f"{prefix}_{name}" for name in channels for prefix in ("aod", "flags")]
         header += [*_NUMBERS, *(f"{prefix}_{name}" for prefix in self.extras for name in channels)]
         header += [*_TEXTS, "calibration_time", "software", *(f"signal_{name}" for name in channels)]
-        out.write(",".join([*header, "star"] if star else header) + "\n")
+        out.write(",".join([*header, *["star"] * star, "next_calibration_time"]) + "\n")
 
     @classmethod
     def of(cls, out: TextIO, instruments: Sequence[Instrument]) -> "CsvWriter":
@@ -108,11 +109,13 @@ class CsvWriter:
                 )
             ),
             *(texts[name] for name in _TEXTS),
-            [_provenance(time, results.software) for time in filled(results["calibration_time"]).tolist()],
+            _block_times(results["calibration_time"]),
+            [results.software] * count,
             number_rows(widened(results["signal"], np.nan)),
         ]
         if self.star:
             columns.append([text_cell(star) for star in texts.get("star", [""] * count)])
+        columns.append(_block_times(results["next_calibration_time"]))
         return list(map(",".join, zip(*columns, strict=True)))
 
     def write(self, tables: Sequence[Results]) -> int:
