@@ -7,6 +7,9 @@ from pydantic import Field, field_validator, model_validator
 
 from aodstream.config.base import File, NonNegative, Secret, Settings
 from aodstream.model.alerts import Severity
+from aodstream.model.errors import ConfigError
+
+SHORTEST_TOKEN, LONGEST_TOKEN = 16, 1000  # assumed, in characters
 
 
 class Mqtt(Settings):
@@ -62,6 +65,7 @@ class Influx(Settings):
 
 class Http(Settings):
     listen: str = "127.0.0.1:8750"  # empty for no server
+    token: Secret | None = None  # without it, the page and the API are read-only
 
     @field_validator("listen")
     @classmethod
@@ -76,9 +80,22 @@ class Http(Settings):
         host, _, port = self.listen.rpartition(":")
         return host.strip("[]"), int(port)
 
+    def read_token(self) -> str | None:
+        """Return the token that lets a request write, if there is a server and a token. A weak one is refused."""
+        if not (self.listen and self.token):
+            return None
+        token, remedy = self.token.reveal("http.token").strip(), "`openssl rand -hex 12` makes a good one"
+        if len(token) < SHORTEST_TOKEN:
+            fault = f"is shorter than {SHORTEST_TOKEN} characters, and could be guessed" if token else "is empty"
+            raise ConfigError(f"http.token {fault}: {remedy}. Without the key, the page is read-only")
+        if len(token) > LONGEST_TOKEN or not (token.isascii() and token.isprintable()):
+            raise ConfigError(f"http.token must be one line of at most {LONGEST_TOKEN} ASCII characters: {remedy}")
+        return token
+
 
 class Alerts(Settings):
     notify: tuple[Secret, ...] = ()
     repeat_h: NonNegative = 24  # 0 is never
     min_severity: Severity = "info"
     delivery_after_s: NonNegative = 600  # how long a service may fail before `delivery` fires
+    pictures: bool = True  # of the evidence, with the extra `plot` and for targets that take attachments
