@@ -1,7 +1,7 @@
 """From faults to alerts. Each fault has a life of its own, and the faults of one kind are shown as one alert."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple
@@ -138,8 +138,10 @@ class Lifecycle:
         begun = [replace(fault, known=time) for key, fault in present.items() if key not in own]
         return [change.alert for change in self._advance(successors, begun, time)]
 
-    def end_all(self, time: float, why: str) -> list[Alert]:
-        successors = {episode: replace(episode.fault, ended=time, ending=why) for episode in self.episodes}
+    def end_all(self, time: float, why: str, but: Collection[str] = ()) -> list[Alert]:
+        """End every standing fault, `but` those of some kinds."""
+        ending = (episode for episode in self.episodes if episode.fault.kind not in but)
+        successors = {episode: replace(episode.fault, ended=time, ending=why) for episode in ending}
         return [change.alert for change in self._advance(successors, [], time)]
 
     def follow(self, day: Reviewed, is_history: Callable[[Fault], bool] = lambda fault: False) -> list[Change]:

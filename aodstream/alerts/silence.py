@@ -4,6 +4,7 @@ import numpy as np
 
 from aodstream.alerts.arrival_causes import GAPS, SILENT
 from aodstream.alerts.lifecycle import Lifecycle
+from aodstream.alerts.retirement import OUT_OF_SERVICE
 from aodstream.config.instrument import Instrument, Station
 from aodstream.model.alerts import Alert
 from aodstream.model.bodies import BODIES
@@ -32,9 +33,9 @@ def _limit_reached(limit_s: float, by_night: bool, station: Station, last_heard:
 
 
 def too_long_at(instrument: Instrument, station: Station, last_heard: float, now: float) -> float | None:
-    """Return when the instrument's silence reached `silent_after_h`, if it has."""
-    limit_s = instrument.silent_after_h * HOUR_S
-    if not limit_s or now - last_heard < limit_s:
+    """Return when the instrument's silence reached `silent_after_h`, if it has. Only time in service counts."""
+    limit_s, last_heard = instrument.silent_after_h * HOUR_S, max(last_heard, instrument.in_service.span[0])
+    if not limit_s or now - last_heard < limit_s or not instrument.in_service.covers(now):
         return None
     return _limit_reached(limit_s, BODIES[instrument.body].by_night, station, last_heard, now)
 
@@ -49,7 +50,8 @@ def waited(
         return []
     light = "darkness" if BODIES[instrument.body].by_night else "daylight"
     seen = f"Nothing arrived in {instrument.silent_after_h:g} hours of {light}"
-    return lifecycle.set("silent", [(GAPS if again else SILENT).fault(last_heard, known, seen)], known)
+    since = max(last_heard, instrument.in_service.span[0])
+    return lifecycle.set("silent", [(GAPS if again else SILENT).fault(since, known, seen)], known)
 
 
 def _has_gaps(lifecycle: Lifecycle) -> bool:
@@ -72,4 +74,5 @@ def judged_again(
     if instrument.silent_after_h and last_heard > lifecycle.silent_at:  # it is between two gaps
         return []
     lifecycle.silent_at = 0
-    return lifecycle.set("silent", [], now, "`silent_after_h` allows it now")
+    why = "`silent_after_h` allows it now" if instrument.in_service.covers(now) else OUT_OF_SERVICE
+    return lifecycle.set("silent", [], now, why)

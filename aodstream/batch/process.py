@@ -71,6 +71,7 @@ def _reviewed(engine: Engine, archive: Archive) -> Iterator[tuple[Settled, dict[
         for name in last_heard.keys() - set(names):
             if config.instruments[name].is_main(period):
                 alerts += engine.tick(lifecycles[name], last_heard[name], now)
+        alerts += [alert for name in last_heard for alert in engine.retire(lifecycles[name], now)]
         # A neighbour across longitude 180 numbers this day one later.
         for old in [key for key in settled if key[1] < period - 1]:
             del settled[old]

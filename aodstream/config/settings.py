@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationError, model_validator
 
 from aodstream.config.base import File, Name, Settings, suggestion
+from aodstream.config.history import InService
 from aodstream.config.instrument import Instrument, Station
 from aodstream.config.services import Alerts, Http, Influx, Mqtt, Publish
 from aodstream.model import limits
@@ -114,27 +115,27 @@ class Config(Settings):
         return [name for name in self.instruments_at[station] if self.instruments[name].measures_ozone]
 
     @cached_property
-    def _nearby(self) -> dict[str, list[str]]:
+    def _nearby(self) -> dict[tuple[str, InService], list[str]]:
         return {}
 
     def neighbours(self, instrument: str) -> list[str]:
-        """The nearest other fixed instruments, which witness the same sky."""
-        own = self.instruments[instrument].station
-        if own not in self._nearby:
+        """Return the nearest other fixed instruments that witness its sky at some time in its service."""
+        own, service = self.instruments[instrument].station, self.instruments[instrument].in_service
+        if (own, service) not in self._nearby:
             here = self.stations[own]
             near = sorted(
                 (distance_km(here, there), name != own, name)
                 for name, there in self.stations.items()
                 if abs(there.latitude - here.latitude) * KM_PER_DEGREE <= here.neighbour_km
             )
-            self._nearby[own] = [
+            self._nearby[own, service] = [
                 other
                 for km, _, name in near
                 if km <= here.neighbour_km
                 for other in self.instruments_at[name]
-                if not self.instruments[other].hand_held
+                if not self.instruments[other].hand_held and self.instruments[other].in_service.overlaps(service)
             ][: MAX_NEIGHBOURS + 1]
-        return [other for other in self._nearby[own] if other != instrument][:MAX_NEIGHBOURS]
+        return [other for other in self._nearby[own, service] if other != instrument][:MAX_NEIGHBOURS]
 
     @cached_property
     def _witnessed(self) -> dict[str, list[str]]:

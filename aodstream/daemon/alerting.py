@@ -5,7 +5,7 @@ from copy import deepcopy
 
 import structlog
 
-from aodstream.alerts import silence, stamps
+from aodstream.alerts import retirement, silence, stamps
 from aodstream.alerts.arrival_causes import STAMPS
 from aodstream.alerts.catalogue import is_detected
 from aodstream.alerts.lifecycle import Episode, Lifecycle
@@ -151,12 +151,16 @@ class Alerting:
                 self.save(name)
             if not (monitor.lifecycle.episodes or monitor.lifecycle.over):
                 continue
+            if name and catching_up.scheduler.up_to_date(name):
+                self.record(name, retirement.retire(monitor.lifecycle, self.config.instruments[name], now))
 
             def is_silenced(kind: str, name: str = name) -> bool:
                 return any(each.covers(name, kind) for each in silences)
 
             def must_wait(episode: Episode, name: str = name) -> bool:
                 fault = episode.fault
+                if name and fault.ended is None and retirement.hushes(self.config.instruments[name], fault, now):
+                    return True
                 found_at = max(fault.known, fault.began if episode.owed else 0)
                 return is_detected(fault) and catching_up.holds(name, found_at, paged=not episode.owed)
 

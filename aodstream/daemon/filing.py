@@ -164,7 +164,9 @@ class Filing:
         if not isinstance(message, Observation):
             shared: Sequence[Message] = [message]
         else:
-            shared = measured_ozone([message], place) if self.config.instruments[parsed.source].measures_ozone else ()
+            instrument = self.config.instruments[parsed.source]
+            serves = instrument.measures_ozone and instrument.in_service.covers(message.time)
+            shared = measured_ozone([message], place) if serves else ()
         for each in shared:
             before = after = float(WITHIN_S)
             if isinstance(each, Ancillary):

@@ -21,7 +21,7 @@ HEARTBEAT_S = 30
 LISTEN_FIRST_S = 1800  # assumed: after an outage, publishers get this long to send what they have kept
 CLOCK_STEP_S = 120
 STEP_ITEMS = 50
-_STATES = {"ok": 0, "waiting": 1, "warning": 2, "critical": 3}
+_STATES = {"ok": 0, "waiting": 1, "out of service": 1, "uncalibrated": 1, "warning": 2, "critical": 3}
 
 log = structlog.get_logger()
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aodstream.alerts import silence
+from aodstream.alerts import retirement, silence
 from aodstream.alerts.lifecycle import Change, Lifecycle, Reviewed
 from aodstream.calibration.history import Constants
 from aodstream.calibration.matching import WITHIN_S
@@ -111,7 +111,7 @@ class Engine:
             for period in periods_between(start, end, place.longitude)
             if not is_night(period)
             for each in archive.observations(name, period)
-            if start <= each.time < end
+            if start <= each.time < end and self.config.instruments[name].in_service.covers(each.time)
         )
         ozone = measured_ozone(observations, place)
         return joined([ancillary_series(ozone), series]) if ozone else series
@@ -224,7 +224,14 @@ class Engine:
             return []
         lifecycle.period, lifecycle.channels = period, list(results.channels)
         start, end = results.time[[0, -1]].tolist()
-        return lifecycle.follow(Reviewed(review.faults, start, end, results.settled), is_history)
+        return lifecycle.follow(
+            Reviewed(review.faults, start, end, results.settled),
+            lambda fault: is_history(fault) or retirement.has_ended(lifecycle, instrument, fault),
+        )
+
+    def retire(self, lifecycle: Lifecycle, now: float) -> list[Alert]:
+        """End an instrument's alerts, if its service has ended by now."""
+        return retirement.retire(lifecycle, self.photometers[lifecycle.instrument].instrument, now)
 
     def tick(self, lifecycle: Lifecycle, last_heard: float, now: float) -> list[Alert]:
         """Time has passed without a message from the instrument."""

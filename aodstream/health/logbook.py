@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple, Self
 
+from aodstream.config.history import InService
 from aodstream.config.instrument import Instrument
 from aodstream.health.detector import ended
 from aodstream.health.detectors import CAUSES, DETECTOR_OF, DETECTORS
@@ -45,6 +46,7 @@ class Logbook(NamedTuple):
 
     resets: list[Reset]  # in time order
     good: list[Note]
+    in_service: InService = InService()
 
     @classmethod
     def of(cls, instrument: Instrument, notes: Sequence[Note]) -> Self:
@@ -59,7 +61,9 @@ class Logbook(NamedTuple):
             Reset(each.time.timestamp(), "calibration", of_some(each.v0)) for each in instrument.calibrations if each.v0
         }
         resets |= {Reset(note.end, note.kind, note.channels) for note in notes}
-        return cls(sorted(resets | {Reset(note.start, note.kind, note.channels) for note in good}), good)
+        return cls(
+            sorted(resets | {Reset(note.start, note.kind, note.channels) for note in good}), good, instrument.in_service
+        )
 
     def between(self, start: float, end: float) -> list[Reset]:
         """Return the resets after one time, and up to another."""
@@ -67,7 +71,9 @@ class Logbook(NamedTuple):
         return self.resets[first:stop]
 
     def overrules(self, fault: Fault) -> bool:
-        """Tell whether a fault was found in a period that the operator has noted as good."""
+        """Tell whether a fault was found out of service, or in a period that the operator has noted as good."""
+        if not self.in_service.covers(fault.known):
+            return True
         within = (note for note in self.good if note.start < fault.known <= note.end)
         return any(_concerns(Reset(note.end, note.kind, note.channels), fault) for note in within)
 

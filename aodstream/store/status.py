@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
+from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
 from aodstream.model.alerts import Alert
 from aodstream.model.times import iso, period_span
@@ -60,6 +61,17 @@ def queues(config: Config, db: Database, now: float) -> dict[str, Any]:
     }
 
 
+def _state(instrument: Instrument, alerts: list[dict[str, Any]], heard: bool, now: float) -> str:
+    """Sum up an instrument in a word. Its firing alerts come with the gravest first."""
+    if alerts and alerts[0]["severity"] != "info":
+        return str(alerts[0]["severity"])
+    if not instrument.in_service.covers(now):
+        return "out of service"
+    if any(alert["kind"] == "calibration_age" and "missing" in alert["evidence"]["causes"] for alert in alerts):
+        return "uncalibrated"
+    return "ok" if heard else "waiting"
+
+
 def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> dict[str, Any]:
     """`daemon` is what only the running process knows: `running`, `connected`, `troubles`, `reload_error`."""
     monitors = Records(db).monitors_as_json()
@@ -72,14 +84,13 @@ def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> 
         monitor, own = monitors.get(config.stream(name), {}), by_instrument.get(name, [])
         latest, station = monitor.get("latest"), config.station_of(name)
         observed = Journal(db).latest_time(config.stream(name))
-        grave = [alert["severity"] for alert in own if alert["severity"] != "info"]
         instruments.append({
             "name": name,
             "station": instrument.station,
             "model": instrument.model,
             "latitude": station.latitude,
             "longitude": station.longitude,
-            "state": grave[0] if grave else "ok" if monitor.get("heard") else "waiting",
+            "state": _state(instrument, own, monitor.get("heard", False), now),
             "alerts": [alert["kind"] for alert in own],
             "last_heard": iso(monitor["watched_since"]) if monitor.get("heard") else None,
             "last_observation": observed and iso(observed),
