@@ -35,6 +35,11 @@ def of_science(config: Config) -> str:
     return _digest(config.model_dump_json(include={"stations", "instruments"}, exclude_defaults=True))
 
 
+def of_witnesses(config: Config) -> dict[str, str]:
+    """Digest which neighbours each instrument has."""
+    return {f"{config.stream(name)}/witnesses": _digest(config.neighbours(name)) for name in config.instruments}
+
+
 class Fingerprints:
     def __init__(self, engine: Engine) -> None:
         self.engine, self.config = engine, engine.config
@@ -107,7 +112,7 @@ def adopt(fingerprints: Fingerprints, db: Database, scheduler: Scheduler, reread
     Runs in a transaction.
     """
     config, known, streams = fingerprints.config, db.get("fingerprints", {}), fingerprints.of_streams()
-    witnesses = {f"{config.stream(name)}/witnesses": _digest(config.neighbours(name)) for name in config.instruments}
+    witnesses = of_witnesses(config)
     for stream in rereading.streams - streams.keys():
         rereading.finish(stream)
     for stream, digest in streams.items():
