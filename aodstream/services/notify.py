@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from hashlib import sha256
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import unquote
 
@@ -16,6 +18,8 @@ TIMEOUT_S = 60
 _TYPES = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
 _ADDRESS = re.compile(r"[\w.+-]+@[\w.@-]+")
 _RECIPIENT_LISTS = ("targets", "topics", "channels")  # where Apprise's services keep their recipients
+# Apprise's services that send a text and its attachment in one request, so that both arrive or neither does.
+_IN_ONE_REQUEST = {"NotifyEmail", "NotifyForm", "NotifyJSON", "NotifyNtfy", "NotifyPushover", "NotifyXML"}
 
 
 class Target:
@@ -26,14 +30,26 @@ class Target:
 
         self.name = name
         self.key = sha256(identity.encode()).hexdigest()[:16]  # of its queue in the store
+        self.takes_pictures = bool(service.attachment_support)
+        self.in_one_request = type(service).__name__ in _IN_ONE_REQUEST
         self._apprise: Any = apprise.Apprise(service)
         self._thread = ThreadPoolExecutor(1)  # its own, so that a server that hangs holds up nothing else
 
-    async def send(self, title: str, body: str, level: str) -> bool:
+    def _notify(self, title: str, body: str, level: str, picture: bytes | None) -> object:
         import apprise
 
         kind, text = apprise.NotifyType(_TYPES[level]), apprise.NotifyFormat.TEXT
-        sending = self._thread.submit(self._apprise.notify, body=body, title=title, notify_type=kind, body_format=text)
+        message = {"body": body, "title": title, "notify_type": kind, "body_format": text}
+        if picture is None:
+            return self._apprise.notify(**message)
+        with TemporaryDirectory(prefix="aodstream-") as folder:  # some services can attach nothing but a file
+            path = Path(folder, "evidence.png")
+            path.write_bytes(picture)
+            return self._apprise.notify(**message, attach=str(path))
+
+    async def send(self, title: str, body: str, level: str, picture: bytes | None = None) -> bool:
+        """Send one notification, with a PNG if one is given. Return whether the target took it."""
+        sending = self._thread.submit(self._notify, title, body, level, picture)
         try:
             return bool(await asyncio.wait_for(asyncio.wrap_future(sending), TIMEOUT_S))
         except Exception:  # whatever one of its many services raises must not end the daemon

@@ -57,6 +57,7 @@ class Notification(NamedTuple):
     title: str
     body: str
     level: str  # a severity, or "resolved"
+    subject: str  # "instrument/kind", or "reminders"
 
 
 class Notifications:
@@ -75,9 +76,13 @@ class Notifications:
 
     def oldest(self, target: str) -> Notification | None:
         rows = self.db.rows(
-            "SELECT id, title, body, level FROM notifications WHERE target = ? ORDER BY id LIMIT 1", target
+            "SELECT id, title, body, level, subject FROM notifications WHERE target = ? ORDER BY id LIMIT 1", target
         )
         return Notification(*rows[0]) if rows else None
+
+    def more_than(self, count: int, target: str) -> bool:
+        """Tell whether more than so many notifications wait for a target."""
+        return bool(self.db.value("SELECT 1 FROM notifications WHERE target = ? LIMIT 1 OFFSET ?", target, count))
 
     def delivered(self, id_: int) -> None:
         with self.db.transaction():
