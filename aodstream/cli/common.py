@@ -1,7 +1,6 @@
 """Options and output that the commands share. Heavy imports wait inside the commands that need them."""
 
 import os
-import re
 import stat
 import sys
 import time
@@ -15,6 +14,7 @@ import typer
 from aodstream.model.bodies import SUN
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
+from aodstream.model.text import printable as printable
 from aodstream.model.times import LATEST_BOUND, bound_of
 
 if TYPE_CHECKING:
@@ -51,18 +51,16 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 def load(path: Path, *, quiet: bool = False) -> "Config":
     """Read the configuration. Unless `quiet`, print its remarks, such as that a V0 is only a placeholder."""
     from aodstream.config.settings import load_config
+    from aodstream.formats.exports.record import is_netcdf
 
+    if is_netcdf(path):
+        raise InputError(f"{path} is netCDF: an export serves as -c only for `process` and `export`, with raw files")
     if path == DEFAULT_CONFIG and not os.path.exists(path):
         raise InputError(f"{path} does not exist: name a configuration with -c. `aodstream init` writes a first one")
     config = load_config(path)
     for remark in () if quiet else config.remarks:
         say(remark)
     return config
-
-
-def printable(text: str) -> str:
-    """Users' text must not drive the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", text)
 
 
 def say(text: str) -> None:

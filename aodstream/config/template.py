@@ -42,6 +42,7 @@ port = 1883
 
 [http]
 listen = "127.0.0.1:8750"               # the status page
+# token = {{ credential = "http-token" }} # lets the page add notes and set silences
 
 [alerts]
 notify = []                             # Apprise URLs: "ntfy://my-topic", or {{ credential = "notify-url" }}
@@ -55,6 +56,14 @@ altitude_m = {altitude_m}
 # ozone_du = 300
 # no2_du = 0.3
 # high_aod = 0.8                        # alert on smoke or dust above this, at 500 nm
+
+# Who stands behind the data. Exports carry it.
+# [stations.{station_key}.credit]
+# investigator = "NAME"
+# institution = "INSTITUTION"
+# email = "ADDRESS"
+# licence = "CC-BY-4.0"
+# citation = "HOW TO CITE THE DATA"
 
 # It publishes to {topic}
 [instruments.{key}]

@@ -19,6 +19,7 @@ from aodstream.daemon.disk import DiskWatch
 from aodstream.daemon.feed_faults import feed_faults
 from aodstream.daemon.housekeeping import Housekeeping
 from aodstream.daemon.notifier import Notifier
+from aodstream.daemon.pictures.painter import Painter
 from aodstream.daemon.pipeline import Pipeline
 from aodstream.daemon.receiver import Receiver
 from aodstream.daemon.service_faults import ServiceFaults
@@ -26,6 +27,7 @@ from aodstream.daemon.setup import Setup
 from aodstream.feeds.polled.poller import Poller
 from aodstream.model.alerts import Alert
 from aodstream.model.errors import AodstreamError, ConfigError, StoreWriteError
+from aodstream.model.faults import Fault
 from aodstream.model.results import Results
 from aodstream.model.times import iso
 from aodstream.services import systemd
@@ -36,7 +38,9 @@ from aodstream.store.outbox import Notifications, Outbox
 from aodstream.store.records import Answer, Records
 from aodstream.version import __version__
 from aodstream.web import server
+from aodstream.web.gate import Gate
 from aodstream.web.views import StoreViews
+from aodstream.web.writes import StoreWrites
 
 STALLED_S = 60
 DRAIN_S = 3
@@ -62,7 +66,7 @@ class Daemon:
         self.http_port = 0
         self.receiver: Receiver | None = None
         self.stopping = asyncio.Event()
-        self._reload_wanted = False
+        self._reload_wanted = self._note_waits = False
         self._work, self._outgoing = asyncio.Event(), asyncio.Event()
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._progress_at = time.monotonic()
@@ -82,7 +86,10 @@ class Daemon:
                 views = StoreViews(
                     reader, self.clock, lambda: self.setup.config, self.facts, self.trouble, JournalArchive
                 )
-                self.http_port = await stack.enter_async_context(server.serving(views, *config.http.address))
+                writes = StoreWrites(self.db, self.clock, lambda: self.setup.config, self._noted)
+                gate = Gate(lambda: self.setup.http_token, self.clock.steady)
+                serving = server.serving(views, writes, gate, *config.http.address)
+                self.http_port = await stack.enter_async_context(serving)
             loop = asyncio.get_running_loop()
             loop.add_signal_handler(signal.SIGHUP, self.reload)
             for number in (signal.SIGTERM, signal.SIGINT):
@@ -154,12 +161,17 @@ class Daemon:
             self._start("to influxdb", to_influx.run(self._outgoing, patience_s))
         else:
             faults.clear("influxdb")
-        notifiers = [Notifier(Notifications(self.db), target, faults, patience_s) for target in self.setup.targets]
+        queue, painter = Notifications(self.db), Painter(self.setup.config, self._standing_faults)
+        notifiers = [Notifier(queue, target, faults, patience_s, painter) for target in self.setup.targets]
         for gone in self.disk.pages.keys() - {target.key for target in self.setup.targets}:
             faults.clear("notify", gone)
         self.disk.pages = {notifier.target.key: notifier.unstored for notifier in notifiers}
         for notifier in notifiers:
             self._start(f"to {notifier.target.key}", notifier.run())
+
+    def _standing_faults(self, name: str) -> list[Fault]:
+        monitor = self.pipeline.alerting.monitors.get(name)  # during a reload, a new instrument has none yet
+        return [episode.fault for episode in monitor.lifecycle.episodes] if monitor else []
 
     def _start_feeds(self) -> None:
         self.poller.adopt(self.setup.config)
@@ -226,6 +238,9 @@ class Daemon:
                 if self._reload_wanted:
                     await self._reload()
                     chores = iter(())
+                if self._note_waits:
+                    self._note_waits, chores = False, iter(())
+                    await self._before_chores()
                 worked = self.pipeline.step()
                 if next(chores, _NO_MORE) is not _NO_MORE:  # they too go in short steps
                     worked = True
@@ -263,6 +278,11 @@ class Daemon:
                         ticket, Answer(error="the running daemon has other stations or instruments than this file")
                     )
 
+    def _noted(self) -> None:
+        """Act on a note from the page before the next step, and not only with the next round of chores."""
+        self._note_waits = True
+        self._work.set()
+
     def reload(self) -> None:
         self._reload_wanted = True
         self._work.set()
@@ -272,7 +292,7 @@ class Daemon:
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:
             new = await asyncio.to_thread(lambda: Setup.of(self.load()))
-            if (new.config.state_dir, new.config.http) != (old.config.state_dir, old.config.http):
+            if (new.config.state_dir, new.config.http.listen) != (old.config.state_dir, old.config.http.listen):
                 raise ConfigError("state_dir and http.listen change only with a restart")
         except AodstreamError as error:
             log.error("not reloaded: the old configuration stays", error=str(error))

@@ -1,6 +1,6 @@
 """A configuration with all that it refers to, so that nothing about it can fail later."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from aodstream.config.settings import Config
@@ -16,12 +16,14 @@ class Setup:
     engine: Engine
     targets: list[notify.Target]
     writer: InfluxWriter | None
+    http_token: str | None = field(repr=False)
 
     @classmethod
     def of(cls, config: Config) -> Self:
         mqtt.check_settings(config.mqtt)
+        http_token = config.http.read_token()
         writer = InfluxWriter(config.influxdb) if config.influxdb else None
-        return cls(config, Engine(config, toa_v0(config)), notify.targets(config.alerts), writer)
+        return cls(config, Engine(config, toa_v0(config)), notify.targets(config.alerts), writer, http_token)
 
     @property
     def topics(self) -> list[str]:

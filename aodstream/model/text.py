@@ -1,6 +1,7 @@
 """Decoding text as people save it. Every reader and the configuration come through here."""
 
 import codecs
+import re
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,6 +38,11 @@ def encoding_of(head: bytes) -> tuple[str, str]:
 
 def decode(data: bytes) -> str:
     return data.decode(*encoding_of(data))
+
+
+def printable(text: str) -> str:
+    """Replace the control characters in a user's text, so that it cannot drive a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", text)
 
 
 def brief(value: object, length: int = 60) -> str:

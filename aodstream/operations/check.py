@@ -147,6 +147,8 @@ async def findings(config: Config, *, offline: bool, notify: bool, publisher: bo
         return
     setup = await asyncio.to_thread(Setup.of, config)
     yield _state(config)
+    if setup.http_token:
+        yield "ok", "http.token: whoever has it can add notes and set silences from the page"
     if offline:
         return
     yield await _tried(_broker(setup))

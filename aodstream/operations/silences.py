@@ -2,40 +2,21 @@
 
 import time
 
-from aodstream.config.base import suggestion
 from aodstream.config.settings import Config
-from aodstream.model import limits
-from aodstream.model.errors import InputError
-from aodstream.model.text import brief
 from aodstream.store.database import Database
 from aodstream.store.records import ANY, Records, Silence
-
-ALL = "all"  # what an operator writes for every kind
-
-
-def _stored_kind(kind: str) -> str:
-    from aodstream.alerts.catalogue import KINDS  # here, so that listing alerts need not wait for numpy
-
-    known = (*KINDS, ALL)
-    if kind not in known:
-        raise InputError(f"unknown kind of alert {brief(kind)}{suggestion(kind, known)}")
-    return ANY if kind == ALL else kind
+from aodstream.store.silences import ALL, begin_silence, end_silence
 
 
 def begin(config: Config, instrument: str | None, kind: str, duration_s: float, reason: str) -> Silence:
     """Without an instrument, it holds for all."""
-    silence = Silence(instrument or ANY, _stored_kind(kind), time.time() + duration_s, reason[: limits.NOTE_CHARACTERS])
-    with Database(config.state_dir, "write") as db, db.transaction(durable=True):
-        Records(db).silence(silence)
-    return silence
+    with Database(config.state_dir, "write") as db:
+        return begin_silence(db, instrument, kind, time.time() + duration_s, reason)
 
 
 def end(config: Config, instrument: str | None, kind: str) -> None:
-    now = time.time()
-    covering = Silence(instrument or ANY, _stored_kind(kind), until=now, reason="")
-    with Database(config.state_dir, "write") as db, db.transaction(durable=True):
-        if not Records(db).unsilence(covering, now):
-            raise InputError("there is no such silence: `aodstream alerts` lists them")
+    with Database(config.state_dir, "write") as db:
+        end_silence(db, instrument, kind, time.time())
 
 
 def in_force(config: Config) -> list[Silence]:

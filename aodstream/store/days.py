@@ -1,14 +1,14 @@
 """Each instrument's days and nights: what is left to do, the results, and the detectors' memory."""
 
 import zlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Generator
 from contextlib import closing
 from dataclasses import replace
 from enum import IntEnum
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from aodstream.model.summary import Summary
+from aodstream.model.summary import Response, Summary
 from aodstream.store.database import Database
 from aodstream.store.typed import from_json, to_json
 
@@ -125,6 +125,15 @@ class Days:
             *(stream, periods.start, periods.stop, periods.start, periods.step),
         )
         return {period: from_json(Summary, text) for period, text in rows}
+
+    def responses(self, stream: str, count: int) -> Generator[tuple[int, dict[str, Response]], None, None]:
+        """Yield the estimates of the response in the latest `count` periods, newest first, reading only as needed."""
+        estimate = "json_extract(CAST(summary AS TEXT), '$.response')"
+        sql = f"SELECT period, {estimate} FROM days WHERE stream = ? ORDER BY period DESC LIMIT ?"
+        with self.db.errors(), closing(self.db.run(sql, stream, count)) as rows:
+            for period, text in rows:
+                if text and text != "{}":
+                    yield period, from_json(dict[str, Response], text)
 
     def memory_before(self, stream: str, period: int) -> bytes | None:
         """The detectors' memory, as JSON."""

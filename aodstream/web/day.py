@@ -11,12 +11,15 @@ from aodstream.model.results import DECIMALS, OBSERVATION_VARIABLES, Results
 from aodstream.model.series import reference_spectra
 from aodstream.physics.spectra import interpolate
 
+CHANNEL_COLUMNS = ("aod", "uncertainty", "signal", "v0")
+CALIBRATION_COLUMNS = ("calibration_time", "next_calibration_time")
+
 
 def result_columns(results: Results) -> dict[str, Any]:
     channels = {
         name: {
             "wavelength_nm": results.wavelength_nm[column],
-            **{each: np.ascontiguousarray(results[each][:, column]) for each in ("aod", "uncertainty", "signal")},
+            **{each: np.ascontiguousarray(results[each][:, column]) for each in CHANNEL_COLUMNS},
             "flags": [names(ChannelFlag, bits) for bits in results.channel_flags[:, column].tolist()],
         }
         for column, name in enumerate(results.channels)
@@ -27,6 +30,7 @@ def result_columns(results: Results) -> dict[str, Any]:
         "clear": results.clear,
         "channels": channels,
         **{variable.name: results[variable.name] for variable in OBSERVATION_VARIABLES},
+        **{name: results[name] for name in CALIBRATION_COLUMNS},
         **{name: results[name] for name in READINGS if name in results.columns},
         **results.texts(),
     }

@@ -18,6 +18,7 @@ _GAUGES = {
 }
 _COUNTERS = {"received": "Distinct messages journalled", "rejected_lines": "Lines that InfluxDB refused"}
 _INSTRUMENT_LABELS = ("station", "instrument")
+_STATES = ("critical", "warning", "uncalibrated", "ok", "waiting", "out of service")
 _ALERT_LABELS = ("station", "instrument", "kind", "severity")
 
 
@@ -31,6 +32,7 @@ class _StatusCollector(Collector):
         for name, meaning in _COUNTERS.items():
             yield CounterMetricFamily(f"aodstream_{name}", meaning, self.status["daemon"][name])
         yield from self._instruments()
+        yield from self._states()
         firing = GaugeMetricFamily("aodstream_alert_firing", "1 for each alert that is firing", labels=_ALERT_LABELS)
         for alert in self.status["alerts"]:
             firing.add_metric([alert[label] for label in _ALERT_LABELS], 1)
@@ -47,11 +49,32 @@ class _StatusCollector(Collector):
         )
         for instrument in self.status["instruments"]:
             labels = instrument["station"], instrument["name"]
+            if instrument["state"] == "out of service":  # or a rule on the age of its last message would fire for ever
+                continue
             if instrument["last_heard"]:
                 heard.add_metric(labels, datetime.fromisoformat(instrument["last_heard"]).timestamp())
             if instrument["latest"]:
                 aod.add_metric(labels, instrument["latest"]["aod"])
         return heard, aod
+
+    def _states(self) -> tuple[Metric, Metric]:
+        state = GaugeMetricFamily(
+            "aodstream_instrument_state",
+            "1 for the state that the instrument is in, and 0 for the others",
+            labels=(*_INSTRUMENT_LABELS, "state"),
+        )
+        suspected = GaugeMetricFamily(
+            "aodstream_suspected_change_percent",
+            "A channel's change of response, while it is past the drift limit and no alert fires",
+            labels=(*_INSTRUMENT_LABELS, "channel"),
+        )
+        for instrument in self.status["instruments"]:
+            labels = instrument["station"], instrument["name"]
+            for name in _STATES:
+                state.add_metric((*labels, name), instrument["state"] == name)
+            for each in instrument["suspected"]:
+                suspected.add_metric((*labels, each["channel"]), each["change_pct"])
+        return state, suspected
 
 
 def metrics_text(status: dict[str, Any]) -> bytes:

@@ -1,16 +1,20 @@
 """What the HTTP server shows, through a read-only connection of its own."""
 
 import io
+from collections import defaultdict
 from collections.abc import Callable, Collection
+from contextlib import closing, suppress
 from dataclasses import asdict
 from datetime import date
 from typing import Any
 
+from aodstream.alerts.catalogue import KINDS
+from aodstream.config.base import suggestion
 from aodstream.config.settings import Config
 from aodstream.engine.archive import Archive
 from aodstream.formats.exports.means import MeanRow, write_means
 from aodstream.formats.exports.table import CsvWriter
-from aodstream.model.bodies import BODIES
+from aodstream.model.bodies import BODIES, SUN
 from aodstream.model.errors import InputError
 from aodstream.model.results import Results
 from aodstream.model.text import brief
@@ -19,13 +23,20 @@ from aodstream.services.clock import Clock
 from aodstream.store import status
 from aodstream.store.database import Database
 from aodstream.store.days import Days
-from aodstream.store.records import Records
+from aodstream.store.journal import Journal
+from aodstream.store.records import ANY, Records
+from aodstream.web import points, suspicion
 from aodstream.web.day import reference_columns, result_columns
 from aodstream.web.history import Day, mean_columns, response_columns
+from aodstream.web.reference_means import ReferenceMeans
 from aodstream.web.server import Query
+from aodstream.web.site import identity, means_at, site_columns
+from aodstream.web.writes import note_json, silence_json
 
 DAYS_LISTED = 800
 ALERTS_LISTED = 200
+USUAL_NM = 500  # of a station's record, unless another is asked for
+LOWEST_NM, HIGHEST_NM = 300, 1700  # as for a channel
 RESPONSE_FIELDS = ("response", "response_pct", "langleys")  # of a day's summary
 
 
@@ -34,6 +45,31 @@ def _period(date_text: str, body: str) -> int:
         return day_period(date.fromisoformat(date_text), body)
     except ValueError:
         raise InputError(f"{brief(date_text)} is not a date like 2025-07-10") from None
+
+
+def _periods_asked(query: Query, body: str) -> range:
+    """Return a body's periods from the query's date `from` to its date `to`, or else without end."""
+    first, last = _period(query.get("from", str(date.min)), body), _period(query.get("to", str(date.max)), body)
+    return range(first, last + 1, 2)  # days and nights take turns
+
+
+def _known_body(body: str) -> str:
+    if body not in BODIES:
+        raise InputError(f"body {brief(body)} is none of {', '.join(BODIES)}")
+    return body
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 10 and int(text)):
+        raise InputError(f"days {brief(text)} is not a number like 90")
+    return int(text)
+
+
+def _wavelength_nm(text: str) -> float:
+    with suppress(ValueError):
+        if LOWEST_NM <= (nm := float(text)) <= HIGHEST_NM:
+            return nm
+    raise InputError(f"nm {brief(text)} is not a wavelength from {LOWEST_NM} to {HIGHEST_NM}")
 
 
 class StoreViews:
@@ -48,26 +84,44 @@ class StoreViews:
     ) -> None:
         self.db, self.clock, self.config, self.daemon, self.trouble = db, clock, config, daemon, trouble
         self.archive = archive
+        self._reference_means: ReferenceMeans | None = None
 
     def _stream(self, instrument: str) -> str:
         self.config().instrument(instrument)
         return self.config().stream(instrument)
 
     def status(self) -> dict[str, Any]:
-        return status.status(self.config(), self.db, self.clock.now(), self.daemon()) | {
-            "simulated": self.clock.simulated
-        }
+        config = self.config()
+        state = status.status(config, self.db, self.clock.now(), self.daemon())
+        notes, alerts = defaultdict(list), defaultdict(list)
+        for note in Records(self.db).notes().values():
+            notes[note.instrument].append(note)
+        for alert in state["alerts"]:
+            alerts[alert["instrument"]].append(alert)
+        for each in state["instruments"]:
+            name, each["suspected"] = each["name"], []
+            if each["state"] not in ("out of service", "waiting"):
+                periods = 2 * suspicion.MOST_DAYS  # days and nights
+                with closing(Days(self.db).responses(config.stream(name), periods)) as estimates:
+                    each["suspected"] = suspicion.suspected(config, name, estimates, notes[name], alerts[name])
+        return state | {"simulated": self.clock.simulated}
 
     def alerts(self, instrument: str | None) -> dict[str, Any]:
         firing = status.firing_alerts(self.config(), self.db, self.clock.now())
         return {
             "firing": [alert for alert in firing if instrument in (None, alert["instrument"])],
             "history": Records(self.db).alert_history(ALERTS_LISTED, instrument),
+            "silences": [
+                silence_json(each)
+                for each in Records(self.db).silences(self.clock.now())
+                if instrument is None or each.instrument in (instrument, ANY)
+            ],
+            "kinds": KINDS,
         }
 
     def notes(self, instrument: str | None) -> list[dict[str, Any]]:
         return [
-            note._asdict() | {"number": number, "start": iso(note.start), "end": iso(note.end)}
+            note_json(number, note)
             for number, note in reversed(Records(self.db).notes().items())
             if instrument in (None, note.instrument)
         ]
@@ -87,6 +141,8 @@ class StoreViews:
         return {
             "name": name,
             "body": instrument.body,
+            **identity(instrument),
+            "timezone": self._timezone(name),
             "bodies": {
                 body: {"by_night": BODIES[body].by_night, "first": period_date(own[0]), "last": period_date(own[-1])}
                 for body, own in by_body.items()
@@ -99,20 +155,21 @@ class StoreViews:
             "obstruction_limit_pct": 100 * instrument.obstruction_limit,
         }
 
+    def _timezone(self, instrument: str) -> str | None:
+        """Return the station's zone, or else that of the instrument's stamps. UTC says nothing of where they are."""
+        zones = self.config().station_of(instrument).timezone, self.config().instruments[instrument].timezone
+        return next((zone for zone in zones if zone != "UTC"), None)
+
     def _body(self, instrument: str, query: Query) -> str:
-        body = query.get("body", self.config().instrument(instrument).body)
-        if body not in BODIES:
-            raise InputError(f"body {brief(body)} is none of {', '.join(BODIES)}")
-        return body
+        return _known_body(query.get("body", self.config().instrument(instrument).body))
 
     def _history(self, instrument: str, query: Query, without: Collection[str]) -> list[Day]:
         """Of the query's `body`, from its date `from` to its date `to`, or else without end."""
         body = self._body(instrument, query)
-        first, last = _period(query.get("from", str(date.min)), body), _period(query.get("to", str(date.max)), body)
-        if self.config().instrument(instrument).body_in(first) != body:
+        asked = _periods_asked(query, body)
+        if self.config().instrument(instrument).body_in(asked.start) != body:
             return []
-        every_other = range(first, last + 1, 2)  # days and nights take turns
-        summaries = Days(self.db).summaries_in(self._stream(instrument), every_other, without)
+        summaries = Days(self.db).summaries_in(self._stream(instrument), asked, without)
         return [Day(period_date(period).isoformat(), summary) for period, summary in summaries.items()]
 
     def means(self, instrument: str, query: Query) -> dict[str, Any]:
@@ -131,6 +188,37 @@ class StoreViews:
     def _periods(self, instrument: str, body: str) -> list[int]:
         body_in = self.config().instrument(instrument).body_in
         return [period for period in Days(self.db).periods(self._stream(instrument)) if body_in(period) == body]
+
+    def points(self, instrument: str, query: Query) -> dict[str, Any]:
+        """Return the observations of the days asked for. Of too many days, it gives the latest."""
+        body, stream = self._body(instrument, query), self._stream(instrument)
+        asked = _periods_asked(query, body)
+        stored = [period for period in self._periods(instrument, body) if period in asked]
+        given = stored[-points.MOST_DAYS :]
+        days = (results for period in given if (results := Days(self.db).results(stream, period)))
+        columns = points.point_columns(days, len(given), self.config().instruments[instrument].aerosol_channels)
+        return {"days": len(given), "days_left_out": len(stored) - len(given), **columns}
+
+    def site(self, station: str, query: Query) -> dict[str, Any]:
+        """Return a station's daily means at the query's wavelength `nm`. `days` counts back from its last day."""
+        config, days = self.config(), Days(self.db)
+        if station not in config.stations:
+            raise InputError(f"unknown station {brief(station)}{suggestion(station, config.stations)}")
+        body, nm = _known_body(query.get("body", SUN)), _wavelength_nm(query.get("nm", str(USUAL_NM)))
+        stored = {name: own for name in config.heads_of(station) if (own := self._periods(name, body))}
+        asked = _periods_asked(query, body)
+        first = max(asked.start, min((own[0] for own in stored.values()), default=asked.stop))
+        last = min(asked.stop - 1, max((own[-1] for own in stored.values()), default=asked.start))
+        if "days" in query:
+            first = max(first, last - 2 * (_count(query["days"]) - 1))
+        periods = range(first, last + 1, 2)
+        summaries = {name: days.summaries_in(config.stream(name), periods, RESPONSE_FIELDS) for name in stored}
+        heads = {name: means_at(config.instruments[name], own, nm) for name, own in summaries.items()}
+        if self._reference_means is None or self._reference_means.config is not config:
+            self._reference_means = ReferenceMeans(config, self.archive(config, self.db), Journal(self.db))
+        reference, complete = self._reference_means.of(station, nm, periods if body == SUN else ())
+        about = {"station": station, "body": body, "wavelength_nm": nm, "reference_complete": complete}
+        return about | site_columns(config, heads, reference)
 
     def _results(self, instrument: str, date_text: str, body: str) -> tuple[int, Results]:
         period = max(self._periods(instrument, body), default=0) if date_text == "latest" else _period(date_text, body)

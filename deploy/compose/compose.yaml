@@ -80,6 +80,7 @@ services:
       MQTT_PASSWORD: ${MQTT_PASSWORD:?run ./setup.sh}
       INFLUXDB_PASSWORD: ${INFLUXDB_WRITER_PASSWORD:?run ./setup.sh}
       NOTIFY_URL: ${NOTIFY_URL:-}
+      HTTP_TOKEN: ${HTTP_TOKEN:-}
     ports:
       - "127.0.0.1:8750:8750"
     volumes:

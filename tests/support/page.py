@@ -10,12 +10,15 @@ from playwright.sync_api import sync_playwright
 from aodstream.daemon.archive import JournalArchive
 from aodstream.services.clock import Clock
 from aodstream.store.database import Database
+from aodstream.web.gate import Gate
 from aodstream.web.server import serving
 from aodstream.web.views import StoreViews
+from aodstream.web.writes import StoreWrites
 from tests.support.servers import HOST, program
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 PATIENCE_MS = 60_000
+TOKEN = "correct-horse-battery-staple"
 FACTS = {"running": True, "connected": True, "troubles": {}, "reload_error": None}
 
 
@@ -42,14 +45,16 @@ def watched_page(browser, url, **options):
 
 
 @contextmanager
-def served(rig):
+def served(rig, token=None):
     """Yields the address."""
     port, done = Future(), Event()
 
     async def serve():
-        with Database(rig.folder, "read") as db:
-            views = StoreViews(db, Clock(lambda: rig.now), lambda: rig.config, FACTS.copy, lambda: None, JournalArchive)
-            async with serving(views, HOST, 0) as number:
+        with Database(rig.folder, "read") as db, Database(rig.folder, "write") as writable:
+            clock = Clock(lambda: rig.now, lambda: rig.steady)
+            views = StoreViews(db, clock, lambda: rig.config, FACTS.copy, lambda: None, JournalArchive)
+            writes = StoreWrites(writable, clock, lambda: rig.config, object)
+            async with serving(views, writes, Gate(lambda: token, clock.steady), HOST, 0) as number:
                 port.set_result(number)
                 await asyncio.to_thread(done.wait)
 

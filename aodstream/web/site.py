@@ -1,0 +1,80 @@
+"""A station's daily means at one wavelength: each instrument's, the reference's, and one record through its heads."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aodstream.config.instrument import Instrument
+from aodstream.config.settings import Config
+from aodstream.model.summary import Summary
+from aodstream.model.times import iso, period_date
+from aodstream.physics.spectra import interpolate
+from aodstream.web.history import AOD_DECIMALS
+
+
+class DailyMean(NamedTuple):
+    aod: float
+    n: int  # of valid values, in the channel nearest to the wavelength
+
+
+def identity(instrument: Instrument) -> dict[str, Any]:
+    """Return an instrument's serial and its time in service, as the API gives them."""
+    start, end = instrument.in_service.start, instrument.in_service.to
+    service = {"from": start and iso(start.timestamp()), "to": end and iso(end.timestamp())}
+    return {"serial": instrument.serial, "in_service": service}
+
+
+def means_at(instrument: Instrument, summaries: Mapping[int, Summary], wavelength_nm: float) -> dict[int, DailyMean]:
+    """Bring an instrument's daily means to one wavelength by Ångström's law, since no two heads' filters are alike."""
+    channels = instrument.aerosol_channels
+    days = {period: each.means for period, each in summaries.items() if not each.means.keys().isdisjoint(channels)}
+    if not days:
+        return {}
+    nm = np.array([instrument.channels[name].wavelength_nm for name in channels])
+    spectra = np.array([[day[name].aod if name in day else np.nan for name in channels] for day in days.values()])
+    by_nearness = [channels[column] for column in np.argsort(np.abs(nm - wavelength_nm))]
+    return {
+        period: DailyMean(aod, next(day[name].n for name in by_nearness if name in day))
+        for (period, day), aod in zip(days.items(), interpolate(spectra, nm, wavelength_nm).tolist(), strict=True)
+        if np.isfinite(aod)
+    }
+
+
+def _sources(config: Config, candidates: Sequence[str]) -> list[str]:
+    """Choose, of the instruments with a mean on one day, those that make its record.
+
+    Of those that were in service together the first counts, and a broadband one last. A head and its successor both
+    count, each with its part of the day.
+    """
+    chosen: list[str] = []
+    for name in sorted(candidates, key=lambda each: bool(config.instruments[each].broadband)):
+        service = config.instruments[name].in_service
+        if not any(service.overlaps(config.instruments[other].in_service) for other in chosen):
+            chosen.append(name)
+    return chosen
+
+
+def site_columns(
+    config: Config, heads: Mapping[str, Mapping[int, DailyMean]], reference: Mapping[int, float]
+) -> dict[str, Any]:
+    """Return the columns of a station's chart. `heads` are in the order in which they came into service."""
+    periods = sorted({*reference, *(period for means in heads.values() for period in means)})
+
+    def column(values: Mapping[int, float]) -> list[float | None]:
+        return [round(values[period], AOD_DECIMALS) if period in values else None for period in periods]
+
+    sources = {period: _sources(config, [name for name in heads if period in heads[name]]) for period in periods}
+    parts = {period: [heads[name][period] for name in names] for period, names in sources.items() if names}
+    record = {period: sum(aod * n for aod, n in own) / sum(n for _, n in own) for period, own in parts.items()}
+    return {
+        "date": [period_date(period) for period in periods],
+        "record": {"aod": column(record), "instruments": list(sources.values())},
+        "reference": column(reference),
+        "instruments": [
+            {"name": name, "model": config.instruments[name].model}
+            | identity(config.instruments[name])
+            | {"aod": column({period: mean.aod for period, mean in means.items()})}
+            for name, means in heads.items()
+        ],
+    }
