@@ -14,6 +14,7 @@ from aodstream.batch.spool import Spool
 from aodstream.config.settings import Config, load_config
 from aodstream.engine.engine import Engine
 from aodstream.formats.checker import Item
+from aodstream.formats.exports.record import is_netcdf, read_record
 from aodstream.formats.exports.table import CsvWriter
 from aodstream.formats.files import FileSet
 from aodstream.formats.logbook import read_logbook
@@ -80,9 +81,15 @@ def process_files(
 
     `attrs["alerts"]` holds the alerts as dictionaries. Skipped rows are reported as warnings, and input that
     cannot be used raises AodstreamError. `logbook` is a file of notes, as `export --format logbook` writes them.
+    `config` may be a netCDF export, whose own configuration and logbook then make its values again.
     """
     import pandas as pd
 
+    if not isinstance(config, Config) and is_netcdf(config):
+        record = read_record(Path(config))
+        instrument, station = instrument or record.option_instrument or None, station or record.option_station or None
+        logbook = logbook or config
+        config = record.config(Path(config))
     config = config if isinstance(config, Config) else load_config(config)
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
     file_set, text = FileSet(config, Choice(instrument, station), time.time), io.StringIO()

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from aodstream.cli import common
+from aodstream.cli import common, recorded
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, InstrumentName, Logbook, StationName, say
 from aodstream.model.extras import install_hint
 from aodstream.model.times import iso
@@ -27,8 +27,11 @@ def process(
     station: StationName = None,
     logbook: Logbook = None,
 ) -> None:
-    """Compute AOD and alerts from files. Needs no service and leaves no state."""
-    config = common.load(config_path)
+    """Compute AOD and alerts from files. Needs no service and leaves no state.
+
+    With a netCDF export as -c, its own configuration and logbook make its values again.
+    """
+    config, logbook, instrument, station = recorded.load(config_path, logbook, instrument, station)
     from aodstream.batch.api import engine_for, write_csv
     from aodstream.batch.process import Settled
     from aodstream.model.flags import Flag

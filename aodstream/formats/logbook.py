@@ -1,5 +1,6 @@
 """Reads a logbook from a file, as `export --format logbook` writes it or as a person has typed or saved it."""
 
+import io
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import NoReturn, cast, get_args
 
 from aodstream.config.settings import Config
 from aodstream.formats.dates import readings
+from aodstream.formats.exports.record import is_netcdf, read_record
 from aodstream.formats.exports.table import unguarded
 from aodstream.formats.lines import text_lines, tidy
 from aodstream.formats.packing import Unpacker, opened
@@ -187,12 +189,13 @@ def read_logbook(path: Path, config: Config, report: Report, instrument: str | N
     """Return a file's notes in time order. A row that names no instrument is this one's, or else the only one's.
 
     A note for an instrument or a channel that the configuration lacks goes to the report. Any row that cannot be read
-    raises InputError, since the results would be wrong without its note.
+    raises InputError, since the results would be wrong without its note. The file may also be a netCDF export.
     """
     only = next(iter(config.instruments)) if len(config.instruments) == 1 else None
     reader = _Reader(config, instrument or only, report)
+    recorded = io.BytesIO(read_record(path).logbook.encode()) if is_netcdf(path) else None
     try:
-        with opened(path) as stream:
+        with recorded or opened(path) as stream:
             for file in Unpacker(_refuse).files(str(path), stream):
                 reader.read(file.name, text_lines(file.stream, file.head))
     except (InputError, MissingExtraError, OSError) as error:

@@ -1,22 +1,40 @@
 """The rows of `export --every`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from statistics import fmean, stdev
+from typing import TypeVar
 
 from aodstream.engine.summary import daily_means
 from aodstream.formats.exports.means import MeanRow
-from aodstream.model.results import Results
+from aodstream.model.results import Results, merge
 from aodstream.model.summary import Mean
 from aodstream.model.times import period_date
 
+Part = TypeVar("Part", Results, MeanRow)
 
-def by_day(days: Iterable[tuple[int, list[Results]]]) -> Iterator[MeanRow]:
-    """A day without enough valid values keeps its row, which tells it from a day without observations."""
+
+def _series(parts: Iterable[Part], by_station: bool) -> list[list[Part]]:
+    """Group the parts that make one row: those of one body, and of one instrument or else one station."""
+    groups: dict[tuple[str, str], list[Part]] = {}
+    for part in parts:
+        groups.setdefault((part.station if by_station else part.instrument, part.body), []).append(part)
+    return list(groups.values())
+
+
+def _instruments(parts: Sequence[Results] | Sequence[MeanRow]) -> str:
+    return "|".join(dict.fromkeys(name for part in parts for name in part.instrument.split("|")))
+
+
+def by_day(days: Iterable[tuple[int, list[Results]]], *, by_station: bool = False) -> Iterator[MeanRow]:
+    """Yield each day's means. One with too few valid values keeps its row, unlike a day without observations.
+
+    `by_station` pools the values of a station's heads, which must have been given the same channels.
+    """
     for period, tables in days:
-        for table in tables:
+        for own in _series(tables, by_station):
             date = period_date(period).isoformat()
-            yield MeanRow(date, table.station, table.instrument, table.body, daily_means(table))
+            yield MeanRow(date, own[0].station, _instruments(own), own[0].body, daily_means(merge(own)))
 
 
 def _mean_of_days(days: list[MeanRow]) -> dict[str, Mean]:
@@ -28,11 +46,8 @@ def _mean_of_days(days: list[MeanRow]) -> dict[str, Mean]:
     return {name: Mean(fmean(aod), stdev(aod) if len(aod) > 1 else 0, len(aod)) for name, aod in values.items()}
 
 
-def by_month(days: Iterable[MeanRow]) -> Iterator[MeanRow]:
-    """`days` are in time order."""
+def by_month(days: Iterable[MeanRow], *, by_station: bool = False) -> Iterator[MeanRow]:
+    """Yield each month's means of the daily means, which must be in time order."""
     for month, rows in groupby(days, lambda row: row.time[: len("2025-07")]):
-        series: dict[tuple[str, str, str], list[MeanRow]] = {}
-        for row in rows:
-            series.setdefault((row.station, row.instrument, row.body), []).append(row)
-        for (station, instrument, body), own in series.items():
-            yield MeanRow(month, station, instrument, body, _mean_of_days(own))
+        for own in _series(rows, by_station):
+            yield MeanRow(month, own[0].station, _instruments(own), own[0].body, _mean_of_days(own))

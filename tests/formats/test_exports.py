@@ -126,7 +126,7 @@ def test_the_netcdf_names_the_stars_and_passes_the_cf_checker(starlight, tmp_pat
     CliRunner().invoke(app, ["export", "-c", *map(str, starlight), "--out", path], catch_exceptions=False)
     with xarray.open_dataset(path) as data:
         assert data["star"].values.tolist() == STARS
-        convention = data.attrs["Conventions"].lower().replace("-", ":")
+        convention = data.attrs["Conventions"].split(",")[0].lower().replace("-", ":")
     CheckSuite.load_all_available_checkers()
     passed, crashed = ComplianceChecker.run_checker(path, [convention], 0, "strict", output_filename=str(report))
     assert passed, report.read_text()

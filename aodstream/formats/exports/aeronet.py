@@ -1,11 +1,15 @@
 """Valid values in the layout of AERONET Version 3's AOD files, for tools that read those."""
 
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from aodstream.config.instrument import Credit
+from aodstream.formats.exports.table import text_cell
+from aodstream.formats.exports.wavelengths import exact_wavelengths
 from aodstream.model.results import Results
 from aodstream.model.times import DAY_S
 from aodstream.version import __version__
@@ -33,33 +37,65 @@ _VARIABLES = {
 }
 
 
+class Origin(NamedTuple):
+    """Whose values these are."""
+
+    serials: Mapping[str, str]  # by instrument
+    credit: Credit | None = None
+    by_station: bool = False  # each row then names its instrument
+    warning: str = ""
+
+
+def _word(text: str | None) -> str:
+    """Join a name's words by underscores, as AERONET does. No mark is left that would end a line or a cell."""
+    kept = (c if unicodedata.category(c)[0] in "LMN" or c in ".@-+_'’&()" else " " for c in text or "")
+    return "_".join("".join(kept).split()) or "unknown"
+
+
+def _titles(first: Results, origin: Origin) -> str:
+    """Return the six lines above the names of the columns."""
+    credit, instruments = origin.credit or Credit(), " and ".join(origin.serials) or first.instrument
+    caution = "These data were not processed or quality assured by AERONET and must not be cited as AERONET's."
+    return (
+        f"Not AERONET data: computed by aodstream {__version__} in the layout of AERONET Version 3\n"
+        f"{first.station}\nVersion 3 layout: cloud-screened AOD of {instruments}\n"
+        f"{f'{caution} {origin.warning}'.strip()}\n"
+        f"Contact: PI={_word(credit.investigator)}; PI Email={_word(credit.email)}\nAll Points\n"
+    )
+
+
+def _ending(day: Results, origin: Origin) -> str:
+    """Return a row's last cells. AERONET's number of an instrument is 0 where the serial is no number."""
+    serial = origin.serials.get(day.instrument, "")
+    cells = ["screened", day.station, serial if serial.isascii() and serial.isdigit() else "0"]
+    return ",".join(cells + [day.instrument, text_cell(" ".join(serial.split()))] * origin.by_station)
+
+
 def _nominal(wavelength_nm: float) -> int:
     near = [nm for nm in (*_CIMEL_NM, *NOMINAL_NM) if abs(nm - wavelength_nm) <= SAME_BAND * nm]
     return near[0] if near else round(wavelength_nm)
 
 
-def write(out: TextIO, days: Iterable[Results], nominal_nm: Iterable[float]) -> int:
-    """One instrument. `nominal_nm` are its configured wavelengths; of twins, the first valid one is written."""
+def write(out: TextIO, days: Iterable[Results], nominal_nm: Iterable[float], origin: Origin | None = None) -> int:
+    """Write one series. `nominal_nm` are its configured wavelengths; of twins, the first valid one is written."""
+    origin = origin or Origin({})
     own = [_nominal(nm) for nm in nominal_nm]
     bands, count = [*NOMINAL_NM, *(nm for nm in dict.fromkeys(own) if nm not in NOMINAL_NM)], 0
     header = ["Date(dd:mm:yyyy)", "Time(hh:mm:ss)", "Day_of_Year", "Day_of_Year(Fraction)"]
     header += [*(f"AOD_{nm}nm" for nm in bands), *(f"Triplet_Variability_{nm}" for nm in bands), *_VARIABLES]
     header += [f"Exact_Wavelengths_of_AOD(um)_{nm}nm" for nm in bands]
     header += ["Data_Quality_Level", "AERONET_Site_Name", "AERONET_Instrument_Number"]
+    header += ["Instrument_Name", "Instrument_Serial"] * origin.by_station
     for number, day in enumerate(days):
         if number == 0:
-            out.write(
-                f"Not AERONET data: computed by aodstream {__version__} in the layout of AERONET Version 3\n"
-                f"{day.station}\nVersion 3 layout: cloud-screened AOD of {day.instrument}\n"
-                "These data were not processed or quality assured by AERONET and must not be cited as AERONET's.\n"
-                "Contact: PI=unknown; PI Email=unknown\nAll Points\n" + ",".join(header) + "\n"
-            )
+            out.write(_titles(day, origin) + ",".join(header) + "\n")
         day = day.rows(np.flatnonzero(day.valid.any(axis=1)))
+        wavelengths, ending = exact_wavelengths(day), _ending(day, origin)
         aod, ranges, exact = np.full((3, len(day), len(bands)), np.nan)
         for column, nm in reversed(list(enumerate(own[: len(day.channels)]))):
             rows, place = day.valid[:, column], bands.index(nm)
             aod[rows, place], ranges[rows, place] = day["aod"][rows, column], day["range"][rows, column]
-            exact[rows, place] = day.wavelength_nm[column] / 1000
+            exact[rows, place] = wavelengths[rows, column] / 1000
         table = np.nan_to_num(
             np.column_stack([aod, ranges, *(day[name] for name in _VARIABLES.values()), exact]), nan=FILL_VALUE
         )
@@ -67,6 +103,6 @@ def write(out: TextIO, days: Iterable[Results], nominal_nm: Iterable[float]) -> 
             moment = datetime.fromtimestamp(time, UTC)
             ordinal = moment.timetuple().tm_yday
             numbers = ",".join(f"{value:.6f}" for value in (ordinal + time % DAY_S / DAY_S, *values))
-            out.write(f"{moment:%d:%m:%Y,%H:%M:%S},{ordinal},{numbers},screened,{day.station},0\n")
+            out.write(f"{moment:%d:%m:%Y,%H:%M:%S},{ordinal},{numbers},{ending}\n")
         count += len(day)
     return count

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TextIO
 
+from aodstream.formats.exports.table import text_cell
 from aodstream.model.results import DECIMALS
 from aodstream.model.summary import Mean
 
@@ -10,7 +11,7 @@ from aodstream.model.summary import Mean
 class MeanRow(NamedTuple):
     time: str  # a solar day like 2025-07-10, or a month like 2025-07
     station: str
-    instrument: str
+    instrument: str  # or for a station, all that observed in that time, joined by |
     body: str
     means: Mapping[str, Mean]  # by channel, where it has one
 
@@ -21,13 +22,19 @@ def _cells(mean: Mean | None) -> list[str]:
     return [f"{mean.aod:.{DECIMALS}f}", f"{mean.std:.{DECIMALS}f}" if mean.n > 1 else "", str(mean.n)]
 
 
-def write_means(out: TextIO, rows: Iterable[MeanRow], channels: Sequence[str]) -> int:
+def write_means(
+    out: TextIO, rows: Iterable[MeanRow], channels: Sequence[str], serials: Mapping[str, str] | None = None
+) -> int:
+    """Write the rows, and return their number. With `serials`, which are by instrument, each row ends with its own."""
     header = ["time", "station", "instrument", "body"]
     header += [f"{prefix}_{name}" for name in channels for prefix in ("aod", "std", "n")]
-    out.write(",".join(header) + "\n")
+    out.write(",".join(header + ["serial"] * (serials is not None)) + "\n")
     count = 0
     for row in rows:
         cells = [cell for name in channels for cell in _cells(row.means.get(name))]
+        if serials is not None:
+            own = [serials[name] for name in row.instrument.split("|")]
+            cells.append(text_cell("|".join(own)) if any(own) else "")
         out.write(",".join([row.time, row.station, row.instrument, row.body, *cells]) + "\n")
         count += 1
     return count

@@ -1,6 +1,6 @@
-"""One instrument's results as CF netCDF."""
+"""One series of results as netCDF, by the conventions CF and ACDD."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from enum import IntFlag
 from pathlib import Path
@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from aodstream.formats.exports import discovery
+from aodstream.formats.exports.wavelengths import EXACT_WAVELENGTH, exact_wavelengths
 from aodstream.model.bodies import BODIES
 from aodstream.model.errors import InputError, MissingExtraError
 from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
@@ -24,12 +26,28 @@ from aodstream.version import __version__
 _STANDARD_NAMES = {
     "aod": "atmosphere_optical_thickness_due_to_ambient_aerosol_particles",
     "uncertainty": "atmosphere_optical_thickness_due_to_ambient_aerosol_particles standard_error",
-    "angstrom_440_870": "angstrom_exponent_of_ambient_aerosol_in_air",
+    "aod550": "atmosphere_optical_thickness_due_to_ambient_aerosol_particles",
+    **dict.fromkeys(
+        ("angstrom_440_870", "angstrom_380_500", "angstrom_440_675", "angstrom_500_870"),
+        "angstrom_exponent_of_ambient_aerosol_in_air",
+    ),
+    **dict.fromkeys(("ozone_du", "retrieved_ozone_du"), "atmosphere_mole_content_of_ozone"),
+    "no2_du": "atmosphere_mole_content_of_nitrogen_dioxide",
+    "zenith_deg": "zenith_angle",
+    EXACT_WAVELENGTH: "sensor_band_central_radiation_wavelength",
+    "altitude_m": "altitude",
     "water_cm": "lwe_thickness_of_atmosphere_mass_content_of_water_vapor",
     "pressure_hpa": "surface_air_pressure",
     "latitude": "latitude",
     "longitude": "longitude",
 }
+# ACDD's kinds of content, for the variables that are not "auxiliaryInformation".
+_CONTENT = {
+    "physicalMeasurement": ("aod", "aod550", "angstrom_", "fine_", "coarse_", "water_cm", "signal", "retrieved_"),
+    "qualityInformation": ("uncertainty", "range", "valid", "flags", "channel_flags", "tests", "remarks"),
+    "coordinate": ("time", "channel", "wavelength", EXACT_WAVELENGTH, "latitude", "longitude", "altitude_m"),
+}
+_CHUNK_ROWS = 1024
 _BITS: dict[str, tuple[type[IntFlag], str]] = {
     "flags": (Flag, "Why the observation is not clear"),
     "channel_flags": (ChannelFlag, "Why the channel's value is not valid"),
@@ -54,29 +72,21 @@ def _define_text(dataset: Any, name: str, dimension: str, meaning: str, texts: I
     """
     encoded = np.array([text.encode() for text in texts], "S")
     dataset.createDimension(f"{name}_length", encoded.itemsize)
-    made = dataset.createVariable(name, "S1", (dimension, f"{name}_length"))
+    chunks = min(len(encoded), _CHUNK_ROWS), encoded.itemsize
+    made = dataset.createVariable(name, "S1", (dimension, f"{name}_length"), zlib=True, chunksizes=chunks)
     made[:] = encoded.view("S1").reshape(len(encoded), -1)
     made.setncatts({"long_name": meaning, "_Encoding": "utf-8"})
 
 
 def _define(dataset: Any, first: Results) -> None:
     def variable(name: str, kind: str, dimensions: tuple[str, ...], meaning: str, **attributes: Any) -> Any:
-        packing = (
-            {"zlib": True, "chunksizes": (1024, len(first.channels))[: len(dimensions)]} if "time" in dimensions else {}
-        )
+        chunks = (_CHUNK_ROWS, len(first.channels))[: len(dimensions)]
+        packing = {"zlib": True, "chunksizes": chunks} if "time" in dimensions else {}
         fill = np.nan if kind == "f8" and name not in ("time", "wavelength") else None
         made = dataset.createVariable(name, kind, dimensions, fill_value=fill, **packing)
         made.setncatts({"long_name": meaning, **attributes})
         return made
 
-    dataset.setncatts({
-        "Conventions": "CF-1.8",
-        "title": f"Aerosol optical depth of {first.instrument} at {first.station}",
-        "source": f"aodstream {__version__}",
-        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} aodstream export",
-        "station": first.station,
-        "instrument": first.instrument,
-    })  # fmt: skip
     dataset.createDimension("time", None)
     dataset.createDimension("channel", len(first.channels))
     both = ("time", "channel")
@@ -86,16 +96,16 @@ def _define(dataset: Any, first: Results) -> None:
     variable("v0", "f8", both, "Signal at the top of the atmosphere and 1 AU, in the instrument's unit", units="1")
     _define_text(dataset, "channel", "channel", "Name of the channel", first.channels)
     described = {"standard_name": "radiation_wavelength", "units": "nm"}
-    variable("wavelength", "f8", ("channel",), "Centre wavelength", **described)[:] = first.wavelength_nm
+    variable("wavelength", "f8", ("channel",), "Centre wavelength", **described)
+    variable(EXACT_WAVELENGTH, "f8", both, "Centre wavelength with which the value was computed", units="nm")
     for each, dimensions in [
         *((v, both[:1]) for v in (*OBSERVATION_VARIABLES, *READING_VARIABLES)),
         *((v, both) for v in CHANNEL_VARIABLES),
     ]:
         made = variable(each.name, "f8", dimensions, each.description, units=each.unit)
-        if each.name in _STANDARD_NAMES:
-            made.standard_name = _STANDARD_NAMES[each.name]
         if dimensions == both:
             made.coordinates = "wavelength"
+    dataset["altitude_m"].positive = "up"
     dataset["aod"].ancillary_variables = "valid uncertainty flags channel_flags"
     for name, (kind, meaning) in _BITS.items():
         dimensions = both if name == "channel_flags" else both[:1]
@@ -110,31 +120,97 @@ def _define(dataset: Any, first: Results) -> None:
         variable(name, "i1", both if name == "valid" else both[:1], name.replace("_", " ").capitalize(), **codes)
 
 
-def write(path: Path, days: Iterable[Results]) -> int:
+def _classify(dataset: Any) -> None:
+    """Give each variable its standard name and its kind of content.
+
+    ACDD asks for a standard name on every data variable, and CF allows none that is not in its table. So the numbers
+    for which the table has no name are declared as auxiliary coordinates of `aod`, whose observations they describe.
+    """
+    unnamed = []
+    for name, variable in dataset.variables.items():
+        kinds = (kind for kind, starts in _CONTENT.items() if name.startswith(starts))
+        variable.coverage_content_type = next(kinds, "auxiliaryInformation")
+        if name in _STANDARD_NAMES:
+            variable.standard_name = _STANDARD_NAMES[name]
+        elif "units" in variable.ncattrs() and "standard_name" not in variable.ncattrs():
+            unnamed.append(name)
+    dataset["aod"].coordinates = " ".join(["wavelength", *unnamed])
+
+
+def _set_wavelengths(dataset: Any, nominal_nm: Sequence[float]) -> None:
+    """Give each channel the wavelength of all its values, or if they differ its nominal one, and then say so."""
+    exact, variable = dataset[EXACT_WAVELENGTH][:], dataset["wavelength"]
+    shortest, longest = np.fmin.reduce(exact), np.fmax.reduce(exact)
+    variable[:] = np.where(shortest == longest, shortest, nominal_nm)
+    if changing := dataset["channel"][:][shortest < longest].tolist():
+        variable.long_name = "Nominal wavelength"
+        variable.comment = f"It changes within this file in {', '.join(changing)}: {EXACT_WAVELENGTH} has each value's"
+
+
+def _append(dataset: Any, day: Results, row: int) -> None:
+    if day.channels != tuple(dataset["channel"][:]):
+        raise InputError("the instrument's channels changed within that period: export each part by itself")
+    extra = {"valid": day.valid, "body": np.full(len(day), list(BODIES).index(day.body))}
+    extra |= {word: day.columns[name] >> shift & _WORD_MASK for name in _BITS for word, shift in _words(name)}
+    for name, column in (day.columns | extra | {EXACT_WAVELENGTH: exact_wavelengths(day)}).items():
+        if name not in ("star", OWN_UNCERTAINTY):
+            dataset[name][row : row + len(day)] = column
+
+
+def _attributes(dataset: Any, station: str, instruments: str) -> dict[str, Any]:
+    now, time = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", dataset["time"][:]
+    return {
+        "Conventions": "CF-1.8, ACDD-1.3",
+        **discovery.of_subject(station, instruments, time),
+        "source": f"aodstream {__version__}",
+        "history": f"{now} aodstream export",
+        "date_created": now,
+        **discovery.of_time(time),
+        **discovery.of_place(*(dataset[name][:] for name in ("latitude", "longitude", "altitude_m"))),
+        "station": station,
+        "instrument": instruments,
+    }
+
+
+def write(
+    path: Path,
+    days: Iterable[Results],
+    nominal_nm: Sequence[float] = (),
+    serials: Mapping[str, str] | None = None,
+    provenance: Callable[[], Mapping[str, str]] = dict,
+) -> int:
+    """Write results that have the same channels, and return the number of observations.
+
+    `serials` are by instrument. `provenance` gives further global attributes, and is called when all days are written.
+    """
     try:
         import netCDF4
     except ImportError:
         raise MissingExtraError("netcdf", "Writing netCDF") from None
-    count = 0
     stars: list[str] = []
+    instruments: list[str] = []
     with netCDF4.Dataset(path, "w") as dataset:
         for day in days:
             if not dataset.variables:
                 _define(dataset, day)
-            if day.channels != tuple(dataset["channel"][:]):
-                raise InputError("the instrument's channels changed within that period: export each part by itself")
-            extra = {"valid": day.valid, "body": np.full(len(day), list(BODIES).index(day.body))}
-            extra |= {word: day.columns[name] >> shift & _WORD_MASK for name in _BITS for word, shift in _words(name)}
-            for name, column in (day.columns | extra).items():
-                if name not in ("star", OWN_UNCERTAINTY):
-                    dataset[name][count : count + len(day)] = column
+                station, nominal_nm = day.station, nominal_nm or day.wavelength_nm
+            _append(dataset, day, len(instruments))
             stars += day.columns["star"].tolist() if "star" in day.columns else [""] * len(day)
-            count += len(day)
-        order = np.argsort(dataset["time"][:]) if count else np.arange(0)
+            instruments += [day.instrument] * len(day)
+        if not instruments:
+            return 0
+        dataset.set_auto_mask(False)
+        order = np.argsort(dataset["time"][:])
         if (np.diff(order) < 0).any():  # the Moon was observed between two scans of the Sun
             for variable in dataset.variables.values():
                 if variable.dimensions[0] == "time":
                     variable[:] = variable[:][order]
         if any(stars):
             _define_text(dataset, "star", "time", "Name of the star", (stars[row] for row in order))
-    return count
+        instruments, serials = [instruments[row] for row in order], serials or {}
+        _define_text(dataset, "instrument", "time", "Name of the instrument", instruments)
+        _define_text(dataset, "serial", "time", "Serial of the instrument", (serials.get(n, "") for n in instruments))
+        _set_wavelengths(dataset, nominal_nm)
+        _classify(dataset)
+        dataset.setncatts(_attributes(dataset, station, ", ".join(dict.fromkeys(instruments))) | dict(provenance()))
+    return len(instruments)

@@ -8,7 +8,9 @@ import orjson
 
 from aodstream.arrays import Floats, filled
 from aodstream.config.instrument import Instrument
+from aodstream.formats.exports.wavelengths import exact_wavelengths
 from aodstream.model.bodies import STAR
+from aodstream.model.faults import Fault
 from aodstream.model.flags import ChannelFlag, names
 from aodstream.model.messages import Note
 from aodstream.model.results import OBSERVATION_VARIABLES, SOURCE_COLUMNS, Results
@@ -63,21 +65,39 @@ def channels_of(instruments: Iterable[Instrument]) -> list[str]:
 class CsvWriter:
     """One table for any number of instruments: a channel that an instrument lacks is flagged `missing`."""
 
-    def __init__(self, out: TextIO, channels: Sequence[str], *, circumsolar: bool, star: bool = False) -> None:
-        self.out, self.channels, self.star = out, list(channels), star
+    def __init__(
+        self,
+        out: TextIO,
+        channels: Sequence[str],
+        *,
+        circumsolar: bool,
+        star: bool = False,
+        serials: Mapping[str, str] | None = None,
+    ) -> None:
+        """With `serials`, which are by instrument, each row ends with its serial and its exact wavelengths."""
+        self.out, self.channels, self.star, self.serials = out, list(channels), star, serials
         self.extras = ["uncertainty", *(["circumsolar"] if circumsolar else [])]
         header = ["time", "station", "instrument", "body", "air_mass", "clear", "flags"]
         header += [f"{prefix}_{name}" for name in channels for prefix in ("aod", "flags")]
         header += [*_NUMBERS, *(f"{prefix}_{name}" for prefix in self.extras for name in channels)]
         header += [*_TEXTS, "calibration_time", "software", *(f"signal_{name}" for name in channels)]
-        out.write(",".join([*header, *["star"] * star, "next_calibration_time"]) + "\n")
+        header += [*["star"] * star, "next_calibration_time"]
+        if serials is not None:
+            header += ["serial", *(f"wavelength_{name}" for name in channels)]
+        out.write(",".join(header) + "\n")
 
     @classmethod
-    def of(cls, out: TextIO, instruments: Sequence[Instrument]) -> "CsvWriter":
-        """With the columns that any of these needs."""
+    def of(
+        cls,
+        out: TextIO,
+        instruments: Sequence[Instrument],
+        channels: Sequence[str] = (),
+        serials: Mapping[str, str] | None = None,
+    ) -> "CsvWriter":
+        """Make a writer with the columns that any of these instruments needs, for their channels or the given ones."""
         circumsolar = any(each.circumsolar != "none" or each.circumsolar_table for each in instruments)
         star = any(each.body == STAR for each in instruments)
-        return cls(out, channels_of(instruments), circumsolar=circumsolar, star=star)
+        return cls(out, channels or channels_of(instruments), circumsolar=circumsolar, star=star, serials=serials)
 
     def lines(self, results: Results) -> list[str]:
         count = len(results)
@@ -116,6 +136,9 @@ class CsvWriter:
         if self.star:
             columns.append([text_cell(star) for star in texts.get("star", [""] * count)])
         columns.append(_block_times(results["next_calibration_time"]))
+        if self.serials is not None:
+            columns.append([text_cell(self.serials[results.instrument])] * count)
+            columns.append(number_rows(widened(exact_wavelengths(results), np.nan)))
         return list(map(",".join, zip(*columns, strict=True)))
 
     def write(self, tables: Sequence[Results]) -> int:
@@ -136,3 +159,13 @@ def write_logbook(out: TextIO, notes: Mapping[int, Note]) -> int:
         cells = note.instrument, note.kind, start, end, "|".join(note.channels), note.text
         out.write(",".join([str(number), *map(text_cell, cells)]) + "\n")
     return len(notes)
+
+
+def write_faults(out: TextIO, faults: Iterable[tuple[str, Fault]]) -> None:
+    """Write faults, each given with its instrument. `until` is empty for one that is still present."""
+    out.write("instrument,kind,cause,channel,since,until,evidence,ending\n")
+    for instrument, fault in faults:
+        until = fault.until or fault.ended
+        times = iso(fault.since), iso(until) if until else ""
+        cells = instrument, fault.kind, fault.cause, fault.channel, *times, fault.seen, fault.ending
+        out.write(",".join(map(text_cell, cells)) + "\n")

@@ -1,0 +1,79 @@
+"""Running `export` in this process, and reading what it wrote."""
+
+import io
+import json
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import xarray
+from compliance_checker.runner import CheckSuite, ComplianceChecker
+from typer.testing import CliRunner
+
+from aodstream.cli.main import app
+from tests.support.daemon import toml
+
+
+def command(*words):
+    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done
+
+
+def saved(folder, table, messages):
+    """Write a configuration and its messages, and return them as a command's arguments."""
+    (folder / "station.toml").write_text(toml(table), encoding="utf-8")
+    (folder / "in.jsonl").write_text(
+        "".join(json.dumps({"station": a, "source": b} | c) + "\n" for a, b, c in messages)
+    )
+    return "-c", folder / "station.toml", folder / "in.jsonl"
+
+
+def sent_by(name, messages, station="here"):
+    return [(station, name, body) for _, source, body in messages if source == "one"]
+
+
+def table_of(text):
+    return pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+
+
+def attributes(path):
+    with netCDF4.Dataset(path) as dataset:
+        return {name: dataset.getncattr(name) for name in dataset.ncattrs()}
+
+
+def assert_same_values(path, other):
+    """Every variable of two netCDF files is equal, to the last bit."""
+    with xarray.open_dataset(path) as ours, xarray.open_dataset(other) as theirs:
+        xarray.testing.assert_equal(ours, theirs)
+
+
+def assert_process_gives(path, *files):
+    """`process`, with nothing but the export and the raw files, gives the export's values, flags and uncertainties."""
+    table = table_of(command("process", "-c", path, *files).stdout)
+    table.index = pd.MultiIndex.from_arrays([pd.to_datetime(table["time"].str[:-1]), table["instrument"]])
+    with xarray.open_dataset(path) as data:
+        table = table.loc[list(zip(data.time.values, data["instrument"].values, strict=True))]
+
+        def named(variable):
+            meanings = list(zip(variable.flag_masks, variable.flag_meanings.split(), strict=True))
+            return ["|".join(name for mask, name in meanings if bits & mask) for bits in variable.values]
+
+        assert table["flags"].tolist() == named(data["flags"])
+        for name in data.channel.values:
+            own = data.sel(channel=name)
+            assert table[f"flags_{name}"].tolist() == named(own["channel_flags"])
+            for column in ("aod", "uncertainty"):
+                np.testing.assert_array_equal([float(x or "nan") for x in table[f"{column}_{name}"]], own[column])
+
+
+def assert_compliant(path):
+    """It passes all of CF, and what ACDD recommends highly."""
+    CheckSuite.load_all_available_checkers()
+    report = path.with_suffix(".report")
+    for convention, criteria in (("cf:1.8", "strict"), ("acdd:1.3", "lenient")):
+        passed, crashed = ComplianceChecker.run_checker(
+            str(path), [convention], 0, criteria, output_filename=str(report)
+        )
+        assert passed, report.read_text()
+        assert not crashed
