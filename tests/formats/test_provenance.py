@@ -17,7 +17,8 @@ from aodstream.formats.exports import discovery
 from aodstream.formats.exports.configuration import INSTRUMENT_KEYS, STATION_KEYS, configuration_toml
 from aodstream.model.errors import AodstreamError
 from tests.running.test_today_first import day, with_web
-from tests.support import aeronet, sky
+from tests.support import aeronet, brewer, sky
+from tests.support.daemon import toml
 from tests.support.data import AMES, real
 from tests.support.exports import (
     assert_compliant,
@@ -157,6 +158,17 @@ def test_ames_is_made_again_with_its_notes_and_an_interpolated_block(tmp_path):
     assert_process_gives(tmp_path / "a.nc", real(AMES))
     [fault] = table_of(attributes(tmp_path / "a.nc")["faults"]).to_dict("records")
     assert (fault["kind"], fault["until"]) == ("calibration_age", "")  # it still stands
+
+
+def test_a_brewer_is_made_again_with_its_filters_and_its_neighbours_ozone(tmp_path):
+    blocks = brewer.blocks({number: [18.5 - number / 10] * 5 for number in range(5)})
+    table = brewer.config(brewer.ARENOSILLO, b033=blocks, b070=blocks)
+    for name, instrument in table["instruments"].items():
+        instrument["serial"] = name[1:]
+    (tmp_path / "s.toml").write_text(toml(table))
+    files = [*brewer.arenosillo("033", [170, 171]), *brewer.arenosillo("070", [170, 171])]
+    command("export", "-c", tmp_path / "s.toml", *files, "--out", tmp_path / "a.nc", "--instrument", "b033")
+    assert_process_gives(tmp_path / "a.nc", *files)
 
 
 def test_every_setting_is_either_recorded_or_known_to_bear_on_no_value():

@@ -51,15 +51,17 @@ def assert_same_values(path, other):
 def assert_process_gives(path, *files):
     """`process`, with nothing but the export and the raw files, gives the export's values, flags and uncertainties."""
     table = table_of(command("process", "-c", path, *files).stdout)
-    table.index = pd.MultiIndex.from_arrays([pd.to_datetime(table["time"].str[:-1]), table["instrument"]])
+    times = pd.to_datetime(table["time"].str[:-1], format="ISO8601")
+    table.index = pd.MultiIndex.from_arrays([times, table["instrument"]])
     with xarray.open_dataset(path) as data:
-        table = table.loc[list(zip(data.time.values, data["instrument"].values, strict=True))]
+        table = table.loc[list(zip(data.indexes["time"].round("ms"), data["instrument"].values, strict=True))]
 
         def named(variable):
             meanings = list(zip(variable.flag_masks, variable.flag_meanings.split(), strict=True))
             return ["|".join(name for mask, name in meanings if bits & mask) for bits in variable.values]
 
-        assert table["flags"].tolist() == named(data["flags"])
+        words = zip(named(data["flags"]), named(data["flags_2"]), strict=True)
+        assert table["flags"].tolist() == ["|".join(filter(None, each)) for each in words]
         for name in data.channel.values:
             own = data.sel(channel=name)
             assert table[f"flags_{name}"].tolist() == named(own["channel_flags"])
