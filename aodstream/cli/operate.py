@@ -116,6 +116,8 @@ def status(
         if state["feeds"]:
             print()
             _print_feeds(state["feeds"])
+        for each in state["unknown_serials"]:
+            print(printable("\n{remark}\n\n{block}".format(**each)), end="")
     if check:
         require_working(state)
 

@@ -47,25 +47,29 @@ def publish(
     if speed and (follow or serial):
         raise InputError("--speed replays finished files, and does not go with --follow or --serial")
     config = common.load(config_path)
+    from aodstream.config.serials import line_of
     from aodstream.feeds import publish as feed
     from aodstream.services import logs, mqtt
 
     logs.configure()
     mqtt.check_settings(config.publisher_mqtt)
     if serial:
-        feed.follow_port(config, common.the_instrument(config, instrument), serial, baud, state_dir)
+        heads = list(config.instruments)
+        one_line = len(heads) > 1 and len(line_of(config, heads[0])) == len(heads)
+        name = common.the_instrument(config, instrument, heads[:1] if one_line else None)
+        feed.follow_port(config, name, serial, baud, state_dir, config_path)
     elif files and follow:
         for path in files:
             if not path.exists():
                 say(f"{path} does not exist yet: waiting for it")
         file_set = common.file_set(config, (), instrument, station, common.progress_bars(quiet=True))
-        feed.follow_files(file_set, files, state_dir)
+        feed.follow_files(file_set, files, state_dir, config_path)
     elif files:
         from aodstream.batch.api import audited
 
         with common.progress_bars() as bars:
             file_set = common.file_set(config, files, instrument, station, bars)
-            with feed.queued(config, audited(file_set, files)) as relay:
+            with feed.queued(config, audited(file_set, files), file_set.strangers) as relay:
                 for line in file_set.report.lines():
                     say(line)
                 total = relay.count()

@@ -9,22 +9,45 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+import structlog
+
 from aodstream.config.settings import Config
 from aodstream.feeds import publisher
 from aodstream.feeds.follow import Follower
 from aodstream.feeds.serial_port import read_serial
 from aodstream.formats.checker import Item
 from aodstream.formats.files import FileSet
-from aodstream.model.errors import InputError
+from aodstream.formats.strangers import Strangers
+from aodstream.model.errors import InputError, ServiceError
 from aodstream.store.relay import Relay
+
+log = structlog.get_logger()
 
 
 @contextmanager
-def queued(config: Config, items: Iterable[Item]) -> Iterator[Relay]:
-    """All that finished files hold, in a temporary relay, which puts it in time order."""
+def queued(config: Config, items: Iterable[Item], strangers: Strangers | None = None) -> Iterator[Relay]:
+    """All that finished files hold, in a temporary relay, which puts it in time order.
+
+    The daemon is told at once of the unknown serials that `strangers` then holds, even if one has stopped the reading.
+    """
     with Relay(None) as relay:
-        relay.add(publisher.encoded(config, items))
+        try:
+            relay.add(publisher.encoded(config, items))
+        except InputError:
+            _tell_daemon(config, strangers)
+            raise
+        _tell_daemon(config, strangers)
         yield relay
+
+
+def _tell_daemon(config: Config, strangers: Strangers | None) -> None:
+    if notices := strangers and strangers.news():
+        with Relay(None) as relay:
+            relay.add(notices)
+            try:
+                asyncio.run(publisher.Publisher(config.publisher_mqtt, relay).once())
+            except ServiceError as error:
+                log.warning("the daemon could not be told of an unknown serial", error=str(error))
 
 
 def send_all(config: Config, relay: Relay, speed: float | None, sent: Callable[[int], object]) -> None:
@@ -33,17 +56,21 @@ def send_all(config: Config, relay: Relay, speed: float | None, sent: Callable[[
     asyncio.run(publisher.Publisher(config.publisher_mqtt, relay, speed, sent).once())
 
 
-def follow_files(files: FileSet, paths: Sequence[Path], state_dir: Path | None) -> None:
-    """Until SIGTERM or SIGINT."""
+def follow_files(
+    files: FileSet, paths: Sequence[Path], state_dir: Path | None, config_path: Path | None = None
+) -> None:
+    """Until SIGTERM or SIGINT. A change of the heads in `config_path` is taken up as it is saved."""
     files.now = lambda: math.inf  # this machine's clock may be the wrong one: the daemon judges
     with _relay_for("\n".join(sorted(str(path.absolute()) for path in paths)), files.config, state_dir) as relay:
-        asyncio.run(_until_stopped(Follower(files, paths, relay).run(), files.config, relay))
+        asyncio.run(_until_stopped(Follower(files, paths, relay, config_path).run(), files.config, relay))
 
 
-def follow_port(config: Config, instrument: str, port: str, baud: int, state_dir: Path | None) -> None:
-    """Until SIGTERM or SIGINT."""
+def follow_port(
+    config: Config, instrument: str, port: str, baud: int, state_dir: Path | None, config_path: Path | None = None
+) -> None:
+    """Until SIGTERM or SIGINT. A change of the heads in `config_path` is taken up as it is saved."""
     with _relay_for(port, config, state_dir) as relay:
-        asyncio.run(_until_stopped(read_serial(config, instrument, port, baud, relay), config, relay))
+        asyncio.run(_until_stopped(read_serial(config, instrument, port, baud, relay, config_path), config, relay))
 
 
 def _relay_for(source: str, config: Config, state_dir: Path | None) -> Relay:

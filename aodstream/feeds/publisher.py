@@ -14,6 +14,7 @@ from aodstream.config.settings import Config
 from aodstream.formats.checker import Item
 from aodstream.formats.payloads import topic_for
 from aodstream.formats.report import Report
+from aodstream.formats.strangers import Strangers
 from aodstream.model.errors import ServiceError
 from aodstream.services import mqtt
 from aodstream.services.backoff import Backoff
@@ -172,3 +173,11 @@ def log_skipped(report: Report) -> None:
     for line in report.not_used():
         log.info(line)
     report.clear()
+
+
+def queue_notices(strangers: Strangers, relay: Relay) -> None:
+    """Tell the daemon and the log of each unknown serial that they have not been told of."""
+    if notices := strangers.news():
+        relay.add(notices)
+        for advice in strangers.advice():
+            log.warning(advice)

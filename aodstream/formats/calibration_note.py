@@ -13,6 +13,9 @@ from aodstream.model.text import brief
 
 _STAMP = r"time\s+stamp\s*\[([^]]*)\]"
 _DEVICE = r"\bdevice\s+#?(\d+)"
+TYPICAL_FILTERS = (
+    "The note gives neither the filters' exact wavelengths nor the water constants: these are typical ones."
+)
 _COLUMNS = {"preceding": "V0(prec)", "new": "V0(new)"}
 
 
@@ -73,7 +76,7 @@ def note_constants(lines: Sequence[str]) -> dict[str, Any]:
     if not table:
         raise InputError("this calibration note holds no V0")
     blocks = {which: DatedV0(_time(text, which), v0) for which, v0 in table.items()}
-    remarks = ["The note gives neither the filters' exact wavelengths nor the water constants: these are typical ones."]
+    remarks = [TYPICAL_FILTERS]
     if len(blocks) > 1 and re.search(rf"break\s+with\s+{_STAMP}", text, re.IGNORECASE):
         blocks["new"] = blocks["new"]._replace(in_use=False)
         remarks.append(

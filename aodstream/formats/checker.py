@@ -10,6 +10,7 @@ from aodstream.formats.readers.base import Reader, Record
 from aodstream.formats.readers.jsonl import JsonLines
 from aodstream.formats.report import Report
 from aodstream.formats.sites import NearestSites, Visit
+from aodstream.formats.strangers import Strangers
 from aodstream.model import limits
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.messages import Message
@@ -33,10 +34,23 @@ class Checker:
     """Feeds a reader, and passes on the records that the daemon would accept."""
 
     def __init__(
-        self, reader: Reader, name: str, report: Report, now: Callable[[], float], sites: NearestSites | None = None
+        self,
+        reader: Reader,
+        name: str,
+        report: Report,
+        now: Callable[[], float],
+        sites: NearestSites | None = None,
+        strangers: Strangers | None = None,
     ) -> None:
-        """With `sites`, rows that were measured away from their station are left there for the caller."""
+        """With `sites`, rows that were measured away from their station are left there for the caller.
+
+        `strangers` learns of the serials that no instrument has.
+        """
         self.reader, self.name, self.report, self.now, self.sites = reader, name, report, now, sites
+        self.strangers = strangers or Strangers(reader.config)
+        self._origin = reader.origin
+        self._watched: dict[str, str | None] = {}  # instruments whose rows need a second look, with any doubt
+        self._remarked: set[str] = set()
         self.line = 0
         self.rows = 0  # of data, whether used or skipped
         self._known: set[tuple[str, str]] = set()
@@ -48,15 +62,21 @@ class Checker:
 
     def _checked(self, record: Record) -> Item | None:
         config, (station, source, body) = self.reader.config, record
+        if self.reader.origin is not self._origin:
+            self._origin = self.reader.origin
+            self._known.clear()
         try:
             if type(station) is not str or type(source) is not str or (station, source) not in self._known:
                 check_address(config, station, source)
                 self._known.add((station, source))
+                self._watch(source)
             item = Item(record, parse(config, station, source, body, self.now(), self._problems))
         except InputError as error:
             self._skip(error)
             return None
         self.rows += 1
+        if source in self._watched:
+            self._second_look(item)
         while self._problems:
             self._skip(f"left out one value: {self._problems.pop()}")
         site = self.reader.site
@@ -64,7 +84,34 @@ class Checker:
             return None
         return item
 
+    def _watch(self, source: str) -> None:
+        self._watched.pop(source, None)
+        if instrument := self.reader.config.instruments.get(source):
+            doubt = self.strangers.doubt(self.reader, source)
+            if doubt or instrument.in_service.start or instrument.in_service.to:
+                self._watched[source] = doubt
+
+    def _second_look(self, item: Item) -> None:
+        """Report a row from outside its instrument's service, or with a serial that may be another head's."""
+        (_, source, body), doubt = item.record, self._watched[item.record.source]
+        in_service = self.reader.config.instruments[source].in_service.covers(item.message.time)
+        self.strangers.given_to(self.reader, source, body.get("time"), doubted=bool(doubt), in_service=in_service)
+        if doubt:
+            self._remark_once(doubt)
+        if not in_service:
+            self._remark_once(
+                f"some rows lie outside {source}'s `in_service`. They stay with it, and are flagged out_of_service"
+            )
+
+    def _remark_once(self, text: str) -> None:
+        if text not in self._remarked:
+            self._remarked.add(text)
+            self.report.remark(self.name, text)
+
     def _take_notes(self) -> None:
+        for origin, stamp in self.reader.unclaimed:
+            self.strangers.left_unread(self.reader, origin, stamp)
+        self.reader.unclaimed.clear()
         while self.reader.remarks:
             self.report.remark(self.name, self.reader.remarks.pop(0))
         while self.reader.faults:
@@ -82,7 +129,7 @@ class Checker:
         except InputError as error:
             self._skip(error)
             records = []
-        if self.reader.remarks or self.reader.faults:
+        if self.reader.remarks or self.reader.faults or self.reader.unclaimed:
             self._take_notes()
         return records
 

@@ -1,7 +1,9 @@
 """What an instrument's files say about it, for a first configuration."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -10,17 +12,23 @@ from pydantic import ValidationError
 
 from aodstream.config.instrument import Channel
 from aodstream.config.presets import cimel_channel
+from aodstream.config.serials import same_serial
 from aodstream.config.template import DatedV0
-from aodstream.formats.calibration_note import is_note, note_constants
+from aodstream.formats.aeronet_totals import Total, heads_in, is_totals, totals_in
+from aodstream.formats.calibration_note import TYPICAL_FILTERS, is_note, note_constants
 from aodstream.formats.checker import read_whole
 from aodstream.formats.packing import Plain, Unpacker, expand, opened
 from aodstream.formats.recognition import HEAD_LINES, binary_format_of, format_of
-from aodstream.formats.serials import same_serial
+from aodstream.formats.sites import SITE_KM, Site
 from aodstream.model.errors import InputError
-from aodstream.model.text import decode
+from aodstream.model.text import brief, decode
 
 FILES_ASKED = 200  # of a folder: the last by name, which are usually the newest
 SAME_FILTER_NM = 5
+
+
+class _NotKnownError(InputError):
+    """A file can be read, and says nothing of any instrument."""
 
 
 def _constants(file: Plain) -> dict[str, Any] | None:
@@ -30,6 +38,8 @@ def _constants(file: Plain) -> dict[str, Any] | None:
     lines = [line for line in decode(data).splitlines() if line.strip()]
     if is_note(lines[:HEAD_LINES]):
         return note_constants(lines) | {"notes": [Path(file.name)]}
+    if is_totals(lines[:HEAD_LINES]):
+        return totals_in(lines)
     reader = format_of(lines[:HEAD_LINES])
     if reader is None or not reader.models:
         return None
@@ -65,8 +75,19 @@ def _in_file(path: Path) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if known is None:
-        raise InputError("\n  ".join([f"{path}: it is not the file of a known instrument", *problems]))
+        raise _NotKnownError("\n  ".join([f"{path}: it is not the file of a known instrument", *problems]))
     return known
+
+
+def note_in(path: Path) -> dict[str, Any]:
+    """Return what AERONET's calibration note says, as `note_constants` does, and refuse any other file."""
+    try:
+        note = _in_file(path)
+    except _NotKnownError:
+        note = {}
+    if "notes" not in note:
+        raise InputError(f"{path}: it is no calibration note of AERONET's: it has no table with Wave and V0(new)")
+    return note
 
 
 def _commonest(values: list[Any]) -> Any:
@@ -136,7 +157,7 @@ def _with_notes(known: dict[str, Any], notes: list[dict[str, Any]]) -> dict[str,
         for block in _blocks(note, channels):
             if block.time not in blocks or not blocks[block.time].in_use:
                 blocks[block.time] = block
-        remarks += note["remarks"]
+        remarks += [remark for remark in note["remarks"] if remark != TYPICAL_FILTERS or not known.get("exact")]
         remarks += [
             f"The note's V0 at {name} nm was left out: the instrument has no such channel."
             for name in note["channels"]
@@ -146,12 +167,86 @@ def _with_notes(known: dict[str, Any], notes: list[dict[str, Any]]) -> dict[str,
     return notes[0] | known | added | {"notes": [path for note in notes for path in note["notes"]]}
 
 
+def _site_of(rows: list[Total], known: dict[str, Any]) -> list[Total]:
+    """Return the rows of the site at which the other files' head served, or else of the one with the most rows."""
+    if known.get("latitude") is not None and known.get("longitude") is not None:
+        here = Site(known["latitude"], known["longitude"]).as_station()
+        rows = [row for row in rows if Site(row.place["latitude"], row.place["longitude"]).km_to(here) <= SITE_KM]
+    own = [row for row in rows if known.get("serial") and same_serial(row.serial, known["serial"])]
+    site = _commonest([row.site for row in own or rows])
+    return [row for row in rows if row.site == site]
+
+
+def _with_exact_filters(channels: dict[str, Any], exact: dict[str, Any]) -> dict[str, Any]:
+    """Keep the channels' names and order, and give each what the totals say of its filter."""
+    names = {name: _own_name(name, exact) if re.fullmatch(r"\d+i?", name) else None for name in channels}
+    return {name: each | exact.get(names[name] or "", {}) for name, each in channels.items()}
+
+
+def _head_for(note: dict[str, Any], heads: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the head that a note is of: of those with its serial, the last that began before its new calibration."""
+    own = [head for head in heads if _same_instrument(head, note)] or heads[-1:]
+    starts = ((head, head.get("in_service", {}).get("from")) for head in own)
+    begun = [
+        head for head, start in starts if not start or datetime.fromisoformat(start) < note["calibrations"][-1].time
+    ]
+    return begun[-1] if begun else own[0]
+
+
+def _with_totals(known: dict[str, Any], files: list[dict[str, Any]], notes: list[dict[str, Any]]) -> dict[str, Any]:
+    """Join AERONET's total optical depth files to what the instrument's own files, `known`, and the notes say.
+
+    The first instrument is the one whose own files were given, or else the latest. The rest are its `other_heads`.
+    """
+    all_rows = [row for file in files for row in file["totals"]]
+    rows = _site_of(all_rows, known or next(iter(notes), {}))
+    heads: list[dict[str, Any]] = [head | {"exact": True} for head in heads_in(rows)]
+    remarks = [*known.get("remarks", ()), *(remark for file in files for remark in file["remarks"])]
+    own = [head for head in heads if not known or _same_instrument(head, known)]
+    if not own:
+        serials = ", ".join(dict.fromkeys(row.serial for row in all_rows))
+        remarks.append(
+            f"The total optical depth file was left out: it is of serial {serials}, "
+            f"and not of {_name(known)} at this place."
+        )
+        known = known | {"remarks": remarks}
+        return _with_notes(known, notes) if notes else known
+    first = own[-1]
+    channels = _with_exact_filters(known["channels"], first["channels"]) if known.get("channels") else first["channels"]
+    first |= known | first | rows[-1].place | {"channels": channels}
+    remarks.append(
+        f"The site {brief(rows[0].site)}, the exact wavelengths and the gas coefficients are AERONET's. "
+        "The water constants are typical ones."
+    )
+    if left_out := sorted({row.site for row in all_rows} - {rows[0].site}):
+        remarks.append(f"The rows of {', '.join(map(brief, left_out[:5]))} were left out: run init for each site.")
+    if len(heads) > 1:
+        remarks.append(
+            f"The heads {', '.join(head['serial'] for head in heads)} served there, and each has a block. "
+            "`in_service` goes by the day of each one's first clear row: correct it if you know the day of the change."
+        )
+    first["remarks"] = remarks
+    for head, own_notes in [(head, [note for note in notes if _head_for(note, heads) is head]) for head in heads]:
+        head |= _without_unusable_channels(_with_notes(head, own_notes) if own_notes else head)
+    return first | {
+        "other_heads": [head for head in heads if head is not first],
+        "remarks": list(dict.fromkeys(remark for head in (first, *heads) for remark in head["remarks"])),
+        "notes": [path for note in notes for path in note["notes"]],
+    }
+
+
 def constants_in(*paths: Path) -> dict[str, Any]:
     """Of files and folders: `model`, `serial`, whatever `Reader.constants` finds, and `remarks` for the user.
 
-    `notes` lists those that are calibration notes, and hold no data.
+    `notes` lists those that hold none of the instrument's signals: calibration notes and total optical depth files.
     """
-    found = [known for path in paths for known in (_in_folder(path) if path.is_dir() else [_in_file(path)])]
-    notes = [each for each in found if "notes" in each]
-    known = _by_vote([each for each in found if "notes" not in each] or notes)
+    by_path = [(path, _in_folder(path) if path.is_dir() else [_in_file(path)]) for path in paths]
+    found = [known for _, files in by_path for known in files]
+    notes, totals = ([each for each in found if key in each] for key in ("notes", "totals"))
+    own = [each for each in found if not each.keys() & {"notes", "totals"}]
+    if totals:
+        known = _with_totals(_by_vote(own) if own else {}, totals, notes)
+        unsignalled = [path for path, files in by_path if all(each.keys() & {"notes", "totals"} for each in files)]
+        return _without_unusable_channels(known | {"notes": unsignalled})
+    known = _by_vote(own or notes)
     return _without_unusable_channels(_with_notes(known, notes) if notes else known)

@@ -12,9 +12,9 @@ from aodstream.formats.packing import HEAD_BYTES, STANDARD_INPUT, Plain, Unpacke
 from aodstream.formats.readers.base import Reader
 from aodstream.formats.recognition import Choice, UnknownFormatError, assign, binary_format_of, reader_for
 from aodstream.formats.report import Report
-from aodstream.formats.serials import same_serial
 from aodstream.formats.sites import NearestSites
-from aodstream.model.errors import AmbiguousError, InputError, MissingExtraError
+from aodstream.formats.strangers import Strangers
+from aodstream.model.errors import AmbiguousError, InputError, MissingExtraError, WholeFileError
 from aodstream.model.text import brief
 
 _UNREADABLE = (InputError, MissingExtraError, OSError)
@@ -37,24 +37,19 @@ class FileSet:
     def __post_init__(self) -> None:
         self.choice.check(self.config)
         self.sites = NearestSites(self.config.stations)
-        self._serials: dict[str, str] = {}  # by instrument, of its first file
+        self.strangers = Strangers(self.config, *self.choice)
 
     def read(self, paths: Sequence[Path]) -> Iterator[Item]:
         """A file that the user named must be readable. One in a folder or an archive is otherwise reported."""
         named = set(paths)
         for path in expand(paths):
             name = "standard input" if path == STANDARD_INPUT else str(path)
-            yield from self._guarded(name, self._file(path, name), required=path in named)
+            yield from self._guarded(name, self._file(path, name, required=path in named), required=path in named)
         yield from self.sites.waiting(self.report)
+        self.report.advice[:] = self.strangers.advice()
 
     def checker(self, reader: Reader, name: str) -> Checker:
-        if reader.unit and not same_serial(first := self._serials.setdefault(reader.source, reader.unit), reader.unit):
-            self.report.remark(
-                name,
-                f"it bears the serial {brief(reader.unit)}, and was read as {reader.source}'s, like a file with "
-                f"{brief(first)}. If these are two instruments, configure both, each with its `serial`",
-            )
-        return Checker(reader, name, self.report, self.now, self.sites)
+        return Checker(reader, name, self.report, self.now, self.sites, self.strangers)
 
     def _guarded(self, name: str, items: Iterator[Item], *, required: bool) -> Iterator[Item]:
         """A fault stops everything if rows of the file have been used, or if a setting would mend it."""
@@ -80,11 +75,28 @@ class FileSet:
             else f"skipped {name}: {_reason(error)}"
         )
 
-    def _file(self, path: Path, name: str) -> Iterator[Item]:
+    def _file(self, path: Path, name: str, *, required: bool) -> Iterator[Item]:
         with opened(path) as stream:
             for plain in Unpacker(self._skip_file).files(name, self.watch(stream)):
                 items = self._plain(plain)
-                yield from items if plain.name == name else self._guarded(plain.name, items, required=False)
+                if plain.name != name:
+                    yield from self._guarded(plain.name, items, required=False)
+                else:
+                    yield from self._of_some_instrument(items) if required else items
+
+    def _of_some_instrument(self, items: Iterator[Item]) -> Iterator[Item]:
+        """Refuse a file of which every row bears a serial that no instrument has."""
+        unread = self.strangers.rows
+        first = next(items, None)
+        if first is not None:
+            yield first
+            yield from items
+        elif self.strangers.rows > unread:
+            reason = (
+                f"it comes from serial {brief(self.strangers.latest)}, which no instrument has: "
+                "add it, or say whose it is with --instrument"
+            )
+            raise WholeFileError("\n".join([reason, *self.strangers.advice()]))
 
     def _plain(self, file: Plain) -> Iterator[Item]:
         if binary := binary_format_of(file.head):

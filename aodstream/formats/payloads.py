@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from aodstream.config import unknown_serial
 from aodstream.config.settings import Config
 from aodstream.formats.json_values import json_object
 from aodstream.formats.lines import tidy
@@ -9,9 +10,9 @@ from aodstream.formats.messages import check_address, parse
 from aodstream.formats.recognition import native_reader
 from aodstream.model import limits
 from aodstream.model.errors import FutureStampError, InputError, StampError
-from aodstream.model.messages import Message
+from aodstream.model.messages import ANCILLARY, Message
 from aodstream.model.text import brief
-from aodstream.model.times import Stamp
+from aodstream.model.times import Stamp, iso
 
 
 class Parsed(NamedTuple):
@@ -59,6 +60,16 @@ def _bodies(config: Config, source: str, payload: bytes, problems: list[str]) ->
     return found
 
 
+def _about_notice(config: Config, station: str, payload: bytes) -> list[str]:
+    """Return the reason that keeps a publisher's notice in the quarantine, for as long as its serial is unknown."""
+    check_address(config, station, ANCILLARY)
+    notice = unknown_serial.notice_in(payload)
+    if notice is None:
+        raise InputError("it is no publisher's notice of an unknown serial")
+    since = f", from {iso(notice.first)}" if notice.first else ""
+    return [] if notice.is_configured(config) else [f"{unknown_serial.REASON} {notice.serial}, a {notice.model}{since}"]
+
+
 def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Parsed:
     """Never raises for bad input."""
     *_, station, source = ["", "", *topic.split("/")]
@@ -67,6 +78,8 @@ def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Par
     problems: list[str] = []
     early, bad_stamp = False, None
     try:
+        if source == unknown_serial.SOURCE:
+            return Parsed(station, source, [], _about_notice(config, station, payload))
         check_address(config, station, source)
         for body in _bodies(config, source, payload, problems):
             try:

@@ -1,15 +1,17 @@
 """Which format a file has, and whose it is."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from aodstream.config.base import suggestion
+from aodstream.config.serials import bearers, by_service, in_turn, line_of, number_of, of_model
 from aodstream.config.settings import Config
 from aodstream.formats.readers import READERS
 from aodstream.formats.readers.base import BinaryReader, Reader
 from aodstream.formats.readers.generic import Generic
-from aodstream.formats.serials import bearers, number_of, same_serial
+from aodstream.formats.succession import Succession
 from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.text import brief
 
@@ -17,7 +19,6 @@ HEAD_LINES = 120
 HEAD_COLUMNS = 20_000
 TRIAL_LINES = 5_000  # in which a reader that the user asks for must find a measurement
 
-SomeReader = TypeVar("SomeReader", bound=Reader)
 Lines = Callable[[], Iterator[str]]  # a file's lines from its start, each time anew
 
 
@@ -46,42 +47,63 @@ def binary_format_of(head: bytes) -> type[BinaryReader] | None:
     return next((each for each in READERS if issubclass(each, BinaryReader) and each.recognises_bytes(head)), None)
 
 
-def _owner(config: Config, candidates: list[str], serial: str | None, choice: Choice) -> str:
-    """By the user's choice, or by its number."""
+def _owners(config: Config, candidates: list[str], serial: str | None, choice: Choice) -> list[str]:
+    """Return the heads that a file may be of, which its rows' dates choose among. An unknown serial has none."""
     exact = bearers(config, candidates, serial)
-    if len(exact) == 1 and (config.instruments[exact[0]].serial or choice.instrument not in candidates):
-        return exact[0]
+    configured = bool(exact and config.instruments[exact[0]].serial)
+    if exact and in_turn(config, exact) and (configured or choice.instrument not in candidates):
+        return by_service(config, exact)
     if choice.instrument in candidates:
-        return str(choice.instrument)
+        return [str(choice.instrument)]
     station = choice.station or (config.instruments[choice.instrument].station if choice.instrument else None)
-    possible = [name for name in candidates if not (serial and config.instruments[name].serial)] or exact
+    possible = exact if configured else [n for n in candidates if not (serial and config.instruments[n].serial)]
     possible = [name for name in possible if station in (None, config.instruments[name].station)] or possible
-    if not possible:
-        raise WholeFileError(
-            f"it comes from serial {brief(serial)}, which no instrument has: say whose it is with --instrument"
+    if possible and not in_turn(config, possible):
+        raise AmbiguousError(
+            f"it could belong to {' or '.join(possible[:5])}: say which with --instrument. "
+            "If one followed the other, give them `in_service` times that do not overlap"
         )
-    if len(possible) > 1:
-        raise AmbiguousError(f"it could belong to {' or '.join(possible[:5])}: say which with --instrument")
-    return possible[0]
+    return by_service(config, possible)
 
 
 def _of_model(config: Config, reader: type[Reader]) -> list[str]:
-    return [name for name, each in config.instruments.items() if each.model in reader.models]
+    return of_model(config, *reader.models)
 
 
-def assign(config: Config, reader: type[SomeReader], serial: str | None, choice: Choice) -> SomeReader:
+def _shared(config: Config, reader: type[Reader], heads: Sequence[str], unit: Callable[[str], str | None]) -> Reader:
+    """Return one reader for these heads. `unit` gives the serial that stands for each in the file.
+
+    A serial further down a joined file may belong to several instruments in turn, and each needs a reader too.
+    """
+    alike = (config.instruments[name] for name in of_model(config, config.instruments[heads[0]].model))
+    sharing = Counter(each.serial.lower().lstrip("0") for each in alike if each.serial and reader.joinable)
+    names = [*heads, *[heads[-1]] * (max(sharing.values(), default=0) - len(heads))]
+    readers = [reader(config, name, None) for name in names]
+    for each in readers:
+        each.unit = unit(each.owner)
+    return Succession(readers) if len(readers) > 1 else readers[0]
+
+
+def _stand_in(config: Config, reader: type[Reader], choice: Choice) -> Config:
+    """Return a configuration with one instrument of the reader's model, by which a stranger's file can be looked at."""
+    instrument = {"station": choice.station or next(iter(config.stations)), "model": reader.models[0], "serial": "-"}
+    return Config.model_validate({"stations": config.stations, "instruments": {"new": instrument}})
+
+
+def assign(config: Config, reader: type[Reader], serial: str | None, choice: Choice) -> Reader:
+    """Return the reader for a file of this format and serial. It gives the rows of an unknown serial to no one."""
     if not reader.models:
         return reader(config, choice.instrument, choice.station)
-    candidates = _of_model(config, reader)
-    if not candidates and not choice.instrument:
+    candidates = _of_model(config, reader) or ([choice.instrument] if choice.instrument else [])
+    if not candidates and not serial:
         raise WholeFileError(f"it is a {reader.name}, and no instrument has the model {reader.models[0]}")
-    name = _owner(config, candidates or [str(choice.instrument)], serial, choice)
-    assigned = reader(config, name, None)
-    assigned.unit = serial
-    if serial and (own := number_of(config, name)) and not same_serial(own, serial) and not choice.instrument:
-        assigned.remarks.append(
-            f"it bears the serial {brief(serial)}, and was read as {name}'s. If it is, set `serial`"
-        )
+    if heads := _owners(config, candidates, serial, choice):
+        assigned = _shared(config, reader, heads, lambda _: serial)
+    else:
+        config = config if candidates else _stand_in(config, reader, choice)
+        latest = by_service(config, _of_model(config, reader))[-1]
+        assigned = _shared(config, reader, [latest], lambda name: config.instruments[name].serial)
+    assigned.bears(serial)
     return assigned
 
 
@@ -142,12 +164,19 @@ def _refusal(config: Config, head: Sequence[str]) -> WholeFileError:
     )
 
 
-def _mapped(config: Config, candidates: list[str], head: Sequence[str], choice: Choice) -> Generic:
-    """A logger's serial tells instruments apart only if one of them is configured with it."""
+def _mapped(config: Config, candidates: list[str], head: Sequence[str], choice: Choice) -> Reader:
+    """A logger's serial tells instruments apart only if one of them is configured with it.
+
+    The heads before and after those whose columns fit take part too, since a header further down may be theirs.
+    """
     serial = Generic.serial(head)
     named = [name for name in bearers(config, candidates, serial) if config.instruments[name].serial]
-    reader = Generic(config, _owner(config, named or candidates, None, choice), None)
-    reader.unit = serial
+    heads = _owners(config, named or candidates, serial if named else None, choice)
+    if not named and choice.instrument not in heads:
+        line = line_of(config, heads[0])
+        heads = line if set(heads) <= set(line) else heads
+    reader = _shared(config, Generic, heads, lambda _: serial)
+    reader.bears(serial)
     return reader
 
 
@@ -167,8 +196,22 @@ def reader_for(config: Config, lines: Lines, choice: Choice, file_name: str) -> 
     return assign(config, reader, serial, choice)
 
 
-def native_reader(config: Config, name: str) -> Reader:
-    """For the lines that an instrument sends by itself."""
+def _native_format(config: Config, name: str) -> type[Reader]:
     instrument = config.instruments[name]
     own = (each for each in READERS if instrument.model in each.models and each.native and each.by_line)
-    return (Generic if instrument.columns else next(own, Generic))(config, name, None)
+    return Generic if instrument.columns else next(own, Generic)
+
+
+def native_reader(config: Config, name: str) -> Reader:
+    """For the lines that an instrument sends by itself, to its own topic."""
+    return _native_format(config, name)(config, name, None)
+
+
+def port_reader(config: Config, name: str) -> Reader:
+    """Return the reader for the serial port of this instrument, and of the heads before and after it."""
+    reader, heads = _native_format(config, name), line_of(config, name)
+    serial = config.instruments[name].serial
+    moved = bearers(config, of_model(config, config.instruments[name].model), serial)
+    heads = [*heads, *(each for each in moved if each not in heads and in_turn(config, moved))]
+    heads = [each for each in by_service(config, heads) if _native_format(config, each) is reader]
+    return _shared(config, reader, heads, lambda each: config.instruments[each].serial if reader.models else None)

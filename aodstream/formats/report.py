@@ -19,6 +19,7 @@ class Report:
     unused: Counter[str] = field(default_factory=Counter)  # sound rows that hold nothing for us, by what they are
     skipped_files: list[str] = field(default_factory=list)
     remarks: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # with the files they concern
+    advice: list[str] = field(default_factory=list)  # for each unknown serial, with the block to add
 
     def skip(self, name: str, reason: str, line: int = 0, rows: int = 1) -> None:
         kind = re.sub(r"(?<!\w)'[^']*'|[-\d.:TZ]*\d[-\d.:TZ]*", "…", reason)
@@ -32,7 +33,7 @@ class Report:
             self.remarks[text].append(name)
 
     def lines(self) -> list[str]:
-        return self.problems() + self.not_used()
+        return self.problems() + self.not_used() + self.advice
 
     def problems(self) -> list[str]:
         lines = self.skipped_files[: REASONS_SHOWN * FILES_SHOWN]
@@ -51,5 +52,5 @@ class Report:
         return [f"not used: {count} × {what}" for what, count in self.unused.items()]
 
     def clear(self) -> None:
-        for collection in (self.skipped, self.examples, self.unused, self.skipped_files, self.remarks):
+        for collection in (self.skipped, self.examples, self.unused, self.skipped_files, self.remarks, self.advice):
             collection.clear()

@@ -1,9 +1,14 @@
 """Times as instruments and spreadsheets write them."""
 
+import math
 import re
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
+from aodstream.config.instrument import Instrument
+from aodstream.config.serials import seconds_outside
+from aodstream.config.settings import Config
 from aodstream.model import limits
 from aodstream.model.errors import FutureStampError, InputError, StampError
 from aodstream.model.text import brief
@@ -52,6 +57,24 @@ def unix_time(value: object, zone: str) -> float:
             seconds /= 1000
         return seconds
     raise InputError(f"time {brief(value)} is neither ISO 8601 nor Unix seconds" if value is not None else "no time")
+
+
+def time_of(instrument: Instrument, written: object) -> float | None:
+    """Return the true time of a stamp by this instrument's time zone and clock, or None if it cannot be read."""
+    try:
+        return instrument.corrected(unix_time(written, instrument.timezone))
+    except InputError:
+        return None
+
+
+def head_at(config: Config, names: Iterable[str], written: object) -> str:
+    """Return the one of these heads that was in service at a stamp, or else the one whose service is nearest."""
+
+    def outside_s(name: str) -> float:
+        time = time_of(config.instruments[name], written)
+        return math.inf if time is None else seconds_outside(config.instruments[name], time)
+
+    return min(names, key=outside_s)
 
 
 def plausible(time: float, now: float) -> float:

@@ -41,6 +41,10 @@ def _mark(file: IO[bytes], offset: int) -> str:
     return blake2b(ends, digest_size=8).hexdigest() if offset else ""
 
 
+def _is_plain_text(head: bytes) -> bool:
+    return not is_packed(head) and not binary_format_of(head) and encoding_of(head)[0] == "utf-8-sig"
+
+
 def _chunks(file: IO[bytes], start: int, stop: int) -> Iterator[tuple[list[str], int]]:
     """The complete lines, a chunk at a time, and where they end."""
     while start < stop:
@@ -76,8 +80,7 @@ class Tail:
             size = os.fstat(file.fileno()).st_size
             if size == self.position.offset:
                 return
-            head = os.pread(file.fileno(), SNIFFED_BYTES, 0)
-            by_line = not is_packed(head) and not binary_format_of(head) and encoding_of(head)[0] == "utf-8-sig"
+            by_line = _is_plain_text(os.pread(file.fileno(), SNIFFED_BYTES, 0))
             if by_line and self._checker is None:
                 reader, heading = self._reader(file, size, path.name)
                 if by_line := reader.by_line:
@@ -88,6 +91,21 @@ class Tail:
             elif idle_s >= STILL_S:
                 yield self.files.read([path]), (position := Position(size, _mark(file, size)))
                 self.position = position
+
+    def again(self, path: Path) -> Iterator[Item]:
+        """Return the items up to the position once more, as the present configuration reads them."""
+        stop = self.position.offset
+        with path.open("rb") as file:
+            if not stop or _mark(file, stop) != self.position.mark:
+                return
+            if _is_plain_text(os.pread(file.fileno(), SNIFFED_BYTES, 0)):
+                twin = Tail(self.files, Position(heading=self.position.heading))
+                reader, heading = twin._reader(file, stop, path.name)
+                if reader.by_line:
+                    twin._resume(file, stop, self.files.checker(reader, str(path)), heading)
+                    yield from chain.from_iterable(items for items, _ in twin._added_lines(file, stop, 0))
+                    return
+        yield from self.files.read([path])
 
     def _reader(self, file: IO[bytes], size: int, name: str) -> tuple[Reader, list[str]]:
         """With the lines that it needs first: the old heading, if the file has begun anew without one."""
@@ -114,7 +132,7 @@ class Tail:
 
     def _resume(self, file: IO[bytes], size: int, checker: Checker, heading: list[str]) -> None:
         """A reader needs the headers above its position, so it reads up to there, and reports nothing."""
-        silent = Checker(checker.reader, checker.name, Report(), lambda: math.inf)
+        silent = Checker(checker.reader, checker.name, Report(), lambda: math.inf, strangers=checker.strangers)
         self._heading = ""
         self._feed(silent, heading, _lines(file, 0, size), checked=False)
         silent.line = 0

@@ -90,6 +90,17 @@ class Quarantine:
         """Count the messages in it that other settings could read."""
         return int(self.db.value("SELECT count(*) FROM quarantine WHERE lost > 0"))
 
+    def one_of_each(self, source: str, reason: str, count: int) -> list[tuple[str, bytes]]:
+        """Return the topic and payload of one message for each topic and reason, of at most `count`, newest first.
+
+        Only topics that end in `source`, and reasons that begin with `reason`, are looked at.
+        """
+        return self.db.rows(
+            "SELECT topic, payload FROM journal WHERE id IN (SELECT max(id) FROM quarantine "
+            "WHERE topic GLOB ?1 AND reason GLOB ?2 GROUP BY topic, reason ORDER BY 1 DESC LIMIT ?3) ORDER BY id DESC",
+            *(f"*/{source}", f"{reason}*", count),
+        )
+
     def latest(self, count: int) -> list[tuple[float, str, str, bytes]]:
         """When each was received, its topic, the reason, and the start of its payload."""
         return self.db.rows(

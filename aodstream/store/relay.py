@@ -20,6 +20,8 @@ _SCHEMA = f"""
     );
     CREATE INDEX IF NOT EXISTS queue_by_time ON queue (time, id);
     CREATE TABLE IF NOT EXISTS positions (file TEXT PRIMARY KEY, position TEXT NOT NULL);
+    CREATE TABLE IF NOT EXISTS roster (id INTEGER PRIMARY KEY, heads TEXT NOT NULL);
+    CREATE TABLE IF NOT EXISTS held (id INTEGER PRIMARY KEY, line BLOB NOT NULL);
     CREATE TABLE IF NOT EXISTS seen (id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE);
     PRAGMA user_version = {FORMAT_VERSION};
     COMMIT;
@@ -95,6 +97,28 @@ class Relay:
 
     def positions(self) -> dict[str, Any]:
         return {file: json.loads(position) for file, position in self._db.execute("SELECT * FROM positions")}
+
+    def roster(self) -> Any:
+        """Return the heads by which the followed files were read up to their positions, or None if none is kept."""
+        row = self._db.execute("SELECT heads FROM roster").fetchone()
+        return json.loads(row[0]) if row else None
+
+    def keep_roster(self, heads: Any) -> None:
+        with self._transaction():
+            self._db.execute("INSERT OR REPLACE INTO roster VALUES (1, ?)", (json.dumps(heads),))
+
+    def hold(self, lines: Iterable[bytes]) -> None:
+        """Keep a serial port's lines that cannot be sent until the configuration has their serial."""
+        with self._transaction():
+            self._db.executemany("INSERT INTO held (line) VALUES (?)", ((line,) for line in lines))
+
+    def held(self) -> list[bytes]:
+        return [line for (line,) in self._db.execute("SELECT line FROM held ORDER BY id")]
+
+    def release(self, count: int) -> None:
+        """Forget the oldest held lines."""
+        with self._transaction():
+            self._db.execute("DELETE FROM held WHERE id IN (SELECT id FROM held ORDER BY id LIMIT ?)", (count,))
 
     def forget(self, files: Iterable[str]) -> None:
         with self._transaction():

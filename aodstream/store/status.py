@@ -5,6 +5,7 @@ from typing import Any
 
 from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
+from aodstream.config.unknown_serial import REASON, SOURCE, UnknownSerial, notice_in
 from aodstream.model.alerts import Alert
 from aodstream.model.times import iso, period_span
 from aodstream.store.database import Database
@@ -18,6 +19,7 @@ from aodstream.store.typed import adapter
 from aodstream.version import __version__
 
 _SEVERITIES = ("critical", "warning", "info")
+_NOTICES_READ, _SERIALS_LISTED = 500, 20  # assumed: the newest, so that a flood cannot slow or fill the status
 
 
 def firing_alerts(
@@ -72,6 +74,21 @@ def _state(instrument: Instrument, alerts: list[dict[str, Any]], heard: bool, no
     return "ok" if heard else "waiting"
 
 
+def unknown_serials(config: Config, db: Database) -> list[dict[str, str]]:
+    """List the heads that publishers have told of and the configuration still lacks, each with the block to add."""
+    found: dict[tuple[str, str, str], UnknownSerial] = {}
+    for topic, payload in Quarantine(db).one_of_each(SOURCE, REASON, _NOTICES_READ):
+        station, _ = config.present_address(topic.split("/")[-2], SOURCE)
+        if station in config.stations and (notice := notice_in(payload)) and not notice.is_configured(config):
+            newest = found.setdefault((station, *notice.key), notice)
+            first = min(filter(None, (newest.first, notice.first)), default=None)
+            found[station, *notice.key] = newest.model_copy(update={"first": first})
+    return [
+        {"serial": notice.serial, "model": notice.model, "station": station} | notice.advice(config, station)._asdict()
+        for (station, *_), notice in list(found.items())[:_SERIALS_LISTED]
+    ]
+
+
 def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> dict[str, Any]:
     """`daemon` is what only the running process knows: `running`, `connected`, `troubles`, `reload_error`."""
     monitors = Records(db).monitors_as_json()
@@ -101,6 +118,7 @@ def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> 
         "time": iso(now),
         "daemon": daemon | queues(config, db, now),
         "instruments": instruments,
+        "unknown_serials": unknown_serials(config, db),
         "feeds": list(feed_states(config, db)),
         "alerts": alerts,
     }

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 
 from aodstream.config.instrument import Instrument
 from aodstream.config.presets import SAME_FILTER
+from aodstream.config.serials import bearers, by_service, in_turn, of_model, same_serial
 from aodstream.config.settings import Config
 from aodstream.formats.dates import Dates, Spelling
-from aodstream.formats.serials import bearers, same_serial
 from aodstream.formats.sites import SAME_PLACE_KM, SITE_KM, Site
 from aodstream.formats.stamps import stamp
 from aodstream.formats.table import Header, Row, split
@@ -24,14 +24,22 @@ class Record(NamedTuple):
     body: dict[str, Any]
 
 
+class Origin(NamedTuple):
+    """What a file has shown so far of the head that wrote its present rows."""
+
+    serial: str  # empty if it gives none
+    channels: dict[str, float]  # wavelengths in nm, by the file's own labels
+    place: list[tuple[float, float]]  # the latest latitude and longitude, if it gave any
+
+
 class Reader(ABC):
     """Made for one file. A text reader is fed its lines, and then asked for what it held back."""
 
-    name: ClassVar[str]
-    models: ClassVar[tuple[str, ...]] = ()  # the instruments that write it; none for a station's own files
-    by_line: ClassVar[bool] = True  # each line stands for itself, so a growing file can be followed
+    name: str
+    models: tuple[str, ...] = ()  # the instruments that write it; none for a station's own files
+    by_line: bool = True  # each line stands for itself, so a growing file can be followed
     native: ClassVar[bool] = True  # the instrument itself writes these lines, so they may come over MQTT or a port
-    joinable: ClassVar[bool] = False  # `serial` also works on a single line, and the reader passes each to `bears`
+    joinable: ClassVar[bool] = False  # it passes each serial to `bears`. In text, `serial` works on a single line too
     spellings: ClassVar[tuple[Spelling, ...]] = ()  # of dates that could be read in two ways, as the format has them
 
     def __init__(self, config: Config, instrument: str | None, station: str | None) -> None:
@@ -46,8 +54,11 @@ class Reader(ABC):
         self.faults: list[str] = []
         self.unused: Counter[str] = Counter()
         self.dates = Dates(self.spellings, lambda: self.ahead(), self.remarks)
-        self._owner = self.source
-        self._stranger: str | None = None  # the serial above the current row, if it is no instrument's
+        self.owner = self.source  # whose the file is. `source` is whose the present row is
+        self.turn = 0  # which of the heads that share a serial it reads for: see `Succession`
+        self.origin = Origin("", {}, [])
+        self.unclaimed: list[tuple[Origin, object]] = []  # the rows of a serial that no instrument has, with stamps
+        self._refusal_of_serial = ""  # why the present rows are no instrument's
 
     @classmethod
     @abstractmethod
@@ -77,6 +88,10 @@ class Reader(ABC):
     def row(self, row: Row) -> Iterable[Record]:
         return ()
 
+    def binary(self, data: bytes) -> Iterator[Record]:
+        """The records of a whole file that is not text."""
+        yield from ()
+
     def provisional(self) -> list[Record]:
         """At the present end of a growing file: what is held for a later line, as it stands. It comes again in full."""
         return []
@@ -92,33 +107,47 @@ class Reader(ABC):
         """ISO 8601, from a date's cell and a time's."""
         return stamp(self.dates.day(day, self.instrument.date_order), clock)
 
+    @property
+    def is_stranger(self) -> bool:
+        """Tell whether the present rows bear a serial that cannot be given to an instrument."""
+        return bool(self._refusal_of_serial)
+
     def bears(self, serial: str | None) -> None:
         """The rows from here on come from this serial. Two serials never share one instrument's calibration."""
         if not serial:
             return
-        self.source, self._stranger = self._owner, None
+        if serial != self.origin.serial:
+            self.origin = Origin(serial, {}, [])
+        self.source, self._refusal_of_serial = self.owner, ""
         if self.unit and same_serial(serial, self.unit):
             return
-        instruments = self.config.instruments
-        alike = (name for name, each in instruments.items() if each.model == self.instrument.model)
-        others = [name for name in bearers(self.config, alike, serial) if name != self._owner]
-        if len(others) == 1 and (self.unit or instruments[others[0]].serial):
-            self.source = others[0]
+        config = self.config
+        heads = by_service(config, bearers(config, of_model(config, self.instrument.model), serial))
+        configured = bool(heads and config.instruments[heads[0]].serial)
+        if self.owner in heads and (configured or not self.unit):
+            if self.unit:
+                self.remarks.append(
+                    f"its rows of serial {brief(self.unit)}, which no instrument has, were read as {self.owner}'s too"
+                )
+            self.unit = self.unit or serial
+        elif heads and (self.unit or configured) and in_turn(config, heads):
+            self.source = heads[min(self.turn, len(heads) - 1)]
+        elif configured:
+            self._refusal_of_serial = f"which {' and '.join(heads[:5])} have at the same time: set their `in_service`"
         elif self.unit:
-            self._stranger = serial
+            self._refusal_of_serial = "which no instrument has"
         else:
             self.unit = serial
 
     def observation(self, **body: Any) -> list[Record]:
-        if self._stranger:
-            raise InputError(
-                f"it comes from serial {brief(self._stranger)}, which no instrument has; "
-                f"{self._owner} has the rows of {brief(self.unit)}"
-            )
+        if self._refusal_of_serial:
+            self.unclaimed.append((self.origin, body.get("time")))
+            raise InputError(f"it comes from serial {brief(self.origin.serial)}, {self._refusal_of_serial}")
         return [Record(self.instrument.station, self.source, {k: v for k, v in body.items() if v is not None})]
 
     def channel(self, label: str, wavelength_nm: float) -> str:
         """The configured channel that a file means: by its name, else by its wavelength."""
+        self.origin.channels[label] = wavelength_nm
         if label.lower() in self.instrument.channel_by_label:
             return self.instrument.channel_by_label[label.lower()]
         channels = self.instrument.channels
@@ -131,8 +160,9 @@ class Reader(ABC):
         """For the observation of a fixed instrument: the position in its file, unless that is the station's."""
         if latitude is None or longitude is None or latitude == longitude == 0:  # zeros stand for none
             return {}
+        self.origin.place[:] = [(latitude, longitude)]
         km = Site(latitude, longitude).km_to(self.config.station_of(self.source))
-        if km > SITE_KM:
+        if km > SITE_KM and not self.is_stranger:
             self.remarks.append(
                 f"it was measured over {SITE_KM} km from station {self.instrument.station}. Its own position is "
                 "used, with the station's altitude, pressure and gases"

@@ -12,11 +12,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from aodstream.config.serials import in_turn
 from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.outside import OutsideReader
 from aodstream.formats.readers.tabular import TableReader
 from aodstream.formats.sites import Site
+from aodstream.formats.stamps import head_at
 from aodstream.formats.table import Header, Row, has_line, looks_like_data
 from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.messages import ANCILLARY, QUANTITIES
@@ -33,16 +35,15 @@ class _Broadband(OutsideReader):
             self.faults += [str(error)] * len(frame)
             return
         own = [name for name in self.config.instruments_at[station] if self.config.instruments[name].broadband]
-        if len(own) > 1 and self.source not in own:
+        own = [self.source] if self.source in own else own
+        if len(own) > 1 and not in_turn(self.config, own):
             raise AmbiguousError(f"it could belong to {' or '.join(own)}: say which with --instrument")
         for time, row in zip(frame.index, frame.to_dict("records"), strict=True):
             stamp = time.isoformat()
             values = {key: value for key, value in row.items() if QUANTITIES[key][0] <= value <= QUANTITIES[key][1]}
             if own:
                 signals = {"dni": values.pop("dni_wm2", None)}
-                yield Record(
-                    station, self.source if self.source in own else own[0], {"time": stamp, "signals": signals}
-                )
+                yield Record(station, head_at(self.config, own, stamp), {"time": stamp, "signals": signals})
             if values:
                 yield Record(station, ANCILLARY, {"time": stamp, **values})
             elif not own:

@@ -87,6 +87,7 @@ class CimelK7(BinaryReader):
 
     name = "Cimel K7 file"
     models = ("cimel-ce318",)
+    joinable = True
 
     @classmethod
     def recognises_bytes(cls, head: bytes) -> bool:
@@ -122,7 +123,10 @@ class CimelK7(BinaryReader):
 
     def _check_position(self, header: k7.Header) -> None:
         """The station's position is always used: the header's only has to find the Sun, and may be far out."""
-        if header.position and Site(*header.position).km_to(self.config.station_of(self.source)) > SITE_KM:
+        if not header.position:
+            return
+        self.origin.place[:] = [header.position]
+        if Site(*header.position).km_to(self.config.station_of(self.source)) > SITE_KM and not self.is_stranger:
             self.remarks.append(
                 f"its header places it over {SITE_KM} km from station {self.instrument.station}, "
                 "whose position is used all the same"
@@ -132,7 +136,7 @@ class CimelK7(BinaryReader):
         entries = sorted(download.entries, key=lambda entry: entry.time)
         statuses = [entry for entry in entries if entry.kind == k7.STATUS]
         newest = next(filter(_scans, reversed(entries)), None)
-        polarised = _is_polarised(download) or POLARISED[1] in self.instrument.channels
+        polarised = _is_polarised(download) or (POLARISED[1] in self.instrument.channels and not self.is_stranger)
         for entry in entries:
             try:
                 if scans := _scans(entry):
@@ -153,12 +157,15 @@ class CimelK7(BinaryReader):
                 self.faults.append(str(error))
 
     def _configured(self, label: str) -> str:
-        return label if "p" in label else self.channel(label, _channel_settings(label)["wavelength_nm"])
+        name = self.channel(label, _channel_settings(label)["wavelength_nm"])
+        return label if "p" in label else name
 
     def _signals(self, scans: list[Counts], polarised: bool) -> dict[str, Counts]:
         """In the usual order of such a head, unless as many channels are configured and they are other ones."""
         configured, width = list(self.instrument.channels), len(scans[0])
         names = [self._configured(label) for label in _usual_order(width, polarised)]
+        if self.is_stranger:
+            return {}
         if set(names) != set(configured):
             if width == len(configured):
                 self.remarks.append(f"its channels were taken to be, in this order, {', '.join(configured)}")

@@ -1,11 +1,14 @@
 """JSON Lines: the broker's messages, each with its station and source."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 from aodstream.config.base import suggestion
+from aodstream.config.serials import in_turn
 from aodstream.formats.json_values import json_object
 from aodstream.formats.readers.base import Reader, Record
+from aodstream.formats.stamps import head_at
 from aodstream.model.errors import InputError
 from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.model.text import brief
@@ -26,11 +29,16 @@ class JsonLines(Reader):
         source = self._only_source(body) if source is None else source
         return (Record(self._station_of(source) if station is None else station, source, body),)
 
+    @cached_property
+    def _one_at_a_time(self) -> bool:
+        return in_turn(self.config, self.config.instruments)
+
     def _only_source(self, body: dict[str, Any]) -> str:
         if self.source:
             return self.source
-        if len(self.config.instruments) == 1 and body.keys() & {"signals", "spectrum", "aureole"}:
-            return next(iter(self.config.instruments))
+        heads = self.config.instruments
+        if body.keys() & {"signals", "spectrum", "aureole"} and self._one_at_a_time:
+            return head_at(self.config, heads, body.get("time")) if len(heads) > 1 else next(iter(heads))
         raise InputError("needs 'source': an instrument's name, ancillary or reference. Or give --instrument")
 
     def _station_of(self, source: Any) -> str:

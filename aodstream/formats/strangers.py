@@ -1,0 +1,135 @@
+"""Keeping account of the serials in files that no instrument has, for the report and for the daemon."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+from aodstream.config.instrument import RESET_EPOCH, YEAR_S
+from aodstream.config.serials import bearers, number_of, of_model, same_serial
+from aodstream.config.settings import Config
+from aodstream.config.unknown_serial import LABEL, SERIAL, SOURCE, UnknownSerial
+from aodstream.formats.readers.base import Origin, Reader
+from aodstream.formats.sites import SITE_KM, Site
+from aodstream.formats.stamps import unix_time
+from aodstream.model import limits
+from aodstream.model.errors import InputError
+from aodstream.model.text import brief
+
+MOST_STRANGERS = 20  # assumed: more serials than this are damage, and not heads
+WAVELENGTH_NM = (300, 1700)  # as the configuration takes them
+
+
+@dataclass
+class _Stranger:
+    origin: Origin
+    model: str
+    station: str
+    read_as: str | None
+    first: float = math.inf
+
+    def notice(self) -> UnknownSerial:
+        low, high = WAVELENGTH_NM
+        usable = [(key, nm) for key, nm in self.origin.channels.items() if re.match(LABEL, key) and low <= nm <= high]
+        return UnknownSerial(
+            serial=self.origin.serial,
+            model=self.model,
+            first=math.floor(self.first) if self.first < limits.LATEST_WRITABLE else None,
+            channels=dict(usable[: limits.CHANNELS]),
+            read_as=self.read_as,
+        )
+
+
+@dataclass
+class Strangers:
+    """The unknown serials that some files have shown. `instrument` and `station` are those that the user named."""
+
+    config: Config
+    instrument: str | None = None
+    station: str | None = None
+    rows: int = 0  # that were left unread
+    latest: str = ""  # the serial of the last of them
+    _found: dict[tuple[str, str], _Stranger] = field(default_factory=dict)
+    _serials: dict[str, str] = field(default_factory=dict)  # by instrument, of its first file
+    _served: set[tuple[str, str]] = field(default_factory=set)  # instruments and serials, with a row in service
+    _told: set[tuple[str, bytes]] = field(default_factory=set)
+
+    def left_unread(self, reader: Reader, origin: Origin, stamp: object) -> None:
+        """Note a row that was given to no instrument."""
+        self.rows, self.latest = self.rows + 1, origin.serial
+        if reader.models:  # a logger's serial need not be the photometer's
+            self._note(reader, origin, stamp, None)
+
+    def doubt(self, reader: Reader, name: str) -> str | None:
+        """Say why the serial of the reader's latest row may not be this instrument's, if it may not."""
+        serial, own = reader.origin.serial, number_of(self.config, name)
+        if not serial or same_serial(own or "-", serial):
+            return None
+        bears = f"it bears the serial {brief(serial)}, and was read as {name}'s"
+        if not same_serial(first := self._serials.setdefault(name, serial), serial):
+            return (
+                f"{bears}, like a file with {brief(first)}. "
+                "If these are two instruments, configure both, each with its `serial`"
+            )
+        if own and reader.models and (self.config.instruments[name].serial or not self.instrument):
+            return f"{bears}. If it is, set `serial`"
+        return None
+
+    def given_to(self, reader: Reader, name: str, stamp: object, *, doubted: bool, in_service: bool) -> None:
+        """Note a row that went to an instrument. Outside its service, a serial that it never had is suspect too."""
+        serial = reader.origin.serial
+        if in_service:
+            self._served.add((name, serial))
+        suspect = doubted or (name, serial) not in self._served
+        if suspect and serial and reader.models and not same_serial(number_of(self.config, name) or "-", serial):
+            self._note(reader, reader.origin, stamp, name)
+
+    def _note(self, reader: Reader, origin: Origin, stamp: object, read_as: str | None) -> None:
+        model = reader.models[0]
+        key = model, origin.serial.lower().lstrip("0")
+        if key not in self._found:
+            known = bearers(self.config, of_model(self.config, model), origin.serial)
+            if known or len(self._found) >= MOST_STRANGERS or not re.fullmatch(SERIAL, origin.serial):
+                return
+            self._found[key] = _Stranger(origin, model, self._station_for(reader, origin, read_as), read_as)
+        stranger = self._found[key]
+        if not stranger.origin.channels:
+            stranger.origin = origin
+        try:
+            time = unix_time(stamp, "UTC")  # as the new block will read it
+        except InputError:
+            return
+        if time >= limits.EARLIEST_TIME and not RESET_EPOCH <= time < RESET_EPOCH + YEAR_S:
+            stranger.first = min(stranger.first, time)
+
+    def _station_for(self, reader: Reader, origin: Origin, read_as: str | None) -> str:
+        """Choose the station that the user named, or the publisher's own, or the one nearest to the file's position.
+
+        Without any of these it is that of the instrument whose reader met the row.
+        """
+        config = self.config
+        if name := read_as or self.instrument:
+            return config.instruments[name].station
+        for station in (self.station, config.publisher_mqtt.username):
+            if station in config.stations:
+                return str(station)
+        usual = reader.instrument.station
+        if not origin.place:
+            return usual
+        site = Site(*origin.place[0])
+        km, _, nearest = min((site.km_to(each), name != usual, name) for name, each in config.stations.items())
+        return nearest if km <= SITE_KM else usual
+
+    def advice(self) -> list[str]:
+        """Return for each unknown serial a remark, and under it the block to add."""
+        return ["\n".join(each.notice().advice(self.config, each.station)) for each in self._found.values()]
+
+    def news(self) -> list[tuple[float, str, bytes]]:
+        """Return the notices that the daemon has not been sent yet, each with its time and topic."""
+        prefix, news = self.config.mqtt.topic_prefix, []
+        for each in self._found.values():
+            notice = each.notice()
+            message = f"{prefix}/{each.station}/{SOURCE}", notice.model_dump_json().encode()
+            if message not in self._told:
+                self._told.add(message)
+                news.append((float(notice.first or 0), *message))
+        return news
