@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from aodstream.cli import calibrate_note
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, Logbook, StationName, To, say
 from aodstream.cli.stretch import Against, Plot, chosen_stretch
 from aodstream.model.bodies import STAR
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 app = typer.Typer(
     help="Find V0, and print a block for the configuration, or append it.", no_args_is_help=True, rich_markup_mode=None
 )
+app.command()(calibrate_note.note)
 
 MaxUncertainty = Annotated[float, typer.Option(min=0, help="Leave out a channel that is less certain.")]
 MaxAod = Annotated[float, typer.Option(min=0, help="Reject a line with more AOD near 500 nm.")]

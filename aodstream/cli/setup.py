@@ -21,7 +21,11 @@ def init(
     model: Annotated[str | None, typer.Option(help="The same as MODEL.")] = None,
     constants: Annotated[
         list[Path] | None,
-        typer.Option("--from", help="An instrument's file or folder, or AERONET's calibration note. May be repeated."),
+        typer.Option(
+            "--from",
+            help="An instrument's file or folder, or AERONET's calibration note or total optical depth file. "
+            "May be repeated.",
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option("--config", "-c", "--out", help="A new file to write. Without it, standard output.")

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from datetime import datetime
+from itertools import count
 from typing import Any, NamedTuple
 
 from aodstream.config.base import toml_key
@@ -65,6 +66,9 @@ altitude_m = {altitude_m}
 # licence = "CC-BY-4.0"
 # citation = "HOW TO CITE THE DATA"
 
+{instruments}"""
+
+_INSTRUMENT = """\
 # It publishes to {topic}
 [instruments.{key}]
 station = {station}
@@ -106,8 +110,10 @@ def toml_value(value: Any) -> str:
     return repr(float(f"{value:.8g}")) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
-def _block(key: str, block: DatedV0) -> str:
-    lines = [f"[[instruments.{key}.calibrations]]", f"time = {iso(block.time.timestamp())}"]
+def calibration_block(name: str, block: DatedV0, source: str = "") -> str:
+    """Write one of an instrument's calibrations as TOML, with its `source` as a comment."""
+    title = f"[[instruments.{toml_key(name)}.calibrations]]" + (f"  # {source}" if source else "")
+    lines = [title, f"time = {iso(block.time.timestamp())}"]
     if block.time == UNDATED:
         lines[-1] += "             # set the day on which it was made: it holds until the next block"
     lines.append(f"v0 = {toml_value(block.v0)}")
@@ -116,19 +122,16 @@ def _block(key: str, block: DatedV0) -> str:
     return "".join(f"{line}\n" if block.in_use else f"# {line}\n" for line in lines)
 
 
-def _calibrations(key: str, known: dict[str, Any], channels: dict[str, Any], starlit: bool) -> str:
+def _calibrations(name: str, known: dict[str, Any], channels: dict[str, Any], starlit: bool) -> str:
     blocks = [DatedV0(UNDATED, known["v0"])] if known.get("v0") else []
     blocks += known.get("calibrations", [])
     blocks = blocks or [DatedV0(UNDATED, dict.fromkeys(channels, 0), in_use=False)]
     source = "of a star of magnitude 0" if starlit else "at 1 AU"
     title = f"# Signals at the top of the atmosphere, {source}. `aodstream calibrate` finds such a block.\n"
-    return title + "\n".join(_block(key, block) for block in blocks)
+    return title + "\n".join(calibration_block(name, block) for block in blocks)
 
 
-def template(station: str, name: str, known: dict[str, Any]) -> str:
-    """`known` holds `model`, and any of `serial`, `channels`, `latitude`, `longitude`, `altitude_m`, `pressure_hpa`,
-    `v0` if its date is unknown, and `calibrations`, a list of `DatedV0`.
-    """
+def _instrument(station: str, name: str, known: dict[str, Any]) -> str:
     model, key = known["model"].lower(), toml_key(name)
     preset = PRESETS.get(model, {})
     channels = (
@@ -137,8 +140,10 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         or {str(nm): {"wavelength_nm": nm} for nm in (440, 500, 675, 870)}
     )
     starlit = preset.get("body") == STAR
-    calibration = _calibrations(key, known, channels, starlit)
+    calibration = _calibrations(name, known, channels, starlit)
     extra = f"serial = {toml_value(known['serial'])}\n" if "serial" in known else ""
+    if span := known.get("in_service"):
+        extra += f"in_service = {{ {', '.join(f'{end} = {time}' for end, time in span.items())} }}\n"
     if model in SPECTRORADIOMETERS:
         extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
         extra += '# circumsolar = "continental"           # or dust, maritime, urban\n'
@@ -146,17 +151,33 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         calibration += "# filter = 3                            # each attenuation filter needs a block of its own\n"
     extra += _STARS if starlit else ""
     columns = _GENERIC.format(key=key) if model == "generic" else ""
-    text = _TEMPLATE.format(
-        station_key=toml_key(station),
+    return _INSTRUMENT.format(
         station=toml_value(station),
-        station_credential=toml_value(f"station-{station}"),
         key=key,
         model=toml_value(model),
         topic=toml_value(f"aodstream/{station}/{name}"),
         extra=extra,
-        pressure=f"pressure_hpa = {known['pressure_hpa']:g}" if "pressure_hpa" in known else "# pressure_hpa = 1013",
         channels="\n".join(f"{toml_key(each)} = {toml_value(settings)}" for each, settings in channels.items()),
         calibration=("" if "broadband" in preset else calibration) + columns,
+    )
+
+
+def template(station: str, name: str, known: dict[str, Any]) -> str:
+    """`known` holds `model`, and any of `serial`, `channels`, `latitude`, `longitude`, `altitude_m`, `pressure_hpa`,
+    `v0` if its date is unknown, `calibrations`, a list of `DatedV0`, and `in_service`, with ISO 8601 times.
+
+    `other_heads` lists the station's further instruments in the same form. Each is named for its serial.
+    """
+    heads = {name: known}
+    for head in known.get("other_heads", ()):
+        names = (f"{name}{'' if number == 1 else f'-{number}'}-{head['serial']}" for number in count(1))
+        heads[next(each for each in names if each not in heads)] = head
+    text = _TEMPLATE.format(
+        station_key=toml_key(station),
+        station=toml_value(station),
+        station_credential=toml_value(f"station-{station}"),
+        pressure=f"pressure_hpa = {known['pressure_hpa']:g}" if "pressure_hpa" in known else "# pressure_hpa = 1013",
+        instruments="\n".join(_instrument(station, *head) for head in heads.items()),
         **{place: toml_value(float(known.get(place, 0))) for place in ("latitude", "longitude", "altitude_m")},
     )
     config_from(tomllib.loads(text))

@@ -26,12 +26,13 @@ def _edits(known: dict[str, Any], installed: bool) -> Iterator[str]:
         yield 'Uncomment state_dir = "state", to keep the data beside this file.'
 
 
-def _calibrating(model: str, command: str, arguments: str) -> Iterator[str]:
+def _calibrating(model: str, command: str, option: str, files: str) -> Iterator[str]:
+    arguments = f"{option} {files}".strip()
     yield "It has no calibration yet, so the page will show its signals, and no AOD. To find V0:"
     yield f"  {command} calibrate langley {arguments} --append    # from several clear, steady half-days"
     yield f"  {command} calibrate transfer {arguments} AERONET_FILE --append    # or from a reference beside it"
     if model == "cimel-ce318":
-        yield "  Or run init again, with AERONET's calibration note as a further --from."
+        yield f"  {command} calibrate note{option} NOTE --append    # or from AERONET's calibration note"
 
 
 def first_steps(known: dict[str, Any], config: Path, data: Sequence[Path], installed: bool) -> Iterator[str]:
@@ -42,7 +43,8 @@ def first_steps(known: dict[str, Any], config: Path, data: Sequence[Path], insta
     yield from known.get("remarks", ())
     yield f"\nIn {config}:"
     yield from (f"  {edit}" for edit in _edits(known, installed))
-    yield "  Check the channels' wavelengths."
+    if not known.get("exact"):
+        yield "  Check the channels' wavelengths."
     yield "Then, with an MQTT broker on port 1883 (`sudo apt install mosquitto`):"
     yield f"  {command} check && sudo systemctl enable --now aodstream" if installed else f"  {command} run{option} &"
     yield f"  {command} publish{option} {files}"
@@ -50,4 +52,4 @@ def first_steps(known: dict[str, Any], config: Path, data: Sequence[Path], insta
     yield f"With no broker, `{command} process{option} {files}` prints the results."
     preset = PRESETS[model]
     if not (known.get("v0") or known.get("calibrations") or "broadband" in preset or model in SPECTRORADIOMETERS):
-        yield from _calibrating(model, command, f"{option} {files}".strip())
+        yield from _calibrating(model, command, option, files)

@@ -1,11 +1,14 @@
 """The whole retrieval and screen against AERONET's results."""
 
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from aodstream.config.template import template
+from aodstream.formats.constants import constants_in
 from tests.support import aeronet
 from tests.support.daemon import aodstream
 from tests.support.data import AMES, real
@@ -73,12 +76,19 @@ def test_ames_with_its_good_calibration_raises_only_its_age(ames):
     }
 
 
-def rebuilt_totals(name):
+def rebuilt_totals(name, *, from_init=False):
+    """With `from_init`, the site and the channels are those that `init --from` takes from the same zip."""
     frame = aeronet.read(name, ".tot_lev20")
-    results = run(*aeronet.rebuilt_from_totals(frame)).results()
+    config, messages = aeronet.rebuilt_from_totals(frame)
+    if from_init:
+        calibrations = config["instruments"]["cimel"]["calibrations"]
+        config = tomllib.loads(template("site", "cimel", constants_in(real(name))))
+        config["instruments"]["cimel"]["calibrations"] = calibrations
+    results = run(config, messages).results()
     errors = {
         band: results["aod"][:, column] - frame[f"AOD_{band}nm-AOD"].to_numpy()
         for column, band in enumerate(results.channels)
+        if f"AOD_{band}nm-AOD" in frame
     }
     return results, {band: np.sqrt(np.nanmean(error**2)) for band, error in errors.items()}
 
@@ -89,3 +99,10 @@ def test_signals_rebuilt_from_totals_give_back_aeronets_aod(name):
     assert max(rmsd[band] for band in ("340", "380", "440", "500", "675", "870")) <= 0.003
     assert results.clear.mean() >= 0.97
     assert set(results.texts()["ozone_source"]) == {"measured"}
+
+
+@pytest.mark.parametrize("name", aeronet.TOTALS)
+def test_with_the_channels_from_init_only_the_air_mass_differs_from_aeronet(name):
+    results, rmsd = rebuilt_totals(name, from_init=True)
+    assert max(rmsd[band] for band in ("340", "380", "440", "500", "675", "870")) <= 0.0005
+    assert results.clear.mean() >= 0.97

@@ -40,6 +40,8 @@ def retrieval(folder):
             {band: round(float(value), 4) for band, value in rmsd.items()},
             f"{results.clear.mean():.1%} of {len(results)}",
         )
+        _, rmsd = test_against_aeronet.rebuilt_totals(name, from_init=True)
+        row(name, "with the channels from init", {band: round(float(value), 5) for band, value in rmsd.items()})
     row("fine mode within 0.05: {:.1%} of {}".format(*test_physics.fine_mode_agreement()))
 
 
