@@ -9,8 +9,13 @@ from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
 
 
+def plain_serial(serial: str) -> str:
+    """Return a serial without what differs between its spellings: letter case and leading zeros."""
+    return serial.lower().lstrip("0")
+
+
 def same_serial(a: str, b: str) -> bool:
-    return a.lower().lstrip("0") == b.lower().lstrip("0")
+    return plain_serial(a) == plain_serial(b)
 
 
 def number_of(config: Config, name: str) -> str:

@@ -8,13 +8,13 @@ from pydantic import BaseModel, Field, ValidationError
 from aodstream.config.base import Name, toml_key
 from aodstream.config.history import Wavelength
 from aodstream.config.presets import CIMEL_WATER, PRESETS, WATER_BAND_NM
-from aodstream.config.serials import bearers, of_model
+from aodstream.config.serials import bearers, of_model, plain_serial
 from aodstream.config.settings import Config
 from aodstream.config.template import toml_value
 from aodstream.model import limits
 from aodstream.model.times import iso
 
-SOURCE = ".unknown-serial"  # ends the topic of a publisher's notice. No instrument can have this name
+SOURCE = "~unknown-serial"  # ends the topic of a publisher's notice. No instrument can have this name
 REASON = "no instrument has the serial"  # begins the reason under which the quarantine keeps a notice
 NOTICE_BYTES = 4096  # enough for the most channels that an instrument can have
 SERIAL = r"^[A-Za-z0-9][A-Za-z0-9 _./+-]{0,39}$"
@@ -43,7 +43,7 @@ class UnknownSerial(BaseModel, frozen=True, defer_build=True, allow_inf_nan=Fals
     @property
     def key(self) -> tuple[str, str]:
         """Return what is the same in all notices of one head."""
-        return self.model, self.serial.lower().lstrip("0")
+        return self.model, plain_serial(self.serial)
 
     def is_configured(self, config: Config) -> bool:
         """Tell whether an instrument of its model has this serial by now."""

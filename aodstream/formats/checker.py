@@ -95,7 +95,7 @@ class Checker:
         """Report a row from outside its instrument's service, or with a serial that may be another head's."""
         (_, source, body), doubt = item.record, self._watched[item.record.source]
         in_service = self.reader.config.instruments[source].in_service.covers(item.message.time)
-        self.strangers.given_to(self.reader, source, body.get("time"), doubted=bool(doubt), in_service=in_service)
+        self.strangers.given_to(self.reader, source, body.get("time"), item.message.time, doubted=bool(doubt))
         if doubt:
             self._remark_once(doubt)
         if not in_service:

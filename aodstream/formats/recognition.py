@@ -6,7 +6,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from aodstream.config.base import suggestion
-from aodstream.config.serials import bearers, by_service, in_turn, line_of, number_of, of_model
+from aodstream.config.serials import bearers, by_service, in_turn, line_of, number_of, of_model, plain_serial
 from aodstream.config.settings import Config
 from aodstream.formats.readers import READERS
 from aodstream.formats.readers.base import BinaryReader, Reader
@@ -76,7 +76,7 @@ def _shared(config: Config, reader: type[Reader], heads: Sequence[str], unit: Ca
     A serial further down a joined file may belong to several instruments in turn, and each needs a reader too.
     """
     alike = (config.instruments[name] for name in of_model(config, config.instruments[heads[0]].model))
-    sharing = Counter(each.serial.lower().lstrip("0") for each in alike if each.serial and reader.joinable)
+    sharing = Counter(plain_serial(each.serial) for each in alike if each.serial and reader.joinable)
     names = [*heads, *[heads[-1]] * (max(sharing.values(), default=0) - len(heads))]
     readers = [reader(config, name, None) for name in names]
     for each in readers:

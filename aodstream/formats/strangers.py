@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from aodstream.config.instrument import RESET_EPOCH, YEAR_S
-from aodstream.config.serials import bearers, number_of, of_model, same_serial
+from aodstream.config.serials import bearers, number_of, of_model, plain_serial, same_serial
 from aodstream.config.settings import Config
 from aodstream.config.unknown_serial import LABEL, SERIAL, SOURCE, UnknownSerial
 from aodstream.formats.readers.base import Origin, Reader
@@ -74,18 +74,21 @@ class Strangers:
             return f"{bears}. If it is, set `serial`"
         return None
 
-    def given_to(self, reader: Reader, name: str, stamp: object, *, doubted: bool, in_service: bool) -> None:
-        """Note a row that went to an instrument. Outside its service, a serial that it never had is suspect too."""
-        serial = reader.origin.serial
-        if in_service:
+    def given_to(self, reader: Reader, name: str, stamp: object, time: float, *, doubted: bool) -> None:
+        """Note a row that went to an instrument. After its service, a serial that it never had is suspect too."""
+        serial, service = reader.origin.serial, self.config.instruments[name].in_service
+        if not (serial and reader.models):
+            return
+        if service.covers(time) and not doubted and (name, serial) not in self._served:
             self._served.add((name, serial))
-        suspect = doubted or (name, serial) not in self._served
-        if suspect and serial and reader.models and not same_serial(number_of(self.config, name) or "-", serial):
+            self._found.pop((reader.models[0], plain_serial(serial)), None)  # its newest rows may have come first
+        suspect = doubted or (time >= service.span[1] and (name, serial) not in self._served)
+        if suspect and not same_serial(number_of(self.config, name) or "-", serial):
             self._note(reader, reader.origin, stamp, name)
 
     def _note(self, reader: Reader, origin: Origin, stamp: object, read_as: str | None) -> None:
         model = reader.models[0]
-        key = model, origin.serial.lower().lstrip("0")
+        key = model, plain_serial(origin.serial)
         if key not in self._found:
             known = bearers(self.config, of_model(self.config, model), origin.serial)
             if known or len(self._found) >= MOST_STRANGERS or not re.fullmatch(SERIAL, origin.serial):

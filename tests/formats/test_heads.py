@@ -8,9 +8,11 @@ import pytest
 from aodstream.config.settings import config_from
 from aodstream.formats.payloads import parse_payload
 from aodstream.model.errors import AmbiguousError
+from aodstream.model.times import iso
 from tests.formats.saving import CONFIG, FILES, TIME, messages_of, said, saved, signals_of, text_of
 from tests.formats.test_origins import SERIALS, of_another
 from tests.support import k7
+from tests.support.data import real
 
 CHANGE = "2024-06-25T14:07:00Z"  # between the second and the third of each made-up file's four rows
 BEFORE, AFTER = {"in_service": {"to": CHANGE}}, {"in_service": {"from": CHANGE}}
@@ -80,6 +82,20 @@ def test_heads_without_a_serial_share_a_file_by_date(name, like):
     alone, usual = messages_of(FILES / name)
     assert [source for source, _ in found] == ["old", "old", "new", "new"]
     assert (signals_of(found), said(report)) == (signals_of(alone), said(usual))
+
+
+def test_a_brewers_groups_are_shared_out_though_they_wait_for_their_wavelength_check():
+    def brewers(**services):
+        instruments = {
+            name: {"station": "hill", "model": "brewer", "serial": "186"} | each for name, each in services.items()
+        }
+        return config_from({"stations": STATIONS, "instruments": instruments})
+
+    path, noon = real("brewer/arenosillo/B17019.186"), "2019-06-19T12:00:00Z"
+    alone, _ = messages_of(path, brewers(one={}))
+    found, _ = messages_of(path, brewers(old={"in_service": {"to": noon}}, new={"in_service": {"from": noon}}))
+    assert repr([message for _, message in found]) == repr([message for _, message in alone])
+    assert {(source, iso(message.time) < noon) for source, message in found} == {("old", True), ("new", False)}
 
 
 def test_a_pyrheliometer_and_messages_without_a_source_go_by_date(tmp_path):

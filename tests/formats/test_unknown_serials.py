@@ -88,8 +88,13 @@ def test_a_file_that_is_read_as_an_older_heads_says_so_with_the_block(config, op
     assert 'serial = "004"' in block_in(report)
 
 
-def test_a_heads_own_rows_past_its_service_are_no_strangers():
-    assert "[instruments." not in owners(FILES / "loco.txt", heads("loco", old=BEFORE))[1]
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+@pytest.mark.parametrize("service", [BEFORE, AFTER], ids=["after", "before"])
+def test_a_heads_own_rows_outside_its_service_are_no_strangers(service, order, tmp_path):
+    path = saved(tmp_path, "".join(text_of("loco.txt").splitlines(True)[::order]))
+    report = owners(path, heads("loco", old=service))[1]
+    assert "outside old's" in report
+    assert "[instruments." not in report
 
 
 def notice(**changes):
