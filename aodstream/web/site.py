@@ -1,14 +1,15 @@
 """A station's daily means at one wavelength: each instrument's, the reference's, and one record through its heads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
+from aodstream.model.bodies import STAR
 from aodstream.model.summary import Summary
-from aodstream.model.times import iso, period_date
+from aodstream.model.times import iso, period_date, period_span
 from aodstream.physics.spectra import interpolate
 from aodstream.web.history import AOD_DECIMALS
 
@@ -41,30 +42,48 @@ def means_at(instrument: Instrument, summaries: Mapping[int, Summary], wavelengt
     }
 
 
-def _sources(config: Config, candidates: Sequence[str]) -> list[str]:
-    """Choose, of the instruments with a mean on one day, those that make its record.
+def _rank(instrument: Instrument) -> int:
+    """Rank a sun photometer first, and then an ozone spectrophotometer, a star photometer, a hand-held and the rest."""
+    traits = True, instrument.measures_ozone, instrument.body == STAR, instrument.hand_held, instrument.broadband
+    return max(place for place, has in enumerate(traits) if has)
 
-    Of those that were in service together the first counts, and a broadband one last. A head and its successor both
-    count, each with its part of the day.
+
+def _turns(config: Config, names: Iterable[str]) -> dict[str, tuple[float, float]]:
+    """Return from when and until when each of these instruments makes the record, as in `export --by station`.
+
+    One that is in service beside a better kind is left out. Of the same kind, the later waits for the earlier to leave.
     """
-    chosen: list[str] = []
-    for name in sorted(candidates, key=lambda each: bool(config.instruments[each].broadband)):
-        service = config.instruments[name].in_service
-        if not any(service.overlaps(config.instruments[other].in_service) for other in chosen):
-            chosen.append(name)
-    return chosen
+    turns: dict[str, tuple[float, float]] = {}
+    for name in sorted(names, key=lambda each: _rank(config.instruments[each])):
+        own = config.instruments[name]
+        rivals = [each for other in turns if (each := config.instruments[other]).in_service.overlaps(own.in_service)]
+        start, end = (
+            max([own.in_service.span[0], *(each.in_service.span[1] for each in rivals)]),
+            own.in_service.span[1],
+        )
+        if start < end and all(_rank(each) == _rank(own) for each in rivals):
+            turns[name] = start, end
+    return turns
 
 
 def site_columns(
     config: Config, heads: Mapping[str, Mapping[int, DailyMean]], reference: Mapping[int, float]
 ) -> dict[str, Any]:
-    """Return the columns of a station's chart. `heads` are in the order in which they came into service."""
+    """Return the columns of a station's chart. `heads` are in the order in which they came into service.
+
+    On the day of a change of head, the record is the mean of both heads' values.
+    """
     periods = sorted({*reference, *(period for means in heads.values() for period in means)})
 
     def column(values: Mapping[int, float]) -> list[float | None]:
         return [round(values[period], AOD_DECIMALS) if period in values else None for period in periods]
 
-    sources = {period: _sources(config, [name for name in heads if period in heads[name]]) for period in periods}
+    def speaks(name: str, period: int) -> bool:
+        start, end = period_span(period, config.station_of(name).longitude)
+        return period in heads[name] and turns[name][0] < end and start < turns[name][1]
+
+    turns = _turns(config, heads)
+    sources = {period: [name for name in turns if speaks(name, period)] for period in periods}
     parts = {period: [heads[name][period] for name in names] for period, names in sources.items() if names}
     record = {period: sum(aod * n for aod, n in own) / sum(n for _, n in own) for period, own in parts.items()}
     return {
@@ -72,7 +91,7 @@ def site_columns(
         "record": {"aod": column(record), "instruments": list(sources.values())},
         "reference": column(reference),
         "instruments": [
-            {"name": name, "model": config.instruments[name].model}
+            {"name": name, "model": config.instruments[name].model, "in_record": name in turns}
             | identity(config.instruments[name])
             | {"aod": column({period: mean.aod for period, mean in means.items()})}
             for name, means in heads.items()

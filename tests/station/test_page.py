@@ -1,6 +1,8 @@
 """The status page in Chromium, served by the real daemon behind real Mosquitto."""
 
 import re
+import signal
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -9,7 +11,7 @@ from playwright.sync_api import expect
 from aodstream.cli.demo_run import STATION_WEEK
 from aodstream.model.times import DAY_S, iso
 from tests.support.daemon import DaemonProcess, wire
-from tests.support.page import PATIENCE_MS, chromium, watched_page
+from tests.support.page import PATIENCE_MS, TOKEN, chromium, swipe, watched_page
 from tests.support.servers import Mosquitto, wait_until
 
 BEFORE_THE_WEB = STATION_WEEK.start + 2.4 * DAY_S
@@ -31,7 +33,12 @@ def station(tmp_path_factory):
     third = STATION_WEEK.day(2)
     morning = [each for each in third if each.time < BEFORE_THE_WEB]
     sent = [*STATION_WEEK.day(0), *STATION_WEEK.day(1), *morning]
-    with Mosquitto(folder / "mosquitto") as broker, DaemonProcess(folder / "daemon", table, broker) as daemon:
+    broker = Mosquitto(folder / "mosquitto")
+    daemon = DaemonProcess(folder / "daemon", table, broker)
+    daemon.table["http"]["token"] = {"file": folder / "token"}
+    daemon.save()
+    (folder / "token").write_text(f"{TOKEN}\n")
+    with broker, daemon:
         broker.publish(wire([*sent, observations(sent)[40]._replace(source="spare0")]))
         wait_until(lambda: daemon.get("/api/v1/instruments/spare0/days/latest")[0] == 200, 60, "the last result")
         yield SimpleNamespace(broker=broker, daemon=daemon, morning=morning, to_come=third[len(morning) :])
@@ -132,3 +139,92 @@ def test_a_banner_stands_while_the_daemon_cannot_be_reached(page):
     expect(page.locator("#aod canvas")).to_be_visible()
     page.context.set_offline(False)
     expect(page.locator("#unreachable")).to_be_empty()
+
+
+@pytest.fixture
+def phone(browser, station):
+    """A touch screen in Nepal, where the station's time is UTC by its longitude."""
+    options = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
+    with watched_page(
+        browser, station.daemon.url, refusals=[400, 401], timezone_id="Asia/Kathmandu", **options
+    ) as page:
+        page.goto(f"{station.daemon.url}/#instrument=photometer&date=2024-05-01")
+        expect(page.locator("#aod canvas")).to_be_visible()
+        yield page
+
+
+def save(page, button, token=None):
+    if token:
+        page.get_by_label("Token").fill(token)
+    page.locator("dialog").get_by_role("button", name=button).tap()
+
+
+def test_a_finger_picks_a_stretch_and_the_daemon_flags_it(phone, station):
+    swipe(phone, "#aod canvas", 0.4, 0.6)
+    picked = re.findall(r"\d\d:\d\d", phone.locator("#aod .pick-menu b").text_content())
+    phone.get_by_role("button", name="Note…", exact=True).tap()
+    expect(phone.get_by_label("From (UTC)")).to_have_value(f"2024-05-01T{picked[0]}")
+    assert phone.evaluate("document.querySelector('dialog').scrollWidth") <= 390
+    save(phone, "Save", "a wrong token")
+    expect(phone.locator("dialog .problem")).to_have_text("Not saved: the token is wrong.")
+    phone.get_by_label("Bad").tap()
+    save(phone, "Save", TOKEN)
+
+    expect(phone.locator("#done")).to_contain_text(f"bad, from 1 May 2024 {picked[0]} UTC")
+    (note,) = (each for each in station.daemon.api("notes") if each["kind"] == "bad")
+    inside = [each for each in observations(STATION_WEEK.day(0)) if note["start"] <= iso(each.time) <= note["end"]]
+    assert 25 < len(inside) < 45  # a fifth of the day
+    expect(phone.locator("#inputs")).to_contain_text(re.compile(rf"Channel flags.*logbook {len(inside)} \(all\)"))
+    assert phone.evaluate("localStorage.length") == 0
+    assert TOKEN not in phone.url + station.daemon.log.read_text()
+
+
+def test_a_silence_and_a_cleaning_need_the_token_only_once(phone, station):
+    station.broker.publish(wire(station.to_come))
+    expect(phone.locator("#firing")).to_contain_text("Obstruction")
+    phone.get_by_role("button", name="Silence…").tap()
+    phone.locator("dialog select").first.select_option("obstruction")
+    phone.get_by_label("Reason").fill("<b>on my way</b>")
+    phone.get_by_label("Remember").tap()
+    save(phone, "Silence", TOKEN)
+    expect(phone.locator("#firing")).to_contain_text("silenced until")
+    expect(phone.locator("#silences")).to_contain_text(
+        re.compile("obstruction of photometer until .* <b>on my way</b>")
+    )
+
+    phone.reload()
+    phone.get_by_role("button", name="End…").tap()
+    save(phone, "End the silence")
+    expect(phone.locator("#silences li")).to_have_count(0)
+    phone.get_by_role("button", name="Add a note…").tap()
+    save(phone, "Save")
+    expect(phone.locator("#logbook li").first).to_contain_text("Cleaned")
+    assert station.daemon.api("notes")[0]["start"] > iso(time.time() - 60)
+
+    phone.get_by_label("Time zone").select_option("device")
+    phone.get_by_role("button", name="Add a note…").tap()
+    phone.get_by_label("From (UTC+5:45)").fill("2024-05-04T01:45")
+    phone.get_by_label("To (").fill("2024-05-04T01:40")
+    save(phone, "Save")
+    expect(phone.locator("dialog .problem")).to_have_text("Not saved: “From” lies after “To”.")
+    phone.get_by_label("To (").fill("2024-05-04T01:50")
+    save(phone, "Save")
+    expect(phone.locator("#history")).to_contain_text("it was cleaned")
+    expect(phone.locator("#firing")).not_to_contain_text("Obstruction")
+    assert "2024-05-03T20:05:00Z" in [each["end"] for each in station.daemon.api("notes")]
+    phone.get_by_role("button", name="Forget the token").tap()
+    assert phone.evaluate("localStorage.length") == 0
+
+
+def test_a_reload_reads_the_token_again_and_without_one_the_forms_go(page, station):
+    daemon = station.daemon
+    daemon.table["http"]["token"]["file"].write_text("short")
+    daemon.process.send_signal(signal.SIGHUP)
+    expect(page.locator("#troubles")).to_contain_text("http.token is shorter than")
+    expect(page.locator("#actions")).to_be_visible()
+    del daemon.table["http"]["token"]
+    daemon.save()
+    daemon.process.send_signal(signal.SIGHUP)
+    expect(page.locator("#actions")).to_be_hidden()
+    page.locator("#aod canvas").press("Shift+End")
+    expect(page.locator("#aod .pick-menu button")).to_have_text(["Zoom", "×"])

@@ -31,8 +31,8 @@ def chromium():
 
 
 @contextmanager
-def watched_page(browser, url, **options):
-    """Whatever a test does, the page must ask nothing of any other origin, and log no error."""
+def watched_page(browser, url, refusals=(), **options):
+    """The page must ask nothing of any other origin, and log no error but for the HTTP statuses in `refusals`."""
     page, requests, errors = browser.new_page(**options), [], []
     page.set_default_timeout(PATIENCE_MS)
     page.on("request", lambda request: requests.append(request.url))
@@ -41,7 +41,32 @@ def watched_page(browser, url, **options):
     yield page
     page.close()
     assert {each for each in requests if not each.startswith((f"{url}/", "data:"))} == set()
-    assert [error for error in errors if "ERR_INTERNET_DISCONNECTED" not in error] == []
+    expected = ["ERR_INTERNET_DISCONNECTED", *(f"status of {status}" for status in refusals)]
+    assert [error for error in errors if not any(each in error for each in expected)] == []
+
+
+def _across(page, selector, *shares):
+    page.locator(selector).scroll_into_view_if_needed()
+    box = page.locator(selector).bounding_box()
+    return [{"x": box["x"] + share * box["width"], "y": box["y"] + box["height"] / 2} for share in shares]
+
+
+def drag(page, selector, start, end):
+    """With the mouse, between two shares of an element's width."""
+    first, last = _across(page, selector, start, end)
+    page.mouse.move(**first)
+    page.mouse.down()
+    page.mouse.move(**last, steps=3)
+    page.mouse.up()
+
+
+def swipe(page, selector, start, end):
+    """The same with a finger."""
+    first, *later = _across(page, selector, start, (start + end) / 2, end)
+    touches = [("touchStart", [first]), *(("touchMove", [each]) for each in later), ("touchEnd", [])]
+    session = page.context.new_cdp_session(page)
+    for kind, points in touches:
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
 
 
 @contextmanager

@@ -70,7 +70,7 @@ export function showHistory(history) {
   showLog($("history"), history, entry, "No alert has fired.");
 }
 
-export function showLogbook(notes) {
+export function showLogbook(notes, writable) {
   const entry = ({ number, kind, start, end, channels, text }) =>
     h("li", { "data-key": number },
       h("header", {},
@@ -78,5 +78,5 @@ export function showLogbook(notes) {
         channels.length > 0 && h("span", { class: "tag" }, channels.join(", ")),
         h("small", {}, `no. ${number} · ${stamp(start)}`, end !== start && ` to ${stamp(end)}`)),
       text && h("p", {}, text));
-  showLog($("logbook"), notes, entry, 'No notes yet. Add one with `aodstream note remark "…"`.');
+  showLog($("logbook"), notes, entry, writable ? "No notes yet." : 'No notes yet. Add one with `aodstream note remark "…"`.');
 }

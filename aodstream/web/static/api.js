@@ -1,4 +1,4 @@
-// Reading the daemon's JSON.
+// Reading the daemon's JSON, and writing to it.
 
 const TIMEOUT_MS = 15000;
 
@@ -31,6 +31,11 @@ export class Feed {
     return true;
   }
 
+  /** Have the next `refresh` ask, however large the last answer was. */
+  hurry() {
+    this.#dueAt = 0;
+  }
+
   /** Throws if the daemon cannot be reached or cannot read its store. */
   async refresh() {
     if (!this.#path || performance.now() < this.#dueAt) return;
@@ -46,7 +51,26 @@ export class Feed {
   }
 }
 
-export class Refused extends Error {}
+export class Refused extends Error {
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** Returns the daemon's answer, or throws its reason as a `Refused`. */
+export async function post(path, body, token) {
+  const response = await fetch(`api/v1/${path}`, {
+    method: "POST",
+    headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+    redirect: "error",
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  });
+  const text = await response.text();
+  if (!response.ok) throw new Refused(reason(response, text), response.status);
+  return JSON.parse(text);
+}
 
 function reason(response, text) {
   try {

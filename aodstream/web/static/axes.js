@@ -2,7 +2,7 @@
 
 import { DAY_S, MONTHS, clock, dayMonth, fixed, monthYear, zoneOffset } from "./format.js";
 
-const CLOCK_STEPS_S = [5, 10, 15, 30, 60, 120, 180, 240, 360, 720].map((minutes) => 60 * minutes);
+const CLOCK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720].map((minutes) => 60 * minutes);
 const DATE_STEPS_S = [1, 2, 4, 7, 14].map((days) => DAY_S * days);
 const MONTH_STEPS = [1, 2, 3, 6, 12, 24, 60, 120];
 const MONTH_S = (365.25 / 12) * DAY_S;
@@ -27,10 +27,15 @@ export function valueAxis(low, high, least, tickCount) {
   return { low: bottom, high: top, ticks };
 }
 
+/** At round times of day. Where midnight falls among them it has its date, and over many days only midnights are left. */
 function hourTicks(low, high, leastStep) {
-  const step = CLOCK_STEPS_S.find((each) => each >= leastStep) ?? CLOCK_STEPS_S.at(-1);
-  const offset = zoneOffset(low);
-  return multiples(low + offset, high + offset, step).map((local) => ({ value: local - offset, label: clock(local - offset) }));
+  const step = [...CLOCK_STEPS_S, ...DATE_STEPS_S].find((each) => each >= leastStep);
+  if (!step) return monthTicks(low, high, leastStep);
+  const dated = high - low > DAY_S;
+  return multiples(low + zoneOffset(low), high + zoneOffset(high), step).map((local) => {
+    const value = local - zoneOffset(local - zoneOffset(local));
+    return { value, label: dated && local % DAY_S === 0 ? dayMonth(local) : clock(value) };
+  });
 }
 
 /** On the first of a month. */
@@ -50,9 +55,9 @@ function dateTicks(low, high, leastStep) {
   return multiples(low - noon, high - noon, step).map((value) => ({ value: value + noon, label: dayMonth(value) }));
 }
 
-/** Hours of a day, or dates if `daily`. */
-export function timeAxis(first, last, daily, tickCount) {
-  const room = Math.max(0.015 * (last - first), daily ? DAY_S / 2 : 600);
+/** Hours of a day, or dates if `daily`. It has some room at both ends, unless it is `exact`. */
+export function timeAxis(first, last, daily, tickCount, exact) {
+  const room = exact ? 0 : Math.max(0.015 * (last - first), daily ? DAY_S / 2 : 600);
   const [low, high] = [first - room, last + room];
   return { low, high, ticks: (daily ? dateTicks : hourTicks)(low, high, (high - low) / tickCount) };
 }

@@ -1,6 +1,6 @@
 // The daemon's own state: its connection, its queues and its troubles.
 
-import { alertCards } from "./alerts.js";
+import { alertCards, withCode } from "./alerts.js";
 import { Refused } from "./api.js";
 import { $, h, patch } from "./dom.js";
 import { count, stamp } from "./format.js";
@@ -24,7 +24,15 @@ function troubles({ troubles, reload_error, rejected_lines, rejected_reason }, a
   ];
 }
 
-export function showDaemon({ daemon, alerts, simulated, time, version }) {
+/** Files of a head that no instrument claims, with the block that would claim them. */
+function unknownSerial({ serial, model, station, remark, block }) {
+  return h("article", { class: "alert info", "data-key": `serial ${station} ${serial}` },
+    h("h3", {}, `Unknown serial ${serial} `, h("span", {}, [model, station && `at ${station}`].filter(Boolean).join(" "))),
+    remark && h("p", {}, withCode(remark)),
+    block && h("div", { class: "advice" }, h("pre", {}, block)));
+}
+
+export function showDaemon({ daemon, alerts, simulated, time, version, unknown_serials = [] }) {
   const notable = ({ key, name, meaning, tone }) =>
     daemon[key] > 0 && h("li", { "data-key": key, title: meaning, class: tone }, `${name} `, h("b", {}, count(daemon[key])));
   patch($("daemon"),
@@ -33,7 +41,7 @@ export function showDaemon({ daemon, alerts, simulated, time, version }) {
     NOTABLE.map(notable));
   patch($("queues"), Object.entries(ROUTINE).map(([key, name]) => daemon[key] > 0 && ` · ${count(daemon[key])} ${name}`));
   const own = alerts.filter((alert) => !alert.instrument);
-  patch($("troubles"), own.flatMap(alertCards), troubles(daemon, own));
+  patch($("troubles"), own.flatMap(alertCards), troubles(daemon, own), unknown_serials.map(unknownSerial));
   patch($("clock"), stamp(time));
   patch($("version"), `aodstream ${version}`);
   $("simulated").hidden = !simulated;

@@ -2,12 +2,14 @@
 
 import { headline, showLegend } from "./channels.js";
 import { Chart, Panels, reading } from "./chart.js";
-import { $, figure, h, patch } from "./dom.js";
-import { count, exactStamp, fixed, percent, significant, words } from "./format.js";
-import { median, nearest, tally } from "./numbers.js";
+import { $, figure, h, key, patch } from "./dom.js";
+import { count, date, exactStamp, fixed, percent, significant, words } from "./format.js";
+import { median, nearest, quantile, tally } from "./numbers.js";
 import { CLOUD, SUSPECT, VALID } from "./plot.js";
+import { Zoom } from "./zoom.js";
 
-const [aodChart, products, housekeeping] = [new Chart($("aod")), new Panels($("products")), new Panels($("housekeeping"))];
+const zoom = new Zoom($("day-zoom"));
+const [aodChart, products, housekeeping] = [new Chart($("aod"), zoom), new Panels($("products"), zoom), new Panels($("housekeeping"), zoom)];
 const INPUTS = [
   { name: "Ozone", source: "ozone_source", column: "ozone_du", digits: 0, unit: "DU" },
   { name: "NO₂", source: "no2_source", column: "no2_du", digits: 2, unit: "DU" },
@@ -28,8 +30,20 @@ const READINGS = [
   { key: "clock", title: "Clock difference", unit: "s ahead of its computer", least: 10, digits: 0, lines: [["Clock", "clock_error_s", "#4673f0"]] },
   { key: "lamp", title: "Standard lamp", unit: "ozone ratio", least: 20, digits: 0, lines: [["Lamp", "lamp_ratio", "#d6a309"]] },
 ];
+const ABOUT = {
+  angstrom: "Near 0 for dust, sea salt and cloud, and above 1.5 for smoke and pollution.",
+  water: "The column of water vapour above the station.",
+  ozone: "The ozone column, from the instrument's own channels.",
+  modes: "Fine is smoke and pollution. Coarse is dust, sea salt and thin cloud.",
+  signal: "A clear day is a smooth arch. Cloud cuts all channels, and a spider's web often only some.",
+  temperature: "The detectors' response changes with it, most of all near 1020 nm.",
+  battery: "It should rise again while the Sun charges it.",
+  clock: "A wrong clock gives a wrong air mass, which tilts the day's AOD.",
+  lamp: "It stays level for as long as the instrument does not change.",
+};
 const STAND_INS = ["climatology", "fallback"];
 const FAULTS = /obstructed|faulty|wrong_time|drifted|saturated|logbook/; // as the calendar counts them
+const V0_STEP = 0.001; // a smaller change within a day is not worth two figures
 const SAME_TIME_S = 600; // a reference value so near is read out beside an observation
 
 const kindsOf = (day, flags) => day.clear.map((clear, index) => (!clear ? CLOUD : flags?.[index] ? SUSPECT : VALID));
@@ -74,10 +88,10 @@ function showAod(day, channels) {
   const { reference } = day;
   const series = channels.map((channel) => {
     const { aod, uncertainty, flags } = day.channels[channel.name];
-    return { ...channel, y: aod, uncertainty, flags, kinds: kindsOf(day, flags) };
+    return { ...channel, y: aod, bars: uncertainty, flags, kinds: kindsOf(day, flags) };
   });
   const beside = referenceSeries(reference, channels);
-  const row = (index) => ({ name, label, colour, y, uncertainty, flags }) => {
+  const row = (index) => ({ name, label, colour, y, bars: uncertainty, flags }) => {
     const theirs = referenceAt(reference, name, day.time[index]);
     return {
       name: label,
@@ -93,10 +107,10 @@ function showAod(day, channels) {
     empty: series.length ? "No AOD could be computed." : "All channels are hidden.",
     describe: (index) => tip(day, index, series.map(row(index))),
   });
-  const mark = (sign, kind, meaning) => h("span", {}, h("b", { class: kind, "aria-hidden": true }, sign), meaning);
   patch($("marks"), !isUncalibrated(day) && [
-    beside.some(({ y }) => hasValues(y)) && mark("○", "", "reference"),
-    mark("●", "cloud", "cloud or other flag"), mark("×", "", "channel flagged"), mark("▴", "cloud", "off the scale"),
+    beside.some(({ y }) => hasValues(y)) && key("○", "", "reference"),
+    key("", "bar", "standard uncertainty"),
+    key("●", "cloud", "cloud or other flag"), key("×", "", "channel flagged"), key("▴", "cloud", "off the scale"),
   ]);
 }
 
@@ -104,14 +118,14 @@ function columnsPanel(day, { lines, digits, ...panel }, kinds) {
   const series = lines.map(([name, column, colour]) => ({ name, colour, y: day[column], kinds }));
   const row = (index) => ({ name, colour, y }) => ({ name, colour, value: fixed(y[index], digits) });
   return series.some(({ y }) => hasValues(y)) &&
-    { ...panel, x: day.time, series, legend: series.length > 1, describe: (index) => tip(day, index, series.map(row(index))) };
+    { ...panel, about: ABOUT[panel.key], x: day.time, series, legend: series.length > 1, describe: (index) => tip(day, index, series.map(row(index))) };
 }
 
 function signalPanel(day, channels) {
   const series = channels.map((channel) => ({ ...channel, y: day.channels[channel.name].signal }));
   const row = (index) => ({ label, colour, y }) => ({ name: label, colour, value: significant(y[index]) });
   return series.some(({ y }) => hasValues(y)) && {
-    key: "signal", title: "Signal", unit: "in the instrument's unit", x: day.time, series, fromZero: true, least: 1e-9,
+    key: "signal", title: "Signal", unit: "in the instrument's unit", about: ABOUT.signal, x: day.time, series, fromZero: true, least: 1e-9,
     describe: (index) => tip(day, index, series.map(row(index))),
   };
 }
@@ -124,11 +138,12 @@ function showFigures(day, channels, { valid, faulty }) {
     const value = median(whereValid(day[column], kindsOf(day)));
     return value != null && figure(name, fixed(value, 2), unit);
   };
+  const doubt = median(whereValid(day.channels[channel.name].uncertainty, kindsOf(day, day.channels[channel.name].flags)));
   const signal = day.channels[channel.name].signal.findLast((value) => value != null);
   patch($("figures"), isUncalibrated(day)
     ? [figure(`Last signal, ${channel.label}`, significant(signal)), figure("Observations", count(total))]
     : [
-      aod.length > 0 && figure(`Median AOD, ${channel.label}`, fixed(median(aod), 3), `last ${fixed(aod.at(-1), 3)}`),
+      aod.length > 0 && figure(`Median AOD, ${channel.label}`, fixed(median(aod), 3), `${doubt == null ? "" : `± ${fixed(doubt, 3)} · `}last ${fixed(aod.at(-1), 3)}`),
       typical("Ångström exponent", "angstrom_440_870"),
       typical("Water vapour", "water_cm", "cm"),
       figure("Valid", percent(valid, total), `${count(valid)} of ${count(total)}`),
@@ -136,7 +151,30 @@ function showFigures(day, channels, { valid, faulty }) {
     ]);
 }
 
-function showInputs(day) {
+/** Each flag of a channel, with how many observations have it and in which channels. */
+function channelFlagWords(day, channels) {
+  const flagsOf = ({ name }, index) => day.channels[name].flags[index].split("|").filter(Boolean);
+  const reasons = tally(day.time.flatMap((_, index) => [...new Set(channels.flatMap((channel) => flagsOf(channel, index)))]));
+  return reasons.map(([reason, times]) => {
+    const having = channels.filter(({ name }) => day.channels[name].flags.some((flags) => flags.split("|").includes(reason)));
+    return `${words(reason)} ${count(times)} (${having.length === channels.length ? "all" : having.map(({ name }) => name).join(", ")})`;
+  }).join(" · ");
+}
+
+/** Each channel's V0, from its lowest to its highest where it changed, and the calibrations that they come from. */
+function v0Content(day, channels) {
+  const values = channels.map(({ name, colour }) => {
+    const ends = [quantile(day.channels[name].v0, 0), quantile(day.channels[name].v0, 1)];
+    const shown = ends[1] / ends[0] > 1 + V0_STEP ? ends : [ends[1]];
+    return ends[0] != null &&
+      h("span", { class: "v0" }, h("i", { class: "swatch", "--colour": colour }), h("small", {}, `${name} `), shown.map(significant).join("–"));
+  }).filter(Boolean);
+  const [from, towards] = [quantile(day.calibration_time, 0), quantile(day.next_calibration_time, 1)];
+  const source = towards == null ? `calibration of ${date(from)}` : `interpolated from ${date(from)} to ${date(towards)}`;
+  return values.length > 0 && [values, from != null && h("span", { class: "tag" }, source)];
+}
+
+function showInputs(day, channels) {
   const entry = (name, ...content) => h("div", {}, h("dt", {}, name), h("dd", {}, content));
   const input = ({ name, source, column, digits, unit }) => {
     const [value, sources] = [median(day[column]), tally(day[source])];
@@ -146,13 +184,19 @@ function showInputs(day) {
     return entry(name, value != null && `${fixed(value, digits)} ${unit} `, sources.map(tag));
   };
   const reasons = tally(day.flags.filter(Boolean).flatMap((flags) => flags.split("|")));
+  const [v0, channelFlags] = [v0Content(day, channels), channelFlagWords(day, channels)];
   patch($("inputs"), INPUTS.map(input),
-    reasons.length > 0 && entry("Flags", reasons.map(([name, times]) => `${words(name)} ${count(times)}`).join(" · ")));
+    v0 && entry("V0", v0),
+    reasons.length > 0 && entry("Flags", reasons.map(([name, times]) => `${words(name)} ${count(times)}`).join(" · ")),
+    channelFlags && entry("Channel flags", channelFlags));
 }
 
 function notice(day, { valid, faulty }) {
   if (isUncalibrated(day)) return "These observations are uncalibrated. Their signals are kept, and become AOD once there is a calibration.";
   if (valid) return null;
+  if (Object.values(day.channels).every(({ flags }) => flags.every((each) => each.includes("out_of_service")))) {
+    return "The instrument was out of service. Its values are kept, and are no part of the station's record.";
+  }
   const cause = faulty > day.time.length / 2 ? "A fault or a note flags the values" : "The points are flagged";
   return `No valid value ${day.settled ? "at all" : "so far"}. ${cause}, and they do not measure the aerosol.`;
 }
@@ -172,10 +216,12 @@ export function showDay(day, configured) {
   patch($("day-notice"), remark);
   $("aod").hidden = isUncalibrated(day);
   $("housekeeping").classList.toggle("signal-first", isUncalibrated(day));
+  zoom.about(`${day.instrument} ${day.date} ${day.body}`);
+  zoom.fit([day.time[0], day.time.at(-1)], false);
   showFigures(day, channels, fates);
   showAod(day, shown);
   showLegend($("channels"), channels);
   products.show(PRODUCTS.map((panel) => columnsPanel(day, panel, kindsOf(day))));
   housekeeping.show([signalPanel(day, shown), ...READINGS.map((panel) => columnsPanel(day, panel))]);
-  showInputs(day);
+  showInputs(day, channels);
 }

@@ -19,6 +19,9 @@ export function h(tag, attributes = {}, ...children) {
 /** A headline number, for a `dl`. */
 export const figure = (name, value, note) => h("div", {}, h("dt", {}, name), h("dd", {}, h("b", {}, value), " ", h("small", {}, note)));
 
+/** A sign and its meaning, for a chart's key. */
+export const key = (sign, kind, meaning) => h("span", {}, h("b", { class: kind, "aria-hidden": true }, sign), meaning);
+
 function update(old, wanted) {
   if (old.isEqualNode(wanted)) return;
   if (old.nodeType === Node.TEXT_NODE) {
@@ -37,9 +40,8 @@ function reconcile(parent, wanted) {
   const keyOf = (node, index) => `${node.nodeName} ${node.dataset?.key ?? index}`;
   const spare = new Map([...parent.childNodes].map((node, index) => [keyOf(node, index), node]));
   const nodes = wanted.map((node, index) => {
-    const key = keyOf(node, index);
-    const old = spare.get(key);
-    spare.delete(key);
+    const old = spare.get(keyOf(node, index));
+    spare.delete(keyOf(node, index));
     if (old) update(old, node);
     return old ?? node;
   });

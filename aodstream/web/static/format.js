@@ -1,18 +1,20 @@
 // Numbers, times and names as the page words them. Times are Unix seconds.
-// A date is that of a solar day, and in no zone. A time of day is the browser's, unless UTC was asked for.
+// A date is that of a solar day, and in no zone. A time of day is in the zone that is in use.
+
+import { UTC } from "./zone.js";
 
 export const DAY_S = 86400;
 export const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const YEAR_DAYS = 365.25;
 
-let inUtc = false;
+let zone = UTC;
 
 const moment = (time) => new Date(time * 1000);
 
-export const useUtc = (wanted) => (inUtc = wanted);
-export const zoneOffset = (time) => (inUtc ? 0 : -60 * moment(time).getTimezoneOffset());
+export const useZone = (wanted) => (zone = wanted);
+export const zoneOffset = (time) => zone.offset(time);
 
-function zoneName(time) {
+export function zoneName(time) {
   const offset = zoneOffset(time);
   const size = moment(Math.abs(offset)).toISOString().slice(11, 16).replace(/^0|:00$/g, "");
   return offset ? `UTC${offset < 0 ? "−" : "+"}${size}` : "UTC";
@@ -26,6 +28,7 @@ export const date = (time) => `${dayMonth(time)} ${moment(time).getUTCFullYear()
 const exactClock = (time) => moment(time + zoneOffset(time)).toISOString().slice(11, 19);
 const dated = (time, hours) => `${date(time + zoneOffset(time))} ${hours} ${zoneName(time)}`;
 export const clock = (time) => exactClock(time).slice(0, 5);
+export const localDate = (time) => date(time + zoneOffset(time));
 export const stamp = (iso) => dated(seconds(iso), clock(seconds(iso)));
 export const exactStamp = (time) => dated(time, exactClock(time));
 
@@ -41,7 +44,7 @@ export function ago(iso, nowIso) {
 
 /** For a signal, which may be volts or millions of counts. */
 export const significant = (value) => (value == null ? "–" : value.toLocaleString("en", { maximumSignificantDigits: 5 }));
-export const fixed = (value, digits) => (value == null ? "–" : value.toFixed(digits).replace("-", "−"));
+export const fixed = (value, digits) => (value == null ? "–" : value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−"));
 export const signed = (value, digits) => (value > 0 ? "+" : "") + fixed(value, digits);
 export const count = (value) => value.toLocaleString("en");
 export const percent = (part, whole) => `${Math.round((100 * part) / whole)} %`;

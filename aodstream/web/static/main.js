@@ -2,29 +2,35 @@
 
 import { showFiring, showHistory, showLogbook } from "./alerts.js";
 import { Feed, Refused } from "./api.js";
-import { channelsOf, onToggle } from "./channels.js";
+import { channelsOf, headline, onToggle } from "./channels.js";
 import { showDaemon, showReach } from "./daemon.js";
 import { isUncalibrated, showDay } from "./day.js";
 import { $, h, onChange, patch } from "./dom.js";
 import { showFleet, worstFirst } from "./fleet.js";
-import { useUtc } from "./format.js";
+import { seconds, useZone } from "./format.js";
 import { showHeading } from "./heading.js";
-import { showMeans, showSpanControls } from "./means.js";
+import { meansZoom, showMeans, showSpanControls } from "./means.js";
 import { showResponse } from "./response.js";
 import { dayLink, instrumentLink, lead, link, route } from "./route.js";
-import { plusDays, spanOf } from "./spans.js";
+import { showSite } from "./site.js";
+import { plusDays, solarShift, spanOf } from "./spans.js";
+import { showSuspected } from "./suspected.js";
+import { showWriting } from "./writing.js";
+import { DEVICE, UTC, stationZone } from "./zone.js";
 
 const POLL_MS = 2000;
 const HISTORY_BYTES_PER_MS = 10; // a month at every poll, and ten years once a minute
+const HURRIED_POLLS = 3; // after a note, while the daemon computes its days again
 
 const [status, about, alerts, notes, day] = Array.from({ length: 5 }, () => new Feed());
-const [means, response] = [new Feed(HISTORY_BYTES_PER_MS), new Feed(HISTORY_BYTES_PER_MS)];
+const [means, points, response, site] = Array.from({ length: 4 }, () => new Feed(HISTORY_BYTES_PER_MS));
 let hiddenChannels = new Set();
 let view = null; // what the URL asks for, once it is known which days there are
-let shown = {}; // `day` and `means` stay up while others of the same instrument load, so that nothing jumps
+let shown = {}; // `day`, `means`, `points` and `site` stay up while others of the same instrument load, so that nothing jumps
 let failure = null;
 let timer = null;
 let round = 0;
+let hurried = 0;
 
 const chosenInstrument = () => status.value?.instruments.find(({ name }) => name === route().instrument);
 
@@ -38,12 +44,25 @@ function viewOf({ body: main, bodies }) {
   const to = span.to < stored.last ? span.to : stored.last;
   const back = $("response-span").value;
   const from = back === "all" ? stored.first : plusDays(to, 1 - Number(back));
-  return { body, stored, date, span, responseSpan: { from: from > stored.first ? from : stored.first, to } };
+  const solarOf = (each) => solarShift(chosenInstrument().longitude, bodies[each]?.by_night);
+  return {
+    body, stored, date, span, allPoints: route().points, solar: solarOf(body),
+    responseSpan: { from: from > stored.first ? from : stored.first, to }, responseSolar: solarOf(main),
+  };
+}
+
+/** The station's chart offers this instrument's wavelengths, and at first the one nearest to 500 nm. */
+function siteQuery() {
+  const [select, all] = [$("site-nm"), channels()];
+  const wanted = all.find(({ name }) => name === select.value) ?? headline(all, () => true);
+  patch(select, all.map(({ name, label }) => h("option", { value: name, "data-key": name }, label)));
+  select.value = wanted.name;
+  return `body=${view.body}&nm=${wanted.nm}${$("site-span").value && `&days=${$("site-span").value}`}`;
 }
 
 /** Point the feeds at what the URL asks for, as far as is known yet. */
 function aim() {
-  const first = !route().instrument && status.value && worstFirst(status.value.instruments)[0];
+  const first = !route().instrument && status.value && worstFirst(status.value)[0];
   if (first) history.replaceState(null, "", instrumentLink(first.name));
   const name = chosenInstrument() && encodeURIComponent(route().instrument);
   alerts.point(name && `alerts?instrument=${name}`);
@@ -54,18 +73,24 @@ function aim() {
   day.point(view && `instruments/${name}/days/${view.date}?body=${view.body}`);
   means.point(view && `instruments/${name}/means?body=${view.body}&${between(view.span)}`);
   response.point(view && `instruments/${name}/response?${between(view.responseSpan)}`);
+  meansZoom.about(view && `${name} ${view.body} ${view.span.kind} ${view.span.from}`);
+  points.point(view?.allPoints ? `instruments/${name}/points?body=${view.body}&${between(meansZoom.dates ?? view.span)}` : null);
+  site.point(view && `stations/${encodeURIComponent(chosenInstrument().station)}/means?${siteQuery()}`);
+  if (site.value) shown.site = site.value;
+  if (points.value || shown.span?.from !== view?.span.from || shown.span?.to !== view?.span.to) shown.points = points.value;
   if (day.value || day.refusal) shown.day = day.value;
   if (means.value) Object.assign(shown, { means: means.value, span: view.span });
 }
 
 const channels = () => channelsOf(about.value.wavelength_nm, hiddenChannels);
 
-// Each draws again when an argument changes. One is the address, which holds the time zone and goes into every link.
+// Each draws again when an argument changes. One is the address, which goes into every link.
 const drawHistory = onChange(showHistory);
 const drawLogbook = onChange(showLogbook);
 const drawDay = onChange(() => showDay(shown.day, channels()));
-const drawMeans = onChange(() => showMeans(shown.means, shown.span, view.date, channels()));
-const drawResponse = onChange(() => showResponse(response.value, view.responseSpan, about.value, notes.value, channels()));
+const drawMeans = onChange(() => showMeans(shown, view, channels()));
+const drawSite = onChange(() => showSite(shown.site, $("site-span").value));
+const drawResponse = onChange(() => showResponse(response.value, view.responseSpan, view.responseSolar, about.value, notes.value, channels()));
 
 function offerCsv(element, feed, fileName) {
   element.hidden = !feed.value;
@@ -86,35 +111,49 @@ function showDayControls() {
 }
 
 function drawData() {
-  const common = [about.value, hiddenChannels, location.hash];
+  const common = [about.value, hiddenChannels, location.hash, status.value.writable];
   $("no-day").hidden = Boolean(shown.day);
   patch($("no-day"), day.refusal ? `${day.refusal}.` : "Loading…");
   $("day").setAttribute("aria-busy", shown.day !== day.value);
   $("span-content").setAttribute("aria-busy", shown.means !== means.value);
+  $("site-chart").setAttribute("aria-busy", shown.site !== site.value);
   showDayControls();
-  showSpanControls(view.span, view.stored);
+  showSpanControls(view.span, view.stored, view.allPoints);
   offerCsv($("day-csv"), day, view.date);
   offerCsv($("means-csv"), means, `${view.span.from}_${view.span.to}`);
   drawDay(shown.day, ...common);
-  drawMeans(shown.means, ...common);
-  drawResponse(response.value, notes.value, ...common);
+  drawMeans(shown.means, shown.points, ...common);
+  drawSite(shown.site, location.hash);
+  drawResponse(response.value, notes.value, $("band").value, ...common);
 }
 
 function drawInstrument(instrument) {
   const uncalibrated = Boolean(shown.day) && isUncalibrated(shown.day);
-  showHeading(instrument, uncalibrated, status.value);
+  showHeading(instrument, about.value, uncalibrated, status.value);
+  showWriting(status.value.writable, {
+    instrument, channels: about.value && channels(), alerts: alerts.value, now: seconds(status.value.time), refresh: refreshAll,
+  });
+  showSuspected(instrument);
   showFiring(status.value.alerts.filter((alert) => alert.instrument === instrument.name));
   $("data").hidden = !view;
   $("response").hidden = uncalibrated && !about.value.calibrations.length;
   if (view) drawData();
-  drawHistory(alerts.value?.history, location.hash);
-  drawLogbook(notes.value, location.hash);
+  drawHistory(alerts.value?.history, about.value, location.hash);
+  drawLogbook(notes.value, status.value.writable, about.value, location.hash);
+}
+
+function chooseZone() {
+  const instrument = chosenInstrument();
+  const station = instrument ? stationZone(about.value?.timezone, instrument.longitude, seconds(status.value.time)) : { ...DEVICE, label: "Station time" };
+  const zones = { "": station, device: DEVICE, utc: UTC };
+  patch($("zone"), Object.entries(zones).map(([value, { label }]) => h("option", { value }, label)));
+  Object.assign($("zone"), { value: route().time, title: zones[route().time].detail ?? "" });
+  useZone(zones[route().time]);
 }
 
 function draw() {
-  useUtc(route().utc);
-  $("zone").value = route().utc ? "utc" : "";
   aim();
+  chooseZone();
   showReach(failure, status.value);
   if (!status.value) return;
   const [instrument, asked, firing] = [chosenInstrument(), route().instrument, status.value.alerts.length];
@@ -132,7 +171,9 @@ async function poll() {
   clearTimeout(timer);
   if (document.hidden) return;
   const mine = ++round;
-  for (const feeds of [[status], [about], [day, means, alerts, notes], [response]]) {
+  if (hurried > 0 && hurried--) for (const feed of [day, means, points, site, response]) feed.hurry();
+  if (site.value && !site.value.reference_complete) site.hurry();
+  for (const feeds of [[status], [about], [day, means, alerts, notes], [points], [site, response]]) {
     let error = null;
     try {
       await Promise.all(feeds.map((feed) => feed.refresh()));
@@ -153,6 +194,11 @@ function refresh() {
   poll();
 }
 
+function refreshAll() {
+  hurried = HURRIED_POLLS;
+  refresh();
+}
+
 function toggle(name) {
   hiddenChannels = new Set(hiddenChannels);
   if (!hiddenChannels.delete(name)) hiddenChannels.add(name);
@@ -163,7 +209,8 @@ for (const id of ["channels", "means-channels", "response-channels"]) onToggle($
 $("picker").addEventListener("change", ({ target }) => target.value >= "1970" && location.assign(dayLink(target.value)));
 $("body").addEventListener("change", ({ target }) => location.assign(link({ body: target.value, date: null })));
 $("zone").addEventListener("change", ({ target }) => location.assign(link({ time: target.value || null })));
-$("response-span").addEventListener("change", refresh);
+for (const id of ["response-span", "band", "site-nm", "site-span"]) $(id).addEventListener("change", refresh);
+meansZoom.watch((moved) => moved && view?.allPoints && refresh());
 document.addEventListener("visibilitychange", poll);
 addEventListener("hashchange", refresh);
 status.point("status");

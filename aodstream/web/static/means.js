@@ -3,18 +3,24 @@
 import { fatesOf, showCalendar } from "./calendar.js";
 import { headline, showLegend } from "./channels.js";
 import { Chart, reading } from "./chart.js";
-import { $, figure, h, patch } from "./dom.js";
-import { DAY_S, count, date, fixed, percent, seconds } from "./format.js";
+import { $, figure, h, key, patch } from "./dom.js";
+import { DAY_S, count, date, exactStamp, fixed, percent, seconds, words } from "./format.js";
 import { mean } from "./numbers.js";
+import { CLOUD, SUSPECT, VALID } from "./plot.js";
 import { lead, link } from "./route.js";
-import { SPANS, noon, plusDays } from "./spans.js";
+import { SPANS, dayEdges, noon, plusDays } from "./spans.js";
+import { Zoom } from "./zoom.js";
 
-const chart = new Chart($("means"));
+export const meansZoom = new Zoom($("means-zoom"));
+const chart = new Chart($("means"), meansZoom);
 
 /** `stored` has the `first` and the `last` date with data. */
-export function showSpanControls(span, stored) {
+export function showSpanControls(span, stored, allPoints) {
   const choice = (kind) => h("a", { href: link({ span: kind }), "aria-current": kind === span.kind ? "true" : null }, kind);
   patch($("spans"), SPANS.map(choice));
+  const detail = (name, points) => h("a", { href: link({ points }), "aria-current": Boolean(points) === allPoints ? "true" : null }, name);
+  patch($("detail"), detail("Means", null), detail("All points", "all"));
+  patch($("means-title"), allPoints ? "Day after day" : "Daily means");
   patch($("span-title"), span.title);
   lead($("span-earlier"), span.from > stored.first && link({ of: plusDays(span.from, -1) }));
   lead($("span-later"), span.to < stored.last && link({ of: plusDays(span.to, 1) }));
@@ -48,15 +54,45 @@ function showChart(means, span, channels) {
     empty: "All channels are hidden.",
     describe: (index) => reading(date(seconds(means.date[index])), "Mean and standard deviation of the valid values", series.map(row(index))),
   });
-  showLegend($("means-channels"), channels);
+  patch($("means-marks"));
 }
 
-export function showMeans(means, span, chosenDate, channels) {
+/** Says what has been left out, if anything. */
+function shortfall({ days, days_left_out, observations, time }) {
+  const cuts = [days_left_out > 0 && `the last ${days} days`, time.length < observations && `${count(time.length)} of ${count(observations)} observations`];
+  return cuts.some(Boolean) && h("span", { class: "tag stand-in" }, `Only ${cuts.filter(Boolean).join(", and ")}: zoom in for the rest`);
+}
+
+/** `points` is null until they have come. */
+function showPoints(points, whole, span, channels) {
+  const series = channels.filter(({ name, shown }) => shown && points?.aod[name]).map((each) => {
+    const flags = points.channel_flags[each.name];
+    return { ...each, y: points.aod[each.name], flags, kinds: flags.map((bits, index) => (points.flags[index] ? CLOUD : bits ? SUSPECT : VALID)) };
+  });
+  const row = (index) => ({ label, colour, y, flags }) =>
+    ({ name: label, colour, value: fixed(y[index], 3), note: words(points.channel_flag_names[flags[index]]) });
+  const verdict = (index) => (points.flags[index] ? `flagged: ${words(points.flag_names[points.flags[index]])}` : "clear");
+  chart.show({
+    x: points?.time ?? [], series, span: whole, fromZero: true, least: 0.05,
+    label: `AOD of every observation by channel, ${span.title}`,
+    empty: !points ? "Loading…" : series.length ? "No AOD in this span." : "All channels are hidden.",
+    describe: (index) => reading(exactStamp(points.time[index]), verdict(index), series.map(row(index))),
+  });
+  patch($("means-marks"), points && shortfall(points), key("●", "cloud", "cloud or other flag"), key("×", "", "channel flagged"));
+}
+
+/** With `allPoints` the chart shows `points` in place of the means. `solar` is as `Zoom` has it. */
+export function showMeans({ means, points, span }, { date: chosenDate, allPoints, solar }, channels) {
   $("span-content").hidden = !means;
   if (!means) return;
   const channel = headline(channels, (name) => means.aod[name]);
-  $("means-plot").hidden = !Object.keys(means.aod).length;
+  const whole = dayEdges(span).map((time) => time + (allPoints ? solar : 0));
+  $("means-plot").hidden = !allPoints && !Object.keys(means.aod).length;
+  $("means-plot").classList.toggle("whole-row", allPoints);
+  meansZoom.fit(whole, !allPoints, solar);
   showFigures(means, channel);
-  showChart(means, span, channels);
+  if (allPoints) showPoints(points, whole, span, channels);
+  else showChart(means, span, channels);
+  showLegend($("means-channels"), channels);
   showCalendar(means, span, chosenDate, channel.name);
 }

@@ -8,9 +8,27 @@ export const [VALID, CLOUD, SUSPECT] = [0, 1, 2];
 
 const MARGIN = { left: 44, right: 8, top: 10, bottom: 22 };
 const HEADROOM = 0.15; // above the valid points, so that a cloud's edges show as more than arrowheads
-const BAND_OPACITY = 0.3; // of all bands together, where they overlap
-const RING_RADIUS = 3.5;
+const BAND_OPACITY = 0.18;
+const BAR_GAP = 9; // pixels between the error bars of neighbouring series, which take turns
+const FEWEST_BAR_TURNS = 3; // so that a lone series' bars do not become a fence
+const RING_CLEARANCE = 1.2; // pixels around the points that a ring may hold
+const CROSS_GAP = 6; // pixels. Closer crosses would merge into a line like that of valid points
 const DENSE = 1200; // beyond so many points in a series they are squares, which paint far faster
+
+/** The part of a spec that lies in a `range` of time, with the index in the whole of its `first` point. */
+export function within(spec, range) {
+  if (!range) return { ...spec, first: 0 };
+  const rows = (x) => [x.filter((time) => time < range[0]).length, x.filter((time) => time <= range[1]).length];
+  const cut = (each, [first, stop]) =>
+    Object.fromEntries(Object.entries(each).map(([name, value]) => [name, Array.isArray(value) ? value.slice(first, stop) : value]));
+  const own = rows(spec.x);
+  return {
+    ...spec, first: own[0], x: spec.x.slice(...own), span: range, zoomed: true,
+    series: spec.series.map((each) => cut(each, own)),
+    beside: spec.beside?.map((each) => cut(each, rows(each.x))),
+    marks: spec.marks?.filter(({ time }) => time >= range[0] && time <= range[1]),
+  };
+}
 
 /** Valid points set the scale. Without any, most of the others do. It also holds the limits, and what lies `beside`. */
 function extent({ series, beside = [], limits = [], fromZero, outlier = Infinity }) {
@@ -36,7 +54,7 @@ function extent({ series, beside = [], limits = [], fromZero, outlier = Infinity
 
 function frameOf(spec, range, width, height) {
   const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
-  const across = timeAxis(...(spec.span ?? [spec.x[0], spec.x.at(-1)]), spec.daily, (right - left) / 58);
+  const across = timeAxis(...(spec.span ?? [spec.x[0], spec.x.at(-1)]), spec.daily, (right - left) / 58, spec.zoomed);
   const up = valueAxis(...range, spec.least, Math.max((bottom - top) / 28, 5));
   return {
     left, right, top, bottom, across, up,
@@ -92,13 +110,13 @@ function runsOf({ x, longestStep }, y) {
   return runs;
 }
 
-function paintLine(pen, frame, xs, { y, band, colour }, run, bandOpacity) {
+function paintLine(pen, frame, xs, { y, band, colour }, run) {
   Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineWidth: 1.5, lineJoin: "round" });
   if (band) {
     pen.beginPath();
     for (const index of run) pen.lineTo(xs[index], frame.y(y[index] + band[index]));
     for (const index of [...run].reverse()) pen.lineTo(xs[index], frame.y(y[index] - band[index]));
-    pen.globalAlpha = bandOpacity;
+    pen.globalAlpha = BAND_OPACITY;
     pen.fill();
   }
   pen.beginPath();
@@ -108,14 +126,49 @@ function paintLine(pen, frame, xs, { y, band, colour }, run, bandOpacity) {
   pen.globalAlpha = 1;
 }
 
-function paintRings(pen, frame, { x, y }, colour) {
+/** Error bars on valid points, as many as have room. The series of this `rank` among `total` takes its turn with the others. */
+function paintBars(pen, frame, xs, { y, bars, kinds, colour }, rank, total) {
+  const turn = BAR_GAP * Math.max(total, FEWEST_BAR_TURNS);
+  const slotOf = (x) => Math.floor((x - frame.left - rank * BAR_GAP) / turn);
+  let filled = -1;
+  pen.beginPath();
+  y.forEach((value, index) => {
+    if (value == null || kinds?.[index] || !bars[index] || slotOf(xs[index]) === filled) return;
+    filled = slotOf(xs[index]);
+    const [x, top, bottom] = [Math.round(xs[index]) + 0.5, frame.y(value + bars[index]), frame.y(value - bars[index])];
+    pen.moveTo(x, top);
+    pen.lineTo(x, bottom);
+    for (const end of [top, bottom]) {
+      pen.moveTo(x - 2.5, end);
+      pen.lineTo(x + 2.5, end);
+    }
+  });
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 1, globalAlpha: 0.8 });
+  pen.stroke();
+  pen.globalAlpha = 1;
+}
+
+function paintRings(pen, frame, { x, y }, colour, radius) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: 1 });
+  let [lastX, lastY] = [NaN, NaN];
   y.forEach((value, index) => {
     if (value == null || x[index] < frame.across.low || x[index] > frame.across.high) return;
+    if (Math.hypot(frame.x(x[index]) - lastX, frame.y(value) - lastY) < 2 * radius) return;
+    [lastX, lastY] = [frame.x(x[index]), frame.y(value)];
     pen.beginPath();
-    pen.arc(frame.x(x[index]), frame.y(value), RING_RADIUS, 0, 2 * Math.PI);
+    pen.arc(lastX, lastY, radius, 0, 2 * Math.PI);
     pen.stroke();
   });
+}
+
+/** For each series, its points' places when those of one time stand `apart` pixels from each other, so that none hides another. */
+function sideBySide(xs, series, apart) {
+  const places = series.map(() => [...xs]);
+  xs.forEach((x, index) => {
+    const ranks = [...series.keys()].filter((rank) => series[rank].y[index] != null);
+    ranks.forEach((rank, turn) => (places[rank][index] = x + (turn - (ranks.length - 1) / 2) * apart));
+  });
+  return places;
 }
 
 /** The points of one kind. Those off the scale become arrowheads at its edge. */
@@ -125,7 +178,7 @@ function paintPoints(pen, frame, xs, { y, kinds }, kind, colour, radius) {
   y.forEach((value, index) => {
     if (value == null || (kinds?.[index] ?? VALID) !== kind) return;
     const [px, py] = [xs[index], frame.y(value)];
-    if (Math.abs(px - lastX) + Math.abs(py - lastY) < 1) return;
+    if (Math.abs(px - lastX) + Math.abs(py - lastY) < (kind === SUSPECT ? CROSS_GAP : 1)) return;
     [lastX, lastY] = [px, py];
     const beyond = value > frame.up.high ? 1 : value < frame.up.low ? -1 : 0;
     pen.beginPath();
@@ -155,6 +208,7 @@ function paintPoints(pen, frame, xs, { y, kinds }, kind, colour, radius) {
  * zero if `fromZero`, and ignores sizes beyond `outlier`. `daily` labels dates; `lines` joins the points that are
  * at most `longestStep` apart, and shades a series' `band`; `span` is the axis's first and last time; `beside` are
  * series with an `x` of their own, drawn as rings; `limits` are `{value, colour}`, and `marks` are `{time, sign}`.
+ * A series may have error `bars`, or be a `lineOnly`. `sideBySide` parts the points of one time. A `zoomed` axis is exactly its span.
  * Returns the frame, which maps values to pixels, or null if there is nothing to paint.
  */
 export function paint(canvas, spec) {
@@ -174,10 +228,16 @@ export function paint(canvas, spec) {
   paintAxes(pen, frame, colour);
   paintGuides(pen, frame, spec, colour);
   for (const each of spec.series) paintPoints(pen, frame, xs, each, CLOUD, colour("--cloud"), 0.85 * radius);
-  for (const each of spec.series) {
-    if (spec.lines) for (const run of runsOf(spec, each.y)) paintLine(pen, frame, xs, each, run, BAND_OPACITY / spec.series.length);
-    for (const kind of [SUSPECT, VALID]) paintPoints(pen, frame, xs, each, kind, each.colour, radius);
-  }
-  for (const each of spec.beside ?? []) paintRings(pen, frame, each, each.colour ?? colour("--text"));
+  spec.series.forEach((each, rank) => {
+    const own = { ...each, colour: each.colour.replace(/var\((.*)\)/, (_, name) => colour(name)) };
+    if (each.bars) paintBars(pen, frame, xs, own, rank, spec.series.length);
+    if (spec.lines || each.lineOnly) for (const run of runsOf(spec, each.y)) paintLine(pen, frame, xs, own, run);
+  });
+  const dotted = spec.series.filter(({ lineOnly }) => !lineOnly);
+  const places = spec.sideBySide && sideBySide(xs, dotted, Math.min(2 * radius, (0.25 * width) / xs.length));
+  dotted.forEach((each, rank) => {
+    for (const kind of [SUSPECT, VALID]) paintPoints(pen, frame, places?.[rank] ?? xs, each, kind, each.colour, radius);
+  });
+  for (const each of spec.beside ?? []) paintRings(pen, frame, each, each.colour ?? colour("--text"), (spec.sideBySide ? 2 : 1) * radius + RING_CLEARANCE);
   return frame;
 }

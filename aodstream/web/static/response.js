@@ -2,29 +2,33 @@
 
 import { showLegend } from "./channels.js";
 import { Panels, reading } from "./chart.js";
-import { $, h, patch } from "./dom.js";
+import { $, h, key, patch } from "./dom.js";
 import { DAY_S, date, fixed, seconds, signed, words } from "./format.js";
 import { median } from "./numbers.js";
-import { noon } from "./spans.js";
+import { dayEdges, noon } from "./spans.js";
+import { Zoom } from "./zoom.js";
 
-const TITLES = {
-  reference: "Against the reference",
-  neighbour: "Against its neighbours",
-  twin: "Against its twin channels",
-  star_pairs: "High against low stars",
-  shape: "Against the other channels",
-  pyrheliometer: "Against the broadband beam",
-  history: "Course against air mass, coarse mode",
-  history_fine: "Course against air mass, fine mode",
-  floor: "Where AOD would be negative",
+// Each witness has a title, and a sentence on what it sees.
+const WITNESSES = {
+  reference: ["Against the reference", "The loss that would explain its AOD's difference from the reference's. It is as good as the reference."],
+  neighbour: ["Against its neighbours", "The same against the neighbour that shows the least loss. A loss that both share stays hidden."],
+  twin: ["Against its twin channels", "One channel against the others at its wavelength. A loss in all of them stays hidden."],
+  star_pairs: ["High against low stars", "A loss raises a high star's AOD more than a low one's. Errors in their magnitudes blur it."],
+  shape: ["Against the other channels", "How far a channel strays from a smooth spectrum. A loss that is alike in all stays hidden."],
+  pyrheliometer: ["Against the broadband beam", "Its AOD against that from the pyrheliometer's beam. It says little under a turbid sky."],
+  history: ["Course against air mass, coarse mode", "A loss makes AOD bulge at noon. This is the bulge read as dirt, alike in all channels. The aerosol's own daily cycle can feign it."],
+  history_fine: ["Course against air mass, fine mode", "The same bulge read as a film, which takes more of the blue. Trust only what lasts for days."],
+  floor: ["Where AOD would be negative", "AOD cannot be negative, so the response has gained at least this much."],
 };
+const LANGLEY = "The V0 of each steady half-day against the calibration's. They scatter with the aerosol, so look at their level.";
 const HALVES = { am: "morning", pm: "afternoon" };
 const ORDINARY_PCT = 15; // a day of blocked beam must not flatten a drift of a few per cent
 const BAND_SIGMAS = 2;
 const LONGEST_LINE_S = 7 * DAY_S;
 const SIGNS = { calibration: "C", note: "N" };
 
-const [estimate, evidence] = [new Panels($("estimate")), new Panels($("evidence"))];
+const zoom = new Zoom($("response-zoom"));
+const [estimate, evidence] = [new Panels($("estimate"), zoom), new Panels($("evidence"), zoom)];
 
 /** Calibrations and notes, at the noon of their date. */
 function marksOf({ calibrations }, notes) {
@@ -36,7 +40,6 @@ function marksOf({ calibrations }, notes) {
 }
 
 function showKey({ drift_limit_pct, obstruction_limit_pct }, withLimits, marks) {
-  const key = (sign, kind, meaning) => h("span", {}, h("b", { class: kind, "aria-hidden": true }, sign), meaning);
   patch($("response-marks"),
     withLimits && [
       key("╌", "warning", `drift limit ±${fixed(drift_limit_pct, 1)} %`),
@@ -45,7 +48,19 @@ function showKey({ drift_limit_pct, obstruction_limit_pct }, withLimits, marks) 
     Object.entries(SIGNS).map(([meaning, sign]) => marks.some((mark) => mark.sign === sign) && key(sign, "", meaning)));
 }
 
-export function showResponse(response, { from, to }, about, notes, channels) {
+/** Overlapping bands are unreadable, so one channel has its band: the one asked for, or else the one that has changed most. */
+function chooseBand(series) {
+  const [select, shown] = [$("band"), series.filter((each) => each.shown)];
+  const change = ({ y }) => Math.abs(y.findLast((value) => value != null));
+  const asked = shown.find(({ name }) => name === select.value);
+  const [most] = [...shown].sort((a, b) => change(b) - change(a));
+  patch(select, h("option", { value: "" }, "Band: largest change"), shown.map(({ name, label }) => h("option", { value: name, "data-key": `of ${name}` }, `Band: ${label}`)));
+  select.hidden = shown.length < 2;
+  return asked ?? most;
+}
+
+/** `solar` is as `Zoom` has it. */
+export function showResponse(response, { from, to }, solar, about, notes, channels) {
   if (!response) return;
   const x = response.date.map(noon);
   const span = [noon(from), noon(to)];
@@ -57,16 +72,16 @@ export function showResponse(response, { from, to }, about, notes, channels) {
   ];
   const seriesOf = (columns) => channels.filter(({ name }) => columns[name]).map((each) => ({ ...each, y: columns[each.name] }));
 
-  function panel(key, title, all, options) {
+  function panel(name, title, all, options) {
     const series = all.filter(({ shown }) => shown);
-    const row = (index) => ({ label, colour, y, band, half }) => y[index] != null && {
+    const row = (index) => ({ label, colour, y, doubt, half }) => y[index] != null && {
       name: half ? `${label}, ${half}` : label,
       colour,
-      value: `${signed(y[index], 1)}${band ? ` ± ${fixed(band[index], 1)}` : ""} %`,
+      value: `${signed(y[index], 1)}${doubt ? ` ± ${fixed(doubt[index], 1)}` : ""} %`,
     };
     const marked = (index) => marks.filter(({ time }) => time === x[index]).map(({ text }) => text).join(" · ");
     return all.length > 0 && {
-      key, title, x, series, span, marks, daily: true, lines: true, longestStep: LONGEST_LINE_S, fromZero: true, least: 4,
+      key: name, title, x, series, span, marks, daily: true, lines: true, longestStep: LONGEST_LINE_S, fromZero: true, least: 4,
       outlier: Math.max(ORDINARY_PCT, ...series.map(({ y }) => 2 * Math.abs(median(y)))),
       empty: "Nothing for the channels shown",
       describe: (index) => reading(date(seconds(response.date[index])), marked(index), series.map(row(index)).filter(Boolean)),
@@ -74,16 +89,21 @@ export function showResponse(response, { from, to }, about, notes, channels) {
     };
   }
 
-  const banded = seriesOf(response.change_pct).map((each) =>
-    ({ ...each, band: response.uncertainty_pct[each.name].map((sigma) => sigma && BAND_SIGMAS * sigma) }));
+  const estimates = seriesOf(response.change_pct).map((each) =>
+    ({ ...each, doubt: response.uncertainty_pct[each.name].map((sigma) => sigma && BAND_SIGMAS * sigma) }));
+  const chosen = chooseBand(estimates);
+  const banded = estimates.map((each) => (each === chosen ? { ...each, band: each.doubt } : each));
   const langleys = Object.entries(HALVES).flatMap(([key, half]) => seriesOf(response.langleys[key]).map((each) => ({ ...each, half })));
-  const combined = panel("combined", "From all the evidence", banded, { unit: `with a band of ${BAND_SIGMAS} standard deviations`, limits });
+  const combined = panel("combined", "From all the evidence", banded, { unit: chosen && `with a band of ${BAND_SIGMAS} standard deviations for ${chosen.label}`, limits });
   const single = [
     ...Object.entries(response.witnesses).map(([name, columns]) =>
-      panel(name, TITLES[name] ?? words(name), seriesOf(columns), { unit: "each day alone" })),
-    panel("langley", "Langley lines", langleys, { lines: false }),
+      panel(name, WITNESSES[name]?.[0] ?? words(name), seriesOf(columns), { unit: "each day alone", about: WITNESSES[name]?.[1] })),
+    panel("langley", "Langley lines", langleys, { lines: false, about: LANGLEY }),
   ];
   const any = Boolean(combined) || single.some(Boolean);
+  zoom.about(`${about.name} ${from}`);
+  zoom.fit(dayEdges({ from, to }), true, solar);
+  $("response-zoom").hidden = !any;
   estimate.show([combined]);
   evidence.show(single);
   $("no-response").hidden = any;

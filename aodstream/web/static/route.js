@@ -1,4 +1,5 @@
 // What is being looked at, kept in the URL: #instrument=cimel905&date=2024-05-03&body=moon&span=year&of=2023-01-01&time=utc.
+// `time` is `utc` or `device`, and else the station's. `points=all` shows a span's observations in place of its means.
 // Without a `date`, the page follows the newest day. The week, month or year is the one that holds `of`, or else that day.
 
 import { SPANS } from "./spans.js";
@@ -14,7 +15,8 @@ export function route() {
     body: hash.get("body"),
     span: SPANS.includes(hash.get("span")) ? hash.get("span") : "month",
     of: asDate(hash.get("of")),
-    utc: hash.get("time") === "utc",
+    time: ["utc", "device"].includes(hash.get("time")) ? hash.get("time") : "",
+    points: hash.get("points") === "all",
   };
 }
 

@@ -7,6 +7,12 @@ export const SPANS = ["week", "month", "year", "all"];
 export const plusDays = (day, days) => new Date((seconds(day) + days * DAY_S) * 1000).toISOString().slice(0, 10);
 export const noon = (day) => seconds(day) + DAY_S / 2;
 
+/** The start of a span's first date and the end of its last, as a chart of days has them. */
+export const dayEdges = ({ from, to }) => [seconds(from), seconds(to) + DAY_S];
+
+/** What to add to a time on a chart of days for the true time. A solar day begins at the station's midnight, and a night at its noon. */
+export const solarShift = (longitude, byNight) => (byNight ? DAY_S / 2 : 0) - (longitude / 360) * DAY_S;
+
 /** From 0 for Monday. */
 export const weekday = (day) => (new Date(day).getUTCDay() + 6) % 7;
 
