@@ -50,7 +50,7 @@ def ten_years(folder):
         [newest] = days.periods(stream)
         with rig.db.transaction():
             for period in range(newest - PERIODS, newest):
-                days.grow([(stream, period, 150)])
+                days.add([(stream, period)])
                 days.update(stream, period, todo=0, summary=to_json(made_up_summary()))
         with served(rig) as url, chromium() as browser:
             for span in ("month", "year", "all"):
