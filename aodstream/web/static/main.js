@@ -53,9 +53,10 @@ function viewOf({ body: main, bodies }) {
 
 /** The station's chart offers this instrument's wavelengths, and at first the one nearest to 500 nm. */
 function siteQuery() {
-  const [select, all] = [$("site-nm"), channels()];
+  const select = $("site-nm");
+  const all = channels().filter(({ nm }, rank, sorted) => nm !== sorted[rank - 1]?.nm); // twins are averaged
   const wanted = all.find(({ name }) => name === select.value) ?? headline(all, () => true);
-  patch(select, all.map(({ name, label }) => h("option", { value: name, "data-key": name }, label)));
+  patch(select, all.map(({ name, nm }) => h("option", { value: name, "data-key": name }, `${Math.round(nm)} nm`)));
   select.value = wanted.name;
   return `body=${view.body}&nm=${wanted.nm}${$("site-span").value && `&days=${$("site-span").value}`}`;
 }

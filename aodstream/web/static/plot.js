@@ -13,6 +13,7 @@ const BAR_GAP = 9; // pixels between the error bars of neighbouring series, whic
 const FEWEST_BAR_TURNS = 3; // so that a lone series' bars do not become a fence
 const RING_CLEARANCE = 1.2; // pixels around the points that a ring may hold
 const CROSS_GAP = 6; // pixels. Closer crosses would merge into a line like that of valid points
+const FADED = 0.35; // the opacity of crosses that are too small to be told from dots
 const DENSE = 1200; // beyond so many points in a series they are squares, which paint far faster
 
 /** The part of a spec that lies in a `range` of time, with the index in the whole of its `first` point. */
@@ -174,6 +175,7 @@ function sideBySide(xs, series, apart) {
 /** The points of one kind. Those off the scale become arrowheads at its edge. */
 function paintPoints(pen, frame, xs, { y, kinds }, kind, colour, radius) {
   Object.assign(pen, { fillStyle: colour, strokeStyle: colour, lineWidth: xs.length > DENSE ? 0.7 : 1.2 });
+  pen.globalAlpha = kind === SUSPECT && xs.length > DENSE ? FADED : 1;
   let [lastX, lastY] = [NaN, NaN];
   y.forEach((value, index) => {
     if (value == null || (kinds?.[index] ?? VALID) !== kind) return;
@@ -201,6 +203,7 @@ function paintPoints(pen, frame, xs, { y, kinds }, kind, colour, radius) {
       pen.fill();
     }
   });
+  pen.globalAlpha = 1;
 }
 
 /**
