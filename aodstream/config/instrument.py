@@ -336,6 +336,11 @@ class Instrument(Settings):
         return written + self.time_offset_s + (self.clock_correction_s(written) if self.clock else 0)
 
     @property
+    def rough_limit(self) -> float:
+        """Return the relative uncertainty of V0 beyond which a calibration is rough, in the visible."""
+        return max(self.obstruction_limit, self.calibration_uncertainty_pct / 100)
+
+    @property
     def drift_limit(self) -> float:
         return self.drift_limit_pct / 100
 

@@ -63,21 +63,31 @@ class Scene:
 
     @cached_property
     def aod500(self) -> Floats:
-        """AOD at 500 nm, or as near to it as the instrument measures; of twin sensors, the median."""
+        """AOD at 500 nm, or as near to it as the instrument measures; of twin sensors, the median.
+
+        Where no channel near it has any value, as under a partial calibration, the nearest that has one stands in.
+        """
         distance = np.abs(np.log(self.wavelength_nm / 500))
         nearest_nm = self.wavelength_nm[distance.argmin()]
         twins = np.abs(self.wavelength_nm / nearest_nm - 1) < 0.045
         level: Floats = median(self.aod[:, twins], axis=1) if twins.sum() > 1 else self.aod[:, distance.argmin()]
         if np.isnan(level).any():
-            return np.where(np.isnan(level), spectra.interpolate(self.aod, self.wavelength_nm, nearest_nm), level)
+            level = np.where(np.isnan(level), spectra.interpolate(self.aod, self.wavelength_nm, nearest_nm), level)
+            if np.isnan(level).all():
+                return self.aod[:, np.where(self.has_values, distance, np.inf).argmin()]
         return level
 
     @cached_property
+    def has_values(self) -> Mask:
+        """Tell which channels have an AOD in some observation."""
+        return np.asarray(~np.isnan(self.aod).all(axis=0))
+
+    @cached_property
     def cloud_channels(self) -> Mask:
-        """Those from 675 to 1020 nm, where cloud stands out from fine aerosol; without such, all."""
+        """Those from 675 to 1020 nm, where cloud stands out from fine aerosol; if none of them has a value, all."""
         red = (self.wavelength_nm > 660) & (self.wavelength_nm < 1100)
         red &= np.array(self.counted) | (red.sum() < 2)
-        return red if red.any() else np.ones(len(red), bool)
+        return red if (red & self.has_values).any() else np.ones(len(red), bool)
 
 
 CloudTest = Callable[[Scene, Mask], Verdict]
