@@ -7,8 +7,10 @@ from typing import Any
 
 from aodstream.alerts.catalogue import RANK, cause_of, muted_by
 from aodstream.model.alerts import Alert, FaultReport
-from aodstream.model.faults import CHANGE_PCT, INSTRUMENT, Fault
-from aodstream.model.times import spoken
+from aodstream.model.faults import BEFORE_ONSET, CHANGE_PCT, INSTRUMENT, Fault
+from aodstream.model.times import DAY_S, iso, spoken
+
+LEAD_S = 14 * DAY_S  # assumed: a slow loss begins well before the onset that the detectors give it
 
 
 def _each_once(texts: Iterable[str]) -> list[str]:
@@ -48,6 +50,7 @@ def _seen(alike: Sequence[Fault]) -> str:
 def _advice(alike: Sequence[Fault]) -> str:
     cause = cause_of(alike[0])
     checks = "  ".join(f"{number}. {check}" for number, check in enumerate(cause.checks, 1))
+    checks = checks.replace(BEFORE_ONSET, iso(max(min(fault.since for fault in alike) - LEAD_S, 0))[:10])
     usual = [f"Likely causes: {cause.likely}.", f"Check: {checks}", f"It ends {cause.ends}."]
     return "\n".join([*usual, *_each_once(fault.advice for fault in alike)])
 

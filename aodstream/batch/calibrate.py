@@ -15,7 +15,7 @@ from aodstream.calibration.clock import against
 from aodstream.calibration.estimate import combine
 from aodstream.calibration.matching import MAX_AIR_MASS
 from aodstream.calibration.transfer import Pairs, transfer
-from aodstream.config.history import Calibration
+from aodstream.config.history import Calibration, InService
 from aodstream.config.instrument import Water
 from aodstream.engine.evaluate import Photometer
 from aodstream.model.bodies import STAR, SUN
@@ -26,7 +26,7 @@ from aodstream.model.series import Spectra
 from aodstream.physics import air
 
 # A wrong V0 sets off these by itself, so they must not choose the data that are to find V0.
-_DEPENDS_ON_V0 = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.THICK_CLOUD)
+DEPENDS_ON_V0 = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.THICK_CLOUD)
 # V0 would cancel between two stars, and a screen would take the gap that a wrong one makes between them for cloud.
 FOR_STARS = {"star_method": "one-star", "screen": "none"}
 # For a first guess of V0, which only has to be good enough for the cloud screen.
@@ -52,7 +52,8 @@ def with_constants(
         | {name: float(value) for name, value, ok in zip(names, v0, known, strict=True) if ok},
         wavelength_nm=dict(zip(names, wavelength_nm.tolist(), strict=True)),
     )
-    changes = {"calibrations": (block,), **(FOR_STARS if photometer.instrument.body == STAR else {})}
+    changes = {"calibrations": (block,), "in_service": InService()}  # a head may be calibrated before it goes up
+    changes |= FOR_STARS if photometer.instrument.body == STAR else {}
     return replace(photometer, instrument=photometer.instrument.model_copy(update=changes))
 
 
@@ -81,7 +82,7 @@ def _iterate(stretch: Stretch, method: Method, for_water: WaterMethod) -> Block:
     water_v0: dict[str, float] = {}
     for _ in range(2):
         days = stretch.days(with_constants(stretch.photometer, v0, wavelength_nm, water_v0))
-        days = [day.having(flags=day.flags & ~_DEPENDS_ON_V0) for day in days]
+        days = [day.having(flags=day.flags & ~DEPENDS_ON_V0) for day in days]
         block = method(days, v0)
         found = np.array([(each.v0, each.wavelength_nm) for each in block.estimates.values()], float).T
         v0, wavelength_nm = np.where(np.isnan(found), [v0, wavelength_nm], found)

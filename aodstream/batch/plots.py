@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from aodstream.arrays import Floats, Mask
+from aodstream.batch.calibrate_track import Tracked
 from aodstream.batch.compare import Comparison
 from aodstream.calibration.blocks import Block, verdict
 from aodstream.calibration.estimate import OUTLIER_SIGMAS, Estimate, outliers
 from aodstream.calibration.langley import Line
 from aodstream.calibration.matching import wmo_limit
 from aodstream.model.errors import InputError, MissingExtraError
-from aodstream.model.results import Results
+from aodstream.model.results import Results, merge
 
 MOST_LINES = 40  # more would hide each other
 MOST_ROWS = 40  # of panels: a star photometer may have a block for each of many stars
@@ -134,3 +135,46 @@ def comparison(path: Path, title: str, channels: Mapping[str, Comparison]) -> No
     with _panels(path, title, len(channels), 3) as axes:
         for (name, pairs), panels in zip(channels.items(), axes, strict=True):
             _compared(panels, name, pairs)
+
+
+def _response(panel: Any, tracked: Tracked, name: str) -> None:
+    """Draw one channel's response by day, with the V0 that the configuration gives now and after the repair."""
+    baseline = tracked.baseline
+    own, column = baseline.instrument.aerosol_channels.index(name), list(baseline.instrument.channels).index(name)
+    for witness, points in tracked.points.items():
+        label = f"by {witness}".replace("$", r"\$")
+        panel.plot(points.time.astype("datetime64[s]"), 100 * np.expm1(points.value[:, own]), ".", label=label)
+    start, end = tracked.repairs[0].piece.start, tracked.repairs[-1].piece.end - 1
+    times = np.union1d(
+        np.concatenate([tracked.history.times - 0.5, tracked.history.times]).clip(start, end), [start, end]
+    )
+    for history, colour, label in ((baseline.history, "grey", "V0 before"), (tracked.history, "C3", "V0 after")):
+        if history is tracked.history or not baseline.is_new[column]:
+            response = baseline.response(history, times)[:, column]
+            panel.plot(times.astype("datetime64[s]"), 100 * np.expm1(response), color=colour, linewidth=1, label=label)
+    panel.set(xlabel="UTC", ylabel="change of response, %")
+    _title(panel, f"{name}: the response")
+
+
+def _clear_aod(panel: Any, days: list[Results], name: str, when: str) -> None:
+    whole = merge(days)
+    column, dates = whole.channels.index(name), whole.time.astype("datetime64[s]")
+    valid, clear = whole.valid[:, column], whole.clear & whole.measured[:, column]
+    if not clear.any():
+        return
+    for rows, colour, label in ((valid, "C0", "valid"), (clear & ~valid, "C3", "clear, but flagged")):
+        panel.plot(dates[rows], whole["aod"][rows, column], ".", color=colour, markersize=1.5, label=label)
+    panel.set(xlabel="UTC", ylabel="AOD")
+    _title(panel, f"{name}, {when}: {valid.sum()} valid values")
+
+
+def repair(path: Path, title: str, tracked: Tracked) -> None:
+    """Draw a row for each channel: its response with the blocks that follow it, and its AOD before and after."""
+    names = tracked.baseline.instrument.aerosol_channels[:MOST_ROWS]
+    with _panels(path, title, len(names), 3) as axes:
+        for name, (response, before, after) in zip(names, axes, strict=True):
+            _response(response, tracked, name)
+            after.sharey(before)
+            after.sharex(before)
+            _clear_aod(before, tracked.before.days, name, "before")
+            _clear_aod(after, tracked.after.days, name, "after")

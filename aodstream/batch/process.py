@@ -2,7 +2,7 @@
 
 import pickle
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.engine.archive import Archive, Inputs
-from aodstream.engine.engine import HINDSIGHT_PERIODS, Engine
+from aodstream.engine.engine import HINDSIGHT_PERIODS, Engine, Review
 from aodstream.engine.judging import judged
 from aodstream.health.assess import Before
 from aodstream.model.alerts import Alert
@@ -19,6 +19,8 @@ from aodstream.model.results import Results
 from aodstream.model.verdict import Verdict
 
 HELD_IN_MEMORY = 50_000  # assumed: of the observations that wait for their verdict, the rest wait on disk
+
+Periods = Mapping[int, Sequence[str]]  # in order, each day and night with the instruments that observed in it
 
 
 class Settled(NamedTuple):
@@ -39,13 +41,14 @@ def _silences(engine: Engine, lifecycle: Lifecycle, heard: list[float]) -> list[
     return alerts
 
 
-def _reviewed(engine: Engine, archive: Archive) -> Iterator[tuple[Settled, dict[str, Verdict]]]:
+def _reviewed(
+    engine: Engine, archive: Archive, periods: Periods, on_review: Callable[[Review], object]
+) -> Iterator[tuple[Settled, dict[str, Verdict]]]:
     """Yield each period's results without a verdict, its alerts, and what each review made of the weeks so far."""
     config = engine.config
     before: dict[str, Before] = defaultdict(Before)
     lifecycles = {name: Lifecycle(each.station, name) for name, each in config.instruments.items()}
     last_heard: dict[str, float] = {}
-    periods = archive.periods()
     settled: dict[tuple[str, int], tuple[Results, Inputs]] = {}
 
     def settle(name: str, period: int) -> tuple[Results, Inputs]:
@@ -60,6 +63,7 @@ def _reviewed(engine: Engine, archive: Archive) -> Iterator[tuple[Settled, dict[
             own, inputs = settle(name, period)
             present = [(other, day) for other, day in engine.neighbours(name, period) if other in periods.get(day, ())]
             review = engine.review(own, before[name], inputs, [settle(*each)[0] for each in present])
+            on_review(review)
             results.append(own)
             verdicts[name] = review.verdict
             if config.instruments[name].is_main(period):
@@ -117,11 +121,17 @@ class _Waiting:
         return judged(results, verdicts[name].within(*self.engine.span(name, period)), self.archive.notes(name))
 
 
-def process(engine: Engine, archive: Archive) -> Iterator[Settled]:
-    """Yield each day and night in order, as soon as no later day can change its verdict."""
+def process(
+    engine: Engine, archive: Archive, periods: Periods | None = None, on_review: Callable[[Review], object] = id
+) -> Iterator[Settled]:
+    """Yield each day and night in order, as soon as no later day can change its verdict.
+
+    `periods` chooses some of the archive's days and instruments, and `on_review` is shown each day's review.
+    """
+    periods = archive.periods() if periods is None else periods
     with TemporaryDirectory() as folder:
         waiting = _Waiting(engine, archive, Path(folder))
-        for settled, verdicts in _reviewed(engine, archive):
+        for settled, verdicts in _reviewed(engine, archive, periods, on_review):
             yield from waiting.release(settled.period - HINDSIGHT_PERIODS)
             waiting.add(settled, verdicts)
         yield from waiting.release(np.inf)

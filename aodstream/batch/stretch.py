@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from aodstream.arrays import Floats, matched
 from aodstream.calibration import matching
+from aodstream.config.history import Calibration
 from aodstream.engine.archive import Archive
 from aodstream.engine.engine import Engine
 from aodstream.engine.evaluate import Photometer, evaluate
@@ -15,6 +18,7 @@ from aodstream.model.flags import Source
 from aodstream.model.messages import Reference
 from aodstream.model.results import Results, merge
 from aodstream.model.series import Spectra, reference_spectra
+from aodstream.model.times import period_of
 from aodstream.retrieval.scans import distinct
 
 
@@ -27,15 +31,28 @@ class Stretch:
     name: str
     start: float = 0
     end: float = 1e11
-    track: Callable[[Sequence[int]], Iterable[int]] = iter  # a progress bar can wrap the days
+    track: Callable[[Iterable[Any]], Iterable[Any]] = iter  # a progress bar can wrap the days
 
     @property
     def photometer(self) -> Photometer:
         return self.engine.photometers[self.name]
 
-    def days(self, photometer: Photometer | None = None, *, nights: bool = False) -> list[Results]:
-        """Screened by whole days, and then cut to the stretch."""
-        periods = [
+    @cached_property
+    def marks(self) -> list[float]:
+        """Return the times at which a cleaning or maintenance ended, in order. The response may step at each."""
+        return sorted(note.end for note in self.archive.notes(self.name) if note.kind in ("cleaned", "maintenance"))
+
+    def day_of(self, time: float) -> int:
+        """Return the number of the solar day at this time, or for a star photometer that of the night."""
+        return period_of(time, self.photometer.station.longitude, self.photometer.instrument.body)
+
+    def with_blocks(self, blocks: Sequence[Calibration]) -> "Stretch":
+        """Return the same data, as they would be with these blocks at the end of the configuration."""
+        return replace(self, engine=self.engine.with_calibrations(self.name, blocks))
+
+    def periods(self, *, nights: bool = False) -> list[int]:
+        """Return the days on which it observed, as far as they overlap the stretch."""
+        return [
             period
             for period, names in self.archive.periods().items()
             if self.name in names
@@ -43,15 +60,27 @@ class Stretch:
             and self.start < self.engine.span(self.name, period)[1]
             and self.engine.span(self.name, period)[0] < self.end
         ]
-        days = []
-        for period in self.track(periods):
-            inputs = self.engine.inputs(self.archive, self.name, period)
-            if observations := distinct(self.archive.observations(self.name, period)):
-                whole = evaluate(photometer or self.photometer, observations, inputs, settled=True)
-                days.append(whole.rows((whole.time >= self.start) & (whole.time < self.end)))
-        if not any(days):
+
+    def cut(self, results: Results) -> Results:
+        """Return those of a day's results that lie within the stretch."""
+        return results.rows((results.time >= self.start) & (results.time < self.end))
+
+    def filled(self, days: Iterable[Results]) -> list[Results]:
+        """Cut days to the stretch, and return those that are left. It is an error if none is."""
+        if not (found := list(filter(len, map(self.cut, days)))):
             raise InputError(f"there are no observations of {self.name} in that period")
-        return [day for day in days if len(day)]
+        return found
+
+    def evaluated(self, period: int, *photometers: Photometer) -> list[Results]:
+        """Return one whole day's screened results under each of these settings, or none if it has no observation."""
+        observations = distinct(self.archive.observations(self.name, period))
+        inputs = self.engine.inputs(self.archive, self.name, period)
+        return [evaluate(each, observations, inputs, settled=True) for each in photometers if observations]
+
+    def days(self, photometer: Photometer | None = None, *, nights: bool = False) -> list[Results]:
+        """Return the results, screened by whole days and then cut to the stretch."""
+        periods = self.track(self.periods(nights=nights))
+        return self.filled(day for period in periods for day in self.evaluated(period, photometer or self.photometer))
 
     @staticmethod
     def _around(times: Floats) -> tuple[float, float]:

@@ -1,14 +1,18 @@
 """What `calibrate` finds, as a block of the configuration and in words."""
 
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 
 from aodstream.calibration.clock import ClockError
 from aodstream.calibration.estimate import Estimate
 from aodstream.calibration.langley import Line
 from aodstream.config.base import toml_key
+from aodstream.config.history import Calibration
 from aodstream.config.template import toml_value
 from aodstream.model.results import Results
 from aodstream.model.times import iso
+
+_KEYS = ("filter", "star", "interpolate", "v0", "wavelength_nm", "uncertainty_pct")  # in the order of writing
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def verdict(estimate: Estimate) -> str:
     if estimate.refusal:
         return f"left out: {estimate.refusal}"
     wavelength = f" at {estimate.wavelength_nm} nm" if estimate.wavelength_nm else ""
-    return f"V0 = {float(f'{estimate.v0:.6g}'):.10g} ± {estimate.uncertainty_pct:.1f} %{wavelength}"
+    return f"V0 = {rounded_v0(estimate.v0):.10g} ± {estimate.uncertainty_pct:.1f} %{wavelength}"
 
 
 def summary(block: Block) -> str:
@@ -61,16 +65,28 @@ def summary(block: Block) -> str:
     )
 
 
-def as_toml(block: Block, instrument: str, comment: str) -> str:
-    """Fit to append to a configuration. Refused channels are left out."""
+def rounded_v0(v0: float) -> float:
+    """Round a V0 to the six digits with which it is written."""
+    return float(f"{v0:.6g}")
+
+
+def as_calibration(block: Block) -> Calibration:
+    """Return a block's accepted channels, as the configuration would hold them."""
     kept = block.accepted
-    values = {
-        "filter": block.filter,
-        "star": block.star,
-        "v0": {name: float(f"{each.v0:.6g}") for name, each in kept.items()},
-        "wavelength_nm": {name: each.wavelength_nm for name, each in kept.items() if each.wavelength_nm} or None,
-        "uncertainty_pct": {name: round(each.uncertainty_pct, 2) for name, each in kept.items()},
-    }
-    lines = ["", f"[[instruments.{toml_key(instrument)}.calibrations]]  # {comment}", f"time = {iso(block.time)}"]
-    lines += [f"{key} = {toml_value(value)}" for key, value in values.items() if value is not None]
+    return Calibration(
+        time=datetime.fromtimestamp(block.time // 1, UTC),
+        filter=block.filter,
+        star=block.star,
+        v0={name: rounded_v0(each.v0) for name, each in kept.items()},
+        wavelength_nm={name: each.wavelength_nm for name, each in kept.items() if each.wavelength_nm},
+        uncertainty_pct={name: round(each.uncertainty_pct, 2) for name, each in kept.items()},
+    )
+
+
+def as_toml(block: Calibration, instrument: str, comment: str) -> str:
+    """Write a block such that it can be appended to a configuration."""
+    values = block.model_dump(exclude={"time"}, exclude_defaults=True)
+    lines = ["", f"[[instruments.{toml_key(instrument)}.calibrations]]  # {comment}"]
+    lines += [f"time = {iso(block.time.timestamp())}"]
+    lines += [f"{key} = {toml_value(values[key])}" for key in _KEYS if key in values]
     return "\n".join(lines) + "\n"

@@ -90,6 +90,13 @@ class History:
         magnitudes = self._instrument.star(star).magnitudes
         return np.power(10.0, [-0.4 * magnitudes.get(name, np.nan) for name in self._instrument.channels])
 
+    def own(self, setting: Setting, times: Floats) -> Constants:
+        """Return what one setting's own blocks give, without the general ones behind them."""
+        constants = self._timelines[setting].at(times)
+        if setting == GENERAL:
+            return constants
+        return constants._replace(v0=np.where(np.isnan(constants.time), np.nan, constants.v0))
+
     def at(self, times: Floats, setting: Setting = GENERAL) -> Constants:
         general = self._timelines[GENERAL].at(times)
         if setting == GENERAL:

@@ -80,13 +80,18 @@ def transfer(pairs: Pairs, fwhm_nm: float, fit_wavelength: bool, noise: float) -
     return replace(found, wavelength_nm=nm if fit_wavelength else None)
 
 
+def erratic_scatter(noise: float) -> float:
+    """Return the scatter of ln V0 beyond which a response is too erratic to calibrate. The figures are assumed."""
+    return max(0.05, 5 * noise)
+
+
 def from_single_values(time: Floats, ln_v0: Floats, deciding: Mask, noise: float) -> Estimate:
     """Each pair with the reference gives a V0. The `deciding` ones give the value, and all its uncertainty."""
     scatter, stray = spread(ln_v0), outliers(ln_v0)
     days = time // DAY_S
     daily = np.array([median(ln_v0[days == day]) for day in np.unique(days)])
     between = spread(daily) if len(daily) > 2 else scatter
-    erratic = scatter > max(0.05, 5 * noise) or stray.mean() > 0.3
+    erratic = scatter > erratic_scatter(noise) or stray.mean() > 0.3
     return Estimate(
         float(np.exp(median(ln_v0[deciding]))),
         100 * float(np.linalg.norm([between, scatter / np.sqrt(len(daily)), REFERENCE_UNCERTAINTY])),

@@ -1,6 +1,5 @@
 """`calibrate`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,12 +7,13 @@ import typer
 
 from aodstream.cli import calibrate_note
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, Logbook, StationName, To, say
+from aodstream.cli.delivery import deliver, say_all, say_effects
 from aodstream.cli.stretch import Against, Plot, chosen_stretch
-from aodstream.model.bodies import STAR
 from aodstream.model.errors import InputError
 from aodstream.model.times import iso
 
 if TYPE_CHECKING:
+    from aodstream.batch.calibrate_steady import Method
     from aodstream.batch.stretch import Stretch
     from aodstream.calibration.blocks import Block
 
@@ -28,39 +28,42 @@ MinLines = Annotated[int, typer.Option(min=1, help="The accepted lines that a ch
 Append = Annotated[bool, typer.Option("--append", help="Add the block to the configuration file.")]
 
 
+def _in_a_steady_stretch(stretch: "Stretch", method: "Method", *, is_chosen: bool) -> list["Block"]:
+    """Run a method on the latest steady stretch, or on the period that the user has chosen, and say which it was."""
+    from aodstream.batch import calibrate_steady
+
+    found, parts = calibrate_steady.whole(stretch, method)
+    changed = f"The response last changed at {iso(parts[-1].start)}"
+    track = f"`aodstream calibrate track --instrument {stretch.name}`"
+    if len(parts) > 1 and is_chosen:
+        say(f"{changed}, within that period. One block gives an average: {track} follows the changes.")
+    elif len(parts) > 1:
+        say(f"{changed}. --from uses a longer period, and {track} repairs the days before.")
+        found = calibrate_steady.within(stretch, method, parts[-1])
+    ends = [each.points[0].max() for block in found for each in block.estimates.values() if each.points]
+    if ends and not is_chosen:
+        say(f"It uses the latest steady stretch, from {iso(found[0].time)} to {iso(max(ends))[:10]}.")
+    return found
+
+
 def _report(stretch: "Stretch", method: str, found: list["Block"], limit_pct: float, plot: Path | None) -> list[str]:
-    """Says what each channel found, and returns the TOML of each block that holds any."""
+    """Say what each channel found and what that will do, and return the TOML of each block that holds any."""
     from aodstream.batch import plots
-    from aodstream.calibration import blocks, clock
+    from aodstream.calibration import blocks, clock, overruling
 
     instrument = stretch.photometer.instrument
     found = [blocks.within(block, limit_pct) for block in found]
-    for block in found:
-        say(blocks.summary(block))
+    say_all(map(blocks.summary, found))
     if method == "transfer" and found[0].filter is None:  # the steps between filters would hide a lag
         say(clock.advice(found[0].lag, stretch.name, instrument.time_offset_s))
     if plot:
         water = instrument.channels.keys() - instrument.aerosol_channels
         plots.calibration(plot, f"{stretch.name}: {method}", found, water)
-    if not any(block.accepted for block in found):
+    if not (kept := [blocks.as_calibration(block) for block in found if block.accepted]):
         raise InputError("these data support a calibration of no channel")
-    return [blocks.as_toml(block, stretch.name, method) for block in found if block.accepted]
-
-
-def _deliver(name: str, blocks: list[str], config_path: Path, append: bool) -> None:
-    from aodstream.config.appending import append_calibrations
-
-    print("".join(blocks), end="", flush=True)
-    if not append:
-        say(f"To use it, add it to the end of {config_path}, or run this again with --append.")
-        return
-    appended = append_calibrations(config_path, name, blocks)
-    if not appended.blocks:
-        say(f"{config_path} holds this calibration already, and was left as it is.")
-        return
-    say(f"Appended to {config_path}. A running daemon takes it on `sudo systemctl reload aodstream`, or on SIGHUP.")
-    if later := appended.overruled_by:
-        say(f"It holds only until the block of {iso(later.time.timestamp())}: delete that one if this replaces it.")
+    kept = overruling.with_ramps_kept(instrument, stretch.photometer.history, kept)
+    say_effects(stretch, kept)
+    return [blocks.as_toml(block, stretch.name, method) for block in kept]
 
 
 @app.command()
@@ -85,23 +88,12 @@ def langley(
     with chosen_stretch(
         config_path, files, instrument, station, start, end, plot, append=append, logbook=logbook
     ) as stretch:
-        from aodstream.batch import calibrate_filters as by_filter
-        from aodstream.batch.calibrate import from_the_sun
-        from aodstream.batch.calibrate_stars import from_the_stars
-        from aodstream.calibration import langley as lines
+        from aodstream.batch import calibrate_steady
 
-        criteria = lines.Criteria(max_aod=max_aod, noise=stretch.photometer.instrument.noise_pct / 100)
-        if hourly:
-            criteria = replace(criteria, min_air_mass=1.3, min_span=0.3)
-        if stretch.photometer.instrument.body == STAR:
-            blocks = from_the_stars(stretch, criteria, min_lines)
-        elif by_filter.has_filters(stretch):
-            if hourly:
-                raise InputError(f"an hour holds too few points for each of {stretch.name}'s filters: omit --hourly")
-            blocks = by_filter.from_the_sun(stretch, criteria, min_lines)
-        else:
-            blocks = [from_the_sun(stretch, lines.hours if hourly else lines.half_days, criteria, min_lines)]
-    _deliver(stretch.name, _report(stretch, "langley", blocks, max_uncertainty_pct, plot), config_path, append)
+        method = calibrate_steady.langley(max_aod, min_lines, hourly=hourly)
+        found = _in_a_steady_stretch(stretch, method, is_chosen=bool(start))
+        blocks = _report(stretch, "langley", found, max_uncertainty_pct, plot)
+    deliver(stretch.name, blocks, config_path, append)
 
 
 @app.command()
@@ -123,17 +115,12 @@ def transfer(
     with chosen_stretch(
         config_path, files, instrument, station, start, end, plot, against, append=append, logbook=logbook
     ) as stretch:
-        from aodstream.batch import calibrate_filters as by_filter
-        from aodstream.batch.calibrate import from_a_reference
+        from aodstream.batch import calibrate_steady
 
         wavelength = stretch.photometer.instrument.fit_wavelength if fit_wavelength is None else fit_wavelength
-        if not by_filter.has_filters(stretch):
-            blocks = [from_a_reference(stretch, against, wavelength)]
-        elif wavelength:
-            raise InputError(f"{stretch.name} is calibrated filter by filter, which fits no wavelength")
-        else:
-            blocks = by_filter.from_a_reference(stretch, against)
-    _deliver(stretch.name, _report(stretch, "transfer", blocks, max_uncertainty_pct, plot), config_path, append)
+        found = _in_a_steady_stretch(stretch, calibrate_steady.transfer(against, wavelength), is_chosen=bool(start))
+        blocks = _report(stretch, "transfer", found, max_uncertainty_pct, plot)
+    deliver(stretch.name, blocks, config_path, append)
 
 
 @app.command()
@@ -155,12 +142,49 @@ def kciclo(
     with chosen_stretch(
         config_path, files, instrument, station, start, end, plot, append=append, logbook=logbook
     ) as stretch:
-        from aodstream.batch.calibrate import from_the_sun
-        from aodstream.batch.calibrate_filters import has_filters
-        from aodstream.calibration import langley as lines
+        from aodstream.batch import calibrate_steady
 
-        if has_filters(stretch):
-            raise InputError(f"{stretch.name} needs a V0 for each filter: use `calibrate langley` or `transfer`")
-        noise = max(stretch.photometer.instrument.noise_pct / 100, lines.WHOLE_DAY_SCATTER)
-        block = from_the_sun(stretch, lines.kciclo, lines.Criteria(max_aod=max_aod, noise=noise), min_lines)
-    _deliver(stretch.name, _report(stretch, "kciclo", [block], max_uncertainty_pct, plot), config_path, append)
+        found = _in_a_steady_stretch(stretch, calibrate_steady.kciclo(max_aod, min_lines), is_chosen=bool(start))
+        blocks = _report(stretch, "kciclo", found, max_uncertainty_pct, plot)
+    deliver(stretch.name, blocks, config_path, append)
+
+
+@app.command()
+def track(
+    files: Files = None,
+    config_path: ConfigPath = DEFAULT_CONFIG,
+    start: From = None,
+    end: To = None,
+    instrument: InstrumentName = None,
+    station: StationName = None,
+    logbook: Logbook = None,
+    plot: Plot = None,
+    against: Against = None,
+    max_uncertainty_pct: Annotated[
+        float | None, typer.Option(min=0, help="Repair nothing that is less certain. Default: twice drift_limit_pct.")
+    ] = None,
+    append: Append = False,
+) -> None:
+    """Repair a period, with dated blocks that follow the response: ramps for ageing, and steps at cleanings."""
+    with chosen_stretch(
+        config_path, files, instrument, station, start, end, plot, against, append=append, logbook=logbook
+    ) as stretch:
+        from aodstream.batch import plots, track_report
+        from aodstream.batch.calibrate_track import tracked
+        from aodstream.calibration.blocks import as_toml
+
+        found = tracked(stretch, against, max_uncertainty_pct)
+        say_all(track_report.lines(found))
+        if plot:
+            plots.repair(plot, f"{stretch.name}: track", found)
+        if found.blocks:
+            say_effects(stretch, found.blocks)
+    if found.blocks:
+        deliver(stretch.name, [as_toml(block, stretch.name, "track") for block in found.blocks], config_path, append)
+    elif any(each.too_uncertain.any() for each in found.repairs):
+        raise InputError(
+            "the response is not known well enough to repair it, so the values keep their flags. "
+            "Add a reference or more clear days, or accept a rough repair with --max-uncertainty-pct"
+        )
+    else:
+        say(f"The calibration agrees with the response as far as these data show, so {config_path} was left as it is.")

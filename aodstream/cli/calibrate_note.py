@@ -1,12 +1,19 @@
 """`calibrate note`."""
 
+import tomllib
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from aodstream.cli import common
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, say
+from aodstream.cli.delivery import deliver, say_all
+from aodstream.model.errors import StoreError
+
+if TYPE_CHECKING:
+    from aodstream.config.settings import Config
 
 
 def note(
@@ -19,17 +26,31 @@ def note(
 ) -> None:
     """From AERONET's note of a Cimel's calibration, such as the one after a deployment."""
     config = common.load(config_path)
-    from aodstream.config.appending import append_calibrations
     from aodstream.operations.calibration_note import blocks_from_note
 
     name, blocks, remarks = blocks_from_note(config, file, instrument)
-    for remark in remarks:
-        say(remark)
-    print("".join(blocks), end="", flush=True)
+    say_all(remarks)
     if not blocks:
         say(f"The note adds nothing to {name}, so {config_path} was left as it is.")
-    elif not append:
-        say(f"To use it, add it to the end of {config_path}, or run this again with --append.")
-    else:
-        append_calibrations(config_path, name, blocks)
-        say(f"Appended to {config_path}. A running daemon takes it on `sudo systemctl reload aodstream`, or on SIGHUP.")
+        return
+    _say_effects(config, name, blocks)
+    deliver(name, blocks, config_path, append)
+
+
+def _say_effects(config: "Config", name: str, texts: list[str]) -> None:
+    """Say what the blocks overrule, and how they change the daemon's days, if its state can be read."""
+    from aodstream.batch import impact
+    from aodstream.batch.api import engine_for
+    from aodstream.batch.stretch import Stretch
+    from aodstream.config.history import Calibration
+
+    blocks = [Calibration(**each) for each in tomllib.loads("".join(texts))["instruments"][name]["calibrations"]]
+    engine = engine_for(config)
+    longer = engine.with_calibrations(name, blocks)
+    say_all(impact.on_the_configuration(engine.photometers[name], longer.photometers[name], blocks))
+    with (
+        suppress(StoreError),
+        common.progress_bars() as bars,
+        common.archive_of(config, None, None, None, bars) as archive,
+    ):
+        say_all(impact.aod_changes(Stretch(engine, archive, name, track=bars.track), blocks))

@@ -7,17 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import FileIO
 from pathlib import Path
-from typing import NamedTuple
 
 from aodstream.config.history import Calibration
 from aodstream.config.settings import END_MARKS, parse_config
 from aodstream.model.errors import ConfigError
 from aodstream.model.text import decode, encoding_of
-
-
-class Appended(NamedTuple):
-    blocks: int  # that were not there yet
-    overruled_by: Calibration | None  # the first later block that takes over from one of them
 
 
 def _codec(data: bytes) -> str:
@@ -68,20 +62,25 @@ def _extend(file: FileIO, old: bytes, new: bytes) -> None:
         raise
 
 
-def _same(a: Calibration, b: Calibration) -> bool:
-    return (a.time, a.filter, a.star, a.v0, a.wavelength_nm) == (b.time, b.filter, b.star, b.v0, b.wavelength_nm)
+def _is_in_force(block: Calibration, before: Sequence[Calibration]) -> bool:
+    """Tell whether a block says nothing new. Of two blocks with one time, the later in the file holds."""
+    own = [each for each in before if (each.time, each.filter, each.star) == (block.time, block.filter, block.star)]
+
+    def says(each: Calibration, name: str) -> tuple[object, ...]:
+        return each.v0[name], each.wavelength_nm.get(name), each.uncertainty_pct.get(name), each.interpolate
+
+    in_force = {name: says(each, name) for each in own for name in each.v0}
+    return all(in_force.get(name) == says(block, name) for name in block.v0)
 
 
-def _follows(later: Calibration, block: Calibration) -> bool:
-    alike = (later.filter, later.star) == (block.filter, block.star) and bool(later.v0.keys() & block.v0.keys())
-    return alike and later.time > block.time
+def append_calibrations(path: Path, instrument: str, blocks: Sequence[str]) -> int:
+    """Add those of the blocks that are new, and return how many they are. Each is given as TOML.
 
-
-def append_calibrations(path: Path, instrument: str, blocks: Sequence[str]) -> Appended:
-    """Each of `blocks` is the TOML of one. The file is changed only if it will load with them."""
+    The file is changed only if it will load with them.
+    """
     with writable(path) as file:
         old = file.readall()
-        new, added = _without_end_marks(old), []
+        new, added = _without_end_marks(old), 0
         for text in blocks:
             longer = _continued(new, text)
             try:
@@ -91,10 +90,8 @@ def append_calibrations(path: Path, instrument: str, blocks: Sequence[str]) -> A
                     f"{path} was left as it is, since it would not load with the block at its end: {error}. "
                     "Add the block by hand"
                 ) from None
-            if not any(_same(block, each) for each in before):
-                new = longer
-                added.append(block)
+            if not _is_in_force(block, before):
+                new, added = longer, added + 1
         if added:
             _extend(file, old, new)
-    later = [each for block in added for each in before if _follows(each, block)]
-    return Appended(len(added), min(later, key=lambda each: each.time, default=None))
+    return added

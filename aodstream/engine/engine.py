@@ -11,6 +11,7 @@ from aodstream.alerts import retirement, silence
 from aodstream.alerts.lifecycle import Change, Lifecycle, Reviewed
 from aodstream.calibration.history import Constants
 from aodstream.calibration.matching import WITHIN_S
+from aodstream.config.history import Calibration
 from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
 from aodstream.engine.archive import Archive, Inputs
@@ -91,6 +92,13 @@ class Engine:
             name: Photometer(name, instrument, config.station_of(name), toa_v0.get(name, ()))
             for name, instrument in config.instruments.items()
         }
+
+    def with_calibrations(self, name: str, blocks: Sequence[Calibration]) -> "Engine":
+        """Return an engine whose configuration ends with these further blocks for one instrument."""
+        own = self.config.instruments[name]
+        longer = own.model_copy(update={"calibrations": (*own.calibrations, *blocks)})
+        config = self.config.model_copy(update={"instruments": self.config.instruments | {name: longer}})
+        return Engine(config, {each.name: each.toa_v0 for each in self.photometers.values()})
 
     def span(self, name: str, period: int) -> tuple[float, float]:
         return period_span(period, self.photometers[name].station.longitude)

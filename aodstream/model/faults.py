@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 CHANGE_PCT = "change_pct"  # the size of a channel's fault, in per cent of its response
 INSTRUMENT = "{instrument}"  # stands for the instrument's name in advice
+BEFORE_ONSET = "{before_onset}"  # and for a date some days before the fault began, when the instrument was sound
 
 
 def command(words: str) -> str:

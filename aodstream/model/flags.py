@@ -71,6 +71,7 @@ class ChannelFlag(IntFlag):
     WRONG_TIME = auto()
     DRIFTED = auto()
     OUT_OF_SERVICE = auto()
+    UNCERTAIN_V0 = auto()
 
 
 # The number under these flags is no measurement of the beam. Under the others it is, however wrong.

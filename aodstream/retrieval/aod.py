@@ -19,6 +19,7 @@ from aodstream.retrieval.scans import Scans
 from aodstream.retrieval.signals import burst_statistics, no_beam, signal_flags
 
 LOWEST_AOD = -0.01  # further below zero than a good calibration errs
+USELESS_V0 = 0.5  # assumed: from this relative uncertainty on, a V0 gives no valid AOD
 REFERENCE_TEMPERATURE_C = 25
 WATER_WINDOWS_NM = (430, 890)  # the channels between these give the aerosol in a water band
 _DEFAULT_SITE = Broadband()
@@ -145,6 +146,7 @@ def retrieve(
     columns = optics.aerosol
     burst = burst_statistics(depth[:, :, columns], signal[:, :, columns])
     channel_flags, rayleigh = channel_flags[:, columns], rayleigh[:, columns]
+    channel_flags |= (v0_uncertainty[:, columns] >= USELESS_V0) * int(ChannelFlag.UNCERTAIN_V0)
     correction = circumsolar_correction(burst.aod, mass, instrument, optics.wavelength_nm[columns])
     aod = burst.aod + correction
     terms = uncertainty.Terms(aod, rayleigh, burst.standard_error, correction, v0_uncertainty[:, columns], mass)

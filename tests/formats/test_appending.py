@@ -51,11 +51,11 @@ def test_it_stays_the_same_file_behind_a_link(path):
     assert len(load_config(path).instruments["one"].calibrations) == 1
 
 
-def test_only_new_blocks_are_added_and_a_later_one_is_named(path):
-    assert append_calibrations(path, "one", [block(5)]) == (1, None)
-    assert append_calibrations(path, "one", [block(5, "3e3"), block(1, extra="filter = 2\n")]) == (1, None)
-    assert append_calibrations(path, "one", [block(2)]).overruled_by.time.day == 5
-    assert len(load_config(path).instruments["one"].calibrations) == 3
+def test_only_blocks_that_say_something_new_are_added(path):
+    assert append_calibrations(path, "one", [block(5)]) == 1
+    assert append_calibrations(path, "one", [block(5, "3e3"), block(1, extra="filter = 2\n")]) == 1
+    assert append_calibrations(path, "one", [block(5, 2900), block(5), block(5, extra="interpolate = true\n")]) == 3
+    assert len(load_config(path).instruments["one"].calibrations) == 5
 
 
 def test_a_file_that_would_no_longer_load_is_left_alone(path):

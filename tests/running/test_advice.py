@@ -57,7 +57,9 @@ def test_every_command_in_any_advice_runs_at_a_station_with_two_instruments(tmp_
     for words in commands:
         done = CliRunner().invoke(app, words, env={"AODSTREAM_CONFIG": str(path)}, catch_exceptions=False)
         assert done.exit_code == 0, (words, done.output)
-        if words[0] == "calibrate":  # which prints a block in its turn
+        if words[:2] == ["calibrate", "track"]:
+            assert "agrees with the response" in done.stderr
+        elif words[0] == "calibrate":  # which prints a block in its turn
             (block,) = tomllib.loads(done.stdout)["instruments"]["photometer"]["calibrations"]
             true_v0 = table["instruments"]["photometer"]["calibrations"][0]["v0"]
             assert block["v0"]["860"] == pytest.approx(true_v0["860"], rel=0.03)

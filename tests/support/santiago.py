@@ -23,11 +23,11 @@ def calibrated(first, last):
 
 
 @cache
-def _items():
+def items():
     table = tomllib.loads(real("santiago/station.toml").read_text())
     return read(table, real("santiago/unit1.TXT"), real("santiago/aeronet"))[0]
 
 
 def processed(table, first, last, reference):
-    kept = (item for item in _items() if at(first) <= item.message.time < at(last))
+    kept = (item for item in items() if at(first) <= item.message.time < at(last))
     return run_items(table, (item for item in kept if reference or item.record.source != "reference"))

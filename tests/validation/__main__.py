@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from tests.validation import accuracy, brewer, real_skies, simulated, stars
+from tests.validation import accuracy, brewer, real_skies, repairs, simulated, stars
 
 PARTS = {
     "retrieval": accuracy.retrieval,
@@ -17,6 +17,8 @@ PARTS = {
     "cloud_screens": accuracy.cloud_screens,
     "real_skies": real_skies.real_skies,
     "notifications": real_skies.notifications,
+    "track_skies": repairs.skies,
+    "track_santiago": repairs.santiago,
     "sensitivity": simulated.sensitivity,
     "false_alerts": simulated.false_alerts,
 }

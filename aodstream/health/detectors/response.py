@@ -103,7 +103,7 @@ class _Review:
             size = loss[column] if is_telling and is_gain == (loss[column] < 0) else stood
             faults.found(replace(old, size=per_cent(size if is_gain else max(size, 0))))
         elif old or cause:
-            shown = loss if cause else stated_by(self.day, faults.own)
+            shown = loss if cause else stated_by(self.day.results.channels, faults.own)
             witness = figures.best_witness(self.day, self.window.steps[step], shown)
             known = self.day.end if witness is history.WITNESS else self.window.steps[step].known
             if old and present and cause:
@@ -135,7 +135,8 @@ class _Review:
 
 def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
     """Follow each channel's response through the days. A day on which the head was off the Sun says nothing of it."""
-    losses = fitted(day, window, ~window.during(faults.off_the_sun), faults.lately(CAUSES))
+    counts = ~window.during(faults.off_the_sun)
+    losses = fitted(day.instrument, day.results.wavelength_nm, window, counts, faults.lately(CAUSES))
     review, has_news = _Review(day, window, losses, faults), window.today < len(window.steps)
     for step in range(window.today, len(window.steps)) if faults.own or losses.certain.any() else ():
         for column in np.flatnonzero(day.sound).tolist():

@@ -4,12 +4,13 @@ import numpy as np
 
 from aodstream.arrays import Floats
 from aodstream.health.witnesses.witness import Witness
-from aodstream.model.faults import CHANGE_PCT, Cause, Fault, command
+from aodstream.model.faults import BEFORE_ONSET, CHANGE_PCT, Cause, Fault, command
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.results import Results
 from aodstream.model.times import iso
 
 RECALIBRATE = f"recalibrate: {command('calibrate transfer')} or {command('calibrate langley')}"
+REPAIR = f"repair the values: {command(f'calibrate track --from {BEFORE_ONSET} --append')}"
 _CLEAN = f"clean the window, then {command('note cleaned')}"
 _ENDS = "when the response is back, with a `cleaned` note, or with a new calibration"
 _ENTRY = "the channel's `wavelength_nm` and `v0` against its calibration sheet"
@@ -27,7 +28,7 @@ CUT = Cause(
     "critical",
     "signal cut since {since}: {sizes}",
     "a web or insect in the collimator, dirt or dew on the window",
-    ("look through the collimator", _CLEAN),
+    ("look through the collimator", _CLEAN, REPAIR),
     _SYMPTOMS,
     ChannelFlag.OBSTRUCTED,
     size_key=CHANGE_PCT,
@@ -39,7 +40,7 @@ LOW = Cause(
     "critical",
     "signal too low for its calibration, from the start: {sizes}",
     "a wrong V0 or wavelength in the configuration, or a web or dirt that was there already",
-    (_ENTRY, "look through the collimator", _CLEAN),
+    (_ENTRY, "look through the collimator", _CLEAN, REPAIR),
     _SYMPTOMS,
     ChannelFlag.OBSTRUCTED,
     size_key=CHANGE_PCT,
@@ -51,7 +52,7 @@ DRIFT = Cause(
     "warning",
     "response has changed: {sizes}",
     "a film on the window, ageing filters, a thin web",
-    (_CLEAN, "look through the collimator", RECALIBRATE),
+    (_CLEAN, "look through the collimator", REPAIR),
     flag=ChannelFlag.DRIFTED,
     size_key=CHANGE_PCT,
     ends="when the response is back, or with a new calibration",
@@ -62,13 +63,13 @@ GAIN = DRIFT._replace(
     name="gain",
     summary="response has risen: {sizes}",
     likely="a filter that leaks or has aged, a changed gain, a calibration made through a dirty window",
-    checks=("the gain setting", RECALIBRATE),
+    checks=("the gain setting", REPAIR),
 )
 OFFSET = DRIFT._replace(
     name="offset",
     summary="it has not matched its calibration from the start: {sizes}",
     likely="a wrong V0, or a nominal wavelength in place of the filter's exact one",
-    checks=(_ENTRY, RECALIBRATE),
+    checks=(_ENTRY, REPAIR),
 )
 CAUSES = (CUT, LOW, DRIFT, GAIN, OFFSET)
 OUTSIDE = ("reference", "neighbour", "pyrheliometer")

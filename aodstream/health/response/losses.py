@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats, Mask
+from aodstream.config.instrument import Instrument
 from aodstream.health import markov
-from aodstream.health.day import Day
 from aodstream.health.markov import SIZES, TOLERANCE, Chain, Habits, Measured, Passage
 from aodstream.health.response.evidence import Evidence, Step
 from aodstream.health.response.patterns import Pattern, Patterns, patterns
@@ -228,6 +228,12 @@ class Losses:
         """Return the mean loss, but never more than the cleanest sky allows."""
         return np.minimum(self.fitter.taken(self.parts), self.fitter.ceiling)
 
+    @cached_property
+    def variance(self) -> Floats:
+        """Return the variance of the loss, with hindsight."""
+        by_part = ((part.chain.hindsight.probability * (SIZES - part.size[:, None]) ** 2, part) for part in self.parts)
+        return np.asarray(sum(np.outer(terms.sum(axis=1), part.shape**2) for terms, part in by_part))
+
     def fullest(self, first: int) -> int:
         """Return the step, from this one on, that had the most clear sky."""
         return first + int(np.argmax([step.quarter_hours for step in self.fitter.window.steps[first:]]))
@@ -240,11 +246,7 @@ class Losses:
         left = self.fitter.sky.beyond(self.stated)
         covariance = np.linalg.inv(left.information[-LATEST_STEPS:].mean(axis=0) + np.diag(own_error**-2.0))
         loss = self.stated[step] + covariance @ left.score[-LATEST_STEPS:].mean(axis=0)
-        variance = sum(
-            part.chain.hindsight.probability[step] @ (SIZES - part.size[step]) ** 2 * part.shape**2
-            for part in self.parts
-        )
-        return np.minimum(loss, self.fitter.ceiling[step]), np.sqrt(variance + own_error**2)
+        return np.minimum(loss, self.fitter.ceiling[step]), np.sqrt(self.variance[step] + own_error**2)
 
 
 def _outlasted(resets: Sequence[Reset], faults: Sequence[Fault]) -> dict[Reset, set[str]]:
@@ -256,23 +258,30 @@ def _outlasted(resets: Sequence[Reset], faults: Sequence[Fault]) -> dict[Reset, 
     }
 
 
-def stated_by(day: Day, faults: Iterable[Fault]) -> Floats:
+def stated_by(channels: Sequence[str], faults: Iterable[Fault]) -> Floats:
     """Return the losses that these faults state, by channel."""
     change_pct = {fault.channel: fault.size or 0 for fault in faults}
-    return np.array([loss_of(change_pct.get(channel, 0)) for channel in day.results.channels])
+    return np.array([loss_of(change_pct.get(channel, 0)) for channel in channels])
 
 
-def fitted(day: Day, window: Window[Step], counts: Mask, faults: Sequence[Fault]) -> Losses:
+def fitted(
+    instrument: Instrument,
+    wavelength_nm: tuple[float, ...],
+    window: Window[Step],
+    counts: Mask,
+    faults: Sequence[Fault],
+) -> Losses:
     """Fit the losses to those steps that count. `faults` are those of the response that were alerted lately."""
-    limit, channels, steps = day.instrument.drift_limit, day.results.channels, window.steps
+    limit, channels, steps = instrument.drift_limit, instrument.aerosol_channels, window.steps
+    standing = (each for each in faults if not each.until and each.since < window.start[0])
     fitter = Fitter(
         window,
         channels,
-        patterns(day.results.wavelength_nm, tuple(day.instrument.channels[name].in_cloud_tests for name in channels)),
+        patterns(wavelength_nm, tuple(instrument.channels[name].in_cloud_tests for name in channels)),
         sky=Stack.of([step.sky for step in steps], counts, limit),
         total=Stack.of([step.total for step in steps], counts, limit),
         ceiling=np.where(counts[:, None], [step.ceiling for step in steps], NO_CEILING) / limit,
-        standing=stated_by(day, (each for each in faults if not each.until and each.since < window.start[0])) / limit,
+        standing=stated_by(channels, standing) / limit,
         outlasted=_outlasted(window.resets, faults),
     )
     return Losses(fitter, fitter.parts())

@@ -16,7 +16,13 @@ def losses_from(measured, sigma=0.5, ceiling=100):
     for number, loss in enumerate(np.array(measured) / 100):
         said, start = Evidence(weight @ loss, weight, 0 * weight, loss @ weight @ loss), number * DAY_S
         steps.append(Step(start, start, 20, False, said, said, np.full(5, ceiling / 100)))
-    return fitted(day_with(), Window(steps, 0, [], [], True), np.ones(len(steps), bool), [])
+    return fitted(
+        (day := day_with()).instrument,
+        day.results.wavelength_nm,
+        Window(steps, 0, [], [], True),
+        np.ones(len(steps), bool),
+        [],
+    )
 
 
 def test_dirt_and_one_channels_loss_are_found_as_two_parts_from_their_own_days():

@@ -1,0 +1,185 @@
+"""`calibrate track`: dated blocks that follow an instrument's response through a period."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from aodstream.arrays import Floats, Mask, nearest
+from aodstream.batch import calibrate_steady
+from aodstream.batch.stretch import Stretch
+from aodstream.batch.survey import (
+    FEWEST_PAIRS,
+    Survey,
+    Witness,
+    against,
+    by_the_detectors,
+    erratic_spells,
+    neighbour_witness,
+    reference_witness,
+    survey,
+)
+from aodstream.calibration import course, track
+from aodstream.calibration.blocks import as_calibration
+from aodstream.calibration.course import Points, Singles
+from aodstream.calibration.history import History
+from aodstream.calibration.transfer import erratic_scatter
+from aodstream.config.history import Calibration
+from aodstream.config.instrument import Instrument
+from aodstream.health.witnesses.witness import error_factor
+from aodstream.model.errors import InputError
+from aodstream.model.times import DAY_S
+
+LONGEST_GAP_S = 4 * DAY_S  # assumed: a lesser witness speaks only in longer gaps of the better ones
+USUAL_LIMIT = 2  # assumed, in drift limits: the uncertainty up to which a repair is good enough
+LONE = "the instrument's own data"
+
+
+class Tracked(NamedTuple):
+    """What `calibrate track` has found."""
+
+    baseline: track.Baseline
+    points: dict[str, Points]  # by the witness that gave them
+    repairs: list[track.Repair]
+    erratic: dict[tuple[float, float], Mask]  # by stretch of time, the channels that no block could follow
+    blocks: list[Calibration]
+    history: History  # of the calibrations, with those blocks
+    before: Survey
+    after: Survey
+
+
+class _Evidence(NamedTuple):
+    """The response by day and by observation, against the baseline."""
+
+    points: dict[str, Points]
+    singles: Singles
+
+
+def _witnesses(stretch: Stretch, other: str | None, start: float, end: float) -> list[Witness]:
+    """Return the `other` instrument, or else the reference and then the neighbours, as far as they have values."""
+    config = stretch.engine.config
+    if other:
+        found = [neighbour_witness(stretch, other)]
+        if not len(found[0].spectra.time):
+            raise InputError(f"{other} has no valid AOD in that period")
+        return found
+    names = [name for name in config.neighbours(stretch.name) if not config.instruments[name].broadband]
+    found = [reference_witness(stretch, start, end), *(neighbour_witness(stretch, name) for name in names)]
+    return [each for each in found if len(each.spectra.time)]
+
+
+def _first_calibration(stretch: Stretch, witnesses: Sequence[Witness], start: float) -> list[Calibration]:
+    """Calibrate the channels that have no V0 yet, by a transfer in the longest steady stretch. It is dated `start`."""
+    photometer = stretch.photometer
+    known = ~np.isnan(list(track.Baseline(photometer.instrument, photometer.history, start).v0.values())).all(axis=0)
+    lacking = {
+        name for name, has_v0 in zip(photometer.instrument.channels, np.asarray(known), strict=True) if not has_v0
+    }
+    if not witnesses and not known.any():
+        raise InputError(
+            f"{stretch.name} has no calibration to follow, and no reference or neighbour to find one from: "
+            "begin with `aodstream calibrate langley`"
+        )
+    if not (witnesses and lacking & set(photometer.instrument.aerosol_channels)):
+        return []
+    other = witnesses[0].name if witnesses[0].name in stretch.engine.photometers else None
+    found = calibrate_steady.in_the_longest(
+        stretch, calibrate_steady.transfer(other, photometer.instrument.fit_wavelength)
+    )
+    own = (
+        replace(each, time=start, estimates={n: e for n, e in each.accepted.items() if n in lacking}) for each in found
+    )
+    return [as_calibration(block) for block in own if block.accepted]
+
+
+def _in_use(baseline: track.Baseline, stretch: Stretch, time: Floats) -> Floats:
+    """Return the response that a stretch's calibration states, by time and aerosol channel."""
+    is_aerosol = [channel.water is None for channel in baseline.instrument.channels.values()]
+    return baseline.response(stretch.photometer.history, time)[:, is_aerosol]
+
+
+def _in_long_gaps(time: Floats, covered: Floats, found: Survey) -> Mask:
+    """Tell which times of the period lie in a long gap between the `covered` ones, or all if none is covered."""
+    edges = np.union1d(covered, [found.days[0].time[0] - 1, found.days[-1].time[-1] + 1])
+    later = np.searchsorted(edges, time).clip(1, len(edges) - 1)
+    is_long = edges[later] - edges[later - 1] > LONGEST_GAP_S
+    return np.asarray(is_long & ~nearest(covered, time, DAY_S / 2)[1] | (len(covered) == 0))
+
+
+def _evidence(
+    baseline: track.Baseline, stretch: Stretch, found: Survey, witnesses: Sequence[Witness], lone: Points
+) -> _Evidence:
+    """Take each day's response from the best witness that was there in those days."""
+    most_scatter = erratic_scatter(baseline.instrument.noise_pct / 100)
+    wavelength_nm, covered = np.array(found.days[-1].wavelength_nm), np.empty(0)
+    points: dict[str, Points] = {}
+    taken = [Singles(np.empty(0), np.empty((0, len(wavelength_nm))), np.empty(0, int), np.empty(0))]
+    for witness in witnesses:
+        singles = against(witness, found, stretch)
+        singles = singles._replace(value=singles.value + _in_use(baseline, stretch, singles.time))
+        singles = singles.rows(_in_long_gaps(singles.time, covered, found))
+        if len((own := course.daily(singles, stretch.marks, FEWEST_PAIRS, most_scatter)).start):
+            points[witness.name] = own._replace(lasting=own.lasting + witness.lasting(wavelength_nm))
+            covered, taken = np.union1d(covered, witness.spectra.time), [*taken, singles]
+    if len((own := lone.rows(_in_long_gaps(lone.time, covered, found))).start):
+        points[LONE] = own
+    singles = Singles(*map(np.concatenate, zip(*taken, strict=True)))
+    return _Evidence(points, singles.rows(np.argsort(singles.time)))
+
+
+def _span(stretch: Stretch, found: Survey) -> tuple[tuple[float, float], bool]:
+    """Return the whole days of the period's observations, and whether those are the instrument's last ones."""
+    first, last = (stretch.day_of(found.days[side].time[side]) for side in (0, -1))
+    start = max(stretch.engine.span(stretch.name, first)[0], stretch.start) // 1
+    later = replace(stretch, start=stretch.end, end=np.inf)
+    observed = (each for day in later.periods() for each in stretch.archive.observations(stretch.name, day))
+    if any(each.time >= stretch.end for each in observed):
+        return (start, min(stretch.engine.span(stretch.name, last)[1], stretch.end)), False
+    return (start, float(found.days[-1].time[-1]) + 1), True
+
+
+def _limits(instrument: Instrument, limit_pct: float | None) -> Floats:
+    """Return the most uncertainty that each channel may have. The UV and InGaAs are allowed their larger own errors."""
+    factor = error_factor(np.array([channel.wavelength_nm for channel in instrument.channels.values()]))
+    usual = USUAL_LIMIT * instrument.drift_limit if limit_pct is None else limit_pct / 100
+    return np.hypot(usual, instrument.drift_limit * np.sqrt(factor**2 - 1))
+
+
+def tracked(stretch: Stretch, other: str | None, limit_pct: float | None) -> Tracked:
+    """Follow the response, and find the blocks that mend the configuration where it is wrong.
+
+    The cloud screen and the detectors need a calibration. So the period is judged with the configured one, and again
+    with the blocks that this gives, from which the final ones follow.
+    """
+    instrument = stretch.photometer.instrument
+    if instrument.broadband or instrument.by_pairs:
+        why = "is calibrated in W/m², by its maker" if instrument.broadband else "needs no V0 under the two-star method"
+        raise InputError(f"{stretch.name} {why}")
+    before = survey(stretch)
+    span, holds_on = _span(stretch, before)
+    witnesses = _witnesses(stretch, other, *span)
+    new = _first_calibration(stretch, witnesses, span[0])
+    judged = stretch.with_blocks(new)
+    baseline = track.Baseline(judged.photometer.instrument, judged.photometer.history, span[0], new)
+    found = survey(judged) if new else before
+    lone = by_the_detectors(found, judged)
+    lone = lone._replace(value=lone.value + _in_use(baseline, judged, lone.time))
+    limits = _limits(instrument, limit_pct)
+    for _ in range(2 if witnesses else 1):
+        evidence = _evidence(baseline, judged, found, witnesses, lone)
+        if not evidence.points:
+            raise InputError(f"{stretch.name} saw too little clear sky in that period to follow its response")
+        pieces = course.pieces(course.joined(list(evidence.points.values())), evidence.singles, stretch.marks, span)
+        repairs = track.repairs(baseline, [track.with_water(each, instrument) for each in pieces], limits)
+        blocks = track.blocks(baseline, repairs, holds_on=holds_on)
+        judged = stretch.with_blocks(blocks)
+        found = survey(judged) if blocks else before
+    spells = erratic_spells(judged, found, witnesses[0], span) if blocks and witnesses else {}
+    for (start, end), columns in spells.items():
+        mended = track.Baseline(judged.photometer.instrument, judged.photometer.history, start)
+        blocks += track.blocks(mended, [track.erratic(mended, start, end, columns)], holds_on=False)
+        judged = stretch.with_blocks(blocks)
+    blocks.sort(key=lambda block: block.time)
+    after = survey(judged) if spells else found
+    return Tracked(baseline, evidence.points, repairs, spells, blocks, judged.photometer.history, before, after)

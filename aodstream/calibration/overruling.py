@@ -1,0 +1,80 @@
+"""Says what further calibration blocks do to those that an instrument has."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from aodstream.calibration.blocks import rounded_v0
+from aodstream.calibration.history import History, Setting
+from aodstream.calibration.track import SAME_V0
+from aodstream.config.history import Calibration
+from aodstream.config.instrument import Instrument
+from aodstream.model.times import iso
+
+
+@dataclass
+class _Overruled:
+    """Where one block no longer gives the V0 that it gave."""
+
+    start: float
+    end: float
+    channels: set[int] = field(default_factory=set)
+    changes: list[float] = field(default_factory=list)  # of ln V0
+
+    def sentence(self, time: float, instrument: Instrument) -> str:
+        """Describe it, as the block of this time."""
+        when = f"from {iso(self.start)} " if self.start > -np.inf else ""
+        when += f"until {iso(self.end)}" if self.end < np.inf else "on" if when else "at all times"
+        names = [name for column, name in enumerate(instrument.channels) if column in self.channels]
+        where = "all channels" if len(names) == len(instrument.channels) else ", ".join(names)
+        low, high = min(self.changes), max(self.changes)
+        v0 = " to ".join(dict.fromkeys(f"{100 * np.expm1(each):+.1f}" for each in (low, high)))
+        aod = " to ".join(dict.fromkeys(f"{each:+.3f}" for each in (low, high)))
+        return f"It overrules the block of {iso(time)} {when}, in {where}: V0 {v0} %, so AOD {aod} at air mass 1."
+
+
+def _by_block(old: History, new: History, setting: Setting, found: dict[float, _Overruled]) -> None:
+    """Compare one setting's V0 at both ends of every interval between two blocks."""
+    for start, end in pairwise([-np.inf, *new.times.tolist(), np.inf]):
+        times = np.clip([start, end - 0.001], new.times[0] - 1, new.times[-1])
+        before, after = old.at(times, setting), new.at(times, setting)
+        change = np.log(after.v0 / before.v0)
+        for column in np.flatnonzero((np.abs(change) > SAME_V0).any(axis=0) & ~np.isnan(before.time[0])).tolist():
+            own = found.setdefault(float(before.time[0, column]), _Overruled(start, end))
+            own.start, own.end = min(own.start, start), max(own.end, end)
+            own.channels.add(column)
+            own.changes += change[:, column].tolist()
+
+
+def overruled(instrument: Instrument, old: History, new: History) -> Iterator[str]:
+    """Yield a sentence for each block of the `old` history that the `new` one overrules, or one that none is."""
+    found: dict[float, _Overruled] = {}
+    for setting in new.settings:
+        _by_block(old, new, setting, found)
+    yield from (each.sentence(time, instrument) for time, each in sorted(found.items()))
+    if not found:
+        yield "It overrules no block."
+
+
+def uncalibrated(instrument: Instrument, history: History) -> list[str]:
+    """Return the aerosol channels that have no V0 in any setting."""
+    v0 = np.array([history.own(setting, np.zeros(1)).v0[0] for setting in history.settings])
+    lacking = (name for name, own in zip(instrument.channels, v0.T, strict=True) if np.isnan(own).all())
+    return [name for name in lacking if name in instrument.aerosol_channels]
+
+
+def with_ramps_kept(instrument: Instrument, history: History, blocks: Sequence[Calibration]) -> list[Calibration]:
+    """Put before each block one that ends any ramp which it cuts short. The days before it then keep their V0."""
+    found = []
+    for block in blocks:
+        setting, time = Setting(block.filter, block.star), block.time - timedelta(seconds=1)
+        if setting in history.settings:
+            own = history.own(setting, np.array([time.timestamp()]))
+            channels = zip(instrument.channels, own.v0[0], own.next_time[0], strict=True)
+            if v0 := {name: rounded_v0(v0) for name, v0, end in channels if name in block.v0 and not np.isnan(end)}:
+                found.append(Calibration(time=time, v0=v0, interpolate=True, filter=block.filter, star=block.star))
+        found.append(block)
+    return found
