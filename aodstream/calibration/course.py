@@ -1,8 +1,8 @@
 """The course of an instrument's response through time, as straight pieces with steps between them.
 
 A response is a logarithm of V0, by channel. Single values of it are first reduced to one point a day. The days are then
-divided into the pieces that fit them best, at a price for each step and each slope (optimal partitioning: Jackson et
-al. 2005). All channels share the steps, and each has its own level and slope.
+divided into the pieces that fit them best, at a price for each step and each slope (optimal
+partitioning). All channels share the steps, and each has its own level and slope.
 """
 
 import math
@@ -22,8 +22,6 @@ FEWEST_FOR_NOISE = 5  # days, to learn from them how far the response seems to m
 NOTED_SHARE = 0.25  # of the price of a step, where the operator has noted a cleaning or maintenance
 SLOPE_SHARE = 0.5  # of the price of a step, for a slope
 SHORTEST_RAMP = 4  # days
-FARTHEST_S = DAY_S  # a ramp is not carried further than this beyond its days
-MOST_SIGMAS = 5  # a single value that lies further from both pieces does not help to time the step between them
 
 
 class Singles(NamedTuple):
@@ -152,7 +150,10 @@ def partition(points: Points, noted: Mask, shortest: int = 1) -> list[tuple[slic
 
 
 def _straight(points: Points, is_ramp: bool) -> Piece:
-    """Fit a level or a line to each channel by weighted least squares. It reaches FARTHEST_S beyond the points."""
+    """Fit a level or a line to each channel by weighted least squares.
+
+    On either side, the line is trusted for as long again as the points last.
+    """
     weight, y, time = points.weight, filled(points.value), points.time[:, None]
     total = np.where(weight.any(axis=0), weight.sum(axis=0), np.nan)
 
@@ -165,23 +166,30 @@ def _straight(points: Points, is_ramp: bool) -> Piece:
         slope = np.where(has_enough, mean((time - centre) * y) / np.maximum(mean((time - centre) ** 2), 1), 0)
     variance = mean((y - level - slope * (time - centre)) ** 2) + 1 / total
     variance += np.where(weight > 0, points.lasting**2, 0).sum(axis=0) / np.maximum((weight > 0).sum(axis=0), 1)
-    start, end = float(points.start[0]) - FARTHEST_S, float(points.end[-1]) + FARTHEST_S
+    length_s = max(float(points.end[-1] - points.start[0]), DAY_S)
+    start, end = float(points.start[0]) - length_s, float(points.end[-1]) + length_s
     return Piece(start, end, level + slope * (start - centre), level + slope * (end - centre), np.sqrt(variance))
 
 
-def _gap(
-    before: Piece, after: Piece, near: Singles, sigma: Floats, between: tuple[float, float]
-) -> tuple[float, float]:
-    """Return the times of the two single values between which the response stepped from one piece to the next."""
+def _gap(before: Piece, after: Piece, near: Singles, between: tuple[float, float]) -> tuple[float, float]:
+    """Return the times of the two single values between which the response stepped from one piece to the next.
+
+    That is the split with the least sum of absolute errors in AOD, which no stray value can move far.
+    """
     if len(near.time) < 2 or near.time[0] > between[0] or near.time[-1] < between[1]:
         return between
-    old, new = (
-        filled(np.minimum(np.abs(near.value - each.at(near.time)) / sigma / near.air_mass[:, None], MOST_SIGMAS))
-        for each in (before, after)
-    )
-    worse_if_old = (old - new).sum(axis=1).cumsum()[:-1]
-    place = int(worse_if_old.argmin())
+    old, new = (filled(np.abs(near.value - each.at(near.time))).sum(axis=1) / near.air_mass for each in (before, after))
+    place = int((old - new).cumsum()[:-1].argmin())
     return float(near.time[place]), float(near.time[place + 1])
+
+
+def _between(line: Piece, start: float, end: float) -> list[Piece]:
+    """Cut a line to a span of time. Where that reaches beyond a ramp, a level continues it."""
+    is_ramp = bool(filled(line.last - line.first).any())
+    bends = [time for time in (line.start // 1, line.end // 1) if is_ramp and start < time < end]
+    times = [start, *bends, end]
+    values = line.at(np.array(times))
+    return [Piece(times[n], times[n + 1], values[n], values[n + 1], line.sigma) for n in range(len(bends) + 1)]
 
 
 def pieces(
@@ -202,19 +210,17 @@ def pieces(
             edges += [marks[part[new] - 1]] * 2
             continue
         near = singles.rows((singles.time >= max(points.start[old], edges[-1])) & (singles.time <= points.end[new]))
-        early, late = _gap(
-            before, after, near, np.fmin(*points.sigma[[old, new]]), (points.end[old], points.start[new])
-        )
+        early, late = _gap(before, after, near, (points.end[old], points.start[new]))
         edges += [early + 1, late] if late - early > DAY_S else [(early + late) / 2] * 2
     edges = [float(math.floor(each)) for each in (*edges, span[1])]
     found: list[Piece] = []
     for line, start, end in zip(lines, edges[::2], edges[1::2], strict=True):
-        first, last = line.at(np.array([start, end]))
+        own = _between(line, start, end)
         if found and found[-1].end < start:
-            old_level = found[-1].last
-            sigma = np.hypot(np.maximum(found[-1].sigma, line.sigma), (first - old_level) / 2)
-            found.append(Piece(found[-1].end, start, old_level, first, sigma))
-        found.append(Piece(start, end, first, last, line.sigma))
+            old_level, new_level = found[-1].last, own[0].first
+            sigma = np.hypot(np.maximum(found[-1].sigma, line.sigma), (new_level - old_level) / 2)
+            found.append(Piece(found[-1].end, start, old_level, new_level, sigma))
+        found += own
     return [piece for piece in found if piece.end > piece.start]
 
 

@@ -96,3 +96,8 @@ def test_a_short_run_counts_only_beside_a_note():
     points = points_of([0] * 8 + [0.1])
     assert in_days(pieces(points, shortest=3))[-1][0] <= 6
     assert in_days(pieces(points, marks=[8 * DAY_S], shortest=3))[-1] == (8, 9, 0.1, 0.1)
+
+
+def test_a_ramp_goes_on_into_a_gap_for_its_own_length_and_then_holds_still():
+    points = points_of([0, -0.01, -0.02, -0.03, 0.2, 0.2], days=[0, 1, 2, 3, 10, 11])
+    assert in_days(pieces(points, marks=[10 * DAY_S]))[:2] == [(0, 6.5, 0.005, -0.06), (6.5, 10, -0.06, -0.06)]
