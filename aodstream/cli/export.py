@@ -104,7 +104,7 @@ def export(
 
     from aodstream.formats.recognition import Choice
     from aodstream.operations.export import Export, Selection, observed
-    from aodstream.operations.station_series import StationSeries
+    from aodstream.formats.exports.station_series import StationSeries
 
     inputs = [*(files or ()), config_path, *filter(None, [logbook])]
     with (

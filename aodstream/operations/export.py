@@ -16,6 +16,7 @@ from aodstream.daemon.archive import JournalArchive
 from aodstream.formats.exports import aeronet, netcdf
 from aodstream.formats.exports.configuration import instruments_recorded
 from aodstream.formats.exports.means import write_means
+from aodstream.formats.exports.station_series import StationSeries
 from aodstream.formats.exports.table import CsvWriter, channels_of
 from aodstream.formats.exports.wavelengths import with_exact_wavelengths
 from aodstream.formats.recognition import Choice
@@ -26,7 +27,6 @@ from aodstream.operations.fault_history import RecordingEngine, stored_faults
 from aodstream.operations.means import by_day, by_month
 from aodstream.operations.provenance import Provenance
 from aodstream.operations.staleness import staleness
-from aodstream.operations.station_series import StationSeries
 from aodstream.store.days import Days as StoredDays
 
 Stretches = Mapping[str, tuple[float, float]]  # by instrument: from when, and before when

@@ -1,13 +1,13 @@
 """A station's daily means at one wavelength: each instrument's, the reference's, and one record through its heads."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
-from aodstream.model.bodies import STAR
+from aodstream.formats.exports.station_series import StationSeries
 from aodstream.model.summary import Summary
 from aodstream.model.times import iso, period_date, period_span
 from aodstream.physics.spectra import interpolate
@@ -42,32 +42,8 @@ def means_at(instrument: Instrument, summaries: Mapping[int, Summary], wavelengt
     }
 
 
-def _rank(instrument: Instrument) -> int:
-    """Rank a sun photometer first, and then an ozone spectrophotometer, a star photometer, a hand-held and the rest."""
-    traits = True, instrument.measures_ozone, instrument.body == STAR, instrument.hand_held, instrument.broadband
-    return max(place for place, has in enumerate(traits) if has)
-
-
-def _turns(config: Config, names: Iterable[str]) -> dict[str, tuple[float, float]]:
-    """Return from when and until when each of these instruments makes the record, as in `export --by station`.
-
-    One that is in service beside a better kind is left out. Of the same kind, the later waits for the earlier to leave.
-    """
-    turns: dict[str, tuple[float, float]] = {}
-    for name in sorted(names, key=lambda each: _rank(config.instruments[each])):
-        own = config.instruments[name]
-        rivals = [each for other in turns if (each := config.instruments[other]).in_service.overlaps(own.in_service)]
-        start, end = (
-            max([own.in_service.span[0], *(each.in_service.span[1] for each in rivals)]),
-            own.in_service.span[1],
-        )
-        if start < end and all(_rank(each) == _rank(own) for each in rivals):
-            turns[name] = start, end
-    return turns
-
-
 def site_columns(
-    config: Config, heads: Mapping[str, Mapping[int, DailyMean]], reference: Mapping[int, float]
+    config: Config, station: str, heads: Mapping[str, Mapping[int, DailyMean]], reference: Mapping[int, float]
 ) -> dict[str, Any]:
     """Return the columns of a station's chart. `heads` are in the order in which they came into service.
 
@@ -80,9 +56,9 @@ def site_columns(
 
     def speaks(name: str, period: int) -> bool:
         start, end = period_span(period, config.station_of(name).longitude)
-        return period in heads[name] and turns[name][0] < end and start < turns[name][1]
+        return period in heads[name] and any(first < end and start < last for first, last in turns[name])
 
-    turns = _turns(config, heads)
+    turns = StationSeries.of(config, station, among=heads).turns
     sources = {period: [name for name in turns if speaks(name, period)] for period in periods}
     parts = {period: [heads[name][period] for name in names] for period, names in sources.items() if names}
     record = {period: sum(aod * n for aod, n in own) / sum(n for _, n in own) for period, own in parts.items()}

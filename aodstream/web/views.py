@@ -218,7 +218,7 @@ class StoreViews:
             self._reference_means = ReferenceMeans(config, self.archive(config, self.db), Journal(self.db))
         reference, complete = self._reference_means.of(station, nm, periods if body == SUN else ())
         about = {"station": station, "body": body, "wavelength_nm": nm, "reference_complete": complete}
-        return about | site_columns(config, heads, reference)
+        return about | site_columns(config, station, heads, reference)
 
     def _results(self, instrument: str, date_text: str, body: str) -> tuple[int, Results]:
         period = max(self._periods(instrument, body), default=0) if date_text == "latest" else _period(date_text, body)

@@ -5,9 +5,9 @@ import pytest
 import xarray
 
 from aodstream.config.settings import config_from
+from aodstream.formats.exports.station_series import StationSeries
 from aodstream.model.errors import InputError
 from aodstream.model.times import DAY_S
-from aodstream.operations.station_series import StationSeries
 from tests.support import aeronet, sky
 from tests.support.exports import (
     assert_compliant,

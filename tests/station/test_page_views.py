@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from aodstream.formats.exports.station_series import StationSeries
 from aodstream.model.messages import Note
 from aodstream.model.summary import Response
 from aodstream.model.times import DAY_S, day_period, iso
-from aodstream.operations.station_series import StationSeries
 from aodstream.store.days import Days
 from aodstream.store.records import Records
 from aodstream.store.typed import to_json

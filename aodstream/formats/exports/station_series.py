@@ -49,21 +49,24 @@ class StationSeries:
     columns: dict[str, dict[str, str]] = field(default_factory=dict)  # by instrument and its channel, the series' one
 
     @classmethod
-    def of(cls, config: Config, station: str, preferred: str | None = None) -> "StationSeries":
+    def of(
+        cls, config: Config, station: str, preferred: str | None = None, *, among: Iterable[str] | None = None
+    ) -> "StationSeries":
         """Choose by the configuration alone, so that the record does not depend on which files are at hand.
 
         Of two instruments in service at once, the `preferred` one speaks, else that of the better kind, and else the
         one that came first. One of another kind is then left out altogether, and one of the same kind waits its turn.
+        Two of a kind with the same time in service are an error. A chart, which chooses `among` some, takes the first.
         """
-        series, heads = cls(station), config.heads_of(station)
+        series, heads = cls(station), config.heads_of(station) if among is None else among
         for name in sorted(heads, key=lambda name: (name != preferred, _kind(config.instruments[name]))):
-            series._admit(config, name, preferred)
+            series._admit(config, name, preferred, strict=among is None)
         series.turns = dict(sorted(series.turns.items(), key=lambda turn: turn[1]))
         for name in series.turns:
             series._add_channels(name, config.instruments[name])
         return series
 
-    def _admit(self, config: Config, name: str, preferred: str | None) -> None:
+    def _admit(self, config: Config, name: str, preferred: str | None, *, strict: bool) -> None:
         own = config.instruments[name]
         rivals = {
             other: each
@@ -75,7 +78,7 @@ class StationSeries:
             return
         spans, lost = [own.in_service.span], []
         for other, each in rivals.items():
-            if each.in_service.span == own.in_service.span and other != preferred:
+            if strict and each.in_service.span == own.in_service.span and other != preferred:
                 raise InputError(
                     f"{other} and {name} are in service at {self.station} at the same time: give each its "
                     "`in_service`, or say with --instrument which one makes the station's record"
