@@ -70,12 +70,16 @@ def assert_process_gives(path, *files):
 
 
 def assert_compliant(path):
-    """It passes all of CF, and what ACDD recommends highly."""
+    """It passes all of CF, and has what ACDD recommends highly, but for standard names that CF's table lacks."""
     CheckSuite.load_all_available_checkers()
     report = path.with_suffix(".report")
-    for convention, criteria in (("cf:1.8", "strict"), ("acdd:1.3", "lenient")):
-        passed, crashed = ComplianceChecker.run_checker(
-            str(path), [convention], 0, criteria, output_filename=str(report)
-        )
-        assert passed, report.read_text()
-        assert not crashed
+    passed, crashed = ComplianceChecker.run_checker(str(path), ["cf:1.8"], 0, "strict", output_filename=str(report))
+    assert (passed, crashed) == (True, False), report.read_text()
+    options = {"output_filename": str(report), "output_format": "json"}
+    assert not ComplianceChecker.run_checker(str(path), ["acdd:1.3"], 0, "lenient", **options)[1]
+    checks = json.loads(report.read_text())["acdd:1.3"]["high_priorities"]
+    lacking = {check["name"]: check["msgs"] for check in checks if check["msgs"]}
+    assert all(name.startswith("variable") and names == ["standard_name"] for name, names in lacking.items()), lacking
+    assert not [name for name in lacking if '"aod"' in name or '"uncertainty"' in name]
+    with xarray.open_dataset(path) as data:  # so that masking and averaging a whole data set reach them
+        assert {"signal", "v0", "air_mass", "fine_aod500"} <= set(data.data_vars)

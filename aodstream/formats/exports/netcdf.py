@@ -121,20 +121,12 @@ def _define(dataset: Any, first: Results) -> None:
 
 
 def _classify(dataset: Any) -> None:
-    """Give each variable its standard name and its kind of content.
-
-    ACDD asks for a standard name on every data variable, and CF allows none that is not in its table. So the numbers
-    for which the table has no name are declared as auxiliary coordinates of `aod`, whose observations they describe.
-    """
-    unnamed = []
+    """Give each variable its kind of content, and its standard name if CF's table has one for it."""
     for name, variable in dataset.variables.items():
         kinds = (kind for kind, starts in _CONTENT.items() if name.startswith(starts))
         variable.coverage_content_type = next(kinds, "auxiliaryInformation")
         if name in _STANDARD_NAMES:
             variable.standard_name = _STANDARD_NAMES[name]
-        elif "units" in variable.ncattrs() and "standard_name" not in variable.ncattrs():
-            unnamed.append(name)
-    dataset["aod"].coordinates = " ".join(["wavelength", *unnamed])
 
 
 def _set_wavelengths(dataset: Any, nominal_nm: Sequence[float]) -> None:
