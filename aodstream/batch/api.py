@@ -13,13 +13,13 @@ from aodstream.batch.process import Settled, process
 from aodstream.batch.spool import Spool
 from aodstream.config.settings import Config, load_config
 from aodstream.engine.engine import Engine
-from aodstream.formats.checker import Item
 from aodstream.formats.exports.record import is_netcdf, read_record
 from aodstream.formats.exports.table import CsvWriter
-from aodstream.formats.files import FileSet
-from aodstream.formats.logbook import read_logbook
-from aodstream.formats.recognition import Choice
-from aodstream.formats.solar_spectrum import toa_v0
+from aodstream.formats.files.checker import Item
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.logbook import read_logbook
+from aodstream.formats.files.recognition import Choice
+from aodstream.formats.files.solar_spectrum import toa_v0
 from aodstream.model.alerts import Alert
 from aodstream.model.errors import InputError
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from aodstream.formats.report import Report
+from aodstream.formats.files.report import Report
 from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Observation
 from aodstream.model.times import iso
 from aodstream.retrieval.scans import contenders

@@ -12,8 +12,8 @@ from aodstream.config.instrument import Channel
 from aodstream.engine.archive import Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
 from aodstream.engine.judging import with_verdict_of
-from aodstream.formats.solar_spectrum import band_irradiance
-from aodstream.formats.spectrum import NARROW_NM, NARROW_WIDTH_NM
+from aodstream.formats.files.solar_spectrum import band_irradiance
+from aodstream.formats.messages.spectrum import NARROW_NM, NARROW_WIDTH_NM
 from aodstream.model.messages import Observation
 from aodstream.model.results import Results
 from aodstream.retrieval.scans import distinct

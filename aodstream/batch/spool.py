@@ -9,9 +9,9 @@ from typing import Any
 
 from aodstream.batch.repeats import report_repeats
 from aodstream.config.settings import Config
-from aodstream.formats.checker import Item
-from aodstream.formats.report import Report
-from aodstream.formats.spectrum import in_narrow_bands
+from aodstream.formats.files.checker import Item
+from aodstream.formats.files.report import Report
+from aodstream.formats.messages.spectrum import in_narrow_bands
 from aodstream.model import limits
 from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Aureole, Note, Observation, Reference
 from aodstream.model.series import Series, ancillary_series

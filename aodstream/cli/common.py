@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from aodstream.batch.spool import Spool
     from aodstream.config.settings import Config
     from aodstream.daemon.archive import JournalArchive
-    from aodstream.formats.files import FileSet
+    from aodstream.formats.files.file_set import FileSet
 
 DEFAULT_CONFIG = Path("/etc/aodstream/aodstream.toml")
 
@@ -108,9 +108,9 @@ def progress_bars(*, quiet: bool = False) -> "Progress":
 def file_set(
     config: "Config", paths: Sequence[Path], instrument: str | None, station: str | None, bars: "Progress"
 ) -> "FileSet":
-    from aodstream.formats.files import FileSet
-    from aodstream.formats.packing import expand
-    from aodstream.formats.recognition import Choice
+    from aodstream.formats.files.file_set import FileSet
+    from aodstream.formats.files.packing import expand
+    from aodstream.formats.files.recognition import Choice
 
     files = FileSet(config, Choice(instrument, station), time.time)
     if not bars.disable:

@@ -37,7 +37,7 @@ _BY_SUFFIX = {".nc": Format.NETCDF, ".lev15": Format.AERONET}
 
 def _the_station(config: "Config", named: str | None, instrument: str | None, observed: Collection[str]) -> str:
     """Return the station that the user named, or that of the named instrument, or else the only one with data."""
-    from aodstream.formats.recognition import Choice
+    from aodstream.formats.files.recognition import Choice
 
     Choice(instrument, named).check(config)
     if named and instrument and config.instruments[instrument].station != named:
@@ -102,9 +102,9 @@ def export(
         say(f"exported {count} notes")
         return
 
-    from aodstream.formats.recognition import Choice
-    from aodstream.operations.export import Export, Selection, observed
     from aodstream.formats.exports.station_series import StationSeries
+    from aodstream.formats.files.recognition import Choice
+    from aodstream.operations.export import Export, Selection, observed
 
     inputs = [*(files or ()), config_path, *filter(None, [logbook])]
     with (

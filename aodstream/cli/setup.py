@@ -47,7 +47,7 @@ def init(
     paths = [*(constants or ()), *map(Path, further)]
     known: dict[str, Any] = {}
     if paths:
-        from aodstream.formats.constants import constants_in
+        from aodstream.formats.files.first_configuration import constants_in
 
         known = constants_in(*paths)
     model = model or next(iter(models), None)

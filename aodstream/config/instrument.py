@@ -4,16 +4,17 @@ from collections.abc import Collection
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_validator
 
 from aodstream.config.base import File, Name, NonNegative, Number, Positive, Settings, suggestion
+from aodstream.config.columns import Columns, Input, Zone
 from aodstream.config.feeds import Feeds
 from aodstream.config.history import Calibration, ClockCorrection, InService, Offset, Wavelength
 from aodstream.config.presets import PRESETS, with_preset
 from aodstream.config.screens import SCREENS
 from aodstream.config.stars import Star, check_stars, named_stars
+from aodstream.config.topics import TopicFilters
 from aodstream.model import limits
 from aodstream.model.bodies import MOON, STAR, SUN
 from aodstream.model.flags import CLOUD_TESTS
@@ -28,14 +29,6 @@ LONGEST_BEFORE_CALIBRATION_S = 12 * YEAR_S
 OBSTRUCTION_IN_DRIFT_LIMITS = 2.5  # unless obstruction_limit_pct is set
 
 AerosolType = Literal["none", "dust", "maritime", "continental", "urban"]
-
-
-def _zone(name: Any) -> Any:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError, TypeError):
-        raise ValueError(f"{brief(name)} is no time zone: use a name like 'Europe/Zurich' or 'UTC'") from None
-    return name
 
 
 def _one_of(what: str, names: Collection[str]) -> AfterValidator:
@@ -75,9 +68,10 @@ class Station(Settings):
     water_max_age_h: Annotated[Positive, Field(le=240)] = 3
     high_aod: Positive | None = None  # at 500 nm
     neighbour_km: NonNegative = 10
-    timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"  # of ancillary and reference stamps
+    timezone: Zone = "UTC"  # of ancillary and reference stamps
     former_names: tuple[Name, ...] = ()
     feeds: Feeds = Field(default_factory=Feeds)
+    inputs: tuple[Input, ...] = ()
     credit: Credit = Field(default_factory=Credit)
 
     def max_age_s(self, quantity: str) -> float:
@@ -133,26 +127,6 @@ class CircumsolarTable(Settings):
         return self
 
 
-Column = Annotated[int, Field(ge=1)] | str  # a number from 1, or a name in the header
-
-
-class Columns(Settings):
-    """Where a delimited logger file keeps each value."""
-
-    time: Annotated[tuple[Column, ...], Field(min_length=1)]  # several are joined by a space
-    time_format: str | None = None  # for strptime; without it, ISO 8601, Unix seconds or a written date
-    signals: dict[str, Column] = Field(default_factory=dict)  # by channel; the default is its own name
-    temperature_c: Column | None = None
-    pressure_hpa: Column | None = None
-    star: Column = "star"  # of a star photometer, as is the next
-    sky: dict[str, Column] = Field(default_factory=dict)  # by channel; the default is sky_<channel>, if it is there
-
-    @field_validator("time", mode="before")
-    @classmethod
-    def _one_or_more(cls, value: Any) -> Any:
-        return value if isinstance(value, list | tuple) else [value]
-
-
 class Instrument(Settings):
     station: str
     model: str
@@ -160,6 +134,7 @@ class Instrument(Settings):
     in_service: InService = Field(default_factory=InService)
     channels: Annotated[dict[Name, Channel], Field(min_length=1, max_length=limits.CHANNELS)]
     calibrations: tuple[Calibration, ...] = ()
+    topic: TopicFilters = ()  # those of its logger, besides its own
     columns: Columns | None = None
     former_names: tuple[Name, ...] = ()
 
@@ -171,7 +146,7 @@ class Instrument(Settings):
 
     time_offset_s: Offset = 0
     clock: tuple[ClockCorrection, ...] = ()
-    timezone: Annotated[str, BeforeValidator(_zone)] = "UTC"
+    timezone: Zone = "UTC"
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     burst_step_s: Annotated[NonNegative, Field(le=600)] = 30
     hand_held: bool = False

@@ -10,9 +10,9 @@ from typing import TypeVar
 from aodstream.config.settings import Config
 from aodstream.daemon.ancillary_hours import AncillaryHours
 from aodstream.engine.live import RecentAncillary
-from aodstream.formats.json_values import json_object
-from aodstream.formats.payloads import parse_payload
-from aodstream.formats.spectrum import in_narrow_bands
+from aodstream.formats.messages.json_values import json_object
+from aodstream.formats.messages.payloads import parse_payload
+from aodstream.formats.messages.spectrum import in_narrow_bands
 from aodstream.model.messages import REFERENCE, Ancillary, Aureole, Message, Note, Observation, Reference
 from aodstream.model.results import Results
 from aodstream.model.series import Series

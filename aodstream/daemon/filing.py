@@ -13,7 +13,7 @@ from aodstream.daemon.archive import JournalArchive
 from aodstream.daemon.scheduler import Scheduler
 from aodstream.engine.engine import ancillary_reach
 from aodstream.engine.ozone import measured_ozone
-from aodstream.formats.payloads import Parsed, parse_payload
+from aodstream.formats.messages.payloads import Parsed, parse_payload
 from aodstream.model import limits
 from aodstream.model.messages import CLOCK_CORRECTION, QUANTITIES, Ancillary, Message, Observation, Reference
 from aodstream.model.times import Stamp, period_of, period_span, periods_between

@@ -21,7 +21,7 @@ from aodstream.store.migrations import FORMAT_VERSION
 from aodstream.store.rereading import Rereading
 from aodstream.version import __version__
 
-_NO_BEARING = {"credit", "feeds", "former_names"}  # settings that change no result by themselves
+_NO_BEARING = {"credit", "feeds", "former_names", "topic"}  # settings that change no result by themselves
 # Blocks that bear on some days only. A clock block acts by moving messages, which reading them again shows.
 _DATED = {"calibrations", "clock"}
 

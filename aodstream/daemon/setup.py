@@ -5,7 +5,7 @@ from typing import Self
 
 from aodstream.config.settings import Config
 from aodstream.engine.engine import Engine
-from aodstream.formats.solar_spectrum import toa_v0
+from aodstream.formats.files.solar_spectrum import toa_v0
 from aodstream.services import mqtt, notify
 from aodstream.services.influx import InfluxWriter
 

@@ -15,10 +15,10 @@ import structlog
 from aodstream.config.settings import Config
 from aodstream.feeds.publisher import POLL_S, encoded, log_skipped, queue_notices
 from aodstream.feeds.roster import ConfigWatch, newly_claimed, roster_of
-from aodstream.formats.files import FileSet
-from aodstream.formats.packing import STANDARD_INPUT, expand
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.packing import STANDARD_INPUT, expand
+from aodstream.formats.files.tail import ABANDONED_S, STILL_S, Position, Tail
 from aodstream.formats.readers.base import Record
-from aodstream.formats.tail import ABANDONED_S, STILL_S, Position, Tail
 from aodstream.model.errors import AmbiguousError, AodstreamError, InputError, MissingExtraError
 from aodstream.model.messages import READINGS
 from aodstream.store.relay import Relay

@@ -15,9 +15,9 @@ from aodstream.config.settings import Config
 from aodstream.feeds import publisher
 from aodstream.feeds.follow import Follower
 from aodstream.feeds.serial_port import read_serial
-from aodstream.formats.checker import Item
-from aodstream.formats.files import FileSet
-from aodstream.formats.strangers import Strangers
+from aodstream.formats.files.checker import Item
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.strangers import Strangers
 from aodstream.model.errors import InputError, ServiceError
 from aodstream.store.relay import Relay
 

@@ -11,10 +11,10 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from aodstream.config.services import Mqtt
 from aodstream.config.settings import Config
-from aodstream.formats.checker import Item
-from aodstream.formats.payloads import topic_for
-from aodstream.formats.report import Report
-from aodstream.formats.strangers import Strangers
+from aodstream.formats.files.checker import Item
+from aodstream.formats.files.report import Report
+from aodstream.formats.files.strangers import Strangers
+from aodstream.formats.messages.payloads import topic_for
 from aodstream.model.errors import ServiceError
 from aodstream.services import mqtt
 from aodstream.services.backoff import Backoff

@@ -9,7 +9,7 @@ from typing import Any
 import structlog
 
 from aodstream.config.settings import Config, load_config
-from aodstream.formats.checker import Item
+from aodstream.formats.files.checker import Item
 from aodstream.model.errors import ConfigError
 
 Roster = dict[str, list[Any]]  # by instrument: its serial, and the start and end of its service. JSON can hold it

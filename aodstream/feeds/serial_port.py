@@ -16,14 +16,14 @@ from aodstream.config.serials import line_of
 from aodstream.config.settings import Config
 from aodstream.feeds.publisher import encoded, log_skipped, queue_notices
 from aodstream.feeds.roster import ConfigWatch
-from aodstream.formats.checker import Checker
-from aodstream.formats.json_values import json_object
-from aodstream.formats.payloads import parse_payload, topic_for
-from aodstream.formats.recognition import port_reader
-from aodstream.formats.report import Report
-from aodstream.formats.stamps import head_at
-from aodstream.formats.strangers import Strangers
-from aodstream.formats.tail import HEADING_LINES
+from aodstream.formats.files.checker import Checker
+from aodstream.formats.files.recognition import port_reader
+from aodstream.formats.files.report import Report
+from aodstream.formats.files.strangers import Strangers
+from aodstream.formats.files.tail import HEADING_LINES
+from aodstream.formats.messages.json_values import json_object
+from aodstream.formats.messages.payloads import parse_payload, topic_for
+from aodstream.formats.text.stamps import head_at
 from aodstream.model import limits
 from aodstream.model.errors import InputError, MissingExtraError
 from aodstream.model.text import decode

@@ -9,7 +9,7 @@ from aodstream.config.instrument import Instrument
 from aodstream.config.serials import bearers, by_service, number_of, of_model, same_serial
 from aodstream.config.settings import Config
 from aodstream.config.template import DatedV0, calibration_block
-from aodstream.formats.constants import SAME_FILTER_NM, note_in
+from aodstream.formats.files.first_configuration import SAME_FILTER_NM, note_in
 from aodstream.model.errors import InputError
 from aodstream.model.times import DAY_S, iso
 

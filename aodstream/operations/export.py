@@ -19,7 +19,7 @@ from aodstream.formats.exports.means import write_means
 from aodstream.formats.exports.station_series import StationSeries
 from aodstream.formats.exports.table import CsvWriter, channels_of
 from aodstream.formats.exports.wavelengths import with_exact_wavelengths
-from aodstream.formats.recognition import Choice
+from aodstream.formats.files.recognition import Choice
 from aodstream.model.errors import InputError
 from aodstream.model.faults import Fault
 from aodstream.model.results import Results

@@ -11,7 +11,7 @@ from aodstream.alerts.retirement import OUT_OF_SERVICE
 from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
 from aodstream.engine.engine import Engine, Review
-from aodstream.formats.solar_spectrum import toa_v0
+from aodstream.formats.files.solar_spectrum import toa_v0
 from aodstream.model.faults import Fault
 from aodstream.model.times import LATEST_BOUND
 from aodstream.store.database import Database

@@ -10,7 +10,7 @@ from aodstream.formats.exports import discovery
 from aodstream.formats.exports.configuration import configuration_toml, instruments_behind, screens_toml
 from aodstream.formats.exports.record import WITHHELD, Record
 from aodstream.formats.exports.table import write_faults, write_logbook
-from aodstream.formats.recognition import Choice
+from aodstream.formats.files.recognition import Choice
 from aodstream.model.faults import Fault
 from aodstream.model.messages import Note
 from aodstream.model.results import Results

@@ -11,7 +11,7 @@ from aodstream.daemon.delivery import InfluxDelivery
 from aodstream.daemon.pipeline import Pipeline, periods_within
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.engine.engine import Engine
-from aodstream.formats.solar_spectrum import toa_v0
+from aodstream.formats.files.solar_spectrum import toa_v0
 from aodstream.model.errors import AodstreamError, ServiceError, StoreError
 from aodstream.model.times import period_date
 from aodstream.services.clock import Clock

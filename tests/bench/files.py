@@ -8,8 +8,8 @@ import time
 
 from aodstream.batch.api import engine_for, spooled, write_csv
 from aodstream.config.settings import config_from
-from aodstream.formats.files import FileSet
-from aodstream.formats.recognition import Choice
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.recognition import Choice
 from tests.support import load
 from tests.support.daemon import COMMAND, toml
 

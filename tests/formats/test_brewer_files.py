@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 from aodstream.cli.main import app
 from aodstream.feeds.follow import Follower
-from aodstream.formats.files import FileSet
-from aodstream.formats.recognition import Choice
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.recognition import Choice
 from aodstream.model.flags import Flag
 from aodstream.store.relay import Relay
 from tests.support.brewer import IZANA, blocks, config, group, record, summary, top, wavelength_check

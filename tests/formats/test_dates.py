@@ -2,7 +2,7 @@
 
 import pytest
 
-from aodstream.formats.table import split
+from aodstream.formats.text.table import split
 from aodstream.model.errors import InputError
 from aodstream.model.times import iso
 from tests.formats.saving import messages_of, said, saved, text_of, with_settings

@@ -5,9 +5,9 @@ import math
 import pytest
 
 from aodstream.feeds.follow import Follower
-from aodstream.formats.files import FileSet
-from aodstream.formats.packing import STANDARD_INPUT
-from aodstream.formats.recognition import Choice
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.packing import STANDARD_INPUT
+from aodstream.formats.files.recognition import Choice
 from aodstream.model.errors import InputError
 from aodstream.store.relay import Relay
 from tests.formats.saving import CONFIG, saved, text_of

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from aodstream.config.settings import config_from
-from aodstream.formats.payloads import parse_payload
+from aodstream.formats.messages.payloads import parse_payload
 from aodstream.model.errors import AmbiguousError
 from aodstream.model.times import iso
 from tests.formats.saving import CONFIG, FILES, TIME, messages_of, said, saved, signals_of, text_of

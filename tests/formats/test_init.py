@@ -10,7 +10,7 @@ import aodstream
 from aodstream.config.base import suggestion
 from aodstream.config.settings import config_from
 from aodstream.config.template import template
-from aodstream.formats.constants import constants_in
+from aodstream.formats.files.first_configuration import constants_in
 from aodstream.model.errors import ConfigError, InputError
 from tests.science.test_water_and_lag import command
 from tests.support.data import AMES, real

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from aodstream.config.settings import config_from
-from aodstream.formats.constants import constants_in
+from aodstream.formats.files.first_configuration import constants_in
 from aodstream.model.errors import InputError
 from aodstream.model.times import iso
 from aodstream.physics import air

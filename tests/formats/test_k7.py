@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 
 from aodstream.cli.main import app
 from aodstream.feeds import follow
-from aodstream.formats import tail
-from aodstream.formats.files import FileSet
-from aodstream.formats.recognition import Choice
+from aodstream.formats.files import tail
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.recognition import Choice
 from aodstream.model.errors import InputError
 from aodstream.model.messages import Aureole
 from aodstream.store.relay import Relay

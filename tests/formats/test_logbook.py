@@ -6,8 +6,8 @@ import io
 import pytest
 
 from aodstream.formats.exports.table import write_logbook
-from aodstream.formats.logbook import read_logbook
-from aodstream.formats.report import Report
+from aodstream.formats.files.logbook import read_logbook
+from aodstream.formats.files.report import Report
 from aodstream.model.errors import InputError
 from aodstream.model.messages import Note
 from aodstream.model.times import DAY_S, HOUR_S

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from aodstream.engine.archive import Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
-from aodstream.formats.payloads import parse_payload
+from aodstream.formats.messages.payloads import parse_payload
 from aodstream.model import limits
 from aodstream.model.messages import Observation
 from aodstream.model.times import period_of

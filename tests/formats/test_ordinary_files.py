@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 import aodstream
 from aodstream.cli.main import app
-from aodstream.formats.constants import constants_in
+from aodstream.formats.files.first_configuration import constants_in
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 from tests.formats.saving import CONFIG, FILES, TIME, messages_of, said, saved, signals_of, text_of, with_settings

@@ -9,11 +9,11 @@ import pytest
 
 from aodstream.batch.api import audited
 from aodstream.feeds.serial_port import messages_for
-from aodstream.formats.checker import Checker
-from aodstream.formats.files import FileSet
-from aodstream.formats.payloads import parse_payload
-from aodstream.formats.recognition import Choice, native_reader
-from aodstream.formats.report import Report
+from aodstream.formats.files.checker import Checker
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.recognition import Choice, native_reader
+from aodstream.formats.files.report import Report
+from aodstream.formats.messages.payloads import parse_payload
 from aodstream.model.errors import InputError
 from tests.formats.saving import (
     CONFIG,

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aodstream.formats.payloads import parse_payload
+from aodstream.formats.messages.payloads import parse_payload
 from aodstream.model.errors import InputError
 from aodstream.model.messages import Observation
 from tests.formats.saving import CONFIG, FILES, TIME, messages_of, saved, with_settings

@@ -11,9 +11,9 @@ from aodstream.config.settings import config_from, load_config
 from aodstream.config.unknown_serial import SOURCE
 from aodstream.feeds import follow
 from aodstream.feeds.serial_port import PortLines
-from aodstream.formats import tail
-from aodstream.formats.files import FileSet
-from aodstream.formats.recognition import Choice
+from aodstream.formats.files import tail
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.recognition import Choice
 from aodstream.model.errors import InputError
 from aodstream.store.relay import Relay
 from aodstream.store.status import status

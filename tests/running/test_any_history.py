@@ -20,7 +20,7 @@ from aodstream.alerts.paging import SEVERITIES, Page
 from aodstream.batch.api import engine_for
 from aodstream.config.settings import config_from
 from aodstream.daemon import fingerprints
-from aodstream.formats.payloads import parse_payload
+from aodstream.formats.messages.payloads import parse_payload
 from aodstream.health.detectors import CAUSES
 from aodstream.model.messages import Note
 from aodstream.model.times import DAY_S, HOUR_S

@@ -66,7 +66,7 @@ import asyncio
 from aodstream import process_files
 from aodstream.config.settings import config_from
 from aodstream.feeds.polled.poller import Poller
-from aodstream.formats.payloads import parse_payload
+from aodstream.formats.messages.payloads import parse_payload
 from aodstream.services.clock import Clock
 from aodstream.store.database import Database
 

@@ -14,9 +14,9 @@ import pytest
 from aodstream.config.settings import load_config
 from aodstream.feeds import follow
 from aodstream.feeds.publisher import Publisher
-from aodstream.formats import tail
-from aodstream.formats.files import FileSet
-from aodstream.formats.recognition import Choice
+from aodstream.formats.files import tail
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.recognition import Choice
 from aodstream.services.mqtt import Connection
 from aodstream.store.relay import Relay
 from tests.formats.saving import CONFIG, FILES

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from aodstream.config.template import template
-from aodstream.formats.constants import constants_in
+from aodstream.formats.files.first_configuration import constants_in
 from tests.support import aeronet
 from tests.support.daemon import aodstream
 from tests.support.data import AMES, real

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aodstream.formats.checker import Item
+from aodstream.formats.files.checker import Item
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.times import iso
 from tests.support import aeronet, santiago

@@ -11,7 +11,7 @@ import pytest
 
 import aodstream
 from aodstream.config.template import template
-from aodstream.formats.constants import constants_in
+from aodstream.formats.files.first_configuration import constants_in
 from aodstream.physics import air, gases
 from tests.support import daemon, sky
 from tests.support.data import real

@@ -9,7 +9,7 @@ from aodstream.batch.api import engine_for
 from aodstream.batch.calibrate_track import tracked
 from aodstream.batch.spool import Spool
 from aodstream.batch.stretch import Stretch
-from aodstream.formats.report import Report
+from aodstream.formats.files.report import Report
 from aodstream.model.messages import Note
 from aodstream.model.results import merge
 from aodstream.model.times import DAY_S

@@ -9,12 +9,12 @@ from aodstream.batch.api import engine_for
 from aodstream.batch.process import process
 from aodstream.batch.spool import Spool
 from aodstream.config.settings import Config, config_from
-from aodstream.formats.checker import Item
-from aodstream.formats.files import FileSet
-from aodstream.formats.messages import parse
+from aodstream.formats.files.checker import Item
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.recognition import Choice
+from aodstream.formats.files.report import Report
+from aodstream.formats.messages.bodies import parse
 from aodstream.formats.readers.base import Record
-from aodstream.formats.recognition import Choice
-from aodstream.formats.report import Report
 from aodstream.model.results import merge
 
 

@@ -13,12 +13,12 @@ from pydantic import FailFast, TypeAdapter, ValidationError
 from aodstream.config.feeds import Feed
 from aodstream.config.settings import Config
 from aodstream.feeds.polled.client import Client, RateLimit, ReplyError, described
-from aodstream.formats.checker import Checker
-from aodstream.formats.lines import Lookahead, text_lines
-from aodstream.formats.packing import HEAD_BYTES
+from aodstream.formats.files.checker import Checker
+from aodstream.formats.files.packing import HEAD_BYTES
+from aodstream.formats.files.report import Report
+from aodstream.formats.files.sites import SITE_KM
 from aodstream.formats.readers.outside import OutsideReader
-from aodstream.formats.report import Report
-from aodstream.formats.sites import SITE_KM
+from aodstream.formats.text.lines import Lookahead, text_lines
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 from aodstream.model.messages import ANCILLARY, QUANTITIES

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import orjson
 
 from aodstream.feeds.polled.base import Batch, Body
-from aodstream.formats.stamps import unix_time
+from aodstream.formats.text.stamps import unix_time
 from aodstream.model.times import iso
 from aodstream.store.journal import Journal
 

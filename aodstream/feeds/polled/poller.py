@@ -16,7 +16,7 @@ from aodstream.config.settings import Config
 from aodstream.feeds.polled.base import Batch, Service, service_named
 from aodstream.feeds.polled.client import Client
 from aodstream.feeds.polled.issues import news, time_of
-from aodstream.formats.payloads import topic_for
+from aodstream.formats.messages.payloads import topic_for
 from aodstream.model.errors import AodstreamError, StoreWriteError
 from aodstream.services.clock import Clock
 from aodstream.store.database import Database

@@ -20,6 +20,7 @@ from aodstream.model.flags import Flag, names
 STATION_KEYS = (
     "latitude", "longitude", "altitude_m", "pressure_hpa", "ozone_du", "no2_du", "water_cm", "pressure_max_age_h",
     "ozone_max_age_h", "no2_max_age_h", "water_max_age_h", "high_aod", "neighbour_km", "timezone", "former_names",
+    "inputs",
 )  # fmt: skip
 SCREEN_KEYS = (
     "screen", "extra_tests", "max_air_mass", "knn_threshold", "noise_pct", "min_signal", "saturation_signal",
@@ -31,7 +32,7 @@ INSTRUMENT_KEYS = (
     "burst_step_s", "hand_held", "measures_ozone", "calibration_uncertainty_pct", "fit_wavelength", "toa_spectrum",
     "broadband", "moon_gain", "field_of_view_deg", "window_zenith_deg", "circumsolar", "circumsolar_table",
     *SCREEN_KEYS, "drift_limit_pct", "obstruction_limit_pct", "clock_limit_s", "min_battery_v", "dark_days",
-    "silent_after_h", "calibration_max_age_days",
+    "silent_after_h", "calibration_max_age_days", "topic",
 )  # fmt: skip
 
 

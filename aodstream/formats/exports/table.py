@@ -152,7 +152,7 @@ class CsvWriter:
 
 
 def write_logbook(out: TextIO, notes: Mapping[int, Note]) -> int:
-    """Write notes by their numbers, as `formats.logbook` reads them, and return how many there are."""
+    """Write notes by their numbers, as `formats.files.logbook` reads them, and return how many there are."""
     out.write("number,instrument,kind,start,end,channels,text\n")
     for number, note in notes.items():
         start, end = iso_times(np.array([note.start, note.end], float))

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.outside import OutsideReader
 from aodstream.formats.readers.tabular import TableReader
-from aodstream.formats.table import Header, Row, has_line, label, split
+from aodstream.formats.text.dates import Spelling
+from aodstream.formats.text.table import Header, Row, has_line, label, split
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.messages import REFERENCE
 

@@ -10,10 +10,10 @@ from aodstream.config.instrument import Instrument
 from aodstream.config.presets import SAME_FILTER
 from aodstream.config.serials import bearers, by_service, in_turn, of_model, same_serial
 from aodstream.config.settings import Config
-from aodstream.formats.dates import Dates, Spelling
-from aodstream.formats.sites import SAME_PLACE_KM, SITE_KM, Site
-from aodstream.formats.stamps import stamp
-from aodstream.formats.table import Header, Row, split
+from aodstream.formats.files.sites import SAME_PLACE_KM, SITE_KM, Site
+from aodstream.formats.text.dates import Dates, Spelling
+from aodstream.formats.text.stamps import stamp
+from aodstream.formats.text.table import Header, Row, split
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
 

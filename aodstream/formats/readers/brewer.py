@@ -15,7 +15,7 @@ import numpy as np
 
 from aodstream.config.presets import BREWER_SLITS
 from aodstream.formats.readers.base import Reader, Record
-from aodstream.formats.table import Row
+from aodstream.formats.text.table import Row
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.messages import HEAD_TEMPERATURE_C, QUANTITIES
 from aodstream.model.text import brief

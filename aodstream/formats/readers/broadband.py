@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from aodstream.config.serials import in_turn
-from aodstream.formats.dates import Spelling
+from aodstream.formats.files.sites import Site
 from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.outside import OutsideReader
 from aodstream.formats.readers.tabular import TableReader
-from aodstream.formats.sites import Site
-from aodstream.formats.stamps import head_at
-from aodstream.formats.table import Header, Row, has_line, looks_like_data
+from aodstream.formats.text.dates import Spelling
+from aodstream.formats.text.stamps import head_at
+from aodstream.formats.text.table import Header, Row, has_line, looks_like_data
 from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.messages import ANCILLARY, QUANTITIES
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from aodstream.config.presets import cimel_channel
-from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Record, found_in
 from aodstream.formats.readers.tabular import TableReader
-from aodstream.formats.table import Header, Row, has_line, looks_like_data, split
+from aodstream.formats.text.dates import Spelling
+from aodstream.formats.text.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import InputError, WholeFileError
 
 HOTTEST_C = 90  # a last field above this is a signal, in a row that has lost its end

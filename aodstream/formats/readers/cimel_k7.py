@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from aodstream.config.presets import PRESETS
-from aodstream.formats import k7
+from aodstream.formats.files.sites import SITE_KM, Site
+from aodstream.formats.readers import k7
 from aodstream.formats.readers.base import BinaryReader, Record
-from aodstream.formats.sites import SITE_KM, Site
-from aodstream.formats.stamps import unix_time
+from aodstream.formats.text.stamps import unix_time
 from aodstream.model.errors import InputError
 from aodstream.physics import sun
 

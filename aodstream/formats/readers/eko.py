@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 from aodstream.formats.readers.base import Reader, Record
-from aodstream.formats.table import Row, has_line, label
+from aodstream.formats.text.table import Row, has_line, label
 from aodstream.model.errors import AmbiguousError, InputError
 
 

@@ -8,8 +8,8 @@ from functools import cached_property
 from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.outside import OutsideReader
 from aodstream.formats.readers.tabular import TableReader
-from aodstream.formats.stamps import parse_offset
-from aodstream.formats.table import Header, Row, has_line, label, split_any
+from aodstream.formats.text.stamps import parse_offset
+from aodstream.formats.text.table import Header, Row, has_line, label, split_any
 from aodstream.model.errors import InputError
 from aodstream.model.messages import ANCILLARY
 from aodstream.model.times import SECONDS_PER_DEGREE

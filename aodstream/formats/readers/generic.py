@@ -5,13 +5,16 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 
-from aodstream.config.instrument import Columns, Instrument
+from aodstream.config.columns import Columns
+from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
-from aodstream.formats.dates import DAY_NUMBER, Spelling
+from aodstream.config.topics import one_or_more
+from aodstream.config.units import OURS, Unit, unit_of
 from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.tabular import TableReader
-from aodstream.formats.stamps import unix_time
-from aodstream.formats.table import Header, Row, looks_like_data, split, split_any
+from aodstream.formats.text.dates import DAY_NUMBER, Spelling
+from aodstream.formats.text.stamps import unix_time
+from aodstream.formats.text.table import Header, Row, looks_like_data, split, split_any
 from aodstream.model.bodies import STAR
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.text import brief
@@ -43,17 +46,18 @@ class Layout:
             return place
 
         usual = [names for names in _USUAL_TIMES if all(header.find(name) is not None for name in names)]
-        columns = instrument.columns or Columns(time=usual[-1] if usual else ("time",))
+        columns = instrument.columns or Columns()
         self.time_format = columns.time_format
-        self.time = [index(column) for column in columns.time]
-        self.signals = {
-            name: index(columns.signals[name]) if name in columns.signals else index(name, *channel.aliases)
+        self.time = [index(column) for column in columns.time or (usual[-1] if usual else ("time",))]
+        self.signals = {  # by channel, the columns of its scans
+            name: [*map(index, one_or_more(columns.signals[name]))]
+            if name in columns.signals
+            else [index(name, *channel.aliases)]
             for name, channel in instrument.channels.items()
         }
-        self.extras = {
-            key: header.find(key) if column is None else index(column)
-            for key, column in (("temperature_c", columns.temperature_c), ("pressure_hpa", columns.pressure_hpa))
-        }
+        self.extras = {key: header.find(key) for key in ("temperature_c", "pressure_hpa")}
+        self.extras |= {key: index(each.field) for key, each in columns.measures.items()}
+        self.units = {key: unit_of(key, each.unit or "") or OURS for key, each in columns.measures.items()}
         self.star: int | None = None
         self.sky: dict[str, int] = {}
         if instrument.body == STAR:
@@ -62,9 +66,13 @@ class Layout:
             self.sky = {name: index(column) for name, column in (usual_sky | columns.sky).items()}
 
 
+def _in_our_unit(value: float | str | None, unit: Unit | None) -> float | str | None:
+    return unit.converted(value) if unit and isinstance(value, float) else value
+
+
 def _by_number(instrument: Instrument) -> Layout | None:
     """The layout, if it needs no header."""
-    layout = Layout(instrument, Header(()))
+    layout = Layout(instrument, Header(instrument.columns.names if instrument.columns else ()))
     return None if layout.missing else layout
 
 
@@ -157,8 +165,11 @@ class Generic(TableReader):
         star, sky = layout.star, {name: row.value(column) for name, column in layout.sky.items()}
         return self.observation(
             time=self._time(" ".join(row.cell(column) for column in layout.time), layout.time_format),
-            signals={name: row.value(column) for name, column in layout.signals.items()},
-            **{key: row.value(column) for key, column in layout.extras.items()},
+            signals={
+                name: row.value(scans[0]) if len(scans) == 1 else list(map(row.value, scans))
+                for name, scans in layout.signals.items()
+            },
+            **{key: _in_our_unit(row.value(column), layout.units.get(key)) for key, column in layout.extras.items()},
             **({} if star is None else {"star": row.cell(star), "sky": sky}),
         )
 

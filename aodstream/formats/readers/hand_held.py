@@ -7,10 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 from aodstream.config.presets import CIMEL_WATER, WATER_BAND_NM
-from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Record, found_in
 from aodstream.formats.readers.tabular import TableReader
-from aodstream.formats.table import Header, Row, has_line, split
+from aodstream.formats.text.dates import Spelling
+from aodstream.formats.text.table import Header, Row, has_line, split
 from aodstream.model.errors import InputError
 
 _MICROTOPS_FIELDS = "SN,DATE,TIME,LATITUDE,LONGITUDE,ALTITUDE,PRESSURE,SZA,AM,SDCORR,TEMP,ID"

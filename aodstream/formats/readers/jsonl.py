@@ -6,9 +6,9 @@ from typing import Any
 
 from aodstream.config.base import suggestion
 from aodstream.config.serials import in_turn
-from aodstream.formats.json_values import json_object
+from aodstream.formats.messages.json_values import json_object
 from aodstream.formats.readers.base import Reader, Record
-from aodstream.formats.stamps import head_at
+from aodstream.formats.text.stamps import head_at
 from aodstream.model.errors import InputError
 from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.model.text import brief

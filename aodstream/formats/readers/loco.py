@@ -7,7 +7,7 @@ from statistics import mode
 from typing import Any
 
 from aodstream.formats.readers.base import Reader, Record
-from aodstream.formats.table import Row, looks_like_data, split
+from aodstream.formats.text.table import Row, looks_like_data, split
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 

@@ -3,9 +3,9 @@
 from functools import cached_property
 from typing import Any, ClassVar
 
+from aodstream.formats.files.sites import SITE_KM, Site
 from aodstream.formats.readers.base import Reader, Record
-from aodstream.formats.sites import SITE_KM, Site
-from aodstream.formats.stamps import stamp
+from aodstream.formats.text.stamps import stamp
 from aodstream.model.errors import InputError
 from aodstream.model.messages import ANCILLARY, REFERENCE
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from aodstream.config.presets import PRESETS
 from aodstream.config.template import DatedV0
-from aodstream.formats.dates import Spelling
 from aodstream.formats.readers.base import Reader, Record, found_in
-from aodstream.formats.table import Header, Row, has_line, looks_like_data, split
+from aodstream.formats.text.dates import Spelling
+from aodstream.formats.text.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import InputError
 
 SKYRAD_FIRST_V0 = 4

@@ -9,7 +9,7 @@ from statistics import multimode
 from typing import ClassVar
 
 from aodstream.formats.readers.base import Reader, Record
-from aodstream.formats.table import Header, Row, looks_like_data, split
+from aodstream.formats.text.table import Header, Row, looks_like_data, split
 from aodstream.model.errors import InputError, WholeFileError
 
 WIDTH_SAMPLE = 9  # the first rows under a header, which show how many fields is usual

@@ -7,7 +7,7 @@ from typing import Any
 
 from aodstream.config.presets import cimel_channel
 from aodstream.config.template import DatedV0
-from aodstream.formats.table import Header, Row, split
+from aodstream.formats.text.table import Header, Row, split
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
 

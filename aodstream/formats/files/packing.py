@@ -16,7 +16,7 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from aodstream.formats import workbook
+from aodstream.formats.files import workbook
 from aodstream.model import limits
 from aodstream.model.errors import MissingExtraError, WholeFileError
 

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aodstream.config.presets import PRESETS, cimel_channel
-from aodstream.formats.dates import Dates
 from aodstream.formats.readers.aeronet import Aeronet
-from aodstream.formats.stamps import stamp
-from aodstream.formats.table import Header, Row, has_line, looks_like_data, split
+from aodstream.formats.text.dates import Dates
+from aodstream.formats.text.stamps import stamp
+from aodstream.formats.text.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import AmbiguousError, InputError
 from aodstream.model.times import iso, period_of, period_span
 from aodstream.physics.air import ozone_air_mass

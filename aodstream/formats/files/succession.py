@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from aodstream.config.serials import seconds_outside
 from aodstream.formats.readers.base import Origin, Reader, Record
-from aodstream.formats.stamps import time_of
-from aodstream.formats.table import Header
+from aodstream.formats.text.stamps import time_of
+from aodstream.formats.text.table import Header
 from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 
 

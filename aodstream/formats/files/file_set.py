@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import IO
 
 from aodstream.config.settings import Config
-from aodstream.formats.checker import Checker, Item, read_whole
-from aodstream.formats.lines import Lookahead, text_lines
-from aodstream.formats.packing import HEAD_BYTES, STANDARD_INPUT, Plain, Unpacker, expand, opened
+from aodstream.formats.files.checker import Checker, Item, read_whole
+from aodstream.formats.files.packing import HEAD_BYTES, STANDARD_INPUT, Plain, Unpacker, expand, opened
+from aodstream.formats.files.recognition import Choice, UnknownFormatError, assign, binary_format_of, reader_for
+from aodstream.formats.files.report import Report
+from aodstream.formats.files.sites import NearestSites
+from aodstream.formats.files.strangers import Strangers
 from aodstream.formats.readers.base import Reader
-from aodstream.formats.recognition import Choice, UnknownFormatError, assign, binary_format_of, reader_for
-from aodstream.formats.report import Report
-from aodstream.formats.sites import NearestSites
-from aodstream.formats.strangers import Strangers
+from aodstream.formats.text.lines import Lookahead, text_lines
 from aodstream.model.errors import AmbiguousError, InputError, MissingExtraError, WholeFileError
 from aodstream.model.text import brief
 

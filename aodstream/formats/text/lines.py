@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, tee
 from typing import IO
 
-from aodstream.formats.table import looks_like_data, split
+from aodstream.formats.text.table import looks_like_data, split
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 from aodstream.model.text import encoding_of

@@ -14,12 +14,12 @@ from aodstream.config.instrument import Channel
 from aodstream.config.presets import cimel_channel
 from aodstream.config.serials import same_serial
 from aodstream.config.template import DatedV0
-from aodstream.formats.aeronet_totals import Total, heads_in, is_totals, totals_in
-from aodstream.formats.calibration_note import TYPICAL_FILTERS, is_note, note_constants
-from aodstream.formats.checker import read_whole
-from aodstream.formats.packing import Plain, Unpacker, expand, opened
-from aodstream.formats.recognition import HEAD_LINES, binary_format_of, format_of
-from aodstream.formats.sites import SITE_KM, Site
+from aodstream.formats.files.aeronet_totals import Total, heads_in, is_totals, totals_in
+from aodstream.formats.files.calibration_note import TYPICAL_FILTERS, is_note, note_constants
+from aodstream.formats.files.checker import read_whole
+from aodstream.formats.files.packing import Plain, Unpacker, expand, opened
+from aodstream.formats.files.recognition import HEAD_LINES, binary_format_of, format_of
+from aodstream.formats.files.sites import SITE_KM, Site
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief, decode
 

@@ -9,13 +9,13 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from aodstream.formats.checker import Checker, Item
-from aodstream.formats.files import FileSet
-from aodstream.formats.lines import LINES_COMPARED, Lookahead, cut_off
-from aodstream.formats.packing import is_packed
+from aodstream.formats.files.checker import Checker, Item
+from aodstream.formats.files.file_set import FileSet
+from aodstream.formats.files.packing import is_packed
+from aodstream.formats.files.recognition import HEAD_COLUMNS, binary_format_of, complaint, reader_for
+from aodstream.formats.files.report import Report
 from aodstream.formats.readers.base import Reader
-from aodstream.formats.recognition import HEAD_COLUMNS, binary_format_of, complaint, reader_for
-from aodstream.formats.report import Report
+from aodstream.formats.text.lines import LINES_COMPARED, Lookahead, cut_off
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 from aodstream.model.text import decode, encoding_of

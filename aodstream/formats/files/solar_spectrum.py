@@ -8,7 +8,7 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.config.settings import Config
 from aodstream.formats.readers.mfrsr import MAGIC, open_netcdf
-from aodstream.formats.table import Row, split
+from aodstream.formats.text.table import Row, split
 from aodstream.model.errors import ConfigError, InputError
 from aodstream.model.text import decode
 from aodstream.physics import spectra

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from aodstream.arrays import Floats
-from aodstream.formats.json_values import number_in
+from aodstream.formats.messages.json_values import number_in
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 from aodstream.model.messages import (

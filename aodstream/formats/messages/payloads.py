@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from aodstream.config import unknown_serial
 from aodstream.config.settings import Config
-from aodstream.formats.json_values import json_object
-from aodstream.formats.lines import tidy
-from aodstream.formats.messages import check_address, parse
-from aodstream.formats.recognition import native_reader
+from aodstream.formats.files.recognition import native_reader
+from aodstream.formats.messages.bodies import check_address, parse
+from aodstream.formats.messages.json_values import json_object
+from aodstream.formats.text.lines import tidy
 from aodstream.model import limits
 from aodstream.model.errors import FutureStampError, InputError, StampError
 from aodstream.model.messages import ANCILLARY, Message

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from aodstream.config.base import suggestion
 from aodstream.config.serials import bearers, by_service, in_turn, line_of, number_of, of_model, plain_serial
 from aodstream.config.settings import Config
+from aodstream.formats.files.succession import Succession
 from aodstream.formats.readers import READERS
 from aodstream.formats.readers.base import BinaryReader, Reader
 from aodstream.formats.readers.generic import Generic
-from aodstream.formats.succession import Succession
 from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.text import brief
 

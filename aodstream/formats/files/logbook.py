@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NoReturn, cast, get_args
 
 from aodstream.config.settings import Config
-from aodstream.formats.dates import readings
 from aodstream.formats.exports.record import is_netcdf, read_record
 from aodstream.formats.exports.table import unguarded
-from aodstream.formats.lines import text_lines, tidy
-from aodstream.formats.packing import Unpacker, opened
-from aodstream.formats.report import Report
-from aodstream.formats.stamps import stamp
-from aodstream.formats.table import Header, split
+from aodstream.formats.files.packing import Unpacker, opened
+from aodstream.formats.files.report import Report
+from aodstream.formats.text.dates import readings
+from aodstream.formats.text.lines import text_lines, tidy
+from aodstream.formats.text.stamps import stamp
+from aodstream.formats.text.table import Header, split
 from aodstream.model import limits
 from aodstream.model.errors import InputError, MissingExtraError, WholeFileError
 from aodstream.model.messages import Note, NoteKind

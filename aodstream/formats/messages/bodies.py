@@ -7,9 +7,9 @@ from typing import Any
 from aodstream.config.base import suggestion
 from aodstream.config.instrument import Instrument, Station
 from aodstream.config.settings import Config, distance_km
-from aodstream.formats.json_values import number_in
-from aodstream.formats.observation import aureole_in, observation_in
-from aodstream.formats.stamps import plausible, unix_time
+from aodstream.formats.messages.json_values import number_in
+from aodstream.formats.messages.observation import aureole_in, observation_in
+from aodstream.formats.text.stamps import plausible, unix_time
 from aodstream.model import limits
 from aodstream.model.errors import InputError, StampError
 from aodstream.model.messages import (

@@ -7,7 +7,7 @@ from typing import IO, Any, NamedTuple
 
 from aodstream.config.instrument import Station
 from aodstream.config.settings import distance_km
-from aodstream.formats.report import Report
+from aodstream.formats.files.report import Report
 from aodstream.model.text import brief
 
 SITE_KM = 100  # the range within which another site's measurements serve a station

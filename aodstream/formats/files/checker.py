@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, NamedTuple
 
-from aodstream.formats.lines import LINES_COMPARED, Lookahead, cut_off, tidy
-from aodstream.formats.messages import check_address, parse
+from aodstream.formats.files.report import Report
+from aodstream.formats.files.sites import NearestSites, Visit
+from aodstream.formats.files.strangers import Strangers
+from aodstream.formats.messages.bodies import check_address, parse
 from aodstream.formats.readers.base import Reader, Record
 from aodstream.formats.readers.jsonl import JsonLines
-from aodstream.formats.report import Report
-from aodstream.formats.sites import NearestSites, Visit
-from aodstream.formats.strangers import Strangers
+from aodstream.formats.text.lines import LINES_COMPARED, Lookahead, cut_off, tidy
 from aodstream.model import limits
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.messages import Message

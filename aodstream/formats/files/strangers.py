@@ -8,9 +8,9 @@ from aodstream.config.instrument import RESET_EPOCH, YEAR_S
 from aodstream.config.serials import bearers, number_of, of_model, plain_serial, same_serial
 from aodstream.config.settings import Config
 from aodstream.config.unknown_serial import LABEL, SERIAL, SOURCE, UnknownSerial
+from aodstream.formats.files.sites import SITE_KM, Site
 from aodstream.formats.readers.base import Origin, Reader
-from aodstream.formats.sites import SITE_KM, Site
-from aodstream.formats.stamps import unix_time
+from aodstream.formats.text.stamps import unix_time
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief

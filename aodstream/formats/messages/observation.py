@@ -10,8 +10,8 @@ import numpy as np
 from aodstream.arrays import mean
 from aodstream.config.instrument import Instrument
 from aodstream.config.stars import unknown_star
-from aodstream.formats.json_values import number_in
-from aodstream.formats.spectrum import spectrum_of
+from aodstream.formats.messages.json_values import number_in
+from aodstream.formats.messages.spectrum import spectrum_of
 from aodstream.model import limits
 from aodstream.model.bodies import BODIES, STAR, SUN
 from aodstream.model.errors import InputError

@@ -1,0 +1,1 @@
+"""What arrives from the broker: topics and bytes, to checked messages."""
