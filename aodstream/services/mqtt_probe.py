@@ -17,6 +17,7 @@ from aodstream.model.errors import ConfigError, ServiceError
 from aodstream.services import mqtt
 
 SOURCE = "~probe"  # no instrument can have this name
+PAYLOAD_START = b"aodstream probe "  # marks a test message on any other topic
 RETURN_S = 2  # how long a test message may take, once the broker has acknowledged it
 
 
