@@ -1,7 +1,7 @@
 """`calibrate track`: dated blocks that follow an instrument's response through a period."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from aodstream.calibration import course, track
 from aodstream.calibration.blocks import as_calibration
 from aodstream.calibration.course import Points, Singles
 from aodstream.calibration.history import History
+from aodstream.calibration.overruling import uncalibrated
 from aodstream.calibration.transfer import erratic_scatter
 from aodstream.config.history import Calibration
 from aodstream.config.instrument import Instrument
@@ -42,6 +43,7 @@ class Tracked(NamedTuple):
     baseline: track.Baseline
     points: dict[str, Points]  # by the witness that gave them
     repairs: list[track.Repair]
+    cleaned: float | None  # the cleaning at which the repairs end, if no day since has shown the response
     erratic: dict[tuple[float, float], Mask]  # by stretch of time, the channels that no block could follow
     blocks: list[Calibration]
     history: History  # of the calibrations, with those blocks
@@ -71,25 +73,19 @@ def _witnesses(stretch: Stretch, other: str | None, start: float, end: float) ->
 
 def _first_calibration(stretch: Stretch, witnesses: Sequence[Witness], start: float) -> list[Calibration]:
     """Calibrate the channels that have no V0 yet, by a transfer in the longest steady stretch. It is dated `start`."""
-    photometer = stretch.photometer
-    known = ~np.isnan(list(track.Baseline(photometer.instrument, photometer.history, start).v0.values())).all(axis=0)
-    lacking = {
-        name for name, has_v0 in zip(photometer.instrument.channels, np.asarray(known), strict=True) if not has_v0
-    }
-    if not witnesses and not known.any():
+    instrument, history = stretch.photometer.instrument, stretch.photometer.history
+    lacking = uncalibrated(instrument, history)
+    if not witnesses and len(lacking) == len(instrument.aerosol_channels):
         raise InputError(
             f"{stretch.name} has no calibration to follow, and no reference or neighbour to find one from: "
             "begin with `aodstream calibrate langley`"
         )
-    if not (witnesses and lacking & set(photometer.instrument.aerosol_channels)):
+    if not (witnesses and lacking):
         return []
     other = witnesses[0].name if witnesses[0].name in stretch.engine.photometers else None
-    found = calibrate_steady.in_the_longest(
-        stretch, calibrate_steady.transfer(other, photometer.instrument.fit_wavelength)
-    )
-    own = (
-        replace(each, time=start, estimates={n: e for n, e in each.accepted.items() if n in lacking}) for each in found
-    )
+    found = calibrate_steady.in_the_longest(stretch, calibrate_steady.transfer(other, instrument.fit_wavelength))
+    new = uncalibrated(instrument, history, water=True)
+    own = (replace(each, time=start, estimates={n: e for n, e in each.accepted.items() if n in new}) for each in found)
     return [as_calibration(block) for block in own if block.accepted]
 
 
@@ -99,12 +95,13 @@ def _in_use(baseline: track.Baseline, stretch: Stretch, time: Floats) -> Floats:
     return baseline.response(stretch.photometer.history, time)[:, is_aerosol]
 
 
-def _in_long_gaps(time: Floats, covered: Floats, found: Survey) -> Mask:
-    """Tell which times of the period lie in a long gap between the `covered` ones, or all if none is covered."""
+def _in_long_gaps(time: Floats, covered: Floats, found: Survey, marks: Sequence[float]) -> Mask:
+    """Tell which times lie in a long gap between the `covered` ones, or between two cleanings with none of those."""
     edges = np.union1d(covered, [found.days[0].time[0] - 1, found.days[-1].time[-1] + 1])
     later = np.searchsorted(edges, time).clip(1, len(edges) - 1)
     is_long = edges[later] - edges[later - 1] > LONGEST_GAP_S
-    return np.asarray(is_long & ~nearest(covered, time, DAY_S / 2)[1] | (len(covered) == 0))
+    is_apart = ~np.isin(np.searchsorted(marks, time), np.searchsorted(marks, covered))
+    return np.asarray(is_long & ~nearest(covered, time, DAY_S / 2)[1] | is_apart)
 
 
 def _evidence(
@@ -118,11 +115,11 @@ def _evidence(
     for witness in witnesses:
         singles = against(witness, found, stretch)
         singles = singles._replace(value=singles.value + _in_use(baseline, stretch, singles.time))
-        singles = singles.rows(_in_long_gaps(singles.time, covered, found))
+        singles = singles.rows(_in_long_gaps(singles.time, covered, found, stretch.marks))
         if len((own := course.daily(singles, stretch.marks, FEWEST_PAIRS, most_scatter)).start):
             points[witness.name] = own._replace(lasting=own.lasting + witness.lasting(wavelength_nm))
             covered, taken = np.union1d(covered, witness.spectra.time), [*taken, singles]
-    if len((own := lone.rows(_in_long_gaps(lone.time, covered, found))).start):
+    if len((own := lone.rows(_in_long_gaps(lone.time, covered, found, stretch.marks))).start):
         points[LONE] = own
     singles = Singles(*map(np.concatenate, zip(*taken, strict=True)))
     return _Evidence(points, singles.rows(np.argsort(singles.time)))
@@ -132,9 +129,7 @@ def _span(stretch: Stretch, found: Survey) -> tuple[tuple[float, float], bool]:
     """Return the whole days of the period's observations, and whether those are the instrument's last ones."""
     first, last = (stretch.day_of(found.days[side].time[side]) for side in (0, -1))
     start = max(stretch.engine.span(stretch.name, first)[0], stretch.start) // 1
-    later = replace(stretch, start=stretch.end, end=np.inf)
-    observed = (each for day in later.periods() for each in stretch.archive.observations(stretch.name, day))
-    if any(each.time >= stretch.end for each in observed):
+    if stretch.has_observations(stretch.end, np.inf):
         return (start, min(stretch.engine.span(stretch.name, last)[1], stretch.end)), False
     return (start, float(found.days[-1].time[-1]) + 1), True
 
@@ -146,40 +141,75 @@ def _limits(instrument: Instrument, limit_pct: float | None) -> Floats:
     return np.hypot(usual, instrument.drift_limit * np.sqrt(factor**2 - 1))
 
 
+@dataclass(frozen=True)
+class _Period:
+    """What stays the same while a period is fitted again."""
+
+    stretch: Stretch  # with the configuration as it is
+    baseline: track.Baseline
+    witnesses: Sequence[Witness]
+    lone: Points
+    span: tuple[float, float]
+    is_last: bool  # no observation follows it
+    limits: Floats
+
+    def _pieces(self, evidence: _Evidence) -> tuple[list[course.Piece], float | None]:
+        """Return the course, and the cleaning at which it ends, if it does. It says nothing of the time beyond one."""
+        stretch, points, (start, end) = self.stretch, course.joined(list(evidence.points.values())), self.span
+        start = max([start, *(mark // 1 for mark in stretch.marks if mark < points.start[0])])
+        pieces = course.pieces(points, evidence.singles, stretch.marks, (start, end))
+        cleaned = stretch.cleaned_after(pieces[-1].start + 1, points.end[-1])
+        if cleaned is None or not (self.is_last or cleaned < end):
+            return pieces, None
+        return course.pieces(points, evidence.singles, stretch.marks, (start, cleaned)), cleaned
+
+    def fitted(self, blocks: Sequence[Calibration], found: Survey, before: Survey) -> Tracked:
+        """Fit the course to a survey that was made with these blocks, and survey the period with the new ones."""
+        evidence = _evidence(self.baseline, self.stretch.with_blocks(blocks), found, self.witnesses, self.lone)
+        if not evidence.points:
+            raise InputError(f"{self.stretch.name} saw too little clear sky in that period to follow its response")
+        pieces, cleaned = self._pieces(evidence)
+        pieces = [track.with_water(each, self.baseline.instrument) for each in pieces]
+        repairs = track.repairs(self.baseline, pieces, self.limits)
+        new = track.blocks(self.baseline, repairs, holds_on=self.is_last and not cleaned)
+        mended = self.stretch.with_blocks(new)
+        after = survey(mended) if new else before
+        return Tracked(
+            self.baseline, evidence.points, repairs, cleaned, {}, new, mended.photometer.history, before, after
+        )
+
+    def with_erratic_days(self, found: Tracked) -> Tracked:
+        """Add the blocks that flag the days which no V0 can put right."""
+        blocks, mended = list(found.blocks), self.stretch.with_blocks(found.blocks)
+        spells = erratic_spells(mended, found.after, self.witnesses[0], self.span)
+        for (start, end), columns in spells.items():
+            baseline = track.Baseline(mended.photometer.instrument, mended.photometer.history, start)
+            blocks += track.blocks(baseline, [track.erratic(baseline, start, end, columns)], holds_on=False)
+            mended = self.stretch.with_blocks(blocks)
+        blocks.sort(key=lambda block: block.time)
+        after = survey(mended) if spells else found.after
+        return found._replace(erratic=spells, blocks=blocks, history=mended.photometer.history, after=after)
+
+
 def tracked(stretch: Stretch, other: str | None, limit_pct: float | None) -> Tracked:
     """Follow the response, and find the blocks that mend the configuration where it is wrong.
 
-    The cloud screen and the detectors need a calibration. So the period is judged with the configured one, and again
-    with the blocks that this gives, from which the final ones follow.
+    The cloud screen and the detectors need a calibration. So the period is judged with the configured one, and beside
+    a witness again with the blocks that this gives, from which the final ones follow.
     """
     instrument = stretch.photometer.instrument
     if instrument.broadband or instrument.by_pairs:
         why = "is calibrated in W/m², by its maker" if instrument.broadband else "needs no V0 under the two-star method"
         raise InputError(f"{stretch.name} {why}")
     before = survey(stretch)
-    span, holds_on = _span(stretch, before)
+    span, is_last = _span(stretch, before)
     witnesses = _witnesses(stretch, other, *span)
     new = _first_calibration(stretch, witnesses, span[0])
-    judged = stretch.with_blocks(new)
-    baseline = track.Baseline(judged.photometer.instrument, judged.photometer.history, span[0], new)
-    found = survey(judged) if new else before
-    lone = by_the_detectors(found, judged)
-    lone = lone._replace(value=lone.value + _in_use(baseline, judged, lone.time))
-    limits = _limits(instrument, limit_pct)
-    for _ in range(2 if witnesses else 1):
-        evidence = _evidence(baseline, judged, found, witnesses, lone)
-        if not evidence.points:
-            raise InputError(f"{stretch.name} saw too little clear sky in that period to follow its response")
-        pieces = course.pieces(course.joined(list(evidence.points.values())), evidence.singles, stretch.marks, span)
-        repairs = track.repairs(baseline, [track.with_water(each, instrument) for each in pieces], limits)
-        blocks = track.blocks(baseline, repairs, holds_on=holds_on)
-        judged = stretch.with_blocks(blocks)
-        found = survey(judged) if blocks else before
-    spells = erratic_spells(judged, found, witnesses[0], span) if blocks and witnesses else {}
-    for (start, end), columns in spells.items():
-        mended = track.Baseline(judged.photometer.instrument, judged.photometer.history, start)
-        blocks += track.blocks(mended, [track.erratic(mended, start, end, columns)], holds_on=False)
-        judged = stretch.with_blocks(blocks)
-    blocks.sort(key=lambda block: block.time)
-    after = survey(judged) if spells else found
-    return Tracked(baseline, evidence.points, repairs, spells, blocks, judged.photometer.history, before, after)
+    calibrated = stretch.with_blocks(new)
+    baseline = track.Baseline(calibrated.photometer.instrument, calibrated.photometer.history, span[0], new)
+    surveyed = survey(calibrated) if new else before
+    lone = by_the_detectors(surveyed, calibrated)
+    lone = lone._replace(value=lone.value + _in_use(baseline, calibrated, lone.time))
+    period = _Period(stretch, baseline, witnesses, lone, span, is_last, _limits(instrument, limit_pct))
+    first = period.fitted(new, surveyed, before)
+    return period.with_erratic_days(period.fitted(first.blocks, first.after, before)) if witnesses else first

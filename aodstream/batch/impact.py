@@ -87,7 +87,9 @@ def on_the_configuration(old: Photometer, new: Photometer, blocks: Sequence[Cali
     yield from overruling.overruled(old.instrument, old.history, new.history)
     last = max(blocks, key=lambda block: block.time)
     alike = (each for each in old.instrument.calibrations if (each.filter, each.star) == (last.filter, last.star))
-    if later := [each.time for each in alike if each.time > last.time and each.v0.keys() & last.v0.keys()]:
-        yield f"It holds only until the block of {iso(min(later).timestamp())}: delete that one if this replaces it."
+    if later := [each for each in alike if each.time > last.time and each.v0.keys() & last.v0.keys()]:
+        following = min(later, key=lambda each: each.time)
+        how = "From there V0 drifts towards" if following.interpolate else "It holds only until"
+        yield f"{how} the block of {iso(following.time.timestamp())}: delete that one if this replaces it."
     if lacking := overruling.uncalibrated(new.instrument, new.history):
         yield f"It leaves {', '.join(lacking)} without a V0. They give no AOD, and no help to the cloud tests."

@@ -46,6 +46,16 @@ class Stretch:
         """Return the number of the solar day at this time, or for a star photometer that of the night."""
         return period_of(time, self.photometer.station.longitude, self.photometer.instrument.body)
 
+    def cleaned_after(self, start: float, end: float) -> float | None:
+        """Return the first cleaning after a time in which the response was seen, unless that time held one itself."""
+        is_outlasted = any(start < mark < end for mark in self.marks)
+        return None if is_outlasted else min((mark // 1 for mark in self.marks if mark >= end), default=None)
+
+    def has_observations(self, start: float, end: float) -> bool:
+        """Tell whether the archive has any between two times, be they within the stretch or not."""
+        periods = replace(self, start=start, end=end).periods()
+        return any(start <= each.time < end for day in periods for each in self.archive.observations(self.name, day))
+
     def with_blocks(self, blocks: Sequence[Calibration]) -> "Stretch":
         """Return the same data, as they would be with these blocks at the end of the configuration."""
         return replace(self, engine=self.engine.with_calibrations(self.name, blocks))

@@ -135,6 +135,8 @@ def by_the_detectors(found: Survey, stretch: Stretch) -> Points:
     counts, limit = ~window.during(found.off_the_sun), instrument.drift_limit
     losses = fitted(instrument, wavelength_nm, window, counts, ())
     loss = np.where(losses.bound(0.5) == 0, 0, limit * losses.stated)
+    loss[:, ~np.any([day.measured.any(axis=0) for day in found.days], axis=0)] = np.nan
+    counts &= np.array([step.quarter_hours for step in steps]) >= FEWEST_PAIRS
     lasting = limit * np.hypot(np.sqrt(losses.variance), error_factor(np.array(wavelength_nm)))
     known = np.array([step.known for step in steps])
     points = Points(
@@ -155,7 +157,7 @@ def erratic_spells(
     expected = matching.expected_aod(witness.spectra, whole.time, np.array(whole.wavelength_nm))
     error = np.where(whole.measured, whole["air_mass"][:, None] * np.abs(whole["aod"] - expected), np.nan)
     is_far = error > 2 * erratic_scatter(instrument.noise_pct / 100)
-    is_unexplained = is_far & (whole.channel_flags & _NOT_THE_RESPONSE == 0)
+    is_unexplained = is_far & (whole.channel_flags & (_NOT_THE_RESPONSE | ChannelFlag.UNCERTAIN_V0) == 0)
     days = np.array([stretch.day_of(time) for time in whole.time.tolist()], int)
     spells: dict[tuple[float, float], Mask] = defaultdict(lambda: np.zeros(len(instrument.channels), bool))
     for column, name in enumerate(whole.channels):

@@ -26,7 +26,7 @@ def leading(tracked: Tracked) -> int:
 
 
 def _piece(repair: Repair, column: int, instrument: Instrument) -> str:
-    piece, taken, too_uncertain = repair
+    piece, taken, too_uncertain, _ = repair
     ends = dict.fromkeys(f"{100 * np.expm1(each[column]):+.1f}" for each in (piece.first, piece.last))
     size = "not seen" if np.isnan(piece.first[column]) else f"{' to '.join(ends)} ± {100 * piece.sigma[column]:.1f} %"
     outcomes = [f"repaired in {_names(instrument, taken)}"] * bool(taken.any())
@@ -46,6 +46,13 @@ def lines(tracked: Tracked) -> Iterator[str]:
     for (first, last), columns in tracked.erratic.items():
         when = f"From {iso(first)[:16]}Z to {iso(last)[:16]}Z"
         yield f"{when}, the response is erratic in {_names(instrument, columns)}: flagged `uncertain_v0`."
+    if tracked.cleaned and tracked.repairs[-1].taken.any():
+        yield (
+            f"No clear day has shown the response since the cleaning of {iso(tracked.cleaned)}, so the configured V0 "
+            "returns there. Run this again after one."
+        )
+    elif tracked.blocks and tracked.repairs[-1].taken[column] and tracked.repairs[-1].piece.last[column] < 0:
+        yield "If the window is still dirty, this V0 is too low once it is clean. Then note that, and run this again."
     if tracked.blocks:
         own = instrument.aerosol_channels.index(name)
         before, after = (sum(day.valid[:, own].sum() for day in each.days) for each in (tracked.before, tracked.after))

@@ -1,5 +1,6 @@
 """What `calibrate` finds, as a block of the configuration and in words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
@@ -35,6 +36,12 @@ class Block:
         """What it holds for; empty if that is everything."""
         parts = (self.star, None if self.filter is None else f"filter {self.filter}")
         return ", ".join(part for part in parts if part)
+
+
+def last_time(blocks: Sequence[Block]) -> float:
+    """Return the time of the last single value that these blocks rest on."""
+    ends = (float(each.points[0].max()) for block in blocks for each in block.estimates.values() if each.points)
+    return max(ends, default=blocks[0].time)
 
 
 def within(block: Block, limit_pct: float) -> Block:

@@ -22,6 +22,7 @@ FEWEST_FOR_NOISE = 5  # days, to learn from them how far the response seems to m
 NOTED_SHARE = 0.25  # of the price of a step, where the operator has noted a cleaning or maintenance
 SLOPE_SHARE = 0.5  # of the price of a step, for a slope
 SHORTEST_RAMP = 4  # days
+STRAY_VALUES = 2  # so many single values may fit the wrong side of a step by chance
 
 
 class Singles(NamedTuple):
@@ -174,12 +175,16 @@ def _straight(points: Points, is_ramp: bool) -> Piece:
 def _gap(before: Piece, after: Piece, near: Singles, between: tuple[float, float]) -> tuple[float, float]:
     """Return the times of the two single values between which the response stepped from one piece to the next.
 
-    That is the split with the least sum of absolute errors in AOD, which no stray value can move far.
+    That is the split with the least sum of absolute errors in AOD. A gap of over a day goes before it, if only a few
+    stray values speak against that gap.
     """
     if len(near.time) < 2 or near.time[0] > between[0] or near.time[-1] < between[1]:
         return between
     old, new = (filled(np.abs(near.value - each.at(near.time))).sum(axis=1) / near.air_mass for each in (before, after))
-    place = int((old - new).cumsum()[:-1].argmin())
+    cost = (old - new).cumsum()[:-1]
+    is_likely = cost <= cost.min() + STRAY_VALUES * np.median(np.abs(old - new))
+    gaps_s = np.diff(near.time) * is_likely
+    place = int(gaps_s.argmax() if gaps_s.max() > DAY_S else cost.argmin())
     return float(near.time[place]), float(near.time[place + 1])
 
 
@@ -198,7 +203,7 @@ def pieces(
     """Return the response's course over a span of time that holds the points. Its pieces begin at whole seconds.
 
     A step lies at a note if there is one between its days, and else where the single values show it. If they leave over
-    a day open, a ramp bridges that gap, with half of the step added to its uncertainty.
+    a day open, or there are several notes, a ramp bridges that gap, with half of the step added to its uncertainty.
     """
     part = np.searchsorted(marks, points.start, side="right")
     runs = partition(points, np.diff(part, prepend=part[0]) > 0, shortest)
@@ -207,7 +212,7 @@ def pieces(
     for (before, after), (run, _) in zip(pairwise(lines), runs[1:], strict=True):
         old, new = run.start - 1, run.start
         if part[new] > part[old]:
-            edges += [marks[part[new] - 1]] * 2
+            edges += [marks[part[old]], marks[part[new] - 1]]
             continue
         near = singles.rows((singles.time >= max(points.start[old], edges[-1])) & (singles.time <= points.end[new]))
         early, late = _gap(before, after, near, (points.end[old], points.start[new]))

@@ -1,16 +1,13 @@
 """Says what further calibration blocks do to those that an instrument has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
 
-from aodstream.calibration.blocks import rounded_v0
 from aodstream.calibration.history import History, Setting
 from aodstream.calibration.track import SAME_V0
-from aodstream.config.history import Calibration
 from aodstream.config.instrument import Instrument
 from aodstream.model.times import iso
 
@@ -57,24 +54,12 @@ def overruled(instrument: Instrument, old: History, new: History) -> Iterator[st
     yield from (each.sentence(time, instrument) for time, each in sorted(found.items()))
     if not found:
         yield "It overrules no block."
+    if instrument.toa_spectrum and not instrument.calibrations:
+        yield "It takes the place of the V0 from `toa_spectrum`."
 
 
-def uncalibrated(instrument: Instrument, history: History) -> list[str]:
-    """Return the aerosol channels that have no V0 in any setting."""
+def uncalibrated(instrument: Instrument, history: History, *, water: bool = False) -> list[str]:
+    """Return the aerosol channels that have no V0 in any setting, and if asked the `water` channels too."""
     v0 = np.array([history.own(setting, np.zeros(1)).v0[0] for setting in history.settings])
     lacking = (name for name, own in zip(instrument.channels, v0.T, strict=True) if np.isnan(own).all())
-    return [name for name in lacking if name in instrument.aerosol_channels]
-
-
-def with_ramps_kept(instrument: Instrument, history: History, blocks: Sequence[Calibration]) -> list[Calibration]:
-    """Put before each block one that ends any ramp which it cuts short. The days before it then keep their V0."""
-    found = []
-    for block in blocks:
-        setting, time = Setting(block.filter, block.star), block.time - timedelta(seconds=1)
-        if setting in history.settings:
-            own = history.own(setting, np.array([time.timestamp()]))
-            channels = zip(instrument.channels, own.v0[0], own.next_time[0], strict=True)
-            if v0 := {name: rounded_v0(v0) for name, v0, end in channels if name in block.v0 and not np.isnan(end)}:
-                found.append(Calibration(time=time, v0=v0, interpolate=True, filter=block.filter, star=block.star))
-        found.append(block)
-    return found
+    return [name for name in lacking if water or name in instrument.aerosol_channels]

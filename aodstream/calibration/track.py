@@ -1,18 +1,16 @@
 """Turns the course of an instrument's response into dated calibration blocks, which change nothing outside it."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from aodstream.arrays import Floats, Mask, filled, median, runs
-from aodstream.calibration.blocks import rounded_v0
 from aodstream.calibration.course import Piece
-from aodstream.calibration.history import Constants, History, Setting
+from aodstream.calibration.history import History, Setting
+from aodstream.calibration.splicing import Entry, Timeline, as_blocks
 from aodstream.config.history import Calibration
 from aodstream.config.instrument import Instrument
 
@@ -33,14 +31,10 @@ class Baseline:
     start: float
     new: Sequence[Calibration] = ()  # those of its blocks that are not in the configuration yet, dated at `start`
 
-    def configured(self, setting: Setting, times: Sequence[float] | Floats) -> Constants:
-        """Return what a setting's own blocks give at these times."""
-        return self.history.own(setting, np.array(times, float))
-
     @cached_property
     def v0(self) -> dict[Setting, Floats]:
         """Return each setting's V0 by channel. It is NaN where the setting has none of its own."""
-        return {setting: self.configured(setting, [self.start]).v0[0] for setting in self.history.settings}
+        return {setting: self.history.own(setting, np.array([self.start])).v0[0] for setting in self.history.settings}
 
     @cached_property
     def is_new(self) -> Mask:
@@ -79,6 +73,7 @@ class Repair(NamedTuple):
     piece: Piece
     taken: Mask  # it takes the place of the configured V0
     too_uncertain: Mask  # it would, if it were better known
+    is_rough: bool = False  # it is less certain than the limits, and so confirms no V0
 
 
 def _error(baseline: Baseline, piece: Piece) -> Floats:
@@ -99,7 +94,7 @@ def repairs(baseline: Baseline, course: Sequence[Piece], limits: Floats) -> list
     sigma, length = np.array([piece.sigma for piece in course]), np.array([piece.end - piece.start for piece in course])
     error = np.array([_error(baseline, piece) for piece in course])
     sigmas = np.maximum(error / sigma, filled(median(error / sigma, axis=1))[:, None])
-    sigmas[:, baseline.is_new] += np.inf
+    sigmas[baseline.is_new & ~np.isnan(sigmas)] = np.inf  # such a channel has no V0 that could be right
     is_rough = median(sigma / limits, axis=1) > 1
     taken, too_uncertain = np.zeros((2, *error.shape), bool)
     for column, own in enumerate(sigmas.T):
@@ -107,7 +102,7 @@ def repairs(baseline: Baseline, course: Sequence[Piece], limits: Floats) -> list
             if own[run].max() > WRONG_SIGMAS:
                 is_good_enough = np.average(is_rough[run], weights=length[run]) <= 0.5
                 (taken if is_good_enough else too_uncertain)[run, column] = True
-    return list(map(Repair, course, taken, too_uncertain))
+    return list(map(Repair, course, taken, too_uncertain, is_rough.tolist()))
 
 
 def erratic(baseline: Baseline, start: float, end: float, columns: Mask) -> Repair:
@@ -116,79 +111,40 @@ def erratic(baseline: Baseline, start: float, end: float, columns: Mask) -> Repa
     return Repair(Piece(start, end, response, response, np.full(len(columns), UNKNOWN)), columns, columns & False)
 
 
-class _Entry(NamedTuple):
-    """One channel's part of a block."""
+def _following(channel: Timeline, piece: Piece, v0: float) -> Iterator[Entry]:
+    """Yield one piece's entries. A block that lies within it is replaced by an entry of the same time."""
+    column = channel.column
+    is_ramp = abs(piece.last[column] - piece.first[column]) > SAME_V0
+    times = {piece.start, *(time for time in channel.times if piece.start < time < piece.end)}
+    for time in sorted(times | {piece.end - 1} if is_ramp else times):
+        found = v0 * np.exp(piece.at(np.array([time]))[0, column])
+        interpolate = is_ramp and time > piece.start
+        yield channel.at(time)._replace(v0=found, uncertainty=piece.sigma[column], interpolate=interpolate)
 
-    time: float
-    interpolate: bool
-    v0: float
-    uncertainty: float  # relative
 
-
-@dataclass(frozen=True)
-class _Channel:
-    """Writes the entries of one channel in one setting."""
-
-    baseline: Baseline
-    setting: Setting
-    column: int
-    existing: Sequence[float]  # the times of its blocks
-
-    def _is_ramp_at(self, time: float) -> bool:
-        return not np.isnan(self.baseline.configured(self.setting, [time]).next_time[0, self.column])
-
-    def as_configured(self, time: float, *, interpolate: bool = False) -> _Entry:
-        """Return an entry with the V0 that the configuration gives at this time."""
-        constants = self.baseline.configured(self.setting, [time])
-        return _Entry(time, interpolate, constants.v0[0, self.column], constants.uncertainty[0, self.column])
-
-    def as_found(self, piece: Piece, time: float, *, interpolate: bool = False) -> _Entry:
-        """Return an entry with the V0 that a piece gives at this time."""
-        v0 = self.baseline.v0[self.setting] * np.exp(piece.at(np.array([time]))[0])
-        return _Entry(time, interpolate, v0[self.column], piece.sigma[self.column])
-
-    def following(self, piece: Piece) -> Iterator[_Entry]:
-        """Yield one piece's entries. A block that lies within it is replaced by an entry of the same time."""
-        is_ramp = abs(piece.last[self.column] - piece.first[self.column]) > SAME_V0
-        times = {piece.start, *(time for time in self.existing if piece.start < time < piece.end)}
-        for time in sorted(times | {piece.end - 1} if is_ramp else times):
-            yield self.as_found(piece, time, interpolate=is_ramp and time > piece.start)
-
-    def entries(self, found: Sequence[Repair], holds_on: bool) -> Iterator[_Entry]:
-        """Yield the entries of the pieces that are taken, and those that keep the configured V0 on either side."""
-        is_new, taken = self.baseline.is_new[self.column], [each.taken[self.column] for each in found]
-        if is_new:
-            yield self.as_configured(self.baseline.start)
-        for number, piece in ((number, each.piece) for number, each in enumerate(found) if taken[number]):
-            # A ramp needs a block at its end, and a channel's first block also serves the time before it.
-            is_ramp = self._is_ramp_at(piece.start - 1)
-            is_first = min(self.existing, default=np.inf) >= piece.start and not is_new
-            if (is_ramp or is_first) and not (number and taken[number - 1]):
-                yield self.as_configured(piece.start - 1, interpolate=is_ramp)
-            yield from self.following(piece)
-            if number + 1 == len(found) and (holds_on or is_new):
-                if self._is_ramp_at(piece.end):  # the ramp to a later block begins only here
-                    yield self.as_found(piece, piece.end)
-            elif number + 1 == len(found) or not taken[number + 1]:
-                yield self.as_configured(piece.end)
+def _entries(baseline: Baseline, channel: Timeline, found: Sequence[Repair], holds_on: bool) -> Iterator[Entry]:
+    """Yield one channel's entries: those of the pieces that are taken, and those that keep its V0 on either side."""
+    is_new, taken = baseline.is_new[channel.column], [False, *(each.taken[channel.column] for each in found), False]
+    if is_new:
+        yield channel.at(baseline.start)
+    for (piece, *_), before, now, after in zip(found, taken, taken[1:], taken[2:], strict=False):
+        if not now:
+            continue
+        if not before:
+            yield from channel.guard(piece.start, has_earlier_days=not is_new)
+        yield from (own := list(_following(channel, piece, baseline.v0[channel.setting][channel.column])))
+        if piece is found[-1].piece and (holds_on or is_new):
+            # A later block may be one that V0 runs towards, such as AERONET's. It must not undo the repair.
+            yield from [own[-1]._replace(time=piece.end)] * (not own[-1].interpolate)
+        elif not after:
+            yield channel.at(piece.end)
 
 
 def blocks(baseline: Baseline, found: Sequence[Repair], *, holds_on: bool) -> list[Calibration]:
     """Return the blocks to append, in time order. If the last piece `holds_on`, it also serves the time after it."""
-    tables: dict[tuple[float, bool, Setting], dict[str, Any]] = defaultdict(lambda: defaultdict(dict))
-    for setting, v0 in baseline.v0.items():
-        own = [each for each in baseline.instrument.calibrations if (each.filter, each.star) == setting]
-        fitted_nm = {name: nm for each in baseline.new if each in own for name, nm in each.wavelength_nm.items()}
-        for column, name in enumerate(baseline.instrument.channels):
-            channel = _Channel(baseline, setting, column, [each.time.timestamp() for each in own if name in each.v0])
-            entries = {} if np.isnan(v0[column]) else {each.time: each for each in channel.entries(found, holds_on)}
-            for entry in entries.values():
-                table = tables[entry.time, entry.interpolate, setting]
-                table["v0"][name] = rounded_v0(entry.v0)
-                table["uncertainty_pct"][name] = round(100 * float(entry.uncertainty), 2)
-                if name in fitted_nm and entry.time == baseline.start:
-                    table["wavelength_nm"][name] = fitted_nm[name]
-    return [
-        Calibration(time=datetime.fromtimestamp(time, UTC), interpolate=interpolate, **setting._asdict(), **table)
-        for (time, interpolate, setting), table in sorted(tables.items(), key=lambda item: item[0][0])
-    ]
+    channels = (
+        Timeline(baseline.instrument, baseline.history, setting, column)
+        for setting, v0 in baseline.v0.items()
+        for column in np.flatnonzero(~np.isnan(v0)).tolist()
+    )
+    return as_blocks(entry for channel in channels for entry in _entries(baseline, channel, found, holds_on))

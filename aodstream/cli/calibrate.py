@@ -31,6 +31,7 @@ Append = Annotated[bool, typer.Option("--append", help="Add the block to the con
 def _in_a_steady_stretch(stretch: "Stretch", method: "Method", *, is_chosen: bool) -> list["Block"]:
     """Run a method on the latest steady stretch, or on the period that the user has chosen, and say which it was."""
     from aodstream.batch import calibrate_steady
+    from aodstream.calibration.blocks import last_time
 
     found, parts = calibrate_steady.whole(stretch, method)
     changed = f"The response last changed at {iso(parts[-1].start)}"
@@ -40,16 +41,15 @@ def _in_a_steady_stretch(stretch: "Stretch", method: "Method", *, is_chosen: boo
     elif len(parts) > 1:
         say(f"{changed}. --from uses a longer period, and {track} repairs the days before.")
         found = calibrate_steady.within(stretch, method, parts[-1])
-    ends = [each.points[0].max() for block in found for each in block.estimates.values() if each.points]
-    if ends and not is_chosen:
-        say(f"It uses the latest steady stretch, from {iso(found[0].time)} to {iso(max(ends))[:10]}.")
+    if not is_chosen:
+        say(f"It uses the latest steady stretch, from {iso(found[0].time)} to {iso(last_time(found))[:10]}.")
     return found
 
 
 def _report(stretch: "Stretch", method: str, found: list["Block"], limit_pct: float, plot: Path | None) -> list[str]:
     """Say what each channel found and what that will do, and return the TOML of each block that holds any."""
     from aodstream.batch import plots
-    from aodstream.calibration import blocks, clock, overruling
+    from aodstream.calibration import blocks, clock, splicing
 
     instrument = stretch.photometer.instrument
     found = [blocks.within(block, limit_pct) for block in found]
@@ -61,7 +61,11 @@ def _report(stretch: "Stretch", method: str, found: list["Block"], limit_pct: fl
         plots.calibration(plot, f"{stretch.name}: {method}", found, water)
     if not (kept := [blocks.as_calibration(block) for block in found if block.accepted]):
         raise InputError("these data support a calibration of no channel")
-    kept = overruling.with_ramps_kept(instrument, stretch.photometer.history, kept)
+    start, end = found[0].time, blocks.last_time(found) // 1 + 1
+    extent = splicing.Extent(stretch.has_observations(0, start), end, stretch.cleaned_after(start, end))
+    kept = splicing.spliced(instrument, stretch.photometer.history, kept, extent)
+    if kept[-1].time.timestamp() == extent.cleaned:
+        say(f"It ends at the cleaning of {iso(extent.cleaned)}, after which no day has shown the loss.")
     say_effects(stretch, kept)
     return [blocks.as_toml(block, stretch.name, method) for block in kept]
 
@@ -186,5 +190,7 @@ def track(
             "the response is not known well enough to repair it, so the values keep their flags. "
             "Add a reference or more clear days, or accept a rough repair with --max-uncertainty-pct"
         )
+    elif all(each.is_rough for each in found.repairs):
+        raise InputError("these data cannot tell whether the calibration is right: add a reference or more clear days")
     else:
         say(f"The calibration agrees with the response as far as these data show, so {config_path} was left as it is.")

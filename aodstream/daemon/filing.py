@@ -97,6 +97,8 @@ class Filing:
             batch.moved |= bool(before - times)
             for arrival in batch.arrivals[earlier:]:
                 self.alerting.stamp_corrected(parsed.source, self._stamp(arrival), entry.received)
+                if not self.alerting.monitors[parsed.source].heard:  # all its messages came before it was configured
+                    self.alerting.heard(parsed.source, entry.received)
             if parsed.problems:
                 rows = max((loss.rows if loss else 0) + len(before) - len(times), 0)
                 since = loss.since if loss else self.clock.now()

@@ -125,7 +125,7 @@ def _remarks_on(instrument: Instrument, block: DatedV0, earlier: DatedV0 | None)
         if between:
             remarks.append(
                 f"V0 will drift from your block of {_day(max(between, key=lambda each: each.time))}, and not from "
-                f"the note's of {_day(earlier)}. To follow AERONET, delete the blocks between its two."
+                f"the note's of {_day(earlier)}. Unless they are a repair, delete the blocks between its two."
             )
     return remarks
 

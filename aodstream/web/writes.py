@@ -94,6 +94,8 @@ class StoreWrites:
         if not isinstance(channels, list) or not all(isinstance(each, str) for each in channels):
             raise InputError('`channels` should be a list of names, like ["440", "500"]')
         start, end = (_bound(fields, key, config, instrument) for key in ("start", "end"))
+        if kind == "cleaned" and end is None:  # a cleaning that is noted late did not last until now
+            end = start
         draft = Draft(instrument, kinds[kind], start, end, _text(fields, "text", ""), list(dict.fromkeys(channels)))
         number, note = add_note(config, self.db, self.clock.now(), draft, WORDING)
         log.info("a note was added over HTTP", number=number, instrument=instrument, kind=kind)

@@ -164,7 +164,8 @@ def test_of_two_heads_at_once_the_earlier_speaks_unless_the_other_is_named():
     series = series_of(**heads)
     assert turns(series) == {"a": [(None, 2022)], "b": [(2022, None)]}
     assert series.remarks(["b"]) == [
-        "b is left out from 2021-01-01T00:00:00Z until 2022-01-01T00:00:00Z, while a is in service"
+        "b is left out from 2021-01-01T00:00:00Z until 2022-01-01T00:00:00Z, while a is in service. "
+        "If it took over, end the other's `in_service`"
     ]
     assert turns(series_of("visitor", **heads))["b"] == [(2022, 2023), (2024, None)]
 

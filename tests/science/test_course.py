@@ -101,3 +101,11 @@ def test_a_short_run_counts_only_beside_a_note():
 def test_a_ramp_goes_on_into_a_gap_for_its_own_length_and_then_holds_still():
     points = points_of([0, -0.01, -0.02, -0.03, 0.2, 0.2], days=[0, 1, 2, 3, 10, 11])
     assert in_days(pieces(points, marks=[10 * DAY_S]))[:2] == [(0, 6.5, 0.005, -0.06), (6.5, 10, -0.06, -0.06)]
+
+
+def test_one_stray_value_does_not_carry_the_old_level_across_a_gap():
+    points = points_of([0] * 3 + [-0.1] * 3, days=[0, 1, 2, 8, 9, 10])
+    points = points._replace(start=points.start - 0.2 * DAY_S, end=points.end + 0.2 * DAY_S)
+    time = DAY_S * np.add.outer([2, 8], np.linspace(0.3, 0.7, 5)).ravel()
+    bridge = pieces(points, singles=singles_of(time, [0] * 6 + [-0.1] * 4))[1]
+    assert (bridge.start < 3 * DAY_S, bridge.end > 8 * DAY_S, bridge.sigma[0] > 0.05) == (True, True, True)

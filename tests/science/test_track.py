@@ -91,8 +91,10 @@ def test_the_last_block_holds_on_and_a_ramp_to_a_later_block_begins_only_after_t
     table = sky.config(calibrations=[block(-9), block(14, interpolate=True)])
     messages = seen(lambda days: 0.9 if days > 4 else 1) + reference()
     assert errors(run(with_blocks(table, repair.track(table, messages)), messages).results()).max() < 0.002
-    last = repair.track(sky.config(), messages).blocks[-1]
-    assert (last.time.timestamp(), last.v0["500"]) == (pytest.approx(at(4), abs=1), pytest.approx(0.9 * V0, rel=0.002))
+    table = with_blocks(sky.config(), repair.track(sky.config(), messages))
+    assert table["instruments"]["one"]["calibrations"][-1]["v0"]["500"] == pytest.approx(0.9 * V0, rel=0.002)
+    table["instruments"]["one"]["calibrations"].append(block(14, interpolate=True))  # as AERONET's note adds it
+    assert errors(run(table, messages).results()).max() < 0.002
 
 
 def test_a_neighbour_serves_where_there_is_no_reference_unless_it_is_dirty_itself():
@@ -212,3 +214,62 @@ def test_a_note_is_a_step_though_the_reference_missed_the_days_around_it():
     cleaned = Note("one", "cleaned", at(6.6), at(6.6), "", ())
     messages = seen(lambda days: 0.9 if days < 6.6 else 1) + reference([0, 1, 2, 3, 4, 8, 9, 10, 11])
     assert errors(merge(repair.track(sky.config(), messages, [cleaned]).after.days)).max() < 0.002
+
+
+def cleaning(days):
+    return Note("one", "cleaned", at(days), at(days), "", ())
+
+
+def dirty_until_9(days):
+    return 0.9 if 4 <= days < 9 else 1
+
+
+@pytest.mark.parametrize("last_day", [9, DAYS], ids=["no data since", "no reference since"])
+def test_a_dirty_windows_v0_does_not_outlast_the_cleaning(last_day):
+    messages = seen(dirty_until_9) + reference(range(9))
+    so_far = [each for each in messages if each[2]["time"] < at(last_day)]
+    table = with_blocks(sky.config(), repair.track(sky.config(), so_far, [cleaning(9)]))
+    assert errors(run(table, messages).results()).max() < 0.002
+
+
+def test_ageing_that_has_outlasted_a_cleaning_holds_on_past_the_next():
+    messages = seen(lambda days: 0.9 if days > 3 else 1) + reference()
+    last = repair.track(sky.config(), messages, [cleaning(7), cleaning(13)]).blocks[-1]
+    assert last.v0["500"] == pytest.approx(0.9 * V0, rel=0.002)
+
+
+def test_nor_does_a_transfer_through_a_dirty_window(tmp_path):
+    messages = seen(dirty_until_9) + reference(range(9))
+    done = calibrate(tmp_path, "transfer", sky.config(), messages, "--append", cleaned=[9])
+    assert f"It ends at the cleaning of {iso(at(9))}" in done.stderr
+    assert errors(run(tomllib.loads((tmp_path / "c.toml").read_text()), messages).results()).max() < 0.002
+
+
+def test_a_repair_keeps_a_fitted_wavelength():
+    table = sky.config(calibrations=[block(6, wavelength_nm={"500": 500.3})])
+    messages = seen(dirty) + reference()
+    repaired = run(with_blocks(table, repair.track(table, messages, start=at(3))), messages)
+    assert {day.wavelength_nm[1] for day in repaired.days} == {500.3}
+
+
+@pytest.mark.parametrize(
+    "blocks", [[block(20)], [block(-9), block(14, interpolate=True)]], ids=["before the first block", "within a ramp"]
+)
+def test_a_transfer_holds_through_its_own_days_and_no_earlier_one(tmp_path, blocks):
+    messages = seen(lambda days: 0.9 if days > 6 else 1) + reference()
+    calibrate(tmp_path, "transfer", sky.config(calibrations=blocks), messages, "--append")
+    assert errors(run(tomllib.loads((tmp_path / "c.toml").read_text()), messages).results()).max() < 0.002
+
+
+def test_a_glimpse_of_the_sun_repairs_nothing_and_a_rough_estimate_confirms_nothing(tmp_path):
+    with pytest.raises(InputError, match="too little clear sky"):
+        repair.track(sky.config(), seen(lambda days: 0.9)[18:19])
+    with pytest.raises(InputError, match="cannot tell"):
+        calibrate(tmp_path, "track", sky.config(), seen(lambda days: 1), "--max-uncertainty-pct", 0.5)
+
+
+def test_the_report_shows_no_channel_that_sent_nothing():
+    messages = seen(dirty)
+    for *_, body in messages:
+        del body["signals"]["500"]
+    assert not any("500" in each.v0 for each in repair.track(sky.config(), messages).blocks)

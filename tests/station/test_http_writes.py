@@ -60,6 +60,11 @@ def test_a_cleaning_is_noted_now_and_its_day_is_asked_for_again(rig, url):
     assert [request.stretches for _, request in Records(rig.db).open_requests()] == [{"one": (NOW, NOW)}]
 
 
+def test_a_cleaning_that_is_noted_late_did_not_last_until_now(rig, url):
+    ask(url, "notes", CLEANED | {"start": "2024-06-21T12:00Z"})
+    assert stored(rig) == [Note("one", "cleaned", sky.NOON, sky.NOON)]
+
+
 def test_a_date_is_a_whole_solar_day_and_a_time_keeps_its_zone(rig, url):
     ask(url, "notes", {"instrument": "one", "kind": "bad", "start": "2024-06-21T14:00+02:00", "end": "2024-06-21"})
     assert stored(rig) == [Note("one", "bad", sky.NOON, sky.NOON + DAY_S / 2)]

@@ -87,7 +87,9 @@ class StationSeries:
             lost.append(f"{_in_words(max(starts), min(ends))}, while {other} is in service")
             spans = _without(spans, each.in_service.span)
         if lost:
-            self.left_out[name] = f"{name} is left out {', and '.join(lost)}"
+            self.left_out[name] = (
+                f"{name} is left out {', and '.join(lost)}. If it took over, end the other's `in_service`"
+            )
         if spans:
             self.turns[name] = spans
 
