@@ -13,7 +13,7 @@ from aodstream.model.text import brief
 DateOrder = Literal["dmy", "mdy", "ymd"]
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 DAY_NUMBER = re.compile(r"\d{5}([.,]\d+)?$")  # not read, since programs count from 1858, 1900 or 1904
 _FIRST_YEAR = 1990  # a year of two digits lies in the century from here
 
@@ -29,8 +29,8 @@ class Spelling(NamedTuple):
 def _fields(text: str, order: DateOrder) -> list[str]:
     """The three fields in the order in which they are written."""
     words = re.findall(r"[a-z]+|[0-9]+", text.lower())
-    if any(word[:3] in _MONTHS for word in words):  # other words are weekdays, or the th of 4th
-        return [word for word in words if word.isdigit() or word[:3] in _MONTHS]
+    if any(word[:3] in MONTHS for word in words):  # other words are weekdays, or the th of 4th
+        return [word for word in words if word.isdigit() or word[:3] in MONTHS]
     if len(words) == 1 and len(text) in (6, 8):
         return [text[:-4], text[-4:-2], text[-2:]] if order == "ymd" else [text[:2], text[2:4], text[4:]]
     return words
@@ -44,7 +44,7 @@ def _read(text: str, order: DateOrder) -> date | None:
             return None
         return date(
             int(year) if len(year) == 4 else _FIRST_YEAR + (int(year) - _FIRST_YEAR) % 100,
-            int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1,
+            int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1,
             int(day),
         )
     except (ValueError, OverflowError):

@@ -21,6 +21,16 @@ _CLOCK = re.compile(r"(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?\s*([ap])?\.
 _OFFSET = re.compile(r"[-+]?(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?)?")
 _ZONE = re.compile(r"(?:utc?|gmt|z|(?=[-+]\d))(?P<offset>[-+][\d:]+)?$", re.IGNORECASE)
 _RUN_TOGETHER = re.compile(r"((?:199|20\d)\d{5})(\d{4}|\d{6})")  # as Unix times, these would all be implausible
+# What fromisoformat reads as it was meant. It would also take the 15 of 10.15 for a fraction of a second, and the
+# 05 of 12-05 for an offset.
+_ISO = re.compile(
+    r"""(?: \d{4}-\d\d-\d\d | \d{8}(?!\.(?!\d{6})) | \d{4}-?W\d\d-?\d ) [^\d+]
+    (?: \d\d:\d\d (?: :\d\d (?: [.,]\d+ | :\d{3}(?:\d{3})? )? )?
+      | (?: (?<=T) | (?!\d{4}-\d\d$) ) \d{4} (?: \d\d (?: [.,]\d+ | \d{3} )? )?
+      | \d\d (?!-\d\d(?:\d\d)?$) )
+    (?: \ ?Z | \ ?[-+](?:0\d|1[0-4]) (?: :?[0-5]\d ){0,2} )?""",
+    re.VERBOSE | re.ASCII,
+)
 
 
 def _in_zone(moment: datetime, zone: str) -> float:
@@ -35,16 +45,17 @@ def _in_zone(moment: datetime, zone: str) -> float:
 def unix_time(value: object, zone: str) -> float:
     """A message's `time`: ISO 8601, 20250711170813, or Unix seconds. Smaller units show by their size."""
     if isinstance(value, str):
-        if len(value) > 11 and value[-1] == "Z":  # the usual case, the quick way
+        if len(value) == 20 and value[10::3] == "T::Z":  # the usual case, the quick way
             try:
                 return datetime.fromisoformat(value).timestamp()
             except ValueError:
                 pass
         text = value.strip()
         if len(text) > 10 and not text[:11].isdigit() and text[10] != ".":
+            standard = text.upper().replace("/", "-").replace(" UTC", "Z").replace(" GMT", "Z")
             try:
-                standard = text.upper().replace("/", "-").replace(" UTC", "Z").replace(" GMT", "Z")
-                return _in_zone(datetime.fromisoformat(standard), zone)
+                if (len(standard) == 19 and standard[13::3] == "::") or _ISO.fullmatch(standard):
+                    return _in_zone(datetime.fromisoformat(standard), zone)
             except (ValueError, OverflowError):
                 pass
         elif re.fullmatch(r"\d{9,19}(\.\d*)?", text):
@@ -86,12 +97,21 @@ def plausible(time: float, now: float) -> float:
     return time if time % 1 == 0 else round(time, 3)
 
 
+def hour_of_day(hour: int, half: str) -> int:
+    """Return the hour from 0 to 23 that goes with AM or PM. Raises InputError if the two contradict each other."""
+    is_afternoon = half[0] in "pP"
+    if hour > (23 if is_afternoon else 12):
+        raise InputError(f"the hour {hour} does not go with {'PM' if is_afternoon else 'AM'}")
+    return hour % 12 + 12 * is_afternoon
+
+
 def parse_clock(text: str) -> timedelta:
+    """Return the time since midnight of a time of day with colons, such as 9:30, 14:05:30.5 or 2:05 PM."""
     found = _CLOCK.fullmatch(text.strip())
     if found:
         hour, minute, second = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
         if found[4]:
-            hour = hour % 12 + (12 if found[4].lower() == "p" else 0)
+            hour = hour_of_day(hour, found[4])
         if (hour < 24 or minute + second == 0) and hour <= 24 and minute < 60 and second < 61:
             return timedelta(hours=hour, minutes=minute, seconds=second)
     raise InputError(f"{brief(text)} is no time of day")

@@ -10,7 +10,10 @@ from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.text import brief
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "-.--", "inf", "-inf", "ovf", "!!!!"}
-_FILL_VALUES = {-999.0, -9999.0, -7999.0, -9999.9, -99999.0}
+FILL_VALUES = frozenset({-999.0, -9999.0, -7999.0, -6999.0, -9999.9, -99999.0})  # assumed: no value, in any file
+# Published (Campbell Scientific's manuals): the ends of the range of a two-byte number, which a logger stores for
+# anything beyond them. They are 7999 in CRBasic loggers, and 6999 in the CR10X and its kin. Elsewhere they are counts.
+CAMPBELL_FILL_VALUES = frozenset({-7999.0, 7999.0, -6999.0, 6999.0})
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACES = str.maketrans("", "", " \xa0\u202f'’")
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
@@ -38,7 +41,7 @@ class Row(list[str]):
             if text.lower() in _MISSING:
                 return None
             value = self._spelled(text)
-        return value if isfinite(value) and value not in _FILL_VALUES and value > -1e90 else None
+        return value if isfinite(value) and value not in FILL_VALUES and value > -1e90 else None
 
     def value(self, column: int | None) -> float | str | None:
         """A number, or else the cell's text: in a message, that costs the one value and not the row."""
