@@ -1,5 +1,6 @@
 #!/bin/sh
-# Sets up this machine's Mosquitto for aodstream, and adds stations to it. It replaces no file and no password.
+# Sets up this machine's Mosquitto for aodstream, adds stations to it, and grants them their loggers' topics.
+# It replaces no file and no password.
 set -eu
 umask 022
 
@@ -10,6 +11,7 @@ fail() {
 
 usage="usage: $0 [--root STAGING_FOLDER] setup HOST_NAME_OR_ADDRESS...
        $0 [--root STAGING_FOLDER] add STATION
+       $0 [--root STAGING_FOLDER] grant STATION TOPIC...
        $0 [--root STAGING_FOLDER] upgrade"
 root=""
 if [ "${1:-}" = --root ]; then
@@ -93,6 +95,16 @@ add)
     esac
     [ -e "$own/passwd" ] || fail "Run '$0 setup HOST_NAME' first."
     add_user "$2" "station-$2"
+    mend_acl
+    [ -n "$root" ] || systemctl reload mosquitto
+    ;;
+grant)
+    [ $# -ge 3 ] || fail "$usage
+Put each topic in quotes, or the shell may take its # for a comment."
+    shift
+    [ -e "$own/passwd" ] || fail "Run '$0 setup HOST_NAME' first."
+    cut -d : -f 1 "$own/passwd" | grep -qxF -e "$1" || fail "The broker has no user $1. Run '$0 add $1' first."
+    "$shipped/grant.sh" "$own/acl" "$@"
     mend_acl
     [ -n "$root" ] || systemctl reload mosquitto
     ;;

@@ -13,7 +13,7 @@ services:
     image: eclipse-mosquitto:2.0.22
     entrypoint: ["/bin/sh", "/mosquitto-start.sh"]
     labels:
-      aodstream.acl: "2" # raised with each change to the ACL, so that an upgrade starts this container anew
+      aodstream.acl: "3" # raised with each change to the ACL, so that an upgrade starts this container anew
     environment:
       MQTT_PASSWORD: ${MQTT_PASSWORD:?run ./setup.sh}
     ports:
@@ -24,6 +24,7 @@ services:
       - ./mosquitto.conf:/etc/mosquitto/mosquitto.conf:ro
       - ../mosquitto/aodstream.conf:/etc/mosquitto/conf.d/aodstream.conf:ro
       - ../mosquitto/acl:/given/acl:ro
+      - ./config:/given/config:ro # for grants.acl, which ./grant.sh writes
       - ./tls:/given/tls:ro
       - mosquitto-users:/etc/mosquitto/aodstream
       - mosquitto:/mosquitto/data

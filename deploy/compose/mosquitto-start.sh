@@ -4,6 +4,7 @@ set -eu
 umask 077
 cd /etc/mosquitto/aodstream
 cp /given/acl /given/tls/broker.crt /given/tls/broker.key .
+[ ! -e /given/config/grants.acl ] || cat /given/config/grants.acl >>acl
 touch passwd
 mosquitto_passwd -b passwd aodstream "$MQTT_PASSWORD"
 chown -R mosquitto:mosquitto . /mosquitto/data

@@ -196,3 +196,20 @@ def test_the_image_is_built_from_files_that_docker_is_given():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     needed = {"pyproject.toml", project["project"]["readme"], "aodstream"}
     assert needed <= set(" ".join(copied).split()) <= set(given)
+
+
+def test_a_compose_grant_reaches_the_acl_that_the_container_starts_with(tmp_path, compose):
+    shutil.copytree(DEPLOY, tmp_path / "deploy", ignore=shutil.ignore_patterns(".env", "tls", "config"))
+    folder, own = tmp_path / "deploy/compose", tmp_path / "own"
+    assert "setup.sh" in run(folder / "grant.sh", "ames", "weather/#").stderr
+    succeed(folder / "setup.sh", "broker.example.org")
+    assert "restart mosquitto" in succeed(folder / "grant.sh", "ames", "weather/#")
+    assert run(folder / "grant.sh", "ames", "#").returncode == 1
+
+    own.mkdir()
+    start = (folder / "mosquitto-start.sh").read_text().partition("touch passwd")[0]
+    for outside, inside, *_ in (volume.split(":") for volume in compose["mosquitto"]["volumes"]):
+        start = start.replace(inside, str(folder / outside if outside.startswith(".") else own))
+    succeed("sh", "-c", start)
+    added = (own / "acl").read_text().removeprefix((DEPLOY / "mosquitto/acl").read_text())
+    assert added.split() == ["user", "ames", "topic", "write", "weather/#", "pattern", "read", "weather/#"]

@@ -1,10 +1,7 @@
 """The shipped Mosquitto configuration, as deploy/broker.sh lays it down, with only paths and ports rewritten."""
 
-import asyncio
 import json
-import os
 import signal
-import socket
 import subprocess
 from contextlib import suppress
 
@@ -13,53 +10,8 @@ import pytest
 
 from aodstream.cli.demo_run import STATION_WEEK
 from aodstream.model import limits
-from tests.support.data import ROOT
-from tests.support.servers import HOST, Server, free_port, listening, program, wait_until
-
-DEPLOY = ROOT / "deploy"
-
-
-class ShippedMosquitto(Server):
-    def __init__(self, folder):
-        super().__init__(folder)
-        self.tls_port = free_port()
-        self.credentials = folder / "etc/aodstream/credentials"
-        self.certificate = folder / "etc/mosquitto/aodstream/broker.crt"
-        for arguments in (("setup", "broker.example.org"), ("add", "simulated"), ("add", "other")):
-            assert (done := self.script(*arguments)).returncode == 0, done.stderr
-        included = folder / "etc/mosquitto/conf.d"
-        for path in included.iterdir():
-            text = path.read_text().replace("/etc/", f"{folder}/etc/").replace("listener 1883", f"listener {self.port}")
-            path.write_text(text.replace("listener 8883", f"listener {self.tls_port} {HOST}"))
-        main = folder / "mosquitto.conf"
-        main.write_text(
-            f"persistence_location {folder}/\ninclude_dir {included}\n" + "user root\n" * (not os.geteuid())
-        )
-        self.command = [program("mosquitto"), "-c", str(main)]
-
-    def start(self):
-        super().start()
-        wait_until(lambda: listening(self.tls_port))
-        return self
-
-    def script(self, *arguments):
-        command = [DEPLOY / "broker.sh", "--root", self.folder, *arguments]
-        return subprocess.run(command, capture_output=True, text=True, timeout=60)
-
-    def client(self, user, **options):
-        name = "mqtt-password" if user == "aodstream" else f"station-{user}"
-        password = (self.credentials / name).read_text().strip()
-        options["socket_options"] = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
-        return aiomqtt.Client(HOST, self.port, username=user, password=password, timeout=30, **options)
-
-    def over_tls(self, user, credential):
-        """A whole configuration."""
-        mqtt = {"host": HOST, "port": self.tls_port, "ca_file": self.certificate}
-        return STATION_WEEK.config() | {"mqtt": mqtt | {"username": user, "password": {"credential": credential}}}
-
-
-async def next_payload(client):
-    return (await asyncio.wait_for(anext(client.messages), 30)).payload
+from tests.support.servers import HOST, wait_until
+from tests.support.shipped_broker import DEPLOY, ShippedMosquitto, next_payload
 
 
 @pytest.fixture
