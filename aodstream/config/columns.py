@@ -70,6 +70,7 @@ class Columns(Fields):
     battery_v: Measure | None = None
     star: Column = "star"  # of a star photometer, as is the next
     sky: dict[str, Column] = Field(default_factory=dict)  # by channel; the default is sky_<channel>, if it is there
+    date_in_name: str | None = None  # as "%Y%m%d": how a file's name gives the date that its rows lack
 
 
 class Input(Fields):

@@ -48,7 +48,7 @@ def test_a_lone_row_is_read_as_it_was_meant(cells, time_format, meant):
         ("2025|21|2415", CR10X, "does not fit"),
         ("2025|366|1200", CR10X, "does not fit"),
         ("2025111|10:00", "%Y%m%d %H:%M", "may be 2025-01-11 10:00:00 or 2025-11-01"),
-        ("2025-07-21 10.5", "%Y-%m-%d %H.%M", "decimal hours"),
+        ("2025-07-21 10.5", "%Y-%m-%d %H.%M", "10:05:00 or 2025-07-21 10:50"),
         ("2025-07-21 02:15", "%Y-%m-%d %I:%M", "without %p"),
         ("2025-07-21 10:15", "%Y-%M-%d %H:%M", "%M twice"),
         ("2025-07-21 10:15 IST", "%Y-%m-%d %H:%M %Z", "does not say its offset"),

@@ -141,6 +141,9 @@ class Checker:
         earlier: deque[str] = deque(maxlen=LINES_COMPARED)
         size, tabular = 0, not isinstance(self.reader, JsonLines)
         for line in lines:
+            if line.startswith("\n\n"):  # blank lines that `text_lines` has gathered
+                self.line += len(line)
+                continue
             if tabular:
                 size += len(line)
                 if size > limits.WHOLE_FILE_BYTES and not self.reader.by_line:

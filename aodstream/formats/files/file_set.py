@@ -103,7 +103,7 @@ class FileSet:
             whole = assign(self.config, binary, binary.binary_serial(file.head), self.choice)
             yield from self.checker(whole, file.name).last(whole.binary(read_whole(file.stream)))
             return
-        lines = Lookahead(text_lines(file.stream, file.head))
+        lines = Lookahead(text_lines(file.stream, file.head, gather_blanks=True))
         if len(file.head) < HEAD_BYTES and not any(lines.ahead()):
             self.report.remark(file.name, "it is empty")
             return

@@ -51,7 +51,11 @@ def _owners(config: Config, candidates: list[str], serial: str | None, choice: C
     """Return the heads that a file may be of, which its rows' dates choose among. An unknown serial has none."""
     exact = bearers(config, candidates, serial)
     configured = bool(exact and config.instruments[exact[0]].serial)
-    if exact and in_turn(config, exact) and (configured or choice.instrument not in candidates):
+    # The user's choice goes before a name's digits, unless the chosen instrument has another number of its own.
+    chosen = choice.instrument in candidates and (
+        choice.instrument in exact or not number_of(config, str(choice.instrument))
+    )
+    if exact and in_turn(config, exact) and (configured or not chosen):
         return by_service(config, exact)
     if choice.instrument in candidates:
         return [str(choice.instrument)]
@@ -70,7 +74,9 @@ def _of_model(config: Config, reader: type[Reader]) -> list[str]:
     return of_model(config, *reader.models)
 
 
-def _shared(config: Config, reader: type[Reader], heads: Sequence[str], unit: Callable[[str], str | None]) -> Reader:
+def _shared(
+    config: Config, reader: type[Reader], heads: Sequence[str], unit: Callable[[str], str | None], file_name: str = ""
+) -> Reader:
     """Return one reader for these heads. `unit` gives the serial that stands for each in the file.
 
     A serial further down a joined file may belong to several instruments in turn, and each needs a reader too.
@@ -80,7 +86,7 @@ def _shared(config: Config, reader: type[Reader], heads: Sequence[str], unit: Ca
     names = [*heads, *[heads[-1]] * (max(sharing.values(), default=0) - len(heads))]
     readers = [reader(config, name, None) for name in names]
     for each in readers:
-        each.unit = unit(each.owner)
+        each.unit, each.file_name = unit(each.owner), file_name
     return Succession(readers) if len(readers) > 1 else readers[0]
 
 
@@ -139,7 +145,7 @@ def complaint(reader: Reader, lines: Iterable[str]) -> str | None:
         return first or str(error)
 
 
-def _by_trial(config: Config, name: str, head: Sequence[str], lines: Lines) -> type[Reader]:
+def _by_trial(config: Config, name: str, head: Sequence[str], lines: Lines, file_name: str) -> type[Reader]:
     """For a file that no reader recognises, but that the user says is this instrument's."""
     instrument = config.instruments[name]
     readers = [each for each in READERS if instrument.model in each.models and not issubclass(each, BinaryReader)]
@@ -147,7 +153,9 @@ def _by_trial(config: Config, name: str, head: Sequence[str], lines: Lines) -> t
         readers.insert(0, Generic)
     complaints = []
     for reader in readers:
-        if not (reason := complaint(reader(config, name, None), lines())):
+        trial = reader(config, name, None)
+        trial.file_name = file_name
+        if not (reason := complaint(trial, lines())):
             return reader
         complaints.append(f"as {reader.name}: {reason}")
     failed = f"its format is not recognised, and it does not read {'; nor '.join(complaints)}"
@@ -164,7 +172,7 @@ def _refusal(config: Config, head: Sequence[str]) -> WholeFileError:
     )
 
 
-def _mapped(config: Config, candidates: list[str], head: Sequence[str], choice: Choice) -> Reader:
+def _mapped(config: Config, candidates: list[str], head: Sequence[str], choice: Choice, file_name: str) -> Reader:
     """A logger's serial tells instruments apart only if one of them is configured with it.
 
     The heads before and after those whose columns fit take part too, since a header further down may be theirs.
@@ -175,7 +183,7 @@ def _mapped(config: Config, candidates: list[str], head: Sequence[str], choice: 
     if not named and choice.instrument not in heads:
         line = line_of(config, heads[0])
         heads = line if set(heads) <= set(line) else heads
-    reader = _shared(config, Generic, heads, lambda _: serial)
+    reader = _shared(config, Generic, heads, lambda _: serial, file_name)
     reader.bears(serial)
     return reader
 
@@ -185,13 +193,13 @@ def reader_for(config: Config, lines: Lines, choice: Choice, file_name: str) -> 
     reader = format_of(head)
     unclaimed = reader is None or (reader.models and not _of_model(config, reader))
     if unclaimed and (fitting := [name for name, each in config.instruments.items() if Generic.fits(each, head)]):
-        return _mapped(config, fitting, head, choice)
+        return _mapped(config, fitting, head, choice, file_name)
     if reader is None:
         if not choice.instrument:
             raise _refusal(config, head)
-        reader = _by_trial(config, choice.instrument, head, lines)
+        reader = _by_trial(config, choice.instrument, head, lines, file_name)
     if reader is Generic:
-        return _mapped(config, [str(choice.instrument)], head, choice)
+        return _mapped(config, [str(choice.instrument)], head, choice, file_name)
     serial = _main_serial(config, reader, head, lines, choice) or reader.serial_in_name(file_name)
     return assign(config, reader, serial, choice)
 

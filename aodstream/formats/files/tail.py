@@ -82,7 +82,7 @@ class Tail:
                 return
             by_line = _is_plain_text(os.pread(file.fileno(), SNIFFED_BYTES, 0))
             if by_line and self._checker is None:
-                reader, heading = self._reader(file, size, path.name)
+                reader, heading = self._reader(file, size, str(path))
                 if by_line := reader.by_line:
                     self._resume(file, size, self.files.checker(reader, str(path)), heading)
             self.read_whole = not by_line
@@ -100,7 +100,7 @@ class Tail:
                 return
             if _is_plain_text(os.pread(file.fileno(), SNIFFED_BYTES, 0)):
                 twin = Tail(self.files, Position(heading=self.position.heading))
-                reader, heading = twin._reader(file, stop, path.name)
+                reader, heading = twin._reader(file, stop, str(path))
                 if reader.by_line:
                     twin._resume(file, stop, self.files.checker(reader, str(path)), heading)
                     yield from chain.from_iterable(items for items, _ in twin._added_lines(file, stop, 0))

@@ -46,6 +46,7 @@ class Reader(ABC):
         """`station` is one that the user named."""
         self.config, self.source, self.station = config, instrument or "", station
         self.header: Header | None = None
+        self.file_name = ""  # given to the reader of a logger's file, whose rows may take their date from it
         self.unit: str | None = None  # the serial that stands for `instrument` in this file
         self.site: Site | None = None  # where the latest row was measured, in a station's own files
         self.ahead: Callable[[], Iterator[str]] = lambda: iter(())  # the current line and those below, if in a file

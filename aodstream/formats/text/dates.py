@@ -128,6 +128,10 @@ class Dates:
         valid = [order for order in ORDERS if all(order in readings(each) for each in texts)]
         daily = [order for order in ORDERS if _daily(texts, order)]
         shown = [order for order in valid if order in daily or not daily]
+        if not shown and len(valid) == 1:  # visits a month apart look daily in an order that other dates rule out
+            against = min(sum(order not in readings(each) for each in texts) for order in daily)
+            if (own and own.order in valid) or (against > 1 and re.search(r"\d{4}", text)):  # one may be damaged
+                shown = valid
         if own and own.order in shown:
             if len(shown) > 1 and not own.always:
                 self._remarks.append(

@@ -13,6 +13,10 @@ from aodstream.model.text import encoding_of
 
 LINES_COMPARED = 20  # above a last line, to tell whether it is cut off
 _LINE_OVERHEAD_BYTES = 64  # what even an empty line takes in memory
+BLANKS_ONE_BY_ONE = 20  # assumed: more blank lines in a row than mean anything in any format
+_BLOCK_CHARACTERS = 1 << 16
+_BLANK = " \t,;\x00\n"  # a spreadsheet's empty row still has its delimiters
+_BLANKS_OR_LINE = re.compile(rf"([{_BLANK}]*\n)|(.*\n)")
 
 
 class Lookahead:
@@ -38,15 +42,37 @@ class Lookahead:
                 yield text
 
 
-def text_lines(stream: IO[bytes], head: bytes) -> Iterator[str]:
-    """Decoded lines with their endings as \\n. One past the limit comes cut to one character over it."""
+def text_lines(stream: IO[bytes], head: bytes, *, gather_blanks: bool = False) -> Iterator[str]:
+    """Yield decoded lines with their endings as \\n. One past the limit comes cut to one character over it.
+
+    With `gather_blanks`, the rest of a long run of blank lines comes in few pieces, each nothing but their endings.
+    """
     encoding, errors = encoding_of(head)
-    text = io.TextIOWrapper(stream, encoding, errors)
+    text, blanks = io.TextIOWrapper(stream, encoding, errors), 0
     while line := text.readline(limits.LINE_BYTES + 1):
-        if len(line) > limits.LINE_BYTES:
-            while (rest := text.readline(limits.LINE_BYTES)) and not rest.endswith("\n"):
-                pass
-        yield line
+        yield line if len(line) <= limits.LINE_BYTES else _cut(line, text)
+        blanks = blanks + 1 if gather_blanks and not line.lstrip(_BLANK) else 0
+        if blanks > BLANKS_ONE_BY_ONE:
+            yield from _block(text)
+
+
+def _cut(line: str, text: IO[str]) -> str:
+    """Return the start of a line that is past the limit, and pass over the rest of it."""
+    rest = line
+    while rest and not rest.endswith("\n"):
+        rest = text.readline(limits.LINE_BYTES)
+    return line
+
+
+def _block(text: IO[str]) -> Iterator[str]:
+    """Yield a block of lines, with each run of blank ones in one piece."""
+    block = text.read(_BLOCK_CHARACTERS)
+    end = block.rfind("\n") + 1
+    for blank, line in _BLANKS_OR_LINE.findall(block, 0, end):
+        yield line or "\n" * blank.count("\n")
+    if start := block[end:]:
+        line = start + text.readline(limits.LINE_BYTES + 1 - len(start))
+        yield line if len(line) <= limits.LINE_BYTES else _cut(line, text)
 
 
 def tidy(line: str) -> str:

@@ -140,15 +140,26 @@ def label(text: str) -> str:
 
 
 class Header:
-    """Columns by name. Of a repeated name, the first counts."""
+    """Columns by name. An exact name wins over one that differs in case or spaces. Of a repeated one, the first."""
 
     def __init__(self, cells: Sequence[str]) -> None:
         self.names = list(cells[: Row(cells).filled])
         self.labels = [label(cell) for cell in self.names]
         self._columns = {name: column for column, name in reversed(list(enumerate(self.labels)))}
+        self._alike: dict[str, list[int]] = {}
+
+    def alike(self, name: str) -> list[int]:
+        """Return the columns whose names are most like this one: exactly so, or but for case, or but for spaces too."""
+        if name not in self._alike:
+            wanted = label(name)
+            loose = [column for column, each in enumerate(self.labels) if each == wanted]
+            exact = [column for column in loose if self.names[column].lstrip("#\ufeff ") == name]
+            self._alike[name] = exact or [each for each in loose if self.names[each].lower() == name.lower()] or loose
+        return self._alike[name]
 
     def find(self, *names: str) -> int | None:
-        return next((self._columns[label(name)] for name in names if label(name) in self._columns), None)
+        """Return the column of the first of these names that the header has."""
+        return next((columns[0] for columns in map(self.alike, names) if columns), None)
 
     def need(self, *names: str) -> int:
         column = self.find(*names)

@@ -39,15 +39,15 @@ _FIRST_YEAR = 1969  # published (POSIX strptime): a year of two digits lies in t
 NO_DATE = "it has no date. If the file's name has one, set columns.date_in_name; else add its column to columns.time"
 
 
-def _splits(digits: str, codes: str, *, padded: bool) -> Iterator[tuple[str, ...]]:
-    """Yield each way to share digits among fields. Unless `padded` is allowed, only a year may begin with a zero."""
+def _splits(digits: str, codes: str, padded: int) -> Iterator[tuple[str, ...]]:
+    """Yield each way to share digits among fields. Only years and the first `padded` fields may begin with a zero."""
     if not codes or not digits:
         yield from [()] if not codes and not digits else []
         return
     is_year, width = codes[0] in "Yy", _WIDTHS[codes[0]]
     for size in range(width if is_year else 1, min(width, len(digits)) + 1):
-        if padded or is_year or size == 1 or digits[0] != "0":
-            yield from ((digits[:size], *rest) for rest in _splits(digits[size:], codes[1:], padded=padded))
+        if padded > 0 or is_year or size == 1 or digits[0] != "0":
+            yield from ((digits[:size], *rest) for rest in _splits(digits[size:], codes[1:], padded - 1))
 
 
 def _as_one_number(digits: str, codes: str) -> tuple[str, ...]:
@@ -64,7 +64,7 @@ class TimeFormat:
 
     def __init__(self, pattern: str) -> None:
         self.pattern = pattern
-        full = re.sub(r"%.", lambda found: _SHORT_FORMS.get(found[0], found[0]), pattern.strip())
+        self._full = full = re.sub(r"%.", lambda found: _SHORT_FORMS.get(found[0], found[0]), pattern.strip())
         self._codes = codes = [code for code in re.findall(r"%(.?)", full) if code != "%"]
         if unknown := [code for code in codes if code not in {*_WIDTHS, *_TEXTS, *_WEEKS}]:
             raise self._unusable(f"has the unknown code %{unknown[0]}")
@@ -75,15 +75,26 @@ class TimeFormat:
         self._by_week = bool(_WEEKS.intersection(codes))
         self.has_year = bool({"Y", "y", "G"}.intersection(codes))
         self.has_day = "j" in codes or ("d" in codes and bool({"m", "b", "B"}.intersection(codes))) or self._by_week
+        self.is_clock_alone = not (self.has_day or "d" in codes)
         if self.has_year and not self.has_day:
             raise self._unusable("has no day: it needs %m and %d, or %j")
-        self.ends_in_point_minutes = bool(re.search(r"%[HI][.,]%M(?![.,:]?%S)", full))
+        self.ends_in_point_minutes = bool(re.search(r"%[HI][.,]%M(?![.,:]?%[Sf])", full))
+        self.has_clock = "M" in codes or "f" in codes
         self._zone = UTC if re.search(r"(?<![%A-Za-z])(Z|UTC?|GMT)$|%[MSf](Z|UTC?|GMT)$", full) else None
         self._fraction_s = _SECONDS_IN.get(codes[codes.index("f") - 1], 1) if "f" in codes else 1
         self._groups: list[str] = []  # the codes that each group of the expression holds
         pieces = [] if self._by_week else re.findall(rf"(?:%[{''.join(_WIDTHS)}])+|%.|\s+|.", full)
         self._expression = re.compile("".join(map(self._piece, pieces)), re.IGNORECASE | re.ASCII)
         self._runs = [(codes, sum(map(_WIDTHS.__getitem__, codes))) for codes in self._groups if len(codes) > 1]
+
+    @property
+    def padded(self) -> str:
+        """An expression that finds this format within a longer text, where its numbers have all their digits."""
+        pieces = (
+            rf"\d{{{_WIDTHS[piece[1]]}}}" if piece[1:] in _WIDTHS else _TEXTS.get(piece[1:]) or re.escape(piece[0])
+            for piece in re.findall(r"%.|.", self._full)
+        )
+        return rf"(?<!\d){''.join(f'(?:{piece})' for piece in pieces)}(?!\d)"
 
     def _unusable(self, problem: str) -> InputError:
         return InputError(f"time_format {brief(self.pattern)} {problem}")
@@ -132,17 +143,20 @@ class TimeFormat:
 
     def _fields(self, groups: dict[str, str], each_unpadded: bool) -> list[dict[str, str]]:
         """Return each way to give every code its own digits."""
-        if not self._runs:
-            return [groups]
+        if self.ends_in_point_minutes and len(groups["M"]) == 1:  # 10.5 is 10.05, or the number 10.50
+            return [way for end in ("", "0") for way in self._split(groups | {"M": groups["M"] + end}, each_unpadded)]
+        return self._split(groups, each_unpadded) if self._runs else [groups]
+
+    def _split(self, groups: dict[str, str], each_unpadded: bool) -> list[dict[str, str]]:
         choices = []
         for codes, width in self._runs:
             digits = groups[codes]
             if each_unpadded:
-                ways = list(_splits(digits, codes, padded=False))
+                ways = list(_splits(digits, codes, padded=1))
             elif len(digits) == width or codes[0] in "HI":
                 ways = [_as_one_number(digits, codes)]
             else:
-                ways = [_as_one_number(digits, codes), *_splits(digits, codes, padded=True)]
+                ways = [_as_one_number(digits, codes), *_splits(digits, codes, padded=len(codes))]
             choices.append([dict(zip(codes, way, strict=True)) for way in ways])
         return [groups | {code: part for run in runs for code, part in run.items()} for runs in product(*choices)]
 
@@ -154,11 +168,6 @@ class TimeFormat:
         # A Campbell writes 2400 throughout the first minute of a day.
         if hour > 24 or minute > 59 or second > 60 or (hour == 24 and (minute or fraction >= 60)):
             raise ValueError
-        if self.ends_in_point_minutes and len(fields["M"]) == 1 and minute:
-            raise InputError(
-                f"time {hour}.{minute} may be {hour}:0{minute}, a number that has lost its last zero, or decimal "
-                "hours: write the minutes with two digits, or use %H.%f in time_format for decimal hours"
-            )
         day = self._day(fields, near)
         midnight = datetime(day.year, day.month, day.day, tzinfo=self._zone_of(fields))
         return midnight + timedelta(0, hour * 3600 + minute * 60 + second + fraction)
@@ -171,7 +180,7 @@ class TimeFormat:
         if "y" in fields:
             return _day_in(_FIRST_YEAR + (int(fields["y"]) - _FIRST_YEAR) % 100, fields)
         assert near is not None
-        if not self.has_day and "d" not in fields:
+        if self.is_clock_alone:
             return near
         days = []
         for step in (-1, 0, 1):

@@ -29,7 +29,7 @@ def written_time(cells: Sequence[str], time_format: str | None, date_order: Date
             f"time {brief(text)} may end in an hour, or in hhmm without its zeros: set columns.time_format"
         )
     try:
-        return unformatted_time(text, Dates(LOGGER_SPELLINGS, lambda: iter([text]), []), date_order)
+        return unformatted_time(text, Dates(LOGGER_SPELLINGS, lambda: iter([text]), []), date_order)[0]
     except AmbiguousError as error:  # which would stop a whole file
         raise InputError(str(error).replace("the file does not show", "nothing shows")) from None
 
@@ -42,16 +42,19 @@ def only_reading(text: str, readings: Sequence[datetime]) -> datetime:
     return readings[0]
 
 
-def unformatted_time(text: str, dates: Dates, date_order: DateOrder | None) -> str:
-    """Return a time that has no `time_format`: ISO 8601, Unix time, or a written date with a time of day."""
+def unformatted_time(text: str, dates: Dates, date_order: DateOrder | None) -> tuple[str, float]:
+    """Read a time that has no `time_format`: ISO 8601, Unix time, or a written date with a time of day.
+
+    Returns a text for `unix_time`, and what that gives for it in UTC.
+    """
     text = text.strip()
     try:
-        unix_time(text, "UTC")
+        return text, unix_time(text, "UTC")
     except InputError:
         if CLOCK_ALONE.fullmatch(text):
             raise InputError(f"time {brief(text)} cannot be placed: {NO_DATE}") from None
         if found := _DATE_AND_CLOCK.fullmatch(text[:80]):
-            return stamp(dates.day(found[1], date_order), found[2])
+            written = stamp(dates.day(found[1], date_order), found[2])
+            return written, unix_time(written, "UTC")
         advice = "format the column as dates" if DAY_NUMBER.match(text) else "set columns.time_format"
         raise InputError(f"time {brief(text)} is in no form that we know: {advice}") from None
-    return text
