@@ -119,3 +119,84 @@ def test_the_window_correction_lowers_aod_by_fresnels_loss(tmp_path):
     # For n = 1.48, one face reflects 3.75 % at normal incidence and 8.77 % at 45°.
     loss = np.log((0.9625 / 1.0375) / (0.9123 / 1.0877))
     assert (plain["aod"] - results_of(path, tilted)["aod"]) * plain["air_mass"] == pytest.approx(loss, abs=0.001)
+
+
+def times_of(text, folder):
+    items, report = read(CONFIG, saved(folder, text))
+    return [item.record.body["time"][:16] for item in items], "\n".join(report.lines())
+
+
+@pytest.mark.parametrize(
+    ("header", "groups", "expected"),
+    [
+        ((10, 1, 19, -20), [(600, "JAN 11/ 19")], ["2019-01-11T10:00"]),
+        ((31, 12, 18, -140), [(1400, "DEC 31/ 18"), (30, "JAN 01/ 19")], ["2018-12-31T23:20", "2019-01-01T00:30"]),
+        ((31, 12, 18, 155), [(1400, "DEC 31/ 18"), (30, "JAN 01/ 19")], ["2018-12-31T23:20", "2019-01-01T00:30"]),
+        (
+            (11, 1, 19, 155),
+            [(1400, "JAN 11/ 19"), (30, "JAN 11/ 19"), (60, "JAN 11/ 19")],
+            ["2019-01-11T23:20", "2019-01-12T00:30", "2019-01-12T01:00"],
+        ),
+    ],
+    ids=["east", "far east at the new year", "far west at the new year", "the date stays as the minutes wrap"],
+)
+def test_a_group_is_dated_by_its_summary_and_the_groups_above(header, groups, expected, tmp_path):
+    text = top(*header) + "".join(group(minute, on=f"12:00:00 {day}") for minute, day in groups)
+    assert times_of(text, tmp_path)[0] == expected
+
+
+@pytest.mark.parametrize("above", ["", group(1400)], ids=["first", "later"])
+@pytest.mark.parametrize("on", ["23:59:48 JAN 11/ 19", "23:59:48 JAN 12/ 19", "00:00:18 JAN 12/ 19"])
+def test_a_group_across_midnight_stays_whole(above, on, tmp_path):
+    *_, (record, message) = read(CONFIG, saved(tmp_path, top(west=155) + above + group(1439, on=on)))[0]
+    assert (record.body["time"][:16], record.body["scan_step_s"], message.scans) == ("2019-01-11T23:59", 39, 5)
+
+
+@pytest.mark.parametrize(
+    ("day", "reported"),
+    [
+        ("JAN 21/ 19", "the header above it is of 2019-01-11"),
+        ("JAN 12/ 19", "the group above it is of 2019-01-11 11:40"),
+        ("JAN 10/ 19", "the group above it is of 2019-01-11 11:40"),
+        ("J?N 11/ 19", "no month, day and year"),
+    ],
+)
+def test_a_date_that_does_not_fit_the_file_costs_only_its_group(day, reported, tmp_path):
+    times, said = times_of(top() + group(700) + group(710, on=f"12:00:00 {day}") + group(720), tmp_path)
+    assert times == ["2019-01-11T11:40", "2019-01-11T12:00"]
+    assert reported in said
+
+
+@pytest.mark.parametrize("cut", ["co\r18:00:00\rend of the sc", "ds\ra\r192\r 80", "co\r18:00:00\rend\x1a"])
+def test_files_joined_after_a_cut_line_give_what_each_gives_alone(cut, tmp_path):
+    first, second = top() + summary("sl", 365) + group(700), top(20) + group(600, on="10:00:00 JAN 20/ 19")
+    alone = [item.record for text in (first, second) for item in read(CONFIG, saved(tmp_path, text))[0]]
+    assert [item.record for item in read(CONFIG, saved(tmp_path, first + cut + second))[0]] == alone
+    assert len(alone) == 2
+
+
+def test_constants_behind_a_cut_line_apply_and_a_site_or_comment_is_no_record(tmp_path):
+    constants = top()[top().index("inst") :].replace("1600", "1700")
+    start = top().replace("A peak", "Geophys Inst") + record("co", "09:00:00", "clouds")
+    (cut,), report = read(CONFIG, saved(tmp_path, start + "co\r10:00:00\rpow" + constants + group(700)))
+    (whole,), _ = read(CONFIG, saved(tmp_path, top() + constants + group(700)))
+    assert (cut.record, report.lines()) == (whole.record, [])
+
+
+@pytest.mark.parametrize("ending", ["\r\r\n", "\r\n", "\r\nco\r13:00:00\rfine\r\n"])
+def test_an_older_wavelength_check_is_compared_with_the_constants(ending, tmp_path):
+    def check(step):
+        return f"hg\r12:30:00\r.99\r{step}.1\r{step}\r190000\r20{ending}"
+
+    path = saved(tmp_path, top() + group(700) + check(999) + group(730) + check(1009))
+    assert read(CONFIG, path)[1].lines() == []
+    results = results_of(path)
+    assert (results["wavelength_steps"].tolist(), results.flags.tolist()) == ([-1, 9], [0, Flag.WAVELENGTH_SHIFT])
+    with Relay(None) as relay:
+        Follower(FileSet(as_config(CONFIG), Choice(), lambda: np.inf), [path], relay).poll()
+        assert json.loads(relay.oldest(1000)[-1].payload)["wavelength_steps"] == 9
+
+
+def test_a_chosen_instrument_leaves_the_file_whose_serial_ends_anothers_name(tmp_path):
+    paths = [saved(tmp_path, top() + group(700), f"B01119.{serial}") for serial in (185, 157, 999)]
+    assert [item.record.source for item in read(CONFIG, *paths, instrument="b157")[0]] == ["b185", "b157", "b157"]

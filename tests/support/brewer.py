@@ -35,24 +35,34 @@ def record(*fields):
     return "\r".join(map(str, fields)) + "\r\r\n"
 
 
-def top(day=11):
-    header = record("version=2", "dh", day, "01", "19", "A peak", " 28.3081 ", " 16.4992 ", 2.7, "pr", 770)
+def top(day=11, month="01", year="19", west=" 16.4992 "):
+    header = record("version=2", "dh", day, month, year, "A peak", " 28.3081 ", west, 2.7, "pr", 770)
     constants = (0, 0, 0, 0, 0, 0, 0.34, 2.35, 1.15, 1600, 80, "3E-08", 1000, 14, 2400)
     return header + record("inst", *constants, 0, 5000, 10000, 15000, 20000, 25000, 2972, "mkiii", 1)
 
 
-def summary(kind, ratio=5000):
-    return record("summary", "12:00:00", "JAN ", "11/", 19, 52, 1.6, 20, kind, 3, 1, 2, 3, 4, 5, ratio, 0, 280)
+def summary(kind, ratio=5000, on="12:00:00 JAN 11/ 19"):
+    return record("summary", *on.split(), 52, 1.6, 20, kind, 3, 1, 2, 3, 4, 5, ratio, 0, 280)
 
 
-def group(minute, position=192, scans=5, light=(1, 1, 1, 1, 1), counts=(90e3, 160e3, 400e3, 600e3, 700e3)):
+def group(minute, position=192, scans=5, light=(1, 1, 1, 1, 1), counts=(90e3, 160e3, 400e3, 600e3, 700e3), **when):
     rows = (
         record(
-            "ds", "a", position, f" {minute + 0.65 * scan:.2f}", 0, 6, 20, 900, 0, *np.multiply(counts, share), "rat"
+            "ds",
+            "a",
+            position,
+            f" {(minute + 0.65 * scan) % 1440:.2f}",
+            0,
+            6,
+            20,
+            900,
+            0,
+            *np.multiply(counts, share),
+            "rat",
         )
         for scan, share in enumerate(light[:scans])
     )
-    return "".join(rows) + summary("ds") + summary("aode")
+    return "".join(rows) + summary("ds", **when) + summary("aode", **when)
 
 
 def wavelength_check(steps):

@@ -7,7 +7,8 @@ name, and is complete with the last field that we use.
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from aodstream.config.presets import BREWER_SLITS
 from aodstream.formats.readers.base import Reader, Record
+from aodstream.formats.readers.brewer_dates import DAY_MIN, GroupDates
 from aodstream.formats.text.table import Row
 from aodstream.model.errors import InputError, WholeFileError
 from aodstream.model.messages import HEAD_TEMPERATURE_C, QUANTITIES
@@ -24,12 +26,15 @@ from aodstream.physics import brewer, sun
 HEADER = "version=2"
 # Fields are numbered from the record's name, which is 0.
 LAST_FIELD = {HEADER: 10, "inst": 21, "ds": 13, "summary": 15, "hg": 7}
+# What follows each name. It confirms a name that stands right behind the remains of a line that was cut.
+_CLOCK = r"\d\d:\d\d:\d\d"
+FIRST_FIELD = {HEADER: "dh", "inst": r"[-+]?[\d.]+(E[-+]?\d+)?", "ds": "[a-z]", "summary": _CLOCK, "hg": _CLOCK}
 DAY, MONTH, YEAR, LATITUDE, LONGITUDE_WEST, PRESSURE = 2, 3, 4, 6, 7, 10  # of the header
-ABSORPTION, INTERCEPT, DEAD_TIME = 7, 10, 12  # of inst, the instrument's constants
+ABSORPTION, INTERCEPT, DEAD_TIME, USUAL_STEP = 7, 10, 12, 13  # of inst, the instrument's constants
 TEMPERATURE_COEFFICIENTS, ATTENUATIONS = range(1, 6), range(16, 22)  # of inst too
 FILTER_POSITION, MINUTE, CYCLES, DARK, COUNTS = 2, 3, 6, 8, range(9, 14)  # of ds, a scan of the Sun
 TEMPERATURE, KIND, OZONE_RATIO = 7, 8, 15  # of a summary
-STEPS = 7  # of hg, the wavelength check
+STEP_SET, STEPS = 4, 7  # of hg, the wavelength check. Older software ends the record before STEPS
 
 STEPS_PER_FILTER = 64
 GROUP_SCANS = 5
@@ -93,7 +98,16 @@ def _scan(record: Row) -> Scan:
 
 
 def _is_header(text: str) -> bool:
-    return text.strip().lower() == HEADER
+    return text.strip().lower().endswith(HEADER)
+
+
+def _minutes_between(earlier: Scan, later: Scan) -> float:
+    """Return the time from one scan to a later one, although the minutes begin anew at midnight."""
+    return (later.minute - earlier.minute) % DAY_MIN
+
+
+def _with(records: list[Record], **readings: float) -> list[Record]:
+    return [record._replace(body=record.body | readings) for record in records]
 
 
 class Brewer(Reader):
@@ -106,7 +120,10 @@ class Brewer(Reader):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._record = Row()  # the one being read
+        self._previous = ""  # the field before the present one
         self._day: Header | None = None
+        self._dates: GroupDates | None = None
+        self._inst: Row | None = None
         self._constants: brewer.Constants | None = None
         self._lamp_ratio: float | None = None
         self._scans: deque[Scan] = deque()
@@ -125,16 +142,20 @@ class Brewer(Reader):
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
         start = next(number for number, line in enumerate(lines) if _is_header(line))
-        day = _header(Row(line.strip() for line in lines[start : start + LAST_FIELD[HEADER] + 1]))
+        day = _header(Row([HEADER, *(line.strip() for line in lines[start + 1 : start + LAST_FIELD[HEADER] + 1])]))
         return {"latitude": day.latitude, "longitude": day.longitude, "pressure_hpa": day.pressure_hpa}
 
     def feed(self, line: str) -> Iterable[Record]:
-        field = line.strip()
+        field, previous = line.strip(), self._previous
+        self._previous = field
         is_kind = len(self._record) == KIND and self._record[0] == "summary"
         if field.lower() in LAST_FIELD and not is_kind:
-            self._abandon_record()
-            self._record = Row([field.lower()])
-        elif self._record:
+            return self._begin_record(field.lower())
+        if name := self._name_after_cut(previous.lower(), field):
+            return self._begin_record(name, field)
+        if self._is_short_check() and (not field or field[0].isalpha()):
+            return self._begin_record()  # what follows it is the line's end, or a record that we do not use
+        if self._record:
             self._record.append(field)
             if len(self._record) > LAST_FIELD[self._record[0]]:
                 record, self._record = self._record, Row()
@@ -143,16 +164,47 @@ class Brewer(Reader):
 
     def provisional(self) -> list[Record]:
         fresh, self._shown = self._held[self._shown :], len(self._held)
+        if self._is_short_check():
+            with suppress(InputError):  # which is reported once the record has ended
+                return _with(self._held, wavelength_steps=self._steps(self._record))
         return fresh
 
     def finish(self) -> Iterator[Record]:
-        self._abandon_record()
+        yield from self._begin_record()
         self._drop_scans(len(self._scans))
         yield from self._release()
 
-    def _abandon_record(self) -> None:
-        if len(self._record) > 1:  # a name alone is a command in a schedule or a comment
-            self.faults.append(f"a {self._record[0]} record is cut off after {len(self._record)} fields")
+    def _name_after_cut(self, previous: str, field: str) -> str | None:
+        """Return the name of a record that was written, or joined, right behind a line that had been cut."""
+        if previous in LAST_FIELD or not previous.endswith(tuple(LAST_FIELD)):
+            return None
+        names = [HEADER] if self._record[:1] == [HEADER] else LAST_FIELD  # a site's name may end in anything
+        return next((n for n in names if previous.endswith(n) and re.fullmatch(FIRST_FIELD[n], field)), None)
+
+    def _is_short_check(self) -> bool:
+        """Tell whether the present record is a wavelength check with all the fields that older software writes."""
+        return len(self._record) == STEPS and self._record[0] == "hg" and bool(self._record[-1])
+
+    def _begin_record(self, *fields: str) -> list[Record]:
+        """End the present record and begin one with these fields. Returns the groups that this releases."""
+        record, is_check = self._record, self._is_short_check()
+        self._record = Row(fields)
+        if is_check:
+            try:
+                return self._take(record)
+            except InputError as error:
+                self.faults.append(str(error))
+        elif len(record) > 1:  # a name alone is a command in a schedule or a comment
+            self.faults.append(f"a {record[0]} record is cut off after {len(record)} fields")
+        return []
+
+    def _steps(self, check: Row) -> float:
+        """Return how far a wavelength check moved the grating. Older software gives only the step that it set."""
+        if len(check) > STEPS:
+            return _number(check, STEPS)
+        if self._inst is None:
+            raise InputError("no inst record stands above the wavelength check, to compare its step with")
+        return _number(check, STEP_SET) - _number(self._inst, USUAL_STEP)
 
     def _drop_scans(self, count: int) -> None:
         for _ in range(count):
@@ -161,7 +213,7 @@ class Brewer(Reader):
 
     def _release(self, **more: float) -> list[Record]:
         held, self._held, self._shown = self._held, [], 0
-        return [record._replace(body=record.body | more) for record in held]
+        return _with(held, **more)
 
     def _take(self, record: Row) -> list[Record]:
         match record[0]:
@@ -172,9 +224,9 @@ class Brewer(Reader):
             case "summary" if record[KIND] == "sl":
                 self._lamp_ratio = _number(record, OZONE_RATIO)
             case "hg":
-                return self._release(wavelength_steps=_number(record, STEPS))
+                return self._release(wavelength_steps=self._steps(record))
             case "inst":
-                self._constants = None  # if these are unreadable, the old ones must not stand in
+                self._inst, self._constants = record, None  # if these are unreadable, the old ones must not stand in
                 self._constants = _constants(record)
             case "version=2":
                 return self._begin_day(record)
@@ -186,6 +238,7 @@ class Brewer(Reader):
             day = _header(record)
         except InputError as error:
             raise WholeFileError(str(error)) from None
+        self._dates = GroupDates(day.midnight, day.longitude)
         if day == self._day:
             return []
         self._day, self._lamp_ratio = day, None
@@ -196,7 +249,7 @@ class Brewer(Reader):
         """A group that was broken off has no summary, and is no part of the next."""
         if self._scans:
             last = self._scans[-1]
-            if scan.filter != last.filter or not 0 < scan.minute - last.minute <= LONGEST_PAUSE_MIN:
+            if scan.filter != last.filter or not 0 < _minutes_between(last, scan) <= LONGEST_PAUSE_MIN:
                 self._drop_scans(len(self._scans))
         self._scans.append(scan)
         self._drop_scans(len(self._scans) - GROUP_SCANS)
@@ -205,21 +258,25 @@ class Brewer(Reader):
         scans, self._scans = list(self._scans), deque()
         if not scans:
             raise InputError(f"the summary at {brief(summary[1])} has no scans above it")
-        if self._day is None or self._constants is None:
+        if self._day is None or self._dates is None or self._constants is None:
             raise InputError(f"no readable {'inst record' if self._day else 'header'} stands above the scans")
         temperature_c = _number(summary, TEMPERATURE, *HEAD_TEMPERATURE_C)
-        self._held += self._burst(scans, temperature_c, self._day, self._constants)
+        start = self._dates.start(summary, scans[0].minute, _minutes_between(scans[0], scans[-1]))
+        self._held += self._burst(scans, start, temperature_c, self._day, self._constants)
 
-    def _burst(self, scans: list[Scan], temperature_c: float, day: Header, constants: brewer.Constants) -> list[Record]:
-        minutes, filters, cycles, dark, counts = map(np.array, zip(*scans, strict=True))
+    def _burst(
+        self, scans: list[Scan], start: datetime, temperature_c: float, day: Header, constants: brewer.Constants
+    ) -> list[Record]:
+        _, filters, cycles, dark, counts = map(np.array, zip(*scans, strict=True))
+        minutes = np.array([_minutes_between(scans[0], scan) for scan in scans])
         rate = brewer.count_rate(counts, dark, cycles, constants.dead_time_s)
         signals = brewer.signal(rate, temperature_c, filters[0], constants)
-        times = np.array([self.instrument.corrected(day.midnight.timestamp() + 60 * minute) for minute in minutes])
+        times = np.array([self.instrument.corrected(start.timestamp() + 60 * minute) for minute in minutes])
         zenith = sun.true_zenith_deg(sun.position(times, day.latitude, day.longitude).zenith_deg)
         ozone = brewer.ozone_du(signals, zenith, day.pressure_hpa, constants)
         lit = np.where(counts > dark[:, None], signals.round(2), 0)
         return self.observation(
-            time=(day.midnight + timedelta(minutes=scans[0].minute)).isoformat(),
+            time=start.isoformat(),
             signals={
                 self.channel(name, slit.wavelength_nm): burst
                 for (name, slit), burst in zip(BREWER_SLITS.items(), lit.T.tolist(), strict=True)
