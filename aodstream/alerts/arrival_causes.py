@@ -42,4 +42,14 @@ REFUSED = Cause(
     size_key="messages",
     ends="when they can be read again, or a week after the change if other messages can be read",
 )
-CAUSES = (STAMPS, SILENT, GAPS, REFUSED)
+UNMAPPED = Cause(
+    "mapping",
+    "fields",
+    "warning",
+    "a logger's messages do not fit the configuration, since {since}",
+    "a misspelt field in `columns` or `inputs`, a new program on the logger, a topic that is too wide",
+    ("correct the name and reload: the messages are kept, and are then read again",),
+    ("silent",),
+    ends="when the fields come, or the settings change",
+)
+CAUSES = (STAMPS, UNMAPPED, SILENT, GAPS, REFUSED)

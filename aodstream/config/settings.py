@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError, model_validator
 from aodstream.config.base import File, Name, Settings, suggestion
 from aodstream.config.history import InService
 from aodstream.config.instrument import Instrument, Station
+from aodstream.config.routes import Routes
 from aodstream.config.services import Alerts, Http, Influx, Mqtt, Publish
 from aodstream.model import limits
 from aodstream.model.errors import ConfigError
@@ -72,6 +73,11 @@ class Config(Settings):
         """Today's names of a station and one of its sources, which may be given by their former ones."""
         stations, instruments = self._present_names
         return stations.get(station, station), instruments.get(source, source)
+
+    @cached_property
+    def routes(self) -> Routes:
+        """Return which instruments and stations read each logger's topic."""
+        return Routes(self.mqtt.topic_prefix, self.stations, self.instruments)
 
     @property
     def remarks(self) -> list[str]:

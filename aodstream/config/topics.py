@@ -9,7 +9,8 @@ from aodstream.model.text import brief
 LONGEST_TOPIC = 1000  # assumed: characters
 
 
-def _a_filter(text: str) -> str:
+def checked_filter(text: str) -> str:
+    """Return a topic filter, or raise ValueError if MQTT does not allow it."""
     levels = text.split("/")
     if not 0 < len(text) <= LONGEST_TOPIC or not text.isprintable() or text != text.strip():
         raise ValueError(f"{brief(text)} is no topic: give up to {LONGEST_TOPIC} characters, and no space around")
@@ -25,7 +26,7 @@ def one_or_more(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-TopicFilters = Annotated[tuple[Annotated[str, AfterValidator(_a_filter)], ...], BeforeValidator(one_or_more)]
+TopicFilters = Annotated[tuple[Annotated[str, AfterValidator(checked_filter)], ...], BeforeValidator(one_or_more)]
 
 
 def has_wildcard(topic_filter: str) -> bool:

@@ -1,6 +1,5 @@
 """The journal as the engine's archive: messages are parsed again from their bytes whenever they are needed."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,9 +8,9 @@ from typing import TypeVar
 
 from aodstream.config.settings import Config
 from aodstream.daemon.ancillary_hours import AncillaryHours
+from aodstream.daemon.parsing import messages_of
 from aodstream.engine.live import RecentAncillary
 from aodstream.formats.messages.json_values import json_object
-from aodstream.formats.messages.payloads import parse_payload
 from aodstream.formats.messages.spectrum import in_narrow_bands
 from aodstream.model.messages import REFERENCE, Ancillary, Aureole, Message, Note, Observation, Reference
 from aodstream.model.results import Results
@@ -24,6 +23,7 @@ from aodstream.store.journal import Journal
 from aodstream.store.records import Records
 
 Kind = TypeVar("Kind", Observation, Aureole, Ancillary, Reference)
+ReadAhead = dict[tuple[str, int], list[Message]]  # by stream and by the id of their entry
 
 FETCHED_AT_ONCE = 100  # assumed, as is the next
 PARSED_AT_ONCE_BYTES = 300_000  # about a day of one-minute triplets
@@ -34,28 +34,28 @@ class JournalArchive:
         self.config, self.db, self.journal = config, db, Journal(db)
         self.hours = AncillaryHours(self.journal, lambda *stretch: self.between(Ancillary, *stretch))
         self.recent_ancillary: dict[str, RecentAncillary] = {}  # by station, for live results
-        self._at_hand: Mapping[int, list[Message]] = {}
-
-    def _parse(self, stream: str, payload: bytes) -> list[Message]:
-        return parse_payload(self.config, stream, payload, math.inf).messages
+        self._at_hand: Mapping[tuple[str, int], list[Message]] = {}
 
     def between(self, kind: type[Kind], stream: str, start: float, end: float) -> list[Kind]:
-        entries = self.journal.between(stream, start, end).items()
-        messages = (m for id_, payload in entries for m in self._at_hand.get(id_) or self._parse(stream, payload))
+        messages = (
+            message
+            for entry in self.journal.between(stream, start, end)
+            for message in self._at_hand.get((stream, entry.id)) or messages_of(self.config, entry, stream)
+        )
         return [message for message in messages if isinstance(message, kind) and start <= message.time < end]
 
-    def read_ahead(self, stream: str, start: float, end: float, parsed: dict[int, list[Message]]) -> Iterator[None]:
-        """Put the messages of a stretch of time into `parsed`, by their id. Where they are many, yield now and then."""
+    def read_ahead(self, stream: str, start: float, end: float, parsed: ReadAhead) -> Iterator[None]:
+        """Put the messages of a stretch of time into `parsed`. Where they are many, yield now and then."""
         ids, size = self.journal.ids(stream, start, end), 0
         for first in range(0, len(ids), FETCHED_AT_ONCE):
-            for id_, payload in self.journal.payloads(ids[first : first + FETCHED_AT_ONCE]).items():
-                if (size := size + len(payload)) > PARSED_AT_ONCE_BYTES:
-                    size = len(payload)
+            for entry in self.journal.entries(ids[first : first + FETCHED_AT_ONCE]):
+                if (size := size + len(entry.payload)) > PARSED_AT_ONCE_BYTES:
+                    size = len(entry.payload)
                     yield
-                parsed[id_] = self._parse(stream, payload)
+                parsed[stream, entry.id] = messages_of(self.config, entry, stream)
 
     @contextmanager
-    def having_read(self, parsed: Mapping[int, list[Message]]) -> Iterator[None]:
+    def having_read(self, parsed: ReadAhead) -> Iterator[None]:
         """Use what was read ahead. The same bytes and settings give the same messages, so it cannot be out of date."""
         self._at_hand = parsed
         try:
@@ -84,10 +84,10 @@ class JournalArchive:
     def narrow_observations(self, name: str, period: int) -> list[Observation]:
         stream, found = self.config.stream(name), []
         span = period_span(period, self.config.station_of(name).longitude)
-        for payload in self.journal.between(stream, *span).values():
-            for message in self._parse(stream, payload):
-                if isinstance(message, Observation) and b"spectrum" in payload:
-                    found.append(in_narrow_bands(message, json_object(decode(payload))))
+        for entry in self.journal.between(stream, *span):
+            for message in messages_of(self.config, entry, stream):
+                if isinstance(message, Observation) and b'"spectrum"' in entry.payload:
+                    found.append(in_narrow_bands(message, json_object(decode(entry.payload))))
         return [each for each in found if each and each.body == self.config.instruments[name].body_in(period)]
 
     def stored_results(self, stretches: Mapping[str, tuple[float, float]]) -> Iterator[tuple[int, list[Results]]]:

@@ -1,6 +1,7 @@
 """Reads journalled messages, enters them in the index by stream and time, and marks the days that they bear on."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,10 +11,13 @@ import structlog
 from aodstream.calibration.matching import WITHIN_S
 from aodstream.daemon.alerting import Alerting
 from aodstream.daemon.archive import JournalArchive
+from aodstream.daemon.field_watch import FieldWatch
+from aodstream.daemon.parsing import is_ours, parse_entry
 from aodstream.daemon.scheduler import Scheduler
 from aodstream.engine.engine import ancillary_reach
 from aodstream.engine.ozone import measured_ozone
-from aodstream.formats.messages.payloads import Parsed, parse_payload
+from aodstream.formats.messages.loggers import UNNAMED
+from aodstream.formats.messages.payloads import Parsed
 from aodstream.model import limits
 from aodstream.model.messages import CLOCK_CORRECTION, QUANTITIES, Ancillary, Message, Observation, Reference
 from aodstream.model.times import Stamp, period_of, period_span, periods_between
@@ -51,6 +55,12 @@ class _Batch:
     moved: bool = False  # a message has left its place in the index
 
 
+def _unread(topic: str, problems: Sequence[str]) -> Parsed:
+    """Return a message of this topic or stream, of which nothing was read."""
+    *_, station, source = ["", "", *topic.split("/")]
+    return Parsed(station, source, [], list(problems))
+
+
 class Filing:
     """Its methods run inside the caller's transaction."""
 
@@ -58,6 +68,7 @@ class Filing:
         self.archive, self.scheduler, self.alerting, self.cuts = archive, scheduler, alerting, cuts
         self.config, self.db, self.clock = archive.config, archive.db, scheduler.clock
         self.journal, self.quarantine, self.days = Journal(self.db), Quarantine(self.db), Days(self.db)
+        self.field_watch = FieldWatch(alerting, self.db)
         self._sizes: dict[tuple[str, int], int] = {}
         self._quarantined, self._logged_at = 0, -math.inf
 
@@ -65,14 +76,20 @@ class Filing:
         """File messages that have just come, and return their observations."""
         batch = _Batch()
         for entry in entries:
-            parsed, earlier = self._parse(entry, entry.topic), len(batch.arrivals)
-            times = self._enter(entry, parsed, batch)
-            for arrival in batch.arrivals[earlier:]:
-                self.alerting.stamp_seen(parsed.source, self._stamp(arrival), entry.received, refused=False)
-            if parsed.bad_stamp:
-                self.alerting.stamp_seen(parsed.source, parsed.bad_stamp, entry.received, refused=True)
-            if parsed.problems:
-                self._set_aside(entry, parsed, bool(times), Loss(parsed.stream))
+            troubles, is_used = [], False
+            for parsed in self._parse(entry):
+                earlier = len(batch.arrivals)
+                is_used |= bool(self._enter(entry, parsed, batch))
+                for arrival in batch.arrivals[earlier:]:
+                    self.alerting.stamp_seen(parsed.source, self._stamp(arrival), entry.received, refused=False)
+                if parsed.bad_stamp:
+                    self.alerting.stamp_seen(parsed.source, parsed.bad_stamp, entry.received, refused=True)
+                if parsed.readings:
+                    self.field_watch.note(parsed, entry)
+                if parsed.problems:
+                    troubles.append((parsed, Loss(parsed.stream)))
+            if troubles:
+                self._set_aside(entry, troubles, is_used)
         self._store(batch)
         return batch.arrivals
 
@@ -80,31 +97,48 @@ class Filing:
         """File messages as the present settings read them. Only what has moved, come or gone marks a day."""
         batch = _Batch()
         for entry in entries:
-            filed, loss = self.journal.rows_of(entry.id), self.quarantine.loss_of(entry.id)
-            # A message stays with the instrument that it was filed under, whose name its topic may no longer have.
-            stream = filed[0][0] if filed else loss and loss.stream
-            if stream and not self.config.has_stream(stream):
+            filed: dict[str, set[float]] = defaultdict(set)
+            for stream, time in self.journal.rows_of(entry.id):
+                filed[stream].add(time)
+            loss = self.quarantine.loss_of(entry.id)
+            holders = list(dict.fromkeys([*filed, *([loss.stream] if loss else ())]))
+            configured = list(filter(self.config.has_stream, holders))
+            if (
+                holders
+                and not configured
+                and (is_ours(self.config, entry) or not self.config.routes.of_topic(entry.topic))
+            ):
                 continue
             self.quarantine.release([entry.id])
-            parsed, before = self._parse(entry, stream or entry.topic), {time for _, time in filed}
-            once = [*before, *filter(None, (loss.first, loss.last) if loss else ())]
-            first, earlier = min(once, default=None), len(batch.arrivals)
-            # If any of its rows has moved, another may have taken that row's time.
-            kept = before if before == {message.time for message in parsed.messages} else set()
-            for time in before - kept:
-                self._unfile(parsed, time, entry.id, batch)
-            times = self._enter(entry, parsed, batch, first, kept)
-            batch.moved |= bool(before - times)
-            for arrival in batch.arrivals[earlier:]:
-                self.alerting.stamp_corrected(parsed.source, self._stamp(arrival), entry.received)
-                if not self.alerting.monitors[parsed.source].heard:  # all its messages came before it was configured
-                    self.alerting.heard(parsed.source, entry.received)
-            if parsed.problems:
-                rows = max((loss.rows if loss else 0) + len(before) - len(times), 0)
-                since = loss.since if loss else self.clock.now()
-                loss = Loss(parsed.stream, rows, since, first, max(once, default=None))
-                self._set_aside(entry, parsed, bool(times), loss)
+            found = {parsed.stream: parsed for parsed in self._parse(entry, configured)}
+            # A stream that no longer reads the message has lost it, unless another has taken it over.
+            why = [] if any(each.messages and each.stream not in filed for each in found.values()) else [UNNAMED]
+            found |= {each: _unread(each, why) for each in configured if each not in found}
+            rows = len(batch.rows)
+            losses = [self._enter_again(entry, each, filed[each.stream], loss, batch) for each in found.values()]
+            if troubles := [(each, own) for each, own in zip(found.values(), losses, strict=True) if each.problems]:
+                self._set_aside(entry, troubles, len(batch.rows) > rows or bool(self.journal.rows_of(entry.id)))
         self._store(batch)
+
+    def _enter_again(self, entry: Entry, parsed: Parsed, before: set[float], loss: Loss | None, batch: _Batch) -> Loss:
+        """File one stream's part of a message that it held at the times `before`. Return what it has lost of it."""
+        loss = loss if loss and loss.stream == parsed.stream else None
+        once = [*before, *filter(None, (loss.first, loss.last) if loss else ())]
+        first, earlier = min(once, default=None), len(batch.arrivals)
+        # If any of its rows has moved, another may have taken that row's time.
+        kept = before if before == {message.time for message in parsed.messages} else set()
+        for time in before - kept:
+            self._unfile(parsed, time, entry.id, batch)
+        times = self._enter(entry, parsed, batch, first, kept)
+        batch.moved |= bool(before - times)
+        for arrival in batch.arrivals[earlier:]:
+            self.alerting.stamp_corrected(parsed.source, self._stamp(arrival), entry.received)
+            if not self.alerting.monitors[parsed.source].heard:  # all its messages came before it could read them
+                self.alerting.heard(parsed.source, entry.received)
+        rows = max((loss.rows if loss else 0) + len(before) - len(times), 0)
+        if rows and not parsed.problems:
+            parsed.problems.extend(each.complaint for each in parsed.readings if each.absent)
+        return Loss(parsed.stream, rows, loss.since if loss else self.clock.now(), first, max(once, default=None))
 
     def _stamp(self, arrival: Arrival) -> Stamp:
         time, readings = arrival.observation.time, arrival.observation.readings or {}
@@ -112,13 +146,13 @@ class Filing:
             time - self.config.instruments[arrival.name].time_offset_s - readings.get(CLOCK_CORRECTION, 0), time
         )
 
-    def _parse(self, entry: Entry, topic: str) -> Parsed:
+    def _parse(self, entry: Entry, holders: Sequence[str] = ()) -> list[Parsed]:
         try:
-            return parse_payload(self.config, topic, entry.payload, max(entry.received, self.clock.now()))
+            return parse_entry(self.config, entry, max(entry.received, self.clock.now()), holders)
         except Exception as error:  # one message must not stop the stream, even through a defect of ours
             log.exception("a message could not be read", topic=entry.topic)
-            *_, station, source = ["", "", *topic.split("/")]
-            return Parsed(station, source, [], [f"aodstream failed on it: {type(error).__name__}"])
+            problem = f"aodstream failed on it: {type(error).__name__}"
+            return [_unread(each, [problem]) for each in holders or [entry.topic]]
 
     def _enter(
         self, entry: Entry, parsed: Parsed, batch: _Batch, once_at: float | None = None, kept: Collection[float] = ()
@@ -208,14 +242,16 @@ class Filing:
         if batch.moved or len(self._sizes) > DAYS_COUNTED:
             self._sizes.clear()
 
-    def _set_aside(self, entry: Entry, parsed: Parsed, used: bool, loss: Loss) -> None:
-        reason = "; ".join(list(dict.fromkeys(parsed.problems))[:3])
-        self.quarantine.add(entry, reason, loss, partly_used=used, early=parsed.early)
+    def _set_aside(self, entry: Entry, troubles: Sequence[tuple[Parsed, Loss]], used: bool) -> None:
+        """Put a message into the quarantine, under the stream that has lost most of it."""
+        reason = "; ".join(list(dict.fromkeys(problem for each, _ in troubles for problem in each.problems))[:3])
+        loss = max((loss for _, loss in troubles), key=lambda loss: loss.rows)
+        self.quarantine.add(entry, reason, loss, partly_used=used, early=any(each.early for each, _ in troubles))
         if self.clock.steady() - self._logged_at > 1:
             log.warning("quarantined", topic=entry.topic[:200], reason=reason)
             self._logged_at = self.clock.steady()
         self._quarantined += 0 if loss.rows else 1 + len(entry.payload) // USUAL_BYTES
         if self._quarantined >= QUARANTINE_CHECK:
             self._quarantined = 0
-            if dropped := self.quarantine.trim():
+            if dropped := self.quarantine.trim([each.stream for each in self.config.routes.all if each.topics]):
                 log.warning("the quarantine is past its limit: its oldest messages were dropped", dropped=dropped)

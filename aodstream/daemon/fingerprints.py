@@ -78,7 +78,13 @@ class Fingerprints:
             digests[self.config.stream(name)] = _digest(
                 self._of_undated(name), dated, self._of_serials[instrument.model]
             )
-        return digests
+        # A message on a shared topic may be filed under one stream alone, until another's mapping is corrected.
+        shared = {stream: self.config.routes.sharing_with(stream) for stream in digests}
+        return digests | {
+            stream: _digest(digests[stream], [(each.topics, digests[each.stream]) for each in routes])
+            for stream, routes in shared.items()
+            if routes
+        }
 
     def of_day(self, name: str, period: int) -> str:
         """Digest the settings that bear on one day. An earlier calibration does, since it resets the detectors."""

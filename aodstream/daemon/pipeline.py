@@ -161,6 +161,7 @@ class Pipeline:
         """Runs in a transaction."""
         self.intake.catching_up.release_finished()
         self._losses.tell()
+        self.filing.field_watch.tell()
         self.alerting.page(self.intake.catching_up)
 
     def heard_until(self) -> float:

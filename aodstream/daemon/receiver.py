@@ -1,6 +1,7 @@
 """From the broker into the journal, watching for each way in which messages can fail to arrive."""
 
 import asyncio
+import math
 from collections.abc import Callable
 
 import structlog
@@ -10,6 +11,7 @@ from aodstream.daemon.disk import DiskWatch
 from aodstream.daemon.service_faults import LOSS_SHOWN_S, ServiceFaults
 from aodstream.daemon.setup import Setup
 from aodstream.model.errors import ConfigError, ServiceError, StoreWriteError
+from aodstream.model.messages import Sending
 from aodstream.model.times import iso
 from aodstream.services import mqtt, mqtt_probe
 from aodstream.services.backoff import Backoff
@@ -20,6 +22,10 @@ from aodstream.store.journal import Journal
 DROPS_OF_A_RIVAL = 3
 STEADY_S = 60  # a connection that lasts so long ends the count
 SHORTEST_QUIET_S, LONGEST_QUIET_S = 3, 300  # without a message, before the right to read is tested
+# Assumed. After a longer absence, the broker's queue comes first, and its messages' arrival does not tell their time.
+# It lasts while so many messages come within so many turns, which is faster than stations send them.
+BRIEF_ABSENCE_S, LONGEST_DRAIN_S = 30, 600
+DRAIN_MESSAGES, DRAIN_TURNS, DRAIN_TURN_S = 50, 5, 0.05
 
 log = structlog.get_logger()
 
@@ -48,6 +54,7 @@ class Receiver:
         self._backoff = Backoff(longest_s=5)
         self._heard = False
         self._drops, self._dropped_at = 0, 0.0
+        self._draining, self._count, self._listened_at = False, 0, -math.inf
 
     async def run(self, client_id: str) -> None:
         """For ever."""
@@ -62,17 +69,30 @@ class Receiver:
             except StoreWriteError as error:
                 self.disk.failed(error)
             finally:
+                if self.listening_since is not None:
+                    self._listened_at = self.clock.steady()
                 self.listening_since = None
             await asyncio.sleep(self._backoff.next_s())
 
     def _commit(self, messages: list[mqtt.Message]) -> None:
         """A group that the disk refused is kept and tried first, in case it came at QoS 0."""
-        self.uncommitted = [(topic, payload) for topic, payload in messages if not mqtt_probe.is_probe(topic)]
+        self.uncommitted = [
+            each
+            for each in messages
+            if not (mqtt_probe.is_probe(each[0]) or each[1].startswith(mqtt_probe.PAYLOAD_START))
+        ]
         if self.uncommitted:
-            Journal(self.db).append(self.uncommitted, self.clock.now())
+            Journal(self.db).append(self.uncommitted, self.clock.now(), list(map(self._sending, self.uncommitted)))
+            self._count += len(self.uncommitted)
             self.uncommitted, self._heard = [], True
             self.faults.clear("unreadable")
             self.on_messages()
+
+    def _sending(self, message: mqtt.Message) -> Sending:
+        routes = self.setup().config.routes
+        if routes.is_ours(message[0]) and not routes.of_topic(message[0]):
+            return Sending.OWN
+        return Sending.LATE if self._draining or isinstance(message, mqtt.Retained) else Sending.LOGGER
 
     async def _receive(self, client_id: str) -> None:
         """For one connection, which only an error ends."""
@@ -82,18 +102,26 @@ class Receiver:
         async with connection.opened():
             if not connection.session_present:
                 self._report_if_forgotten(session)
+            self._draining = connection.session_present and self.clock.steady() - self._listened_at > BRIEF_ABSENCE_S
             await connection.unless_lost(inbox.run(), self._listen(connection, session))
 
     async def _listen(self, connection: mqtt.Connection, session: Session) -> None:
         topics = self.setup().topics
-        await connection.subscribe(topics)
+        of_loggers = set(topics) - set(self.setup().own_topics)
+        if refused := await connection.subscribe(topics, of_loggers):
+            self.faults.report("unreadable", f"The broker refuses to deliver {', '.join(refused[:5])}", which="loggers")
+        else:
+            self.faults.clear("unreadable", "loggers")
         if stale := sorted(set(self.db.get("topics", [])) - set(topics)):  # the session remembers them
             await connection.client.unsubscribe(stale)
         self._remember(session, topics)
+        self._draining = self._draining and bool(self.setup().config.routes.filters([])) and await self._is_flooded()
         self.listening_since = self.clock.now()
         self.faults.clear("broker")
         self._backoff.reset()
         log.info("subscribed", topics=topics[:5])
+        while self._draining:
+            self._draining = await self._is_flooded() and self.clock.now() - self.listening_since < LONGEST_DRAIN_S
         quiet_s: float = SHORTEST_QUIET_S
         while True:
             await asyncio.sleep(quiet_s)
@@ -102,6 +130,13 @@ class Receiver:
             self._heard = False
             self._remember(session, topics)
             quiet_s = min(max(self.setup().config.alerts.delivery_after_s / 2, SHORTEST_QUIET_S), LONGEST_QUIET_S)
+
+    async def _is_flooded(self) -> bool:
+        """Tell whether messages come as fast as a broker hands over those that it has queued."""
+        before = self._count
+        for _ in range(DRAIN_TURNS):  # in turns, since a long step of the pipeline may take up the whole of one
+            await asyncio.sleep(DRAIN_TURN_S)
+        return self._count - before >= DRAIN_MESSAGES
 
     def _remember(self, session: Session, topics: list[str]) -> None:
         session.subscribed_at = self.clock.now()

@@ -4,12 +4,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
+from aodstream.daemon.archive import ReadAhead
 from aodstream.daemon.day_work import DayWork
 from aodstream.daemon.failures import Failures
 from aodstream.daemon.scheduler import Step, Task
 from aodstream.daemon.time_share import SLICE_S
 from aodstream.model.errors import StoreError
-from aodstream.model.messages import REFERENCE, Message
+from aodstream.model.messages import REFERENCE
 from aodstream.store.days import Todo
 from aodstream.store.failed import FailedDay
 
@@ -56,7 +57,7 @@ class Round:
                 return task
         return None
 
-    def _read_ahead(self, task: Task, parsed: dict[int, list[Message]]) -> Iterator[None]:
+    def _read_ahead(self, task: Task, parsed: ReadAhead) -> Iterator[None]:
         """Reading is most of a day's work, and unlike the rest it can be done in short steps."""
         engine, archive, config = self.work.engine, self.work.archive, self.work.config
         start, end = engine.span(task.name, task.period)
@@ -69,7 +70,7 @@ class Round:
             yield from archive.read_ahead(config.stream(task.name), start, end, parsed)
 
     def _steps(self, task: Task) -> Iterator[None]:
-        parsed: dict[int, list[Message]] = {}
+        parsed: ReadAhead = {}
         started = time.perf_counter()
         try:
             if task.step is not Step.PUBLISH:

@@ -27,5 +27,11 @@ class Setup:
 
     @property
     def topics(self) -> list[str]:
+        """Return the filters to subscribe to: our own, and then the loggers'."""
+        return [*self.own_topics, *self.config.routes.filters(self.own_topics)]
+
+    @property
+    def own_topics(self) -> list[str]:
+        """Return the filters of our own topics."""
         stations = self.config.stations if self.config.mqtt.subscribe == "own-stations" else ["+"]
         return [f"{self.config.mqtt.topic_prefix}/{station}/+" for station in stations]

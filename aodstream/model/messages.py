@@ -1,5 +1,6 @@
 """What a station sends, once it has been read and checked. A missing number is NaN."""
 
+from enum import IntEnum
 from math import nan
 from typing import Literal, NamedTuple
 
@@ -23,6 +24,14 @@ HEAD_TEMPERATURE_C = (-80.0, 90.0)  # the same for an instrument's own temperatu
 
 MODELLED = "model_"  # before a quantity's name, for values from a forecast or reanalysis
 POLLED = "polled_"  # likewise, for a copy of each measurement that the daemon's own Pandora feed fetched
+
+
+class Sending(IntEnum):
+    """How a message came, which decides how it is read. The journal stores it."""
+
+    OWN = 0  # on one of our topics
+    LOGGER = 1  # on a logger's
+    LATE = 2  # the same, but retained or queued by the broker, so that its arrival does not tell its time
 
 
 class Reading(NamedTuple):

@@ -8,12 +8,13 @@ import asyncio
 import logging
 import socket
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import ConnectFlags, MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
 from aodstream.config.services import Mqtt
@@ -28,8 +29,17 @@ NO_SUBSCRIBERS = 0x10  # a reason code of MQTT 5, which it does not count as a f
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures come as exceptions
 
 _NO_VERSION_5 = ("protocol version", "timed out")  # an older broker says so, or drops the connection unanswered
+# Measured on RabbitMQ 3.10 and NATS 2.9.
+_AWKWARD = ((".", "'.'", "RabbitMQ and NATS"), (" ", "space", "NATS"), ("*", "'*'", "RabbitMQ"))
 
 Message = tuple[str, bytes]
+
+
+class Retained(NamedTuple):
+    """A message that the broker had kept, and hands to every new subscription."""
+
+    topic: str
+    payload: bytes
 
 
 class ConnectionLostError(ServiceError):
@@ -124,11 +134,15 @@ class Connection:
                 task.cancel()
             await asyncio.gather(lost, finished, return_exceptions=True)
 
-    async def subscribe(self, topics: Sequence[str]) -> None:
+    async def subscribe(self, topics: Sequence[str], of_loggers: Collection[str] = ()) -> list[str]:
+        """Subscribe at QoS 1. For the topics `of_loggers`, QoS 0 will do, and those that are refused are returned."""
         granted: Any = await self.client.subscribe([(topic, 1) for topic in topics])
         for topic, code in zip(topics, granted, strict=True):
-            if code.value != 1:
-                raise ServiceError(f"the broker did not grant {topic} at QoS 1: check its ACL")
+            if code.value != 1 and topic not in of_loggers:
+                raise ServiceError(
+                    f"the broker did not grant {topic} at QoS 1: check {awkward_character(topic) or 'its ACL'}"
+                )
+        return [topic for topic, code in zip(topics, granted, strict=True) if code.is_failure]
 
 
 def _topic_of(message: MQTTMessage) -> str:
@@ -136,6 +150,11 @@ def _topic_of(message: MQTTMessage) -> str:
         return message.topic
     except UnicodeDecodeError as error:
         return error.object.decode(errors="replace")
+
+
+def _delivered(message: MQTTMessage) -> Message:
+    topic, payload = _topic_of(message), bytes(message.payload)
+    return Retained(topic, payload) if message.retain else (topic, payload)
 
 
 class Inbox:
@@ -167,7 +186,7 @@ class Inbox:
             self._read_ahead()
             group, self._group = self._group, []
             if group:
-                self._commit([(_topic_of(message), bytes(message.payload)) for message in group])
+                self._commit(list(map(_delivered, group)))
                 for message in group:
                     self._paho.ack(message.mid, message.qos)
                 self._paho.loop_write()
@@ -206,12 +225,38 @@ class Sender:
         await self._connection.unless_lost(*(self._publish(each, n, answers) for n, each in enumerate(messages)))
 
 
+def awkward_character(topic: str) -> str | None:
+    """Describe the character in a topic that MQTT allows and some brokers cannot carry, if there is one."""
+    found = (f"the {name} in the topic, which {who} cannot carry" for sign, name, who in _AWKWARD if sign in topic)
+    return next(found, None)
+
+
+def _offering_version_5(settings: Mqtt) -> Connection:
+    """Make a connection that takes a hang-up for a refusal of MQTT 5, where aiomqtt would wait for its time-out."""
+    connection = Connection(settings, version_5=True)
+    paho, tell_aiomqtt = connection.paho, connection.paho.on_disconnect
+    on_connect, answered = paho.on_connect, asyncio.Event()
+
+    def on_answer(*arguments: object) -> None:
+        answered.set()
+        on_connect(*arguments)
+
+    def on_disconnect(*arguments: object) -> None:
+        if not answered.is_set():
+            refusal = ReasonCode(PacketTypes.CONNACK, "Unsupported protocol version")
+            on_answer(paho, None, ConnectFlags(session_present=False), refusal, None)
+        tell_aiomqtt(*arguments)
+
+    paho.on_connect, paho.on_disconnect = on_answer, on_disconnect
+    return connection
+
+
 @asynccontextmanager
 async def sender(settings: Mqtt) -> AsyncIterator[Sender]:
     """Over MQTT 5 if the broker has it."""
     async with AsyncExitStack() as stack:
         try:
-            connection = await stack.enter_async_context(Connection(settings, version_5=True).opened())
+            connection = await stack.enter_async_context(_offering_version_5(settings).opened())
         except ServiceError as error:
             if not any(sign in str(error) for sign in _NO_VERSION_5):
                 raise

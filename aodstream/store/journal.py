@@ -5,9 +5,11 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from aodstream.model import limits
+from aodstream.model.messages import Sending
 from aodstream.store.database import Database
 
 CHUNK_BYTES = 256 << 10  # assumed: of messages that are filed in one step
+ENTRY = "id, received, topic, payload, sending"  # the columns of an Entry
 _IDS = "SELECT id FROM filed WHERE stream = ? AND time >= ? AND time < ?"
 
 
@@ -16,28 +18,31 @@ class Entry(NamedTuple):
     received: float
     topic: str
     payload: bytes
+    sending: int = Sending.OWN
+
+
+def _digest(first: bytes, second: bytes) -> bytes:
+    return blake2b(first + b"\0" + second, digest_size=16).digest()
 
 
 class Journal:
     def __init__(self, db: Database) -> None:
         self.db = db
 
-    def append(self, messages: Sequence[tuple[str, bytes]], now: float) -> None:
-        """On disk when this returns. A message that is there already, such as a retained one, is not added.
+    def append(self, messages: Sequence[tuple[str, bytes]], now: float, sendings: Sequence[Sending] = ()) -> None:
+        """Put messages on disk. Without `sendings`, they came on our own topics.
 
-        Of one past the size limit, enough is kept to show that it was.
+        One that is there already, such as a retained one, is not added. But a logger's message may have no time of
+        its own, and then a repeat is a new measurement. Of one past the size limit, enough is kept to show that it was.
         """
-        rows = [
-            (
-                now,
-                topic,
-                payload[: limits.MESSAGE_BYTES + 1],
-                blake2b(topic.encode() + b"\0" + payload, digest_size=16).digest(),
-            )
-            for topic, payload in messages
-        ]
         with self.db.transaction(durable=True):
-            sql = "INSERT OR IGNORE INTO journal (received, topic, payload, digest) VALUES (?, ?, ?, ?)"
+            rows = []
+            for (topic, payload), sending in zip(messages, sendings or [Sending.OWN] * len(messages), strict=True):
+                digest = _digest(topic.encode(), payload)
+                if sending is Sending.LOGGER and self.db.value("SELECT 1 FROM journal WHERE digest = ?", digest):
+                    digest = _digest(digest, repr(now).encode())
+                rows.append((now, topic, payload[: limits.MESSAGE_BYTES + 1], digest, int(sending)))
+            sql = "INSERT OR IGNORE INTO journal (received, topic, payload, digest, sending) VALUES (?, ?, ?, ?, ?)"
             self.db.put("received", self.db.get("received", 0) + self.db.many(sql, rows))
 
     def chunk(self, sql: str, *parameters: object) -> list[Entry]:
@@ -54,7 +59,7 @@ class Journal:
         return entries
 
     def after(self, last_id: int, count: int) -> list[Entry]:
-        return self.chunk("SELECT id, received, topic, payload FROM journal WHERE id > ? LIMIT ?", last_id, count)
+        return self.chunk(f"SELECT {ENTRY} FROM journal WHERE id > ? LIMIT ?", last_id, count)
 
     @property
     def cursor(self) -> int:
@@ -72,15 +77,18 @@ class Journal:
     def file(self, rows: list[tuple[str, float, int]]) -> None:
         self.db.many("INSERT OR IGNORE INTO filed VALUES (?, ?, ?)", rows)
 
-    def between(self, stream: str, start: float, end: float) -> dict[int, bytes]:
-        """Return, by id, the payloads that hold a message of this stream and stretch of time."""
-        return dict(self.db.rows(f"SELECT id, payload FROM journal WHERE id IN ({_IDS})", stream, start, end))
+    def between(self, stream: str, start: float, end: float) -> list[Entry]:
+        """Return the entries that hold a message of this stream and stretch of time."""
+        rows = self.db.rows(f"SELECT {ENTRY} FROM journal WHERE id IN ({_IDS})", stream, start, end)
+        return list(map(Entry._make, rows))
 
     def ids(self, stream: str, start: float, end: float) -> list[int]:
         return sorted({id_ for (id_,) in self.db.rows(_IDS, stream, start, end)})
 
-    def payloads(self, ids: Sequence[int]) -> dict[int, bytes]:
-        return dict(self.db.rows(f"SELECT id, payload FROM journal WHERE id IN ({', '.join('?' * len(ids))})", *ids))
+    def entries(self, ids: Sequence[int]) -> list[Entry]:
+        """Return the entries that have these ids."""
+        rows = self.db.rows(f"SELECT {ENTRY} FROM journal WHERE id IN ({', '.join('?' * len(ids))})", *ids)
+        return list(map(Entry._make, rows))
 
     def latest_time(self, stream: str) -> float | None:
         latest: float | None = self.db.value("SELECT max(time) FROM filed WHERE stream = ?", stream)

@@ -1,6 +1,7 @@
 """Messages that could not be read, or only in part, each with its reason. Their bytes stay in the journal."""
 
 import json
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from aodstream.model import limits
@@ -53,13 +54,15 @@ class Quarantine:
         """Return each stream that has lost messages, with the first and last time that they were filed under."""
         return self.db.rows("SELECT stream, min(first_time), max(last_time) FROM quarantine WHERE lost > 0 GROUP BY 1")
 
-    def trim(self) -> int:
+    def trim(self, mapped: Sequence[str] = ()) -> int:
         """Past the limit, drop the oldest messages of the topic that has most. Returns how many went.
 
         What a wrong setting may have put here neither counts nor goes: a message that was once read, any of a stream
-        of which nothing can be read any more, and any that is about to be tried under new settings.
+        of which nothing can be read any more, and any that is about to be tried under new settings. The streams of
+        `mapped` read a logger's topic, and a wrong field may have kept them from reading anything yet.
         """
-        refused = [stream for stream in self.streams_with_losses() if Journal(self.db).latest_time(stream) is None]
+        journal = Journal(self.db)
+        refused = [each for each in {*self.streams_with_losses(), *mapped} if journal.latest_time(each) is None]
         dropped, spared = 0, json.dumps(refused)
         droppable = (
             "FROM quarantine WHERE lost = 0 AND id NOT IN refile "

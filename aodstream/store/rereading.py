@@ -4,11 +4,11 @@ from contextlib import closing
 from math import inf
 
 from aodstream.store.database import Database
-from aodstream.store.journal import CHUNK_BYTES, Entry, Journal
+from aodstream.store.journal import CHUNK_BYTES, ENTRY, Entry, Journal
 
 # A message with several rows is read once, when the walk meets its latest row.
-_WALK = """
-SELECT time, id, received, topic, payload FROM filed JOIN journal USING (id)
+_WALK = f"""
+SELECT time, {ENTRY} FROM filed JOIN journal USING (id)
 WHERE stream = ?1 AND time >= ?2 AND (time, id) < (?3, ?4)
     AND time = (SELECT max(own.time) FROM filed AS own WHERE own.id = filed.id AND own.stream = ?1)
 ORDER BY time DESC, id DESC LIMIT ?5
@@ -55,7 +55,7 @@ class Rereading:
         self.retrying |= self.db.run(sql, only_early).rowcount > 0
 
     def take_retried(self, count: int) -> list[Entry]:
-        sql = "SELECT id, received, topic, payload FROM refile JOIN journal USING (id) ORDER BY id DESC LIMIT ?"
+        sql = f"SELECT {ENTRY} FROM refile JOIN journal USING (id) ORDER BY id DESC LIMIT ?"
         entries = Journal(self.db).chunk(sql, count)
         self.db.run("DELETE FROM refile WHERE id >= ?", entries[-1].id if entries else 0)
         self.retrying = bool(entries)

@@ -134,8 +134,8 @@ def test_no_step_reads_more_than_a_few_hours_of_a_weather_station_whatever_the_a
     with Rig(tmp_path, sky.config({"ozone_max_age_h": 240}), now=sky.NOON) as rig:
         rig.receive(messages)
         rig.finish()
-        parsed, parse, told = [], archive.parse_payload, []
-        monkeypatch.setattr(archive, "parse_payload", lambda *arguments: parsed.append(0) or parse(*arguments))
+        parsed, parse, told = [], archive.messages_of, []
+        monkeypatch.setattr(archive, "messages_of", lambda *arguments: parsed.append(0) or parse(*arguments))
         monkeypatch.setattr("aodstream.daemon.pipeline.SLICE_S", 1e-4)
         rig.restart()
         rig.pipeline.intake.on_results = told.append
@@ -149,11 +149,11 @@ def test_no_step_reads_more_than_a_few_hours_of_a_weather_station_whatever_the_a
 
 
 def test_no_step_reads_more_than_a_part_of_a_dense_day(tmp_path, monkeypatch):
-    messages, parsed, parse = sky.observations(np.arange(-300, 300, 0.1)), [], archive.parse_payload
+    messages, parsed, parse = sky.observations(np.arange(-300, 300, 0.1)), [], archive.messages_of
     with Rig(tmp_path, sky.config()) as rig:
         rig.receive(messages)
         rig.work()
-        monkeypatch.setattr(archive, "parse_payload", lambda *arguments: parsed.append(0) or parse(*arguments))
+        monkeypatch.setattr(archive, "messages_of", lambda *arguments: parsed.append(0) or parse(*arguments))
         counts = []
         while rig.pipeline.overdue():
             rig.work(steps=1, seconds=3)

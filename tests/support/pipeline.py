@@ -4,6 +4,7 @@ import json
 
 from aodstream.batch.api import engine_for
 from aodstream.daemon.pipeline import Pipeline
+from aodstream.model.messages import Sending
 from aodstream.services.clock import Clock
 from aodstream.store.database import Database
 from aodstream.store.days import Days
@@ -36,6 +37,11 @@ class Rig:
             for station, source, body in messages
         ]
         self.pipeline.journal.append(wire, self.now)
+
+    def hear(self, topic, payload, sending=Sending.LOGGER):
+        """A logger's message, as text or as a body."""
+        text = payload if isinstance(payload, str) else json.dumps(payload)
+        self.pipeline.journal.append([(topic, text.encode())], self.now, [sending])
 
     def work(self, steps=100_000, seconds=0, failing=False):
         """Let some time pass, and then work until nothing is due."""

@@ -30,9 +30,9 @@ def _values(body: Body) -> Body:
 def _earlier_issues(journal: Journal, stream: str, origin: str, times: list[float]) -> dict[float, list[_Issue]]:
     """By the time that they are about."""
     beginning, found = orjson.dumps({"feed": origin})[:-1], defaultdict(list)
-    for payload in journal.between(stream, min(times) - _MARGIN_S, max(times) + _MARGIN_S).values():
-        if payload.startswith(beginning):
-            body = orjson.loads(payload)
+    for entry in journal.between(stream, min(times) - _MARGIN_S, max(times) + _MARGIN_S):
+        if entry.payload.startswith(beginning):
+            body = orjson.loads(entry.payload)
             found[time_of(body)].append(_Issue(unix_time(body.get("issued", 0), "UTC"), body))
     return found
 

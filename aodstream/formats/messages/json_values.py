@@ -1,6 +1,7 @@
 """JSON as instruments write it: objects within the stated limits, and the numbers in them."""
 
 import json
+import re
 from itertools import chain
 from math import isnan, nan
 from typing import Any
@@ -9,6 +10,8 @@ import orjson
 
 from aodstream.model import limits
 from aodstream.model.errors import InputError
+
+_TEXT_OR_NO_NUMBER = re.compile(r'("(?:[^"\\]|\\.)*+"?)|-?\b(?:NAN|nan|INF|inf)\b')
 
 
 def _too_deep(value: Any) -> bool:
@@ -21,21 +24,32 @@ def _too_deep(value: Any) -> bool:
     return True
 
 
-def json_object(text: str) -> dict[str, Any]:
+def _leniently(text: str) -> Any:
+    """Read JSON with a NaN in it, which should cost one channel and not the message. A Campbell writes NAN or INF."""
+    return json.loads(_TEXT_OR_NO_NUMBER.sub(lambda found: found[1] or "NaN", text))
+
+
+def json_value(text: str) -> Any:
+    """Return what a JSON text holds."""
     too_deep = InputError(f"nested deeper than the limit of {limits.NESTING}")
     try:
         value = orjson.loads(text)
     except orjson.JSONDecodeError:
         try:
-            value = json.loads(text)  # it takes NaN, which should cost one channel and not the message
+            value = _leniently(text)
         except RecursionError:
             raise too_deep from None
         except ValueError as error:
             raise InputError(f"not JSON: {error}") from None
-    if type(value) is not dict:
-        raise InputError("not a JSON object")
-    if text.count("[") + text.count("{") > limits.NESTING and _too_deep(value):
+    if isinstance(value, dict | list) and text.count("[") + text.count("{") > limits.NESTING and _too_deep(value):
         raise too_deep
+    return value
+
+
+def json_object(text: str) -> dict[str, Any]:
+    """Return the object that a JSON text holds."""
+    if type(value := json_value(text)) is not dict:
+        raise InputError("not a JSON object")
     return value
 
 

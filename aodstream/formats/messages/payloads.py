@@ -1,12 +1,14 @@
 """A broker's topic and bytes, to messages."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from aodstream.config import unknown_serial
 from aodstream.config.settings import Config
 from aodstream.formats.files.recognition import native_reader
 from aodstream.formats.messages.bodies import check_address, parse
 from aodstream.formats.messages.json_values import json_object
+from aodstream.formats.messages.mapping import Reading
 from aodstream.formats.text.lines import tidy
 from aodstream.model import limits
 from aodstream.model.errors import FutureStampError, InputError, StampError
@@ -22,6 +24,7 @@ class Parsed(NamedTuple):
     problems: list[str]  # why all or part of the payload was not used
     early: bool = False  # a stamp lay ahead of the clock
     bad_stamp: Stamp | None = None  # one that cannot be right
+    readings: tuple[Reading, ...] = ()  # of a logger's message: which of the configured fields it had
 
     @property
     def stream(self) -> str:
@@ -32,14 +35,18 @@ def topic_for(config: Config, station: str, source: str) -> str:
     return f"{config.mqtt.topic_prefix}/{station}/{source}"
 
 
-def _bodies(config: Config, source: str, payload: bytes, problems: list[str]) -> list[dict[str, object]]:
-    """One JSON object, or the instrument's own lines."""
+def text_of(payload: bytes) -> str:
+    """Return a payload as text, if it is that and within the limit."""
     if len(payload) > limits.MESSAGE_BYTES:
         raise InputError(f"larger than the limit of {limits.MESSAGE_BYTES >> 20} MiB")
     try:
-        text = payload.decode().lstrip("\ufeff \t\r\n").rstrip("\x00")
+        return payload.decode().lstrip("\ufeff \t\r\n").rstrip("\x00")
     except UnicodeDecodeError as error:
         raise InputError(f"not UTF-8: byte {payload[error.start]:#04x} at position {error.start}") from None
+
+
+def own_bodies(config: Config, source: str, text: str, problems: list[str]) -> list[dict[str, object]]:
+    """Read one of our JSON objects, or the instrument's own lines."""
     if text.startswith(("{", "[")) or source not in config.instruments:
         return [json_object(text)]
     lines = text.splitlines()
@@ -60,6 +67,21 @@ def _bodies(config: Config, source: str, payload: bytes, problems: list[str]) ->
     return found
 
 
+def checked(
+    config: Config, station: str, source: str, bodies: Iterable[dict[str, Any]], now: float, problems: list[str]
+) -> Parsed:
+    """Turn a source's bodies into messages. What cannot be used is added to the `problems`."""
+    messages, early, bad_stamp = [], False, None
+    for body in bodies:
+        try:
+            messages.append(parse(config, station, source, body, now, problems))
+        except InputError as error:
+            problems.append(str(error))
+            early |= isinstance(error, FutureStampError)
+            bad_stamp = error.stamp if isinstance(error, StampError) else bad_stamp
+    return Parsed(station, source, messages, problems, early, bad_stamp)
+
+
 def _about_notice(config: Config, station: str, payload: bytes) -> list[str]:
     """Return the reason that keeps a publisher's notice in the quarantine, for as long as its serial is unknown."""
     check_address(config, station, ANCILLARY)
@@ -71,23 +93,14 @@ def _about_notice(config: Config, station: str, payload: bytes) -> list[str]:
 
 
 def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Parsed:
-    """Never raises for bad input."""
+    """Read a message on one of our own topics, or of a stream. It never raises for bad input."""
     *_, station, source = ["", "", *topic.split("/")]
     station, source = config.present_address(station, source)
-    messages: list[Message] = []
     problems: list[str] = []
-    early, bad_stamp = False, None
     try:
         if source == unknown_serial.SOURCE:
             return Parsed(station, source, [], _about_notice(config, station, payload))
         check_address(config, station, source)
-        for body in _bodies(config, source, payload, problems):
-            try:
-                messages.append(parse(config, station, source, body, now, problems))
-            except InputError as error:
-                problems.append(str(error))
-                early |= isinstance(error, FutureStampError)
-                bad_stamp = error.stamp if isinstance(error, StampError) else bad_stamp
+        return checked(config, station, source, own_bodies(config, source, text_of(payload), problems), now, problems)
     except InputError as error:
-        problems.append(str(error))
-    return Parsed(station, source, messages, problems, early, bad_stamp)
+        return Parsed(station, source, [], [*problems, str(error)])

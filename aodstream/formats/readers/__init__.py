@@ -6,6 +6,8 @@ from aodstream.formats.readers.base import Reader
 
 # As module:class, in the order in which they are asked to recognise a file.
 _LISTED = (
+    "logger_messages:CsiJsonFile",
+    "logger_messages:LoggerMessages",
     "jsonl:JsonLines",
     "brewer:Brewer",
     "aeronet:Aeronet",

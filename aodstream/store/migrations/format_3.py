@@ -27,6 +27,9 @@ SIZE_KEYS = ("error_s", "loss_pct", "scatter_pct", "battery_v", "lamp_change")
 TABLES = """
 CREATE INDEX filed_by_message ON filed (id);
 
+-- Whether a message came on a logger's own topic, and whether its arrival tells its time.
+ALTER TABLE journal ADD COLUMN sending INTEGER NOT NULL DEFAULT 0;
+
 -- The messages of this stream from `start` up to (`time`, `id`) are still to be read again.
 CREATE TABLE rereading (stream TEXT PRIMARY KEY, start REAL NOT NULL, time REAL NOT NULL, id INTEGER NOT NULL);
 

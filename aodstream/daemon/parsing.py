@@ -1,0 +1,43 @@
+"""Reads an entry of the journal, as a message of ours or as a logger's."""
+
+import math
+from collections.abc import Sequence
+
+from aodstream.config.settings import Config
+from aodstream.formats.messages.loggers import UNNAMED, parse_logger, routes_for
+from aodstream.formats.messages.payloads import Parsed, parse_payload
+from aodstream.model.messages import Message, Sending
+from aodstream.store.journal import Entry
+
+
+def is_ours(config: Config, entry: Entry) -> bool:
+    """Tell whether an entry came on one of our topics, and the configuration names that as no logger's."""
+    return entry.sending == Sending.OWN and not config.routes.of_topic(entry.topic)
+
+
+def _received(entry: Entry) -> float | None:
+    return None if entry.sending == Sending.LATE else entry.received
+
+
+def parse_entry(config: Config, entry: Entry, now: float, holders: Sequence[str] = ()) -> list[Parsed]:
+    """Return what each stream gets of an entry, which may be filed under the streams of `holders` already.
+
+    A message of ours stays with the instrument that it was filed under, whose name its topic may no longer have.
+    """
+    if is_ours(config, entry):
+        return [parse_payload(config, holders[0] if holders else entry.topic, entry.payload, now)]
+    if routes := routes_for(config, entry.topic, holders):
+        return parse_logger(config, routes, entry.topic, entry.payload, now, _received(entry))
+    if config.routes.is_ours(entry.topic):
+        return [parse_payload(config, entry.topic, entry.payload, now)]
+    return [] if holders else [Parsed("", "", [], [UNNAMED])]
+
+
+def messages_of(config: Config, entry: Entry, stream: str) -> list[Message]:
+    """Return an entry's messages for one of the streams under which it is filed."""
+    if is_ours(config, entry):
+        return parse_payload(config, stream, entry.payload, math.inf).messages
+    named = [route for route in config.routes.of_topic(entry.topic) if route.stream == stream]
+    routes = named or config.routes.of_stream.get(stream, [])
+    parsed = parse_logger(config, routes, entry.topic, entry.payload, math.inf, _received(entry))
+    return parsed[0].messages if parsed else []

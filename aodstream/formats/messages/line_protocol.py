@@ -1,0 +1,51 @@
+"""InfluxDB's line protocol, as Telegraf publishes it: `measurement,tag=value field=value,field=value timestamp`."""
+
+import re
+from typing import Any, NamedTuple
+
+from aodstream.model.errors import InputError
+from aodstream.model.text import brief
+
+_NAME = r"(?:[^\s,=\\\"]|\\.)++"
+_VALUE = r'"(?:[^"\\]|\\.)*+"|[^\s,"]++'
+_FIELD = re.compile(rf"({_NAME})=({_VALUE})")
+_LINE = re.compile(
+    rf"(?P<measurement>{_NAME})(?:,{_NAME}={_NAME})*+ ++(?P<fields>{_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)"
+    r"(?: ++(?P<time>\d{1,19}))?\s*+"
+)
+_TRUTHS = {"t": True, "true": True, "f": False, "false": False}
+
+
+class Point(NamedTuple):
+    """One line. Its tags are left out."""
+
+    measurement: str
+    fields: dict[str, Any]
+    time: int | None  # in seconds or a smaller unit
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r'\\([ ,="\\])', r"\1", text) if "\\" in text else text
+
+
+def _value(text: str) -> Any:
+    """Return a field's number, truth or text. An integer ends in i or u."""
+    if text.startswith('"'):
+        return _unescaped(text[1:-1])
+    try:
+        return float(text[:-1] if text[-1] in "iu" else text)
+    except ValueError:
+        return _TRUTHS.get(text.lower(), text)
+
+
+def is_point(line: str) -> bool:
+    """Tell whether a line is in this protocol."""
+    return "=" in line and _LINE.fullmatch(line.strip()) is not None
+
+
+def point(line: str) -> Point:
+    """Read one line."""
+    if not (found := _LINE.fullmatch(line.strip())):
+        raise InputError(f"{brief(line)} is not a whole line of line protocol")
+    fields = {_unescaped(name): _value(value) for name, value in _FIELD.findall(found["fields"])}
+    return Point(_unescaped(found["measurement"]), fields, int(found["time"]) if found["time"] else None)
