@@ -6,8 +6,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from aodstream.cli import calibrate, compare, demo, export, files, operate, service, setup
+from aodstream.cli import calibrate, compare, demo, export, files, listen, operate, service, setup
 from aodstream.cli.common import say
+from aodstream.cli.texts import decode_texts
 from aodstream.model.errors import AodstreamError
 from aodstream.services.systemd import ERROR, with_priority
 from aodstream.version import __version__
@@ -26,6 +27,7 @@ for command in (
     setup.check,
     service.run,
     service.publish,
+    listen.listen,
     files.process,
     compare.compare,
     operate.status,
@@ -37,6 +39,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(calibrate.app, name="calibrate")
+decode_texts(app)
 
 
 def _print_version(wanted: bool) -> None:

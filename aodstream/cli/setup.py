@@ -35,10 +35,11 @@ def init(
     latitude: Annotated[float | None, typer.Option(help="Degrees north.")] = None,
     longitude: Annotated[float | None, typer.Option(help="Degrees east.")] = None,
     altitude_m: Annotated[float | None, typer.Option(help="Above sea level.")] = None,
+    broker: Annotated[str | None, typer.Option(metavar="HOST[:PORT]", help="Default: 127.0.0.1:1883.")] = None,
 ) -> None:
-    """Write a first, commented configuration."""
+    """Write a first, commented configuration. Without a model it has only the station, for `listen` to add to."""
     from aodstream.config.template import template
-    from aodstream.operations.first_steps import first_steps
+    from aodstream.operations.first_steps import first_steps, ready_lines
 
     further = [each for each in model_argument or () if constants and each.lower() not in PRESETS and exists(each)]
     models = [each for each in model_argument or () if each not in further]
@@ -53,17 +54,22 @@ def init(
     model = model or next(iter(models), None)
     given = {"model": model, "latitude": latitude, "longitude": longitude, "altitude_m": altitude_m}
     known = {key: value for source in (known, given) for key, value in source.items() if value is not None}
-    if "model" not in known:
-        raise InputError(f"say which model it is, or give --from FILE. The models are {', '.join(PRESETS)}")
+    if "model" not in known and None in (latitude, longitude):
+        raise InputError(
+            "say which model it is, give --from FILE, or for a station alone give --latitude and --longitude. "
+            f"The models are {', '.join(PRESETS)}"
+        )
+    config = out if out and str(out) != "-" else Path("station.toml")
+    installed = config.absolute() == DEFAULT_CONFIG
+    known["lines"] = ready_lines(broker, installed=installed, for_a_logger="model" not in known)
     if out and out.exists():
         raise InputError(f"{out} exists already, and was left as it is")
     text = template(station, instrument, known)
     with common.text_output(out) as file:
         file.write(text)
-    config = out if out and str(out) != "-" else Path("station.toml")
     say(f"Wrote {out}." if config == out else f"Save this as {config}, or run it again with -c {config}.")
     data = [path for path in paths if path not in known.get("notes", ())]
-    for line in first_steps(known, config, data, installed=config.absolute() == DEFAULT_CONFIG):
+    for line in first_steps(known, config, data, installed=installed):
         say(line)
 
 

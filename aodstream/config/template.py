@@ -167,8 +167,9 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
     `v0` if its date is unknown, `calibrations`, a list of `DatedV0`, and `in_service`, with ISO 8601 times.
 
     `other_heads` lists the station's further instruments in the same form. Each is named for its serial.
+    Without a model, the station has no instrument yet. `lines` gives what to write in place of some of the text.
     """
-    heads = {name: known}
+    heads = {name: known} if "model" in known else {}
     for head in known.get("other_heads", ()):
         names = (f"{name}{'' if number == 1 else f'-{number}'}-{head['serial']}" for number in count(1))
         heads[next(each for each in names if each not in heads)] = head
@@ -180,5 +181,7 @@ def template(station: str, name: str, known: dict[str, Any]) -> str:
         instruments="\n".join(_instrument(station, *head) for head in heads.items()),
         **{place: toml_value(float(known.get(place, 0))) for place in ("latitude", "longitude", "altitude_m")},
     )
+    for old, new in known.get("lines", {}).items():
+        text = text.replace(old, new, 1)
     config_from(tomllib.loads(text))
     return text

@@ -1,15 +1,17 @@
 """What `init` tells a newcomer: what it found, what is left to fill in, and the commands that come next."""
 
 import os
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from aodstream.config.presets import PRESETS
-from aodstream.config.template import SPECTRORADIOMETERS
+from aodstream.config.template import SPECTRORADIOMETERS, toml_value
 
 STATE_DIR = "/var/lib/aodstream"
+BROKER_PASSWORD = "/etc/aodstream/credentials/mqtt-password"  # where deploy/broker.sh puts it
 MOST_PATHS = 3  # that a command repeats
 
 
@@ -26,6 +28,28 @@ def _edits(known: dict[str, Any], installed: bool) -> Iterator[str]:
         yield 'Uncomment state_dir = "state", to keep the data beside this file.'
 
 
+def ready_lines(broker: str | None, *, installed: bool, for_a_logger: bool) -> dict[str, str]:
+    """Return what to write in place of the template's lines, so that `listen` works with a station's file at once."""
+    lines = {}
+    if broker:
+        host, port = found.groups("1883") if (found := re.fullmatch(r"(.+):(\d+)", broker)) else (broker, "1883")
+        lines['host = "127.0.0.1"\nport = 1883'] = f"host = {toml_value(host.strip('[]'))}\nport = {int(port)}"
+    if for_a_logger and installed and os.path.exists(BROKER_PASSWORD):
+        lines['# username = "aodstream"\n# password'] = 'username = "aodstream"\npassword'
+    if for_a_logger and not installed:
+        lines['# state_dir = "state"'] = 'state_dir = "state"  '
+    return lines
+
+
+def _for_a_logger(command: str, option: str, installed: bool) -> Iterator[str]:
+    yield "It has no instrument yet. With a logger that publishes to the broker:"
+    if installed:
+        yield "  sudo deploy/broker.sh grant STATION 'TOPIC/#'    # if deploy/broker.sh set up the broker"
+    yield f"  {command} listen{option}    # and add the block that it prints to the end of the file"
+    yield "  sudo systemctl enable --now aodstream" if installed else f"  {command} run{option}"
+    yield "The page is then at http://127.0.0.1:8750/"
+
+
 def _calibrating(model: str, command: str, option: str, files: str) -> Iterator[str]:
     arguments = f"{option} {files}".strip()
     yield "It has no calibration yet, so the page will show its signals, and no AOD. To find V0:"
@@ -37,8 +61,11 @@ def _calibrating(model: str, command: str, option: str, files: str) -> Iterator[
 
 def first_steps(known: dict[str, Any], config: Path, data: Sequence[Path], installed: bool) -> Iterator[str]:
     """`installed` says that `config` is the system's, which a service runs with."""
-    model = known["model"].lower()
     command, option = ("sudo aodstream", "") if installed else ("aodstream", f" -c {shlex.quote(str(config))}")
+    if "model" not in known:
+        yield from _for_a_logger(command, option, installed)
+        return
+    model = known["model"].lower()
     files = shlex.join(map(str, data)) if 0 < len(data) <= MOST_PATHS else "FILE..."
     yield from known.get("remarks", ())
     yield f"\nIn {config}:"
