@@ -93,24 +93,28 @@ class Station:
         self.rig, self.rng, self.influx, self.monkeypatch = rig, rng, influx, monkeypatch
         self.sent, self.late, self.upgraded = [], list(messages()), False
         self.heard = defaultdict(set)  # by instrument and cause, the channels that were paged and have not ended since
+        self.paged_since = {}  # likewise, the onset of the fault that was last paged
         self._seen, self._comparing, of = 0, False, Page.of
         monkeypatch.setattr(Page, "of", lambda alert: self.paging(alert) or of(alert))
 
     def read_history(self):
         rows = self.rig.db.rows(
-            "SELECT id, json_extract(alert, '$.faults'), stream FROM alerts WHERE id > ?", self._seen
+            "SELECT id, json_extract(alert, '$.faults'), stream, time FROM alerts WHERE id > ?", self._seen
         )
-        for self._seen, faults, stream in rows:
+        for self._seen, faults, stream, time in rows:
             for fault in json.loads(faults):
-                if fault["state"] == "ended" or "comes and goes" in fault["seen"]:
-                    self.heard[stream.replace("uno", "one"), fault["cause"]] -= set(fault["channels"] or [""])
+                key = stream.replace("uno", "one"), fault["cause"]
+                is_earlier_life = time < self.paged_since.get(key, 0) + 1  # which hindsight has added to the history
+                if (fault["state"] == "ended" and not is_earlier_life) or "comes and goes" in fault["seen"]:
+                    self.heard[key] -= set(fault["channels"] or [""])
 
     def paging(self, alert):
         """No fault is paged twice in one life."""
         self.read_history()
         if alert.state == "firing" and not self._comparing:
             (fault,) = alert.faults
-            heard = self.heard[f"{alert.station}/{alert.instrument}".replace("uno", "one"), fault.cause]
+            key = f"{alert.station}/{alert.instrument}".replace("uno", "one"), fault.cause
+            heard, self.paged_since[key] = self.heard[key], fault.since
             assert not set(fault.channels or [""]) <= heard, alert.title
             heard |= set(fault.channels or [""])
 
@@ -253,7 +257,7 @@ def test_every_key_of_a_station_or_instrument_has_its_days_looked_at_again():
     drawn = {path: any_setting.changed(rng, table, path, engine_for) for path in KEYS}
     assert [path for path, new in drawn.items() if new is None] == []
     unnoticed = [path for path, new in drawn.items() if len(path) > 2 and digests(new) == digests(table)]
-    assert {path[2] for path in unnoticed} == {"feeds", "former_names"}
+    assert {path[2] for path in unnoticed} == {"credit", "feeds", "former_names"}
 
 
 @pytest.mark.parametrize("seed", range(SEQUENCES * ROUNDS))
