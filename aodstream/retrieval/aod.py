@@ -149,7 +149,9 @@ def retrieve(
     channel_flags |= (v0_uncertainty[:, columns] >= USELESS_V0) * int(ChannelFlag.UNCERTAIN_V0)
     correction = circumsolar_correction(burst.aod, mass, instrument, optics.wavelength_nm[columns])
     aod = burst.aod + correction
-    terms = uncertainty.Terms(aod, rayleigh, burst.standard_error, correction, v0_uncertainty[:, columns], mass)
+    terms = uncertainty.Terms(
+        aod, rayleigh, burst.standard_error, correction, v0_uncertainty[:, columns], mass, scans.altitude_m
+    )
     mean_sky = sun.SkyPosition(zenith.mean(axis=0), sky.azimuth_deg[0], sky.hour_angle_deg[0], sky.distance_au[0])
     dark = no_beam(scans.signal, transmittance, channel_flags, instrument, optics)
     return Retrieval(

@@ -46,6 +46,7 @@ class Outside:
         self.now, self.latitude = now, 40
         self.aod = {}  # at 500 nm, by time
         self.files = {}  # Pandonia's, by name: entry in the list, and text
+        self.days = {}  # of those files
         self.ozone_du, self.pressure_hpa = 310.5, 1001.5
         self.requests, self.next, self.open = [], deque(), threading.Event()
         self.open.set()
@@ -72,7 +73,7 @@ class Outside:
             f"Column 3: {gas} total vertical column amount [moles per square meter]\n---\n"
         )
         lines = (f"{utc(t):%Y%m%dT%H%M%S}.0Z {flag} {du / DU_PER_MOL_M2:.6e}\n" for t, (du, flag) in rows.items())
-        self.files[name] = entry, head + "".join(lines)
+        self.files[name], self.days[name] = (entry, head + "".join(lines)), f"{day:%Y-%m-%d}"
         return name
 
     def aeronet(self, _, query):
@@ -97,7 +98,7 @@ class Outside:
                 return [
                     entry
                     for name, (entry, _) in self.files.items()
-                    if query["code"] in name and query["start"][:10] <= entry["metadata_date"][:10] <= query["end"][:10]
+                    if query["code"] in name and query["start"][:10] <= self.days[name] <= query["end"][:10]
                 ]
             case ["download", name]:
                 return self.files[name][1]

@@ -3,9 +3,11 @@
 import json
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from aodstream.model.flags import Source
+from aodstream.retrieval.uncertainty import relative_pressure
 from tests.feeds.outside import AERONET_HEAD, AERONET_TITLE, reply
 from tests.support import sky
 from tests.support.data import real
@@ -203,7 +205,7 @@ async def test_the_recorded_aeronet_reply(station, outside):
     text = real("aeronet/aeronet-AOD15-example.txt").read_bytes()
     outside.next.append(reply(body=text))
     station.place |= {"latitude": 19.536, "longitude": -155.577}
-    station.use("aeronet")
+    station.use("aeronet", site="Mauna_Loa")
     assert len(await station.poll()) == text.count(b"\nMauna_Loa,")
     assert station.reference()[at("2000-06-01T16:25:37Z")] == 0.011728
 
@@ -216,3 +218,73 @@ async def test_a_real_pandora_file(station, outside):
     station.use("pandora")
     await station.poll()
     assert station.series("no2_du")[at("2023-08-01T15:25:13.2Z")] == pytest.approx(1.3178e-4 * 2241.4, rel=1e-3)
+
+
+@pytest.mark.parametrize("listed", ["compact", None, "2024-06-22T03:00:00Z"])
+async def test_every_pandora_day_is_fetched_whatever_its_metadata_date(station, outside, listed):
+    times = [NOON - back * DAY for back in (4, 3, 2, 1, 0)]
+    for time in times:
+        name = outside.issue("rnvs3", {time: (0.4, 10)})
+        outside.files[name][0]["metadata_date"] = name.split("_")[2] if listed == "compact" else listed
+    station.use("pandora")
+    await station.poll()
+    assert (list(station.series("no2_du")), station.state["state"]) == (times, "ok")
+
+
+@pytest.mark.parametrize(("listed", "state"), [("20240621", "ok"), ("soon", "failing")])
+async def test_a_pandora_file_without_a_day_in_its_name_needs_one_in_the_list(station, outside, listed, state):
+    outside.issue("rnvs3", {NOON - DAY: (0.3, 10)})
+    name, plain = outside.issue("rnvs3", {NOON: (0.4, 10)}), "Pandora7s1_HereES_L2_rnvs3p1-8.txt"
+    entry, text = outside.files.pop(name)
+    outside.files[plain] = entry | {"filename": plain, "metadata_date": listed}, text
+    outside.days[plain] = outside.days[name]
+    station.use("pandora")
+    await station.poll()
+    assert (len(station.series("no2_du")), station.state["state"]) == (2 if state == "ok" else 1, state)
+
+
+async def test_a_reply_of_mostly_bad_rows_is_kept_and_is_not_ok(station, outside):
+    name = outside.issue("rnvs3", {NOON: (0.4, 10)})
+    entry, text = outside.files[name]
+    outside.files[name] = entry, text + "20240621T130000.0Z 10 4x\n" * 2
+    station.use("pandora")
+    for _ in range(2):
+        await station.poll()
+        assert list(station.series("no2_du")) == [NOON]
+        assert "only 1 of 3 rows can be used" in station.state["error"]
+
+
+@pytest.mark.parametrize("sites", [["Near"], ["Here", "Near"]])
+async def test_the_reply_to_a_misspelt_aeronet_site_gives_no_reference(station, outside, sites):
+    rows = "".join(f"{site},21:06:2024,12:00:00,0.1,0.2,0.3,lev15,40.54,0.0\n" for site in sites)
+    outside.next.append(reply(body=(AERONET_TITLE + AERONET_HEAD + rows).encode()))
+    station.use("aeronet", site="here")
+    assert await station.poll() == []
+    assert "holds the site 'Near'" in station.state["error"]
+    assert "check the spelling of 'here'" in station.state["error"]
+
+
+async def test_a_modelled_pressure_is_less_certain_on_a_mountain(station, outside):
+    station.place["altitude_m"], outside.pressure_hpa = 3400, 680.0
+    station.use("open_meteo", past_days=1)
+    station.receive(sky.observations([0]))
+    await station.poll()
+    (modelled,) = station.days("one")
+    station.receive([("here", "ancillary", {"time": NOON, "pressure_hpa": 680})])
+    await station.poll()
+    (measured,) = station.days("one")
+    # The column is at 288.15 - 0.0065 × 1700 = 277.1 K, and 9.80665 × 3400 × 5 / (287.05 × 277.1²) = 0.007564.
+    # With 0.2 % at sea level that makes 0.007824, where a barometer has 0.001.
+    rayleigh = 0.1434 * 680 / 1013.25  # at 500 nm
+    column = list(modelled.wavelength_nm).index(500)
+    added = modelled["uncertainty"][0, column] ** 2 - measured["uncertainty"][0, column] ** 2
+    assert added == pytest.approx(rayleigh**2 * (0.007824**2 - 0.001**2), rel=0.05)  # results are rounded
+    shares = relative_pressure(np.array([Source.MODEL, Source.MODEL, Source.MEASURED]), np.array([0, 3400, 3400]))
+    assert shares == pytest.approx([0.002, 0.007824, 0.001], rel=1e-3)
+
+
+async def test_an_aeronet_reply_past_the_limit_points_to_the_sites_name(station, outside, monkeypatch):
+    monkeypatch.setattr("aodstream.feeds.polled.aeronet.LARGE_REPLY_BYTES", 10)
+    station.use("aeronet")
+    await station.poll()
+    assert "check the spelling of 'Here'" in station.state["error"]

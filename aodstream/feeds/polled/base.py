@@ -40,6 +40,7 @@ class Batch(NamedTuple):
     origin: str  # a later batch of the same origin is a new issue of this one
     bodies: list[Body]
     complete: tuple[float, float] | None = None  # between these times, what it lacks has been withdrawn
+    shortfall: str = ""  # why most of the reply is missing from `bodies`. They are kept, and the poll fails
 
 
 def midnight(day: date) -> float:
@@ -78,7 +79,11 @@ class Service(ABC, Generic[FeedSettings]):
             raise ReplyError(f"{reader.site} lies {km:.0f} km from the station; the limit is {SITE_KM} km")
         if report.skipped and not bodies:
             raise ReplyError(f"no row can be used: {next(iter(report.examples.values()))}")
-        return Batch(origin, bodies, None if report.skipped else (midnight(start), midnight(end)))
+        if not report.skipped:
+            return Batch(origin, bodies, (midnight(start), midnight(end)))
+        lost, example = sum(rows.total() for rows in report.skipped.values()), next(iter(report.examples.values()))
+        shortfall = f"only {len(bodies)} of {len(bodies) + lost} rows can be used: {example}"
+        return Batch(origin, bodies, shortfall=shortfall if lost > len(bodies) else "")
 
     def modelled(self, quantity: str, values: Iterable[tuple[float, float]]) -> list[Body]:
         """From a model's times and values."""

@@ -33,6 +33,10 @@ class ReplyError(ServiceError):
     """The service answered, and what it sent cannot be used."""
 
 
+class TooLargeError(ReplyError):
+    """The reply is past the limit of its size."""
+
+
 class NotFoundError(ReplyError):
     """HTTP 404."""
 
@@ -59,7 +63,7 @@ async def _body(response: aiohttp.ClientResponse, limit_bytes: int) -> bytes:
     async for piece in response.content.iter_chunked(1 << 16):
         body += piece
         if len(body) > limit_bytes:
-            raise ReplyError(f"the reply is larger than the limit of {limit_bytes >> 20} MiB")
+            raise TooLargeError(f"the reply is larger than the limit of {limit_bytes >> 20} MiB")
     return bytes(body)
 
 

@@ -1,6 +1,8 @@
 """The Pandonia Global Network's API: total NO2 and ozone from the Pandoras at one site, in a file for each UTC day."""
 
+import re
 from collections.abc import AsyncGenerator
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Annotated, NamedTuple
 
@@ -27,8 +29,17 @@ class _Spectrometer(BaseModel):
 
 class _File(BaseModel):
     filename: Annotated[str, Field(pattern=r"^\w[\w.-]*$")]
-    metadata_date: datetime
+    metadata_date: str | int | None = None  # 20260828, ISO 8601 or null
     modified_time: datetime
+
+    @property
+    def day(self) -> date | None:
+        """The UTC day that the file holds: the one in its name, or else the one that the list gives."""
+        listed = re.findall(r"^(?:\d{8}(?!\d)|\d{4}-\d\d-\d\d)", str(self.metadata_date))
+        for text in (*re.findall(r"_(\d{8})(?=[_.T])", self.filename), *listed):
+            with suppress(ValueError):
+                return date.fromisoformat(text)
+        return None
 
 
 _Instruments = Annotated[ListOf[_Instrument], Field(max_length=MOST_UNITS)]
@@ -48,10 +59,10 @@ class Pandora(Service[SiteFeed]):
 
     async def fetch(self, since: date) -> AsyncGenerator[Batch]:
         """A file that cannot be used does not keep the others from coming."""
-        listed = await self._newest_files(since)
+        problems: list[str] = []
+        listed = await self._newest_files(since, problems)
         for name in self.files.keys() - {file.filename for file in listed.values()}:
             del self.files[name]
-        problems = []
         for (day, unit, code), file in sorted(listed.items(), reverse=True):
             version = file.modified_time.isoformat()
             if self.files.get(file.filename) == version:
@@ -63,7 +74,10 @@ class Pandora(Service[SiteFeed]):
                 problems.append(f"{file.filename}: {error}")
                 continue
             yield batch
-            self.files[file.filename] = version
+            if batch.shortfall:
+                problems.append(f"{file.filename}: {batch.shortfall}")
+            else:
+                self.files[file.filename] = version
         if problems:
             raise ReplyError(problems[0])
 
@@ -86,14 +100,21 @@ class Pandora(Service[SiteFeed]):
         except NotFoundError:
             return b"[]"
 
-    async def _newest_files(self, since: date) -> dict[_Product, _File]:
-        """A day can be reissued under the same name, or under that of a new processor version."""
+    async def _newest_files(self, since: date, problems: list[str]) -> dict[_Product, _File]:
+        """Return each day's newest file, and add to `problems` each file whose day is unknown.
+
+        A day can be reissued under the same name, or under that of a new processor version.
+        """
         span = {"start": iso(midnight(since)), "end": iso(midnight(self.today + ONE_DAY))}
         newest: dict[_Product, _File] = {}
         for unit in await self._units():
             for code in PRODUCTS:
                 listing = await self._listing(f"{self.url}/files/{self.settings.site}/{unit}/L2", code=code, **span)
                 for file in sorted(from_json(ListOf[_File], listing), key=lambda file: file.modified_time.isoformat()):
-                    if code in file.filename:
-                        newest[_Product(file.metadata_date.date(), unit, code)] = file
+                    if code not in file.filename:
+                        continue
+                    if file.day is None:
+                        problems.append(f"{file.filename}: neither its name nor its metadata_date gives its day")
+                    else:
+                        newest[_Product(file.day, unit, code)] = file
         return newest

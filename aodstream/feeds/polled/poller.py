@@ -14,7 +14,7 @@ import structlog
 from aodstream.config.feeds import LONGEST_PAST_DAYS, Feed
 from aodstream.config.settings import Config
 from aodstream.feeds.polled.base import Batch, Service, service_named
-from aodstream.feeds.polled.client import Client
+from aodstream.feeds.polled.client import Client, ReplyError
 from aodstream.feeds.polled.issues import news, time_of
 from aodstream.formats.messages.payloads import topic_for
 from aodstream.model.errors import AodstreamError, StoreWriteError
@@ -134,12 +134,16 @@ class Poller:
         if progress.settings != feed.settings:
             _begin_anew(progress, service.today - timedelta(days=feed.source.settings.past_days))
             progress.settings, progress.tried_at, progress.wait_s = feed.settings, service.now, 0
+        shortfall = ""
         async with aclosing(service.fetch(self._since(progress, service))) as batches:
             async for batch in batches:
+                shortfall = shortfall or batch.shortfall
                 if batch.bodies:  # an empty reply is more likely the service's fault than a withdrawal of all
                     await self._journal(service, batch)
                     progress.newest = max(progress.newest or 0, *map(time_of, batch.bodies))
                     keep_progress(self.db, feed.source.station, feed.source.name, progress)
+        if shortfall:
+            raise ReplyError(shortfall)
         progress.complete_until = service.today
 
     def _since(self, progress: FeedProgress, service: Service[Any]) -> date:

@@ -79,7 +79,7 @@ def _molecular_covariance(day: Day) -> Floats:
     optics, columns, row = day.optics, day.results.columns, len(day.results) // 2
     ozone_du = columns["ozone_du"][row] * uncertainty.OZONE[columns["ozone_source"][row]]
     no2_du = columns["no2_du"][row] * uncertainty.NO2[columns["no2_source"][row]]
-    rayleigh = day.rayleigh * uncertainty.PRESSURE[columns["pressure_source"][row]]
+    rayleigh = day.rayleigh * uncertainty.relative_pressure(columns["pressure_source"][row], columns["altitude_m"][row])
     errors = np.array(
         [rayleigh, ozone_du * optics.ozone_per_du[optics.aerosol], no2_du * optics.no2_per_du[optics.aerosol]]
     )
