@@ -232,3 +232,20 @@ def test_following_aeronets_daily_file_loses_and_repeats_nothing(tmp_path, monke
     daily.write_bytes(k7.download([0, 3, 6, 9, 12]))
     daily.rename(f"{daily}_uploaded")
     assert news() == [12]
+
+
+@pytest.mark.parametrize("serial", [905, 10], ids=["in records", "in the header too"])
+def test_a_file_that_was_transferred_as_text_is_restored_with_a_remark(serial, saved):
+    data = k7.header(serial) + k7.triplet(3, first=0x0A00) + k7.triplet(0, first=0x0D0A)
+    whole, report = read(config(), saved(data))
+    assert (len(whole), report.lines()) == (2, [])
+    found, report = read(config(), saved(data.replace(b"\n", b"\r\n")))
+    assert found == whole
+    assert "transferred as text" in report.lines()[0]
+
+
+def test_a_record_that_lost_a_byte_to_a_transfer_as_text_names_the_cause(saved):
+    data = k7.header() + k7.triplet(3, first=0x0D0A) + k7.triplet(0)
+    found, report = read(config(), saved(data.replace(b"\r\n", b"\n")))
+    assert len(found) == 1
+    assert "transferred as text" in report.lines()[0]

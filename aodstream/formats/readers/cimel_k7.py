@@ -95,11 +95,11 @@ class CimelK7(BinaryReader):
 
     @classmethod
     def binary_serial(cls, head: bytes) -> str | None:
-        return next(k7.downloads(head)).header.serial
+        return next(k7.downloads(k7.without_added_returns(head))).header.serial
 
     @classmethod
     def binary_constants(cls, data: bytes) -> dict[str, Any]:
-        download = next(k7.downloads(data))
+        download = next(k7.downloads(k7.without_added_returns(data)))
         known: dict[str, Any] = {"serial": download.header.serial}
         remarks = ["A K7 file holds no altitude, and its position is the one typed into the control box: check both."]
         if position := download.header.position:
@@ -115,7 +115,10 @@ class CimelK7(BinaryReader):
         return known | {"remarks": remarks}
 
     def binary(self, data: bytes) -> Iterator[Record]:
-        for download in k7.downloads(data):
+        restored = k7.without_added_returns(data)
+        if len(restored) < len(data):
+            self.remarks.append(f"it was read without the CR that stands before each LF, since {k7.AS_TEXT}")
+        for download in k7.downloads(restored):
             self.bears(download.header.serial)
             self.faults += download.damage
             self._check_position(download.header)

@@ -26,6 +26,7 @@ _NO_VALUE = 0xFFF0  # and above; FFF9 is saturation
 _FRAME_BYTES = 12  # of a record without words
 # Type, length, scenario and filter; then a year, month, day, hour, minute and second that could be BCD.
 _RECORD_START = re.compile(rb"(?s)[^\xff]...[\x00-\x99][\x01-\x12][\x01-\x31][\x00-\x23][\x00-\x59][\x00-\x59]")
+AS_TEXT = "the file was transferred as text, which changes its bytes: fetch it again in binary mode"
 _K8_FIRST_TYPE, _K8_LEAST_BYTES, _K8_LENGTH_BITS = 0x7C, 56, 0x3FFF
 
 
@@ -138,6 +139,13 @@ def _next_entry(data: bytes, start: int) -> int:
     return len(data)
 
 
+def _lost_a_return(data: bytes, start: int) -> bool:
+    """Tell whether a damaged record is whole once a CR is put back before one of its LFs."""
+    piece = data[start : start + _FILLER]
+    feeds = (found.start() for found in re.finditer(b"\n", piece))
+    return b"\r\n" not in piece and any(_entry_at(piece[:at] + b"\r" + piece[at:], 0) for at in feeds)
+
+
 def _download(data: bytes) -> Download:
     """It steps by each record's length, since the words themselves may hold any byte."""
     download, start = Download(Header(data[:HEADER_BYTES]), [], []), HEADER_BYTES
@@ -147,7 +155,9 @@ def _download(data: bytes) -> Download:
             download.entries.append(entry)
         elif data[start] != _FILLER or not length:
             length = _next_entry(data, start) - start
-            if start + length < len(data):
+            if _lost_a_return(data, start):
+                download.damage.append(f"a record is a byte short, from byte {start}. It seems that {AS_TEXT}")
+            elif start + length < len(data):
                 download.damage.append(f"{length} damaged bytes, from byte {start}")
             elif data[start:].strip(_PADDING):
                 download.damage.append(f"the last record is cut off or damaged, from byte {start}")
@@ -155,10 +165,30 @@ def _download(data: bytes) -> Download:
     return download
 
 
-def is_k7(head: bytes) -> bool:
+def _begins_as_k7(head: bytes) -> bool:
     """By its firmware's name or, if the header is damaged, by a whole record."""
     named = _FIRMWARE.match(head, _FIRMWARE_AT) and b"\0" in head[:HEADER_BYTES]
     return bool(named or _entry_at(head, HEADER_BYTES))
+
+
+def is_k7(head: bytes) -> bool:
+    """Tell whether a file begins as a K7 file does, even if it was transferred as text."""
+    return _begins_as_k7(head) or _begins_as_k7(head.replace(b"\r\n", b"\n"))
+
+
+def without_added_returns(data: bytes) -> bytes:
+    """Undo a transfer as text that put a CR before every LF. Any other file is returned as it is.
+
+    Each record states its length twice, so the records themselves show whether the CRs were added.
+    """
+    if not data.count(b"\n") == data.count(b"\r\n") > 0:
+        return data
+
+    def soundness(candidate: bytes) -> tuple[int, int]:
+        found = list(downloads(candidate))
+        return sum(len(each.entries) for each in found), -sum(len(each.damage) for each in found)
+
+    return max(data, data.replace(b"\r\n", b"\n"), key=soundness)
 
 
 def is_k8(head: bytes) -> bool:
