@@ -8,6 +8,7 @@ from typing import IO, Any, NamedTuple
 from aodstream.config.instrument import Station
 from aodstream.config.settings import distance_km
 from aodstream.formats.files.report import Report
+from aodstream.model.errors import InputError
 from aodstream.model.text import brief
 
 SITE_KM = 100  # the range within which another site's measurements serve a station
@@ -24,7 +25,15 @@ class Site(NamedTuple):
         place = f"{self.latitude:g}, {self.longitude:g}"
         return f"{brief(self.name)} at {place}" if self.name else f"the site at {place}"
 
+    def checked(self) -> "Site":
+        """Return this site, or raise InputError if it is no place on Earth. Longitudes may run from 0 to 360."""
+        for axis, degrees, limit in (("latitude", self.latitude, 90), ("longitude", self.longitude, 360)):
+            if not abs(degrees) <= limit:
+                raise InputError(f"the file's position is impossible: {axis} {degrees:g} is not within ±{limit}°")
+        return self
+
     def as_station(self) -> Station:
+        self.checked()
         return Station.model_construct(latitude=self.latitude, longitude=self.longitude)
 
     def km_to(self, station: Station) -> float:

@@ -161,8 +161,8 @@ class Reader(ABC):
         """For the observation of a fixed instrument: the position in its file, unless that is the station's."""
         if latitude is None or longitude is None or latitude == longitude == 0:  # zeros stand for none
             return {}
-        self.origin.place[:] = [(latitude, longitude)]
         km = Site(latitude, longitude).km_to(self.config.station_of(self.source))
+        self.origin.place[:] = [(latitude, longitude)]
         if km > SITE_KM and not self.is_stranger:
             self.remarks.append(
                 f"it was measured over {SITE_KM} km from station {self.instrument.station}. Its own position is "

@@ -20,7 +20,10 @@ class OutsideReader(Reader):
         return stamp(self.dates.day(day), clock)
 
     def at(self, latitude: float | None, longitude: float | None, measures: str, name: str = "") -> None:
-        self.site = None if latitude is None or longitude is None else Site(latitude, longitude, name, measures)
+        """Set where the next rows were measured. Raises InputError for an impossible position."""
+        self.site = None
+        if latitude is not None and longitude is not None:
+            self.site = Site(latitude, longitude, name, measures).checked()
 
     def records(self, body: dict[str, Any]) -> list[Record]:
         return [Record(station, self.stream, body) for station in self.stations()]
