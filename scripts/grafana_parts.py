@@ -73,14 +73,17 @@ def table(title, description, size, text, sort_by, overrides=()):
 
 
 def variable(name, measurement, *within, several=False):
-    where = f" WHERE {chosen(*within)}" if within else ""
+    """It lists what has points in the range shown. Without a time bound, InfluxDB 3 would list only the last day's."""
+    where = f" WHERE {chosen(*within)} AND $timeFilter" if within else " WHERE $timeFilter"
+    # Heartbeats bear the daemon's time, so a head whose history came late is known only by its observations.
+    tables = '"instrument", "observation"' if measurement == "instrument" else f'"{measurement}"'
     return {
         "type": "query",
         "name": name,
         "label": name.capitalize(),
         "datasource": SOURCE,
-        "query": f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{name}"{where}',
-        "refresh": 1,
+        "query": f'SHOW TAG VALUES FROM {tables} WITH KEY = "{name}"{where}',
+        "refresh": 2,  # whenever the range changes
         "sort": 1,
         "multi": several,
         "includeAll": several,

@@ -215,3 +215,12 @@ def test_the_response_leaves_out_withdrawn_points_and_shows_those_from_before_th
     urllib.request.urlopen(f"{influx.url}/write?db={database}&precision=s", "\n".join(lines).encode()).close()
     (text,) = (each for each in queries("health") if "${witness" in each)
     assert [row["change_pct"] for row in influx.query(database, as_sent(text))] == [1, 2]
+
+
+def test_every_variable_has_a_time_bound_and_lists_a_retired_head_in_its_own_time(influx, database):
+    variables = [each for text in DASHBOARDS.values() for each in json.loads(text)["templating"]["list"]]
+    assert {("$timeFilter" in each["query"], each["refresh"]) for each in variables} == {(True, 2)}
+    write(influx, database, f"observation,station=simulated,instrument=old x=1 {1000 * STATION_WEEK.start + 1:.0f}")
+    for each in variables:
+        if each["name"] == "instrument":
+            assert [row["value"] for row in influx.query(database, as_sent(each["query"]))] == ["old"]
