@@ -99,6 +99,8 @@ class FileSet:
             raise WholeFileError("\n".join([reason, *self.strangers.advice()]))
 
     def _plain(self, file: Plain) -> Iterator[Item]:
+        for remark in file.remarks:
+            self.report.remark(file.name, remark)
         if binary := binary_format_of(file.head):
             whole = assign(self.config, binary, binary.binary_serial(file.head), self.choice)
             yield from self.checker(whole, file.name).last(whole.binary(read_whole(file.stream)))

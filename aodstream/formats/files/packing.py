@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import shutil
 import sys
 import tarfile
@@ -30,8 +31,11 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\xfd7zXZ\x00": ("xz", lzma.open),
 }
 _ZIP = b"PK\x03\x04"
+_COMPOUND = b"\xd0\xcf\x11\xe0"  # Windows' container, of old office documents and of much else
+_WORKBOOK_PARTS = tuple(f"{name}\0".encode("utf-16-le") for name in ("Workbook", "Book", "EncryptedPackage"))
+_HIDDEN_ON_WINDOWS = re.compile(r"(eh)?thumbs(_vista)?\.db|desktop\.ini|~\$.*", re.IGNORECASE)  # ~$: Office's locks
 _NOT_READ = {
-    b"\xd0\xcf\x11\xe0": "it is an old or encrypted office document: save the sheet as .xlsx or CSV",
+    _COMPOUND: "it is an old or encrypted office document: save the sheet as .xlsx or CSV",
     b"7z\xbc\xaf": "it is a 7z archive: unpack it first",
     b"Rar!\x1a": "it is a RAR archive: unpack it first",
     b"\x28\xb5\x2f\xfd": "it is compressed with zstd: unpack it first",
@@ -61,12 +65,18 @@ class Plain(NamedTuple):
     name: str
     stream: IO[bytes]
     head: bytes
+    remarks: tuple[str, ...] = ()  # from its unpacking, for the report
+
+
+def _is_windows_own(name: str) -> bool:
+    """Tell whether Windows or Office made this file for itself. They hide it, but a copy of the folder shows it."""
+    return bool(_HIDDEN_ON_WINDOWS.fullmatch(name))
 
 
 def _walk(folder: Path, seen: set[str]) -> Iterator[Path]:
     seen.add(os.path.realpath(folder))
     try:
-        entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        entries = sorted(path for path in folder.iterdir() if path.name[0] != "." and not _is_windows_own(path.name))
     except OSError:
         yield folder  # whoever opens it is told why not
         return
@@ -109,7 +119,16 @@ def is_packed(head: bytes) -> bool:
 
 def _is_hidden(member: str) -> bool:
     """macOS adds a hidden twin to each file that it packs."""
-    return member.startswith("__MACOSX") or PurePosixPath(member).name.startswith("._")
+    name = PurePosixPath(member).name
+    return member.startswith("__MACOSX") or name.startswith("._") or _is_windows_own(name)
+
+
+def _may_be_workbook(name: str, stream: IO[bytes]) -> bool:
+    """Tell whether a compound file has a workbook's name, or names a workbook among its parts."""
+    if re.search(r"\.xl\w+$", name, re.IGNORECASE):
+        return True
+    blocks = iter(lambda: stream.read(BLOCK_BYTES), b"")  # a part's name never straddles two of them
+    return any(part in block for block in blocks for part in _WORKBOOK_PARTS)
 
 
 @contextmanager
@@ -148,6 +167,8 @@ class Unpacker:
             yield from self._tar(name, stream, depth + 1)
         elif compression := next((each for magic, each in _COMPRESSIONS.items() if head.startswith(magic)), None):
             yield from self._compressed(name, stream, depth + 1, *compression)
+        elif head.startswith(_COMPOUND) and not _may_be_workbook(name, stream):
+            raise WholeFileError("it holds no table: it is a Windows file such as a cache of thumbnails or a letter")
         else:
             raise WholeFileError(next(reason for magic, reason in _NOT_READ.items() if head.startswith(magic)))
 
@@ -180,8 +201,9 @@ class Unpacker:
         size = sum(member.file_size for member in members)  # zipfile holds each to the size that it declares
         self._count(size, len(members))
         if workbook.is_document(archive.namelist()):
-            for title, text in workbook.sheets(stream, archive.namelist(), size):
-                yield from self.files(f"{name}:{title}" if title else name, text, depth)
+            for title, text, remarks in workbook.sheets(stream, archive.namelist(), size):
+                for plain in self.files(f"{name}:{title}" if title else name, text, depth):
+                    yield plain._replace(remarks=remarks)
         else:
             for member in members:
                 yield from self._member(f"{name}:{member.filename}", depth, archive.open, member)
