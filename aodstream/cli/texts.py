@@ -1,0 +1,35 @@
+"""Makes every command's texts valid Unicode, whatever the encoding of the terminal that they were typed in."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import typer
+
+from aodstream.model.text import encoding_of
+
+
+def _decoded(value: object) -> object:
+    """Read the bytes of a text that are not UTF-8 as a file's are read. A path keeps its bytes, which name the file."""
+    if type(value) is list:
+        return list(map(_decoded, value))
+    if type(value) is str:
+        return value.encode(errors="surrogateescape").decode(*encoding_of(b""))
+    return value
+
+
+def _decoding(command: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(command)
+    def call(**values: object) -> Any:
+        return command(**{name: _decoded(value) for name, value in values.items()})
+
+    return call
+
+
+def decode_texts(app: typer.Typer) -> None:
+    """Give every command that has been added to `app`, or to a group of it, texts that can be stored and printed."""
+    for command in app.registered_commands:
+        command.callback = command.callback and _decoding(command.callback)
+    for group in app.registered_groups:
+        if group.typer_instance:
+            decode_texts(group.typer_instance)
