@@ -188,3 +188,9 @@ def test_json_lines_keep_their_numbers_below_many_blank_ones(tmp_path):
     found, report = observed(tmp_path, line + "\n" * 99 + line.replace("T10:00:00Z", " 10.15"), logger(time="T"))
     assert len(found) == 1
     assert "line 101:" in report
+
+
+@pytest.mark.parametrize("last", ["OK", "NAN"])
+def test_a_lost_column_is_noticed_where_rows_end_in_a_word(last, tmp_path):
+    text = "T,V380,V440,V870,Last\n" + rows([f"4000,5000,7500,{last}"] * 3 + [f"5000,7500,{last}"] * 9)
+    assert blue(observed(tmp_path, text, logger(time="T"))[0]) == [5000] * 3

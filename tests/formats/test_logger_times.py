@@ -127,3 +127,9 @@ def test_a_microtops_visits_a_month_apart_are_read_in_its_own_order_if_one_prove
 def test_two_dates_prove_a_loggers_order_against_visits_that_look_daily(tmp_path):
     days = ["06/05", "07/05", "07/21", "08/05", "08/22", "09/05"]
     assert times(tmp_path, [f"{day}/2021 10:00" for day in days])[0] == [f"{d.replace('/', '-')} 10:00" for d in days]
+
+
+@pytest.mark.parametrize("time_format", [None, "%Y-%m-%d %H:%M"])
+def test_midnight_on_the_24th_is_no_hour_24(time_format, tmp_path):
+    found, _ = times(tmp_path, ["2025-07-24 00:00", "2025-07-23 06:00"], time_format=time_format)
+    assert found == ["07-24 00:00", "07-23 06:00"]

@@ -8,13 +8,14 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
 from aodstream.config.columns import Columns
 from aodstream.config.instrument import Instrument
+from aodstream.formats.text.date_cells import WORKBOOK_NAME, check_not_swapped, format_of_cells
 from aodstream.formats.text.dates import Dates
 from aodstream.formats.text.name_dates import RunningDay, date_in_name
 from aodstream.formats.text.stamps import stamp, unix_time
@@ -30,8 +31,9 @@ SURE_ROW_WITHIN = 3000  # rows, in which a stamp with only one reading is looked
 FAR_NEARER = 10  # a reading that is this many times nearer to its neighbour than any other is the one meant
 NOON_GAP_S = 6 * HOUR_S  # the longest pause across which a 12-hour clock is noticed
 
+_EPOCH = datetime.fromisoformat("1970-01-01")
 _BARE_CLOCK = re.compile(r".{8,10}[ T_](\d{1,6})")
-_HOUR_24 = re.compile(r"(?<![\d:])24[:. ]?0")
+_HOUR_24 = re.compile(r"[\s,T]24:00")
 _POINT_MINUTES = re.compile(r"(?<![\d.])\d\d?[.,](\d+)(?![\d.])")
 _NO_SECONDS = re.compile(r"(?<![\d:+-])\d\d?:\d\d(?![\d:])")
 
@@ -48,7 +50,7 @@ class Surroundings(NamedTuple):
 
 def _seconds(moment: datetime) -> float:
     """Return a time as a number by which stamps are compared. One without an offset counts as UTC."""
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
 
 
 def _is_past_twelve(seconds: float) -> bool:
@@ -89,7 +91,7 @@ class RowTimes:
         self._rows += 1
         self._above.append(text)
         written, seconds = self._unformatted(text) if self._pattern is None else self._formatted(text)
-        if seconds % DAY_S < 60 and _HOUR_24.search(text) and self._begins_its_day(seconds):
+        if seconds % DAY_S < 60 and self._has_hour_24(text) and self._begins_its_day(seconds):
             written, seconds = (datetime.fromisoformat(written) - timedelta(days=1)).isoformat(), seconds - DAY_S
         if self._may_be_12_hour:
             self._check_for_12_hours(text, written, seconds)
@@ -121,8 +123,20 @@ class RowTimes:
             return moment.isoformat(), _seconds(moment)
         return unformatted_time(text, self._around.dates, self._order)
 
+    def _format_of(self, text: str) -> TimeFormat:
+        """Return the format of this stamp, which in a workbook may be made of date and time cells."""
+        if not WORKBOOK_NAME.search(self._around.file_name):
+            return self._format
+        time_format = format_of_cells(self._format, text)
+        if time_format is not self._format and time_format.pattern.startswith("%Y-%m-%d"):
+            self._renew_sample()
+            check_not_swapped(time_format.readings(text)[0].date(), self._format, tuple(self._sample))
+        return time_format
+
     def _formatted(self, text: str) -> tuple[str, float]:
-        time_format = self._format
+        time_format = self._format_of(text)
+        if moment := time_format.plain_reading(text):
+            return moment.isoformat(), _seconds(moment)
         near = None if time_format.has_year else self._named_day
         if time_format.ends_in_point_minutes:
             self._renew_sample()
@@ -222,6 +236,9 @@ class RowTimes:
                     break
             self._sure = row, sure
         return self._sure[1]
+
+    def _has_hour_24(self, text: str) -> bool:
+        return bool(_HOUR_24.search(text)) if self._pattern is None else self._format.has_hour_24(text)
 
     def _begins_its_day(self, seconds: float) -> bool:
         """Tell whether a 24:00 opens the day that it is written with. A Campbell can be programmed either way."""

@@ -19,6 +19,11 @@ def _unlikeness(one: str, other: str) -> float:
     return share if share <= 1 else 0  # NAN says nothing
 
 
+def _is_remark(cell: str) -> bool:
+    """Tell whether a cell holds words, as at the end of only some rows, and neither a number nor a missing one."""
+    return cell[:1].isalpha() and cell.lower() not in ("nan", "inf")
+
+
 def may_have_slid(short: Sequence[str], full: Sequence[str], used: int) -> bool:
     """Tell whether any of the first `used` cells of a short row may stand under another name than in a full row."""
     lost = len(full) - len(short)
@@ -27,7 +32,7 @@ def may_have_slid(short: Sequence[str], full: Sequence[str], used: int) -> bool:
         """Compare the rows, supposing that the fields were lost at this place."""
         return sum(map(_unlikeness, short, [*full[:place], *full[place + lost :]]))
 
-    if not any(cell.lstrip("+-.")[:1].isdigit() for cell in full[len(short) :] if cell.lower() != "nan"):
-        return False  # a remark at the end of some rows
+    if short[-1][-1:].isdigit() and all(_is_remark(cell) for cell in full[len(short) :]):
+        return False
     misfits = [misfit(place) for place in range(len(short) + 1)]
     return CLEARLY_BETTER * min(misfits[min(used, len(short)) :]) >= min(misfits[:used][: len(short)])

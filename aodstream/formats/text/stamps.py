@@ -45,7 +45,7 @@ def _in_zone(moment: datetime, zone: str) -> float:
 def unix_time(value: object, zone: str) -> float:
     """A message's `time`: ISO 8601, 20250711170813, or Unix seconds. Smaller units show by their size."""
     if isinstance(value, str):
-        if len(value) == 20 and value[10::3] == "T::Z":  # the usual case, the quick way
+        if value[10:17:3] == "T::" and value[-1] == "Z":  # the usual case, the quick way
             try:
                 return datetime.fromisoformat(value).timestamp()
             except ValueError:

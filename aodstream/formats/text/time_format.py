@@ -59,6 +59,13 @@ def _as_one_number(digits: str, codes: str) -> tuple[str, ...]:
     return tuple(parts)
 
 
+def _plain_piece(piece: str) -> str:
+    """Return the expression for a number with all its digits, or for a character that stands for itself."""
+    if piece == "%Y":
+        return r"([12]\d{3})"
+    return rf"(\d{{{_WIDTHS[piece[1]]}}})" if piece[1:] in _WIDTHS else re.escape(piece[0])
+
+
 class TimeFormat:
     """One `time_format`, ready to read texts. Raises InputError if no text could be read rightly by it."""
 
@@ -86,6 +93,13 @@ class TimeFormat:
         pieces = [] if self._by_week else re.findall(rf"(?:%[{''.join(_WIDTHS)}])+|%.|\s+|.", full)
         self._expression = re.compile("".join(map(self._piece, pieces)), re.IGNORECASE | re.ASCII)
         self._runs = [(codes, sum(map(_WIDTHS.__getitem__, codes))) for codes in self._groups if len(codes) > 1]
+        self._plain = None
+        if (
+            {*codes} - {"Y", "y", "H", "M", "S"} in ({"m", "d"}, {"j"})
+            and self.has_year
+            and not self.ends_in_point_minutes
+        ):
+            self._plain = re.compile("".join(map(_plain_piece, re.findall(r"%.|.", full))), re.ASCII)
 
     @property
     def padded(self) -> str:
@@ -135,6 +149,27 @@ class TimeFormat:
         if not times:
             raise InputError(f"time {brief(text)} does not fit time_format {brief(self.pattern)}")
         return sorted(times)
+
+    def plain_reading(self, text: str) -> datetime | None:
+        """Read the usual case quickly: a full date and time, in numbers that have all their digits. Else give None."""
+        if self._plain and (found := self._plain.fullmatch(text)):
+            get = dict(zip(self._codes, map(int, found.groups()), strict=True)).get
+            year, day_of_year = get("Y") or _FIRST_YEAR + (get("y", 0) - _FIRST_YEAR) % 100, get("j")
+            try:
+                moment = datetime(year, get("m", 1), get("d", 1), get("H", 0), get("M", 0), get("S", 0), 0, self._zone)
+            except ValueError:
+                return None
+            if day_of_year is None:
+                return moment
+            if 1 <= day_of_year <= 365:
+                return moment + timedelta(day_of_year - 1)
+        return None
+
+    def has_hour_24(self, text: str) -> bool:
+        """Tell whether a text gives its hour as 24."""
+        found = self._expression.fullmatch(text.strip())
+        ways = self._fields(dict(zip(self._groups, found.groups(), strict=True)), False) if found else []
+        return any(fields.get("H") == "24" for fields in ways)
 
     def is_short(self, text: str) -> bool:
         """Tell whether fields that run together have fewer digits than they would have if padded."""
