@@ -5,19 +5,22 @@ import json
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 
 import structlog
 from paho.mqtt.reasoncodes import ReasonCode
 
 from aodstream.config.services import Mqtt
 from aodstream.config.settings import Config
+from aodstream.feeds.hang_ups import HangUps
 from aodstream.formats.files.checker import Item
 from aodstream.formats.files.report import Report
 from aodstream.formats.files.strangers import Strangers
 from aodstream.formats.messages.payloads import topic_for
 from aodstream.model.errors import ServiceError
-from aodstream.services import mqtt
+from aodstream.services import mqtt, mqtt_probe
 from aodstream.services.backoff import Backoff
+from aodstream.services.mqtt_probe import Fate
 from aodstream.store.relay import Queued, Relay
 
 GROUP = 200
@@ -25,7 +28,7 @@ POLL_S = 0.5
 PATIENCE_S = 60  # of a single run without progress, once it has reached the broker
 DAEMON_START_S = 5  # a single run waits so long for a subscriber, in case the daemon has just been started
 RETRY_S = 5  # of a topic that the broker did not take
-RETRY_FATAL_S = 600  # of a message at which it ends the connection
+REASONS_SHOWN = 5  # assumed
 
 log = structlog.get_logger()
 
@@ -47,9 +50,10 @@ class Publisher:
         self.settings, self.relay, self.speed, self.sent = settings, relay, speed, sent
         self._refused: dict[str, str] = {}  # why, by topic
         self._unheard = False  # one of those has no subscriber
-        self._suspect: int | None = None  # the id of the first message that had no answer as a connection ended
-        self._fatal: dict[int, str] = {}  # those that ended it again when they went alone: why, by id
-        self._fatal_until = 0.0
+        self._hang_ups = HangUps(relay)
+        self._hung_up = False  # the last connection ended while messages were under way
+        self._tried_names: set[str] = set()
+        self._renamed: dict[str, str] = {}  # the topics that the broker delivers under another: why, by topic
         self._backoff = Backoff(longest_s=5)
         self._reached = False
         self._failing_since: float | None = None
@@ -70,13 +74,16 @@ class Publisher:
                 reasons = self._reasons()
                 break
             except ServiceError as error:
+                if self._narrowing_down():
+                    continue
                 self._failing_since = self._failing_since or time.monotonic()
                 if not self._reached or time.monotonic() - self._failing_since > PATIENCE_S:
-                    reasons = [str(error)]
+                    reasons = [str(error), *self._reasons()]
                     break
                 await self._back_off(error)
         if left := self.relay.count():
-            raise ServiceError(f"{'; '.join(reasons[:3])}. {left} messages were not published")
+            more = f"; and {len(reasons) - REASONS_SHOWN} more" if reasons[REASONS_SHOWN:] else ""
+            raise ServiceError(f"{'; '.join(reasons[:REASONS_SHOWN])}{more}. {left} messages were not published")
 
     async def forever(self) -> None:
         while True:
@@ -85,37 +92,51 @@ class Publisher:
                     self._connected(broker)
                     await self._keep_sending(broker)
             except ServiceError as error:
-                await self._back_off(error)
+                if not self._narrowing_down():
+                    await self._back_off(error)
+
+    def _narrowing_down(self) -> bool:
+        """Tell whether the connection ended at a message. The next one shows which, so it is made without delay."""
+        hung_up, self._hung_up = self._hung_up, False
+        return hung_up
 
     def _connected(self, broker: mqtt.Sender) -> None:
         if not (self._reached or broker.gives_reasons):
             log.warning("the broker lacks MQTT 5, and cannot say if it drops a message: look at `aodstream status`")
         self._reached = True
+        self._tried_names -= self._renamed.keys()  # this may be a newer broker
+        self._renamed.clear()
 
     def _forget_refusals(self) -> None:
         self._refused, self._unheard = {}, False
 
     def _reasons(self) -> list[str]:
         """Why messages are held back."""
-        return list(dict.fromkeys([*self._refused.values(), *self._fatal.values()]))
+        return list(dict.fromkeys([*self._refused.values(), *self._renamed.values(), *self._hang_ups.reasons()]))
 
     async def _keep_sending(self, broker: mqtt.Sender) -> None:
         while True:
             retry_at = time.monotonic() + RETRY_S
             self._forget_refusals()
-            if time.monotonic() > self._fatal_until:
-                self._fatal.clear()
+            self._hang_ups.release_if_due()
             while time.monotonic() < retry_at:
                 await self._send_waiting(broker)
                 for reason in self._reasons():
                     self._complain(reason)
                 await asyncio.sleep(POLL_S if self._refused else POLL_S / 5)
 
+    def _held_from(self) -> dict[str, int]:
+        """Return by topic the size in bytes from which messages are held back."""
+        return self._hang_ups.held_from | dict.fromkeys([*self._refused, *self._renamed], 0)
+
     async def _send_waiting(self, broker: mqtt.Sender) -> None:
-        while rows := self.relay.oldest(GROUP, self._refused, self._fatal):
+        while rows := self.relay.oldest(GROUP, self._held_from()):
+            if not broker.gives_reasons and (untried := {row.topic for row in rows} - self._tried_names):
+                await self._try_names(untried)
+                continue
             until = self._first + (time.monotonic() - self._started) * self.speed if self.speed else math.inf
             if due := [row for row in rows if row.time <= until]:
-                await self._send(broker, due[:1] if due[0].id == self._suspect else due)
+                await self._send(broker, self._hang_ups.to_send(due))
             else:
                 await asyncio.sleep(0.02)
 
@@ -125,14 +146,29 @@ class Publisher:
             await broker.send([(row.topic, row.payload) for row in rows], answers)
         except mqtt.ConnectionLostError:
             if unanswered := [row for number, row in enumerate(rows) if number not in answers]:
-                self._hung_up_at(unanswered[0])
+                self._hang_ups.ended_at(unanswered)
+                self._hung_up = True
             raise
         finally:
             self._take_answers([(rows[number], answer) for number, answer in answers.items()])
 
+    async def _try_names(self, topics: set[str]) -> None:
+        """Test the topics with a character that some brokers cannot carry: RabbitMQ acknowledges and loses those."""
+        for topic in sorted(topics):
+            if character := mqtt.awkward_character(topic):
+                stand_in, fate = topic + mqtt_probe.SOURCE, None
+                with suppress(ServiceError):  # a publisher need not have the right to read
+                    fate = (await mqtt_probe.round_trip(self.settings, self.settings, [stand_in]))[stand_in]
+                if fate is Fate.RENAMED:
+                    self._renamed[topic] = f"the broker would misdeliver {topic}, for {character}: change that name"
+                elif fate not in (Fate.DELIVERED, Fate.HUNG_UP):
+                    log.warning(f"messages to {topic} may be lost, for {character}: run `aodstream check`")
+        self._tried_names |= topics
+
     def _take_answers(self, answers: list[tuple[Queued, ReasonCode]]) -> None:
         taken = []
         for row, answer in answers:
+            self._hang_ups.answered(row, taken=answer.value == 0)
             if answer.is_failure:
                 self._refused[row.topic] = f"the broker refused {row.topic}: {answer}. Check [publish] and its ACL"
             elif answer.value == mqtt.NO_SUBSCRIBERS:
@@ -146,15 +182,6 @@ class Publisher:
             self._backoff.reset()
             self._failing_since = None
             self._complaints &= set(self._reasons())
-
-    def _hung_up_at(self, row: Queued) -> None:
-        """That is how brokers answer a message over their size limit, and some a topic that their ACL forbids."""
-        if row.id == self._suspect:
-            self._fatal[row.id] = (
-                f"the broker hangs up at a message of {len(row.payload)} bytes to {row.topic}: check its limits and ACL"
-            )
-            self._fatal_until = time.monotonic() + RETRY_FATAL_S
-        self._suspect = row.id
 
     def _complain(self, reason: str) -> None:
         """Once for as long as it lasts."""

@@ -5,7 +5,6 @@ import os
 from collections.abc import AsyncIterator, Awaitable, Iterator
 from contextlib import aclosing
 from datetime import timedelta
-from typing import Literal
 
 from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
@@ -14,6 +13,8 @@ from aodstream.feeds.polled.poller import Clients, Source, sources
 from aodstream.model.bodies import STAR
 from aodstream.model.errors import AodstreamError
 from aodstream.model.extras import install_hint
+from aodstream.operations import delivery
+from aodstream.operations.delivery import Finding
 from aodstream.physics import stars
 from aodstream.services import mqtt, mqtt_probe
 from aodstream.services.clock import Clock
@@ -22,8 +23,6 @@ from aodstream.services.notify import Target
 from aodstream.store.database import FILE_NAME, Database
 from aodstream.store.ownership import wrong_owner
 from aodstream.store.renames import orphans
-
-Finding = tuple[Literal["ok", "note", "FAIL"], str]
 
 FEED_TRIAL_DAYS = 7
 
@@ -74,16 +73,31 @@ def _state(config: Config) -> Finding:
     return "ok", f"state_dir: {folder}"
 
 
-async def _broker(setup: Setup) -> Finding:
+async def _broker(setup: Setup, name: str, refused: list[str]) -> Finding:
     settings = setup.config.mqtt
-    async with mqtt.Connection(settings).opened() as connection:  # not under the daemon's client id
-        await connection.subscribe(setup.topics)
-    subscribed, found = f"{connection.name}: connected and subscribed", await mqtt_probe.reading(setup.config)
+    if refused:
+        cause = next(filter(None, map(mqtt.awkward_character, refused)), "its ACL")
+        return "FAIL", f"{name}: it refuses a subscription to {', '.join(refused[:5])}. The likely cause is {cause}"
+    subscribed, found = f"{name}: connected and subscribed", await mqtt_probe.reading(setup.config)
     if found.withheld:
-        return "FAIL", f"{connection.name}: {found.complaint(settings)}"
+        return "FAIL", f"{name}: {found.complaint(settings)}"
     if found.delivered:
         return "ok", f"{subscribed}, and a test message arrived"
-    return "note", f"{subscribed}, but whether its ACL lets data through is untested: that needs MQTT 5 and [publish]"
+    return "note", f"{subscribed}, but whether its ACL lets data through is untested: that needs [publish]"
+
+
+async def _reception(setup: Setup) -> AsyncIterator[Finding]:
+    """Subscribe as the daemon does, and then test each name and each logger's topic."""
+    try:
+        async with mqtt.Connection(setup.config.mqtt).opened() as connection:  # not under the daemon's client id
+            refused = await connection.subscribe(setup.topics, set(setup.topics) - set(setup.own_topics))
+    except AodstreamError as error:
+        yield "FAIL", str(error)
+        return
+    yield await _broker(setup, connection.name, refused)
+    for test in (delivery.names, delivery.logger_topics):
+        async for finding in test(setup.config):
+            yield finding
 
 
 async def _publisher(config: Config) -> Finding:
@@ -96,9 +110,12 @@ async def _publisher(config: Config) -> Finding:
     except AodstreamError as error:
         return "FAIL", f"publish, as {user}: {error}"
     if stations is None:
-        return "note", f"publish: {user} can connect, but without MQTT 5 the broker does not say what it may write"
+        found = f"publish: {user} can connect, but without MQTT 5 the broker does not say what it may write"
+        return "note", f"{found}. Only `check` on the daemon's machine tests delivery, in its line on names"
     if not stations:
-        return "FAIL", f"publish: the broker's ACL lets {user} write to none of the stations"
+        topics = (mqtt_probe.station_topic(settings, station) for station in config.stations)
+        doubt = next((f", or the cause is {each}" for each in map(mqtt.awkward_character, topics) if each), "")
+        return "FAIL", f"publish: the broker's ACL lets {user} write to none of the stations{doubt}"
     return "ok", f"publish: {user} may write to {', '.join(stations[:10])}{', …' if stations[10:] else ''}"
 
 
@@ -123,6 +140,8 @@ async def _feed(config: Config, source: Source, clients: Clients) -> Finding:
     try:
         async with aclosing(service.fetch(service.today - timedelta(days=FEED_TRIAL_DAYS))) as batches:
             async for batch in batches:
+                if batch.shortfall:
+                    return "FAIL", f"{name}: {batch.shortfall}"
                 if batch.bodies:
                     return "ok", f"{name}: read {len(batch.bodies)} values"
     except AodstreamError as error:
@@ -151,7 +170,8 @@ async def findings(config: Config, *, offline: bool, notify: bool, publisher: bo
         yield "ok", "http.token: whoever has it can add notes and set silences from the page"
     if offline:
         return
-    yield await _tried(_broker(setup))
+    async for finding in _reception(setup):
+        yield finding
     if config.publish:
         yield await _publisher(config)
     if setup.writer:

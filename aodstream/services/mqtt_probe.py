@@ -1,12 +1,14 @@
-"""Test messages, which show what a broker's ACL lets through.
+"""Test messages, which show what a broker lets through.
 
-Mosquitto grants every subscription and filters on delivery, so a user who may read nothing seems subscribed.
+Mosquitto grants every subscription and filters on delivery, so a user who may read nothing seems subscribed. Under
+MQTT 3.1.1 a broker also acknowledges what it throws away. Only a message that comes back proves anything.
 """
 
 import asyncio
 import secrets
 from collections.abc import Sequence
 from contextlib import suppress
+from enum import Enum, auto
 from typing import NamedTuple
 
 from paho.mqtt.reasoncodes import ReasonCode
@@ -18,7 +20,18 @@ from aodstream.services import mqtt
 
 SOURCE = "~probe"  # no instrument can have this name
 PAYLOAD_START = b"aodstream probe "  # marks a test message on any other topic
-RETURN_S = 2  # how long a test message may take, once the broker has acknowledged it
+RETURN_S = 2  # assumed: how long a test message may take, once the broker has acknowledged it
+
+
+class Fate(Enum):
+    """What became of a test message."""
+
+    DELIVERED = auto()
+    RENAMED = auto()  # it arrived under another topic
+    REFUSED = auto()  # the broker said that the writer may not send it
+    HUNG_UP = auto()  # the broker ended the writer's connection
+    WITHHELD = auto()  # the broker took it, and the reader did not get it
+    VANISHED = auto()  # it did not arrive, and without MQTT 5 nothing tells whether the broker took it
 
 
 class Reading(NamedTuple):
@@ -40,53 +53,76 @@ def is_probe(topic: str) -> bool:
     return topic.endswith(f"/{SOURCE}")
 
 
-def _topics(settings: Mqtt, stations: Sequence[str]) -> list[str]:
-    return [f"{settings.topic_prefix}/{station}/{SOURCE}" for station in stations]
+def station_topic(settings: Mqtt, station: str) -> str:
+    """Return the topic of a station's test messages."""
+    return f"{settings.topic_prefix}/{station}/{SOURCE}"
 
 
-async def writable(settings: Mqtt, stations: Sequence[str], token: bytes = b"") -> list[str] | None:
-    """The stations to which this user may publish, or None if the broker does not say."""
-    allowed: list[str] = []
-    while stations:
-        answers: dict[int, ReasonCode] = {}
+async def _send(writer: Mqtt, messages: Sequence[mqtt.Message]) -> dict[str, Fate]:
+    """Send each message, and return by topic what its fate is unless it arrives.
+
+    A broker may hang up at one message, or after refusing one. It is then asked about the next message alone.
+    """
+    fates: dict[str, Fate] = {}
+    alone = False
+    while waiting := [message for message in messages if message[0] not in fates]:
+        group, answers = waiting[:1] if alone else waiting, dict[int, ReasonCode]()
         try:
-            async with mqtt.sender(settings) as sender:
-                await sender.send([(topic, token) for topic in _topics(settings, stations)], answers)
-        except mqtt.ConnectionLostError:  # after a refusal, the rest need a new connection
-            if not answers:
-                raise
-        if not sender.gives_reasons:
-            return None
-        allowed += [stations[number] for number, answer in answers.items() if not answer.is_failure]
-        stations = [station for number, station in enumerate(stations) if number not in answers]
-    return allowed
+            async with mqtt.sender(writer) as sender:
+                await sender.send(group, answers)
+            alone = False
+        except mqtt.ConnectionLostError:
+            if alone:
+                fates[group[0][0]] = Fate.HUNG_UP
+            alone = not alone
+        unseen = Fate.WITHHELD if sender.gives_reasons else Fate.VANISHED
+        fates |= {group[number][0]: Fate.REFUSED if answer.is_failure else unseen for number, answer in answers.items()}
+    return fates
 
 
-async def _round_trip(reader: Mqtt, writer: Mqtt, stations: Sequence[str]) -> Reading:
-    token, delivered, arrived = secrets.token_hex(8).encode(), set[str](), asyncio.Event()
+async def writable(settings: Mqtt, stations: Sequence[str]) -> list[str] | None:
+    """The stations to which this user may publish, or None if the broker does not say."""
+    fates = await _send(settings, [(station_topic(settings, station), PAYLOAD_START) for station in stations])
+    if Fate.VANISHED in fates.values():
+        return None
+    return [station for station in stations if fates[station_topic(settings, station)] is Fate.WITHHELD]
+
+
+async def round_trip(reader: Mqtt, writer: Mqtt, topics: Sequence[str]) -> dict[str, Fate]:
+    """Send a test message to each topic as `writer`, wait for it as `reader`, and return each topic's fate.
+
+    The reader subscribes to these topics alone. With the daemon's filters it would take real messages from a
+    publisher that is keeping them until the daemon has subscribed.
+    """
+    token = secrets.token_hex(8).encode()
+    sent_to = {b"%s%s %d" % (PAYLOAD_START, token, number): topic for number, topic in enumerate(topics)}
+    arrivals, arrived = dict[str, Fate](), asyncio.Event()
 
     def note(messages: list[mqtt.Message]) -> None:
-        delivered.update(topic for topic, payload in messages if payload == token)
-        arrived.set()
+        for topic, payload in messages:
+            if payload in sent_to:
+                arrivals[sent_to[payload]] = Fate.DELIVERED if topic == sent_to[payload] else Fate.RENAMED
+                arrived.set()
 
     connection = mqtt.Connection(reader)  # not under the daemon's client id, which would throw the daemon out
     inbox = mqtt.Inbox(connection, note)
     async with connection.opened():
-        await connection.subscribe(_topics(reader, stations))
+        refused = await connection.subscribe(topics, topics)
         receiving = asyncio.create_task(inbox.run())
         try:
-            sent = set(_topics(reader, await writable(writer, stations, token) or ()))
+            fates = await _send(writer, [(topic, payload) for payload, topic in sent_to.items()])
+            expected = {topic for topic, fate in fates.items() if fate in (Fate.WITHHELD, Fate.VANISHED)} - {*refused}
             with suppress(TimeoutError):
-                while sent - delivered:
+                while expected - arrivals.keys():
                     await asyncio.wait_for(arrived.wait(), RETURN_S)
                     arrived.clear()
         finally:
             receiving.cancel()
-    return Reading(sorted(delivered), sorted(sent - delivered))
+    return fates | arrivals
 
 
 async def reading(config: Config) -> Reading:
-    """Whether the daemon's user gets what is published for its stations.
+    """Whether the daemon's user gets what is published for its stations. Nothing is sent to a logger's topic.
 
     The test is sent as the publisher, if its password is at hand. Failing that, it goes to the daemon's own name,
     where the shipped ACL lets every user write.
@@ -96,6 +132,10 @@ async def reading(config: Config) -> Reading:
         attempts.append((config.mqtt, [config.mqtt.username]))
     for writer, stations in attempts:
         with suppress(ServiceError, ConfigError):
-            if stations and any(found := await _round_trip(config.mqtt, writer, stations)):
-                return found
+            topics = [station_topic(config.mqtt, station) for station in stations]
+            fates = await round_trip(config.mqtt, writer, topics) if topics else {}
+            delivered = sorted(topic for topic, fate in fates.items() if fate is Fate.DELIVERED)
+            withheld = sorted(topic for topic, fate in fates.items() if fate is Fate.WITHHELD)
+            if delivered or withheld:
+                return Reading(delivered, withheld)
     return Reading([], [])

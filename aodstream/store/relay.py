@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -81,12 +81,18 @@ class Relay:
         self._db.execute("DELETE FROM seen WHERE id <= (SELECT max(id) FROM seen) - ?", (DIGESTS_KEPT,))
         return new.rowcount > 0
 
-    def oldest(self, count: int, but_topics: Iterable[str] = (), but_ids: Iterable[int] = ()) -> list[Queued]:
+    def oldest(self, count: int, held_from: Mapping[str, int] | None = None) -> list[Queued]:
+        """Return the oldest messages, except those of at least as many bytes as `held_from` gives for their topic."""
         sql = """SELECT * FROM queue
-            WHERE topic NOT IN (SELECT value FROM json_each(?)) AND id NOT IN (SELECT value FROM json_each(?))
-            ORDER BY time, id LIMIT ?"""
-        rows = self._db.execute(sql, (json.dumps(list(but_topics)), json.dumps(list(but_ids)), count))
-        return [Queued(*row) for row in rows]
+            WHERE topic NOT IN (SELECT key FROM json_each(:held) WHERE value = 0)
+            AND NOT EXISTS (SELECT 1 FROM json_each(:held) WHERE key = topic AND value <= length(payload))
+            ORDER BY time, id LIMIT :count"""
+        return [Queued(*row) for row in self._db.execute(sql, {"held": json.dumps(held_from or {}), "count": count})]
+
+    def smallest(self, topic: str) -> Queued:
+        """Return the shortest message of a topic that has one."""
+        sql = "SELECT * FROM queue WHERE topic = ? ORDER BY length(payload), time, id LIMIT 1"
+        return Queued(*self._db.execute(sql, (topic,)).fetchone())
 
     def acknowledged(self, ids: Iterable[int]) -> None:
         with self._transaction():

@@ -46,6 +46,13 @@ writers() {
     awk '$1 == "user" { user = $2 } user != "" && sub(/^topic write /, "") { print user, $0 }' "$acl"
 }
 
+allow() {
+    writers | grep -qxF -e "$station $1" || printf '\nuser %s\ntopic write %s' "$station" "$1" >>"$acl"
+    # This must be a pattern, which holds for every user: see the file "acl" beside this one.
+    grep -qxF -e "pattern read $1" "$acl" || printf '\npattern read %s' "$1" >>"$acl"
+    [ -z "$(tail -c 1 "$acl")" ] || echo >>"$acl"
+}
+
 for topic; do
     check_form "$topic"
     printf '%s\n' "$prefixes" | while IFS= read -r prefix; do
@@ -62,8 +69,8 @@ for topic; do
             printf 'Warning: %s may write %s, so either station can send in the name of the other.\n' "$user" "$theirs" >&2
         fi
     done
-    writers | grep -qxF -e "$station $topic" || printf '\nuser %s\ntopic write %s\n' "$station" "$topic" >>"$acl"
-    # This must be a pattern, which holds for every user: see the file "acl" beside this one.
-    grep -qxF -e "pattern read $topic" "$acl" || printf '\npattern read %s\n' "$topic" >>"$acl"
+    allow "$topic"
+    # `aodstream check` sends its test message here, where the topic's other subscribers do not get it.
+    case $topic in *"#") ;; *) allow "$topic/~check/~probe" ;; esac
     printf '%s may write %s. The daemon, and every other user of this broker, may read it.\n' "$station" "$topic"
 done

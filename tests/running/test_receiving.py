@@ -183,13 +183,12 @@ async def strict_front(broker, limit):
 async def test_publish_keeps_to_receive_maximum_and_gives_up_on_a_broker_that_keeps_hanging_up(
     tmp_path, relay, monkeypatch
 ):
-    monkeypatch.setattr(publisher, "PATIENCE_S", 0.3)
     monkeypatch.setattr(receiver, "SHORTEST_QUIET_S", 60)  # so that only the publisher connects
     fill(relay, [HERE] * 100)
     with Mosquitto(tmp_path, settings="max_inflight_messages 10\n") as broker:
         async with receiving(configured(broker)) as running:
             async with strict_front(broker, 0) as port:
-                with pytest.raises(ServiceError, match=r"connection was lost. 100 messages were not published"):
+                with pytest.raises(ServiceError, match=r"hangs up at every .* 100 messages were not published"):
                     await asyncio.wait_for(publisher.Publisher(configured(broker, port=port).mqtt, relay).once(), 20)
             connections = broker.log.read_text().count("New client")
             async with strict_front(broker, 10) as port:

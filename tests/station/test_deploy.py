@@ -212,4 +212,4 @@ def test_a_compose_grant_reaches_the_acl_that_the_container_starts_with(tmp_path
         start = start.replace(inside, str(folder / outside if outside.startswith(".") else own))
     succeed("sh", "-c", start)
     added = (own / "acl").read_text().removeprefix((DEPLOY / "mosquitto/acl").read_text())
-    assert added.split() == ["user", "ames", "topic", "write", "weather/#", "pattern", "read", "weather/#"]
+    assert added == "\nuser ames\ntopic write weather/#\npattern read weather/#\n"
