@@ -113,7 +113,7 @@ class Daemon:
 
     def _carry_over_faults(self) -> None:
         """Those that the new process will either see again or see mended."""
-        parts = [("broker", ""), ("unreadable", ""), ("influxdb", "")]
+        parts = [("broker", ""), ("unreadable", ""), ("unreadable", "loggers"), ("influxdb", "")]
         parts += [("notify", target.key) for target in self.setup.targets]
         for episode in self.pipeline.alerting.monitors[DAEMON].lifecycle.episodes:
             if (episode.fault.cause, episode.fault.which) in parts:

@@ -18,9 +18,8 @@ TIMES = [NOON + 60 * minute for minute in range(3)]
 
 
 def signals(time):
-    return {
-        name: level + (time - NOON) // 60 % 60 for name, level in {"862": 3700, "500": 3000, "412": 2400, "368": 1900}.items()
-    }
+    levels = {"862": 3700, "500": 3000, "412": 2400, "368": 1900}
+    return {name: level + (time - NOON) // 60 % 60 for name, level in levels.items()}
 
 
 def named(time, prefix="V"):

@@ -39,7 +39,9 @@ class JsonLines(Reader):
         heads = self.config.instruments
         if body.keys() & {"signals", "spectrum", "aureole"} and self._one_at_a_time:
             return head_at(self.config, heads, body.get("time")) if len(heads) > 1 else next(iter(heads))
-        raise InputError("needs 'source': an instrument's name, ancillary or reference. Or give --instrument, or `columns`")
+        raise InputError(
+            "needs 'source': an instrument's name, ancillary or reference. Or give --instrument, or `columns`"
+        )
 
     def _station_of(self, source: Any) -> str:
         if isinstance(source, str) and source in self.config.instruments:
