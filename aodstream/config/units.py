@@ -41,7 +41,7 @@ _GAS_COLUMN = {
     "mol/m2": Unit(6.02214076e19 / MOLECULES_PER_CM2_IN_DU),
     "molecules/cm2 molec/cm2": Unit(1 / MOLECULES_PER_CM2_IN_DU),
 }
-_IRRADIANCE = {"W/m2 Wpm2 Wm-2 Wm2": OURS, "kW/m2": Unit(1000)}
+_IRRADIANCE = {"W/m2 Wpm2 Wm-2 Wm2": OURS, "kW/m2 kWpm2 kWm-2 kWm2": Unit(1000)}
 _UNITS = {
     "pressure_hpa": _PRESSURE,
     "temperature_c": _TEMPERATURE,
@@ -54,6 +54,9 @@ _UNITS = {
     "ghi_wm2": _IRRADIANCE,
     "battery_v": {"V volt volts": OURS, "mV": Unit(0.001)},
 }
+# Published: what a Campbell's table appends to a variable's name, and how its Short Cut program names temperatures.
+_PROCESSING = re.compile(r"(_(avg|smp|min|max|med))?(\(\d+\))?$", re.IGNORECASE)
+_UNIT_IN_NAME = re.compile(r"(?<=_)[^_]++$|(?:(?<=AirT)|(?<=Temp))[CFK]$")
 
 
 def _plain(spelling: str) -> str:
@@ -70,6 +73,12 @@ _BY_SPELLING = {
 def unit_of(quantity: str, spelling: str) -> Unit | None:
     """Return the unit of this quantity that is so spelt, if there is one."""
     return _BY_SPELLING.get(quantity, {}).get(_plain(spelling))
+
+
+def unit_in_name(quantity: str, name: str) -> str | None:
+    """Return the unit that ends a field's name, as in outTemp_F, BP_mmHg_Avg and AirTF, if it is this quantity's."""
+    found = _UNIT_IN_NAME.search(_PROCESSING.sub("", name))
+    return found[0] if found and unit_of(quantity, found[0]) else None
 
 
 def known_units(quantity: str) -> str:

@@ -19,7 +19,7 @@ from aodstream.model.text import decode
 from aodstream.model.times import period_of, period_span, periods_between
 from aodstream.store.database import Database
 from aodstream.store.days import Days
-from aodstream.store.journal import Journal
+from aodstream.store.journal import Entry, Journal
 from aodstream.store.records import Records
 
 Kind = TypeVar("Kind", Observation, Aureole, Ancillary, Reference)
@@ -36,11 +36,14 @@ class JournalArchive:
         self.recent_ancillary: dict[str, RecentAncillary] = {}  # by station, for live results
         self._at_hand: Mapping[tuple[str, int], list[Message]] = {}
 
+    def _messages(self, entry: Entry, stream: str) -> list[Message]:
+        return messages_of(self.config, entry, stream, self.journal)
+
     def between(self, kind: type[Kind], stream: str, start: float, end: float) -> list[Kind]:
         messages = (
             message
             for entry in self.journal.between(stream, start, end)
-            for message in self._at_hand.get((stream, entry.id)) or messages_of(self.config, entry, stream)
+            for message in self._at_hand.get((stream, entry.id)) or self._messages(entry, stream)
         )
         return [message for message in messages if isinstance(message, kind) and start <= message.time < end]
 
@@ -52,7 +55,7 @@ class JournalArchive:
                 if (size := size + len(entry.payload)) > PARSED_AT_ONCE_BYTES:
                     size = len(entry.payload)
                     yield
-                parsed[stream, entry.id] = messages_of(self.config, entry, stream)
+                parsed[stream, entry.id] = self._messages(entry, stream)
 
     @contextmanager
     def having_read(self, parsed: ReadAhead) -> Iterator[None]:
@@ -85,7 +88,7 @@ class JournalArchive:
         stream, found = self.config.stream(name), []
         span = period_span(period, self.config.station_of(name).longitude)
         for entry in self.journal.between(stream, *span):
-            for message in messages_of(self.config, entry, stream):
+            for message in self._messages(entry, stream):
                 if isinstance(message, Observation) and b'"spectrum"' in entry.payload:
                     found.append(in_narrow_bands(message, json_object(decode(entry.payload))))
         return [each for each in found if each and each.body == self.config.instruments[name].body_in(period)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from aodstream.alerts.arrival_causes import UNMAPPED
 from aodstream.daemon.alerting import DAEMON, Alerting
-from aodstream.formats.messages.mapping import LATE
+from aodstream.formats.messages.mapping import LATE, Reading
 from aodstream.formats.messages.payloads import Parsed
 from aodstream.model.faults import Fault
 from aodstream.model.text import brief
@@ -20,12 +20,32 @@ ANY_FIELD = ""  # stands for all that a message needs to be read at all
 
 
 @dataclass
-class Fields:
+class WatchedFields:
     """What one stream's messages have had and lacked. It is stored, so a change here is a new format."""
 
     settings: str  # the routes under which this was seen
     seen: dict[str, float] = field(default_factory=dict)  # by field, about when it last came
     lacking: dict[str, tuple[float, str]] = field(default_factory=dict)  # by field, since when, and in words
+
+    def note(self, reading: Reading, parsed: Parsed, entry: Entry) -> bool:
+        """Take account of what one route made of a message, and tell whether that is worth storing."""
+        time, route = entry.received, " ".join(reading.topics)  # two inputs may have fields of one name
+        is_read, any_field = bool(reading.bodies and parsed.messages), f"{route} {ANY_FIELD}"
+        found = {f"{route} {name}" for name in reading.found} | ({any_field} if is_read else set())
+        lacking = {
+            key: reading.complaint
+            for key in (f"{route} {name}" for name in reading.absent)
+            if key not in self.seen or (found and time - self.seen[key] > GONE_AFTER_S)
+        }
+        problems = reading.problems or (parsed.problems if reading.bodies else [])
+        if problems and problems != [LATE] and not (lacking or is_read or any_field in self.seen):
+            lacking[any_field] = problems[0]
+        renewed = [key for key in found if key in self.lacking or time - self.seen.get(key, 0) > GONE_AFTER_S / 4]
+        new = {key: (time, f"On {brief(entry.topic, 200)}, {words}") for key, words in lacking.items()}
+        has_news = bool(renewed or new.keys() - self.lacking.keys())
+        self.seen |= dict.fromkeys(renewed, time)
+        self.lacking = new | {key: each for key, each in self.lacking.items() if key not in found}
+        return has_news
 
 
 class FieldWatch:
@@ -33,33 +53,21 @@ class FieldWatch:
 
     def __init__(self, alerting: Alerting, db: Database) -> None:
         self.alerting, self.db, self.config, self.clock = alerting, db, alerting.config, alerting.clock
-        self._streams: dict[str, Fields] = {}
+        self._streams: dict[str, WatchedFields] = {}
         for stream, routes in self.config.routes.of_stream.items():
             if any(route.topics for route in routes):
                 settings = repr([(each.topics, each.fields and each.fields.model_dump_json()) for each in routes])
-                stored = adapter(Fields).validate_python(db.get(f"fields/{stream}", {"settings": ""}))
-                self._streams[stream] = stored if stored.settings == settings else Fields(settings)
+                stored = adapter(WatchedFields).validate_python(db.get(f"fields/{stream}", {"settings": ""}))
+                self._streams[stream] = stored if stored.settings == settings else WatchedFields(settings)
         self._has_news = True
 
     def note(self, parsed: Parsed, entry: Entry) -> None:
         """Take account of a logger's message that has just come."""
-        if (fields := self._streams.get(parsed.stream)) is None:
+        if (watched := self._streams.get(parsed.stream)) is None:
             return
-        time, on_topic = entry.received, f"On {brief(entry.topic, 200)}"
-        found = {name for each in parsed.readings for name in each.found} | ({ANY_FIELD} if parsed.messages else set())
-        absent = {name: each for each in parsed.readings for name in each.absent if name not in found}
-        is_gone = {name: bool(found) and time - fields.seen.get(name, time) > GONE_AFTER_S for name in absent}
-        lacking = {name: each.complaint for name, each in absent.items() if name not in fields.seen or is_gone[name]}
-        if parsed.problems and not (lacking or ANY_FIELD in {*fields.seen, *found} or parsed.problems == [LATE]):
-            lacking[ANY_FIELD] = parsed.problems[0]
-        renewed = [
-            name for name in found if time - fields.seen.get(name, 0) > GONE_AFTER_S / 4 or name in fields.lacking
-        ]
-        if renewed or lacking.keys() - fields.lacking.keys():
-            fields.seen |= dict.fromkeys(renewed, time)
-            still = {name: each for name, each in fields.lacking.items() if name not in found}
-            fields.lacking = {name: (time, f"{on_topic}, {words}") for name, words in lacking.items()} | still
-            self.db.put(f"fields/{parsed.stream}", adapter(Fields).dump_python(fields, mode="json"))
+        changes = [watched.note(reading, parsed, entry) for reading in parsed.readings]
+        if any(changes):
+            self.db.put(f"fields/{parsed.stream}", adapter(WatchedFields).dump_python(watched, mode="json"))
             self._has_news = True
 
     def tell(self) -> None:

@@ -7,7 +7,7 @@ from aodstream.config.settings import Config
 from aodstream.formats.messages.loggers import UNNAMED, parse_logger, routes_for
 from aodstream.formats.messages.payloads import Parsed, parse_payload
 from aodstream.model.messages import Message, Sending
-from aodstream.store.journal import Entry
+from aodstream.store.journal import Entry, Journal
 
 
 def is_ours(config: Config, entry: Entry) -> bool:
@@ -26,18 +26,17 @@ def parse_entry(config: Config, entry: Entry, now: float, holders: Sequence[str]
     """
     if is_ours(config, entry):
         return [parse_payload(config, holders[0] if holders else entry.topic, entry.payload, now)]
-    if routes := routes_for(config, entry.topic, holders):
-        return parse_logger(config, routes, entry.topic, entry.payload, now, _received(entry))
+    if routes_for(config, entry.topic, holders):
+        return parse_logger(config, entry.topic, entry.payload, now, _received(entry), holders)
     if config.routes.is_ours(entry.topic):
         return [parse_payload(config, entry.topic, entry.payload, now)]
     return [] if holders else [Parsed("", "", [], [UNNAMED])]
 
 
-def messages_of(config: Config, entry: Entry, stream: str) -> list[Message]:
+def messages_of(config: Config, entry: Entry, stream: str, journal: Journal) -> list[Message]:
     """Return an entry's messages for one of the streams under which it is filed."""
     if is_ours(config, entry):
         return parse_payload(config, stream, entry.payload, math.inf).messages
-    named = [route for route in config.routes.of_topic(entry.topic) if route.stream == stream]
-    routes = named or config.routes.of_stream.get(stream, [])
-    parsed = parse_logger(config, routes, entry.topic, entry.payload, math.inf, _received(entry))
-    return parsed[0].messages if parsed else []
+    holders = list(dict.fromkeys(holder for holder, _ in journal.rows_of(entry.id)))
+    parsed = parse_logger(config, entry.topic, entry.payload, math.inf, _received(entry), holders)
+    return next((each.messages for each in parsed if each.stream == stream), [])

@@ -4,6 +4,7 @@ All that is not a block is written as a comment, so that any stretch of the outp
 """
 
 import asyncio
+import itertools
 import struct
 import time
 from collections.abc import Callable, Iterator
@@ -77,16 +78,30 @@ class Describer:
     config: Config
     station: str  # for the blocks
     _kinds: set[tuple[str, frozenset[str]]] = field(default_factory=set)
+    _names: dict[str, str] = field(default_factory=dict)  # of the instruments that it has offered, with their topics
+    _inputs: list[list[str]] = field(default_factory=list)  # the blocks of inputs that it has offered
+
+    def _free_name(self) -> str:
+        """Return a name that no instrument has had, and that no block has been offered under."""
+        instruments = self.config.instruments
+        taken = {*instruments, *(name for each in instruments.values() for name in each.former_names), *self._names}
+        numbered = (f"photometer-{number}" for number in itertools.count(2))
+        return next(name for name in itertools.chain(["photometer"], numbered) if name not in taken)
 
     def _blocks(self, topic: str, found: list[Sample], parsed: list[Parsed]) -> Iterator[list[str]]:
-        """Yield a block for the signals, and one for the ancillary values, unless the configuration reads them."""
-        readers = {each.source == ANCILLARY for each in parsed if each.readings}
+        """Yield a block for the signals, and one for the ancillary values, unless they are read or have had one."""
+        readers = {each.source for each in parsed if each.readings}
         station = next((level for level in topic.split("/") if level in self.config.stations), self.station)
-        instruments = (guessing.instrument_block(self.config, station, topic, each) for each in found)
+        name = self._free_name()
+        instruments = (guessing.instrument_block(name, station, topic, each) for each in found)
+        is_served = readers - {ANCILLARY} or topic in self._names.values()
+        if not is_served and (block := next(filter(None, instruments), [])):
+            self._names[name] = topic
+            yield block
         inputs = (guessing.input_block(station, topic, each) for each in found)
-        for is_input, blocks in enumerate((instruments, inputs)):
-            if bool(is_input) not in readers and (block := next(filter(None, blocks), None)):
-                yield block
+        if ANCILLARY not in readers and (block := next(filter(None, inputs), [])) and block not in self._inputs:
+            self._inputs.append(block)
+            yield block
 
     def _in_full(self, message: mqtt.Message, found: list[Sample], parsed: list[Parsed], now: float) -> Iterator[str]:
         (topic, _), last = message, found[-1]
@@ -99,9 +114,8 @@ class Describer:
             yield from (printable(line) for block in blocks for line in ("", *block))
             yield ""
         elif not any(each.readings for each in parsed):
-            yield _comment(
-                "  No name suggests a signal or a quantity. The manual's page on loggers shows how to name them."
-            )
+            advice = "No further name suggests a signal or a quantity" if last.values else "Its fields need `names`"
+            yield _comment(f"  {advice}. The manual's page on loggers has a block for each sender.")
 
     def lines(self, message: mqtt.Message, now: float) -> Iterator[str]:
         """Yield what to print for one message."""
@@ -114,7 +128,7 @@ class Describer:
         if any(each.messages and not each.readings for each in parsed):  # it is one of ours
             return
         try:
-            read = list(samples(text_of(payload)))
+            read = list(samples(text_of(payload), topic))
         except InputError as error:
             read = [error]
         found = [each for each in read if isinstance(each, Sample)]

@@ -171,6 +171,18 @@ def test_units_are_converted(quantity, unit, value, ours):
         ({"pressure_hpa": "BP"}, campbell("850, 851", "hPa"), "2 values, and the message names 1"),
         ({"pressure_hpa": "p"}, '{"time": 1718971200, "p": 85', "not JSON"),
         ({"pressure_hpa": "p"}, "", "holds no record"),
+        ({"pressure_hpa": "BP_kPa_Avg"}, {"time": NOON, "BP_kPa_Avg": 85}, {"pressure_hpa": 850}),
+        ({"air_temperature_c": "AirTF_Avg"}, {"time": NOON, "AirTF_Avg": 50}, {"air_temperature_c": 10}),
+        ({"air_temperature_c": "outTemp"}, {"time": NOON, "usUnits": 1, "outTemp": 50}, {"air_temperature_c": 10}),
+        ({"air_temperature_c": "outTemp"}, {"time": NOON, "usUnits": 16, "outTemp": 9}, {"air_temperature_c": 9}),
+        (
+            {"pressure_hpa": "at=roof.wx.p"},
+            "wx,at=roof p=850 1718971200\nwx,at=lab p=9 1718971200",
+            {"pressure_hpa": 850},
+        ),
+        ({"pressure_hpa": "p"}, "wx,at=roof p=850 1718971200\nwx,at=lab p=9 1718971200", "could be 'at="),
+        ({"pressure_hpa": "p", "time": "stmap"}, "wx p=850,stamp=1718971100 1718971200", "no field 'stmap'"),
+        ({"pressure_hpa": "BP", "time": "TIMESTAMP"}, campbell(850, "hPa"), {"pressure_hpa": 850}),
     ],
 )
 def test_an_input_is_read_as_it_was_meant_or_refused(settings, payload, expected):
@@ -189,6 +201,39 @@ def test_a_campbells_missing_value_costs_one_channel(missing):
     assert repr(found.messages) == repr(
         parsed(senders.config(), "aodstream/davos/pfr", ours.replace("3000.0", "null"))[0].messages
     )
+
+
+def test_a_bare_value_under_a_wildcard_counts_only_on_the_topic_that_has_the_fields_name():
+    table = with_input(topic="roof/sensor/+/state", air_temperature_c="outside")
+    found = [parsed(table, f"roof/sensor/{name}/state", "21") for name in ("outside", "humidity")]
+    assert [[each.values for each in stream.messages] for (stream,) in found] == [[{"air_temperature_c": 21}], []]
+
+
+def test_channels_in_lines_of_their_own_make_one_observation():
+    lines = "".join(f"sun {name}={value} {NOON:.0f}\n" for name, value in senders.named(NOON).items())
+    theirs = from_the_broker(senders.config("Telegraf"), [("telegraf/pi/sun", lines)])
+    assert theirs == from_the_broker(senders.config(), senders.ours([NOON]))
+
+
+def test_geojson_may_spell_its_properties_with_a_capital():
+    heading, ((topic, text),), ours = SENDERS["GeoJSON"]
+    theirs = from_the_broker(senders.config(heading), [(topic, text.replace('"properties"', '"Properties"'))])
+    assert theirs == from_the_broker(senders.config(), ours)
+
+
+@pytest.mark.parametrize("topic", ["sun", "/sun/x", "24833/sun"])
+def test_a_capture_is_known_whatever_its_topic(tmp_path, topic):
+    (path := tmp_path / "capture.txt").write_text(f"{topic} {json.dumps({'time': NOON, 'V500': 7})}\n")
+    messages, report = from_a_file(with_columns(topic), path)
+    assert (len(messages), report) == (1, [])
+
+
+def test_a_date_with_slashes_is_not_taken_for_a_topic(tmp_path):
+    (path := tmp_path / "log.csv").write_text(
+        "when,862,V500,412,368\n" + "".join(f"Jun/21/2024 12:0{n},7,7,7,7\n" for n in range(4))
+    )
+    messages, report = from_a_file(with_columns(time="when", time_format="%b/%d/%Y %H:%M"), path)
+    assert (len(messages), report) == (4, [])
 
 
 def test_a_wrong_field_costs_its_channel_and_is_named():
@@ -297,6 +342,15 @@ def test_listen_guesses_a_bare_value_from_its_topic_and_warns_of_a_local_time():
     assert 'pressure_hpa = { field = "value", unit = "Pa" }' in listened(STATION_ALONE, senders.esphome()[0])
     assert "lies +2.0 h from now" in listened(STATION_ALONE, senders.tasmota()[0], now=NOON)
     assert "from now" not in listened(STATION_ALONE, senders.csijson()[0])
+
+
+def test_listen_offers_each_topic_one_block_under_a_name_of_its_own():
+    describer, sent = Describer(config_from(STATION_ALONE), "davos"), {"time": NOON, "V500": 1}
+    wire = [("a", sent), ("a", sent | {"V862": 2}), ("b", sent), ("c", {"time": NOON, "CS500": 1, "wind_direction": 9})]
+    lines = [line for topic, body in wire for line in describer.lines((topic, json.dumps(body).encode()), NOW)]
+    pasted = tomllib.loads("\n".join(lines))
+    topics = {name: each["topic"] for name, each in pasted.pop("instruments").items()}
+    assert (topics, pasted) == ({"photometer": "a", "photometer-2": "b"}, {})
 
 
 def test_listen_names_a_wrong_field_and_a_senders_text_stays_a_comment():

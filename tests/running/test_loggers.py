@@ -4,6 +4,7 @@ from copy import deepcopy
 
 import pytest
 
+from aodstream.daemon import fingerprints, retention
 from aodstream.model import limits
 from aodstream.model.flags import Source
 from aodstream.model.messages import Sending
@@ -136,6 +137,59 @@ def test_a_new_logger_leaves_the_old_ones_history_where_it_is(rig):
     table["stations"]["davos"]["inputs"][0]["topic"] = topic
     adopt(rig, table)
     hear(rig, senders.csijson(TIMES[2:], topic))
+    settle(rig)
+    assert_whole(rig)
+
+
+def test_an_old_head_keeps_its_history_when_the_new_one_alone_names_the_topic(rig):
+    def with_heads(old_topic):
+        head, change = RIGHT["instruments"]["pfr"], senders.written(NOON + 3600) + "Z"
+        old, new = {"in_service": {"to": change}, "topic": old_topic}, {"in_service": {"from": change}}
+        return RIGHT | {"instruments": {"pfr": head | old, "new": head | new}}
+
+    hear(rig, senders.csijson())
+    adopt(rig, with_heads("retired"))
+    settle(rig)
+    assert merge(rig.days("pfr")).time.tolist() == TIMES
+    assert rig.days("new") == []
+
+
+def test_an_input_reads_only_the_topics_that_it_names_and_tells_what_it_has_lost(rig):
+    def with_topics(*topics):
+        table = senders.config("WeeWX")
+        table["stations"]["davos"]["inputs"][0]["topic"] = list(topics)
+        return table
+
+    def pressures():
+        settle(rig)
+        return [each.time.tolist() for each in rig.pipeline.archive.ancillary("davos", 0, 2e9).values()][:1]
+
+    adopt(rig, with_topics("weather/loop"))
+    hear(rig, senders.weewx())
+    adopt(rig, with_topics("weather/new"))
+    assert (any(pressures()), "add it to the list" in firing(rig)["quarantine"].body) == (False, True)
+    adopt(rig, with_topics("weather/new", "weather/loop"))
+    assert (pressures(), firing(rig)) == ([TIMES], {})
+
+
+def test_a_wrong_field_is_told_although_another_input_has_one_of_that_name(rig):
+    table = senders.config()
+    table["stations"]["davos"]["inputs"] = [
+        {"topic": "barometer", "pressure_hpa": "value"},
+        {"topic": "thermometer", "air_temperature_c": "value"},
+    ]
+    adopt(rig, table)
+    hear(rig, [("barometer", {"time": NOON, "value": 850}), ("thermometer", {"time": NOON, "reading": 9})], seconds=30)
+    assert "On 'thermometer', the message has no field 'value'" in firing(rig)["mapping"].body
+
+
+def test_a_message_that_retention_has_taken_in_part_is_read_again_without_complaint(rig, monkeypatch):
+    adopt(rig, RIGHT | {"retention_days": 7})
+    hear(rig, senders.csijson([NOON - 200 * DAY_S, *TIMES]))
+    settle(rig)
+    list(retention.purge(rig.pipeline))
+    monkeypatch.setattr(fingerprints, "__version__", "99")
+    rig.restart()
     settle(rig)
     assert_whole(rig)
 

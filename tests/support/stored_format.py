@@ -12,7 +12,7 @@ from contextlib import closing
 from pathlib import Path
 
 from aodstream.alerts.monitor import Monitor
-from aodstream.daemon.field_watch import Fields
+from aodstream.daemon.field_watch import WatchedFields
 from aodstream.health.assess import Evidence, Memory
 from aodstream.model import flags
 from aodstream.model.messages import Note
@@ -33,7 +33,7 @@ from tests.support.pipeline import Rig
 from tests.support.run import run, simulated
 
 FOLDER = Path(__file__).parents[1] / "fixtures/state"
-STATES = (Monitor, Memory, Evidence, Figures, Summary, Request, Answer, FeedProgress, Fields)
+STATES = (Monitor, Memory, Evidence, Figures, Summary, Request, Answer, FeedProgress, WatchedFields)
 
 
 def _without_prose(schema):

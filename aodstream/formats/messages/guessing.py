@@ -8,28 +8,30 @@ from typing import Any
 from aodstream.config.base import toml_key
 from aodstream.config.columns import RECEIVED
 from aodstream.config.presets import CIMEL_WATER, PRESETS, WATER_BAND_NM
-from aodstream.config.settings import Config
 from aodstream.config.template import toml_value
-from aodstream.config.units import unit_of
+from aodstream.config.units import unit_in_name, unit_of
 from aodstream.formats.messages.json_values import number_in
-from aodstream.formats.messages.mapping import USUAL_TIMES
-from aodstream.formats.messages.samples import BARE, BARE_FIELD, LINE_PROTOCOL, Sample
+from aodstream.formats.messages.mapping import USUAL_TIMES, usual_time
+from aodstream.formats.messages.samples import BARE, BARE_FIELD, LINE_PROTOCOL, METRICS, Sample
 from aodstream.model import limits
 
 # All of these are assumed, from the names that loggers' examples use. A name is the last part of a field's path.
 _SIGNAL = re.compile(r"(?:[a-z_ ]{0,12})(?P<nm>\d{3,4})(?:_?nm)?(?:_(?:avg|smp|mv|v))*(?P<scan>\(\d+\))?", re.I)
+_NO_SIGNAL = re.compile(r"(cs|pt|sp|li|hmp|bme|bmp|ptb)\d", re.I)  # sensors that go by their model's number
 _SIGNAL_NM = (300, 1700)
-_NO_MEASUREMENT = re.compile(r"sea|msl|barometer|altimeter|vap|dew|^in[A-Z_]|_(std|min|max)$|unit$|sky|dark", re.I)
+_NO_MEASUREMENT = re.compile(
+    r"sea|msl|barometer|altimeter|vap|dew|^in[A-Z_]|_(std|min|max)$|unit$|status|sky|dark", re.I
+)
 _OF_THE_STATION = {
     "pressure_hpa": r"press|^bp(_|$)|^baro",
     "air_temperature_c": r"^(out|air|ambient)_?t|^temperature$",
-    "relative_humidity_pct": r"humid|^rh(_|$)",
-    "dni_wm2": r"dni|direct",
-    "ghi_wm2": r"ghi|global|^radiation",
+    "relative_humidity_pct": r"humidity|^rh(_|$)",
+    "dni_wm2": r"(^|_)(dni|direct)(_|$)",
+    "ghi_wm2": r"(^|_)(ghi|global)(_|$)|^radiation",
     "ozone_du": r"^(ozone|o3)_du$",
     "no2_du": r"^no2_du$",
 }
-_OF_THE_HEAD = {"temperature_c": r"^(head|sensor|det\w*)_?t", "battery_v": r"^batt"}
+_OF_THE_HEAD = {"temperature_c": r"^(head|sensor|det\w*)_?t", "battery_v": r"^batt(ery)?_?m?v"}
 _PRESSURES = (("inHg", 15, 33), ("kPa", 50, 110), ("Pa", 50_000, 110_000))  # the units that a value's size gives away
 
 
@@ -40,6 +42,8 @@ def _last(path: str) -> str:
 def _numbers(sample: Sample) -> dict[str, Any]:
     """Return the fields that may be measurements: numbers, missing ones too, and lists of them."""
     values = {name: each for name, each in sample.values.items() if not _NO_MEASUREMENT.search(_last(name))}
+    if sample.shape in METRICS:  # without their tags, which may change
+        values = {".".join(name.split(".")[-2:]): each for name, each in values.items()}
     return {name: each for name, each in values.items() if isinstance(each, list) or number_in(each) is not None}
 
 
@@ -48,41 +52,35 @@ def _signals(numbers: Mapping[str, Any]) -> dict[str, str | list[str]]:
     fields: dict[str, list[str]] = defaultdict(list)
     for name in numbers:
         found = _SIGNAL.fullmatch(_last(name))
-        if found and _SIGNAL_NM[0] <= int(found["nm"]) <= _SIGNAL_NM[1]:
+        if found and not _NO_SIGNAL.match(_last(name)) and _SIGNAL_NM[0] <= int(found["nm"]) <= _SIGNAL_NM[1]:
             own = fields[found["nm"]]
             own += [name] * (not own or bool(found["scan"] and own[0].endswith(")")))
     return {nm: own if len(own) > 1 else own[0] for nm, own in list(fields.items())[: limits.CHANNELS]}
 
 
-def _measure(quantity: str, name: str, sample: Sample) -> str:
+def _measure(quantity: str, name: str, value: Any, sample: Sample) -> str:
     """Write one quantity's line. Its unit is the one that the message states, or that the name or the size shows."""
-    spellings = [sample.units.get(name, ""), name.rpartition("_")[2]]
+    spellings = [sample.units.get(name, ""), unit_in_name(quantity, name) or ""]
     if quantity == "pressure_hpa":
-        value = number_in(sample.values[name]) or 0
-        spellings += [unit for unit, low, high in _PRESSURES if low < value < high]
+        spellings += [unit for unit, low, high in _PRESSURES if low < (number_in(value) or 0) < high]
     unit = next((each for each in spellings if unit_of(quantity, each)), None)
-    return f"{quantity} = {toml_value({'field': name, 'unit': unit} if unit else name)}"
+    field = BARE_FIELD if sample.shape == BARE else name
+    return f"{quantity} = {toml_value({'field': field, 'unit': unit} if unit else field)}"
 
 
-def _measures(patterns: Mapping[str, str], sample: Sample, topic: str) -> list[str]:
-    """Write a line for each quantity that a field's name suggests. A bare value goes by its topic."""
-    labels = {name: _last(name) for name in _numbers(sample)}
-    if sample.shape == BARE:
-        levels = [level for level in topic.split("/") if level != "state"]
-        labels = {BARE_FIELD: levels[-1]} if levels and labels and not _NO_MEASUREMENT.search(levels[-1]) else {}
-    lines = []
+def _measures(patterns: Mapping[str, str], sample: Sample) -> list[str]:
+    """Write a line for each quantity that a field's name suggests."""
+    numbers, lines = _numbers(sample), []
     for quantity, pattern in patterns.items():
-        if name := next((name for name, label in labels.items() if re.search(pattern, label, re.I)), None):
-            lines.append(_measure(quantity, name, sample))
-            del labels[name]
+        if name := next((name for name in numbers if re.search(pattern, _last(name), re.I)), None):
+            lines.append(_measure(quantity, name, numbers.pop(name), sample))
     return lines
 
 
 def time_field(sample: Sample) -> str | None:
     """Return the field that seems to hold the time, in a format that has no place of its own for it."""
-    usual = (name for wanted in USUAL_TIMES for name in sample.values if name.lower() == wanted)
     others = (name for name in sample.values if _last(name).lower() in (*USUAL_TIMES, "ts", "epoch"))
-    return None if sample.time is not None else next(usual, None) or next(others, None)
+    return None if sample.time is not None else usual_time(sample.values) or next(others, None)
 
 
 def _time(sample: Sample) -> list[str]:
@@ -97,16 +95,12 @@ def _channels(signals: Sequence[str]) -> Iterator[str]:
         yield f"{nm} = {toml_value({'wavelength_nm': int(nm)} | water)}"
 
 
-def instrument_block(config: Config, station: str, topic: str, sample: Sample) -> list[str]:
+def instrument_block(key: str, station: str, topic: str, sample: Sample) -> list[str]:
     """Return the lines of an instrument that reads this sample, or none if no field is named like a signal."""
     signals = _signals(_numbers(sample))
     if all(WATER_BAND_NM[0] < int(nm) < WATER_BAND_NM[1] for nm in signals):
         return []
     model = "pfr" if signals.keys() == PRESETS["pfr"]["channels"].keys() else "generic"
-    taken = {*config.instruments, *(name for each in config.instruments.values() for name in each.former_names)}
-    key = next(
-        name for name in ("photometer", *(f"photometer-{n}" for n in range(2, len(taken) + 2))) if name not in taken
-    )
     channels = (
         []
         if model == "pfr"
@@ -121,12 +115,12 @@ def instrument_block(config: Config, station: str, topic: str, sample: Sample) -
         f"[instruments.{key}.columns]",
         *_time(sample),
         f"signals = {toml_value(signals)}",
-        *_measures(_OF_THE_HEAD, sample, topic),
+        *_measures(_OF_THE_HEAD, sample),
     ]
 
 
 def input_block(station: str, topic: str, sample: Sample) -> list[str]:
     """Return the lines of an input that reads this sample, or none if no field is named like a quantity of ours."""
-    measures = _measures(_OF_THE_STATION, sample, topic)
+    measures = _measures(_OF_THE_STATION, sample)
     head = [f"[[stations.{toml_key(station)}.inputs]]", f"topic = {toml_value(topic)}", *_time(sample)]
     return head + measures if measures else []

@@ -9,17 +9,20 @@ from aodstream.model.text import brief
 _NAME = r"(?:[^\s,=\\\"]|\\.)++"
 _VALUE = r'"(?:[^"\\]|\\.)*+"|[^\s,"]++'
 _FIELD = re.compile(rf"({_NAME})=({_VALUE})")
+_TAG = re.compile(rf"({_NAME})=({_NAME})")
 _LINE = re.compile(
-    rf"(?P<measurement>{_NAME})(?:,{_NAME}={_NAME})*+ ++(?P<fields>{_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)"
+    rf"(?P<measurement>{_NAME})(?P<tags>(?:,{_NAME}={_NAME})*+)"
+    rf" ++(?P<fields>{_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)"
     r"(?: ++(?P<time>\d{1,19}))?\s*+"
 )
 _TRUTHS = {"t": True, "true": True, "f": False, "false": False}
 
 
 class Point(NamedTuple):
-    """One line. Its tags are left out."""
+    """One line."""
 
     measurement: str
+    tags: dict[str, Any]
     fields: dict[str, Any]
     time: int | None  # in seconds or a smaller unit
 
@@ -48,4 +51,5 @@ def point(line: str) -> Point:
     if not (found := _LINE.fullmatch(line.strip())):
         raise InputError(f"{brief(line)} is not a whole line of line protocol")
     fields = {_unescaped(name): _value(value) for name, value in _FIELD.findall(found["fields"])}
-    return Point(_unescaped(found["measurement"]), fields, int(found["time"]) if found["time"] else None)
+    tags = {_unescaped(name): _unescaped(value) for name, value in _TAG.findall(found["tags"])}
+    return Point(_unescaped(found["measurement"]), tags, fields, int(found["time"]) if found["time"] else None)

@@ -1,6 +1,6 @@
 """From a logger's samples to our message bodies, by an instrument's `columns` or a station's `inputs`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ from aodstream.config.routes import Route
 from aodstream.config.serials import seconds_outside
 from aodstream.config.settings import Config
 from aodstream.config.topics import one_or_more
-from aodstream.config.units import OURS, Unit, known_units, unit_of
+from aodstream.config.units import OURS, Unit, known_units, unit_in_name, unit_of
 from aodstream.formats.messages.json_values import number_in
 from aodstream.formats.messages.samples import BARE, BARE_FIELD, LINE_PROTOCOL, ROW, Sample
 from aodstream.formats.text.stamps import time_of, unix_time
@@ -30,6 +30,7 @@ _ABSENT = object()
 class Reading:
     """What one route has made of a message."""
 
+    topics: tuple[str, ...]  # the route's
     bodies: list[dict[str, Any]] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     found: set[str] = field(default_factory=set)  # of the fields that the configuration names
@@ -49,6 +50,11 @@ class Reading:
         return f"the message has no field {', '.join(map(brief, self.absent))}. It has {has}"
 
 
+def usual_time(names: Collection[str]) -> str | None:
+    """Return the one of these names that most usually holds the time."""
+    return next((name for wanted in USUAL_TIMES for name in names if name.lower() == wanted), None)
+
+
 class _Values:
     """One sample's values, as a route names them."""
 
@@ -63,6 +69,8 @@ class _Values:
         """Find a name exactly; else at the end of one path, like `BME280.Pressure`; else in another case."""
         if name in self.values:
             return name
+        if name == BARE_FIELD and self.sample.shape == BARE:
+            return next(iter(self.values))
         ending = f".{name.removeprefix('fields.')}"
         for fold in (str, str.lower):
             found = [each for each in self.values if fold(f".{each}").endswith(fold(ending))]
@@ -108,12 +116,12 @@ class _Values:
             if unit := unit_of(quantity, stated):
                 return unit
             raise InputError(f"{brief(name)} has the unit {brief(stated)}: set its `unit`; {known_units(quantity)}")
-        return (unit_of(quantity, name.rpartition("_")[2]) if name and "_" in name else None) or OURS
+        return unit_of(quantity, unit_in_name(quantity, name or "") or "") or OURS
 
     def measured(self, quantity: str, measure: Measure) -> Any:
-        """Return a quantity in our unit, or _ABSENT. A bare value is the one quantity that its route has."""
-        is_bare = self.sample.shape == BARE and len(self.fields.measures) == 1
-        column = BARE_FIELD if is_bare else measure.field
+        """Return a quantity in our unit, or _ABSENT. A bare value on a route's very topic is its one quantity."""
+        is_meant = self.sample.topic in self.reading.topics and len(self.fields.measures) == 1
+        column = BARE_FIELD if is_meant else measure.field
         if (value := self.raw(column)) is _ABSENT:
             return value
         try:
@@ -137,12 +145,14 @@ class _Values:
                 raise InputError(LATE)
             return received
         if not columns and sample.time is None:
-            usual = [name for wanted in USUAL_TIMES for name in self.values if name.lower() == wanted]
-            if not (columns := tuple(usual[:1])):
+            if not (usual := usual_time(self.values)):
                 raise InputError(f'the message has no field of time: name it with `time`, or set time = "{RECEIVED}"')
-        cells = [self.raw(column, is_named=sample.time is None) for column in columns]
+            columns = (usual,)
+        # A name like TIMESTAMP may stand for the format's own stamp, so that one block serves files and messages.
+        means_own = sample.time is not None and all(str(column).lower() in USUAL_TIMES for column in columns)
+        cells = [self.raw(column, is_named=not means_own) for column in columns]
         if not cells or _ABSENT in cells:
-            if sample.time is None:
+            if not means_own:
                 raise InputError(self.reading.complaint)
             return sample.time
         if len(cells) == 1 and not (isinstance(cells[0], str) or self.fields.time_format):
@@ -188,7 +198,7 @@ def _is_anothers(config: Config, route: Route, rivals: Sequence[Route], sample: 
     if not (own and successive):
         return False
     try:
-        time = time_of(own, _Values(sample, route.fields or Columns(), Reading()).time(received, own))
+        time = time_of(own, _Values(sample, route.fields or Columns(), Reading(route.topics)).time(received, own))
     except InputError:
         return False
     return time is not None and any(seconds_outside(head, time) < seconds_outside(own, time) for head in successive)
@@ -217,7 +227,7 @@ def read(
     `received` is None if the time at which the message was sent is unknown. `rivals` are the routes that share its
     topic: of heads that follow each other, each takes the rows of its own time.
     """
-    reading = Reading()
+    reading = Reading(route.topics)
     for sample in found:
         if isinstance(sample, InputError):
             reading.problems.append(str(sample))

@@ -4,24 +4,29 @@ Nothing here depends on the configuration, so `listen` can show a payload before
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from aodstream.formats.messages import line_protocol
-from aodstream.formats.messages.json_values import json_value
+from aodstream.formats.messages.json_values import json_value, number_in
 from aodstream.formats.text.table import looks_like_data, split_any
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 
 CSIJSON, GEOJSON, TELEGRAF, LINE_PROTOCOL = "CSIJSON", "GeoJSON", "Telegraf's JSON", "line protocol"
 JSON, BARE, ROW = "JSON", "a bare value", "a row of text"
-BARE_FIELD = "value"  # the name of a bare value
+METRICS = (TELEGRAF, LINE_PROTOCOL)
+BARE_FIELD = "value"  # stands for a bare value, whose own name is the last level of its topic
 
 _BARE = re.compile(r'"?([-+]?(\d++\.?\d*+|\.\d++)(e[-+]?\d++)?|nan|true|false|on|off)"?', re.IGNORECASE)
 _TRUTHS = {"true": True, "on": True, "false": False, "off": False}
 _TOA5_ROW = re.compile(r'"\d{4}-\d\d-\d\d \d\d:')
 # Tasmota states its units beside the sensors' objects, and names their values alike.
 _TASMOTA_UNITS = {"Temperature": "TempUnit", "Pressure": "PressureUnit"}
+# Published: WeeWX's unit system 1, for names that carry no unit. Its two other systems have our units.
+_WEEWX_US_UNITS = {"pressure": "inHg"} | dict.fromkeys(
+    ["outTemp", "inTemp", *(f"extraTemp{n}" for n in range(1, 9))], "F"
+)
 
 
 class Sample(NamedTuple):
@@ -33,6 +38,7 @@ class Sample(NamedTuple):
     units: Mapping[str, str] = {}  # by name, as far as the message states them
     cells: Sequence[Any] = ()  # by position, where a row may have no names
     is_campbell: bool = False
+    topic: str = ""  # of a bare value
 
 
 def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
@@ -81,12 +87,38 @@ def _of_geojson(properties: dict[str, Any]) -> Iterator[Sample | InputError]:
             yield error
 
 
-def _of_metric(shape: str, measurement: str, fields: Mapping[str, Any], time: object) -> Sample:
-    return Sample(shape, {f"{measurement}.{name}": value for name, value in fields.items()}, time)
+def _of_metric(shape: str, measurement: str, tags: object, fields: Mapping[str, Any], time: object) -> Sample:
+    """Name each field with its tags and its measurement in front, as in `host=pi.sun.V500`."""
+    series = [f"{name}={value}" for name, value in sorted(tags.items())] if isinstance(tags, dict) else []
+    return Sample(shape, {".".join([*series, measurement, name]): value for name, value in fields.items()}, time)
+
+
+def _joined(found: Iterable[Sample | InputError]) -> list[Sample | InputError]:
+    """Join the metrics of one time, since Telegraf may write each channel in a line of its own."""
+    joined: list[Sample | InputError] = []
+    by_time: dict[str, dict[str, Any]] = {}
+    for each in found:
+        if isinstance(each, InputError) or each.shape not in METRICS:
+            joined.append(each)
+        elif (values := by_time.get(str(each.time))) is not None and values.keys().isdisjoint(each.values):
+            values.update(each.values)
+        else:
+            values = by_time[str(each.time)] = dict(each.values)
+            joined.append(each._replace(values=values))
+    return joined
+
+
+def _stated_units(body: dict[str, Any], names: Iterable[str]) -> dict[str, str]:
+    """Return by name the units that Tasmota and WeeWX state for a whole message."""
+    if number_in(body.get("usUnits")) == 1:
+        return _WEEWX_US_UNITS
+    stated = ((name, body.get(_TASMOTA_UNITS.get(name.rpartition(".")[2], ""))) for name in names)
+    return {name: unit for name, unit in stated if isinstance(unit, str)}
 
 
 def _of_object(body: dict[str, Any]) -> Iterator[Sample | InputError]:
-    properties = body["properties"] if isinstance(body.get("properties"), dict) else {}
+    spellings = (body.get("properties"), body.get("Properties"))
+    properties: dict[str, Any] = next((each for each in spellings if isinstance(each, dict)), {})
     if any("vals" in record for record in _objects(body.get("data"))) or ("head" in body and body.get("data") == []):
         yield from _of_csijson(body)
     elif isinstance(properties.get("observationNames"), list) and isinstance(properties.get("observations"), dict):
@@ -94,11 +126,10 @@ def _of_object(body: dict[str, Any]) -> Iterator[Sample | InputError]:
     elif batch := _objects(body.get("metrics")) or _objects(body.get("features")):
         yield from of_json(batch)
     elif isinstance(body.get("fields"), dict) and "name" in body:
-        yield _of_metric(TELEGRAF, str(body["name"]), body["fields"], body.get("timestamp"))
+        yield _of_metric(TELEGRAF, str(body["name"]), body.get("tags"), body["fields"], body.get("timestamp"))
     else:
         values = dict(_flattened(body))
-        stated = ((name, body.get(_TASMOTA_UNITS.get(name.rpartition(".")[2], ""))) for name in values)
-        yield Sample(JSON, values, units={name: unit for name, unit in stated if isinstance(unit, str)})
+        yield Sample(JSON, values, units=_stated_units(body, values))
 
 
 def of_json(value: Any) -> Iterator[Sample | InputError]:
@@ -143,15 +174,16 @@ def is_rows(text: str) -> bool:
     return not (first.startswith(("{", "[")) or _BARE.fullmatch(text.strip()) or line_protocol.is_point(first))
 
 
-def samples(text: str) -> Iterator[Sample | InputError]:
+def samples(text: str, topic: str = "") -> Iterator[Sample | InputError]:
     """Yield a payload's samples, and an error for each part of it that cannot be read. It raises none."""
     text = text.strip()
     if bare := _BARE.fullmatch(text):
-        yield Sample(BARE, {BARE_FIELD: _TRUTHS.get(bare[1].lower(), bare[1])})
+        name = topic.removesuffix("/state").rpartition("/")[2] or BARE_FIELD  # ESPHome ends every topic in /state
+        yield Sample(BARE, {name: _TRUTHS.get(bare[1].lower(), bare[1])}, topic=topic)
         return
     if text.startswith(("{", "[")):
         try:
-            yield from of_json(json_value(text))
+            yield from _joined(of_json(json_value(text)))
             return
         except InputError as error:
             if not re.match(r"\{.*\}\s*\n\s*\{", text):  # which is one object on each line
@@ -163,4 +195,4 @@ def samples(text: str) -> Iterator[Sample | InputError]:
     elif is_rows(text):
         yield from _of_rows(lines)
     else:
-        yield from (each for line in lines for each in _of_line(line))
+        yield from _joined(each for line in lines for each in _of_line(line))

@@ -18,14 +18,27 @@ from aodstream.model.errors import AmbiguousError, InputError
 from aodstream.model.messages import ANCILLARY
 from aodstream.model.text import brief
 
-_WITH_TOPIC = re.compile(r'([^\W\d][^\s,;"=]*/[^\s,;"]*) (\S.*)')  # as `mosquitto_sub -v` prints a message
-_OUR_KEYS = re.compile(r'"(source|signals|spectrum|aureole)"\s*:')
+_WITH_TOPIC = re.compile(r'([^\s,;"={\[]++) (\S.*)')  # as `mosquitto_sub -v` prints a message
+_LIKE_A_TOPIC = re.compile(r"/?[^\W\d].*/.*")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")  # after a date like Jun/21/2024, which is no topic
+_KEYS_OF_OUR_LINES = re.compile(r'"(source|signals|spectrum|aureole)"\s*:')
 _NO_TIME = "it has no time of its own: capture it with `mosquitto_sub -F %j`, which notes its arrival"
 
 
+def _topic_and_payload(line: str) -> tuple[str, str] | None:
+    """Split a line that begins with a topic. Before a payload that shows what it is, any word may be one."""
+    if not (found := _WITH_TOPIC.fullmatch(line)) or line_protocol.is_point(line):
+        return None
+    topic, payload = found.groups()
+    is_plain = payload.startswith(('{"', "[{")) or line_protocol.is_point(payload)
+    return (
+        (topic, payload) if is_plain or (_LIKE_A_TOPIC.fullmatch(topic) and not _TIME_OF_DAY.match(payload)) else None
+    )
+
+
 def _is_message(line: str) -> bool:
-    is_json = line.startswith(("{", "[{")) and ('"topic"' in line or not _OUR_KEYS.search(line))
-    return is_json or bool(_WITH_TOPIC.fullmatch(line)) or line_protocol.is_point(line)
+    is_json = line.startswith(("{", "[{")) and ('"topic"' in line or not _KEYS_OF_OUR_LINES.search(line))
+    return is_json or bool(_topic_and_payload(line)) or line_protocol.is_point(line)
 
 
 def _arrival(envelope: dict[str, Any]) -> float | None:
@@ -48,8 +61,8 @@ class LoggerMessages(JsonLines):
     def feed(self, line: str) -> Iterable[Record]:
         if not (line := line.strip()) or line.startswith("#"):
             return ()
-        if found := _WITH_TOPIC.fullmatch(line):
-            return self._on_topic(found[1], found[2], None)
+        if found := _topic_and_payload(line):
+            return self._on_topic(*found, None)
         if (
             line.startswith("{")
             and '"topic"' in line
@@ -58,17 +71,17 @@ class LoggerMessages(JsonLines):
             payload = envelope["payload"]
             text = payload if isinstance(payload, str) else orjson.dumps(payload).decode()
             return self._on_topic(str(envelope["topic"]), text, _arrival(envelope))
-        if line.startswith("{") and (_OUR_KEYS.search(line) or not self._any_route):
+        if line.startswith("{") and (_KEYS_OF_OUR_LINES.search(line) or not self._any_route):
             return super().feed(line)
         return self._without_topic(list(samples(line)))
 
     def _on_topic(self, topic: str, text: str, received: float | None) -> list[Record]:
         routes = self.config.routes.of_topic(topic)
-        if self.config.routes.is_ours(topic) and (not routes or _OUR_KEYS.search(text)):
+        if self.config.routes.is_ours(topic) and (not routes or _KEYS_OF_OUR_LINES.search(text)):
             return [Record(*self.config.present_address(*topic.split("/")[-2:]), json_object(text))]
         if not routes:
             self.unused[f"a message on {brief(topic)}, which no `topic` names"] += 1
-        return self._records(routes, list(samples(text)), received)
+        return self._records(routes, list(samples(text, topic)), received)
 
     @cached_property
     def _any_route(self) -> list[Route]:
@@ -124,7 +137,8 @@ class CsiJsonFile(LoggerMessages):
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
         text = "".join(head).strip()
-        is_whole = bool(re.search(r"[]}]\s*}\s*$", next(filter(str.strip, head), "")))
+        first = next(filter(str.strip, head), "")
+        is_whole = first.count("{") == first.count("}")
         return bool(re.match(r'{\s*"head"\s*:', text)) and not is_whole
 
     @cached_property
