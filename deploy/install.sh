@@ -22,7 +22,7 @@ python=${PYTHON:-python3}
 venv=$root/opt/aodstream
 etc=$root/etc/aodstream
 
-command -v systemd-sysusers >/dev/null || fail "This machine has no systemd: see Compose in docs/station.md."
+command -v systemd-sysusers >/dev/null || fail "This machine has no systemd: see Compose in docs/guide/station.md."
 "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "Set PYTHON= to Python 3.11 or later."
 "$python" -c 'import ensurepip' 2>/dev/null || fail "$python cannot make a venv: install python3-venv."
 case $(realpath "$(command -v "$python")") in
@@ -65,5 +65,5 @@ fi
 if [ -e "$etc/aodstream.toml" ]; then
     echo "Installed. $etc/aodstream.toml was left as it is."
 else
-    echo "Installed. Next, as in docs/station.md: sudo aodstream init MODEL -c /etc/aodstream/aodstream.toml"
+    echo "Installed. Next, as in docs/guide/station.md: sudo aodstream init MODEL -c /etc/aodstream/aodstream.toml"
 fi

@@ -16,7 +16,7 @@ from aodstream.model.times import iso
 SPECTRORADIOMETERS = ("eko-ms711", "psr", "bts")
 
 _TEMPLATE = """\
-# aodstream. Every key is described in docs/configuration.md. Test this file with `aodstream check`.
+# aodstream. Every key is described in docs/reference/configuration.md. Test this file with `aodstream check`.
 
 # state_dir = "state"                   # beside this file. The default, /var/lib/aodstream, is the service's
 # retention_days = 730                  # of raw messages and stored results; the default keeps all
@@ -52,7 +52,7 @@ notify = []                             # Apprise URLs: "ntfy://my-topic", or {{
 latitude = {latitude}                   # degrees north
 longitude = {longitude}                 # degrees east; west is negative
 altitude_m = {altitude_m}
-# For when no measurement is recent. Without them, a climatology is used. See also docs/feeds.md.
+# For when no measurement is recent. Without them, a climatology is used. See also docs/reference/feeds.md.
 {pressure}
 # ozone_du = 300
 # no2_du = 0.3
@@ -90,7 +90,7 @@ _GENERIC = """
 """
 
 _STARS = """\
-# star_method = "two-star"              # needs no calibration: see docs/stars.md
+# star_method = "two-star"              # needs no calibration: see docs/reference/stars.md
 # stars.Vega = { magnitudes = { 500 = 0.03 } }    # also ra_deg and dec_deg, for a star that ephem does not know
 """
 

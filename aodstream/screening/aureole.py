@@ -1,7 +1,7 @@
 """AERONET's test for thin cirrus, by the shape of the sky's brightness near the Sun (Giles et al. 2019).
 
 Ice crystals are larger than aerosol, and scatter into a narrower and brighter peak. The limits here have not been
-checked against the paper's text: see docs/method.md.
+checked against the paper's text: see docs/method/method.md.
 """
 
 from collections.abc import Iterator

@@ -15,4 +15,4 @@ sed -n 's/.*[$]{\([A-Z_]*\):?.*/\1/p' compose.yaml | sort -u | while read -r nam
 done
 
 [ -e config/aodstream.toml ] || install -D -m 644 services.toml config/aodstream.toml
-echo "The passwords are in $PWD/.env. Next, add a station to config/aodstream.toml, as in docs/station.md."
+echo "The passwords are in $PWD/.env. Next, add a station to config/aodstream.toml, as in docs/guide/station.md."

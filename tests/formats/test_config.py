@@ -107,7 +107,7 @@ def test_the_first_configuration_of_every_model_is_valid_also_with_its_comments_
 
 
 def test_the_manual_describes_every_key():
-    manual = (ROOT / "docs/configuration.md").read_text()
+    manual = (ROOT / "docs/reference/configuration.md").read_text()
     keys = {
         key
         for settings in (Config, Mqtt, Influx, Http, Alerts, Station, Instrument, Channel)

@@ -1,5 +1,5 @@
 #!/bin/sh
-# What an operator does, with the commands of docs/station.md as they stand there.
+# What an operator does, with the commands of docs/guide/station.md as they stand there.
 # scripts/test-install runs this in its container, as a user who may sudo.
 set -eu
 [ "$(systemd-detect-virt --container)" = systemd-nspawn ] || { echo "Run this with: make test-install" >&2 && exit 1; }
@@ -17,7 +17,7 @@ blocks() {
     awk -v fence="\`\`\`$1" -v heading="## $2" '
         /^## / { here = $0 == heading }
         /^```/ { inside = here && $0 == fence; next }
-        inside' docs/station.md
+        inside' docs/guide/station.md
 }
 
 follow() {

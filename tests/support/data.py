@@ -1,4 +1,4 @@
-"""The real data. They are not part of the project: see docs/validation.md for where each file comes from."""
+"""The real data. They are not part of the project: see docs/method/validation.md for where each file comes from."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Writes made-up K7 files, from the layout in docs/cimel.md."""
+"""Writes made-up K7 files, from the layout in docs/guide/cimel.md."""
 
 import struct
 from datetime import UTC, datetime, timedelta

@@ -32,7 +32,7 @@ def written(time, pattern="%Y-%m-%dT%H:%M:%S", zone=UTC):
 
 def block(heading):
     """The table of the manual's block under that heading."""
-    section = (ROOT / "docs" / "loggers.md").read_text().split(f"### {heading}\n")[1]
+    section = (ROOT / "docs/guide/loggers.md").read_text().split(f"### {heading}\n")[1]
     return tomllib.loads(re.search(r"```toml\n(.*?)```", section, re.DOTALL)[1])
 
 

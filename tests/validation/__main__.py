@@ -1,4 +1,4 @@
-"""Prints the figures of docs/validation.md: python -m tests.validation [NAME...]."""
+"""Prints the figures of docs/method/validation.md: python -m tests.validation [NAME...]."""
 
 import sys
 import tempfile

@@ -1,4 +1,4 @@
-"""Prints the figures of docs/brewer.md."""
+"""Prints the figures of docs/reference/brewer.md."""
 
 import numpy as np
 

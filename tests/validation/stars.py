@@ -1,4 +1,4 @@
-"""The star photometers' figures in docs/validation.md."""
+"""The star photometers' figures in docs/method/validation.md."""
 
 import numpy as np
 

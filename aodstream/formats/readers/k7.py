@@ -1,6 +1,6 @@
 """The bytes of a Cimel's `.K7` file: a header, then records, newest first. Offsets start at 0.
 
-The layout was worked out from real files and their text exports; docs/cimel.md says what is confirmed.
+The layout was worked out from real files and their text exports; docs/guide/cimel.md says what is confirmed.
 """
 
 import re

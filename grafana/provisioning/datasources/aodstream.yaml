@@ -1,4 +1,4 @@
-# Grafana takes these four values from its environment. docs/station.md gives them for InfluxDB 1, 2 and 3.
+# Grafana takes these four values from its environment. docs/guide/station.md gives them for InfluxDB 1, 2 and 3.
 apiVersion: 1
 datasources:
   - name: aodstream
