@@ -1,1 +1,1 @@
-"""Message parsing, file readers and exports."""
+"""The formats of input and output: messages from the broker, instruments' files, and exported results."""

@@ -12,7 +12,7 @@ from aodstream.config.topics import covers, overlap
 from aodstream.config.units import unit_of
 from aodstream.daemon.parsing import parse_entry
 from aodstream.formats.messages.samples import Sample, samples
-from aodstream.model.errors import AmbiguousError, ConfigError
+from aodstream.model.errors import AmbiguousError, ConfigError, InputError
 from aodstream.model.messages import Sending
 from aodstream.operations.listen import Describer
 from aodstream.services.mqtt import Retained
@@ -96,6 +96,16 @@ def test_a_csijson_file_over_many_lines_is_read_joined_and_cut_off(tmp_path):
     path.write_text(whole + "\n" + whole[:-60])
     messages, report = from_a_file(table, path)
     assert (len(messages), "cut off" in report[0]) == (10, True)
+
+
+def test_csijson_on_one_line_of_over_a_megabyte_is_refused_with_the_cause_and_a_remedy_that_works(tmp_path):
+    ((_, text),) = senders.csijson([NOON + second for second in range(12_000)])
+    table, path = senders.config(SENDERS["CSIJSON"][0]), tmp_path / "Sun.json"
+    path.write_text(text)
+    with pytest.raises(InputError, match="JSON on one line, which is longer than the limit of 1 MiB"):
+        read(table, path)
+    path.write_text(json.dumps(json.loads(text), indent=4))  # as `python -m json.tool` writes it
+    assert sum(item.record.source == "pfr" for item in read(table, path)[0]) == 12_000
 
 
 def test_two_instruments_with_the_same_fields_need_a_topic_or_a_choice(tmp_path):

@@ -1,4 +1,4 @@
-"""Settled results as CSV."""
+"""Writes results, logbook notes and faults as CSV."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TextIO
@@ -21,13 +21,13 @@ _TEXTS = ("remarks", "tests", *SOURCE_COLUMNS)
 
 
 def _needs_guard(text: str) -> bool:
-    """Tell whether a text could run as a formula, or would look like such a text behind its guard."""
+    """Tell whether a spreadsheet could run a text as a formula, once any leading apostrophes are taken off."""
     bare = text.lstrip("'")
     return bare.lstrip().startswith(("=", "+", "-", "@")) or bare.startswith(("\t", "\r"))
 
 
 def text_cell(text: str) -> str:
-    """Write users' text such that a spreadsheet will not run it as a formula, and a reader will not trim it."""
+    """Return a user's text as a CSV cell that a spreadsheet will not run as a formula, and a reader will not trim."""
     if _needs_guard(text):
         text = "'" + text
     needs_quotes = text != text.strip() or any(mark in text for mark in ',;"\t\r\n')
@@ -40,30 +40,34 @@ def unguarded(cell: str) -> str:
 
 
 def number_rows(values: Floats) -> list[str]:
-    """Each row's numbers joined by commas, with NaN empty. orjson formats floats far faster than Python."""
+    """Return each row's numbers joined by commas, with NaN as an empty cell.
+
+    This uses orjson, which formats floats far faster than Python does.
+    """
     dumped = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
     return dumped[2:-2].replace(b"null", b"").decode().split("],[")
 
 
 def iso_times(times: Floats) -> list[str]:
-    """To the second, or to the millisecond where a stamp has one."""
+    """Return Unix times in ISO 8601 and UTC, to the second, or to the millisecond where a time has a fraction."""
     texts = np.datetime_as_string((times * 1000).round().astype("datetime64[ms]")).tolist()
     return [f"{text.removesuffix('.000')}Z" for text in texts]
 
 
 def _block_times(times: Floats) -> list[str]:
-    """Write the times of calibration blocks, of which a day has few. NaN is an empty cell."""
+    """Return the times of calibration blocks as cells, with NaN empty. Each distinct time is formatted once."""
     seconds = filled(times).tolist()
     texts = {time: iso(time) if time else "" for time in set(seconds)}
     return [texts[time] for time in seconds]
 
 
 def channels_of(instruments: Iterable[Instrument]) -> list[str]:
+    """Return the names of all these instruments' aerosol channels, each once, in order."""
     return list(dict.fromkeys(channel for instrument in instruments for channel in instrument.aerosol_channels))
 
 
 class CsvWriter:
-    """One table for any number of instruments: a channel that an instrument lacks is flagged `missing`."""
+    """Writes any number of instruments' results as one table. A channel that one lacks is flagged `missing`."""
 
     def __init__(
         self,
@@ -74,7 +78,10 @@ class CsvWriter:
         star: bool = False,
         serials: Mapping[str, str] | None = None,
     ) -> None:
-        """With `serials`, which are by instrument, each row ends with its serial and its exact wavelengths."""
+        """Write the header.
+
+        `serials` gives each instrument's serial. With it, each row ends with the serial and the exact wavelengths.
+        """
         self.out, self.channels, self.star, self.serials = out, list(channels), star, serials
         self.extras = ["uncertainty", *(["circumsolar"] if circumsolar else [])]
         header = ["time", "station", "instrument", "body", "air_mass", "clear", "flags"]
@@ -95,15 +102,19 @@ class CsvWriter:
         serials: Mapping[str, str] | None = None,
     ) -> "CsvWriter":
         """Make a writer with the columns that any of these instruments needs, for their channels or the given ones."""
-        circumsolar = any(each.circumsolar != "none" or each.circumsolar_table for each in instruments)
-        star = any(each.body == STAR for each in instruments)
+        circumsolar = any(
+            instrument.circumsolar != "none" or instrument.circumsolar_table for instrument in instruments
+        )
+        star = any(instrument.body == STAR for instrument in instruments)
         return cls(out, channels or channels_of(instruments), circumsolar=circumsolar, star=star, serials=serials)
 
     def lines(self, results: Results) -> list[str]:
+        """Return one line of CSV, without its ending, for each observation."""
         count = len(results)
         places = [self.channels.index(name) for name in results.channels]
 
         def widened(values: np.typing.NDArray[np.generic], fill: float) -> Floats:
+            """Return the instrument's values with a column for each of the table's channels."""
             wide = np.full((count, len(self.channels)), fill)
             wide[:, places] = values
             return wide
@@ -142,7 +153,7 @@ class CsvWriter:
         return list(map(",".join, zip(*columns, strict=True)))
 
     def write(self, tables: Sequence[Results]) -> int:
-        """The rows of several tables, merged by time."""
+        """Write the rows of these results, merged by time, and return how many there are."""
         lines = [line for results in tables for line in self.lines(results)]
         if len(tables) > 1:
             order = np.argsort(np.concatenate([results.time for results in tables]), kind="stable")

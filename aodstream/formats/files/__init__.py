@@ -1,1 +1,1 @@
-"""From paths to checked messages: unpacking, finding the format and the owner, and reporting what is left out."""
+"""Reads files: unpacks them, finds their format and their instrument, and reports what was left out."""

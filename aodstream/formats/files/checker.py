@@ -1,4 +1,4 @@
-"""From a reader's records to checked messages. Every row that gives none goes to a report."""
+"""Turns a reader's records into checked messages, and reports every row that gives none."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -19,6 +19,7 @@ _TOO_LARGE = f"it is larger than this format's limit of {limits.WHOLE_FILE_BYTES
 
 
 def read_whole(stream: IO[bytes]) -> bytes:
+    """Return all of a file's bytes, or raise WholeFileError if there are more than the limit."""
     data = stream.read(limits.WHOLE_FILE_BYTES + 1)
     if len(data) > limits.WHOLE_FILE_BYTES:
         raise WholeFileError(_TOO_LARGE)
@@ -26,12 +27,14 @@ def read_whole(stream: IO[bytes]) -> bytes:
 
 
 class Item(NamedTuple):
+    """A record that has passed the checks, and the message that it became."""
+
     record: Record
     message: Message
 
 
 class Checker:
-    """Feeds a reader, and passes on the records that the daemon would accept."""
+    """Feeds one file to its reader, and passes on the records that the daemon would accept."""
 
     def __init__(
         self,
@@ -42,18 +45,19 @@ class Checker:
         sites: NearestSites | None = None,
         strangers: Strangers | None = None,
     ) -> None:
-        """With `sites`, rows that were measured away from their station are left there for the caller.
+        """Make a checker for the file called `name`.
 
-        `strangers` learns of the serials that no instrument has.
+        `sites` holds back the rows that were measured away from their station, and the caller must collect them from
+        it. `strangers` is told of the serials that no instrument has.
         """
         self.reader, self.name, self.report, self.now, self.sites = reader, name, report, now, sites
         self.strangers = strangers or Strangers(reader.config)
         self._origin = reader.origin
-        self._watched: dict[str, str | None] = {}  # instruments whose rows need a second look, with any doubt
+        self._under_watch: dict[str, str | None] = {}  # the instruments that need `_second_look`, with any doubt
         self._remarked: set[str] = set()
-        self.line = 0
-        self.rows = 0  # of data, whether used or skipped
-        self._known: set[tuple[str, str]] = set()
+        self.line = 0  # the number of the present line, or 0 where no line can be named
+        self.rows = 0  # the rows of data so far, whether used or skipped
+        self._checked_addresses: set[tuple[str, str]] = set()
         self._problems: list[str] = []
 
     def _skip(self, reason: object) -> None:
@@ -61,21 +65,22 @@ class Checker:
         self.report.skip(self.name, str(reason), self.line)
 
     def _checked(self, record: Record) -> Item | None:
+        """Return a record with its message, or None if it is skipped, or is held back in `sites`."""
         config, (station, source, body) = self.reader.config, record
         if self.reader.origin is not self._origin:
             self._origin = self.reader.origin
-            self._known.clear()
+            self._checked_addresses.clear()
         try:
-            if type(station) is not str or type(source) is not str or (station, source) not in self._known:
+            if type(station) is not str or type(source) is not str or (station, source) not in self._checked_addresses:
                 check_address(config, station, source)
-                self._known.add((station, source))
+                self._checked_addresses.add((station, source))
                 self._watch(source)
             item = Item(record, parse(config, station, source, body, self.now(), self._problems))
         except InputError as error:
             self._skip(error)
             return None
         self.rows += 1
-        if source in self._watched:
+        if source in self._under_watch:
             self._second_look(item)
         while self._problems:
             self._skip(f"left out one value: {self._problems.pop()}")
@@ -85,15 +90,16 @@ class Checker:
         return item
 
     def _watch(self, source: str) -> None:
-        self._watched.pop(source, None)
+        """Put an instrument under watch if its service is limited, or if the file's serial may be another's."""
+        self._under_watch.pop(source, None)
         if instrument := self.reader.config.instruments.get(source):
             doubt = self.strangers.doubt(self.reader, source)
             if doubt or instrument.in_service.start or instrument.in_service.to:
-                self._watched[source] = doubt
+                self._under_watch[source] = doubt
 
     def _second_look(self, item: Item) -> None:
         """Report a row from outside its instrument's service, or with a serial that may be another head's."""
-        (_, source, body), doubt = item.record, self._watched[item.record.source]
+        (_, source, body), doubt = item.record, self._under_watch[item.record.source]
         in_service = self.reader.config.instruments[source].in_service.covers(item.message.time)
         self.strangers.given_to(self.reader, source, body.get("time"), item.message.time, doubted=bool(doubt))
         if doubt:
@@ -109,18 +115,21 @@ class Checker:
             self.report.remark(self.name, text)
 
     def _take_notes(self) -> None:
+        """Move the reader's remarks and skipped rows to the report, and its unclaimed rows to `strangers`."""
         for origin, stamp in self.reader.unclaimed:
             self.strangers.left_unread(self.reader, origin, stamp)
         self.reader.unclaimed.clear()
         while self.reader.remarks:
             self.report.remark(self.name, self.reader.remarks.pop(0))
-        while self.reader.faults:
-            self._skip(self.reader.faults.pop(0))
+        while self.reader.skipped:
+            self._skip(self.reader.skipped.pop(0))
 
     def check(self, records: Iterable[Record]) -> Iterator[Item]:
+        """Yield the records that pass the checks, each with its message, and report the others."""
         return filter(None, map(self._checked, records))
 
     def records(self, line: str) -> list[Record]:
+        """Give the reader one line, and return its records unchecked. A line that it cannot read is reported."""
         self.line += 1
         try:
             records = list(self.reader.feed(tidy(line)))
@@ -129,14 +138,16 @@ class Checker:
         except InputError as error:
             self._skip(error)
             records = []
-        if self.reader.remarks or self.reader.faults or self.reader.unclaimed:
+        if self.reader.remarks or self.reader.skipped or self.reader.unclaimed:
             self._take_notes()
         return records
 
     def feed(self, line: str) -> Iterator[Item]:
+        """Give the reader one line, and yield the records that pass the checks."""
         return self.check(self.records(line))
 
     def whole(self, lines: Lookahead) -> Iterator[Item]:
+        """Read all the lines of a text file, and yield the records that pass the checks."""
         self.reader.ahead = lines.ahead
         earlier: deque[str] = deque(maxlen=LINES_COMPARED)
         size, tabular = 0, not isinstance(self.reader, JsonLines)
@@ -157,7 +168,7 @@ class Checker:
         yield from self.last(self.reader.finish())
 
     def last(self, records: Iterable[Record]) -> Iterator[Item]:
-        """The records that end a file, and the account of it."""
+        """Check the records that end a file, and then complete the report on that file."""
         self.line = 0
         yield from self.check(records)
         self._take_notes()

@@ -1,4 +1,4 @@
-"""Files, to checked messages. Nothing is dropped in silence: every skipped row and file goes to a report."""
+"""Reads a set of files into checked messages, and reports every row and file that it skips."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,10 +14,15 @@ from aodstream.formats.files.sites import NearestSites
 from aodstream.formats.files.strangers import Strangers
 from aodstream.formats.readers.base import Reader
 from aodstream.formats.text.lines import Lookahead, text_lines
+from aodstream.model import limits
 from aodstream.model.errors import AmbiguousError, InputError, MissingExtraError, WholeFileError
-from aodstream.model.text import brief
+from aodstream.model.text import brief, decode
 
 _UNREADABLE = (InputError, MissingExtraError, OSError)
+_JSON_ON_ONE_LINE = (
+    f"it is JSON on one line, which is longer than the limit of {limits.LINE_BYTES >> 20} MiB. "
+    "A CSIJSON file can be read once it is spread over many lines, as by `python -m json.tool`"
+)
 
 
 def _reason(error: Exception) -> str:
@@ -26,7 +31,7 @@ def _reason(error: Exception) -> str:
 
 @dataclass
 class FileSet:
-    """Reads files for one configuration into one report."""
+    """Reads files for one configuration, and keeps one report on all of them."""
 
     config: Config
     choice: Choice
@@ -40,7 +45,10 @@ class FileSet:
         self.strangers = Strangers(self.config, *self.choice)
 
     def read(self, paths: Sequence[Path]) -> Iterator[Item]:
-        """A file that the user named must be readable. One in a folder or an archive is otherwise reported."""
+        """Yield the checked messages of these files, and of the files in these folders.
+
+        An unreadable file raises InputError if the user named it. In a folder or an archive it is only reported.
+        """
         named = set(paths)
         for path in expand(paths):
             name = "standard input" if path == STANDARD_INPUT else str(path)
@@ -49,10 +57,15 @@ class FileSet:
         self.report.advice[:] = self.strangers.advice()
 
     def checker(self, reader: Reader, name: str) -> Checker:
+        """Return a checker for the file of this name, which writes to this set's report."""
         return Checker(reader, name, self.report, self.now, self.sites, self.strangers)
 
     def _guarded(self, name: str, items: Iterator[Item], *, required: bool) -> Iterator[Item]:
-        """A fault stops everything if rows of the file have been used, or if a setting would mend it."""
+        """Pass on one file's items, and report the file as skipped if it cannot be read.
+
+        The error is raised instead if the file is required, if some of its rows have been used already, or if a setting
+        would make it readable.
+        """
         used = False
         try:
             for item in items:
@@ -76,16 +89,17 @@ class FileSet:
         )
 
     def _file(self, path: Path, name: str, *, required: bool) -> Iterator[Item]:
+        """Yield the items of one path, which may be an archive of many files."""
         with opened(path) as stream:
             for plain in Unpacker(self._skip_file).files(name, self.watch(stream)):
                 items = self._plain(plain)
                 if plain.name != name:
                     yield from self._guarded(plain.name, items, required=False)
                 else:
-                    yield from self._of_some_instrument(items) if required else items
+                    yield from self._refusing_strangers(items) if required else items
 
-    def _of_some_instrument(self, items: Iterator[Item]) -> Iterator[Item]:
-        """Refuse a file of which every row bears a serial that no instrument has."""
+    def _refusing_strangers(self, items: Iterator[Item]) -> Iterator[Item]:
+        """Pass on a file's items, but refuse the file if all its rows bear a serial that no instrument has."""
         unread = self.strangers.rows
         first = next(items, None)
         if first is not None:
@@ -99,14 +113,18 @@ class FileSet:
             raise WholeFileError("\n".join([reason, *self.strangers.advice()]))
 
     def _plain(self, file: Plain) -> Iterator[Item]:
+        """Yield the items of one unpacked file."""
         for remark in file.remarks:
             self.report.remark(file.name, remark)
-        if binary := binary_format_of(file.head):
-            whole = assign(self.config, binary, binary.binary_serial(file.head), self.choice)
-            yield from self.checker(whole, file.name).last(whole.binary(read_whole(file.stream)))
+        if binary_format := binary_format_of(file.head):
+            reader = assign(self.config, binary_format, binary_format.binary_serial(file.head), self.choice)
+            yield from self.checker(reader, file.name).last(reader.binary(read_whole(file.stream)))
             return
         lines = Lookahead(text_lines(file.stream, file.head, gather_blanks=True))
-        if len(file.head) < HEAD_BYTES and not any(lines.ahead()):
-            self.report.remark(file.name, "it is empty")
-            return
+        if not any(lines.ahead()):
+            if len(file.head) < HEAD_BYTES:
+                self.report.remark(file.name, "it is empty")
+                return
+            if decode(file.head).lstrip().startswith(('{"', "{ ", "[{")):
+                raise WholeFileError(_JSON_ON_ONE_LINE)
         yield from self.checker(reader_for(self.config, lines.ahead, self.choice, file.name), file.name).whole(lines)

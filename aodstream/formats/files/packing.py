@@ -1,4 +1,4 @@
-"""From paths to the plain files that they hold: folders, standard input, compressed files, archives and workbooks."""
+"""Finds the plain files in folders, standard input, compressed files, archives and workbooks."""
 
 import bz2
 import gzip
@@ -22,7 +22,7 @@ from aodstream.model import limits
 from aodstream.model.errors import MissingExtraError, WholeFileError
 
 STANDARD_INPUT = Path("-")
-HEAD_BYTES = 4096
+HEAD_BYTES = 4096  # assumed: so many first bytes show a file's packing, its encoding and any binary format
 BLOCK_BYTES = 1 << 20
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
@@ -31,7 +31,7 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\xfd7zXZ\x00": ("xz", lzma.open),
 }
 _ZIP = b"PK\x03\x04"
-_COMPOUND = b"\xd0\xcf\x11\xe0"  # Windows' container, of old office documents and of much else
+_COMPOUND = b"\xd0\xcf\x11\xe0"  # Microsoft's compound file, which holds old office documents and much else
 _WORKBOOK_PARTS = tuple(f"{name}\0".encode("utf-16-le") for name in ("Workbook", "Book", "EncryptedPackage"))
 _HIDDEN_ON_WINDOWS = re.compile(r"(eh)?thumbs(_vista)?\.db|desktop\.ini|~\$.*", re.IGNORECASE)  # ~$: Office's locks
 _NOT_READ = {
@@ -53,6 +53,8 @@ _DAMAGE = (
 
 
 class TooMuchError(WholeFileError):
+    """A file unpacks to more members or more bytes than the limits allow."""
+
     def __init__(self) -> None:
         super().__init__(
             f"it unpacks past the limit of {limits.ARCHIVE_MEMBERS} files or {limits.UNPACKED_BYTES >> 30} GiB"
@@ -60,12 +62,12 @@ class TooMuchError(WholeFileError):
 
 
 class Plain(NamedTuple):
-    """A file that is packed no further."""
+    """An open file that needs no further unpacking."""
 
     name: str
     stream: IO[bytes]
-    head: bytes
-    remarks: tuple[str, ...] = ()  # from its unpacking, for the report
+    head: bytes  # its first HEAD_BYTES
+    remarks: tuple[str, ...] = ()  # what the report should say about its unpacking
 
 
 def _is_windows_own(name: str) -> bool:
@@ -78,7 +80,7 @@ def _walk(folder: Path, seen: set[str]) -> Iterator[Path]:
     try:
         entries = sorted(path for path in folder.iterdir() if path.name[0] != "." and not _is_windows_own(path.name))
     except OSError:
-        yield folder  # whoever opens it is told why not
+        yield folder  # opening it fails too, and that error is reported
         return
     for path in entries:
         if os.path.isdir(path):
@@ -89,12 +91,13 @@ def _walk(folder: Path, seen: set[str]) -> Iterator[Path]:
 
 
 def expand(paths: Iterable[Path]) -> list[Path]:
-    """A folder stands for the files in it and below it, through links too, hidden ones aside."""
+    """Replace each folder by the files in it and below it. Links are followed, and hidden files are left out."""
     return [file for path in paths for file in (_walk(path, set()) if os.path.isdir(path) else [path])]
 
 
 @contextmanager
 def _copied(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    """Copy a stream to a temporary file, which can be read again from its start."""
     with tempfile.SpooledTemporaryFile(8 * BLOCK_BYTES) as copy:
         shutil.copyfileobj(stream, copy, BLOCK_BYTES)
         copy.seek(0)
@@ -103,7 +106,7 @@ def _copied(stream: IO[bytes]) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def opened(path: Path) -> Iterator[IO[bytes]]:
-    """A stream that can be read again from its start, even if it is a pipe."""
+    """Open a path, or standard input, as a stream that can be read again from its start even if it is a pipe."""
     with ExitStack() as stack:
         stream: IO[bytes] = sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(path.open("rb"))
         yield stream if path != STANDARD_INPUT and stream.seekable() else stack.enter_context(_copied(stream))
@@ -114,11 +117,12 @@ def _is_tar(head: bytes) -> bool:
 
 
 def is_packed(head: bytes) -> bool:
+    """Tell whether a file's first bytes show an archive, a compressed file or an office document."""
     return head.startswith((*_COMPRESSIONS, _ZIP, *_NOT_READ)) or _is_tar(head)
 
 
 def _is_hidden(member: str) -> bool:
-    """macOS adds a hidden twin to each file that it packs."""
+    """Tell whether an archive's member is one that macOS or Windows added for its own use."""
     name = PurePosixPath(member).name
     return member.startswith("__MACOSX") or name.startswith("._") or _is_windows_own(name)
 
@@ -133,6 +137,7 @@ def _may_be_workbook(name: str, stream: IO[bytes]) -> bool:
 
 @contextmanager
 def _damage_to(what: str) -> Iterator[None]:
+    """Turn the errors that a damaged archive raises into a WholeFileError that names `what` was damaged."""
     try:
         yield
     except _DAMAGE as error:
@@ -140,10 +145,10 @@ def _damage_to(what: str) -> Iterator[None]:
 
 
 class Unpacker:
-    """For one file. Each layer is measured against the limits before any of it is used."""
+    """Unpacks one file, layer by layer. Each layer is measured against the limits before any of it is used."""
 
     def __init__(self, skip: Callable[[str, Exception], None]) -> None:
-        """`skip` is told of each member that cannot be unpacked."""
+        """Make an unpacker that calls `skip` with the name and error of each member that it cannot unpack."""
         self._skip = skip
         self._bytes = self._members = 0
 
@@ -154,7 +159,10 @@ class Unpacker:
             raise TooMuchError
 
     def files(self, name: str, stream: IO[bytes], depth: int = 0) -> Iterator[Plain]:
-        """Each is open until the next is asked for. A member is named archive:member."""
+        """Yield the plain files in a stream. Each stays open until the next is asked for.
+
+        A member of an archive is named archive:member.
+        """
         head = stream.read(HEAD_BYTES)
         stream.seek(0)
         if not is_packed(head):
@@ -175,7 +183,7 @@ class Unpacker:
     def _compressed(
         self, name: str, stream: IO[bytes], depth: int, kind: str, unpack: Callable[[IO[bytes]], Any]
     ) -> Iterator[Plain]:
-        """These formats do not state their size, so a first pass measures it, and finds any damage."""
+        """Yield the files in a compressed stream. A first pass measures its size and finds any damage."""
         with unpack(stream) as plain:
             with _damage_to(f"{kind} file"):
                 while block := plain.read(BLOCK_BYTES):
@@ -186,7 +194,7 @@ class Unpacker:
     def _member(self, name: str, depth: int, extract: Callable[[Any], Any], member: object) -> Iterator[Plain]:
         try:
             with ExitStack() as stack:
-                with _damage_to("member"):  # before any of its rows is believed
+                with _damage_to("member"):  # copying it whole finds any damage before a row is used
                     copy = stack.enter_context(_copied(extract(member)))
                 yield from self.files(name, copy, depth)
         except TooMuchError:
@@ -198,7 +206,7 @@ class Unpacker:
         with _damage_to("zip"):
             archive = zipfile.ZipFile(stream)
         members = [member for member in archive.infolist() if not member.is_dir() and not _is_hidden(member.filename)]
-        size = sum(member.file_size for member in members)  # zipfile holds each to the size that it declares
+        size = sum(member.file_size for member in members)  # zipfile reads no more than the declared size
         self._count(size, len(members))
         if workbook.is_document(archive.namelist()):
             for title, text, remarks in workbook.sheets(stream, archive.namelist(), size):

@@ -1,4 +1,4 @@
-"""Which format a file has, and whose it is."""
+"""Finds out which format a file has and which instrument it belongs to, and makes the reader for it."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,24 +15,25 @@ from aodstream.formats.readers.generic import Generic
 from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.text import brief
 
-HEAD_LINES = 120
-HEAD_COLUMNS = 20_000
-TRIAL_LINES = 5_000  # in which a reader that the user asks for must find a measurement
+HEAD_LINES = 120  # assumed: a format shows itself within so many lines
+HEAD_COLUMNS = 20_000  # assumed: and within so many characters of each line
+TRIAL_LINES = 5_000  # assumed: a reader that is tried on an unrecognised file must find a measurement this early
 
-Lines = Callable[[], Iterator[str]]  # a file's lines from its start, each time anew
+Lines = Callable[[], Iterator[str]]  # each call yields a file's lines from its start
 
 
 class UnknownFormatError(WholeFileError):
-    pass
+    """No reader recognises the file, and no instrument's `columns` fit it."""
 
 
 class Choice(NamedTuple):
-    """What the user said about files that could belong to several."""
+    """The user's --instrument and --station, which decide for a file that could belong to several."""
 
     instrument: str | None = None
     station: str | None = None
 
     def check(self, config: Config) -> None:
+        """Raise an error if the chosen station or instrument is not configured."""
         if self.station is not None and self.station not in config.stations:
             raise InputError(f"unknown station {brief(self.station)}{suggestion(self.station, config.stations)}")
         if self.instrument:
@@ -40,27 +41,36 @@ class Choice(NamedTuple):
 
 
 def format_of(head: Sequence[str]) -> type[Reader] | None:
+    """Return the first reader that recognises a text file by its first lines, if any does."""
     return next((reader for reader in READERS if reader.recognises(head)), None)
 
 
 def binary_format_of(head: bytes) -> type[BinaryReader] | None:
-    return next((each for each in READERS if issubclass(each, BinaryReader) and each.recognises_bytes(head)), None)
+    """Return the first reader that recognises a binary file by its first bytes, if any does."""
+    return next(
+        (reader for reader in READERS if issubclass(reader, BinaryReader) and reader.recognises_bytes(head)), None
+    )
 
 
 def _owners(config: Config, candidates: list[str], serial: str | None, choice: Choice) -> list[str]:
-    """Return the heads that a file may be of, which its rows' dates choose among. An unknown serial has none."""
-    exact = bearers(config, candidates, serial)
-    configured = bool(exact and config.instruments[exact[0]].serial)
-    # The user's choice goes before a name's digits, unless the chosen instrument has another number of its own.
-    chosen = choice.instrument in candidates and (
-        choice.instrument in exact or not number_of(config, str(choice.instrument))
+    """Return the instruments that a file may belong to, in order of service. Its rows' dates choose among them.
+
+    The list is empty if the serial is unknown. AmbiguousError is raised if dates are not enough to choose.
+    """
+    with_serial = bearers(config, candidates, serial)
+    is_configured = bool(with_serial and config.instruments[with_serial[0]].serial)
+    # The user's choice prevails over the digits that end a name, unless the chosen instrument has another number.
+    choice_prevails = choice.instrument in candidates and (
+        choice.instrument in with_serial or not number_of(config, str(choice.instrument))
     )
-    if exact and in_turn(config, exact) and (configured or not chosen):
-        return by_service(config, exact)
+    if with_serial and in_turn(config, with_serial) and (is_configured or not choice_prevails):
+        return by_service(config, with_serial)
     if choice.instrument in candidates:
         return [str(choice.instrument)]
     station = choice.station or (config.instruments[choice.instrument].station if choice.instrument else None)
-    possible = exact if configured else [n for n in candidates if not (serial and config.instruments[n].serial)]
+    possible = (
+        with_serial if is_configured else [n for n in candidates if not (serial and config.instruments[n].serial)]
+    )
     possible = [name for name in possible if station in (None, config.instruments[name].station)] or possible
     if possible and not in_turn(config, possible):
         raise AmbiguousError(
@@ -74,47 +84,55 @@ def _of_model(config: Config, reader: type[Reader]) -> list[str]:
     return of_model(config, *reader.models)
 
 
-def _shared(
-    config: Config, reader: type[Reader], heads: Sequence[str], unit: Callable[[str], str | None], file_name: str = ""
+def _reader_for_heads(
+    config: Config,
+    reader: type[Reader],
+    heads: Sequence[str],
+    serial_of: Callable[[str], str | None],
+    file_name: str = "",
 ) -> Reader:
-    """Return one reader for these heads. `unit` gives the serial that stands for each in the file.
+    """Return one reader for these heads. `serial_of` gives the serial that stands for each of them in the file.
 
-    A serial further down a joined file may belong to several instruments in turn, and each needs a reader too.
+    Further down a joined file, one serial may belong to several instruments in turn. Each of those needs a reader too,
+    so the last head is repeated until there are enough readers.
     """
     alike = (config.instruments[name] for name in of_model(config, config.instruments[heads[0]].model))
     sharing = Counter(plain_serial(each.serial) for each in alike if each.serial and reader.joinable)
     names = [*heads, *[heads[-1]] * (max(sharing.values(), default=0) - len(heads))]
     readers = [reader(config, name, None) for name in names]
     for each in readers:
-        each.unit, each.file_name = unit(each.owner), file_name
+        each.owner_serial, each.file_name = serial_of(each.owner), file_name
     return Succession(readers) if len(readers) > 1 else readers[0]
 
 
 def _stand_in(config: Config, reader: type[Reader], choice: Choice) -> Config:
-    """Return a configuration with one instrument of the reader's model, by which a stranger's file can be looked at."""
+    """Return a configuration with one made-up instrument, so that a file of an unknown serial can be examined."""
     instrument = {"station": choice.station or next(iter(config.stations)), "model": reader.models[0], "serial": "-"}
     return Config.model_validate({"stations": config.stations, "instruments": {"new": instrument}})
 
 
 def assign(config: Config, reader: type[Reader], serial: str | None, choice: Choice) -> Reader:
-    """Return the reader for a file of this format and serial. It gives the rows of an unknown serial to no one."""
+    """Return the reader for a file of this format and serial. It leaves the rows of an unknown serial unclaimed."""
     if not reader.models:
         return reader(config, choice.instrument, choice.station)
     candidates = _of_model(config, reader) or ([choice.instrument] if choice.instrument else [])
     if not candidates and not serial:
         raise WholeFileError(f"it is a {reader.name}, and no instrument has the model {reader.models[0]}")
     if heads := _owners(config, candidates, serial, choice):
-        assigned = _shared(config, reader, heads, lambda _: serial)
+        assigned = _reader_for_heads(config, reader, heads, lambda _: serial)
     else:
         config = config if candidates else _stand_in(config, reader, choice)
         latest = by_service(config, _of_model(config, reader))[-1]
-        assigned = _shared(config, reader, [latest], lambda name: config.instruments[name].serial)
-    assigned.bears(serial)
+        assigned = _reader_for_heads(config, reader, [latest], lambda name: config.instruments[name].serial)
+    assigned.note_serial(serial)
     return assigned
 
 
 def _main_serial(config: Config, reader: type[Reader], head: Sequence[str], lines: Lines, choice: Choice) -> str | None:
-    """The serial by which joined files get their instrument: the first that a candidate has, else an unknown one."""
+    """Return the serial that decides whose a file is.
+
+    Joined files have several. The first that a chosen instrument has decides, or else the first that none has.
+    """
     first, candidates = reader.serial(head), _of_model(config, reader)
     if not first or not reader.joinable or not any(number_of(config, name) for name in candidates):
         return first
@@ -129,8 +147,8 @@ def _main_serial(config: Config, reader: type[Reader], head: Sequence[str], line
 
 
 def complaint(reader: Reader, lines: Iterable[str]) -> str | None:
-    """Why a reader finds no measurement in these lines, or None if it finds one."""
-    first = ""
+    """Say why a reader finds no measurement in these lines, or return None if it finds one."""
+    first_error = ""
     for line in islice(lines, TRIAL_LINES):
         try:
             if any(reader.feed(line)):
@@ -138,15 +156,15 @@ def complaint(reader: Reader, lines: Iterable[str]) -> str | None:
         except AmbiguousError:
             return None
         except InputError as error:
-            first = first or f"in {brief(line)}, {error}"
+            first_error = first_error or f"in {brief(line)}, {error}"
     try:
-        return None if any(reader.finish()) else first or "no line holds a measurement"
+        return None if any(reader.finish()) else first_error or "no line holds a measurement"
     except InputError as error:
-        return first or str(error)
+        return first_error or str(error)
 
 
 def _by_trial(config: Config, name: str, head: Sequence[str], lines: Lines, file_name: str) -> type[Reader]:
-    """For a file that no reader recognises, but that the user says is this instrument's."""
+    """Return the first of an instrument's readers that finds a measurement in a file that none recognised."""
     instrument = config.instruments[name]
     readers = [each for each in READERS if instrument.model in each.models and not issubclass(each, BinaryReader)]
     if instrument.columns or not readers:
@@ -163,43 +181,46 @@ def _by_trial(config: Config, name: str, head: Sequence[str], lines: Lines, file
 
 
 def _refusal(config: Config, head: Sequence[str]) -> WholeFileError:
+    """Return the error for a file of no known format. It names the missing columns, if a header nearly fits."""
     if missing := Generic.near_miss(config, head):
         return WholeFileError(missing)
-    found = f"It begins with {brief(head[0], 80)}" if head else "It has no line of text at its start"
+    beginning = f"It begins with {brief(head[0], 80)}" if head else "It has no line of text at its start"
     return UnknownFormatError(
-        f"its format is not recognised, and no instrument's `columns` fit it. {found}. "
+        f"its format is not recognised, and no instrument's `columns` fit it. {beginning}. "
         f"--instrument makes that model's reader try it. Known formats: {', '.join(each.name for each in READERS)}"
     )
 
 
-def _mapped(config: Config, candidates: list[str], head: Sequence[str], choice: Choice, file_name: str) -> Reader:
-    """A logger's serial tells instruments apart only if one of them is configured with it.
+def _by_columns(config: Config, candidates: list[str], head: Sequence[str], choice: Choice, file_name: str) -> Reader:
+    """Return the reader for a logger's file that fits the `columns` of these candidates.
 
-    The heads before and after those whose columns fit take part too, since a header further down may be theirs.
+    The logger's serial tells instruments apart only if one of them is configured with it. The heads that served before
+    and after the chosen one get readers too, since a header further down may be theirs.
     """
     serial = Generic.serial(head)
     named = [name for name in bearers(config, candidates, serial) if config.instruments[name].serial]
     heads = _owners(config, named or candidates, serial if named else None, choice)
     if not named and choice.instrument not in heads:
-        line = line_of(config, heads[0])
-        heads = line if set(heads) <= set(line) else heads
-    reader = _shared(config, Generic, heads, lambda _: serial, file_name)
-    reader.bears(serial)
+        succession = line_of(config, heads[0])
+        heads = succession if set(heads) <= set(succession) else heads
+    reader = _reader_for_heads(config, Generic, heads, lambda _: serial, file_name)
+    reader.note_serial(serial)
     return reader
 
 
 def reader_for(config: Config, lines: Lines, choice: Choice, file_name: str) -> Reader:
+    """Return the reader for a text file, or raise WholeFileError if its format or its instrument cannot be told."""
     head = [line[:HEAD_COLUMNS] for line in islice(lines(), HEAD_LINES)]
     reader = format_of(head)
     unclaimed = reader is None or (reader.models and not _of_model(config, reader))
     if unclaimed and (fitting := [name for name, each in config.instruments.items() if Generic.fits(each, head)]):
-        return _mapped(config, fitting, head, choice, file_name)
+        return _by_columns(config, fitting, head, choice, file_name)
     if reader is None:
         if not choice.instrument:
             raise _refusal(config, head)
         reader = _by_trial(config, choice.instrument, head, lines, file_name)
     if reader is Generic:
-        return _mapped(config, [str(choice.instrument)], head, choice, file_name)
+        return _by_columns(config, [str(choice.instrument)], head, choice, file_name)
     serial = _main_serial(config, reader, head, lines, choice) or reader.serial_in_name(file_name)
     return assign(config, reader, serial, choice)
 
@@ -211,7 +232,7 @@ def _native_format(config: Config, name: str) -> type[Reader]:
 
 
 def native_reader(config: Config, name: str) -> Reader:
-    """For the lines that an instrument sends by itself, to its own topic."""
+    """Return the reader for the lines that an instrument writes itself, when they are sent to its own topic."""
     return _native_format(config, name)(config, name, None)
 
 
@@ -222,4 +243,6 @@ def port_reader(config: Config, name: str) -> Reader:
     moved = bearers(config, of_model(config, config.instruments[name].model), serial)
     heads = [*heads, *(each for each in moved if each not in heads and in_turn(config, moved))]
     heads = [each for each in by_service(config, heads) if _native_format(config, each) is reader]
-    return _shared(config, reader, heads, lambda each: config.instruments[each].serial if reader.models else None)
+    return _reader_for_heads(
+        config, reader, heads, lambda each: config.instruments[each].serial if reader.models else None
+    )

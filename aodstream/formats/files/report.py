@@ -1,11 +1,11 @@
-"""What did not become a result, and why."""
+"""The report on the rows and files that gave no result, and why they gave none."""
 
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-REASONS_SHOWN = 20  # kinds of reason; the rest are counted together
-FILES_SHOWN = 10  # for each kind
+REASONS_SHOWN = 20  # assumed: so many kinds of reason are listed, and the rest are counted together
+FILES_SHOWN = 10  # assumed: so many files are listed for each kind of reason
 
 
 def _rows(count: int) -> str:
@@ -14,14 +14,17 @@ def _rows(count: int) -> str:
 
 @dataclass
 class Report:
-    skipped: dict[str, Counter[str]] = field(default_factory=dict)  # rows, by kind of reason and by file
-    examples: dict[tuple[str, str], str] = field(default_factory=dict)  # by the same two
-    unused: Counter[str] = field(default_factory=Counter)  # sound rows that hold nothing for us, by what they are
+    """What was left out while files were read. Reasons that differ only in numbers or quotations are one kind."""
+
+    skipped: dict[str, Counter[str]] = field(default_factory=dict)  # counts of rows, by kind of reason and by file
+    examples: dict[tuple[str, str], str] = field(default_factory=dict)  # the first reason in full, by kind and file
+    unused: Counter[str] = field(default_factory=Counter)  # sound rows that we have no use for, by what they are
     skipped_files: list[str] = field(default_factory=list)
-    remarks: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # with the files they concern
-    advice: list[str] = field(default_factory=list)  # for each unknown serial, with the block to add
+    remarks: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # the files, by remark
+    advice: list[str] = field(default_factory=list)  # for each unknown serial, what to add to the configuration
 
     def skip(self, name: str, reason: str, line: int = 0, rows: int = 1) -> None:
+        """Count skipped rows of the file `name`. `line` is 0 if no line can be named."""
         kind = re.sub(r"(?<!\w)'[^']*'|[-\d.:TZ]*\d[-\d.:TZ]*", "…", reason)
         if kind not in self.skipped and len(self.skipped) >= REASONS_SHOWN:
             kind, reason = "other", f"{reason} (or for other reasons)"
@@ -29,13 +32,16 @@ class Report:
         self.examples.setdefault((kind, name), f"{name}, line {line}: {reason}" if line else f"{name}: {reason}")
 
     def remark(self, name: str, text: str) -> None:
+        """Note a remark about the file `name`."""
         if name not in self.remarks[text][-1:]:
             self.remarks[text].append(name)
 
     def lines(self) -> list[str]:
+        """Return the whole report, as lines for the user."""
         return self.problems() + self.not_used() + self.advice
 
     def problems(self) -> list[str]:
+        """Return the lines about skipped files, remarks and skipped rows, with the commonest reason first."""
         lines = self.skipped_files[: REASONS_SHOWN * FILES_SHOWN]
         if more := len(self.skipped_files) - len(lines):
             lines.append(f"skipped {more} more files")
@@ -49,8 +55,10 @@ class Report:
         return lines
 
     def not_used(self) -> list[str]:
+        """Return a line for each kind of row that was sound, but holds nothing that we use."""
         return [f"not used: {count} × {what}" for what, count in self.unused.items()]
 
     def clear(self) -> None:
+        """Empty the report."""
         for collection in (self.skipped, self.examples, self.unused, self.skipped_files, self.remarks, self.advice):
             collection.clear()

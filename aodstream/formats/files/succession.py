@@ -47,9 +47,9 @@ class Succession(Reader):
     def recognises(cls, head: Sequence[str]) -> bool:
         return False  # it is no format
 
-    def bears(self, serial: str | None) -> None:
+    def note_serial(self, serial: str | None) -> None:
         for reader in self._readers:
-            reader.bears(serial)
+            reader.note_serial(serial)
 
     def feed(self, line: str) -> Iterable[Record]:
         return list(self._shared_out(lambda reader: reader.feed(line)))
@@ -104,12 +104,12 @@ class Succession(Reader):
     def _take_notes(self) -> None:
         """Pass on the faults of the reader that found fewest: the others' further ones are rows of another head."""
         able = [reader for reader in self._readers if reader not in self._refusals] or self._readers
-        best = min(able, key=lambda reader: len(reader.faults) + len(reader.unclaimed))
-        self.faults += best.faults
+        best = min(able, key=lambda reader: len(reader.skipped) + len(reader.unclaimed))
+        self.skipped += best.skipped
         self.unclaimed += best.unclaimed
         self.header = next((reader.header for reader in able if reader.header), None)
         for reader in self._readers:
-            reader.faults.clear()
+            reader.skipped.clear()
             reader.unclaimed.clear()
 
     def _raise_if_unread(self, errors: dict[Reader, InputError]) -> None:
@@ -135,7 +135,7 @@ class Succession(Reader):
         self._served.add(chosen.record.source)
         for reader in self._readers:
             if reader.owner not in self._served and not self.config.instruments[reader.owner].serial:
-                reader.unit = None  # that was another head's serial, and its own may yet come
+                reader.owner_serial = None  # that was another head's serial, and its own may yet come
         return chosen.record
 
     def _in_file_order(self, serving: list[_Offer]) -> _Offer:

@@ -1,1 +1,1 @@
-"""What arrives from the broker: topics and bytes, to checked messages."""
+"""The parsers that turn a topic and its bytes, as the broker delivers them, into checked messages."""

@@ -1,4 +1,4 @@
-"""Reads and checks one message, whether it came from the broker or from a file."""
+"""Checks a message's body, which is its JSON object, whether it came from the broker or from a file."""
 
 from collections.abc import Sequence
 from math import isfinite, nan
@@ -26,21 +26,22 @@ from aodstream.model.messages import (
 from aodstream.model.text import brief
 from aodstream.model.times import Stamp, iso
 
-# Outside these, a reference's wavelength is in another unit, and its AOD is a fill value.
-REFERENCE_NM = (250, 2500)
-REFERENCE_AOD = (-0.1, 15)
+REFERENCE_NM = (250, 2500)  # assumed: a reference's wavelength outside this range is in another unit
+REFERENCE_AOD = (-0.1, 15)  # assumed: a reference's AOD outside this range is a fill value
 
 
 def _issued(body: dict[str, Any]) -> float:
+    """Return the Unix time at which a service issued these values, or 0 if the message does not say."""
     return 0 if body.get("issued") is None else unix_time(body["issued"], "UTC")
 
 
 def _withdrawn(body: dict[str, Any]) -> list[str]:
-    """The keys whose values an earlier issue gave, and this one takes back."""
+    """Return the keys whose values an earlier issue gave, and this issue takes back."""
     return [key for key in keys if isinstance(key, str)] if isinstance(keys := body.get("withdrawn"), list) else []
 
 
 def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancillary:
+    """Read a station's weather and gas columns. Each implausible value is left out and added to `problems`."""
     values, wrong = dict.fromkeys(QUANTITIES.keys() & _withdrawn(body), nan), []
     for name, (low, high) in QUANTITIES.items():
         given = body.get(name)
@@ -60,6 +61,7 @@ def _ancillary(body: dict[str, Any], time: float, problems: list[str]) -> Ancill
 
 
 def _reference(body: dict[str, Any], station: Station, time: float) -> Reference:
+    """Read another instrument's AOD by wavelength in nm, with its distance from the station."""
     if "aod" in _withdrawn(body):
         return Reference(time, {}, issued=_issued(body))
     given = body.get("aod")
@@ -75,27 +77,28 @@ def _reference(body: dict[str, Any], station: Station, time: float) -> Reference
     if not aod:
         raise InputError("'aod' holds no plausible value at a wavelength in nm")
     place = {key: number_in(body.get(key)) for key in ("latitude", "longitude")}
-    placed = all(value is not None and isfinite(value) for value in place.values())
-    km = distance_km(station, station.model_copy(update=place)) if placed else 0
+    has_position = all(value is not None and isfinite(value) for value in place.values())
+    km = distance_km(station, station.model_copy(update=place)) if has_position else 0
     water, (driest, wettest) = number_in(body.get("water_cm")), QUANTITIES["water_cm"]
     water_cm = water if water is not None and driest <= water <= wettest else None
     return Reference(time, aod, body.get("screened") is not False, _issued(body), km, water_cm)
 
 
 def check_address(config: Config, station: object, source: object) -> None:
+    """Raise InputError unless the station is configured, and the source is one that the station can have."""
     if not isinstance(station, str) or station not in config.stations:
         raise InputError(f"unknown station {brief(station)}")
     if source not in (ANCILLARY, REFERENCE):
         instrument = config.instruments.get(source) if isinstance(source, str) else None
         if instrument is None:
-            own: Sequence[str] = config.instruments_at[station][:50]
-            raise InputError(f"unknown instrument {brief(source)}{suggestion(str(source)[:64], own)}")
+            names: Sequence[str] = config.instruments_at[station][:50]
+            raise InputError(f"unknown instrument {brief(source)}{suggestion(str(source)[:64], names)}")
         if instrument.station != station:
             raise InputError(f"instrument {source} belongs to station {instrument.station}, not {station}")
 
 
 def _true_time(instrument: Instrument, written: float, now: float) -> float:
-    """Correct an instrument's stamp, and refuse it if it still cannot be right."""
+    """Apply an instrument's clock corrections to its stamp, and raise StampError if it still cannot be right."""
     corrected = instrument.corrected(written)
     try:
         time = plausible(corrected, now)
@@ -108,7 +111,11 @@ def _true_time(instrument: Instrument, written: float, now: float) -> float:
 
 
 def parse(config: Config, station: str, source: str, body: dict[str, Any], now: float, problems: list[str]) -> Message:
-    """The address must have passed `check_address`. Values left out of a usable message are added to `problems`."""
+    """Turn a body into a checked message, or raise InputError if it cannot be used.
+
+    The station and source must have passed `check_address`. If a value is left out of a message that is otherwise
+    usable, the reason is added to `problems`.
+    """
     if source in (ANCILLARY, REFERENCE):
         place = config.stations[station]
         time = plausible(unix_time(body.get("time"), place.timezone), now)

@@ -1,4 +1,4 @@
-"""JSON as instruments write it: objects within the stated limits, and the numbers in them."""
+"""Reads JSON as instruments write it, within the limits on nesting and on the size of numbers."""
 
 import json
 import re
@@ -11,10 +11,11 @@ import orjson
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 
-_TEXT_OR_NO_NUMBER = re.compile(r'("(?:[^"\\]|\\.)*+"?)|-?\b(?:NAN|nan|INF|inf)\b')
+_STRING_OR_NAN = re.compile(r'("(?:[^"\\]|\\.)*+"?)|-?\b(?:NAN|nan|INF|inf)\b')  # strings match too, so they are kept
 
 
 def _too_deep(value: Any) -> bool:
+    """Tell whether lists and objects are nested deeper than the limit."""
     level = [value]
     for _ in range(limits.NESTING):
         children = chain.from_iterable(item.values() if isinstance(item, dict) else item for item in level)
@@ -25,12 +26,12 @@ def _too_deep(value: Any) -> bool:
 
 
 def _leniently(text: str) -> Any:
-    """Read JSON with a NaN in it, which should cost one channel and not the message. A Campbell writes NAN or INF."""
-    return json.loads(_TEXT_OR_NO_NUMBER.sub(lambda found: found[1] or "NaN", text))
+    """Read JSON that holds NAN or INF, as a Campbell logger writes it. That spoils one value, not the message."""
+    return json.loads(_STRING_OR_NAN.sub(lambda match: match[1] or "NaN", text))
 
 
 def json_value(text: str) -> Any:
-    """Return what a JSON text holds."""
+    """Return the value that a JSON text holds. Raise InputError if it is no JSON, or is nested too deeply."""
     too_deep = InputError(f"nested deeper than the limit of {limits.NESTING}")
     try:
         value = orjson.loads(text)
@@ -47,14 +48,17 @@ def json_value(text: str) -> Any:
 
 
 def json_object(text: str) -> dict[str, Any]:
-    """Return the object that a JSON text holds."""
+    """Return the object that a JSON text holds. Raise InputError if it holds anything else."""
     if type(value := json_value(text)) is not dict:
         raise InputError("not a JSON object")
     return value
 
 
 def number_in(value: Any) -> float | None:
-    """NaN for null, and None for what is no finite number. A number in quotes counts."""
+    """Return a JSON value as a number, even one in quotes.
+
+    A missing value (null or NaN) gives NaN. A wrong one, such as a word, an infinity or a boolean, gives None.
+    """
     if value is None:
         return nan
     try:

@@ -1,4 +1,4 @@
-"""The parts of an instrument's message: its signals, star, readings and scan of the aureole."""
+"""Reads the parts of an instrument's message: its signals, its star, its other readings and its scan of the aureole."""
 
 import struct
 from itertools import chain
@@ -29,11 +29,12 @@ from aodstream.model.text import brief
 from aodstream.physics import spectra, stars
 
 _READING_NAMES = frozenset(READINGS) - {CLOCK_CORRECTION}
-BAD_SIGNAL = 0.0  # stands for a value that is no number, so that its channel alone is flagged
-_ONE = struct.pack("d", 1)
+BAD_SIGNAL = 0.0  # replaces a signal that is no number, so that only its channel is flagged bad_signal
+_PACKED_ONE = struct.pack("d", 1)
 
-# An observation's optional fields: the plausible range, and the remark for a value outside it.
-_EXTRAS = (
+# An observation's optional fields, each with its plausible range and the remark for a value outside that range. The
+# range of altitudes is assumed: from below the Dead Sea's shore up to a research aircraft.
+_OPTIONAL_FIELDS = (
     ("temperature_c", *HEAD_TEMPERATURE_C, Remark.IMPLAUSIBLE_TEMPERATURE.value),
     ("pressure_hpa", *QUANTITIES["pressure_hpa"], Remark.IMPLAUSIBLE_PRESSURE.value),
     ("latitude", -90, 90, Remark.IMPLAUSIBLE_POSITION.value),
@@ -43,7 +44,7 @@ _EXTRAS = (
 
 
 def _pack_regular(columns: list[Any]) -> tuple[bytes, int] | None:
-    """The quick way, for equal bursts of plain numbers."""
+    """Pack the signals as `_pack` does, but faster. Return None unless they are equal bursts of plain numbers."""
     try:
         scans = len(columns[0]) if type(columns[0]) is list else 1
         if not 0 < scans <= limits.BURST_SCANS:
@@ -52,11 +53,11 @@ def _pack_regular(columns: list[Any]) -> tuple[bytes, int] | None:
         packed = struct.pack(f"{scans * len(columns)}d", *flat)
     except (TypeError, ValueError, OverflowError, struct.error):
         return None
-    return None if _ONE in packed else (packed, scans)  # struct packs `true` as 1, so `_pack` must look
+    return None if _PACKED_ONE in packed else (packed, scans)  # a 1 may have been `true`, which `_pack` refuses
 
 
 def _pack(columns: list[Any]) -> tuple[bytes, int]:
-    """From each channel's value or burst: the bytes of `Observation.signals`, and the number of scans."""
+    """Return the bytes of `Observation.signals` and the number of scans, from each channel's value or burst."""
     bursts = [column if isinstance(column, list) else [column] for column in columns]
     scans = max(1, *map(len, bursts))
     if scans > limits.BURST_SCANS:
@@ -66,7 +67,10 @@ def _pack(columns: list[Any]) -> tuple[bytes, int]:
 
 
 def _signals(body: dict[str, Any], instrument: Instrument) -> tuple[bytes, int, int]:
-    """The packed signals, the number of scans, and Remark bits."""
+    """Return a message's packed signals, its number of scans, and its `Remark` bits.
+
+    A spectrum gives one scan, in which each channel has the spectrum's mean over its band.
+    """
     channels, signals, remarks = instrument.channels, body.get("signals"), 0
     if signals is None and "spectrum" in body:
         bands = np.array([(channel.wavelength_nm, channel.fwhm_nm) for channel in channels.values()])
@@ -85,16 +89,17 @@ def _signals(body: dict[str, Any], instrument: Instrument) -> tuple[bytes, int, 
 
 
 def _body_and_star(body: dict[str, Any], instrument: Instrument) -> tuple[str, str]:
-    seen = str(body.get("body") or instrument.body).strip().lower()
-    if seen not in BODIES:
+    """Return the celestial body that was observed, and the star's name if it is a star."""
+    observed = str(body.get("body") or instrument.body).strip().lower()
+    if observed not in BODIES:
         raise InputError(f"body {brief(body['body'])} is none of {', '.join(BODIES)}")
-    if seen not in (instrument.body, instrument.night_body):
-        raise InputError(f"body {brief(seen)} is not for an instrument whose `body` is {brief(instrument.body)}")
-    return seen, _star(body.get("star"), instrument) if seen == STAR else ""
+    if observed not in (instrument.body, instrument.night_body):
+        raise InputError(f"body {brief(observed)} is not for an instrument whose `body` is {brief(instrument.body)}")
+    return observed, _star(body.get("star"), instrument) if observed == STAR else ""
 
 
 def _star(label: object, instrument: Instrument) -> str:
-    """Its name as the configuration spells it, or else ephem's catalogue."""
+    """Return a star's name as the configuration spells it, or else as ephem's catalogue does."""
     if type(label) not in (str, int) or not (name := str(label).strip()):
         raise InputError("needs 'star', the name of the star")
     if name.lower() in instrument.star_by_label:
@@ -106,8 +111,11 @@ def _star(label: object, instrument: Instrument) -> str:
     return name.title()
 
 
-def _less_the_sky(signals: bytes, sky: object, instrument: Instrument) -> bytes:
-    """`sky` holds the background beside a star, by channel. One that is no number leaves its channel without value."""
+def _minus_sky(signals: bytes, sky: object, instrument: Instrument) -> bytes:
+    """Subtract from a star's packed signals the background that `sky` gives for each channel.
+
+    A background that is no number makes its channel's signal NaN.
+    """
     given = sky.items() if isinstance(sky, dict) else ()
     named = {instrument.channel_by_label.get(label.strip().lower()): value for label, value in given}
     if not named or None in named:
@@ -120,7 +128,7 @@ def _less_the_sky(signals: bytes, sky: object, instrument: Instrument) -> bytes:
 
 
 def _readings(body: dict[str, Any]) -> tuple[dict[str, float], int]:
-    """The plausible readings, and Remark bits that say whether there were others."""
+    """Return a message's plausible readings, and `Remark` bits that say whether it had implausible ones."""
     readings, remarks = {}, 0
     for name in _READING_NAMES.intersection(body):
         value = number_in(body[name])
@@ -132,7 +140,10 @@ def _readings(body: dict[str, Any]) -> tuple[dict[str, float], int]:
 
 
 def aureole_in(scan: object, instrument: Instrument, time: float) -> Aureole:
-    """Its `counts` become radiance through the channel's sky calibration, and without that are NaN."""
+    """Read the `aureole` object of a message, which is a scan of the sky near the Sun.
+
+    Its `counts` are converted to radiance by the channel's sky calibration. Without a calibration they become NaN.
+    """
     scan = scan if isinstance(scan, dict) else {}
     channel = instrument.channel_by_label.get(str(scan.get("channel")).strip().lower())
     angles, values = scan.get("angle_deg"), scan.get("radiance", scan.get("counts"))
@@ -140,36 +151,40 @@ def aureole_in(scan: object, instrument: Instrument, time: float) -> Aureole:
         raise InputError("aureole needs a known channel, and the lists angle_deg and radiance, of one length")
     if len(angles) > limits.AUREOLE_POINTS:
         raise InputError(f"an aureole of {len(angles)} points is past the limit of {limits.AUREOLE_POINTS}")
-    angle_deg, radiance = np.array([list(map(number_in, each)) for each in (angles, values)], float)
+    angle_deg, radiance = np.array([list(map(number_in, series)) for series in (angles, values)], float)
     if "radiance" not in scan:
         radiance *= instrument.channels[channel].sky_calibration or nan
     return Aureole(time, channel, tuple(angle_deg.tolist()), tuple(radiance.tolist()))
 
 
 def observation_in(body: dict[str, Any], instrument: Instrument, time: float) -> Observation:
-    by_day = body.get("body", SUN) == instrument.body == SUN
-    seen, star = (SUN, "") if by_day else _body_and_star(body, instrument)
+    """Read the observation in a message body. `time` is its Unix time, with the clock already corrected.
+
+    An implausible optional field is left out, with a remark. Unusable signals raise InputError.
+    """
+    is_sun = body.get("body", SUN) == instrument.body == SUN
+    observed, star = (SUN, "") if is_sun else _body_and_star(body, instrument)
     signals, scans, remarks = _signals(body, instrument)
     if star and body.get("sky") not in (None, {}):
-        signals = _less_the_sky(signals, body["sky"], instrument)
+        signals = _minus_sky(signals, body["sky"], instrument)
     readings = None
     if not _READING_NAMES.isdisjoint(body):
         readings, remark = _readings(body)
         remarks |= remark
-    extras = [nan] * len(_EXTRAS)
-    for index, (key, low, high, remark) in enumerate(_EXTRAS):
+    optional = [nan] * len(_OPTIONAL_FIELDS)
+    for index, (key, low, high, remark) in enumerate(_OPTIONAL_FIELDS):
         if key in body:
             value = body[key] if type(body[key]) is float else number_in(body[key])
             if value is None or value < low or value > high:
                 remarks |= remark
             else:
-                extras[index] = value
-    temperature, pressure, latitude, longitude, altitude = extras
+                optional[index] = value
+    temperature, pressure, latitude, longitude, altitude = optional
     if isnan(latitude) or isnan(longitude):
         latitude = longitude = nan
     return Observation(
         time,
-        seen,
+        observed,
         signals,
         scans,
         temperature,

@@ -1,4 +1,4 @@
-"""A broker's topic and bytes, to messages."""
+"""Turns a payload on one of aodstream's own topics into checked messages."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -18,25 +18,29 @@ from aodstream.model.times import Stamp, iso
 
 
 class Parsed(NamedTuple):
+    """What one stream, which is one source at one station, gets from a payload."""
+
     station: str
     source: str
     messages: list[Message]
     problems: list[str]  # why all or part of the payload was not used
-    early: bool = False  # a stamp lay ahead of the clock
-    bad_stamp: Stamp | None = None  # one that cannot be right
-    readings: tuple[Reading, ...] = ()  # of a logger's message: which of the configured fields it had
+    early: bool = False  # a stamp lay in the future, so the message may become usable later
+    bad_stamp: Stamp | None = None  # a stamp that cannot be right, which shows that the clock is wrong
+    readings: tuple[Reading, ...] = ()  # for a logger's message, which of the configured fields each route found
 
     @property
     def stream(self) -> str:
+        """Return the stream's name, as station/source."""
         return f"{self.station}/{self.source}"
 
 
 def topic_for(config: Config, station: str, source: str) -> str:
+    """Return the topic on which a source sends messages in aodstream's own form."""
     return f"{config.mqtt.topic_prefix}/{station}/{source}"
 
 
 def text_of(payload: bytes) -> str:
-    """Return a payload as text, if it is that and within the limit."""
+    """Return a payload as text. Raise InputError if it is not UTF-8, or is larger than the limit."""
     if len(payload) > limits.MESSAGE_BYTES:
         raise InputError(f"larger than the limit of {limits.MESSAGE_BYTES >> 20} MiB")
     try:
@@ -46,31 +50,34 @@ def text_of(payload: bytes) -> str:
 
 
 def own_bodies(config: Config, source: str, text: str, problems: list[str]) -> list[dict[str, object]]:
-    """Read one of our JSON objects, or the instrument's own lines."""
+    """Return the bodies in a payload that is a JSON object of ours, or lines in the instrument's own format.
+
+    The reason for each line that cannot be read is added to `problems`.
+    """
     if text.startswith(("{", "[")) or source not in config.instruments:
         return [json_object(text)]
     lines = text.splitlines()
     if len(lines) > limits.NATIVE_LINES:
         raise InputError(f"more lines than the limit of {limits.NATIVE_LINES}")
-    reader, found = native_reader(config, source), []
+    reader, bodies = native_reader(config, source), []
     for line in lines:
         try:
             for record in reader.feed(tidy(line)):
                 if record.source == source:
-                    found.append(record.body)
+                    bodies.append(record.body)
                 else:
                     problems.append(f"the line bears the serial of {record.source}, and came as {source}'s")
         except InputError as error:
             problems.append(f"neither JSON nor a line of a {reader.name}: {error}")
-    if not found and not problems:
+    if not bodies and not problems:
         raise InputError(f"neither JSON nor a line of a {reader.name}: {brief(text)}")
-    return found
+    return bodies
 
 
 def checked(
     config: Config, station: str, source: str, bodies: Iterable[dict[str, Any]], now: float, problems: list[str]
 ) -> Parsed:
-    """Turn a source's bodies into messages. What cannot be used is added to the `problems`."""
+    """Turn a source's bodies into messages. The reason for each that cannot be used is added to `problems`."""
     messages, early, bad_stamp = [], False, None
     for body in bodies:
         try:
@@ -93,7 +100,7 @@ def _about_notice(config: Config, station: str, payload: bytes) -> list[str]:
 
 
 def parse_payload(config: Config, topic: str, payload: bytes, now: float) -> Parsed:
-    """Read a message on one of our own topics, or of a stream. It never raises for bad input."""
+    """Read a payload whose topic ends in station/source. Bad input raises nothing, and is listed in `problems`."""
     *_, station, source = ["", "", *topic.split("/")]
     station, source = config.present_address(station, source)
     problems: list[str] = []

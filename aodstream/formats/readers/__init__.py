@@ -1,4 +1,4 @@
-"""The one list of readers. Files, followed files, serial ports and the broker all find theirs here."""
+"""The readers of instruments' formats. Files, serial ports and the broker all find theirs in the list below."""
 
 from pkgutil import resolve_name
 

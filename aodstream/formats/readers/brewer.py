@@ -193,9 +193,9 @@ class Brewer(Reader):
             try:
                 return self._take(record)
             except InputError as error:
-                self.faults.append(str(error))
+                self.skipped.append(str(error))
         elif len(record) > 1:  # a name alone is a command in a schedule or a comment
-            self.faults.append(f"a {record[0]} record is cut off after {len(record)} fields")
+            self.skipped.append(f"a {record[0]} record is cut off after {len(record)} fields")
         return []
 
     def _steps(self, check: Row) -> float:

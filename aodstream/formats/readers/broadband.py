@@ -32,7 +32,7 @@ class _Broadband(OutsideReader):
         try:
             station = self.stations()[0]
         except InputError as error:
-            self.faults += [str(error)] * len(frame)
+            self.skipped += [str(error)] * len(frame)
             return
         own = [name for name in self.config.instruments_at[station] if self.config.instruments[name].broadband]
         own = [self.source] if self.source in own else own
@@ -47,7 +47,7 @@ class _Broadband(OutsideReader):
             if values:
                 yield Record(station, ANCILLARY, {"time": stamp, **values})
             elif not own:
-                self.faults.append("the row has no value that is unflagged and plausible")
+                self.skipped.append("the row has no value that is unflagged and plausible")
 
 
 class Surfrad(_Broadband):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from aodstream.config.presets import cimel_channel
-from aodstream.formats.readers.base import Record, found_in
+from aodstream.formats.readers.base import Record, first_match
 from aodstream.formats.readers.tabular import TableReader
 from aodstream.formats.text.dates import Spelling
 from aodstream.formats.text.table import Header, Row, has_line, looks_like_data, split
@@ -26,7 +26,7 @@ class AeronetRaw(TableReader):
 
     @classmethod
     def serial(cls, head: Sequence[str]) -> str | None:
-        return found_in(head, r"instrument:\s*(\d+)")
+        return first_match(head, r"instrument:\s*(\d+)")
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:

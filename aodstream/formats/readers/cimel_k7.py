@@ -119,8 +119,8 @@ class CimelK7(BinaryReader):
         if len(restored) < len(data):
             self.remarks.append(f"it was read without the CR that stands before each LF, since {k7.AS_TEXT}")
         for download in k7.downloads(restored):
-            self.bears(download.header.serial)
-            self.faults += download.damage
+            self.note_serial(download.header.serial)
+            self.skipped += download.damage
             self._check_position(download.header)
             yield from self._download(download)
 
@@ -157,7 +157,7 @@ class CimelK7(BinaryReader):
                 elif entry.kind != k7.STATUS:
                     self.unused["a Cimel's other sky scans and dark readings"] += 1
             except InputError as error:
-                self.faults.append(str(error))
+                self.skipped.append(str(error))
 
     def _configured(self, label: str) -> str:
         name = self.channel(label, _channel_settings(label)["wavelength_nm"])

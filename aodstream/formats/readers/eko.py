@@ -50,7 +50,7 @@ class Eko(Reader):
                 except AmbiguousError:
                     raise
                 except InputError as error:
-                    self.faults.append(f"the spectrum in column {column + 1}: {error}")
+                    self.skipped.append(f"the spectrum in column {column + 1}: {error}")
         self._described.clear()
         self._points.clear()
 

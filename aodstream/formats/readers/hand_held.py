@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from aodstream.config.presets import CIMEL_WATER, WATER_BAND_NM
-from aodstream.formats.readers.base import Record, found_in
+from aodstream.formats.readers.base import Record, first_match
 from aodstream.formats.readers.tabular import TableReader
 from aodstream.formats.text.dates import Spelling
 from aodstream.formats.text.table import Header, Row, has_line, split
@@ -45,7 +45,7 @@ class Microtops(TableReader):
 
     @classmethod
     def serial(cls, head: Sequence[str]) -> str | None:
-        return found_in(head, r"S/N:?\s*(\d+)") or found_in(head, _SCAN)
+        return first_match(head, r"S/N:?\s*(\d+)") or first_match(head, _SCAN)
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
@@ -96,7 +96,7 @@ class Microtops(TableReader):
         default = [*_MICROTOPS_FIELDS.split(","), *(f"SIG{name}" for name in self.instrument.channels)]
         header = self.header or Header(default)
         if (serial := header.find("SN")) is not None and row.cell(serial).isdigit():
-            self.bears(row[serial])
+            self.note_serial(row[serial])
         columns = header.matching(_SIGNAL)
         if self.header is None:
             row.cell(len(default))  # the last signal is whole
@@ -145,7 +145,7 @@ class Calitoo(TableReader):
 
     @classmethod
     def serial(cls, head: Sequence[str]) -> str | None:
-        return found_in(head, r"calitoo\s*#\d+-(\d+)")
+        return first_match(head, r"calitoo\s*#\d+-(\d+)")
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:

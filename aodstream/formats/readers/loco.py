@@ -82,7 +82,7 @@ class LocoAsp(Reader):
             time = datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}")
         except ValueError:
             raise InputError("its date or time is not valid") from None
-        self.bears(row[0].removesuffix(".0"))
+        self.note_serial(row[0].removesuffix(".0"))
         fix = self.position(_degrees(row, LATITUDE), _degrees(row, LATITUDE + 2)) if _has_fix(row) else {}
         (record,) = self.observation(
             time=time.isoformat(),

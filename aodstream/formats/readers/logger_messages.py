@@ -113,7 +113,7 @@ class LoggerMessages(JsonLines):
         problems = [problem for _, each in readings for problem in each.problems]
         lacking = [each for route, each in used if route.source != ANCILLARY] if used else [e for _, e in readings]
         problems += [each.complaint for each in lacking if each.absent and not problems]
-        self.faults += dict.fromkeys(_NO_TIME if each == mapping.LATE else each for each in problems)
+        self.skipped += dict.fromkeys(_NO_TIME if each == mapping.LATE else each for each in problems)
         return [Record(route.station, route.source, body) for route, reading in used for body in reading.bodies]
 
     def _refuse_rivals(self, used: Sequence[tuple[Route, mapping.Reading]]) -> None:
@@ -156,7 +156,7 @@ class CsiJsonFile(LoggerMessages):
             except AmbiguousError:
                 raise
             except InputError as error:
-                self.faults.append(str(error))
+                self.skipped.append(str(error))
 
     def _parsed(self, document: str) -> Any:
         """Read one table. Of one that is cut off, the whole records are kept."""
@@ -167,5 +167,5 @@ class CsiJsonFile(LoggerMessages):
             if not ends:
                 raise
             whole = json_value(document[: ends[-1]] + "]}")
-            self.faults.append("the file is cut off after its last whole record")
+            self.skipped.append("the file is cut off after its last whole record")
             return whole

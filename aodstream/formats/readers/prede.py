@@ -10,7 +10,7 @@ from typing import Any
 
 from aodstream.config.presets import PRESETS
 from aodstream.config.template import DatedV0
-from aodstream.formats.readers.base import Reader, Record, found_in
+from aodstream.formats.readers.base import Reader, Record, first_match
 from aodstream.formats.text.dates import Spelling
 from aodstream.formats.text.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import InputError
@@ -86,7 +86,7 @@ class Prede(Reader):
     @classmethod
     def serial(cls, head: Sequence[str]) -> str | None:
         titles = (row for row in map(split, head) if _is_title(row))
-        return next((row[2] for row in titles), None) or found_in(head, r'^"(\w+)"\s*: instrument S/N')
+        return next((row[2] for row in titles), None) or first_match(head, r'^"(\w+)"\s*: instrument S/N')
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
@@ -99,7 +99,7 @@ class Prede(Reader):
     def row(self, row: Row) -> Iterable[Record]:
         if _is_title(row):
             self.scan, self.wavelengths = None, ()
-            self.bears(row[2])
+            self.note_serial(row[2])
             self.place = row.number(LATITUDE), row.number(LONGITUDE)
         elif wavelengths := _wavelengths(row):
             self.wavelengths, self.header = wavelengths, Header(row)
@@ -188,7 +188,7 @@ class PredeMk2(Reader):
 
     def _end_block(self) -> None:
         if self.signals is not None:
-            self.faults.append(f"the block at the Sun breaks off after {len(self.signals)} of its 7 filters")
+            self.skipped.append(f"the block at the Sun breaks off after {len(self.signals)} of its 7 filters")
         self.signals = None
 
     def finish(self) -> Iterator[Record]:

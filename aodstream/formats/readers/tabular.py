@@ -89,7 +89,7 @@ class TableReader(Reader):
 
     def title(self, row: Row) -> None:
         if self.joinable:
-            self.bears(self.serial([",".join(row)]))
+            self.note_serial(self.serial([",".join(row)]))
 
     def below(self, lines: int | None = NEARBY_LINES) -> Iterator[Row]:
         """Yield the rows below the present one, as far as so many lines."""

@@ -1,1 +1,1 @@
-"""Text as people and loggers write it: lines, cells, dates and times."""
+"""Reads text as people and loggers write it: lines, cells, dates and times."""

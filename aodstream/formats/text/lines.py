@@ -1,4 +1,4 @@
-"""A text file's lines."""
+"""Decodes a text file into lines of limited length, and tells whether its last line is cut off."""
 
 import io
 import re
@@ -11,16 +11,16 @@ from aodstream.model import limits
 from aodstream.model.errors import InputError
 from aodstream.model.text import encoding_of
 
-LINES_COMPARED = 20  # above a last line, to tell whether it is cut off
-_LINE_OVERHEAD_BYTES = 64  # what even an empty line takes in memory
-BLANKS_ONE_BY_ONE = 20  # assumed: more blank lines in a row than mean anything in any format
+LINES_COMPARED = 20  # assumed: so many lines above the last one show whether it is cut off
+_LINE_OVERHEAD_BYTES = 64  # assumed: about what an empty line takes in memory
+BLANKS_ONE_BY_ONE = 20  # assumed: no format gives a meaning to more blank lines in a row than this
 _BLOCK_CHARACTERS = 1 << 16
 _BLANK = " \t,;\x00\n"  # a spreadsheet's empty row still has its delimiters
 _BLANKS_OR_LINE = re.compile(rf"([{_BLANK}]*\n)|(.*\n)")
 
 
 class Lookahead:
-    """Lines to go through once, with a view of those that are still to come."""
+    """An iterator over lines that can also show the lines still to come, without using them up."""
 
     def __init__(self, lines: Iterable[str]) -> None:
         self._lines, self._current = iter(lines), ""
@@ -31,7 +31,10 @@ class Lookahead:
             yield line
 
     def ahead(self) -> Iterator[str]:
-        """The current line and those below it, as far as the limit. They are tidy, and none is blank."""
+        """Yield the current line and those below it, tidied, as far as `limits.LOOKAHEAD_BYTES`.
+
+        Blank lines are left out, and so are lines that are longer than the limit.
+        """
         self._lines, coming = tee(self._lines)
         size = 0
         for line in chain([self._current], coming):
@@ -43,9 +46,10 @@ class Lookahead:
 
 
 def text_lines(stream: IO[bytes], head: bytes, *, gather_blanks: bool = False) -> Iterator[str]:
-    """Yield decoded lines with their endings as \\n. One past the limit comes cut to one character over it.
+    """Yield a stream's decoded lines, each ending in \\n. `head` is its first bytes, which show the encoding.
 
-    With `gather_blanks`, the rest of a long run of blank lines comes in few pieces, each nothing but their endings.
+    A line that is too long is cut to one character over the limit, so that `tidy` refuses it. With `gather_blanks`,
+    most of a long run of blank lines comes as a few strings of nothing but \\n, which are quick to pass over.
     """
     encoding, errors = encoding_of(head)
     text, blanks = io.TextIOWrapper(stream, encoding, errors), 0
@@ -65,7 +69,7 @@ def _cut(line: str, text: IO[str]) -> str:
 
 
 def _block(text: IO[str]) -> Iterator[str]:
-    """Yield a block of lines, with each run of blank ones in one piece."""
+    """Read a block of text at once and yield its lines, with each run of blank lines as one string."""
     block = text.read(_BLOCK_CHARACTERS)
     end = block.rfind("\n") + 1
     for blank, line in _BLANKS_OR_LINE.findall(block, 0, end):
@@ -76,7 +80,10 @@ def _block(text: IO[str]) -> Iterator[str]:
 
 
 def tidy(line: str) -> str:
-    """Without what concatenation, a power cut or DOS leave around a line."""
+    """Return a line without its ending, and without the marks that joining files, a power cut or DOS leave.
+
+    Raise InputError if the line is longer than the limit.
+    """
     if len(line) > limits.LINE_BYTES:
         raise InputError(f"the line is longer than the limit of {limits.LINE_BYTES >> 20} MiB")
     return line.strip("\n\r\x00\x1a\ufeff")
@@ -88,7 +95,10 @@ def _cells(line: str) -> list[str]:
 
 
 def cut_off(line: str, earlier: Iterable[str]) -> bool:
-    """A last line without an ending: it has fewer fields than any row of data above it, or a shorter last one."""
+    """Tell whether a last line without an ending was cut off while it was being written.
+
+    It was if it has fewer fields than any row of data among the `earlier` lines, or a shorter last number.
+    """
     row = _cells(line)
     above = [cells for cells in map(_cells, earlier) if looks_like_data(cells)]
     if len(above) < 2 or not any(character.isdigit() for character in line):
@@ -96,5 +106,5 @@ def cut_off(line: str, earlier: Iterable[str]) -> bool:
     # A row with about half the fields of the last one above, or fewer, is of another kind and does not count.
     width = min(len(cells) for cells in above if 2 * len(cells) > len(above[-1]) + 2 or cells is above[-1])
     endings = [cells[-1] for cells in above if len(cells) == len(row) and cells[-1][-1:].isdigit()]
-    numeric = re.fullmatch(r"\+?[\d.,]*([eE][-+]?\d*)?", row[-1])  # a negative one is a fill value, of any length
+    numeric = re.fullmatch(r"\+?[\d.,]*([eE][-+]?\d*)?", row[-1])  # a negative number may be a short fill value
     return len(row) < width or bool(numeric and len(endings) >= 2 and len(row[-1]) < min(map(len, endings)))
