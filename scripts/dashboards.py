@@ -1,4 +1,4 @@
-"""Writes grafana/dashboards/*.json: `python scripts/dashboards.py [FOLDER]`."""
+"""Write Grafana's four dashboards to grafana/dashboards, or another folder: python scripts/dashboards.py [FOLDER]."""
 
 import json
 import sys
@@ -6,8 +6,9 @@ from pathlib import Path
 
 from grafana_parts import (
     BARS,
+    CHOSEN_INSTRUMENT,
     LINES,
-    OWN,
+    Json,
     alerts,
     chosen,
     dashboard,
@@ -21,8 +22,8 @@ from grafana_parts import (
     variable,
 )
 
-REJECTED_UP_TO = 1.5
-BAND_SIGMAS = 2
+REJECTED_UP_TO = 1.5  # assumed: a rejected AOD above this is not drawn, so that cloud does not set the scale
+BAND_SIGMAS = 2  # assumed: the half-width of the response's band, in standard deviations
 LEVELS = {0: ("ok", "green"), 1: ("waiting", "blue"), 2: ("warning", "orange"), 3: ("critical", "red")}
 
 
@@ -30,16 +31,18 @@ ONE_INSTRUMENT = [variable("station", "instrument"), variable("instrument", "ins
 ALERTS = [alerts("firing", "red"), alerts("resolved", "green")]
 
 
-def live():
-    def aod(condition, alias):
+def live() -> Json:
+    """Return the dashboard of one instrument's last 24 hours: AOD, its by-products, the gases and the signals."""
+
+    def aod(condition: str, alias: str) -> Json:
         return query(
-            f'SELECT mean("aod") FROM "aod" WHERE {OWN} AND {condition} AND $timeFilter '
+            f'SELECT mean("aod") FROM "aod" WHERE {CHOSEN_INSTRUMENT} AND {condition} AND $timeFilter '
             'GROUP BY time($__interval), "channel" fill(none)',
             alias,
         )
 
     signal = query(
-        f'SELECT mean("signal") FROM "aod" WHERE {OWN} AND "flags" !~ /withdrawn/ AND $timeFilter '
+        f'SELECT mean("signal") FROM "aod" WHERE {CHOSEN_INSTRUMENT} AND "flags" !~ /withdrawn/ AND $timeFilter '
         'GROUP BY time($__interval), "channel" fill(none)',
         "$tag_channel",
     )
@@ -48,7 +51,7 @@ def live():
         "custom.hideFrom": {"legend": True, "tooltip": False, "viz": False},
     }
 
-    def gas(name, label):
+    def gas(name: str, label: str) -> Json:
         age = {"unit": "suffix: h", "custom.axisPlacement": "right", "custom.pointSize": 2}
         return graph(
             label,
@@ -90,15 +93,17 @@ def live():
     return dashboard("live", "24h", "1m", ONE_INSTRUMENT, panels, ALERTS)
 
 
-def aerosol():
-    def daily(field):
-        """A mean that has gone away keeps its old fields, and is no longer valid."""
-        text = f'SELECT "{field}" FROM "daily_mean" WHERE {OWN} AND "valid" = true AND $timeFilter GROUP BY "channel"'
-        return [query(text, "$tag_channel")]
+def aerosol() -> Json:
+    """Return the dashboard of one instrument's daily means and counts over a year."""
+
+    def daily(field: str) -> list[Json]:
+        """Query one field of the valid daily means. A withdrawn mean keeps its old fields, but is not valid."""
+        text = f'SELECT "{field}" FROM "daily_mean" WHERE {CHOSEN_INSTRUMENT} AND "valid" = true AND $timeFilter'
+        return [query(f'{text} GROUP BY "channel"', "$tag_channel")]
 
     fates = query(
         f'SELECT "valid", "faulty", "observations" - "valid" - "faulty" AS "other" '
-        f'FROM "day" WHERE {OWN} AND $timeFilter',
+        f'FROM "day" WHERE {CHOSEN_INSTRUMENT} AND $timeFilter',
         "$col",
     )
     colours = {"valid": "blue", "faulty": "red", "other": "#80808080"}
@@ -118,20 +123,26 @@ def aerosol():
     return dashboard("aerosol", "1y", "1h", ONE_INSTRUMENT, panels, ALERTS)
 
 
-def standing(measurement, fields, condition):
-    """Leave out withdrawn points. Only outside a subquery does the test pass a point that has no such field."""
+def not_withdrawn(measurement: str, fields: list[str], condition: str) -> str:
+    """Return a FROM clause that leaves out withdrawn points.
+
+    The test stands outside a subquery, because only there does it pass a point that has no field `withdrawn`.
+    """
     names = ", ".join(f'"{name}"' for name in (*fields, "withdrawn"))
     inner = f'SELECT {names} FROM "{measurement}" WHERE {condition} AND $timeFilter GROUP BY "channel"'
     return f'FROM ({inner}) WHERE "withdrawn" != true'
 
 
-def estimate():
-    """For one channel, so that the edges of its band have names by which Grafana can fill between them."""
+def estimate() -> Json:
+    """Return the panel of one channel's estimated response, with its band of uncertainty.
+
+    Each channel has its own panel, so that the band's edges have fixed names by which Grafana can fill between them.
+    """
     band = f'{BAND_SIGMAS} * "uncertainty_pct"'
-    combined = f"""{OWN} AND {chosen("channel")} AND "witness" = 'combined'"""
+    combined = f"""{CHOSEN_INSTRUMENT} AND {chosen("channel")} AND "witness" = 'combined'"""
     text = (
         f'SELECT "change_pct" AS "estimate", "change_pct" + {band} AS "upper", "change_pct" - {band} AS "lower" '
-        + standing("response", ["change_pct", "uncertainty_pct"], combined)
+        + not_withdrawn("response", ["change_pct", "uncertainty_pct"], combined)
     )
     edge = {"custom.lineWidth": 0, "custom.showPoints": "never"}
     return graph(
@@ -149,22 +160,24 @@ def estimate():
     )
 
 
-def health():
-    def reading(field, title, description, unit):
+def health() -> Json:
+    """Return the dashboard of one instrument's response, Langley fits, readings and flags, and the daemon's queues."""
+
+    def reading(field: str, title: str, description: str, unit: str) -> Json:
         return graph(title, description, (8, 7), [observed(field, title, clear=False)], unit=unit)
 
-    def langley(field, title, description, unit):
-        text = f'SELECT "{field}" {standing("langley", [field], OWN)} GROUP BY "channel"'
+    def langley(field: str, title: str, description: str, unit: str) -> Json:
+        text = f'SELECT "{field}" {not_withdrawn("langley", [field], CHOSEN_INSTRUMENT)} GROUP BY "channel"'
         return graph(title, description, (12, 8), [query(text, "$tag_channel")], unit=unit)
 
-    def queues(title, description, *fields):
+    def queues(title: str, description: str, *fields: str) -> Json:
         columns = ", ".join(f'max("{field}") AS "{field}"' for field in fields)
         text = f'SELECT {columns} FROM "daemon" WHERE "client" <> \'probe\' AND $timeFilter '
         text += 'GROUP BY time($__interval), "client" fill(null)'
         style = {"drawStyle": "line", "axisSoftMin": 0}
         return graph(title, description, (12, 7), [query(text, "$col ($tag_client)")], style=style) | {"interval": "1m"}
 
-    of_witness = standing("response", ["change_pct"], f"{OWN} AND {chosen('witness')}")
+    of_witness = not_withdrawn("response", ["change_pct"], f"{CHOSEN_INSTRUMENT} AND {chosen('witness')}")
     response = graph(
         "Response against: $witness",
         "The change of each channel's response, as this witness sees it. Below zero, light is being lost.",
@@ -189,7 +202,7 @@ def health():
             "Flags per day",
             "An observation can have several flags, so the bars can pass the line of all observations.",
             (24, 9),
-            [query(f'SELECT * FROM "day" WHERE {OWN} AND $timeFilter GROUP BY *', "$col")],
+            [query(f'SELECT * FROM "day" WHERE {CHOSEN_INSTRUMENT} AND $timeFilter GROUP BY *', "$col")],
             style=BARS,
             overrides=[
                 override("byRegexp", "/^(observations|clear)$/", totals),
@@ -217,12 +230,14 @@ def health():
     return dashboard("health", "30d", "15m", [*ONE_INSTRUMENT, channel, witness], panels, ALERTS)
 
 
-def network():
-    def newest(*fields):
-        """Beside a single selector, the other fields and the time come from the same point."""
+def network() -> Json:
+    """Return the dashboard that shows every instrument's state on a map and in a table."""
+
+    def newest(*fields: str) -> str:
+        """Query each instrument's last heartbeat. With a single last(), all the fields come from that one point."""
         columns = ", ".join(f'"{field}"' for field in fields)
         return (
-            f'SELECT last("level") AS "level", {columns} FROM "instrument" WHERE {OWN} AND $timeFilter '
+            f'SELECT last("level") AS "level", {columns} FROM "instrument" WHERE {CHOSEN_INSTRUMENT} AND $timeFilter '
             'GROUP BY "station", "instrument"'
         )
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-DU_CM2 = 2.6867e16
+DU_CM2 = 2.6867e16  # published: molecules per cm² in one Dobson unit, which is Loschmidt's number times 10 µm
 GRID_NM = np.concatenate([np.arange(296, 520, 2), np.arange(520, 1071, 5)])
 HEADER = '''"""Absorption per Dobson unit and an ozone climatology. Written by scripts/gas_tables.py.
 
@@ -24,6 +24,11 @@ WAVELENGTH_NM = np.concatenate([np.arange(296.0, 520, 2), np.arange(520.0, 1071,
 
 
 def cell_means(path: Path, kelvin: float) -> list[str]:
+    """Return a gas's optical depth per Dobson unit at this temperature, averaged over each cell of the grid.
+
+    Each row of the file holds a wavelength in nm, and the coefficients of the cross-section in 1e-20 cm² as a quadratic
+    in the temperature in °C.
+    """
     wavelength, c0, c1, c2 = np.loadtxt(path).T
     celsius = kelvin - 273.15
     depth = (c0 + c1 * celsius + c2 * celsius**2) * 1e-20 * DU_CM2
@@ -33,15 +38,16 @@ def cell_means(path: Path, kelvin: float) -> list[str]:
 
 
 def main(folder: Path) -> None:
+    """Print the module, from the folder that holds the two files of cross-sections and the ozone climatology."""
     print(HEADER)
     for name, gas, kelvin in (("OZONE_PER_DU", "O3", 223), ("NO2_PER_DU", "NO2", 294)):
         figures = ", ".join(cell_means(folder / f"crs_{gas}_UBremen_cf.dat", kelvin))
         print(f"{name} = np.array([\n{textwrap.indent(textwrap.fill(figures, 104), '    ')},\n])")
     lines = (folder / "o3_fortuin_kelder_1998.dat").read_text().splitlines()
     print("OZONE_DU = np.array([")
-    for label, row in enumerate(lines):
-        if row.startswith("Month"):
-            print(f"    {[round(float(value)) for value in lines[label + 1].split()]},")
+    for number, line in enumerate(lines):
+        if line.startswith("Month"):
+            print(f"    {[round(float(value)) for value in lines[number + 1].split()]},")
     print("], dtype=float)\n# fmt: on")
 
 
