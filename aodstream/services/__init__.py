@@ -1,1 +1,1 @@
-"""MQTT, InfluxDB, notifications, the clock and systemd."""
+"""The connections to the outside: MQTT, InfluxDB, notifications, the log, the clock and systemd."""

@@ -1,4 +1,4 @@
-"""Writing to InfluxDB: two thin transports under one policy for its replies."""
+"""Sends lines to InfluxDB through its version 1 or 2 API, and tells a bad line from a failing server."""
 
 import re
 import ssl
@@ -13,26 +13,33 @@ from aodstream.config.services import Influx
 from aodstream.model.errors import ConfigError, ServiceError
 from aodstream.services.backoff import retry_after_s
 
-TIMEOUT_S = 30
-LONGEST_WAIT_S = 3600
-REASON_CHARACTERS = 300  # that are kept of a reply
+TIMEOUT_S = 30  # assumed
+LONGEST_WAIT_S = 3600  # assumed: a longer Retry-After is cut to this
+REASON_CHARACTERS = 300  # assumed: how much of a reply is kept as the reason for a refusal
 WRITTEN = 204
 PARTLY_WRITTEN = 201  # InfluxDB Cloud's answer when it has rejected some lines, which its body names
+MAY_BE_THE_LINES = (400, 413, 422)  # the statuses of a refusal for which some of the lines may be to blame
 PROBE = "daemon,client=probe probe=true"
 
 
 class Reply(NamedTuple):
+    """InfluxDB's answer to a write: the HTTP status, the body, and the Retry-After header."""
+
     status: int
     text: str = ""
     retry_after: str | None = None
 
     @property
     def written(self) -> bool:
+        """Tell whether InfluxDB took every line."""
         return self.status == WRITTEN or (self.status == PARTLY_WRITTEN and not self.text)
 
     @property
     def dropped(self) -> int | None:
-        """How many points it says that it left out. That comes last, after any lines that it quotes."""
+        """Return how many points InfluxDB says that it left out, or None if it does not say.
+
+        The last count in the text is taken, because the text may first quote the refused lines.
+        """
         counts = re.findall(r"dropped=(\d+)", self.text) if "partial write" in self.text else []
         return int(counts[-1]) if counts else None
 
@@ -41,7 +48,11 @@ class Reply(NamedTuple):
 
 
 class InfluxError(ServiceError):
-    """Nothing is wrong with the lines, and they are to be sent again."""
+    """A write that failed through no fault of its lines, which must therefore be sent again.
+
+    `wait_s` is the pause that the server asked for. `misconfigured` means that waiting will probably not help, as with
+    a wrong token or a missing bucket.
+    """
 
     def __init__(self, message: str, *, wait_s: float = 0, misconfigured: bool = False) -> None:
         super().__init__(message)
@@ -54,6 +65,8 @@ async def _reply_of(response: aiohttp.ClientResponse) -> Reply:
 
 
 class InfluxWriter:
+    """A client for one InfluxDB bucket. It connects at the first write, and keeps secrets out of its errors."""
+
     def __init__(self, settings: Influx) -> None:
         self.settings = settings
         self._token = settings.token.reveal("influxdb.token") if settings.token else ""
@@ -65,6 +78,7 @@ class InfluxWriter:
         self._client: Any = None
 
     async def close(self) -> None:
+        """Close the connection. A later write opens a new one."""
         if self._client:
             await self._client.close()
             self._client = None
@@ -96,7 +110,7 @@ class InfluxWriter:
             self._client = InfluxDBClientAsync(
                 settings.url, token, settings.org, timeout=1000 * TIMEOUT_S, ssl_ca_cert=ca_file, allow_redirects=False
             )
-        # Its `write_api` would hide the reply, and take a partial write for success.
+        # The client's usual `write_api` would hide the reply, and take a partial write for success.
         response = await WriteService(self._client.api_client).post_write_async(
             settings.org,
             settings.bucket,
@@ -113,7 +127,7 @@ class InfluxWriter:
         return " ".join(text.split())
 
     async def _post(self, lines: Sequence[str]) -> Reply:
-        """Returns success, or a refusal that may lie with the lines. Everything else is raised."""
+        """Send the lines, and return a success or a refusal that they may have caused. Raise InfluxError otherwise."""
         try:
             reply = await (self._post_v1 if self.settings.api == "v1" else self._post_v2)("\n".join(lines).encode())
         except (aiohttp.ClientError, OSError, ValueError) as error:
@@ -121,7 +135,7 @@ class InfluxWriter:
                 f"InfluxDB {self.settings.url}: {self._without_secrets(str(error)) or 'timed out'}"
             ) from None
         reply = reply._replace(text=self._without_secrets(reply.text))
-        if reply.status in (WRITTEN, PARTLY_WRITTEN, 400, 413, 422):
+        if reply.status in (WRITTEN, PARTLY_WRITTEN, *MAY_BE_THE_LINES):
             return reply
         raise self._failure(reply)
 
@@ -134,22 +148,26 @@ class InfluxWriter:
         )
 
     async def probe(self) -> None:
-        """Write one line that is certainly good."""
+        """Write one line that is certainly valid, and raise InfluxError if the server does not take it."""
         reply = await self._post([PROBE])
         if not reply.written:
             raise self._failure(reply)
 
     async def write(self, lines: Sequence[str]) -> list[tuple[str, str]]:
-        """Returns the lines that InfluxDB will never take, each after its reason."""
+        """Write the lines, and return (reason, line) for each that InfluxDB will never take.
+
+        It raises InfluxError if the fault is the server's. All the lines must then be sent again.
+        """
         reply = await self._post(lines)
         if reply.written:
             return []
         await self.probe()  # a server that refuses everything says nothing about these lines
-        # A field's type belongs to its measurement, so this brings the lines at fault together. The sort is stable,
-        # which keeps the versions of one point in their order.
+        # A conflict of field types affects a whole measurement, so sorting by measurement brings the bad lines
+        # together. The sort is stable, which keeps the versions of one point in their order.
         return await self._bisect(sorted(lines, key=lambda line: re.split("[, ]", line, maxsplit=1)[0]), reply)
 
     async def _bisect(self, lines: Sequence[str], reply: Reply) -> list[tuple[str, str]]:
+        """Find the refused lines by sending each half again. `reply` is the answer to all of `lines`."""
         if reply.written:
             return []
         if reply.dropped == len(lines):

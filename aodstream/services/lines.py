@@ -1,4 +1,7 @@
-"""InfluxDB's line protocol, with times in milliseconds. Flags are fields, so a revision makes no second point."""
+"""Turns results, daily figures and alerts into InfluxDB's line protocol, with times in milliseconds.
+
+Flags are fields and not tags, so that a revised result overwrites its point instead of making a second one.
+"""
 
 import math
 import re
@@ -16,10 +19,13 @@ from aodstream.model.flags import ChannelFlag, Flag, names
 from aodstream.model.messages import READINGS
 from aodstream.model.results import OBSERVATION_VARIABLES, Results
 from aodstream.model.summary import Summary
+from aodstream.model.times import HOUR_S
 
 Field = float | int | bool | str | None
 
 DAEMON = "aodstream"  # the station and instrument of the daemon's own alerts
+LONGEST_TEXT = 10_000  # assumed: a text field is cut to this many characters
+LANGLEY_OFFSET_S = 3 * HOUR_S  # assumed: a half-day's Langley fit is plotted this long before or after solar noon
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 _NUMBERS = [variable.name for variable in OBSERVATION_VARIABLES]
 _CHANNEL_NUMBERS = ("aod", "uncertainty", "circumsolar", "signal")
@@ -27,13 +33,13 @@ _NO_MEAN: dict[str, Field] = {"n": 0, "valid": False}
 
 
 def _tag(text: str) -> str:
-    """The protocol cannot carry a control character or a backslash in a tag, nor an empty one."""
+    """Escape a tag's value, and replace what the protocol cannot carry: control characters, backslashes, no text."""
     return re.sub(r"([ ,=])", r"\\\1", _CONTROL.sub(" ", text).replace("\\", "/")) or "-"
 
 
 def _field(value: Field) -> str:
     if isinstance(value, str):
-        return '"' + _CONTROL.sub(" ", value[:10_000]).replace("\\", "\\\\").replace('"', '\\"') + '"'
+        return '"' + _CONTROL.sub(" ", value[:LONGEST_TEXT]).replace("\\", "\\\\").replace('"', '\\"') + '"'
     if isinstance(value, bool):
         return "true" if value else "false"
     return f"{value}i" if isinstance(value, int) else repr(float(value or 0))
@@ -43,34 +49,34 @@ _quoted = lru_cache(maxsize=4096)(_field)
 
 
 def point(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Field], time: float) -> str:
-    """A field that is None or not finite is left out; at least one must remain."""
-    known = {k: v for k, v in fields.items() if v is not None and (not isinstance(v, float) or math.isfinite(v))}
+    """Return the line for one point. Fields that are None or not finite are left out, and at least one must remain."""
+    present = {k: v for k, v in fields.items() if v is not None and (not isinstance(v, float) or math.isfinite(v))}
     series = "".join(f",{key}={_tag(value)}" for key, value in sorted(tags.items()))
-    values = ",".join(f"{key}={_field(value)}" for key, value in known.items())
+    values = ",".join(f"{key}={_field(value)}" for key, value in present.items())
     return f"{measurement}{series} {values} {round(time * 1000)}"
 
 
 def _texts(values: Floats) -> list[str]:
-    """Flattened, with "null" for what is not finite."""
+    """Format an array as a flat list of texts, with "null" for each value that is not finite."""
     return orjson.dumps(values.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].decode().split(",")
 
 
 def result_lines(results: Results) -> list[str]:
-    """An `observation` point, and an `aod` point for each channel.
+    """Return the lines of each observation: one `observation` point, and one `aod` point for each channel.
 
-    A revision writes every field, but the protocol cannot erase one. So `missing` names those without a
-    value now, which may still hold one from an earlier version.
+    A revision overwrites its earlier point, but the protocol cannot erase a field. So the field `missing` names the
+    fields that now have no value, and may still hold one from an earlier version.
     """
     tags = f"instrument={_tag(results.instrument)},station={_tag(results.station)}"
     common = f'settled={"true" if results.settled else "false"},body="{results.body}"'
-    heads = [
+    channel_parts = [
         (f"aod,channel={_tag(name)},{tags} ", f"wavelength_nm={nm!r},{common}")
         for name, nm in zip(results.channels, results.wavelength_nm, strict=True)
     ]
-    numbered = [*_NUMBERS, *(name for name in READINGS if name in results.columns)]
-    numbered += ["calibration_time", "next_calibration_time"]
-    numbers = iter(_texts(np.column_stack([results[name] for name in numbered])))
-    values = zip(
+    numeric_names = [*_NUMBERS, *(name for name in READINGS if name in results.columns)]
+    numeric_names += ["calibration_time", "next_calibration_time"]
+    numbers = iter(_texts(np.column_stack([results[name] for name in numeric_names])))
+    channel_values = zip(
         *(_texts(results[name]) for name in _CHANNEL_NUMBERS), results.channel_flags.ravel().tolist(), strict=True
     )
     texts = results.texts()
@@ -79,18 +85,18 @@ def result_lines(results: Results) -> list[str]:
     for row, time in enumerate(results.time.tolist()):
         stamp, flags = round(time * 1000), texts["flags"][row]
         clear = "false" if flags else "true"
-        own = dict(zip(numbered, numbers, strict=False))
+        row_numbers = dict(zip(numeric_names, numbers, strict=False))
         fields = ",".join(
-            [f"{name}={text}" for name, text in own.items() if text != "null"]
+            [f"{name}={text}" for name, text in row_numbers.items() if text != "null"]
             + [f"{name}={column[row]}" for name, column in quoted.items()]
         )
-        missing = "|".join([name for name, text in own.items() if text == "null"])
+        missing = "|".join([name for name, text in row_numbers.items() if text == "null"])
         lines.append(
             f'observation,{tags} {fields},clear={clear},missing="{missing}",'
             f'software="{results.software}",{common} {stamp}'
         )
-        mass = "" if own["air_mass"] == "null" else f"air_mass={own['air_mass']},"
-        for (head, tail), (aod, sigma, aureole, signal, bits) in zip(heads, values, strict=False):
+        mass = "" if row_numbers["air_mass"] == "null" else f"air_mass={row_numbers['air_mass']},"
+        for (head, tail), (aod, sigma, aureole, signal, bits) in zip(channel_parts, channel_values, strict=False):
             reasons = f"{flags}|{names(ChannelFlag, bits)}".strip("|") if bits else flags
             measured = (
                 "" if "null" in (aod, sigma, aureole) else f"aod={aod},uncertainty={sigma},circumsolar={aureole},"
@@ -105,13 +111,13 @@ def result_lines(results: Results) -> list[str]:
 
 
 def channel_lines(results: Results, channels: Iterable[str]) -> list[str]:
-    """Only the `aod` points, of these channels."""
-    heads = tuple(f"aod,channel={_tag(name)}," for name in channels)
-    return [line for line in result_lines(results) if line.startswith(heads)]
+    """Return the `aod` points of the given channels, without the `observation` points."""
+    prefixes = tuple(f"aod,channel={_tag(name)}," for name in channels)
+    return [line for line in result_lines(results) if line.startswith(prefixes)]
 
 
 class Point(NamedTuple):
-    """One of a day's figures."""
+    """One of a day's figures, such as a daily mean, before it is formatted as a line."""
 
     measurement: str
     tags: dict[str, str]
@@ -120,42 +126,48 @@ class Point(NamedTuple):
 
     @property
     def line(self) -> str:
+        """Return the point in the line protocol."""
         return point(*self)
 
 
 def summary_points(results: Results, noon: float, summary: Summary) -> list[Point]:
-    """Return a day's figures, stamped at its solar noon, and the Langleys three hours to either side."""
-    tags, standing = {"station": results.station, "instrument": results.instrument}, {"withdrawn": False}
+    """Return a day's counts, means and responses at its solar noon, and its Langley fits before and after noon."""
+    tags, not_withdrawn = {"station": results.station, "instrument": results.instrument}, {"withdrawn": False}
     counts: dict[str, Field] = {name: summary.flags.get(name, 0) for name in (str(f.name).lower() for f in Flag)}
     counts |= {name: getattr(summary, name) for name in ("observations", "clear", "valid", "faulty")}
     points = [Point("day", tags, counts, noon)]
-    for channel in results.channels:  # one without a mean may have had one
+    for channel in results.channels:  # a channel without a mean is written too, to overwrite an earlier mean
         mean = asdict(summary.means[channel]) | {"valid": True} if channel in summary.means else _NO_MEAN
         points.append(Point("daily_mean", tags | {"channel": channel}, mean, noon))
     responses = [("combined", channel, asdict(response)) for channel, response in summary.response.items()]
     for witness, changes in summary.response_pct.items():
         responses += [(witness, channel, {"change_pct": change}) for channel, change in changes.items()]
     for witness, channel, fields in responses:
-        points.append(Point("response", tags | {"channel": channel, "witness": witness}, fields | standing, noon))
-    for line in summary.langleys:
-        time = noon + 3 * 3600 * (-1 if line.half == "am" else 1)
-        for channel, change in line.change_pct.items():
-            fields = {"change_pct": change, "v0": line.v0.get(channel)} | standing
-            points.append(Point("langley", tags | {"channel": channel, "half": line.half}, fields, time))
+        points.append(Point("response", tags | {"channel": channel, "witness": witness}, fields | not_withdrawn, noon))
+    for langley in summary.langleys:
+        time = noon + LANGLEY_OFFSET_S * (-1 if langley.half == "am" else 1)
+        for channel, change in langley.change_pct.items():
+            fields = {"change_pct": change, "v0": langley.v0.get(channel)} | not_withdrawn
+            points.append(Point("langley", tags | {"channel": channel, "half": langley.half}, fields, time))
     return points
 
 
 def withdrawn_lines(before: Iterable[Point], after: Iterable[Point]) -> list[str]:
-    """Return lines that take back each of a day's earlier figures that has no successor. A point cannot be erased."""
-    kept, lines = [(each.measurement, each.tags) for each in after], []
-    for each in before:
-        if (each.measurement, each.tags) not in kept:
-            nothing: dict[str, dict[str, Field]] = {"day": dict.fromkeys(each.fields, 0), "daily_mean": _NO_MEAN}
-            lines.append(each._replace(fields=nothing.get(each.measurement, {"withdrawn": True})).line)
+    """Return the lines that take back each point in `before` that has no successor in `after`.
+
+    A write cannot erase a point. So counts are set to zero, a mean is marked as not valid, and any other point is
+    marked as withdrawn.
+    """
+    kept, lines = [(new.measurement, new.tags) for new in after], []
+    for old in before:
+        if (old.measurement, old.tags) not in kept:
+            blank: dict[str, dict[str, Field]] = {"day": dict.fromkeys(old.fields, 0), "daily_mean": _NO_MEAN}
+            lines.append(old._replace(fields=blank.get(old.measurement, {"withdrawn": True})).line)
     return lines
 
 
 def alert_line(alert: Alert) -> str:
+    """Return the `alert` point for one change in an alert's state."""
     tags = {
         "station": alert.station or DAEMON,
         "instrument": alert.instrument or DAEMON,

@@ -1,4 +1,4 @@
-"""Logging to standard error: readable on a terminal, JSON otherwise."""
+"""The daemon's log on standard error, which is plain text on a terminal and JSON elsewhere."""
 
 import logging
 import sys
@@ -11,13 +11,13 @@ from aodstream.services import systemd
 
 
 def _write(message: str, priority: int) -> None:
-    """A log that cannot be written, as on a full disk, must not stop the daemon."""
+    """Write one entry and ignore a failure, because a full disk must not stop the daemon."""
     with suppress(OSError):
         print(systemd.with_priority(message, priority), file=sys.stderr, flush=True)
 
 
 class _Writer:
-    """For structlog, which calls the method that is named after the level."""
+    """The logger that structlog writes to. It calls the method that is named after the entry's level."""
 
     info = staticmethod(partial(_write, priority=systemd.INFO))
     warning = staticmethod(partial(_write, priority=systemd.WARNING))
@@ -25,13 +25,14 @@ class _Writer:
 
 
 class _Handler(logging.Handler):
-    """For the libraries' warnings and errors."""
+    """The handler that passes other libraries' warnings and errors into our log."""
 
     def emit(self, record: logging.LogRecord) -> None:
         _write(self.format(record), systemd.ERROR if record.levelno >= logging.ERROR else systemd.WARNING)
 
 
 def configure(level: int = logging.INFO) -> None:
+    """Set up the log for entries of `level` and above. Other libraries log only warnings and errors."""
     shared: list[structlog.typing.Processor] = [
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper(fmt="iso", utc=True),

@@ -1,7 +1,8 @@
-"""The broker, through aiomqtt.
+"""Connects to the MQTT broker through aiomqtt, to receive messages and to send them.
 
 aiomqtt 2 acknowledges a message before the application has it, and hides the broker's reason codes. So `Connection`
-takes its private paho client, and uses that through paho's public interface. The kill test guards this.
+takes aiomqtt's private paho client, and uses that through paho's public interface. `tests/running/test_end_to_end.py`
+guards this: it kills the daemon while messages arrive, and expects to lose none.
 """
 
 import asyncio
@@ -20,19 +21,20 @@ from paho.mqtt.reasoncodes import ReasonCode
 from aodstream.config.services import Mqtt
 from aodstream.model.errors import ConfigError, ServiceError
 
+# These five limits are assumed.
 KEEPALIVE_S = 30
 TIMEOUT_S = 10
-GROUP_BYTES = 1 << 18  # of payloads, for one commit
-GROUP_MESSAGES = 1000
-IN_FLIGHT = 200  # unacknowledged messages of a sender, unless the broker allows fewer
-NO_SUBSCRIBERS = 0x10  # a reason code of MQTT 5, which it does not count as a failure
-_QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures come as exceptions
+GROUP_BYTES = 1 << 18  # one commit takes no further message once its payloads have reached this size
+GROUP_MESSAGES = 1000  # the most messages in one commit
+IN_FLIGHT = 200  # the most messages that a sender leaves unacknowledged, unless the broker allows fewer
+NO_SUBSCRIBERS = 0x10  # published: MQTT 5's reason code "No matching subscribers", which is not a failure
+_QUIET = logging.Logger("mqtt", logging.CRITICAL)  # aiomqtt need not log, since its failures reach us as exceptions
 
-_NO_VERSION_5 = ("protocol version", "timed out")  # an older broker says so, or drops the connection unanswered
-# Measured on RabbitMQ 3.10 and NATS 2.9.
+_NO_VERSION_5 = ("protocol version", "timed out")  # in the error when a broker refuses MQTT 5, or ignores it
+# Each character that some brokers cannot carry in a topic, its name, and those brokers (RabbitMQ 3.10, NATS 2.9).
 _AWKWARD = ((".", "'.'", "RabbitMQ and NATS"), (" ", "space", "NATS"), ("*", "'*'", "RabbitMQ"))
 
-Message = tuple[str, bytes]
+Message = tuple[str, bytes]  # the topic and the payload
 
 
 class Retained(NamedTuple):
@@ -43,10 +45,11 @@ class Retained(NamedTuple):
 
 
 class ConnectionLostError(ServiceError):
-    """The broker had accepted the connection, and it has ended."""
+    """A connection that the broker had accepted has ended."""
 
 
 def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
+    """Return the TLS context for these settings, or None if they ask for no TLS."""
     if not (settings.tls or settings.ca_file or settings.cert_file):
         return None
     key = "ca_file"
@@ -61,14 +64,17 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
 
 
 def check_settings(settings: Mqtt) -> None:
-    """Raises ConfigError for a password or certificate that cannot be read."""
+    """Raise ConfigError if a password or a certificate cannot be read."""
     tls_context(settings)
     if settings.password:
         settings.password.reveal("mqtt.password")
 
 
 class Connection:
-    """For one use. With an identifier, the session outlives it."""
+    """One connection to the broker, which can be opened once.
+
+    With an `identifier`, the broker keeps the session, and queues its messages, after the connection has ended.
+    """
 
     def __init__(self, settings: Mqtt, identifier: str | None = None, *, version_5: bool = False) -> None:
         self.name, self.version_5 = f"broker {settings.host}:{settings.port}", version_5
@@ -103,12 +109,13 @@ class Connection:
         self._tell_aiomqtt(client, data, flags, reason, properties)
 
     def _write_when_ready(self, sock: socket.socket) -> None:
-        """aiomqtt's own callback does not notice that the socket has closed meanwhile."""
+        """Have the event loop send paho's data. Unlike aiomqtt's own callback, this allows for a closed socket."""
         if sock.fileno() >= 0 and self.paho.want_write():
             self._loop.add_writer(sock.fileno(), self.paho.loop_write)
 
     @asynccontextmanager
     async def opened(self) -> AsyncIterator["Connection"]:
+        """Hold the connection open for an `async with` block. A failure of the network is raised as ServiceError."""
         try:
             async with self.client:
                 yield self
@@ -119,10 +126,10 @@ class Connection:
             self.paho.loop_write()
 
     async def unless_lost(self, *work: Awaitable[object]) -> None:
-        """Waits for all the work, but no longer than the connection lasts."""
+        """Wait for all the work to finish. If the connection ends first, cancel it and raise ConnectionLostError."""
         # aiomqtt is handed no messages, so waiting for one ends only with the connection.
         lost: asyncio.Future[Any] = asyncio.ensure_future(anext(self.client.messages))
-        tasks = [asyncio.ensure_future(each) for each in work]
+        tasks = [asyncio.ensure_future(job) for job in work]
         finished = asyncio.gather(*tasks)
         try:
             await asyncio.wait([finished, lost], return_when=asyncio.FIRST_COMPLETED)
@@ -135,7 +142,10 @@ class Connection:
             await asyncio.gather(lost, finished, return_exceptions=True)
 
     async def subscribe(self, topics: Sequence[str], of_loggers: Collection[str] = ()) -> list[str]:
-        """Subscribe at QoS 1. For the topics `of_loggers`, QoS 0 will do, and those that are refused are returned."""
+        """Subscribe to the topics at QoS 1, and return the loggers' topics that the broker refused.
+
+        For a topic in `of_loggers`, QoS 0 is enough. Any other topic that is not granted at QoS 1 raises ServiceError.
+        """
         granted: Any = await self.client.subscribe([(topic, 1) for topic in topics])
         for topic, code in zip(topics, granted, strict=True):
             if code.value != 1 and topic not in of_loggers:
@@ -146,6 +156,7 @@ class Connection:
 
 
 def _topic_of(message: MQTTMessage) -> str:
+    """Return a message's topic, with a replacement character for any bytes that are not UTF-8."""
     try:
         return message.topic
     except UnicodeDecodeError as error:
@@ -158,7 +169,10 @@ def _delivered(message: MQTTMessage) -> Message:
 
 
 class Inbox:
-    """Hands messages to `commit` in groups, and acknowledges them once it has returned. Make it before connecting."""
+    """A receiver that hands messages to `commit` in groups, and acknowledges them only once it has returned.
+
+    It must be made before the connection is opened, because a kept session delivers its messages at once.
+    """
 
     def __init__(self, connection: Connection, commit: Callable[[list[Message]], None]) -> None:
         self._paho, self._commit = connection.paho, commit
@@ -172,7 +186,10 @@ class Inbox:
         self._arrived.set()
 
     def _read_ahead(self) -> None:
-        """Take all that has come. aiomqtt reads one packet per turn of the event loop, which the pipeline slows."""
+        """Read the messages that are waiting on the socket, until the group is full.
+
+        aiomqtt alone reads one packet in each turn of the event loop, and turns are slow while the pipeline works.
+        """
         size = 0
         while size < GROUP_BYTES and (count := len(self._group)) < GROUP_MESSAGES:
             self._paho.loop_read()
@@ -181,6 +198,7 @@ class Inbox:
             size += len(self._group[-1].payload)
 
     async def run(self) -> None:
+        """Commit and acknowledge messages until the task is cancelled."""
         while await self._arrived.wait():
             self._arrived.clear()
             self._read_ahead()
@@ -194,7 +212,7 @@ class Inbox:
 
 
 class Sender:
-    """Publishes at QoS 1, within the Receive Maximum that the broker announced: paho does not keep to it."""
+    """A publisher at QoS 1 that keeps within the broker's Receive Maximum, which paho alone does not."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -218,17 +236,23 @@ class Sender:
                 raise ServiceError(f"{self._connection.name}: a message was not acknowledged") from None
 
     async def send(self, messages: Sequence[Message], answers: dict[int, ReasonCode] | None = None) -> None:
-        """Enters the broker's answers in `answers`, by position. They stand even if the connection then ends, as it
-        does after a refusal by a Mosquitto with `max_queued_messages 0`.
+        """Publish the messages, and wait until the broker has answered each.
+
+        Each answer is entered in `answers` under its message's position. The caller so keeps the answers even if the
+        connection then ends, as it does after a refusal by a Mosquitto with `max_queued_messages 0`.
         """
         answers = {} if answers is None else answers
-        await self._connection.unless_lost(*(self._publish(each, n, answers) for n, each in enumerate(messages)))
+        await self._connection.unless_lost(
+            *(self._publish(message, number, answers) for number, message in enumerate(messages))
+        )
 
 
 def awkward_character(topic: str) -> str | None:
     """Describe the character in a topic that MQTT allows and some brokers cannot carry, if there is one."""
-    found = (f"the {name} in the topic, which {who} cannot carry" for sign, name, who in _AWKWARD if sign in topic)
-    return next(found, None)
+    descriptions = (
+        f"the {name} in the topic, which {brokers} cannot carry" for sign, name, brokers in _AWKWARD if sign in topic
+    )
+    return next(descriptions, None)
 
 
 def _offering_version_5(settings: Mqtt) -> Connection:
@@ -253,7 +277,7 @@ def _offering_version_5(settings: Mqtt) -> Connection:
 
 @asynccontextmanager
 async def sender(settings: Mqtt) -> AsyncIterator[Sender]:
-    """Over MQTT 5 if the broker has it."""
+    """Open a connection for publishing, over MQTT 5 if the broker has it and else over MQTT 3.1.1."""
     async with AsyncExitStack() as stack:
         try:
             connection = await stack.enter_async_context(_offering_version_5(settings).opened())

@@ -1,7 +1,8 @@
-"""Test messages, which show what a broker lets through.
+"""Sends test messages, to find out what a broker really lets through.
 
-Mosquitto grants every subscription and filters on delivery, so a user who may read nothing seems subscribed. Under
-MQTT 3.1.1 a broker also acknowledges what it throws away. Only a message that comes back proves anything.
+Mosquitto grants every subscription and applies its access control list (ACL) on delivery, so a user who may read
+nothing still seems subscribed. Under MQTT 3.1.1 a broker also acknowledges what it throws away. So only a message that
+comes back proves anything.
 """
 
 import asyncio
@@ -35,21 +36,27 @@ class Fate(Enum):
 
 
 class Reading(NamedTuple):
-    """The topics of the test messages. Both are empty if the test could not be made."""
+    """The topics on which a test message did, and did not, reach the daemon's user.
+
+    Both lists are empty if the test could not be made.
+    """
 
     delivered: list[str]
     withheld: list[str]
 
     def complaint(self, settings: Mqtt) -> str:
+        """Say which topics the broker withholds from the daemon's user, and what to do about it."""
         topics = ", ".join(topic.replace(SOURCE, "+") for topic in self.withheld[:3])
         return f"the broker delivers nothing from {topics} to {user_of(settings)}: its ACL must allow reading them"
 
 
 def user_of(settings: Mqtt) -> str:
+    """Name the broker's user as messages do: "the user NAME", or "an anonymous client"."""
     return f"the user {settings.username}" if settings.username else "an anonymous client"
 
 
 def is_probe(topic: str) -> bool:
+    """Tell whether a topic is one of those that carry only test messages."""
     return topic.endswith(f"/{SOURCE}")
 
 
@@ -59,9 +66,10 @@ def station_topic(settings: Mqtt, station: str) -> str:
 
 
 async def _send(writer: Mqtt, messages: Sequence[mqtt.Message]) -> dict[str, Fate]:
-    """Send each message, and return by topic what its fate is unless it arrives.
+    """Send each message, and return by topic the fate that it has unless a reader then receives it.
 
-    A broker may hang up at one message, or after refusing one. It is then asked about the next message alone.
+    A broker may hang up at one message, or after refusing one. The next message is then sent alone, which shows whether
+    it was the cause.
     """
     fates: dict[str, Fate] = {}
     alone = False
@@ -81,7 +89,7 @@ async def _send(writer: Mqtt, messages: Sequence[mqtt.Message]) -> dict[str, Fat
 
 
 async def writable(settings: Mqtt, stations: Sequence[str]) -> list[str] | None:
-    """The stations to which this user may publish, or None if the broker does not say."""
+    """Return the stations to which this user may publish, or None if the broker does not say."""
     fates = await _send(settings, [(station_topic(settings, station), PAYLOAD_START) for station in stations])
     if Fate.VANISHED in fates.values():
         return None
@@ -98,14 +106,14 @@ async def round_trip(reader: Mqtt, writer: Mqtt, topics: Sequence[str]) -> dict[
     sent_to = {b"%s%s %d" % (PAYLOAD_START, token, number): topic for number, topic in enumerate(topics)}
     arrivals, arrived = dict[str, Fate](), asyncio.Event()
 
-    def note(messages: list[mqtt.Message]) -> None:
+    def record_arrivals(messages: list[mqtt.Message]) -> None:
         for topic, payload in messages:
             if payload in sent_to:
                 arrivals[sent_to[payload]] = Fate.DELIVERED if topic == sent_to[payload] else Fate.RENAMED
                 arrived.set()
 
     connection = mqtt.Connection(reader)  # not under the daemon's client id, which would throw the daemon out
-    inbox = mqtt.Inbox(connection, note)
+    inbox = mqtt.Inbox(connection, record_arrivals)
     async with connection.opened():
         refused = await connection.subscribe(topics, topics)
         receiving = asyncio.create_task(inbox.run())
@@ -122,10 +130,10 @@ async def round_trip(reader: Mqtt, writer: Mqtt, topics: Sequence[str]) -> dict[
 
 
 async def reading(config: Config) -> Reading:
-    """Whether the daemon's user gets what is published for its stations. Nothing is sent to a logger's topic.
+    """Test whether the daemon's user receives what is published for its stations.
 
-    The test is sent as the publisher, if its password is at hand. Failing that, it goes to the daemon's own name,
-    where the shipped ACL lets every user write.
+    The test is sent as the publisher, if its password is at hand. Failing that, it goes to the daemon's own name, where
+    the shipped ACL lets every user write. Nothing is sent to a logger's topic.
     """
     attempts = [(config.publisher_mqtt, list(config.stations))]
     if config.mqtt.username and config.mqtt.subscribe == "all" and not {*"/+#"} & {*config.mqtt.username}:

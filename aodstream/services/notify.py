@@ -1,4 +1,7 @@
-"""Notifications, through Apprise. Their URLs hold secrets, so targets go by number and scheme."""
+"""Sends notifications through Apprise.
+
+A notification's URL holds secrets, so messages name a target by its number and scheme, and never by its URL.
+"""
 
 import asyncio
 import logging
@@ -14,7 +17,8 @@ from urllib.parse import unquote
 from aodstream.config.services import Alerts
 from aodstream.model.errors import ConfigError
 
-TIMEOUT_S = 60
+TIMEOUT_S = 60  # assumed: a notification that takes longer counts as failed
+# Our levels, and Apprise's types for them.
 _TYPES = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
 _ADDRESS = re.compile(r"[\w.+-]+@[\w.@-]+")
 _RECIPIENT_LISTS = ("targets", "topics", "channels")  # where Apprise's services keep their recipients
@@ -23,17 +27,17 @@ _IN_ONE_REQUEST = {"NotifyEmail", "NotifyForm", "NotifyJSON", "NotifyNtfy", "Not
 
 
 class Target:
-    """One recipient of one service."""
+    """One recipient of one notification service, such as one address of a mail URL."""
 
     def __init__(self, name: str, identity: str, service: Any) -> None:
         import apprise
 
         self.name = name
-        self.key = sha256(identity.encode()).hexdigest()[:16]  # of its queue in the store
+        self.key = sha256(identity.encode()).hexdigest()[:16]  # names the target's queue in the store
         self.takes_pictures = bool(service.attachment_support)
         self.in_one_request = type(service).__name__ in _IN_ONE_REQUEST
         self._apprise: Any = apprise.Apprise(service)
-        self._thread = ThreadPoolExecutor(1)  # its own, so that a server that hangs holds up nothing else
+        self._thread = ThreadPoolExecutor(1)  # one for each target, so that a hanging server holds up no other
 
     def _notify(self, title: str, body: str, level: str, picture: bytes | None) -> object:
         import apprise
@@ -57,7 +61,7 @@ class Target:
 
 
 def _services(url: str) -> list[Any]:
-    """Made anew at each call. A text may hold several URLs."""
+    """Return new Apprise services for a text of one or more URLs, or none if Apprise does not understand it."""
     import apprise
 
     logging.getLogger("apprise").disabled = True  # it would log the URL
@@ -66,7 +70,7 @@ def _services(url: str) -> list[Any]:
 
 
 def _mistyped(url: str, recipients: list[object]) -> list[str]:
-    """The addresses in a single mail URL that Apprise has passed over."""
+    """Return the addresses in a single mail URL that Apprise has silently left out."""
     if not url.startswith("mailto") or url.count("://") > 1:
         return []
     listed = " ".join(re.findall(r"[?&]to=([^&]*)", url))
@@ -74,18 +78,18 @@ def _mistyped(url: str, recipients: list[object]) -> list[str]:
 
 
 def _recipients(url: str) -> Iterator[tuple[object, Any]]:
-    """Each recipient, with a service that sends to it alone.
+    """Yield each recipient of a URL, with a service that sends to that recipient alone.
 
-    Apprise reports failure if any recipient of a URL fails, having sent to the others. Trying the URL again
-    would send to them again.
+    Apprise reports a failure if any recipient of a URL fails, although it has sent to the others. Trying the whole URL
+    again would send to them twice. The recipient is None where the service is not split.
     """
     for number, whole in enumerate(_services(url)):
         field = next((name for name in _RECIPIENT_LISTS if isinstance(getattr(whole, name, None), list)), "")
         recipients = getattr(whole, field, [])
         shares = [(recipient, [recipient]) for recipient in recipients]
-        if recipients:  # left without one, the service always fails, and so the operator hears of it
+        if recipients:  # a mistyped address gets a service that always fails, so that the operator hears of it
             shares += [(address, []) for address in _mistyped(url, recipients)]
-        if len(shares) < 2 or len(recipients) != len(whole):  # or it sends to all in one request
+        if len(shares) < 2 or len(recipients) != len(whole):  # unequal if it sends to all in one request
             yield None, whole
             continue
         for recipient, share in shares:
@@ -102,19 +106,22 @@ def _targets_of(key: str, url: str) -> list[Target]:
         raise ConfigError(f"{name}: Apprise does not understand this URL")
     if len(recipients) == 1:
         return [Target(name, url, recipients[0][1])]
-    found = []
+    one_each = []
     for number, (recipient, service) in enumerate(recipients, 1):
         address = _ADDRESS.search(str(recipient))  # other recipients, such as topics, can be secrets
         label = address[0] if address else f"recipient {number} of {len(recipients)}"
-        found.append(Target(f"{name}, {label}", f"{url} {label}", service))
-    return found
+        one_each.append(Target(f"{name}, {label}", f"{url} {label}", service))
+    return one_each
 
 
 def targets(settings: Alerts) -> list[Target]:
-    """Each once. Blocks for up to a second, the first time."""
-    found: dict[str, Target] = {}
+    """Return the targets of `alerts.notify`, without duplicates.
+
+    The first call imports Apprise, which blocks for up to a second.
+    """
+    by_key: dict[str, Target] = {}
     for number, secret in enumerate(settings.notify, 1):
         key = f"alerts.notify[{number}]"
         for target in _targets_of(key, secret.reveal(key)):
-            found.setdefault(target.key, target)
-    return list(found.values())
+            by_key.setdefault(target.key, target)
+    return list(by_key.values())

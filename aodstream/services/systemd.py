@@ -1,14 +1,15 @@
-"""systemd's notify protocol, which is one datagram, and its journal's priorities."""
+"""Reports the daemon's state to systemd, and marks log lines with the priorities of systemd's journal."""
 
 import os
 import socket
 import sys
 from contextlib import suppress
 
-ERROR, WARNING, INFO = 3, 4, 6  # syslog priorities
+ERROR, WARNING, INFO = 3, 4, 6  # published: syslog's priorities, as in sd-daemon(3)
 
 
 def notify(*assignments: str) -> None:
+    """Send assignments such as "READY=1" to systemd in one datagram. Outside systemd, do nothing."""
     address = os.environ.get("NOTIFY_SOCKET")
     if address:
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
@@ -23,14 +24,14 @@ def ask_for_time(seconds: int) -> None:
 
 
 def watchdog_interval_s() -> float | None:
-    """How often to feed the watchdog, if this process has one."""
+    """Return how often to feed systemd's watchdog (a quarter of its time-out), or None if this process has none."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     mine = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     return int(microseconds) / 4e6 if mine and microseconds.isdecimal() and int(microseconds) else None
 
 
 def with_priority(text: str, priority: int) -> str:
-    """If standard error leads to the journal, each line starts with its syslog priority (see sd-daemon(3))."""
+    """Start each line with its syslog priority if standard error leads to systemd's journal (see sd-daemon(3))."""
     with suppress(OSError, ValueError):
         stream = os.fstat(sys.stderr.fileno())
         if os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}":
