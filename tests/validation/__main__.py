@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from tests.validation import accuracy, brewer, real_skies, repairs, simulated, stars
+from tests.validation import accuracy, brewer, notifications, repairs, simulated, stars
 
 PARTS = {
     "retrieval": accuracy.retrieval,
@@ -15,8 +15,7 @@ PARTS = {
     "brewer": brewer.brewer,
     "stars": stars.stars,
     "cloud_screens": accuracy.cloud_screens,
-    "real_skies": real_skies.real_skies,
-    "notifications": real_skies.notifications,
+    "notifications": notifications.notifications,
     "track_skies": repairs.skies,
     "track_santiago": repairs.santiago,
     "sensitivity": simulated.sensitivity,

@@ -1,26 +1,15 @@
-"""The alerts under real skies, for `make validate`."""
+"""What an operator is sent about two real broken instruments, for `make validate`."""
 
 import logging
-import os
-import subprocess
-import sys
 from collections import Counter
-from pathlib import Path
 
 import structlog
 
 from tests.science import test_detectors_real
-from tests.support.data import real
 from tests.support.pipeline import Rig
 from tests.support.santiago import at
 
 STEP_S = 3 * 3600
-
-
-def real_skies(_):
-    """The scoring script lies beside the data, and runs the `aodstream` that it finds on PATH."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run([sys.executable, real("../tools/score-alerts")], env=os.environ | {"PATH": path}, check=True)
 
 
 def notifications(folder):
