@@ -110,7 +110,7 @@ def test_without_ephem_check_fails_and_the_observations_wait(tmp_path, monkeypat
     for method in ("one-star", "two-star"):
         results = run(polar.config(star_method=method), [("svalbard", "telescope", VEGA)]).results()
         assert results.texts()["flags"] == ["install_extra_moon"]
-    with pytest.raises(AodstreamError, match=r"'Deneb' cannot be looked up without ephem: .*\[moon\]"):
+    with pytest.raises(AodstreamError, match=r"'Deneb' cannot be looked up without ephem: .* pip install .*'ephem>="):
         parsed({"star": "Deneb"})
 
 

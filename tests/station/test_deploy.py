@@ -129,7 +129,7 @@ def test_an_upgrade_mends_the_acl_keeps_the_owners_rules_and_warns_of_what_it_ca
 
 
 def test_the_hint_for_a_missing_extra_fits_the_installation_and_extras_add_up(staging, monkeypatch):
-    assert f"{sys.executable} -m pip install '.[plot]'" in str(MissingExtraError("plot", "Drawing"))
+    assert f"{sys.executable} -m pip install 'matplotlib>=" in str(MissingExtraError("plot", "Drawing"))
     install(staging)
     monkeypatch.setattr(sys, "prefix", str(staging / "opt/aodstream"))
     assert str(MissingExtraError("plot", "Drawing")).endswith(f"sudo EXTRAS=plot {DEPLOY.resolve()}/install.sh")
