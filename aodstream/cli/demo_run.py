@@ -32,12 +32,14 @@ STATION_WEEK = SimulatedStation(
     witnesses=["reference"],
     faults=[Fault("web", 2.45, 0.08, ("440", "500"), end=3.3), Fault("filter_ageing", -2, 0.005, ("860",))],
 )
-GUEST = "yours"
-SHOWN_EVERY_S = 1.5 * HOUR_S
+GUEST = "yours"  # a second instrument, to which the user may send observations
+SHOWN_EVERY_S = 1.5 * HOUR_S  # of simulated time, between the photometer's printed results
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "cyan"}
 
 
 class Demo:
+    """One run of the demo. The week takes `seconds`, and with `stay` the status page is kept up afterwards."""
+
     def __init__(self, seconds: float, port: int, stay: bool) -> None:
         self.seconds, self.port, self.stay = seconds, port, stay
         self.station, self.console = STATION_WEEK, Console(highlight=False, markup=False, soft_wrap=True)
@@ -45,6 +47,7 @@ class Demo:
         self.fired: Counter[str] = Counter()
 
     def show_results(self, results: Results) -> None:
+        """Print the newest result: each one of the guest's, and the photometer's at intervals."""
         if results.instrument == PHOTOMETER and results.time[-1] < self.shown_at + SHOWN_EVERY_S:
             return
         self.shown_at = results.time[-1] if results.instrument == PHOTOMETER else self.shown_at
@@ -65,12 +68,14 @@ class Demo:
         )
 
     def show_alert(self, alert: Alert) -> None:
+        """Print a change of an alert, with its advice if it is new, and count it for the summary."""
         firing = alert.state == "firing"
         self.fired[alert.kind] += firing and not alert.update
         self.console.print(f"\n{alert.kind}: {alert.title}", style=_STYLES[alert.severity] if firing else "green")
         self.console.print(f"{alert.body}\n" if firing and not alert.update else "")
 
     def introduce(self, broker_port: int, http_port: int) -> None:
+        """Print what is about to happen, the page's address, and how to send an observation."""
         example = json.dumps({"time": iso(self.station.start + DAY_S / 2), "signals": {"440": 580000, "500": 720000}})
         self.console.print(
             "aodstream demo: everything here is SIMULATED, and runs through the real daemon.", style="bold"
@@ -81,8 +86,8 @@ class Demo:
             f"  mosquitto_pub -h {HOST} -p {broker_port} -q 1 -t aodstream/{STATION}/{GUEST} -m '{example}'\n"
         )
 
-    async def _settled(self, daemon: Daemon, published: int) -> None:
-        """Wait for the daemon, so that a slow machine sees the same week."""
+    async def _wait_for_daemon(self, daemon: Daemon, published: int) -> None:
+        """Wait up to 10 s for the daemon to catch up, so that a slow machine sees the same week."""
         deadline = time.monotonic() + 10
         while time.monotonic() < deadline and (
             daemon.pipeline.intake.position < published or daemon.pipeline.overdue()
@@ -90,6 +95,7 @@ class Demo:
             await asyncio.sleep(0.02)
 
     async def play(self, daemon: Daemon) -> None:
+        """Publish the week's messages at an even pace, and move the daemon's clock along with them."""
         settings = daemon.setup.config.mqtt
         days = [self.station.day(day) for day in range(len(self.station.weather.kinds))]
         total, published, started = sum(map(len, days)), 0, time.monotonic()
@@ -101,16 +107,18 @@ class Demo:
                     await broker.send([(f"aodstream/{STATION}/{sent.source}", json.dumps(sent.body).encode())])
                     published += 1
                     await asyncio.sleep(started + self.seconds * published / total - time.monotonic())
-                await self._settled(daemon, published)
+                await self._wait_for_daemon(daemon, published)
                 self.now = self.station.start + number * DAY_S
-                await self._settled(daemon, published)
+                await self._wait_for_daemon(daemon, published)
 
     def summarise(self, daemon: Daemon) -> None:
+        """Print how far the valid AOD at 500 nm lies from the simulated truth, and which alerts fired."""
         errors, observed = [], 0
         for day in range(len(self.station.weather.kinds)):
             period = period_of(self.station.start + (day + 0.5) * DAY_S, LONGITUDE)
             if results := Days(daemon.db).results(f"{STATION}/{PHOTOMETER}", period):
                 column = results.channels.index("500")
+                # A result bears the time of its burst's first scan, and the middle scan is 30 s later.
                 truth = self.station.truth(day, results.time + 30).aod(np.array([500.0]))[:, 0]
                 errors += (results["aod"][:, column] - truth)[results.valid[:, column]].tolist()
                 observed += len(results)
@@ -123,6 +131,7 @@ class Demo:
         self.console.print(f"Alerts: {alerts}.")
 
     async def run(self) -> None:
+        """Run the broker and the daemon, with a temporary state directory, until the demo ends or is stopped."""
         logs.configure(logging.ERROR)
         broker_port, table = free_port(), self.station.config()
         table["instruments"][GUEST] = table["instruments"][PHOTOMETER] | {
@@ -150,6 +159,7 @@ class Demo:
                     task.result()
 
     async def _script(self, daemon: Daemon, broker_port: int) -> None:
+        """Wait until the daemon listens, and then go through the demo's steps."""
         while daemon.listening_since is None:
             await asyncio.sleep(0.02)
         self.introduce(broker_port, daemon.http_port)

@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    demo.simulate,
     setup.init,
     setup.check,
     service.run,

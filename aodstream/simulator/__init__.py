@@ -1,1 +1,1 @@
-"""A simulated station, with weather and faults."""
+"""A simulated station with weather and faults, for the demo, the tutorial and the tests."""

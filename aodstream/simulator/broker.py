@@ -1,4 +1,4 @@
-"""The demo's embedded broker. It loses messages when it is killed, so it serves nothing else."""
+"""The demo's embedded MQTT broker. It keeps messages in memory only, so it is unfit for a real station."""
 
 import logging
 import socket
@@ -11,6 +11,7 @@ HOST = "127.0.0.1"
 
 
 def free_port(preferred: int = 0) -> int:
+    """Return the preferred port if it is free on loopback, and otherwise any port that is."""
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
@@ -22,6 +23,7 @@ def free_port(preferred: int = 0) -> int:
 
 @asynccontextmanager
 async def embedded_broker(port: int) -> AsyncIterator[None]:
+    """Run a broker that asks for no password on this loopback port, until the context ends."""
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     broker = Broker({

@@ -1,7 +1,8 @@
-"""A simulated station's messages.
+"""The messages that a simulated station sends.
 
 The forward model shares no code with the retrieval: the Sun comes from pvlib's `ephemeris`, the molecules
 from its SPECTRL2, and the broadband beam from its Bird model. Channels sit on SPECTRL2's own wavelengths.
+Every constant here is assumed: it is chosen to be typical, and is not measured.
 """
 
 from collections.abc import Sequence
@@ -21,38 +22,42 @@ from aodstream.simulator.weather import Sky, Weather
 STATION, PHOTOMETER = "simulated", "photometer"
 LATITUDE, LONGITUDE, ALTITUDE_M = 39.5, -6.3, 400
 CHANNELS = {"380": 380.0, "440": 440.0, "500": 500.0, "668": 667.6, "860": 860.0, "937": 937.0, "1040": 1040.0}
-TWIN = {"1040i": 1040.0}
+TWIN = {"1040i": 1040.0}  # a second sensor at one wavelength, as a Cimel has
 GAIN = 5e5  # counts for 1 W/m²/nm
-NOISE = 0.0008  # relative, of one scan
-DARK_COUNTS, DARK_NOISE = 3, 1.5
-BURST_S = (0, 30, 60)
-LOWEST_SUN_DEG = 84  # as a zenith angle
+SCAN_NOISE = 0.0008  # the relative standard deviation of one scan
+DARK_COUNTS, DARK_NOISE = 3, 1.5  # the mean and standard deviation of the signal without light
+BURST_S = (0, 30, 60)  # the times of a burst's scans
+MAX_ZENITH_DEG = 84  # the station does not measure a lower Sun
 ANCILLARY_STEP_S = 2 * HOUR_S
 
-# The witnesses. Like all figures here, these are chosen to be typical, and are not measured.
+# The witnesses: the other sensors with which the detectors can compare the photometer.
 REFERENCE_NM = np.array([380.0, 440, 500, 675, 870, 1020])
 REFERENCE_STEP_S = 300
 REFERENCE_BIAS, REFERENCE_NOISE = 0.003, 0.001  # relative errors of its V0 and of one signal
-REFERENCE_SEES_CLOUD, CAMERA_SEES_CLOUD = 0.005, 0.1  # from these optical depths on
+REFERENCE_SEES_CLOUD, CAMERA_SEES_CLOUD = 0.005, 0.1  # the least optical depth of cloud that each notices
 PYRHELIOMETER_NOISE = 0.002
 
 Witness = Literal["reference", "neighbour", "pyrheliometer", "twin", "camera"]
 
 
 class Sent(NamedTuple):
+    """One message with its source and the true time at which it was sent. The stamp in its body may be wrong."""
+
     time: float
     source: str
     body: dict[str, Any]
 
 
 class _Air(NamedTuple):
+    """The pressure and the columns of gas, which are constant through a day."""
+
     pressure_hpa: float
     ozone_du: float
     water_cm: float
 
 
 class _Scans(NamedTuple):
-    """Those of one day that have the Sun high enough."""
+    """The times of one day's scans while the Sun is high enough, with the Sun's position and the sky at each."""
 
     time: Floats
     zenith_deg: Floats
@@ -68,6 +73,7 @@ def _sent(time: float, source: str, **values: Any) -> Sent:
 
 
 def _pyrheliometer(scans: _Scans, air: _Air, rng: np.random.Generator) -> list[Sent]:
+    """Return a pyrheliometer's messages: the direct normal irradiance in W/m², by the Bird model."""
     aod380, aod500 = scans.sky.aod(np.array([380.0, 500])).T
     mass, top = scans.air_mass, irradiance.get_extra_radiation(scans.day_of_year)
     ozone_cm, pressure_pa = air.ozone_du / 1000, 100 * air.pressure_hpa
@@ -77,6 +83,7 @@ def _pyrheliometer(scans: _Scans, air: _Air, rng: np.random.Generator) -> list[S
 
 
 def _spectrl2(zenith_deg: Floats, pressure_hpa: float, water_cm: float, ozone_du: float, day_of_year: int) -> Any:
+    """Return SPECTRL2's spectra, in W/m²/nm, for air without aerosol."""
     mass = atmosphere.get_relative_airmass(zenith_deg)
     return spectrum.spectrl2(
         zenith_deg, zenith_deg, 0, 0.2, 100 * pressure_hpa, mass, water_cm, ozone_du / 1000, 0, day_of_year
@@ -85,6 +92,8 @@ def _spectrl2(zenith_deg: Floats, pressure_hpa: float, water_cm: float, ozone_du
 
 @dataclass(frozen=True)
 class SimulatedStation:
+    """A photometer with its faults, and any witnesses beside it, under a simulated sky. Days count from 0."""
+
     weather: Weather
     first_day: datetime = datetime(2024, 5, 1, tzinfo=UTC)
     interval_s: int = 60
@@ -94,15 +103,16 @@ class SimulatedStation:
 
     @property
     def channels(self) -> dict[str, float]:
+        """The wavelength of each of the photometer's channels, in nm."""
         return CHANNELS | (TWIN if "twin" in self.witnesses else {})
 
     @property
     def start(self) -> float:
-        """Solar midnight before the first day."""
+        """The solar midnight that begins the first day, in Unix seconds."""
         return self.first_day.timestamp() - LONGITUDE * SECONDS_PER_DEGREE
 
     def config(self) -> dict[str, Any]:
-        """Stations and instruments, as in the configuration file, with the true calibration."""
+        """Return the configuration's tables `stations` and `instruments`, with the true calibration."""
         top = _spectrl2(np.array([0.0]), 1000, 1, 300, 1)
         at_1_au = top["dni_extra"][:, 0] / irradiance.get_extra_radiation(1, solar_constant=1, method="spencer")
         v0 = GAIN * np.interp(list(self.channels.values()), top["wavelength"], at_1_au)
@@ -119,14 +129,15 @@ class SimulatedStation:
         return {
             "stations": {STATION: place},
             "instruments": {PHOTOMETER: photometer}
-            | {name: own for name, own in others.items() if name in self.witnesses},
+            | {name: settings for name, settings in others.items() if name in self.witnesses},
         }
 
     def truth(self, day: int, times: Floats) -> Sky:
+        """Return the true sky at these Unix times, which lie within the given day."""
         return self.weather.sky(day, times - self.start - day * DAY_S)
 
     def day(self, day: int) -> list[Sent]:
-        """In time order."""
+        """Return all the messages of one day, in time order."""
         rng = np.random.default_rng([self.weather.seed, day, 1])
         air = _Air(966 + rng.normal(0, 4), 310 + rng.normal(0, 15), 1.5 * rng.lognormal(0, 0.3))
         scans = self._scans(day)
@@ -145,7 +156,7 @@ class SimulatedStation:
         if "camera" in self.witnesses:
             obscured = scans.sky.cloud > CAMERA_SEES_CLOUD
             sent += [_sent(scans.time[row], "ancillary", sun_obscured=bool(obscured[row])) for row in scans.firsts]
-        return sorted(sent, key=lambda each: each.time)
+        return sorted(sent, key=lambda message: message.time)
 
     def _scans(self, day: int) -> _Scans:
         burst_s = BURST_S if self.bursts else (0,)
@@ -153,7 +164,7 @@ class SimulatedStation:
         index = pd.to_datetime(times.ravel(), unit="s", utc=True)
         sun = solarposition.ephemeris(index, LATITUDE, LONGITUDE)
         zenith, azimuth = (sun[name].to_numpy().reshape(times.shape) for name in ("apparent_zenith", "azimuth"))
-        up = zenith.max(axis=1) < LOWEST_SUN_DEG
+        up = zenith.max(axis=1) < MAX_ZENITH_DEG
         time, zenith, azimuth = (values[up].ravel() for values in (times, zenith, azimuth))
         return _Scans(
             time=time,
@@ -166,7 +177,7 @@ class SimulatedStation:
         )
 
     def _beam(self, scans: _Scans, air: _Air) -> Floats:
-        """A faultless instrument's counts, by scan and channel."""
+        """Return a faultless instrument's counts, by scan and channel."""
         wavelength_nm = np.array(list(self.channels.values()))
         # The air's transmission depends on the zenith angle alone, so a table of it serves the day.
         table_deg = np.degrees(np.arccos(1 / np.linspace(1, 10, 80)))
@@ -180,20 +191,22 @@ class SimulatedStation:
     def _observations(
         self, source: str, scans: _Scans, beam: Floats, faults: Sequence[Fault], rng: np.random.Generator
     ) -> list[Sent]:
+        """Return a photometer's messages: the beam with the faults, the noise and the dark signal applied."""
         days, counts, stamps = (scans.time - self.start) / DAY_S, beam, scans.time
         for fault in faults:
             counts = counts * fault.transmission(days, scans.azimuth_deg, self.channels)
             stamps = stamps + fault.clock_error_s(days)
-        counts = counts * rng.normal(1, NOISE, counts.shape) + rng.normal(DARK_COUNTS, DARK_NOISE, counts.shape)
+        counts = counts * rng.normal(1, SCAN_NOISE, counts.shape) + rng.normal(DARK_COUNTS, DARK_NOISE, counts.shape)
         counts = np.maximum(counts, 0).round(1)
         values = counts.reshape(-1, len(BURST_S), len(self.channels)).transpose(0, 2, 1) if self.bursts else counts
-        signals = (dict(zip(self.channels, own, strict=True)) for own in values.tolist())
+        signals = (dict(zip(self.channels, by_channel, strict=True)) for by_channel in values.tolist())
         return [
-            Sent(float(scans.time[row]), source, {"time": float(stamps[row]), "signals": own})
-            for row, own in zip(scans.firsts, signals, strict=True)
+            Sent(float(scans.time[row]), source, {"time": float(stamps[row]), "signals": measured})
+            for row, measured in zip(scans.firsts, signals, strict=True)
         ]
 
     def _reference(self, scans: _Scans, rng: np.random.Generator) -> list[Sent]:
+        """Return a reference's messages: the true AOD with a bias and noise, wherever it notices no cloud."""
         bias = np.random.default_rng(self.weather.seed).normal(0, REFERENCE_BIAS, len(REFERENCE_NM))
         noise = rng.normal(0, REFERENCE_NOISE, (len(scans.time), len(REFERENCE_NM)))
         aod = (scans.sky.aod(REFERENCE_NM) + (bias + noise) / scans.air_mass[:, None]).round(5)
