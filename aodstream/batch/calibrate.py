@@ -1,155 +1,132 @@
-"""V0 from a stretch of an instrument's data."""
+"""Finds V0 from a stretch of a sun photometer's data: from the Sun alone, or from a reference.
 
-from collections.abc import Callable, Mapping
+An instrument with attenuation filters, such as a Brewer, gets a block for each filter.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 
 from aodstream.arrays import Floats, nearest
+from aodstream.batch import provisional
 from aodstream.batch.calibrate_water import WaterMethod, with_water
 from aodstream.batch.stretch import Stretch
-from aodstream.calibration import langley, matching, water
+from aodstream.calibration import filters, langley, matching, water
 from aodstream.calibration.blocks import Block
 from aodstream.calibration.clock import against
 from aodstream.calibration.estimate import combine
-from aodstream.calibration.matching import MAX_AIR_MASS
 from aodstream.calibration.transfer import Pairs, transfer
-from aodstream.config.history import Calibration, InService
 from aodstream.config.instrument import Water
-from aodstream.engine.evaluate import Photometer
-from aodstream.model.bodies import STAR, SUN
+from aodstream.model.bodies import SUN
 from aodstream.model.errors import InputError
-from aodstream.model.flags import ChannelFlag, Flag
 from aodstream.model.results import Results, merge
 from aodstream.model.series import Spectra
-from aodstream.physics import air
 
-# A wrong V0 sets off these by itself, so they must not choose the data that are to find V0.
-DEPENDS_ON_V0 = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.THICK_CLOUD)
-# V0 would cancel between two stars, and a screen would take the gap that a wrong one makes between them for cloud.
-FOR_STARS = {"star_method": "one-star", "screen": "none"}
-# For a first guess of V0, which only has to be good enough for the cloud screen.
-CLEAN_AOD, BRIGHTEST_QUANTILE, GUESS_AIR_MASS = 0.08, 0.9, 5
+PASSES = 2  # assumed: the second is screened with the first one's V0, which is near enough to the last
+
+AerosolMethod = Callable[[list[Results], Floats], Block]  # takes the screened days, and the V0 that they rest on
+LineFit = Callable[[Results, langley.Criteria], list[langley.Line]]
 
 
-def with_constants(
-    photometer: Photometer, v0: Floats, wavelength_nm: Floats, water_v0: Mapping[str, float] = {}
-) -> Photometer:
-    """With these in place of all its aerosol channels' calibrations. `water_v0` goes before the configured one."""
-    names = photometer.instrument.aerosol_channels
-    known = ~np.isnan(v0)
-    configured = {  # water is part of what 1020 and 1640 nm see
-        name: value
-        for block in sorted(photometer.instrument.calibrations, key=lambda block: block.time)
-        for name, value in block.v0.items()
-        if name not in names
-    }
-    block = Calibration.model_construct(
-        time=datetime.fromtimestamp(0, UTC),
-        v0=configured
-        | dict(water_v0)
-        | {name: float(value) for name, value, ok in zip(names, v0, known, strict=True) if ok},
-        wavelength_nm=dict(zip(names, wavelength_nm.tolist(), strict=True)),
-    )
-    changes = {"calibrations": (block,), "in_service": InService()}  # a head may be calibrated before it goes up
-    changes |= FOR_STARS if photometer.instrument.body == STAR else {}
-    return replace(photometer, instrument=photometer.instrument.model_copy(update=changes))
-
-
-def _first_guess(days: list[Results]) -> Floats:
-    """The brightest steady signals, carried to the top of a fairly clean atmosphere."""
-    whole = merge(days)
-    column_cm2 = air.air_column_cm2(whole["pressure_hpa"], whole["latitude"], whole["altitude_m"])
-    rayleigh = column_cm2[:, None] * air.rayleigh_cross_section_cm2(np.array(whole.wavelength_nm))
-    mass, unsaturated = whole["air_mass"][:, None], whole.channel_flags & ChannelFlag.SATURATED.value == 0
-    usable = (mass < GUESS_AIR_MASS) & (whole["signal"] > 0) & unsaturated
-    top = whole["signal"] * np.exp(np.minimum(mass, GUESS_AIR_MASS) * (rayleigh + CLEAN_AOD))
-    columns = (own[rows] for own, rows in zip(top.T, usable.T, strict=True))
-    return np.array([np.quantile(own, BRIGHTEST_QUANTILE) if len(own) else np.nan for own in columns])
-
-
-Method = Callable[[list[Results], Floats], Block]
-
-
-def _iterate(stretch: Stretch, method: Method, for_water: WaterMethod) -> Block:
-    """Screening needs a calibration: begin with a guess, and screen again with what that gives."""
-    instrument = stretch.photometer.instrument
+def _iterate(stretch: Stretch, for_aerosol: AerosolMethod, for_water: WaterMethod) -> Block:
+    """Screen the days with a guess of V0 and calibrate, and then do both again with the V0 that was found."""
+    photometer, instrument = stretch.photometer, stretch.photometer.instrument
     if instrument.broadband:
         raise InputError(f"{stretch.name} is a pyrheliometer: it is calibrated in W/m², by its maker")
     days = stretch.days()
-    v0, wavelength_nm = _first_guess(days), np.array(days[-1].wavelength_nm)
+    v0, wavelength_nm = provisional.first_guess(days), np.array(days[-1].wavelength_nm)
     water_v0: dict[str, float] = {}
-    for _ in range(2):
-        days = stretch.days(with_constants(stretch.photometer, v0, wavelength_nm, water_v0))
-        days = [day.having(flags=day.flags & ~DEPENDS_ON_V0) for day in days]
-        block = method(days, v0)
-        found = np.array([(each.v0, each.wavelength_nm) for each in block.estimates.values()], float).T
-        v0, wavelength_nm = np.where(np.isnan(found), [v0, wavelength_nm], found)
-        calibrated = with_constants(stretch.photometer, v0, wavelength_nm, water_v0)
+    for _ in range(PASSES):
+        days = stretch.days(provisional.with_constants(photometer, v0, wavelength_nm, water_v0))
+        days = [day.having(flags=day.flags & ~provisional.DEPENDS_ON_V0) for day in days]
+        block = for_aerosol(days, v0)
+        fitted = np.array([(each.v0, each.wavelength_nm) for each in block.estimates.values()], float).T
+        v0, wavelength_nm = np.where(np.isnan(fitted), [v0, wavelength_nm], fitted)
+        calibrated = provisional.with_constants(photometer, v0, wavelength_nm, water_v0)
         block = with_water(stretch, calibrated, days, block, for_water)
         water_v0 |= {name: each.v0 for name, each in block.accepted.items() if instrument.channels[name].water}
     return replace(block, estimates={name: block.estimates[name] for name in instrument.channels})
 
 
-def _combined(days: list[Results], lines: list[tuple[Results, langley.Line]], v0: Floats, min_lines: int) -> Block:
+def _block_of_lines(
+    days: list[Results], lines: list[tuple[Results, langley.Line]], v0: Floats, min_lines: int
+) -> Block:
+    """Combine Langley lines, each given with its day, into one V0 for each channel. The days rest on `v0`."""
     estimates = {
         name: combine([line for _, line in lines], column, v0[column], min_lines)
         for column, name in enumerate(days[0].channels)
     }
-    return Block(float(days[0].time[0]), estimates, [pair for pair in lines if not all(pair[1].rejected)])
+    return Block(float(days[0].time[0]), estimates, [(day, line) for day, line in lines if not all(line.rejected)])
 
 
-def from_the_sun(
-    stretch: Stretch,
-    fit: Callable[[Results, langley.Criteria], list[langley.Line]],
-    criteria: langley.Criteria,
-    min_lines: int,
-) -> Block:
+def from_the_sun(stretch: Stretch, fit: LineFit, criteria: langley.Criteria, min_lines: int) -> Block:
+    """Calibrate from the lines that `fit` draws through each day. A water channel takes the modified Langley."""
     if stretch.photometer.instrument.body != SUN:
         raise InputError(f"{stretch.name} does not follow the Sun through a day: use `aodstream calibrate langley`")
 
-    def method(days: list[Results], v0: Floats) -> Block:
-        return _combined(days, [(day, line) for day in days for line in fit(day, criteria)], v0, min_lines)
+    def for_aerosol(days: list[Results], v0: Floats) -> Block:
+        return _block_of_lines(days, [(day, line) for day in days for line in fit(day, criteria)], v0, min_lines)
 
     def for_water(days: list[Results], band: Water, v0: float) -> Block:
         lines = [(day, line) for day in days for line in water.half_days(day, band, criteria)]
-        return _combined(days, lines, np.array([v0]), min_lines)
+        return _block_of_lines(days, lines, np.array([v0]), min_lines)
 
-    return _iterate(stretch, method, for_water)
+    return _iterate(stretch, for_aerosol, for_water)
+
+
+def filters_from_the_sun(stretch: Stretch, criteria: langley.Criteria, min_lines: int) -> list[Block]:
+    """Calibrate each attenuation filter from Langley lines by half-days, and return a block for each."""
+    days, v0 = provisional.through_filters(stretch)
+    lines: dict[int, list[tuple[Results, langley.Line]]] = {number: [] for number in filters.numbers(merge(days))}
+    for day in days:
+        for number, line in filters.half_days(day, criteria):
+            lines[number].append((day, line))
+    return [replace(_block_of_lines(days, lines[number], v0, min_lines), filter=number) for number in lines]
 
 
 def from_a_reference(stretch: Stretch, other: str | None, fit_wavelength: bool) -> Block:
+    """Calibrate by a transfer from the `other` instrument, or without one from the station's reference."""
     instrument = stretch.photometer.instrument
+    noise = instrument.noise_pct / 100
 
-    def method(days: list[Results], v0: Floats) -> Block:
+    def for_aerosol(days: list[Results], v0: Floats) -> Block:
         whole = merge(days)
         reference = stretch.reference(other, whole.time)
         index, near = nearest(reference.time, whole.time, matching.WITHIN_S)
-        column_cm2 = air.air_column_cm2(whole["pressure_hpa"], whole["latitude"], whole["altitude_m"])
+        paired = near & whole.clear & (whole["air_mass"] <= matching.MAX_AIR_MASS)
         estimates = {}
         for column, name in enumerate(whole.channels):
-            rows = near & whole.clear & whole.measured[:, column] & (whole["air_mass"] <= MAX_AIR_MASS)
-            pairs = Pairs(
-                whole["air_mass"][rows],
-                whole["aod"][rows, column],
-                v0[column],
-                whole.wavelength_nm[column],
-                column_cm2[rows],
-                whole["ozone_du"][rows],
-                whole["no2_du"][rows],
-                Spectra(whole.time[rows], reference.wavelength_nm, reference.aod[index[rows]]),
-            )
-            estimates[name] = transfer(
-                pairs, instrument.channels[name].fwhm_nm, fit_wavelength, instrument.noise_pct / 100
-            )
+            rows = paired & whole.measured[:, column]
+            spectra = Spectra(whole.time[rows], reference.wavelength_nm, reference.aod[index[rows]])
+            pairs = Pairs(whole.rows(rows), column, v0[column], spectra)
+            estimates[name] = transfer(pairs, instrument.channels[name].fwhm_nm, fit_wavelength, noise)
         return Block(float(whole.time[0]), estimates, lag=against(days, reference))
 
     def for_water(days: list[Results], band: Water, v0: float) -> Block:
         whole = merge(days)
-        theirs = stretch.reference_water(other, whole.time)
-        theirs = whole["water_cm"] if np.isnan(theirs).all() else theirs  # which the station has measured
-        found = water.transfer(whole, band, v0, theirs, instrument.noise_pct / 100)
-        return Block(float(whole.time[0]), {whole.channels[0]: found})
+        reference_cm = stretch.reference_water(other, whole.time)
+        if np.isnan(reference_cm).all():
+            reference_cm = whole["water_cm"]  # from the station's ancillary measurements
+        return Block(float(whole.time[0]), {whole.channels[0]: water.transfer(whole, band, v0, reference_cm, noise)})
 
-    return _iterate(stretch, method, for_water)
+    return _iterate(stretch, for_aerosol, for_water)
+
+
+def filters_from_a_reference(stretch: Stretch, other: str | None) -> list[Block]:
+    """Calibrate each attenuation filter by a transfer, as `from_a_reference` does, and return a block for each."""
+    days, v0 = provisional.through_filters(stretch)
+    whole = merge(days)
+    reference = stretch.reference(other, whole.time)
+    expected = matching.expected_aod(reference, whole.time, np.array(whole.wavelength_nm), filters.WITHIN_S)
+    paired = whole.clear[:, None] & whole.measured & ~np.isnan(expected)
+    matching_v0 = v0 * np.exp(whole["air_mass"][:, None] * np.where(paired, expected - whole["aod"], np.nan))
+    blocks = []
+    for number in filters.numbers(whole):
+        through_it = paired & (whole["filter"] == number)[:, None]
+        estimates = {
+            name: filters.transfer(whole.time[rows], values[rows])
+            for name, rows, values in zip(whole.channels, through_it.T, matching_v0.T, strict=True)
+        }
+        blocks.append(Block(float(whole.time[0]), estimates, filter=number))
+    return blocks

@@ -83,7 +83,7 @@ def _first_calibration(stretch: Stretch, witnesses: Sequence[Witness], start: fl
     if not (witnesses and lacking):
         return []
     other = witnesses[0].name if witnesses[0].name in stretch.engine.photometers else None
-    found = calibrate_steady.in_the_longest(stretch, calibrate_steady.transfer(other, instrument.fit_wavelength))
+    found = calibrate_steady.in_the_longest(stretch, calibrate_steady.transfer(other))
     new = uncalibrated(instrument, history, water=True)
     own = (replace(each, time=start, estimates={n: e for n, e in each.accepted.items() if n in new}) for each in found)
     return [as_calibration(block) for block in own if block.accepted]

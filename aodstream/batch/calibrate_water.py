@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 from math import hypot
-from typing import Any
 
 from aodstream.batch.stretch import Stretch
 from aodstream.calibration import water
 from aodstream.calibration.blocks import Block
 from aodstream.calibration.estimate import Estimate
-from aodstream.config.instrument import Instrument, Water
+from aodstream.config.instrument import Water
 from aodstream.engine.evaluate import Photometer
 from aodstream.model.results import Results
 from aodstream.retrieval.aod import WATER_WINDOWS_NM
@@ -21,12 +20,12 @@ def _as_aerosol_channels(photometer: Photometer, v0: dict[str, float]) -> Photom
     """Its water channels then have an optical depth in the results. It has one calibration, which gains `v0`."""
     instrument = photometer.instrument
     (block,) = instrument.calibrations
-    settings: dict[str, Any] = {key: getattr(instrument, key) for key in Instrument.model_fields} | {
-        "channels": {name: each.model_copy(update={"water": None}) for name, each in instrument.channels.items()},
-        "calibrations": (block.model_copy(update={"v0": block.v0 | v0}),),
-        "screen": "none",
-    }
-    return replace(photometer, instrument=Instrument.model_construct(**settings))
+    changed = instrument.with_settings(
+        channels={name: each.model_copy(update={"water": None}) for name, each in instrument.channels.items()},
+        calibrations=(block.model_copy(update={"v0": block.v0 | v0}),),
+        screen="none",
+    )
+    return replace(photometer, instrument=changed)
 
 
 def with_water(

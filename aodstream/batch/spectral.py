@@ -1,13 +1,11 @@
 """Spectrally resolved AOD: a spectroradiometer's spectra through the same retrieval, in many narrow bands."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
 from aodstream.arrays import Floats, matched
-from aodstream.config.history import Calibration
+from aodstream.batch.provisional import timeless_block
 from aodstream.config.instrument import Channel
 from aodstream.engine.archive import Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
@@ -35,17 +33,16 @@ def resolved(photometer: Photometer, day: Results, narrow: list[Observation], in
     """Return the narrow bands' results, with the day's cloud flags and the detectors' verdict on the nearest band."""
     names = [f"{nm:.0f}" for nm in NARROW_NM]
     v0 = {name: value for name, value in zip(names, _v0(photometer, day.time[0]).tolist(), strict=True) if value > 0}
-    settings: dict[str, Any] = {
-        "channels": {
+    instrument = photometer.instrument.with_settings(
+        channels={
             name: Channel(wavelength_nm=nm, fwhm_nm=NARROW_WIDTH_NM)
             for name, nm in zip(names, NARROW_NM.tolist(), strict=True)
         },
-        "calibrations": (Calibration(time=datetime.fromtimestamp(0, UTC), v0=v0),),
-        "screen": "none",
-        "circumsolar_table": None,
-    }
-    fields = {name: getattr(photometer.instrument, name) for name in type(photometer.instrument).model_fields}
-    dense = replace(photometer, instrument=type(photometer.instrument).model_construct(**fields | settings), toa_v0=())
+        calibrations=(timeless_block(v0=v0),),
+        screen="none",
+        circumsolar_table=None,
+    )
+    dense = replace(photometer, instrument=instrument, toa_v0=())
     results = evaluate(dense, distinct(narrow), inputs, settled=True)
     index = matched(day.time, np.arange(len(day), dtype=float), results.time, 0)
     results, rows = results.rows(~np.isnan(index)), index[~np.isnan(index)].astype(int)

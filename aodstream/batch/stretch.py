@@ -56,6 +56,13 @@ class Stretch:
         periods = replace(self, start=start, end=end).periods()
         return any(start <= each.time < end for day in periods for each in self.archive.observations(self.name, day))
 
+    def has_filters(self) -> bool:
+        """Tell whether the instrument measures through attenuation filters, going by its latest day in the archive."""
+        periods = [period for period, names in self.archive.periods().items() if self.name in names]
+        days = [period for period in periods if self.photometer.instrument.is_main(period)]
+        latest = self.archive.observations(self.name, max(days)) if days else []
+        return any("filter" in (each.readings or {}) for each in latest)
+
     def with_blocks(self, blocks: Sequence[Calibration]) -> "Stretch":
         """Return the same data, as they would be with these blocks at the end of the configuration."""
         return replace(self, engine=self.engine.with_calibrations(self.name, blocks))

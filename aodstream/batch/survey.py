@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats, Mask, runs
-from aodstream.batch.calibrate import DEPENDS_ON_V0
 from aodstream.batch.process import Periods, process
+from aodstream.batch.provisional import DEPENDS_ON_V0
 from aodstream.batch.stretch import Stretch
 from aodstream.calibration import matching
 from aodstream.calibration.course import Points, Singles

@@ -12,11 +12,12 @@ import numpy as np
 
 from aodstream.arrays import Floats, Ints, filled, median, spread
 from aodstream.calibration import matching
+from aodstream.calibration.molecules import air_and_ozone_depth
 from aodstream.config.history import clock_block
 from aodstream.model.results import Results
 from aodstream.model.series import Spectra
 from aodstream.model.times import SECONDS_PER_DEGREE
-from aodstream.physics import air, gases, sun
+from aodstream.physics import air, sun
 
 # All of these are assumed.
 INDEPENDENT_PER_DAY = 12  # a day's points share their errors, and together count as so many
@@ -54,14 +55,6 @@ class Fit(NamedTuple):
     loss: Floats  # the loss that this error feigns
     uncorrected: Floats  # what is left without each channel's lasting errors
     residual: Floats  # and without this error too
-
-
-def molecular_depth(results: Results, rows: Ints | slice = slice(None)) -> Floats:
-    """Return the optical depth of air and ozone, by observation and channel."""
-    nm = np.array(results.wavelength_nm)
-    column_cm2 = air.air_column_cm2(*(results[name][rows] for name in ("pressure_hpa", "latitude", "altitude_m")))
-    ozone = np.outer(results["ozone_du"][rows], gases.ozone_per_du(nm, np.ones(len(nm))))
-    return np.asarray(np.outer(column_cm2, air.rayleigh_cross_section_cm2(nm)) + ozone)
 
 
 def without_lasting_errors(air_mass: Floats, weight: Floats, prior: Floats) -> Callable[[Floats], Floats]:
@@ -116,7 +109,7 @@ def _of_a_day(day: Results, expected: Floats) -> Fit | None:
     paired &= np.minimum((paired & (angle < -SIDE_DEG)).sum(0), (paired & (angle > SIDE_DEG)).sum(0)) >= SIDE_POINTS
     if not (rows := np.flatnonzero(paired.any(axis=1))).size:
         return None
-    track, paired, depth = Track.of(day, rows), paired[rows], filled(expected[rows]) + molecular_depth(day, rows)
+    track, paired, depth = Track.of(day, rows), paired[rows], filled(expected[rows]) + air_and_ozone_depth(day, rows)
     loss = np.where(paired, (day["air_mass"][:, None] * (day["aod"] - expected))[rows], 0)
 
     def weighted(weights: Floats) -> Fit:

@@ -9,7 +9,7 @@ import numpy as np
 
 from aodstream.arrays import Floats, Mask, median, spread
 from aodstream.calibration.estimate import Estimate
-from aodstream.calibration.langley import MAX_SCATTER, Criteria, Line
+from aodstream.calibration.langley import MAX_SCATTER, Criteria, Line, rejection
 from aodstream.calibration.transfer import REFERENCE_UNCERTAINTY
 from aodstream.model.results import Results
 
@@ -26,16 +26,6 @@ def numbers(results: Results) -> list[int]:
     return [int(number) for number in np.unique(results["filter"]) if not np.isnan(number)]
 
 
-def _rejection(mass: Floats, aod: float, scatter: float, criteria: Criteria) -> str:
-    if len(mass) < MIN_POINTS:
-        return "too few clear points"
-    if np.ptp(mass) < MIN_SPAN:
-        return "too little range of air mass"
-    if scatter > np.hypot(MAX_SCATTER, criteria.noise):
-        return "not a straight line"
-    return "too much aerosol" if aod > criteria.max_aod else ""
-
-
 def _fit(results: Results, rows: Mask, label: str, criteria: Criteria) -> Iterator[tuple[int, Line]]:
     """One slope, and an intercept for each filter. The longest wavelength, which ozone disturbs least, is the judge."""
     members = {number: rows & (results["filter"] == number) for number in numbers(results)}
@@ -49,9 +39,14 @@ def _fit(results: Results, rows: Mask, label: str, criteria: Criteria) -> Iterat
     solution = np.linalg.lstsq(design, slant, rcond=None)[0]
     scatter = np.sqrt(((slant - design @ solution) ** 2).sum(axis=0) / (len(mass) - len(solution)))
     aod, judge = solution[0], np.argmax(results.wavelength_nm)
-    rejected = [_rejection(mass, aod[judge], scatter[judge], criteria)] * len(aod)
+    reason = rejection(
+        is_sparse=len(mass) < MIN_POINTS,
+        is_short=bool(np.ptp(mass) < MIN_SPAN),
+        is_crooked=scatter[judge] > np.hypot(MAX_SCATTER, criteria.noise),
+        is_hazy=aod[judge] > criteria.max_aod,
+    )
     for (number, own), ln_factor in zip(members.items(), solution[1:], strict=True):
-        yield number, Line(float(results.time[own][0]), label, ln_factor, aod, scatter, rejected, own)
+        yield number, Line(float(results.time[own][0]), label, ln_factor, aod, scatter, [reason] * len(aod), own)
 
 
 def half_days(results: Results, criteria: Criteria) -> Iterator[tuple[int, Line]]:

@@ -8,6 +8,7 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.config.history import Calibration
 from aodstream.config.instrument import Instrument
+from aodstream.model.messages import Observation
 
 
 class Constants(NamedTuple):
@@ -117,8 +118,19 @@ class History:
             *(np.where(np.isnan(own.time), theirs, ours) for theirs, ours in zip(general, own, strict=True))
         )
 
+    def of_observations(self, observations: Sequence[Observation], times: Floats, filters: Floats | None) -> Constants:
+        """Return the constants of observations at these times, each for its own attenuation filter and star.
+
+        `filters` holds the filters' numbers, with NaN where an observation names none. It is None if none does.
+        """
+        if filters is None and not observations[0].star:
+            return self.at(times)
+        numbers = [None] * len(times) if filters is None else [None if np.isnan(n) else int(n) for n in filters]
+        settings = [Setting(number, each.star or None) for number, each in zip(numbers, observations, strict=True)]
+        return self.of_each(times, settings)
+
     def of_each(self, times: Floats, settings: Sequence[Setting]) -> Constants:
-        """For observations that each have their own setting."""
+        """Return the constants at these times, each of which has its own setting."""
         constants = self.at(times)
         for setting in set(settings) - {GENERAL}:
             rows = np.array([each == setting for each in settings])

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats, Mask
+from aodstream.config.instrument import Instrument
+from aodstream.model.bodies import SUN
 from aodstream.model.results import Results
 
 MAX_SCATTER = 0.006  # HARMONIA 2024, section 4.2.2.5
@@ -46,6 +48,22 @@ class Line(NamedTuple):
         return np.where([not reason for reason in self.rejected], self.ln_factor, np.nan)
 
 
+def suits(instrument: Instrument) -> bool:
+    """Tell whether an instrument's half-days make Langley lines, which takes the Sun and narrow bands."""
+    return instrument.body == SUN and not instrument.broadband
+
+
+def rejection(*, is_sparse: bool, is_short: bool, is_crooked: bool, is_hazy: bool) -> str:
+    """Return the first reason for rejecting a line, in the words that the user sees, or "" if it is accepted."""
+    if is_sparse:
+        return "too few clear points"
+    if is_short:
+        return "too little range of air mass"
+    if is_crooked:
+        return "not a straight line"
+    return "too much aerosol" if is_hazy else ""
+
+
 def near_the_line(residual: Floats, scatter: Floats | float) -> Mask:
     return np.abs(residual) <= OUTLIER_SIGMAS * scatter + LEAST_OUTLIER
 
@@ -74,17 +92,16 @@ def fit(results: Results, rows: Mask, label: str, criteria: Criteria, power: int
     green = np.abs(np.array(results.wavelength_nm) - 500) + 1e4 * (count < MIN_POINTS)
     hazy = -slope[green.argmin()] > criteria.max_aod
     scatter_limit = np.hypot(MAX_SCATTER, NOISE_TIMES * criteria.noise)
-
-    def reason(points: int, covered: float, sigma: float) -> str:
-        if points < max(MIN_POINTS, MIN_SHARE * len(mass)):
-            return "too few clear points"
-        if covered < criteria.min_span:
-            return "too little range of air mass"
-        if sigma > scatter_limit:
-            return "not a straight line"
-        return "too much aerosol" if hazy else ""
-
-    reasons = list(map(reason, count.tolist(), span.tolist(), scatter.tolist()))
+    fewest = max(MIN_POINTS, MIN_SHARE * len(mass))
+    reasons = [
+        rejection(
+            is_sparse=points < fewest,
+            is_short=covered < criteria.min_span,
+            is_crooked=sigma > scatter_limit,
+            is_hazy=hazy,
+        )
+        for points, covered, sigma in zip(count.tolist(), span.tolist(), scatter.tolist(), strict=True)
+    ]
     return Line(float(results.time[rows][0]), label, intercept, -slope, scatter, reasons, rows)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aodstream.arrays import Floats, Ints, Mask, Texts
-from aodstream.calibration.langley import MAX_SCATTER, MIN_POINTS, NOISE_TIMES, Criteria, Line, near_the_line
+from aodstream.calibration.langley import MAX_SCATTER, MIN_POINTS, NOISE_TIMES, Criteria, Line, near_the_line, rejection
 from aodstream.model.bodies import BODIES, STAR
 from aodstream.model.results import Results
 from aodstream.model.times import HOUR_S
@@ -71,13 +71,12 @@ def _fit(night: Results, rows: Ints, column: int, groups: Texts, criteria: Crite
     intercepts, aod = solution[: len(names)], (terms @ solution[len(names) :])[kept].mean()
     span = max(np.ptp(mass[own]) for own in members.T)
     magnitudes = BODIES[STAR].brightness_uncertainty if BY_MAGNITUDE in names else 0
-    reasons = {
-        "too few clear points": kept.sum() < MIN_POINTS + len(names) - 1,
-        "too little range of air mass": span < criteria.min_span,
-        "not a straight line": scatter > np.linalg.norm([MAX_SCATTER, NOISE_TIMES * criteria.noise, magnitudes]),
-        "too much aerosol": aod > criteria.max_aod * max(500 / night.wavelength_nm[column], 1) ** 2,
-    }
-    rejected = next((reason for reason, holds in reasons.items() if holds), "")
+    rejected = rejection(
+        is_sparse=bool(kept.sum() < MIN_POINTS + len(names) - 1),
+        is_short=span < criteria.min_span,
+        is_crooked=bool(scatter > np.linalg.norm([MAX_SCATTER, NOISE_TIMES * criteria.noise, magnitudes])),
+        is_hazy=aod > criteria.max_aod * max(500 / night.wavelength_nm[column], 1) ** 2,
+    )
     for name, intercept, own in zip(names.tolist(), intercepts, members.T, strict=True):
         if (own & kept).sum() >= GROUP_POINTS:
             used = np.isin(np.arange(len(night)), rows[own & kept])

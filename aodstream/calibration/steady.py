@@ -47,20 +47,20 @@ def stretches(
     day_of: Callable[[float], int],
     marks: Sequence[float],
     *,
-    by_the_sky: bool,
+    has_reference: bool,
 ) -> list[Steady]:
     """Divide the data of these blocks into steady stretches, working back from the last day.
 
-    `marks` are the times of cleanings and maintenance. One that made no difference divides nothing. Values that
-    were found `by_the_sky` alone, without a reference, err with the aerosol, and often alike on successive days.
+    `marks` are the times of cleanings and maintenance. One that made no difference divides nothing. Unless the
+    method `has_reference`, its values err with the aerosol, often alike on successive days, and are trusted less.
     """
     singles = _singles(blocks, instrument, day_of)
     points = course.daily(singles, marks, most_scatter=erratic_scatter(instrument.noise_pct / 100))
     if not len(points.start):
         return [Steady(0, np.inf, 0)]
-    points = points._replace(sigma=np.hypot(points.sigma, SKY_SIGMA * by_the_sky))
+    points = points._replace(sigma=np.hypot(points.sigma, 0 if has_reference else SKY_SIGMA))
     span = points.start[0], points.end[-1] + 1
-    pieces = course.pieces(points, singles, marks, span, SKY_SHORTEST if by_the_sky else 1)
+    pieces = course.pieces(points, singles, marks, span, 1 if has_reference else SKY_SHORTEST)
     fitted = course.along(pieces, points.time)
     noise = median(np.where(np.isnan(points.value), np.nan, points.sigma))
     tolerance = np.fmax(STEADY_SHARE * instrument.drift_limit, NOISE_SIGMAS * noise)

@@ -8,9 +8,11 @@ from scipy.optimize import least_squares
 
 from aodstream.arrays import Floats, Mask, median, spread
 from aodstream.calibration.estimate import Estimate, outliers
+from aodstream.calibration.molecules import depth_in_band
+from aodstream.model.results import Results
 from aodstream.model.series import Spectra
 from aodstream.model.times import DAY_S
-from aodstream.physics import air, gases, spectra
+from aodstream.physics import spectra
 
 MIN_PAIRS = 20
 MIN_SPAN = 1.0  # of air mass, to tell the wavelength from V0
@@ -21,37 +23,30 @@ REFERENCE_UNCERTAINTY = 0.005
 class Pairs(NamedTuple):
     """One channel's clear observations, each beside the reference's spectrum."""
 
-    air_mass: Floats
-    aod: Floats
-    v0: float  # with which `aod` was computed
-    wavelength_nm: float  # likewise
-    air_column_cm2: Floats
-    ozone_du: Floats
-    no2_du: Floats
-    reference: Spectra
-
-
-def _molecular(pairs: Pairs, wavelength_nm: float, fwhm_nm: float) -> Floats:
-    centre, width = np.array([wavelength_nm]), np.array([fwhm_nm])
-    return (
-        pairs.air_column_cm2 * air.rayleigh_cross_section_cm2(centre)
-        + pairs.ozone_du * gases.ozone_per_du(centre, width)
-        + pairs.no2_du * gases.no2_per_du(centre, width)
-    )
+    results: Results
+    column: int  # of that channel in the results
+    v0: float  # with which its AOD was computed
+    reference: Spectra  # with a row for each observation
 
 
 def transfer(pairs: Pairs, fwhm_nm: float, fit_wavelength: bool, noise: float) -> Estimate:
-    if not len(pairs.aod):
-        return Estimate(refusal="no clear observation within five minutes of the reference")
-    total = pairs.aod + _molecular(pairs, pairs.wavelength_nm, fwhm_nm)
+    """Return the V0 with which a channel gives the reference's AOD, and if asked, the wavelength that fits best.
 
-    def ln_v0_at(nm: float) -> Floats:
-        aerosol = spectra.interpolate(pairs.reference.aod, pairs.reference.wavelength_nm, nm)
-        expected = aerosol + _molecular(pairs, nm, fwhm_nm)
-        ln_v0: Floats = np.log(pairs.v0) - pairs.air_mass * (total - expected)
+    Each pair gives ln V0 = ln V0′ − m (τ − τ_reference), where V0′ is the one in use and τ is the total optical depth.
+    An error in the wavelength makes that vary with m, so the fitted wavelength is the one at which it varies least.
+    `noise` is the relative scatter of the instrument's signal.
+    """
+    results, nm = pairs.results, pairs.results.wavelength_nm[pairs.column]
+    if not len(results):
+        return Estimate(refusal="no clear observation within five minutes of the reference")
+    mass, total = results["air_mass"], results["aod"][:, pairs.column] + depth_in_band(results, nm, fwhm_nm)
+
+    def ln_v0_at(trial_nm: float) -> Floats:
+        aerosol = spectra.interpolate(pairs.reference.aod, pairs.reference.wavelength_nm, trial_nm)
+        expected = aerosol + depth_in_band(results, trial_nm, fwhm_nm)
+        ln_v0: Floats = np.log(pairs.v0) - mass * (total - expected)
         return ln_v0
 
-    nm = pairs.wavelength_nm
     ln_v0 = ln_v0_at(nm)
     known = ~np.isnan(ln_v0)
     if not known.any():
@@ -59,7 +54,7 @@ def transfer(pairs: Pairs, fwhm_nm: float, fit_wavelength: bool, noise: float) -
     if known.sum() < MIN_PAIRS:
         return Estimate(refusal=f"{known.sum()} pairs with the reference, and it needs {MIN_PAIRS}")
     if fit_wavelength:
-        if np.ptp(np.quantile(pairs.air_mass[known], [0.05, 0.95])) < MIN_SPAN:
+        if np.ptp(np.quantile(mass[known], [0.05, 0.95])) < MIN_SPAN:
             return Estimate(refusal="too little range of air mass to fit the wavelength")
         solution = least_squares(
             lambda x: np.nan_to_num(ln_v0_at(x[1]) - x[0]),
@@ -75,7 +70,7 @@ def transfer(pairs: Pairs, fwhm_nm: float, fit_wavelength: bool, noise: float) -
         ln_v0 = ln_v0_at(nm)
 
     # An error in AOD is magnified by the air mass, so the higher half of the Sun's range decides.
-    deciding = known if fit_wavelength else pairs.air_mass <= np.median(pairs.air_mass[known])
+    deciding = known if fit_wavelength else mass <= np.median(mass[known])
     found = from_single_values(pairs.reference.time[known], ln_v0[known], deciding[known], noise)
     return replace(found, wavelength_nm=nm if fit_wavelength else None)
 

@@ -1,14 +1,13 @@
-"""`calibrate`."""
+"""The commands `calibrate langley`, `transfer`, `kciclo` and `track`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from aodstream.cli import calibrate_note
-from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, Files, From, InstrumentName, Logbook, StationName, To, say
+from aodstream.cli.common import say
 from aodstream.cli.delivery import deliver, say_all, say_effects
-from aodstream.cli.stretch import Against, Plot, chosen_stretch
+from aodstream.cli.stretch import Against, Selection, chosen_stretch, with_selection
 from aodstream.model.errors import InputError
 from aodstream.model.times import iso
 
@@ -46,19 +45,20 @@ def _in_a_steady_stretch(stretch: "Stretch", method: "Method", *, is_chosen: boo
     return found
 
 
-def _report(stretch: "Stretch", method: str, found: list["Block"], limit_pct: float, plot: Path | None) -> list[str]:
-    """Say what each channel found and what that will do, and return the TOML of each block that holds any."""
+def _calibrated(stretch: "Stretch", method: "Method", selection: Selection, limit_pct: float) -> list[str]:
+    """Run a method, say what it found for each channel and what that will change, and return its blocks as TOML."""
     from aodstream.batch import plots
     from aodstream.calibration import blocks, clock, splicing
 
     instrument = stretch.photometer.instrument
+    found = _in_a_steady_stretch(stretch, method, is_chosen=bool(selection.start))
     found = [blocks.within(block, limit_pct) for block in found]
     say_all(map(blocks.summary, found))
-    if method == "transfer" and found[0].filter is None:  # the steps between filters would hide a lag
+    if method.has_reference and found[0].filter is None:  # the steps between filters would hide a lag
         say(clock.advice(found[0].lag, stretch.name, instrument.time_offset_s))
-    if plot:
+    if selection.plot:
         water = instrument.channels.keys() - instrument.aerosol_channels
-        plots.calibration(plot, f"{stretch.name}: {method}", found, water)
+        plots.calibration(selection.plot, f"{stretch.name}: {method.name}", found, water)
     if not (kept := [blocks.as_calibration(block) for block in found if block.accepted]):
         raise InputError("these data support a calibration of no channel")
     start, end = found[0].time, blocks.last_time(found) // 1 + 1
@@ -67,19 +67,13 @@ def _report(stretch: "Stretch", method: str, found: list["Block"], limit_pct: fl
     if kept[-1].time.timestamp() == extent.cleaned:
         say(f"It ends at the cleaning of {iso(extent.cleaned)}, after which no day has shown the loss.")
     say_effects(stretch, kept)
-    return [blocks.as_toml(block, stretch.name, method) for block in kept]
+    return [blocks.as_toml(block, stretch.name, method.name) for block in kept]
 
 
 @app.command()
+@with_selection
 def langley(
-    files: Files = None,
-    config_path: ConfigPath = DEFAULT_CONFIG,
-    start: From = None,
-    end: To = None,
-    instrument: InstrumentName = None,
-    station: StationName = None,
-    logbook: Logbook = None,
-    plot: Plot = None,
+    selection: Selection,
     hourly: Annotated[
         bool, typer.Option("--hourly", help="One line per hour (Russo 2023), in place of per half-day.")
     ] = False,
@@ -89,80 +83,54 @@ def langley(
     append: Append = False,
 ) -> None:
     """From the Sun or the stars alone: clear spells, extrapolated to zero air mass and combined robustly."""
-    with chosen_stretch(
-        config_path, files, instrument, station, start, end, plot, append=append, logbook=logbook
-    ) as stretch:
+    with chosen_stretch(selection, append=append) as stretch:
         from aodstream.batch import calibrate_steady
 
         method = calibrate_steady.langley(max_aod, min_lines, hourly=hourly)
-        found = _in_a_steady_stretch(stretch, method, is_chosen=bool(start))
-        blocks = _report(stretch, "langley", found, max_uncertainty_pct, plot)
-    deliver(stretch.name, blocks, config_path, append)
+        blocks = _calibrated(stretch, method, selection, max_uncertainty_pct)
+    deliver(stretch.name, blocks, selection.config_path, append)
 
 
 @app.command()
+@with_selection
 def transfer(
-    files: Files = None,
-    config_path: ConfigPath = DEFAULT_CONFIG,
-    start: From = None,
-    end: To = None,
-    instrument: InstrumentName = None,
-    station: StationName = None,
-    logbook: Logbook = None,
-    plot: Plot = None,
+    selection: Selection,
     against: Against = None,
     fit_wavelength: Annotated[bool | None, typer.Option(help="Default: for LED sensors.")] = None,
     max_uncertainty_pct: MaxUncertainty = 8,
     append: Append = False,
 ) -> None:
     """From a reference, or another instrument, that saw the same sky."""
-    with chosen_stretch(
-        config_path, files, instrument, station, start, end, plot, against, append=append, logbook=logbook
-    ) as stretch:
+    with chosen_stretch(selection, against, append=append) as stretch:
         from aodstream.batch import calibrate_steady
 
-        wavelength = stretch.photometer.instrument.fit_wavelength if fit_wavelength is None else fit_wavelength
-        found = _in_a_steady_stretch(stretch, calibrate_steady.transfer(against, wavelength), is_chosen=bool(start))
-        blocks = _report(stretch, "transfer", found, max_uncertainty_pct, plot)
-    deliver(stretch.name, blocks, config_path, append)
+        blocks = _calibrated(
+            stretch, calibrate_steady.transfer(against, fit_wavelength), selection, max_uncertainty_pct
+        )
+    deliver(stretch.name, blocks, selection.config_path, append)
 
 
 @app.command()
+@with_selection
 def kciclo(
-    files: Files = None,
-    config_path: ConfigPath = DEFAULT_CONFIG,
-    start: From = None,
-    end: To = None,
-    instrument: InstrumentName = None,
-    station: StationName = None,
-    logbook: Logbook = None,
-    plot: Plot = None,
+    selection: Selection,
     max_aod: MaxAod = 0.3,
     min_lines: MinLines = 3,
     max_uncertainty_pct: MaxUncertainty = 2,
     append: Append = False,
 ) -> None:
     """From the false daily cycle that a wrong V0 gives AOD on steady days."""
-    with chosen_stretch(
-        config_path, files, instrument, station, start, end, plot, append=append, logbook=logbook
-    ) as stretch:
+    with chosen_stretch(selection, append=append) as stretch:
         from aodstream.batch import calibrate_steady
 
-        found = _in_a_steady_stretch(stretch, calibrate_steady.kciclo(max_aod, min_lines), is_chosen=bool(start))
-        blocks = _report(stretch, "kciclo", found, max_uncertainty_pct, plot)
-    deliver(stretch.name, blocks, config_path, append)
+        blocks = _calibrated(stretch, calibrate_steady.kciclo(max_aod, min_lines), selection, max_uncertainty_pct)
+    deliver(stretch.name, blocks, selection.config_path, append)
 
 
 @app.command()
+@with_selection
 def track(
-    files: Files = None,
-    config_path: ConfigPath = DEFAULT_CONFIG,
-    start: From = None,
-    end: To = None,
-    instrument: InstrumentName = None,
-    station: StationName = None,
-    logbook: Logbook = None,
-    plot: Plot = None,
+    selection: Selection,
     against: Against = None,
     max_uncertainty_pct: Annotated[
         float | None, typer.Option(min=0, help="Repair nothing that is less certain. Default: twice drift_limit_pct.")
@@ -170,17 +138,16 @@ def track(
     append: Append = False,
 ) -> None:
     """Repair a period, with dated blocks that follow the response: ramps for ageing, and steps at cleanings."""
-    with chosen_stretch(
-        config_path, files, instrument, station, start, end, plot, against, append=append, logbook=logbook
-    ) as stretch:
+    config_path = selection.config_path
+    with chosen_stretch(selection, against, append=append) as stretch:
         from aodstream.batch import plots, track_report
         from aodstream.batch.calibrate_track import tracked
         from aodstream.calibration.blocks import as_toml
 
         found = tracked(stretch, against, max_uncertainty_pct)
         say_all(track_report.lines(found))
-        if plot:
-            plots.repair(plot, f"{stretch.name}: track", found)
+        if selection.plot:
+            plots.repair(selection.plot, f"{stretch.name}: track", found)
         if found.blocks:
             say_effects(stretch, found.blocks)
     if found.blocks:

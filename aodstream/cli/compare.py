@@ -1,4 +1,4 @@
-"""`compare`."""
+"""The command `compare`."""
 
 import json
 from typing import Annotated
@@ -6,37 +6,20 @@ from typing import Annotated
 import typer
 
 from aodstream.cli import common
-from aodstream.cli.common import (
-    DEFAULT_CONFIG,
-    AsJson,
-    ConfigPath,
-    Files,
-    From,
-    InstrumentName,
-    Logbook,
-    StationName,
-    To,
-    say,
-)
-from aodstream.cli.stretch import Against, Plot, chosen_stretch
+from aodstream.cli.common import AsJson, say
+from aodstream.cli.stretch import Against, Selection, chosen_stretch, with_selection
 from aodstream.model.errors import InputError
 
 
+@with_selection
 def compare(
-    files: Files = None,
-    config_path: ConfigPath = DEFAULT_CONFIG,
-    start: From = None,
-    end: To = None,
-    instrument: InstrumentName = None,
-    station: StationName = None,
-    logbook: Logbook = None,
+    selection: Selection,
     against: Against = None,
-    plot: Plot = None,
     within_s: Annotated[float, typer.Option(min=0, max=3600, help="How far apart in time a pair may be.")] = 300,
     as_json: AsJson = False,
 ) -> None:
     """Compare valid AOD with a reference or another instrument, by channel."""
-    with chosen_stretch(config_path, files, instrument, station, start, end, plot, against, logbook=logbook) as stretch:
+    with chosen_stretch(selection, against) as stretch:
         from aodstream.batch import plots
         from aodstream.batch.compare import compared
         from aodstream.calibration.clock import advice
@@ -51,8 +34,8 @@ def compare(
     for name in channels.keys() - scores.keys():
         say(f"{name}: no valid value has a counterpart in the reference")
     say(advice(lag, stretch.name, stretch.photometer.instrument.time_offset_s))
-    if plot:
-        plots.comparison(plot, f"{stretch.name} against {against or 'the reference'}", paired)
+    if selection.plot:
+        plots.comparison(selection.plot, f"{stretch.name} against {against or 'the reference'}", paired)
     if as_json:
         print(
             json.dumps(

@@ -247,6 +247,13 @@ class Instrument(Settings):
         """Say which of its settings were loaded but have no effect, and why."""
         return self._remarks
 
+    def with_settings(self, **changes: Any) -> Self:
+        """Return a copy with other values for some settings, which are not checked.
+
+        Unlike `model_copy`, it does not carry over the cached properties, which may depend on those settings.
+        """
+        return self.model_construct(**{key: getattr(self, key) for key in type(self).model_fields} | changes)
+
     @cached_property
     def aerosol_channels(self) -> tuple[str, ...]:
         return tuple(name for name, channel in self.channels.items() if channel.water is None)

@@ -15,12 +15,12 @@ from aodstream.daemon.field_watch import FieldWatch
 from aodstream.daemon.parsing import is_ours, parse_entry
 from aodstream.daemon.scheduler import Scheduler
 from aodstream.engine.engine import ancillary_reach
-from aodstream.engine.ozone import measured_ozone
 from aodstream.formats.messages.loggers import UNNAMED
 from aodstream.formats.messages.payloads import Parsed
 from aodstream.model import limits
 from aodstream.model.messages import CLOCK_CORRECTION, QUANTITIES, Ancillary, Message, Observation, Reference
 from aodstream.model.times import Stamp, period_of, period_span, periods_between
+from aodstream.retrieval.ozone import measured_ozone
 from aodstream.store.cuts import Cuts
 from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Entry, Journal

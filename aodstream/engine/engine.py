@@ -2,28 +2,23 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
-
-import numpy as np
 
 from aodstream.alerts import retirement, silence
 from aodstream.alerts.lifecycle import Change, Lifecycle, Reviewed
 from aodstream.calibration.history import Constants
 from aodstream.calibration.matching import WITHIN_S
 from aodstream.config.history import Calibration
-from aodstream.config.instrument import Instrument, Station
+from aodstream.config.instrument import Station
 from aodstream.config.settings import Config, distance_km
 from aodstream.engine.archive import Archive, Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
 from aodstream.engine.judging import judged
-from aodstream.engine.ozone import measured_ozone
 from aodstream.engine.summary import langleys, summarise
 from aodstream.health.assess import Before, Evidence, Memory, assess, flagging, with_standing
 from aodstream.health.day import Day, Neighbour, Witnesses
 from aodstream.health.logbook import Logbook
 from aodstream.model.alerts import Alert
-from aodstream.model.bodies import SUN
 from aodstream.model.faults import Fault
 from aodstream.model.messages import QUANTITIES, Note, Observation
 from aodstream.model.results import Results
@@ -31,7 +26,9 @@ from aodstream.model.series import LEAD_S, Series, ancillary_series, joined, ref
 from aodstream.model.summary import Figures, Summary
 from aodstream.model.times import is_night, period_beside, period_of, period_span, periods_between
 from aodstream.model.verdict import Verdict
+from aodstream.retrieval import irradiance
 from aodstream.retrieval.optics import Optics, optics
+from aodstream.retrieval.ozone import measured_ozone
 from aodstream.retrieval.scans import distinct
 
 AWAY_KM = 30
@@ -62,11 +59,6 @@ class AncillaryNeed(NamedTuple):
 def ancillary_reach(station: Station, quantities: Iterable[str] = QUANTITIES) -> tuple[float, float]:
     """How long before and after its own time an ancillary message can change a result."""
     return LEAD_S, max(LEAD_S, *map(station.max_age_s, quantities))
-
-
-@lru_cache(maxsize=1)
-def _plain_pyrheliometer() -> Instrument:
-    return Instrument.model_validate({"station": "", "model": "pyrheliometer"})
 
 
 def _calibration(photometer: Photometer, results: Results) -> tuple[Constants, Optics]:
@@ -191,8 +183,11 @@ class Engine:
     def _day(self, photometer: Photometer, results: Results, inputs: Inputs, neighbours: Iterable[Results]) -> Day:
         instrument, station, series = photometer.instrument, photometer.station, inputs.ancillary
         others = [self._neighbour(station, other) for other in neighbours]
-        if "dni_wm2" in series and not instrument.broadband:
-            others += self._from_dni(station, series, results)
+        if dni := irradiance.observations_beside(instrument, series, results.time[0], results.time[-1]):
+            witness = Photometer(irradiance.QUANTITY, irradiance.pyrheliometer(), station)
+            others.append(
+                Neighbour(evaluate(witness, dni, Inputs(series), settled=False), 0, witness.instrument, station)
+            )
         references = [each for each in inputs.references if each.screened]
         reference_km = max((each.km for each in references), default=0)
         if _is_away(results, station):  # the station's witnesses see another sky
@@ -203,20 +198,6 @@ class Engine:
     def _neighbour(self, station: Station, results: Results) -> Neighbour:
         other = self.photometers[results.instrument]
         return Neighbour(results, distance_km(station, other.station), other.instrument, other.station)
-
-    def _from_dni(self, station: Station, series: Mapping[str, Series], results: Results) -> list[Neighbour]:
-        """Direct irradiance in the ancillary stream is a pyrheliometer too."""
-        time, dni = series["dni_wm2"]
-        inside = (time >= results.time[0] - LEAD_S) & (time <= results.time[-1] + LEAD_S)
-        readings = [
-            Observation(when, SUN, np.float64(value).tobytes(), 1)
-            for when, value in zip(time[inside].tolist(), dni[inside].tolist(), strict=True)
-        ]
-        if not readings:
-            return []
-        instrument = _plain_pyrheliometer()
-        found = evaluate(Photometer("dni_wm2", instrument, station), readings, Inputs(series), settled=False)
-        return [Neighbour(found, 0, instrument, station)]
 
     def announce(
         self,

@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aodstream.arrays import Floats, Ints, Mask, interleaved
-from aodstream.calibration.history import Constants, History, Setting
+from aodstream.arrays import Floats, Ints, Mask
+from aodstream.calibration.history import History
 from aodstream.config.instrument import Instrument, Station
 from aodstream.engine.archive import Inputs
 from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
 from aodstream.model.messages import READINGS, Note, Observation
 from aodstream.model.results import DECIMALS, Results, merge
-from aodstream.physics.broadband import SOLAR_CONSTANT_WM2
-from aodstream.retrieval import two_star
-from aodstream.retrieval.aod import Retrieval, retrieve
+from aodstream.retrieval.aod import Retrieval
 from aodstream.retrieval.derived import angstrom_exponents, derived
-from aodstream.retrieval.optics import Optics, optics
-from aodstream.retrieval.scans import readings_of, stack
+from aodstream.retrieval.methods import Run, default_v0, retrieve_run
+from aodstream.retrieval.optics import optics
+from aodstream.retrieval.scans import readings_of
 from aodstream.screening import channels
 from aodstream.screening.scene import Scene
 from aodstream.screening.screens import screen
@@ -40,10 +39,7 @@ class Photometer:
 
     @cached_property
     def history(self) -> History:
-        if self.instrument.by_pairs:
-            return History(self.instrument, two_star.default_v0(self.instrument))
-        nominal = SOLAR_CONSTANT_WM2 if self.instrument.broadband else np.nan
-        return History(self.instrument, np.array(self.toa_v0 or [nominal] * len(self.instrument.channels)))
+        return History(self.instrument, default_v0(self.instrument, self.toa_v0))
 
 
 def noted(time: Floats, names: Sequence[str], notes: Iterable[Note]) -> Mask:
@@ -65,39 +61,10 @@ def _operator_flags(time: Floats, instrument: Instrument, notes: Sequence[Note])
     return flags
 
 
-def _constants(
-    photometer: Photometer, observations: list[Observation], time: Floats, filters: Floats | None
-) -> Constants:
-    if filters is None and not observations[0].star:
-        return photometer.history.at(time)
-    numbers = [None] * len(time) if filters is None else [None if np.isnan(each) else int(each) for each in filters]
-    settings = [Setting(number, each.star or None) for number, each in zip(numbers, observations, strict=True)]
-    return photometer.history.of_each(time, settings)
-
-
-def _retrieved(
-    photometer: Photometer,
-    observations: list[Observation],
-    scans: Ints,
-    bands: Optics,
-    constants: Constants,
-    inputs: Inputs,
-) -> Retrieval:
-    """Bursts of each length go by themselves, so that memory follows the number of scans."""
-    instrument, station = photometer.instrument, photometer.station
-    groups = [np.flatnonzero(scans == length) for length in set(scans.tolist())]
-    parts = []
-    for rows in groups:
-        own = stack(observations if len(groups) == 1 else [observations[row] for row in rows.tolist()], station)
-        v0, uncertainty = constants.v0[rows], constants.uncertainty[rows]
-        parts.append(retrieve(own, instrument, station, bands, v0, uncertainty, inputs.ancillary))
-    return parts[0] if len(parts) == 1 else interleaved(parts, np.argsort(np.concatenate(groups)))
-
-
 def _screened(photometer: Photometer, results: Results, found: Retrieval, scans: Ints, inputs: Inputs) -> Results:
     """First the bad channels are found, so that they do not pass for cloud in the others."""
     instrument, wavelength = photometer.instrument, np.array(results.wavelength_nm)
-    channel_flags = found.channel_flags | _operator_flags(results.time, instrument, inputs.notes)
+    channel_flags = found.channel_flags.copy()
     # A negative AOD is still a fair trace of passing cloud.
     aod = np.where(channel_flags & ~ChannelFlag.NEGATIVE_AOD.value, np.nan, found.aod)
     unsteady = channels.bad_scan(aod, found.range, instrument.noise_pct / 100 / found.air_mass)
@@ -184,7 +151,7 @@ def evaluate(photometer: Photometer, observations: list[Observation], inputs: In
     """`observations` are distinct, in time order and of one body. Only a settled day gets the daily tests."""
     instrument, readings = photometer.instrument, readings_of(observations)
     time, scans = np.array([each.time for each in observations]), np.array([each.scans for each in observations])
-    constants = _constants(photometer, observations, time, readings.get("filter"))
+    constants = photometer.history.of_observations(observations, time, readings.get("filter"))
     refitted = np.flatnonzero((constants.wavelength_nm != constants.wavelength_nm[0]).any(axis=1))
     if len(refitted):  # a calibration with another fitted wavelength begins here
         parts = (observations[: refitted[0]], observations[refitted[0] :])
@@ -196,20 +163,14 @@ def evaluate(photometer: Photometer, observations: list[Observation], inputs: In
         "calibration_time": np.fmin.reduce(constants.time[:, bands.aerosol], axis=1),
         "next_calibration_time": np.fmax.reduce(constants.next_time[:, bands.aerosol], axis=1),
     }
-    if not instrument.by_pairs:  # between two stars, V0 cancels
-        columns["v0"] = constants.v0[:, bands.aerosol]
+    operator_flags = _operator_flags(time, instrument, inputs.notes)
+    run = Run(observations, time, scans, instrument, photometer.station, bands, inputs.ancillary)
+    found, v0 = retrieve_run(run, constants.v0, constants.uncertainty, operator_flags != 0)
+    found = found._replace(channel_flags=found.channel_flags | operator_flags)
+    if v0 is not None:
+        columns["v0"] = v0
     if observations[0].star:
         columns["star"] = np.array([each.star for each in observations])
-
-    def with_exact(v0: Floats) -> Retrieval:
-        exact = constants._replace(v0=v0, uncertainty=np.zeros(v0.shape))
-        return _retrieved(photometer, observations, scans, bands, exact, inputs)
-
-    if instrument.by_pairs:
-        noted = _operator_flags(time, instrument, inputs.notes) != 0
-        found = two_star.from_pairs(with_exact, constants.v0, columns["star"], time, noted, instrument, bands)
-    else:
-        found = _retrieved(photometer, observations, scans, bands, constants, inputs)
     results = Results(
         instrument.station,
         photometer.name,

@@ -5,7 +5,6 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.calibration import langley
 from aodstream.config.instrument import Instrument
-from aodstream.model.bodies import SUN
 from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag
 from aodstream.model.results import Results
 from aodstream.model.summary import Langley, Mean, Summary
@@ -41,7 +40,7 @@ def summarise(results: Results) -> Summary:
 
 def langleys(results: Results, instrument: Instrument, v0: Floats) -> list[Langley]:
     """For the record. The detectors use the whole day's course, which fewer days fail."""
-    if instrument.broadband or instrument.body != SUN:
+    if not langley.suits(instrument):
         return []
 
     def by_channel(values: Floats) -> dict[str, float]:

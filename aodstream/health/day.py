@@ -158,4 +158,4 @@ class Day:
     def rayleigh(self) -> Floats:
         """Return each channel's Rayleigh optical depth."""
         first = {name: self.results[name][:1] for name in ("pressure_hpa", "latitude", "altitude_m")}
-        return air.air_column_cm2(**first) * self.optics.rayleigh_cm2[self.optics.aerosol]
+        return np.asarray(air.rayleigh_depth(self.optics.rayleigh_cm2[self.optics.aerosol], **first)[0])

@@ -64,3 +64,11 @@ def air_column_cm2(pressure_hpa: Floats, latitude: Floats | float, altitude_m: F
     grams_per_mole = 15.0556 * CO2_FRACTION + 28.9595
     column: Floats = pressure_hpa * 1000 * AVOGADRO / (grams_per_mole * gravity)
     return column
+
+
+def rayleigh_depth(cross_section_cm2: Floats, pressure_hpa: Floats, latitude: Floats, altitude_m: Floats) -> Floats:
+    """Return the Rayleigh optical depth by observation and wavelength: the column of air times its cross-section.
+
+    The cross-sections are those of `rayleigh_cross_section_cm2`, which a caller may keep from one call to the next.
+    """
+    return air_column_cm2(pressure_hpa, latitude, altitude_m)[:, None] * cross_section_cm2

@@ -19,6 +19,10 @@ OZONE_WEIGHTS = np.array([0, -1, 0.5, 2.2, -1.7])  # they cancel SO2, and whatev
 EARTH_RADIUS_KM, OZONE_HEIGHT_KM, AIR_HEIGHT_KM = 6370, 22, 5
 QUARTZ_INDEX = 1.48
 
+# The Brewer network's limits for direct-sun ozone (as recalled).
+MAX_OZONE_DEVIATION_DU = 2.5  # the standard deviation of a group's scans, which cloud raises
+MAX_OZONE_AIR_MASS = 3.5  # stray light matters when the Sun is lower
+
 
 class Constants(NamedTuple):
     """What the instrument's operator has set."""

@@ -132,8 +132,7 @@ def retrieve(
     signal, remarks = _at_25_degrees(scans, optics)
     transmittance = signal / (v0 * brightness)
     channel_flags = signal_flags(scans, transmittance, v0, instrument, optics)
-    column = air.air_column_cm2(gases.pressure_hpa.value, scans.latitude, scans.altitude_m)
-    rayleigh = column[:, None] * optics.rayleigh_cm2
+    rayleigh = air.rayleigh_depth(optics.rayleigh_cm2, gases.pressure_hpa.value, scans.latitude, scans.altitude_m)
     if instrument.broadband:
         depth = _broadband_aod(transmittance, paths.air, gases, instrument.broadband)
     else:

@@ -4,11 +4,11 @@ import numpy as np
 
 from aodstream.arrays import Mask
 from aodstream.model.flags import Flag
+from aodstream.physics.brewer import MAX_OZONE_DEVIATION_DU
 from aodstream.screening.registry import cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
 GROUP_SCANS = 5
-OZONE_DEVIATION_DU = 2.5
 AOD_DEVIATION = 0.02
 WAVELENGTH_STEPS = 2
 
@@ -27,7 +27,7 @@ def ozone_deviation(scene: Scene, clear: Mask) -> Verdict:
     deviation = scene.readings["ozone_deviation_du"]
     impossible = np.isnan(scene.readings.get("retrieved_ozone_du", np.nan))
     ran = ~np.isnan(deviation)
-    return Verdict(ran & ((deviation > OZONE_DEVIATION_DU) | impossible), ran)
+    return Verdict(ran & ((deviation > MAX_OZONE_DEVIATION_DU) | impossible), ran)
 
 
 @cloud_test(Flag.AOD_DEVIATION)

@@ -8,6 +8,7 @@ import numpy as np
 from aodstream.arrays import Floats, Mask, filled
 from aodstream.calibration import clock
 from aodstream.calibration.matching import wmo_limit
+from aodstream.calibration.molecules import air_and_ozone_depth
 from aodstream.health.day import Day
 from aodstream.health.detector import Faults, Judgement, Weighing
 from aodstream.health.following import Course, Errors, Measurement
@@ -47,7 +48,7 @@ class Step(Measurement):
 def aod_error(results: Results, ahead_s: float) -> Floats:
     """Return by how much a clock error moves each AOD."""
     track = clock.Track.of(results)
-    depth = filled(results["aod"]) + clock.molecular_depth(results)
+    depth = filled(results["aod"]) + air_and_ozone_depth(results)
     return np.asarray(np.abs(track.air_mass(0) / track.air_mass(ahead_s) - 1)[:, None] * depth)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from aodstream.arrays import Floats, filled, median, spread
 from aodstream.calibration import clock
+from aodstream.calibration.molecules import air_and_ozone_depth
 from aodstream.health.day import BINS_PER_HOUR, ClearSky, Day
 from aodstream.health.witnesses import reference, shape
 from aodstream.health.witnesses.witness import Estimate, best_split, times
@@ -35,7 +36,7 @@ class Timing(NamedTuple):
 def _fit(day: Day, sky: ClearSky, witness: Estimate, aerosol: Floats | float) -> Timing | None:
     """Fit the error. There is none if the correction would make the aerosol's own course implausible."""
     rows = sky.rows[(sky.starts + np.append(sky.starts[1:], len(sky.rows)) - 1) // 2]  # each quarter-hour's middle
-    track, molecules = clock.Track.of(day.results, rows), clock.molecular_depth(day.results, rows)
+    track, molecules = clock.Track.of(day.results, rows), air_and_ozone_depth(day.results, rows)
     found = clock.fit(track, filled(witness.loss), witness.precision, molecules + aerosol)
     corrected = (sky.aod + molecules) * (track.air_mass(0) / track.air_mass(found.ahead_s))[:, None] - molecules
     is_significant = abs(found.ahead_s) > SIGNIFICANT * found.sigma_s

@@ -8,19 +8,21 @@ from aodstream.config.instrument import Station
 from aodstream.model.bodies import SUN
 from aodstream.model.messages import Ancillary, Observation
 from aodstream.physics import air, sun
-
-# The Brewer network's limits for direct-sun ozone (as recalled): cloud, and stray light at low sun.
-MAX_DEVIATION_DU, MAX_OZONE_AIR_MASS = 2.5, 3.5
+from aodstream.physics.brewer import MAX_OZONE_AIR_MASS, MAX_OZONE_DEVIATION_DU
 
 
 def measured_ozone(observations: Iterable[Observation], station: Station) -> list[Ancillary]:
+    """Return the ozone columns of these observations that are fit to serve a station, as ancillary messages.
+
+    A column is fit if its scans agree, which they do not under cloud, and if the Sun was high enough.
+    """
     steady = [
         (each.time, each.readings["retrieved_ozone_du"])
         for each in observations
         if each.body == SUN
         and each.readings
         and "retrieved_ozone_du" in each.readings
-        and each.readings.get("ozone_deviation_du", 0) <= MAX_DEVIATION_DU
+        and each.readings.get("ozone_deviation_du", 0) <= MAX_OZONE_DEVIATION_DU
     ]
     if not steady:
         return []
