@@ -2,12 +2,14 @@
 
 import time
 import zipfile
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from datetime import time as clock
 
 import openpyxl
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
+from aodstream.formats.files.workbook import sheets
 from aodstream.model.errors import InputError
 from tests.support.run import read
 
@@ -40,6 +42,66 @@ def saved(folder, rows, more_xml="", **cells):
 def times_and_report(path, **columns):
     items, report = read(config(**columns), path)
     return [item.record.body["time"][:16].replace(" ", "T") for item in items], "\n".join(report.lines())
+
+
+def with_members(path, change):
+    """Save a workbook again, after `change` has edited its members, which are texts by name."""
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    change(members)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return path
+
+
+def texts_of(path):
+    with zipfile.ZipFile(path) as archive:
+        return {sheet.title: sheet.text.read().decode() for sheet in sheets(archive, 0)}
+
+
+@pytest.mark.parametrize("epoch", [CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904])
+@pytest.mark.parametrize("iso_dates", [False, True])
+def test_each_kind_of_cell_gives_its_value_and_a_chart_is_no_sheet(epoch, iso_dates, tmp_path):
+    book = openpyxl.Workbook(iso_dates=iso_dates)
+    book.epoch = epoch
+    book.create_chartsheet("Chart", 0)
+    midnight = datetime.fromisoformat("2025-07-21")
+    values = [7, 0, 2.5e-7, True, "two\nlines", "#N/A", midnight.date(), midnight, clock(9, 5), timedelta(hours=26)]
+    for value in values:
+        book["Sheet"].append([value])
+    book.save(tmp_path / "log.xlsx")
+    lines = "7|0|2.5e-07|True|two lines|#N/A|2025-07-21|2025-07-21 00:00:00|09:05:00|1 day, 2:00:00|"
+    assert texts_of(tmp_path / "log.xlsx") == {"": lines.replace("|", "\n")}
+
+
+def test_shared_strings_and_cells_without_an_address_are_read(tmp_path):
+    def add_strings(members):
+        kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+        part = f'<Override PartName="/xl/words.xml" ContentType="{kind}"/></Types>'
+        members["[Content_Types].xml"] = members["[Content_Types].xml"].replace("sharedStrings+", "none+")
+        members["[Content_Types].xml"] = members["[Content_Types].xml"].replace("</Types>", part)
+        members["xl/words.xml"] = (
+            '<sst xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><si><t>time</t></si>'
+            "<si><r><t>V</t></r><r><rPr><b/></rPr><t>440</t></r><rPh><t>guide</t></rPh></si></sst>"
+        )
+
+    row = '<row><c r="B2" t="s"><v>1</v></c><c t="s"><v>0</v></c></row>'
+    assert texts_of(with_members(saved(tmp_path, [["title"]], row), add_strings)) == {"": "title\n\tV440\ttime\n"}
+
+
+@pytest.mark.parametrize(
+    ("member", "old", "new", "reason"),
+    [
+        ("xl/worksheets/sheet1.xml", "</row>", "</r>", "it is a damaged workbook"),
+        ("xl/workbook.xml", "/officeDocument/2006/relationships", "/other", "no worksheet that can be read"),
+    ],
+)
+def test_a_workbook_that_cannot_be_read_is_refused_with_the_reason(member, old, new, reason, tmp_path):
+    path = saved(tmp_path, [HEADER, *ROWS])
+    with_members(path, lambda members: members.update({member: members[member].replace(old, new)}))
+    with pytest.raises(InputError, match=reason):
+        times_and_report(path)
 
 
 def test_formulas_without_a_value_are_named(tmp_path):

@@ -209,7 +209,7 @@ class Unpacker:
         size = sum(member.file_size for member in members)  # zipfile reads no more than the declared size
         self._count(size, len(members))
         if workbook.is_document(archive.namelist()):
-            for title, text, remarks in workbook.sheets(stream, archive.namelist(), size):
+            for title, text, remarks in workbook.sheets(archive, size):
                 for plain in self.files(f"{name}:{title}" if title else name, text, depth):
                     yield plain._replace(remarks=remarks)
         else:
