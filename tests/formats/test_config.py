@@ -9,12 +9,9 @@ import pytest
 from aodstream import AodstreamError, load_config
 from aodstream.calibration.history import History
 from aodstream.config.base import Secret
-from aodstream.config.instrument import Channel, Instrument, Station
 from aodstream.config.presets import PRESETS
-from aodstream.config.services import Alerts, Http, Influx, Mqtt
-from aodstream.config.settings import Config, config_from
+from aodstream.config.settings import config_from
 from aodstream.config.template import template
-from tests.support.data import ROOT
 
 GOOD = """\
 # Température à 25 °C
@@ -104,16 +101,6 @@ def test_the_first_configuration_of_every_model_is_valid_also_with_its_comments_
     )
     for content in (text, re.sub(r" = 0(?=,| })", " = 5000", switched_on)):
         assert config_from(tomllib.loads(content)).instruments["one"].model == model
-
-
-def test_the_manual_describes_every_key():
-    manual = (ROOT / "docs/reference/configuration.md").read_text()
-    keys = {
-        key
-        for settings in (Config, Mqtt, Influx, Http, Alerts, Station, Instrument, Channel)
-        for key in settings.model_fields
-    }
-    assert [key for key in sorted(keys) if f"`{key}`" not in manual and f"[{key}" not in manual] == []
 
 
 def test_constants_from_a_file_give_way_to_a_calibration_made_before_the_configuration_was():

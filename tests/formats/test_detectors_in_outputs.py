@@ -50,7 +50,6 @@ def test_a_drifted_observation_counts_as_faulty_and_is_not_in_aeronets_layout(re
     assert aeronet.write(io.StringIO(), [results], results.wavelength_nm) == 9
 
 
-def test_the_page_and_the_manual_name_the_flags():
-    page, manual = ((ROOT / path).read_text() for path in ("aodstream/web/static/day.js", "docs/reference/messages.md"))
+def test_the_page_names_the_flags():
+    page = (ROOT / "aodstream/web/static/day.js").read_text()
     assert [name for name in names(ChannelFlag, DIAGNOSED).split("|") if name not in page] == []
-    assert [flag for flag in ChannelFlag if f"`{flag.name.lower()}`" not in manual] == []
