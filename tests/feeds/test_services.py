@@ -97,6 +97,13 @@ async def test_pandora_gives_both_gases_and_downloads_only_what_has_changed(stat
     assert len(outside.asked("pandora/download")) == 4
 
 
+async def test_pandora_is_asked_up_to_the_next_midnight_so_that_todays_file_is_listed(station, outside):
+    station.now = at("2024-12-31T15:00Z")
+    station.use("pandora")
+    await station.poll()
+    assert {query["end"] for query in outside.asked("pandora/files/HereES/7/1")} == {"2025-01-01T00:00:00Z"}
+
+
 async def test_a_bad_pandora_file_holds_up_no_other_and_is_asked_for_again(station, outside):
     outside.issue("rnvs3", {NOON - DAY: (0.3, 10)})
     name = outside.issue("rnvs3", {NOON: (0.4, 10)})

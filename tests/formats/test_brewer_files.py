@@ -145,6 +145,12 @@ def test_a_group_is_dated_by_its_summary_and_the_groups_above(header, groups, ex
     assert times_of(text, tmp_path)[0] == expected
 
 
+@pytest.mark.parametrize(("west", "expected"), [(155, ["2019-01-12T23:20"]), (-140, [])], ids=["far west", "far east"])
+def test_a_groups_local_day_may_be_one_after_the_headers_and_not_two(west, expected, tmp_path):
+    """At 23:20 UTC on the 12th it is still the 12th at 155° W, and already the 13th at 140° E."""
+    assert times_of(top(day=11, west=west) + group(1400, on="23:25:00 JAN 12/ 19"), tmp_path)[0] == expected
+
+
 @pytest.mark.parametrize("above", ["", group(1400)], ids=["first", "later"])
 @pytest.mark.parametrize("on", ["23:59:48 JAN 11/ 19", "23:59:48 JAN 12/ 19", "00:00:18 JAN 12/ 19"])
 def test_a_group_across_midnight_stays_whole(above, on, tmp_path):

@@ -85,6 +85,14 @@ def test_a_later_deployment_gets_only_the_new_calibration(tmp_path):
     assert found(tmp_path, instrument="next", it=serving("2020-02", "2021-02"), next=serving("2021-06"))[1] == ["2021"]
 
 
+def test_a_later_deployments_v0_does_not_drift_towards_the_new_calibration_from_an_older_block(tmp_path):
+    head = HEAD + "in_service = { from = 2021-06-01T00:00:00Z }\n"
+    path = saved(tmp_path, STATION + head, "c.toml")
+    command("calibrate", "note", saved(tmp_path, NOTE), "-c", path, "--append")
+    (block,) = load_config(path).instruments["cimel"].calibrations
+    assert (block.v0["500"], block.interpolate) == (19600, False)
+
+
 def test_the_only_cimel_without_a_serial_gets_it_with_a_remark(tmp_path):
     name, _, remarks = found(tmp_path, roof={}, other={"serial": "78"})
     assert name == "roof"

@@ -225,6 +225,19 @@ def test_channels_in_lines_of_their_own_make_one_observation():
     assert theirs == from_the_broker(senders.config(), senders.ours([NOON]))
 
 
+def test_lines_without_a_stamp_that_repeat_a_field_are_samples_of_their_own():
+    found = samples("sun V500=1\nsun V870=2\nsun V500=3\nsun V870=4")
+    assert [each.values for each in found] == [{"sun.V500": 1, "sun.V870": 2}, {"sun.V500": 3, "sun.V870": 4}]
+
+
+@pytest.mark.parametrize(("settings", "written"), [({}, "14:00"), ({"timezone": "Europe/London"}, "13:00")])
+def test_an_inputs_stamp_is_in_its_own_zone_or_else_in_the_stations(settings, written):
+    table = with_input(pressure_hpa="p", **settings)
+    table["stations"]["davos"]["timezone"] = "Europe/Zurich"
+    (found,) = parsed(table, "wx", {"time": f"2024-06-21 {written}", "p": 850})
+    assert [each.time for each in found.messages] == [NOON]
+
+
 def test_geojson_may_spell_its_properties_with_a_capital():
     heading, ((topic, text),), ours = SENDERS["GeoJSON"]
     theirs = from_the_broker(senders.config(heading), [(topic, text.replace('"properties"', '"Properties"'))])

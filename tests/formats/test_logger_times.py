@@ -108,6 +108,11 @@ def test_rows_that_do_not_run_on_have_no_day(tmp_path):
     assert "skipped 3 rows" in report
 
 
+def test_a_clock_that_is_set_back_by_minutes_costs_no_row_its_day(tmp_path):
+    found = times(tmp_path, ["12:00:00", "11:58:00", "11:59:00"], name="20210810", date_in_name="%Y%m%d")
+    assert found == (["08-10 12:00", "08-10 11:58", "08-10 11:59"], "")
+
+
 @pytest.mark.parametrize(
     ("name", "first", "cause"),
     [("log", "22:00:00", "has none"), ("20210810-20210812", "22:00:00", "several"), ("20210810", "23:59:58", "either")],

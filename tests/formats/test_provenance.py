@@ -136,6 +136,13 @@ def test_the_record_has_what_the_values_rest_on_and_no_secret(made):
     assert str(made[0].parent) not in repr(found)
 
 
+def test_the_record_has_a_cleaning_of_the_next_weeks_since_hindsight_reaches_back_from_it(tmp_path):
+    (tmp_path / "log.csv").write_text("kind,start,text\ncleaned,2024-07-20,within 30 days\ncleaned,2024-08-01,later\n")
+    arguments = saved(tmp_path, sky.config(), sky.observations([0]))
+    command("export", *arguments, "--logbook", tmp_path / "log.csv", "--out", tmp_path / "a.nc")
+    assert table_of(attributes(tmp_path / "a.nc")["logbook"])["text"].tolist() == ["within 30 days"]
+
+
 def test_process_and_export_make_the_same_values_from_the_record(made, tmp_path):
     path, raw, period = made
     assert_process_gives(path, raw)
@@ -220,6 +227,18 @@ def test_a_wavelength_that_changes_within_a_day_is_given_for_each_value(tmp_path
         assert (data.wavelength.long_name, "in 500:" in data.wavelength.comment) == ("Nominal wavelength", True)
     table = aeronet.table(command("export", *arguments, "--format=aeronet").stdout)
     assert table["Exact_Wavelengths_of_AOD(um)_500nm"].tolist() == [0.501] * 5 + [0.503] * 5
+
+
+def test_of_twin_channels_the_aeronet_text_has_the_first_that_is_valid(tmp_path):
+    table, messages = sky.config(calibrations=[BLOCKS[0] | {"v0": V0 | {"1020i": sky.V0}}]), sky.observations(range(4))
+    table["instruments"]["one"]["channels"]["1020i"] = {"wavelength_nm": 1020}
+    for *_, body in messages:
+        body["signals"]["1020i"] = 0.99 * body["signals"]["1020"]
+    del messages[-1][2]["signals"]["1020"]
+    text = command("export", *saved(tmp_path, table, messages), "--format=aeronet").stdout
+    first = 0.1 * (1020 / 500) ** -0.8
+    second = first - np.log(0.99) / 1.043  # the air mass at noon
+    assert aeronet.table(text)["AOD_1020nm"].tolist() == pytest.approx([first] * 3 + [second], abs=0.002)
 
 
 def test_the_aeronet_text_names_the_investigator_and_is_still_read(tmp_path):

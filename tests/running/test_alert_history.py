@@ -7,9 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from aodstream.alerts import hindsight
+from aodstream.alerts.lifecycle import Lifecycle
 from aodstream.daemon.housekeeping import Housekeeping
 from aodstream.daemon.service_faults import ServiceFaults
 from aodstream.engine.engine import Engine
+from aodstream.health.detectors.response_wording import CUT
 from aodstream.model.flags import ChannelFlag
 from aodstream.model.messages import Note
 from aodstream.model.times import DAY_S, HOUR_S, iso
@@ -85,6 +88,16 @@ def test_a_reference_that_comes_days_late_puts_its_fault_in_the_history_once_and
         rig.finish()
         assert story(rig)[2:] == [("obstruction", "resolved", "beam ended")]
         assert rig.alerts()[-1]["summary"].endswith("judged again, the data show no fault")
+
+
+def test_a_fault_that_is_found_late_is_an_alert_of_its_own_after_one_that_had_ended():
+    def cut(channel, known, ended):
+        return replace(CUT.fault(known, known, "Seen", channel=channel, size=-10), until=ended, ended=ended)
+
+    recorded, late = cut("440", NOON, NOON + HOUR_S), cut("870", NOON + 2 * HOUR_S, NOON + 3 * HOUR_S)
+    changes = hindsight.discovered(Lifecycle("here", "one"), [recorded], [late])
+    begun, ended = (change.alert for change in changes)
+    assert (begun.state, begun.update, list(begun.channels), ended.state) == ("firing", False, ["870"], "resolved")
 
 
 def test_a_fault_that_a_late_reference_shows_and_that_still_stands_is_paged(tmp_path):

@@ -95,6 +95,16 @@ def test_a_note_that_the_daemon_has_yet_to_act_on(rig):
     assert_withheld(rig, "has yet to act on a note")
 
 
+def test_a_neighbours_note_that_the_daemon_has_yet_to_act_on(tmp_path):
+    table = sky.config()
+    table["instruments"]["two"] = table["instruments"]["one"]
+    with NotedRig(tmp_path, table, sky.observations([0]), now=NOON + DAY_S) as rig:
+        command("note", "bad", "--instrument", "two", "--from", "2024-06-21", "--to", "2024-06-21", "-c", rig.path)
+        said, found = exported(rig, "--instrument", "one")
+    assert "has yet to act on a note or a `reprocess` for two" in said
+    assert "configuration" not in found
+
+
 def test_results_of_another_version(rig):
     rig.db.put("derived_by", "aodstream 0.0.1, format 3, with no extras")
     assert_withheld(rig, "another version of aodstream")

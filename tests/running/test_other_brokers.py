@@ -90,6 +90,17 @@ async def test_a_topic_at_which_the_broker_hangs_up_is_named_and_kept_and_holds_
     assert [row.topic for row in relay.oldest(100)] == [DOTTED] * 30
 
 
+def test_a_message_is_held_only_when_a_connection_has_ended_with_no_other_under_way(relay):
+    relay.add([(0, GOOD, b"first"), (1, DOTTED, b"second")])
+    first, second = relay.oldest(2)
+    watch = hang_ups.HangUps(relay)
+    for _ in range(2):
+        watch.ended_at([first, second])
+    assert (watch.held_from, watch.reasons()) == ({}, [])
+    watch.ended_at([first])
+    assert watch.held_from == {GOOD: len(b"first")}
+
+
 async def test_a_follower_says_so_once_and_sends_the_kept_messages_when_the_broker_takes_them(
     broker, relay, monkeypatch
 ):

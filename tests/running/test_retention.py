@@ -63,6 +63,20 @@ def test_an_instrument_that_is_away_keeps_its_gases_and_witnesses_until_it_is_ba
         assert rig.db.value("SELECT min(period) FROM results") == rig.db.value("SELECT min(period) FROM days")
 
 
+def test_a_neighbour_at_another_station_keeps_the_results_that_witness_an_absent_instruments_days(tmp_path):
+    table = sky.config() | {"retention_days": 7}
+    table["stations"]["near"] = table["stations"]["here"] | {"latitude": 40.001}
+    table["instruments"]["two"] = table["instruments"]["one"] | {"station": "near"}
+    with Rig(tmp_path, table) as rig:
+        rig.receive(sky.observations([0]))
+        rig.receive(("near", "two", body) for *_, body in sky.observations([0, 5 * 1440, 20 * 1440]))
+        rig.finish()
+        first, _, last = rig.pipeline.days.periods("near/two")
+        list(retention.purge(rig.pipeline))
+        kept = rig.db.rows("SELECT DISTINCT period FROM results WHERE stream = 'near/two' ORDER BY period")
+    assert kept == [(first,), (last,)]
+
+
 def test_a_clock_block_that_moves_days_far_back_by_mistake_does_not_get_them_removed(tmp_path):
     table = sky.config() | {"retention_days": 7}
     with Rig(tmp_path, table) as rig:

@@ -33,6 +33,13 @@ def test_steady_values_at_high_sun_serve_until_they_are_too_old():
     assert used(outcome.results("one")) == ([300, 340, 340, 340, 340, 300], ["FALLBACK", *["MEASURED"] * 4, "FALLBACK"])
 
 
+def test_ozone_from_outside_the_spectrometers_time_in_service_serves_nobody():
+    both = table()
+    both["instruments"]["spectrometer"]["in_service"] = {"to": "2024-06-21T12:30:00Z"}
+    outcome = run(both, [ozone(0, 340), ozone(60, 410), *sky.observations([10, 70])])
+    assert outcome.results("one")["ozone_du"].tolist() == [340, 340]
+
+
 def test_live_results_use_it_also_after_a_restart(tmp_path):
     with Rig(tmp_path, table(), now=sky.NOON + 3600) as rig:
         rig.receive(sky.observations([-10]))

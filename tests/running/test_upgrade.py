@@ -19,6 +19,7 @@ from aodstream.services.lines import result_lines
 from aodstream.simulator.station import CHANNELS
 from aodstream.store.codec import pack, unpack
 from aodstream.store.database import FILE_NAME, Database
+from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Journal
 from aodstream.store.migrations import FORMAT_VERSION, format_2
 from aodstream.store.outbox import Notifications, Outbox
@@ -217,6 +218,32 @@ def test_format_2s_alerts_of_every_origin_go_on_as_they_stood(tmp_path):
             "no answer that can be used from temis",
             "resolved: no data",  # five messages were waiting in the journal
         ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause", "flags"), [("obstruction", "cut", True), ("calibration_drift", "drift", False)]
+)
+def test_format_2s_standing_faults_go_on_flagging_live_values_but_for_a_drift(kind, cause, flags, tmp_path):
+    config = unpacked(FORMATS[1], tmp_path)
+    with closing(sqlite3.connect(config.state_dir / FILE_NAME)) as db, db:
+        db.execute(
+            """UPDATE monitors SET state = replace(replace(state, '"obstruction"', ?), '"cut"', ?)""",
+            (json.dumps(kind), json.dumps(cause)),
+        )
+    with Database(config.state_dir, "own") as db:
+        monitor = Records(db).monitors()["simulated/photometer"]
+    assert {fault.kind for fault in monitor.faults} == {kind}
+    assert {span.channel for span in monitor.verdict.spans} == ({"440", "500"} if flags else set())
+
+
+def test_the_work_that_format_2_had_left_to_do_on_a_day_keeps_its_meaning(tmp_path):
+    """Format 2 wrote 1 for a review, and 2 for settling the day."""
+    config = unpacked(FORMATS[1], tmp_path)
+    with closing(sqlite3.connect(config.state_dir / FILE_NAME)) as db, db:
+        periods = db.execute("SELECT period FROM days ORDER BY period").fetchall()
+        db.executemany("UPDATE days SET todo = ? WHERE period = ?", [(n, *each) for n, each in enumerate(periods)])
+    with Database(config.state_dir, "own") as db:
+        assert [todo for *_, todo in sorted(Days(db).pending())] == [Todo.REVIEW, Todo.SETTLE]
 
 
 def test_a_fault_that_format_2_recorded_to_its_end_is_not_told_again(tmp_path):

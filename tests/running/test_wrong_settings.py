@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from aodstream.daemon import fingerprints
+from aodstream.daemon import fingerprints, rereader
 from aodstream.model import limits
 from aodstream.model.messages import Note
 from aodstream.model.times import DAY_S, iso
@@ -98,6 +98,15 @@ def test_a_clock_block_for_the_last_day_settles_that_day_alone(tmp_path, settlin
         settlings.clear()
         adopt(rig, sky.config(clock=[{"from": iso(sky.NOON + 1.5 * DAY_S), "offset_s": 30}]))
         assert [day.time[0] for day in settlings] == [sky.NOON + 2 * DAY_S - 240 * 60 + 30]
+
+
+def test_a_new_setting_reaches_every_day_though_they_are_compared_a_few_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(rereader, "COMPARED_AT_ONCE", 2)
+    with Rig(tmp_path, sky.config()) as rig:
+        rig.receive(sky.observations(1440 * np.arange(5)))
+        rig.finish()
+        adopt(rig, sky.config({"ozone_du": 350}))
+        assert [day["ozone_du"][0] for day in rig.days("one")] == [350] * 5
 
 
 def test_an_instrument_that_was_left_out_for_a_while_gets_the_gases_that_came_meanwhile(tmp_path):

@@ -123,6 +123,19 @@ def test_a_step_in_the_dark_level_is_one_channel_fault_with_its_size():
     assert [day.valid[:, -1].any() for day in outcome.days] == [True, True, False, False, False, True]
 
 
+@pytest.mark.parametrize(("step", "told"), [(900, "rose by about 900 "), (-900, "fell by about 900 ")])
+def test_a_dark_level_that_is_measured_at_night_is_told_with_its_direction(step, told):
+    minutes, messages = days(2)
+    spoil(minutes, messages, lambda minute, signal: signal + step * (minute > DAY / 2))
+    nights = [
+        ("here", "one", {"time": sky.NOON + 60 * (DAY * day + minute), "signals": dict.fromkeys(WAVELENGTHS, level)})
+        for day, level in enumerate([1000, 1000 + step])
+        for minute in range(-700, -640, 10)
+    ]
+    (alert,) = run(sky.config(), nights + messages).fired("channel_fault")
+    assert told in alert.body
+
+
 def test_readings_of_nothing_or_full_scale_are_no_sunshine():
     (minutes, messages), rng = days(8), np.random.default_rng(0)
     spoil(

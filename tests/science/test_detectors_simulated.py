@@ -8,6 +8,7 @@ from aodstream.simulator.faults import Fault
 from aodstream.simulator.station import SimulatedStation
 from aodstream.simulator.weather import Weather, a_year
 from tests.support import sky
+from tests.support.pipeline import Rig
 from tests.support.run import run, simulate, simulated
 
 
@@ -157,6 +158,17 @@ def test_a_gas_feed_that_stops_is_stale_until_it_returns():
     gas = [("here", "ancillary", {"time": sky.NOON + day * 86400, "no2_du": 0}) for day in (0, 3, 4)]
     outcome = run(sky.config(), [*sky.observations(MINUTES), *gas])
     assert story(outcome, "one") == [("stale_input", "firing"), ("stale_input", "resolved")]
+
+
+def test_a_gas_is_not_stale_while_the_day_is_open_and_its_value_may_still_come(tmp_path):
+    with Rig(tmp_path, sky.config(), now=sky.NOON + 2 * 86400) as rig:
+        rig.receive([("here", "ancillary", {"time": sky.NOON, "no2_du": 0})])
+        rig.receive(sky.observations([0, *range(2 * 1440 - 240, 2 * 1440, 10)]))
+        rig.finish()
+        assert not [alert for alert in rig.alerts() if alert["kind"] == "stale_input"]
+        rig.now += 86400
+        rig.finish()
+        assert [alert["state"] for alert in rig.alerts() if alert["kind"] == "stale_input"] == ["firing"]
 
 
 def test_smoke_above_the_stations_threshold():

@@ -1,5 +1,6 @@
 """A star photometer in a simulated polar night: both methods, the screens and the alerts."""
 
+from copy import deepcopy
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from aodstream.batch.api import engine_for
 from aodstream.engine.archive import Inputs
-from aodstream.model.flags import ChannelFlag
+from aodstream.model.flags import ChannelFlag, Flag
 from aodstream.model.messages import Note
 from tests.support import polar
 from tests.support.polar import DAY_S, START
@@ -117,6 +118,29 @@ def test_a_star_without_a_magnitude_or_under_a_note_is_no_partner():
     assert results.channel_flags[1].tolist() == [ChannelFlag.UNCALIBRATED, 0, 0, lonely | ChannelFlag.LOGBOOK, 0]
 
 
+def test_both_stars_of_a_pair_take_the_range_of_the_less_steady_one():
+    nights = clear_week()
+    messages = deepcopy(nights.messages[:2])
+    for (*_, body), shares in zip(messages, ([1, 1, 1], [0.9, 1, 1.1]), strict=True):
+        light = {name: signal - polar.SKY for name, signal in body["signals"].items()}
+        body["signals"] = {name: [polar.SKY + share * each for share in shares] for name, each in light.items()}
+    one_star, two_star = (run(polar.config(**settings), messages).results() for settings in ({}, TWO_STAR))
+    low_stars_range = np.log(1.1 / 0.9) / nights.air_mass[1]
+    assert one_star["range"][:, GREEN] == pytest.approx([0, low_stars_range], abs=0.002)
+    assert two_star["range"][:, GREEN] == pytest.approx([low_stars_range] * 2, abs=0.002)
+
+
+def test_a_burst_that_varies_by_over_16_per_cent_is_rejected_with_its_partner():
+    messages = deepcopy(clear_week().messages[:2])
+    for (*_, body), shares in zip(messages, ([1, 1, 1], [0.7, 1, 1.3]), strict=True):
+        body["signals"] = {name: [share * signal for share in shares] for name, signal in body["signals"].items()}
+    one_star, two_star = (
+        run(polar.config(screen="aeronet-v3", **settings), messages).results() for settings in ({}, TWO_STAR)
+    )
+    assert (one_star.flags & Flag.SIGNAL_VARIABILITY > 0).tolist() == [False, True]
+    assert (two_star.flags & Flag.SIGNAL_VARIABILITY > 0).tolist() == [True, True]
+
+
 @pytest.mark.parametrize("method", ["one-star", "two-star"])
 @pytest.mark.parametrize("screen", SCREENS)
 def test_each_screen_catches_passing_cloud(screen, method):
@@ -180,6 +204,18 @@ def test_a_dirty_window_is_reported_within_hours_where_it_spoils_the_aod():
     assert 0 < alert.time - START - DIRTY_FROM_DAYS * DAY_S < 3 * 3600
     assert list(alert.evidence["change_pct"].values()) == pytest.approx([-15] * 5, abs=1.5)
     assert not run(polar.config(**TWO_STAR), clear_week(dirt).messages).alerts
+
+
+def test_under_the_two_star_method_an_aod_above_the_references_is_not_blamed_on_the_response():
+    nights = polar.Nights(["clear"] * 2)
+    reference = []
+    for (*_, body), aod, air_mass in zip(nights.messages, nights.aod.tolist(), nights.air_mass.tolist(), strict=True):
+        true_aod = dict(zip(polar.WAVELENGTHS, aod, strict=True))
+        reference.append(("svalbard", "reference", {"time": body["time"], "aod": true_aod}))
+        if body["time"] > START + DAY_S:  # an optical depth of 0.2 that the reference does not see
+            body["signals"]["675"] = polar.SKY + (body["signals"]["675"] - polar.SKY) * np.exp(-0.2 * air_mass)
+    assert run(polar.config(), nights.messages + reference).fired("obstruction", "calibration_drift")
+    assert not run(polar.config(**TWO_STAR), nights.messages + reference).alerts
 
 
 def test_a_cap_is_reported_as_lost_starlight():

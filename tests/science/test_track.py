@@ -245,6 +245,13 @@ def test_nor_does_a_transfer_through_a_dirty_window(tmp_path):
     assert errors(run(tomllib.loads((tmp_path / "c.toml").read_text()), messages).results()).max() < 0.002
 
 
+def test_a_transfer_that_finds_no_more_loss_than_the_drift_limit_outlasts_the_next_cleaning(tmp_path):
+    messages = seen(lambda days: 0.995, minutes=MINUTES[MINUTES < 2.5 * 1440]) + reference(range(3))
+    calibrate(tmp_path, "transfer", sky.config(), messages, "--append", cleaned=[4])
+    blocks = tomllib.loads((tmp_path / "c.toml").read_text())["instruments"]["one"]["calibrations"]
+    assert [each["v0"]["500"] / V0 for each in blocks] == pytest.approx([1, 0.995], abs=0.001)
+
+
 def test_a_repair_keeps_a_fitted_wavelength():
     table = sky.config(calibrations=[block(6, wavelength_nm={"500": 500.3})])
     messages = seen(dirty) + reference()

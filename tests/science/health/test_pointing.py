@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose
 
 from aodstream.health.detector import Faults
 from aodstream.health.detectors import jitter, pointing
+from aodstream.health.following import Measurement
 from aodstream.health.tally import THRESHOLD, Tally
+from aodstream.health.window import Window
 from tests.science.health.days import MINUTES, day_of, day_with
 from tests.support import sky
 
@@ -25,6 +27,15 @@ def test_a_loss_on_one_side_of_noon_is_that_sides_even_beside_dirt(side, other, 
     (step,) = pointing.measure(day_with(dirt + np.interp(minutes, [60, 240], [0, 0.1])[:, None]))
     assert step.sides[side].size == pytest.approx(0.1, abs=0.002)
     assert step.sides[other].size < 0.01
+
+
+def test_a_standing_loss_keeps_its_size_through_days_that_cannot_measure_it():
+    """The fault began before the window, so only its own size of 10 % tells how large it is."""
+    day = day_with()
+    unmeasured = pointing.Step(day.start, dict.fromkeys(pointing.SIDES, Measurement(day.start, 0, sigma=10)))
+    faults = Faults([pointing.CAUSES["morning"].fault(0, 1, "", size=10)])
+    spans = pointing.judge(day, Window([unmeasured], 0, [], [], is_whole=False), faults).spans
+    assert [(span.cause, span.size) for span in spans if span.flagged] == [("morning", pytest.approx(0.1, abs=0.03))]
 
 
 def test_a_burst_has_its_own_range_and_the_change_is_to_the_next_one():

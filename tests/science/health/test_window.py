@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from aodstream.health.assess import Before, Memory
 from aodstream.health.detectors.jitter import JITTER
 from aodstream.health.markov import BIASES, SIZES, SOUND, Habits, Passage
 from aodstream.health.response.losses import AFTER
@@ -133,3 +134,10 @@ def test_a_standing_fault_counts_only_where_earlier_days_are_out_of_sight(is_who
     flat = np.zeros((1, len(BIASES), len(SIZES)))
     chain = window([0], is_whole=is_whole).chain(flat, habits, lambda reset: Passage(), mask("x"), standing=5)
     assert chain.known.probability[0, SOUND] == pytest.approx(sound)
+
+
+def test_each_day_hands_on_the_evidence_of_the_latest_sixty():
+    before = Before()
+    for day in range(1, 63):
+        before = before.then(Memory(), day)
+    assert before.evidence == list(range(3, 63))
