@@ -134,7 +134,7 @@ def by_the_detectors(found: Survey, stretch: Stretch) -> Points:
     window = Window(steps, 0, logbook.between(steps[0].start, steps[-1].start), logbook.good, is_whole=True)
     counts, limit = ~window.during(found.off_the_sun), instrument.drift_limit
     losses = fitted(instrument, wavelength_nm, window, counts, ())
-    loss = np.where(losses.bound(0.5) == 0, 0, limit * losses.stated)
+    loss = np.where(losses.quantile(0.5) == 0, 0, limit * losses.stated)
     loss[:, ~np.any([day.measured.any(axis=0) for day in found.days], axis=0)] = np.nan
     counts &= np.array([step.quarter_hours for step in steps]) >= FEWEST_PAIRS
     lasting = limit * np.hypot(np.sqrt(losses.variance), error_factor(np.array(wavelength_nm)))

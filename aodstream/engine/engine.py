@@ -161,7 +161,7 @@ class Engine:
         faults = with_standing(found.memory.faults, logbook.standing(standing, start, end), memory, start)
         kept = (fault for fault in faults if fault not in found.memory.faults)
         verdict = replace(found.verdict, spans=(*found.verdict.spans, *flagging(kept)))
-        return Review(plain, faults, logbook.cut(verdict), found.memory, found.evidence, Figures(**found.figures or {}))
+        return Review(plain, faults, logbook.cut(verdict), found.memory, found.evidence, found.figures or Figures())
 
     def _logbook(self, name: str, notes: Sequence[Note]) -> Logbook:
         """Return an instrument's logbook, which is built anew only when its notes have changed."""

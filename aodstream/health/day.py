@@ -21,8 +21,8 @@ from aodstream.physics import air
 from aodstream.retrieval.optics import Optics
 
 BIN_S, BINS_PER_HOUR = 900, 4  # assumed: evidence is gathered by quarter-hour
-MAX_AIR_MASS = 6  # assumed: beyond it, the height of the aerosol and stray light matter
-# A fault can set off these flags under a cloudless sky, so they do not cost a detector its evidence.
+MAX_AIR_MASS = 6  # assumed: at larger air masses, the aerosol's height and stray light bias the AOD
+# A fault can set off these flags under a cloudless sky, so the detectors do not take them as a sign of cloud.
 NOT_CLOUD = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.STAND_ALONE | Flag.FEW_POINTS | Flag.CIRRUS)
 
 
@@ -36,12 +36,12 @@ class Neighbour(NamedTuple):
 
     @property
     def spectra(self) -> Spectra:
-        """Return its AOD, without what its own detectors concluded, since that may rest on ours."""
+        """Return the neighbour's AOD without its detectors' flags, since those may depend on this instrument's AOD."""
         return as_spectra(self.results.having(channel_flags=self.results.channel_flags & ~DIAGNOSED))
 
 
 class Witnesses(NamedTuple):
-    """All that an instrument's day may be compared with."""
+    """The outside measurements that an instrument's day may be compared with."""
 
     reference: Spectra
     reference_km: float
@@ -50,17 +50,17 @@ class Witnesses(NamedTuple):
 
 
 class ClearSky(NamedTuple):
-    """Means over each quarter-hour that had a cloudless observation. A second axis is the channel."""
+    """The means of each quarter-hour that had a cloudless observation. A second axis, if any, is the channel."""
 
-    rows: Ints  # the cloudless observations
-    starts: Ints  # among those, the first of each quarter-hour
-    start: Floats
-    end: Floats
+    rows: Ints  # the indices of the cloudless observations among the day's results
+    starts: Ints  # the index in `rows` of each quarter-hour's first one
+    start: Floats  # the time of that observation
+    end: Floats  # the time of each quarter-hour's last one
     air_mass: Floats
     aod: Floats  # NaN where a channel measured no beam
 
     def mean(self, values: Floats) -> Floats:
-        """Return each quarter-hour's mean of values that go by cloudless observation. NaN is left out."""
+        """Average `values`, which has one row for each of `rows`, over each quarter-hour. NaN is left out."""
         present = values == values
         count = np.add.reduceat(present, self.starts, dtype=np.int64)
         return np.add.reduceat(np.where(present, values, 0), self.starts) / np.where(count, count, np.nan)
@@ -80,7 +80,7 @@ class Day:
     optics: Optics
     witnesses: Witnesses
     closed: bool  # no more observations will come
-    broken: frozenset[str] = frozenset()  # channels with a fault of their own, which say nothing of anything else
+    broken: frozenset[str] = frozenset()  # channels with a `channel_fault`, which later detectors ignore
 
     @property
     def of_stars(self) -> bool:
@@ -103,35 +103,38 @@ class Day:
         return np.asarray(self.results.time[np.append(self.starts[1:], len(self.results)) - 1])
 
     def count(self, rows: Mask) -> Ints:
-        """Count these observations in each quarter-hour."""
+        """Count the selected observations in each quarter-hour."""
         return np.add.reduceat(rows, self.starts, dtype=np.int64)
 
     @cached_property
     def start(self) -> float:
+        """Return the time of the first observation."""
         return float(self.results.time[0])
 
     @cached_property
     def end(self) -> float:
-        """Return the time of the last observation with the body up. All that the day can tell was known by then."""
+        """Return the time of the last observation with the body above the horizon, or else of the very last one."""
         up = self.results.time[self.results["air_mass"] > 0]
         return float(up[-1] if len(up) else self.results.time[-1])
 
     @cached_property
     def wavelength_nm(self) -> Floats:
+        """Return each aerosol channel's wavelength."""
         return np.array(self.results.wavelength_nm)
 
     @cached_property
     def sound(self) -> Mask:
-        """Tell which channels have no fault of their own."""
+        """Tell which channels are not among the `broken` ones."""
         return np.array([channel not in self.broken for channel in self.results.channels])
 
     @cached_property
     def light(self) -> Light:
+        """Return which observations saw the direct beam, judged by the sound channels."""
         return light(self.results, self.instrument, self.sound)
 
     @cached_property
     def cloudless(self) -> Mask:
-        """Tell which observations passed the cloud tests that no fault can set off."""
+        """Tell which observations saw the beam at a usable air mass, and have no flag other than NOT_CLOUD."""
         steady = self.results.flags & ~NOT_CLOUD == 0
         if self.of_stars and not self.instrument.by_pairs:
             steady |= each_star_steady(self.results, self.aod)
@@ -156,6 +159,6 @@ class Day:
 
     @cached_property
     def rayleigh(self) -> Floats:
-        """Return each channel's Rayleigh optical depth."""
+        """Return each channel's Rayleigh optical depth, at the pressure of the day's first observation."""
         first = {name: self.results[name][:1] for name in ("pressure_hpa", "latitude", "altitude_m")}
         return np.asarray(air.rayleigh_depth(self.optics.rayleigh_cm2[self.optics.aerosol], **first)[0])

@@ -1,4 +1,4 @@
-"""Follows a fault of the whole instrument that has one size, such as a clock's error, from its daily measurements."""
+"""The Markov model of a fault of the whole instrument that has one size a day, such as a clock's error."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,28 +11,29 @@ from aodstream.arrays import Floats
 from aodstream.health import markov
 from aodstream.health.day import Day
 from aodstream.health.detector import Faults
-from aodstream.health.markov import Chain, Habits, Measured, Passage
+from aodstream.health.markov import Chain, Measured, Passage, Rates
 from aodstream.health.window import Reset, Window, onset
 from aodstream.model.faults import Cause
 from aodstream.model.verdict import FOREVER, Span
 
-MENDED = {"maintenance": Passage(mended=0.7), "good": Passage(mended=0.99)}  # assumed
+# Assumed: the probability that a note of each kind has mended the fault.
+MENDED = {"maintenance": Passage(mended=0.7), "good": Passage(mended=0.99)}
 
 
 @dataclass(frozen=True)
 class Measurement:
     """One day's measurement of a fault's size. It is stored, so a change here is a new format."""
 
-    start: float
-    size: float
-    sigma: float
+    start: float  # the time of the day's first observation
+    size: float  # in the fault's own unit
+    sigma: float  # its standard uncertainty
 
 
 class Errors(NamedTuple):
-    """How a day's measurement errs."""
+    """The distribution of the errors of a day's `Measurement`."""
 
-    freedom: float  # of Student's t
-    lasting_share: float  # of its variance, which a daily cycle of the aerosol makes the same on every day
+    freedom: float  # the degrees of freedom of Student's t
+    lasting_share: float  # the share of the variance that is bias, as from a daily cycle of the aerosol
 
 
 def _mended(reset: Reset) -> Passage | None:
@@ -40,23 +41,25 @@ def _mended(reset: Reset) -> Passage | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """One fault's size through a window of days."""
+class FollowedFault:
+    """The size of one fault on each day of a window, and the alerts and spans that follow from it."""
 
     window: Window[Any]
     cause: Cause
     faults: Faults
-    habits: Habits
-    limit: float  # the size of the first rung
+    rates: Rates
+    limit: float  # the smallest size that the model tells from zero, in the measurements' unit
     errors: Errors
-    unchecked_s: float = FOREVER  # for so long after a measurement, its verdict holds
-    measurements: Sequence[Measurement] = ()  # by step, if the steps are not measurements themselves
-    per_cent: bool = False  # its faults state their size in per cent
+    unchecked_s: float = FOREVER  # a measurement's verdict holds for this long, if no other follows
+    measurements: Sequence[Measurement] = ()  # one for each step, unless the steps are measurements themselves
+    per_cent: bool = False  # `Fault.size` is in per cent, while the measurements are fractions
 
     @cached_property
     def _measured(self) -> Measured:
+        """Return the measurements in multiples of `limit`, ignoring the very uncertain and those off the Sun."""
         size, sigma = (
-            np.array([(each.size, each.sigma) for each in self.measurements or self.window.steps]).T / self.limit
+            np.array([(measured.size, measured.sigma) for measured in self.measurements or self.window.steps]).T
+            / self.limit
         )
         says_nothing = (sigma >= markov.SILENT_SIGMA) & (np.abs(size) < 2 * sigma)
         variance = np.where(says_nothing | self.window.during(self.faults.off_the_sun), markov.UNMEASURED, sigma**2)
@@ -64,14 +67,15 @@ class Course:
 
     @cached_property
     def _chain(self) -> Chain:
+        """Return the Markov chain, which starts afresh after any gap longer than `unchecked_s`."""
         window, measured = self.window, self._measured
-        stood = [each.size or 0 for each in self.faults.present(self.cause) if each.since < window.start[0]]
+        standing_sizes = [fault.size or 0 for fault in self.faults.present(self.cause) if fault.since < window.start[0]]
         return window.chain(
             markov.with_wild_days(markov.student(measured, self.errors.freedom), measured),
-            self.habits,
+            self.rates,
             _mended,
             measured.variance < markov.SILENT_SIGMA**2,
-            standing=sum(stood) / self.limit / (100 if self.per_cent else 1),
+            standing=sum(standing_sizes) / self.limit / (100 if self.per_cent else 1),
             afresh=(np.flatnonzero(np.diff(window.start) > self.unchecked_s) + 1).tolist(),
         )
 
@@ -86,8 +90,8 @@ class Course:
 
     @property
     def since(self) -> float:
-        """Return the time of that step, or the end of the fault before it."""
-        ends = (each.until or 0 for each in self.faults.lately([self.cause]) if each.ended)
+        """Return the present fault's onset, which is never before the end of an earlier fault of the same cause."""
+        ends = (fault.until or 0 for fault in self.faults.lately([self.cause]) if fault.ended)
         return max(float(self.window.start[self.onset]), *ends, 0)
 
     @property
@@ -96,7 +100,11 @@ class Course:
         return float(self._chain.mean_size(self._measured)[-1]) * self.limit
 
     def holds(self, day: Day, recovery: str) -> bool:
-        """End the fault if it is over, for which `recovery` is the reason. Tell whether today finds it there."""
+        """Tell whether today's step finds the fault to be certain.
+
+        A standing fault that has become unlikely is ended, with `recovery` as the reason. So is one that no day could
+        check for `unchecked_s`.
+        """
         window, firing = self.window, bool(self.faults.present(self.cause))
         checked_until = float(window.start[max(window.today - 1, 0)]) + self.unchecked_s
         if firing and day.start > checked_until:
@@ -104,23 +112,24 @@ class Course:
             firing = False
         if window.today == len(window.steps):
             return False
-        if firing and not self._chain.known.possible[-1]:
+        if firing and not self._chain.filtered.possible[-1]:
             gone = onset(self._median == 0, len(self._median) - 1)
             self.faults.end(
                 self.cause, max(window.start[gone], self.faults.present(self.cause)[0].since), day.end, recovery
             )
-        return bool(self._chain.known.certain[-1])
+        return bool(self._chain.filtered.certain[-1])
 
     def spans(self) -> list[Span]:
-        """Flag the days on which an alerted fault likely held, and give the others their uncertainty."""
+        """Return spans that flag the days on which an alerted fault was likely, and add uncertainty on the others."""
         flagged = self.window.alerted(self._median != 0, self.faults.lately([self.cause]))
-        belief = self._chain.hindsight
-        # The chain lags behind a fault that grows, so a day that clearly measured more is judged by that.
+        posterior = self._chain.hindsight
+        # The chain lags behind a growing fault. So a day that clearly measured a larger size is given that size.
         sign, size, sigma = np.sign(self._median), self._measured.size, np.sqrt(self._measured.variance)
-        at_most = np.maximum(sign * belief.quantile(markov.COVERED), sign * belief.quantile(1 - markov.COVERED))
+        at_most = np.maximum(sign * posterior.quantile(markov.COVERED), sign * posterior.quantile(1 - markov.COVERED))
         at_most = np.maximum(at_most, (sign * size + sigma) * (sign * size > 2 * sigma))
-        sizes = np.where(flagged, sign * at_most, belief.doubt) * self.limit
+        sizes = np.where(flagged, sign * at_most, posterior.uncertainty) * self.limit
         verdicts = [
-            (self.cause, *each) if each[0] else None for each in zip(sizes.tolist(), flagged.tolist(), strict=True)
+            (self.cause, step_size, is_flagged) if step_size else None
+            for step_size, is_flagged in zip(sizes.tolist(), flagged.tolist(), strict=True)
         ]
         return self.window.spans("", verdicts, self.unchecked_s)

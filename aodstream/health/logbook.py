@@ -1,4 +1,4 @@
-"""What the operator's notes and calibrations do to the detectors' faults and verdicts."""
+"""The effect of the operator's notes and calibrations on the detectors' faults and verdicts."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
@@ -15,6 +15,7 @@ from aodstream.model.faults import Fault
 from aodstream.model.messages import Note
 from aodstream.model.verdict import FOREVER, Span, Verdict
 
+# The reason that an alert gives for its end, by `Reset.reason`.
 ENDINGS = {
     "cleaned": "it was cleaned",
     "calibration": "it has a new calibration",
@@ -24,7 +25,7 @@ ENDINGS = {
 
 
 def _concerns(reset: Reset, fault: Fault | Span) -> bool:
-    """Tell whether a reset bears on a fault. One of some channels leaves those of the whole instrument."""
+    """Tell whether a reset applies to a fault. A reset of some channels leaves faults of the whole instrument alone."""
     name = DETECTOR_OF.get((fault.kind, fault.cause))
     return bool(
         name and reset.applies_to(DETECTORS[name].resets) and reset.covers([fault.channel] * bool(fault.channel))
@@ -32,33 +33,37 @@ def _concerns(reset: Reset, fault: Fault | Span) -> bool:
 
 
 def after_reset(faults: Sequence[Fault], reset: Reset) -> tuple[Fault, ...]:
-    """Return the faults, with an end for those that the reset ends."""
+    """Return the faults, after ending those that the reset applies to."""
 
     def ends(fault: Fault) -> bool:
         stands = fault.ended is None and fault.since <= reset.time
         return stands and _concerns(reset, fault) and reset.reason not in CAUSES[fault.kind, fault.cause].outlasts
 
-    return tuple(ended(each, reset.time, reset.time, ENDINGS[reset.reason]) if ends(each) else each for each in faults)
+    why = ENDINGS[reset.reason]
+    return tuple(ended(fault, reset.time, reset.time, why) if ends(fault) else fault for fault in faults)
 
 
 class Logbook(NamedTuple):
     """One instrument's notes and calibrations, as the detectors need them."""
 
     resets: list[Reset]  # in time order
-    good: list[Note]
+    good: list[Note]  # the periods in which the operator found the instrument sound
     in_service: InService = InService()
 
     @classmethod
     def of(cls, instrument: Instrument, notes: Sequence[Note]) -> Self:
-        """Collect what the notes and the configuration's calibrations mean for the detectors."""
+        """Build the logbook from an instrument's notes and the calibrations in its configuration."""
 
-        def of_some(names: Iterable[str]) -> tuple[str, ...]:
+        def unless_all(names: Iterable[str]) -> tuple[str, ...]:
+            """Return the channels' names, or () if they are all of the instrument's."""
             return () if set(instrument.aerosol_channels) <= set(names) else tuple(names)
 
-        notes = [note._replace(channels=of_some(note.channels)) for note in notes if note.kind in ENDINGS]
+        notes = [note._replace(channels=unless_all(note.channels)) for note in notes if note.kind in ENDINGS]
         good = [note for note in notes if note.kind == "good"]
         resets = {
-            Reset(each.time.timestamp(), "calibration", of_some(each.v0)) for each in instrument.calibrations if each.v0
+            Reset(block.time.timestamp(), "calibration", unless_all(block.v0))
+            for block in instrument.calibrations
+            if block.v0
         }
         resets |= {Reset(note.end, note.kind, note.channels) for note in notes}
         return cls(
@@ -66,7 +71,7 @@ class Logbook(NamedTuple):
         )
 
     def between(self, start: float, end: float) -> list[Reset]:
-        """Return the resets after one time, and up to another."""
+        """Return the resets with start < time ≤ end."""
         first, stop = (bisect_right(self.resets, time, key=lambda reset: reset.time) for time in (start, end))
         return self.resets[first:stop]
 
@@ -78,13 +83,16 @@ class Logbook(NamedTuple):
         return any(_concerns(Reset(note.end, note.kind, note.channels), fault) for note in within)
 
     def standing(self, faults: Sequence[Fault], start: float = 0, end: float = FOREVER) -> Sequence[Fault]:
-        """Return faults as the resets of a stretch of time leave them."""
+        """Return the faults after applying to them each reset between two times."""
         for reset in self.between(start, end) if faults else ():
             faults = after_reset(faults, reset)
         return faults
 
     def cut(self, verdict: Verdict) -> Verdict:
-        """End each span that has no end yet at the first reset which the detectors have seen no observation after."""
+        """End the verdict's spans at the first reset that applies to them after its last observation.
+
+        The detectors have seen no data since such a reset, so the fault is taken to have been mended.
+        """
         later = self.between(verdict.seen_until, FOREVER)
 
         def end_of(span: Span) -> float:

@@ -1,11 +1,17 @@
 """A hidden Markov model of one fault's size from day to day (Rabiner 1989).
 
-The hidden state is the size, on a ladder of multiples of the instrument's limit. Each step, which is a day or a part of
-one, gives a likelihood for every size. The forward pass turns those into the probabilities that were known at each
-step, and raises alerts. The backward pass adds what later steps showed, and judges the values.
+The hidden state z is the fault's size, which takes one of the values in SIZES. Sizes are multiples of a *limit*, such
+as the instrument's drift limit. Each *step* t, which is a day or a part of one, gives a likelihood ℓ_t(z). The matrix
+A_t holds the probabilities of going from one size to another between steps t − 1 and t.
 
-A witness may err alike on every day. So both passes run for five values of that bias, and each counts by how well it
-explains all the steps. The manual's page "Detectors" has the equations.
+    forward:   α_t(z) ∝ ℓ_t(z) Σ_y α_t−1(y) A_t(y, z)
+    backward:  β_t(z) ∝ Σ_y A_t+1(z, y) ℓ_t+1(y) β_t+1(y)
+
+The probability of each size is α given the steps so far, and α β given all the steps. Alerts use the first, and the
+flags and uncertainties of values use the second.
+
+A witness may have a bias b, which is the same on every day. So both passes run for each of the five BIASES, and the
+results are summed. Each bias thereby counts by how well it explains the steps.
 """
 
 from collections.abc import Sequence
@@ -16,69 +22,70 @@ import numpy as np
 
 from aodstream.arrays import Floats, Mask
 
-# Assumed: the sizes, in limits. A negative one is a gain, or a clock that is slow.
-# With wider gaps, the rounding of a large fault would pass for the witnesses' bias.
+# Assumed: the sizes that a fault can have, in limits. A negative one is a gain, or a clock that is slow.
+# With wider gaps between the rungs, the rounding of a large fault would be mistaken for the witnesses' bias.
 RUNGS = np.array([1, 2, 3, 4, 5, 6.5, 8, 10, 12.5, 15, 17.5, *np.geomspace(20, 200, 16).round()])
 SIZES = np.concatenate([-RUNGS[::-1], [0], RUNGS])
 SOUND = len(RUNGS)  # the index of size zero
-TOLERANCE = np.gradient(SIZES) / 12**0.5  # how far a true size lies from its rung: the standard deviation of rounding
-RARER_BEYOND = 20  # assumed: a step of more limits than this grows rarer as the square of its size
+TOLERANCE = np.gradient(SIZES) / 12**0.5  # the standard deviation of rounding a true size to each rung
+RARER_BEYOND = 20  # assumed: beyond this size, the probability of a new fault falls as 1 / size²
 
-# Assumed: the witnesses' lasting error, in its standard deviations, with longer tails than a normal error has.
+# Assumed: the witnesses' bias in standard deviations, and its prior, which has longer tails than a normal one.
 BIASES, BIAS_PRIOR = np.array([-3, -1.5, 0, 1.5, 3]), np.array([0.04, 0.19, 0.54, 0.19, 0.04])
-BETWEEN_BIASES = 1.5**2 / 12  # the share of the lasting variance that this grid leaves to each day: that of rounding
+BETWEEN_BIASES = 1.5**2 / 12  # the variance of rounding the bias to that grid, as a share of the bias's variance
 
-# Tuned on AERONET skies: the most by which one day can favour a size over a smaller one, and over a larger one.
+# Tuned on AERONET skies: the largest odds that one day can give its measured size against a smaller one (the aerosol
+# may be feigning a fault), and against any other (it may be hiding one).
 FEIGNING_ODDS, HIDING_ODDS = 3000, 250
 
 UNMEASURED = 1e9  # the variance of a size that a step says nothing about
-SILENT_SIGMA = 10  # assumed: a step that cannot measure a size to within so many limits counts as idle
-FAULTY_FROM = 2  # assumed: the smallest size that is a fault
-CERTAIN, VERY_LIKELY = 0.99, 0.95  # assumed: the probabilities that begin an alert
-PROBABLE, OVER = 0.8, 0.1  # assumed: those at which a value is flagged, and an alert ends
-UNNOTICED_DAYS = 3  # assumed: for so long, on average, a fault stands before its alert
+SILENT_SIGMA = 10  # assumed: a step whose standard error exceeds this many limits has no evidence
+FAULTY_FROM = 2  # assumed: the smallest size, in limits, that raises an alert
+CERTAIN, VERY_LIKELY = 0.99, 0.95  # assumed: an alert needs these probabilities; see `Posterior.certain`
+PROBABLE, OVER = 0.8, 0.1  # assumed: the probability from which a value is flagged, and below which an alert ends
+UNNOTICED_DAYS = 3  # assumed: the mean time from a fault's onset to its alert
 COVERED = 0.95  # assumed: twice the stated uncertainty covers the size with this probability
 
 
-class Habits(NamedTuple):
-    """How one kind of fault comes and goes. All but the last three are probabilities for one day."""
+class Rates(NamedTuple):
+    """How often one kind of fault begins, changes and ends. The first six fields are probabilities per day."""
 
-    step: float  # that a sound instrument gets it, at any size
-    creep: float  # that it begins at the smallest size
-    grow: float  # by one rung
-    shrink: float
-    leap: float  # that it takes any other size
-    recover: float
+    step: float  # a sound instrument gets the fault suddenly, at any size
+    creep: float  # a sound instrument gets it at the smallest size
+    grow: float  # the fault grows by one rung
+    shrink: float  # it shrinks by one rung
+    leap: float  # it jumps to any size
+    recover: float  # it goes away by itself
     at_first: float  # the probability that it is there on the first day, or after a calibration
-    gains: float  # how common a negative size is, beside a positive one
-    rarity: float = 1  # multiplies `step` and `creep`
+    gains: float  # the probability of a negative size, relative to that of a positive one
+    frequency: float = 1  # multiplies `step` and `creep`, for a fault that is less common than another
 
 
 class Passage(NamedTuple):
-    """What lies between one step and the next."""
+    """What happened between one step and the next, which decides the transition matrix."""
 
-    days: float = 0
-    change: float = 0  # the probability of a new size besides, where the day's own evidence shows a change
-    mended: float = 0  # the probability that the operator has put it right
+    days: float = 0  # the time for which the daily rates act
+    change: float = 0  # the probability of a new size, where the day's own quarter-hours show a change
+    mended: float = 0  # the probability that the operator has mended the fault
     afresh: bool = False  # the size is as unknown as on the first day
 
     def with_also(self, other: "Passage") -> "Passage":
-        """Return this passage with the effect of one more thing that the operator did."""
+        """Return this passage combined with one more action of the operator, which may mend the fault independently."""
         return self._replace(mended=1 - (1 - self.mended) * (1 - other.mended), afresh=self.afresh or other.afresh)
 
 
 class Measured(NamedTuple):
-    """What some witnesses make of one fault's size, in limits. Each array is by step."""
+    """The size of one fault as the witnesses measured it, in limits. Each array has one value for each step."""
 
     size: Floats
     variance: Floats
-    lasting: Floats  # the part of that variance which is the same on every day
+    lasting: Floats  # the part of that variance which is bias, and so the same on every day
     misfit: Floats  # the χ² that no size of this fault explains
     dimensions: int = 1  # how many numbers each step measured
 
     @property
     def daily(self) -> Floats:
-        """Return the variance that is left once the witnesses' bias is known."""
+        """Return the variance that remains for a given one of the BIASES."""
         return self.variance - (1 - BETWEEN_BIASES) * self.lasting
 
     @property
@@ -88,12 +95,15 @@ class Measured(NamedTuple):
 
 
 def student(measured: Measured, freedom: float) -> Floats:
-    """Return the log-likelihood by step, bias and size, for errors that follow Student's t.
+    """Return the log-likelihood ln ℓ by step, bias b and size z, for errors that follow Student's t.
 
-    Its long tails let a step that no size explains say little about any.
+        ln ℓ(z, b) = −(ν + n) / 2 × ln(1 + [χ² + (x − b σ_B − z)² / v] / ν) − ½ ln(v / d)
+
+    Here ν is `freedom`. From `measured`, x is `size`, σ_B² `lasting`, χ² `misfit`, n `dimensions` and d `daily`. The
+    variance v is d + TOLERANCE². Because of the long tails, a step that no size explains favours none strongly.
     """
     size, daily, lasting, misfit = (
-        each[:, None, None] for each in (measured.size, measured.daily, measured.lasting, measured.misfit)
+        by_step[:, None, None] for by_step in (measured.size, measured.daily, measured.lasting, measured.misfit)
     )
     variance = daily + TOLERANCE**2
     chi_square = misfit + (size - BIASES[:, None] * np.sqrt(lasting) - SIZES) ** 2 / variance
@@ -103,9 +113,13 @@ def student(measured: Measured, freedom: float) -> Floats:
 
 
 def with_wild_days(log_likelihood: Floats, measured: Measured, without_aerosol: Floats | None = None) -> Floats:
-    """Limit what one day's aerosol can prove, since it may feign a fault or hide one.
+    """Return the log-likelihood with a lower bound, since one day's aerosol may feign a fault or hide one.
 
-    On such a wild day, only the log-likelihood `without_aerosol` holds: that of the witnesses which it cannot fool.
+        ℓ'(z, b) = max(ℓ(z, b), max ℓ / odds × r(z, b))
+
+    The odds are FEIGNING_ODDS for sizes from zero to the measured one, and HIDING_ODDS for the others.
+    `without_aerosol` is the log-likelihood from those witnesses alone that the aerosol's daily course cannot mislead.
+    It still holds on such a day: r is that likelihood divided by its maximum, or 1 if there is none.
     """
     hidden = SIZES * (SIZES - measured.size[:, None]) > 0  # the sizes that do not lie between zero and the measured one
     floor = (
@@ -117,89 +131,114 @@ def with_wild_days(log_likelihood: Floats, measured: Measured, without_aerosol: 
 
 
 def _new_sizes(gains: float) -> Floats:
-    """Return the probability of each size, for a fault that comes in one step."""
+    """Return the probability of each size for a fault that appears suddenly. `gains` weights the negative sizes."""
     weight = np.where(SIZES < 0, gains, SIZES > 0) / np.maximum(np.abs(SIZES) / RARER_BEYOND, 1) ** 2
     return np.asarray(weight / weight.sum())
 
 
-def first_day(habits: Habits) -> Floats:
-    """Return each size's probability on an instrument's first day, or after a calibration.
+def first_day(rates: Rates) -> Floats:
+    """Return each size's prior probability on an instrument's first day, or after a calibration.
 
-    A calibration errs either way, so gains are less rare here.
+    A calibration can err in either direction, so gains are more common here than later.
     """
-    return np.asarray(habits.at_first * _new_sizes(habits.gains**0.5) + (1 - habits.at_first) * (SIZES == 0))
+    return np.asarray(rates.at_first * _new_sizes(rates.gains**0.5) + (1 - rates.at_first) * (SIZES == 0))
 
 
-def in_mid_life(habits: Habits, standing: float) -> Floats:
-    """Return each size's probability where earlier days are out of sight. `standing` is that of a known fault, or 0."""
-    share = habits.step * habits.rarity * UNNOTICED_DAYS
-    probability = share * _new_sizes(habits.gains) + (1 - share) * (SIZES == 0)
-    return np.asarray(
-        OVER * probability + (1 - OVER) * (SIZES[np.abs(SIZES - standing).argmin()] == SIZES)
-        if standing
-        else probability
-    )
+def in_mid_life(rates: Rates, standing: float) -> Floats:
+    """Return each size's prior probability at the start of a window that leaves out the instrument's earlier days.
+
+    `standing` is the size of an alerted fault that began before the window, or 0. The rung nearest to it gets the
+    probability 1 − OVER.
+    """
+    share = rates.step * rates.frequency * UNNOTICED_DAYS
+    probability = share * _new_sizes(rates.gains) + (1 - share) * (SIZES == 0)
+    if standing:
+        is_nearest = SIZES[np.abs(SIZES - standing).argmin()] == SIZES
+        probability = OVER * probability + (1 - OVER) * is_nearest
+    return np.asarray(probability)
 
 
-def _one_day(habits: Habits) -> Floats:
+def _one_day(rates: Rates) -> Floats:
+    """Return the transition matrix for one day in which the operator does nothing."""
     rungs = np.arange(len(SIZES)) - SOUND
     outward = (rungs - rungs[:, None]) * np.sign(rungs)[:, None]  # by how many rungs each move leads away from zero
-    new = _new_sizes(habits.gains)
-    moves = habits.grow * (outward == 1) + habits.shrink * (outward == -1) + habits.leap * new
-    moves[:, SOUND] += habits.recover
+    new = _new_sizes(rates.gains)
+    moves = rates.grow * (outward == 1) + rates.shrink * (outward == -1) + rates.leap * new
+    moves[:, SOUND] += rates.recover
     smallest = new * (np.abs(rungs) == 1)
-    moves[SOUND] = habits.rarity * (habits.step * new + habits.creep * smallest / smallest.sum())
+    moves[SOUND] = rates.frequency * (rates.step * new + rates.creep * smallest / smallest.sum())
     return np.asarray(moves + np.diag(1 - moves.sum(axis=1)))
 
 
 @lru_cache(maxsize=1024)
-def transition(habits: Habits, passage: Passage) -> Floats:
-    """Return the probabilities of going from each size, by row, to each size, by column."""
+def transition(rates: Rates, passage: Passage) -> Floats:
+    """Return the matrix A, whose element (y, z) is the probability of going from size y to size z in a passage.
+
+    It is the daily matrix to the power of `passage.days`, interpolated for a part of a day. With the probability
+    `change` the size is then drawn anew, and is zero half of the time. With the probability `mended` it becomes zero.
+    """
     if passage.afresh:
-        return np.tile(first_day(habits), (len(SIZES), 1))
-    day, (whole, part) = _one_day(habits), divmod(passage.days, 1)
+        return np.tile(first_day(rates), (len(SIZES), 1))
+    day, (whole, part) = _one_day(rates), divmod(passage.days, 1)
     moves = np.linalg.matrix_power(day, int(whole)) @ (part * day + (1 - part) * np.eye(len(SIZES)))
-    change = passage.change * np.where(SIZES == 0, habits.rarity, 1)[:, None]
-    moves = (1 - change) * moves + change * (_new_sizes(habits.gains) + (SIZES == 0)) / 2
+    change = passage.change * np.where(SIZES == 0, rates.frequency, 1)[:, None]
+    moves = (1 - change) * moves + change * (_new_sizes(rates.gains) + (SIZES == 0)) / 2
     return np.asarray((1 - passage.mended) * moves + passage.mended * (SIZES == 0))
 
 
-class Belief(NamedTuple):
-    """The probability of each size, by step."""
+class Posterior(NamedTuple):
+    """The probability of each of the SIZES at each step."""
 
-    probability: Floats
+    probability: Floats  # by step and size
 
     def quantile(self, share: float) -> Floats:
-        """Return the size that the true one stays at or below with this probability."""
+        """Return, for each step, the smallest size whose cumulative probability reaches `share`."""
         return np.asarray(SIZES[(self.probability.cumsum(axis=1)[:, :-1] < share).sum(axis=1)])
 
     @property
     def certain(self) -> Mask:
-        """Tell where an alert may begin: the size is certainly not zero, and very likely that of a fault."""
+        """Tell at which steps an alert may begin.
+
+        The size must have one sign with the probability CERTAIN, and reach FAULTY_FROM with the probability
+        VERY_LIKELY.
+        """
         positive = (self.quantile(1 - CERTAIN) > 0) & (self.quantile(1 - VERY_LIKELY) >= FAULTY_FROM)
         return positive | (self.quantile(CERTAIN) < 0) & (self.quantile(VERY_LIKELY) <= -FAULTY_FROM)
 
     @property
     def possible(self) -> Mask:
-        """Tell where a fault is still likely enough to keep its alert."""
+        """Tell at which steps an alert goes on: the size reaches FAULTY_FROM with a probability of at least OVER."""
         return np.asarray(self.probability @ (np.abs(SIZES) >= FAULTY_FROM) >= OVER)
 
     @property
-    def doubt(self) -> Floats:
-        """Return the standard uncertainty that covers the size."""
-        return doubt(*(self.quantile(share) for share in (1 - COVERED, 0.5, COVERED)))
+    def uncertainty(self) -> Floats:
+        """Return, for each step, the standard uncertainty that the fault adds to a value, in limits."""
+        return uncertainty(*(self.quantile(share) for share in (1 - COVERED, 0.5, COVERED)))
 
 
-def doubt(low: Floats, median: Floats, high: Floats) -> Floats:
-    """Return the standard uncertainty that covers a size: its median, or half of an outer quantile if that is more."""
+def uncertainty(low: Floats, median: Floats, high: Floats) -> Floats:
+    """Return the standard uncertainty u for a size with this median, and these 5 % and 95 % quantiles.
+
+        u = max(|median|, high / 2, −low / 2)
+
+    So ±2u covers both quantiles.
+    """
     return np.asarray(np.maximum(np.abs(median), np.maximum(high, -low) / 2))
 
 
 class Chain:
-    """One fault's size through a run of steps."""
+    """The forward and backward passes for one fault through a run of steps.
+
+    `support` is −ln of the probability that the instrument was sound at every step, given all of them. The larger it
+    is, the better this fault explains the evidence.
+    """
 
     def __init__(self, log_likelihood: Floats, start: Floats, transitions: Sequence[Floats]) -> None:
-        """Run the forward pass. The likelihood is by step, bias and size, and a transition leads to each later step."""
+        """Run the forward pass.
+
+        `log_likelihood` is ln ℓ by step, bias and size. `start` is each size's prior probability at the first step.
+        `transitions[t]` is the matrix that leads from step t to step t + 1.
+        """
         highest = log_likelihood.max(axis=(1, 2))
         self._likelihood, self._transitions = np.exp(log_likelihood - highest[:, None, None]), transitions
         self._forward, scales = np.empty(log_likelihood.shape), np.empty(len(highest))
@@ -208,28 +247,31 @@ class Chain:
             joint = (joint @ transitions[step - 1] if step else joint) * likelihood
             scales[step] = joint.sum()
             self._forward[step] = joint = joint / scales[step]
-        stays_sound = np.log([start[SOUND], *(each[SOUND, SOUND] for each in transitions)]).sum()
+        stays_sound = np.log([start[SOUND], *(matrix[SOUND, SOUND] for matrix in transitions)]).sum()
         if_sound = np.logaddexp.reduce(np.log(BIAS_PRIOR) + log_likelihood[:, :, SOUND].sum(axis=0))
-        # Minus the logarithm of the probability that the instrument was sound in every step.
         self.support = float((np.log(scales) + highest).sum() - if_sound - stays_sound)
 
     @cached_property
-    def known(self) -> Belief:
-        """Return what was known at each step, from it and the earlier ones."""
-        return Belief(self._forward.sum(axis=1))
+    def filtered(self) -> Posterior:
+        """Return α: each size's probability at each step, given that step and the earlier ones."""
+        return Posterior(self._forward.sum(axis=1))
 
     @cached_property
-    def hindsight(self) -> Belief:
-        """Run the backward pass, and return what all the steps say about each."""
+    def hindsight(self) -> Posterior:
+        """Run the backward pass, and return α β: each size's probability at each step, given all the steps."""
         backward = np.ones(self._forward.shape)
         for step in range(len(backward) - 1, 0, -1):
             later = (backward[step] * self._likelihood[step]) @ self._transitions[step - 1].T
             backward[step - 1] = later / later.max()
         joint = (self._forward * backward).sum(axis=1)
-        return Belief(joint / joint.sum(axis=1, keepdims=True))
+        return Posterior(joint / joint.sum(axis=1, keepdims=True))
 
     def mean_size(self, measured: Measured) -> Floats:
-        """Return the mean size by step. A precise step moves each rung a little towards what it measured."""
+        """Return the mean size at each step, with hindsight.
+
+        The rungs are coarse, so each but zero is first moved towards the step's `measured` size: by the share
+        TOLERANCE² / (TOLERANCE² + daily variance) of the distance, which counts as two TOLERANCE at most.
+        """
         pull = TOLERANCE**2 / (TOLERANCE**2 + measured.daily[:, None]) * (SIZES != 0)
         sizes = SIZES + pull * np.clip(measured.size[:, None] - SIZES, -2 * TOLERANCE, 2 * TOLERANCE)
         return np.asarray((self.hindsight.probability * sizes).sum(axis=1))

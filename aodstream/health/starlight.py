@@ -10,18 +10,19 @@ from aodstream.arrays import Floats, Mask, median
 from aodstream.model.flags import Flag
 from aodstream.model.results import Results
 
-STEADY_RANGE = 0.02  # published: the limit of Ny-Ålesund's triplet test, for AOD in three observations of one star
+STEADY_RANGE = 0.02  # published: Ny-Ålesund's triplet test allows this range of AOD in three observations of a star
 STEADY_SPAN_S = 3600  # assumed: the longest time that those three may span
-THICKEST_AOD = 1  # assumed: more is cloud
-_STILL_COUNT = int(Flag.NO_BEAM | Flag.AIR_MASS | Flag.SKY_CAMERA | Flag.SIGNAL_VARIABILITY)  # no loss sets these off
+THICKEST_AOD = 1  # assumed: a larger optical depth is taken for cloud
+# A loss of response cannot set off these flags, so they still rule an observation out.
+_DISQUALIFYING = int(Flag.NO_BEAM | Flag.AIR_MASS | Flag.SKY_CAMERA | Flag.SIGNAL_VARIABILITY)
 
 
 def each_star_steady(results: Results, aod: Floats) -> Mask:
-    """Tell which observations agree with the same star's observation before and after."""
+    """Tell which observations agree in AOD with the previous and the next observation of the same star."""
     level, stars, steady = median(aod, axis=1), results.columns["star"], np.zeros(len(results), bool)
     for star in np.unique(stars):
         rows = np.flatnonzero(stars == star)
         threes = np.array([rows[:-2], rows[1:-1], rows[2:]])
         close = np.ptp(results.time[threes], axis=0) <= STEADY_SPAN_S
         steady[threes[1]] = close & (np.ptp(level[threes], axis=0) < STEADY_RANGE)
-    return np.asarray(steady & (level < THICKEST_AOD) & (results.flags & _STILL_COUNT == 0))
+    return np.asarray(steady & (level < THICKEST_AOD) & (results.flags & _DISQUALIFYING == 0))

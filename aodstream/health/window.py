@@ -9,16 +9,16 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from aodstream.arrays import Floats, Mask, runs
-from aodstream.health.markov import SIZES, Chain, Habits, Passage, first_day, in_mid_life, transition
+from aodstream.health.markov import SIZES, Chain, Passage, Rates, first_day, in_mid_life, transition
 from aodstream.model.faults import Cause, Fault
 from aodstream.model.messages import Note
 from aodstream.model.times import DAY_S
 from aodstream.model.verdict import FOREVER, Span
 
 # All of these are assumed.
-WINDOW_DAYS = 60  # with observations: a review rests on so many earlier days, so a late message reaches no further
+WINDOW_DAYS = 60  # a review uses this many earlier days with observations, so a late message affects no more than these
 LONGEST_GAP_DAYS = 3  # a longer gap between two steps counts as this many days
-IDLE_DAYS = 0.05  # and one between two steps that say nothing as this many, so that cloud resolves no alert
+IDLE_DAYS = 0.05  # a gap between two steps without evidence counts as this many, so that cloud ends no alert
 CHANGE_SHOWN = 0.5  # the probability of a new size, where a day's own quarter-hours show a change
 RULED_OUT = -50  # the log-likelihood of a fault in a period that the operator has noted as good
 
@@ -28,14 +28,14 @@ class Reset(NamedTuple):
 
     time: float
     reason: str  # a new "calibration", or a kind of note
-    channels: tuple[str, ...] = ()  # none means all
+    channels: tuple[str, ...] = ()  # () means all channels
 
     def applies_to(self, reasons: Collection[str]) -> bool:
-        """Tell whether it ends what these reasons end. A `good` note ends all that maintenance does."""
+        """Tell whether the reset has one of these reasons. A `good` note counts wherever `maintenance` does."""
         return self.reason in reasons or (self.reason == "good" and "maintenance" in reasons)
 
     def covers(self, channels: Collection[str]) -> bool:
-        """Tell whether it concerns all of these channels. None of them stands for the whole instrument."""
+        """Tell whether the reset concerns all of these channels. No channels at all means the whole instrument."""
         return not self.channels or (bool(channels) and set(channels) <= set(self.channels))
 
 
@@ -51,13 +51,13 @@ Step = TypeVar("Step", bound=Timed)
 
 @dataclass(frozen=True, eq=False)
 class Window(Generic[Step]):
-    """One detector's steps, in time order."""
+    """One detector's steps of evidence from the last WINDOW_DAYS days and today, in time order."""
 
     steps: Sequence[Step]
     today: int  # the index of the first step that no earlier review has seen
     resets: Sequence[Reset]  # in time order
-    good: Sequence[Note]  # the periods that the operator has checked
-    is_whole: bool  # the instrument has no earlier days
+    good: Sequence[Note]  # the periods in which the operator found the instrument sound
+    is_whole: bool  # the window reaches back to the instrument's first day
 
     @cached_property
     def start(self) -> Floats:
@@ -68,37 +68,41 @@ class Window(Generic[Step]):
     def resets_before(self) -> dict[int, list[Reset]]:
         """Return, by the index of a step, the resets since the step before it."""
         indices = np.searchsorted(self.start, [reset.time for reset in self.resets]).tolist()
-        found: dict[int, list[Reset]] = {}
+        by_step: dict[int, list[Reset]] = {}
         for index, reset in zip(indices, self.resets, strict=True):
             if 0 < index < len(self.steps):
-                found.setdefault(index, []).append(reset)
-        return found
+                by_step.setdefault(index, []).append(reset)
+        return by_step
 
     def during(self, faults: Sequence[Fault]) -> Mask:
-        """Tell which steps began while one of these faults held."""
+        """Tell which steps began between the onset of one of these faults and its going away."""
         held = [(self.start >= fault.since) & (self.start < (fault.until or FOREVER)) for fault in faults]
         return np.asarray(np.any([np.zeros(len(self.steps), bool), *held], axis=0))
 
     def chain(
         self,
         log_likelihood: Floats,
-        habits: Habits,
+        rates: Rates,
         effects: Callable[[Reset], Passage | None],
-        speaks: Mask,
+        has_evidence: Mask,
         *,
         channels: Collection[str] = (),
         standing: float = 0,
         changes: Collection[int] = (),
         afresh: Collection[int] = (),
     ) -> Chain:
-        """Follow one fault of some `channels`, or of the whole instrument, through the steps.
+        """Return the Markov chain of one fault of some `channels`, or of the whole instrument, through the steps.
 
-        `effects` says what a reset does to it, and `speaks` which steps have evidence about it. `standing` is its size
-        if it began before the first step. At the steps of `changes`, the day's own quarter-hours showed a change, and
-        at those of `afresh` the earlier steps no longer count.
+        log_likelihood  ln ℓ by step, bias and size
+        rates          how often the fault begins, changes and ends by itself
+        effects         gives what a reset does to the fault, or None if it does nothing
+        has_evidence    tells which steps say anything about the fault
+        standing        the fault's size in limits, if it was alerted and began before the first step
+        changes         the steps before which the day's own quarter-hours showed a change
+        afresh          the steps at which the size is as unknown as on the first day
         """
         gaps = np.minimum(np.round(np.diff(self.start) / DAY_S), LONGEST_GAP_DAYS)
-        passages = [Passage(days) for days in np.where(speaks[1:] | speaks[:-1], gaps, IDLE_DAYS).tolist()]
+        passages = [Passage(days) for days in np.where(has_evidence[1:] | has_evidence[:-1], gaps, IDLE_DAYS).tolist()]
         for step in changes:
             passages[step - 1] = Passage(change=CHANGE_SHOWN)
         for step in afresh:
@@ -109,13 +113,13 @@ class Window(Generic[Step]):
         for note in (each for each in self.good if Reset(each.end, each.kind, each.channels).covers(channels)):
             checked = (self.start >= note.start) & (self.start < note.end)
             log_likelihood = log_likelihood + RULED_OUT * (checked[:, None, None] & (SIZES != 0))
-        start = first_day(habits) if self.is_whole else in_mid_life(habits, standing)
-        return Chain(log_likelihood, start, [transition(habits, each) for each in passages])
+        start = first_day(rates) if self.is_whole else in_mid_life(rates, standing)
+        return Chain(log_likelihood, start, [transition(rates, passage) for passage in passages])
 
     def alerted(self, present: Mask, faults: Sequence[Fault]) -> Mask:
-        """Widen the times of these faults to each whole run of steps in which hindsight finds the fault `present`.
+        """Select each whole run of `present` steps that overlaps one of these alerted faults.
 
-        So flags reach back to the likeliest onset, and no value is flagged that no alert speaks of.
+        Flags thus reach back to the likeliest onset, and no value is flagged without an alert.
         """
         held, reached = self.during(faults), np.zeros(len(self.steps), bool)
         for first, stop in runs(present) if faults else ():
@@ -125,7 +129,11 @@ class Window(Generic[Step]):
     def spans(
         self, channel: str, verdicts: Sequence[tuple[Cause, float, bool] | None], longest_s: float = FOREVER
     ) -> list[Span]:
-        """Join each run of steps with one cause, size and flag. A step holds until the next, or a reset before it."""
+        """Turn each step's verdict, which is (cause, size, flagged) or None, into spans of time.
+
+        Consecutive steps with equal verdicts share a span. It ends at the next step, or at the last reset before that
+        step, and at most `longest_s` after the start of its own last step.
+        """
         edges = [*self.start.tolist(), FOREVER]
         for step, resets in self.resets_before.items():
             edges[step] = resets[-1].time
@@ -141,12 +149,12 @@ class Window(Generic[Step]):
 
 
 def onset(present: Mask, step: int) -> int:
-    """Return the first step of the run of `present` ones that leads up to this step."""
+    """Return the first step of the unbroken run of `present` steps that leads up to `step`."""
     return int(max(np.flatnonzero(~present[:step]).tolist(), default=-1)) + 1
 
 
 def latched(begins: Mask, holds: Mask) -> Mask:
-    """Tell which steps lie at or after one that `begins`, with `holds` true all the way."""
+    """Return a latch's state at each step: `begins` sets it, and it stays set for as long as `holds` is true."""
     steps = np.arange(len(holds))
-    last_begun, last_broken = (np.maximum.accumulate(np.where(each, steps, -1)) for each in (begins, ~holds))
+    last_begun, last_broken = (np.maximum.accumulate(np.where(mask, steps, -1)) for mask in (begins, ~holds))
     return np.asarray(last_begun > last_broken)

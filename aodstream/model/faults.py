@@ -1,4 +1,4 @@
-"""What a detector finds, and what that means to an operator."""
+"""The faults that detectors find, and the causes that describe each kind of fault to an operator."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from aodstream.arrays import Floats, Mask
     from aodstream.model.results import Results
 
-CHANGE_PCT = "change_pct"  # the size of a channel's fault, in per cent of its response
-INSTRUMENT = "{instrument}"  # stands for the instrument's name in advice
-BEFORE_ONSET = "{before_onset}"  # and for a date some days before the fault began, when the instrument was sound
+CHANGE_PCT = "change_pct"  # the name of a size that is a change of one channel's response, in per cent
+INSTRUMENT = "{instrument}"  # in advice, this is replaced by the instrument's name
+BEFORE_ONSET = "{before_onset}"  # and this by a date some days before the fault began
 
 
 def command(words: str) -> str:
@@ -23,61 +23,67 @@ def command(words: str) -> str:
 
 @dataclass(frozen=True)
 class Fault:
-    """Of one channel, or of the whole instrument. It is stored, so a change here is a new format."""
+    """One fault of one channel, or of the whole instrument, from its onset to its end.
 
-    kind: str  # of the alert that it belongs to
-    cause: str  # which of the kind's conditions holds
+    Times are Unix times. The class is stored, so a change here is a new format.
+    """
+
+    kind: str  # the kind of alert that reports it, such as "obstruction"
+    cause: str  # the name of its `Cause` within that kind
     channel: str  # "" for the whole instrument
-    since: float  # when it seems to have begun
-    known: float  # when the evidence was first enough
+    since: float  # its likeliest onset
+    known: float  # when it was detected, that is, when the evidence first sufficed
     seen: str = ""  # the evidence, in words
-    witness: str = ""
-    size: float | None = None  # per cent of response, or the cause's own unit
-    until: float | None = None  # it has been absent from then on
-    ended: float | None = None  # when it was known to be over
-    ending: str = ""
-    breaks: tuple[tuple[float, float], ...] = ()  # its latest absences, after each of which it came back
-    advice: str = ""  # for this case, after its cause's usual advice
-    which: str = ""  # names one of several things other than channels that can fail in this way
+    witness: str = ""  # the name of the witness that shows it
+    size: float | None = None  # a change of response in per cent, or a value in the cause's own unit
+    until: float | None = None  # when it went away. It may still return, unless `ended` is set
+    ended: float | None = None  # when the detector concluded that it was over
+    ending: str = ""  # why it went away, in words
+    breaks: tuple[tuple[float, float], ...] = ()  # the start and end of each of its latest absences
+    advice: str = ""  # particular to this fault; it follows the cause's general advice
+    which: str = ""  # what failed, if that is one of several things other than channels
     shows_in: tuple[str, ...] = ()  # the channels that show a fault of the whole instrument, if not all do
 
     @property
     def began(self) -> float:
-        """Return when it began, or last came back."""
+        """Return the time of the fault's onset or, if it has been absent since, of its latest return."""
         return self.breaks[-1][1] if self.breaks else self.since
 
     @property
     def key(self) -> tuple[str, ...]:
-        """Return what tells it from every other fault of its instrument that can hold at the same time."""
+        """Return a key that differs between any two faults that one instrument can have at the same time."""
         return self.kind, self.cause, self.channel, self.which
 
     @property
     def paused(self) -> bool:
-        """It is absent, and may return."""
+        """Tell whether the fault has gone away but may still return."""
         return self.until is not None and self.ended is None
 
 
 class Cause(NamedTuple):
-    """One condition of one kind of alert."""
+    """One condition that raises an alert, with its wording and its effect on the values.
+
+    `spoils` and `aod_error` take a day's results and the fault's size. They return an array by observation and channel.
+    """
 
     kind: str
     name: str
     severity: Severity
-    summary: str  # may use {since}, {channels}, {sizes} and {size}
-    likely: str  # what commonly lies behind it
-    checks: tuple[str, ...]  # in order of effort
-    mutes: tuple[str, ...] = ()  # the kinds and causes that are its symptoms, on the same channels
-    flag: ChannelFlag | None = None  # for the values that it spoils
-    spoils: "Callable[[Results, float], Mask] | None" = None  # which those are at some size, if not all
-    size_key: str = ""  # under which an alert's evidence gives its size. CHANGE_PCT is by channel
+    summary: str  # a template, which may use {since}, {channels}, {sizes}, {size} and {fast_or_slow}
+    likely: str  # completes the advice's sentence "Likely causes: …"
+    checks: tuple[str, ...]  # what the operator should check, easiest first
+    mutes: tuple[str, ...] = ()  # the kinds and causes that are mere symptoms of this one in the same channels
+    flag: ChannelFlag | None = None  # is set on the values that the fault spoils
+    spoils: "Callable[[Results, float], Mask] | None" = None  # selects those values; None selects all
+    size_key: str = ""  # the name of the fault's size in an alert's evidence. CHANGE_PCT is given by channel
     ends: str = ""  # completes the advice's sentence "It ends …"
-    aod_error: "Callable[[Results, float], Floats] | None" = None  # that it makes at some size, for the uncertainty
-    outlasts: tuple[str, ...] = ()  # those of its detector's resets that do not end it
+    aod_error: "Callable[[Results, float], Floats] | None" = None  # is added to the values' uncertainty
+    outlasts: tuple[str, ...] = ()  # reasons for a reset that end its detector's other faults, but not this one
 
     def fault(
         self,
         since: float,
-        known: float,
+        detected_at: float,
         seen: str,
         *,
         channel: str = "",
@@ -86,6 +92,7 @@ class Cause(NamedTuple):
         advice: str = "",
         which: str = "",
     ) -> Fault:
+        """Return a fault of this cause that began at `since`, with the evidence `seen` in words."""
         size = None if size is None else float(size)
-        since, known = float(since), float(known)
-        return Fault(self.kind, self.name, channel, since, known, seen, witness, size, advice=advice, which=which)
+        since, detected_at = float(since), float(detected_at)
+        return Fault(self.kind, self.name, channel, since, detected_at, seen, witness, size, advice=advice, which=which)

@@ -1,11 +1,11 @@
-"""A day or night in a few figures. It is stored, so a change here is a new format."""
+"""The summary figures of one day or night. They are stored, so a change here is a new format."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
 class Mean:
-    """Of one channel's valid values."""
+    """The mean, standard deviation and number of one channel's valid AOD values."""
 
     aod: float
     std: float
@@ -14,7 +14,7 @@ class Mean:
 
 @dataclass(frozen=True)
 class Response:
-    """A channel's response against its calibration, from all the evidence so far."""
+    """The change in a channel's response since its calibration, estimated from all the evidence so far."""
 
     change_pct: float
     uncertainty_pct: float  # one standard deviation
@@ -22,7 +22,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Langley:
-    """One half-day's line. The tables are by channel, and hold the accepted ones."""
+    """The Langley regression of one half-day. Its tables hold the accepted channels only."""
 
     time: float
     half: str
@@ -41,13 +41,15 @@ class Figures:
 
 @dataclass(frozen=True)
 class Summary:
+    """The counts, mean AOD, response and Langley regressions of one instrument's day or night."""
+
     observations: int
     clear: int
-    flags: dict[str, int]  # how many observations have each
+    flags: dict[str, int]  # the number of observations that carry each flag
     settled: bool
     valid: int | None = None  # observations with a valid value. None until an upgrade has computed the day again
-    faulty: int | None = None  # those that a fault or a note leaves without one, whatever the sky did
+    faulty: int | None = None  # observations that a fault or a note leaves with no valid value, whatever the sky
     means: dict[str, Mean] = field(default_factory=dict)  # by channel, where it has enough valid values
     response: dict[str, Response] = field(default_factory=dict)  # by channel
-    response_pct: dict[str, dict[str, float]] = field(default_factory=dict)  # this day's alone, by witness and channel
+    response_pct: dict[str, dict[str, float]] = field(default_factory=dict)  # of this day, by witness and channel
     langleys: list[Langley] = field(default_factory=list)

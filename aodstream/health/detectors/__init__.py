@@ -1,10 +1,10 @@
-"""The one list of detectors. Each module's DETECTOR gives its causes, wording, state and resets."""
+"""The list of all detectors. Each module's DETECTOR gives its causes, wording, state and resets."""
 
 from importlib import import_module
 
 from aodstream.health.detector import AnyDetector
 
-# In the order in which they run: a broken channel is known before it can mislead the others.
+# They run in this order, so that a broken channel is found before it can mislead the later detectors.
 _LISTED = (
     "channels",
     "dark_level",

@@ -1,4 +1,4 @@
-"""A battery that is running down."""
+"""The detector of a battery that is running down."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from aodstream.health.day import Day
 from aodstream.health.detector import Detector, Faults, transitions
 from aodstream.model.faults import Cause, command
 
-READINGS_IN_A_ROW = 3  # assumed: the motors pull it down for a moment
-RECOVERY = 1.03  # assumed: it has recovered at so many times the limit
+READINGS_IN_A_ROW = 3  # assumed: fewer may be a dip in voltage while the motors run
+RECOVERY = 1.03  # assumed: the battery has recovered at this multiple of `min_battery_v`
 
 LOW = Cause(
     "battery",

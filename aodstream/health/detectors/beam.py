@@ -1,4 +1,8 @@
-"""The beam is lost, and the sky does not explain it."""
+"""The detector of a lost beam: the instrument is dark, and the sky does not explain it.
+
+If a witness sees the Sun meanwhile, the alert takes 45 minutes. Without one, darkness may be overcast, and it takes
+days. The fault's witness is then given as "history", since it rests on the instrument's own record alone.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -17,17 +21,18 @@ from aodstream.model.series import Spectra
 from aodstream.model.times import DAY_S, HOUR_S, spoken
 
 # All of these are assumed.
-BESIDE, DISTANT = 3, 12  # quarter-hours in which a witness must contradict us. Fog can lie on one site for hours
+# A witness must see the Sun in this many dark quarter-hours. A distant one needs more, as fog can lie on one site.
+BESIDE_QUARTER_HOURS, DISTANT_QUARTER_HOURS = 3, 12
 BESIDE_KM = 1  # a witness that is further away is distant
-RECOVERY = 4  # quarter-hours of sun that show the beam to be back
-THIN_SLANT_DEPTH = 1.2  # a sky that our reddest channel sees through
-SUNLESS_SHARE, LEAST_DARK_S = 0.12, 2 * HOUR_S  # a sunless day has at most this share lit, and is dark for so long
-OVERCAST_SHARE = 0.7  # of a witness's observations, which are dark under overcast
-SUNNY_SITE_DAYS, CLOUDY_SITE_DAYS, MOST_DAYS = 2, 10, 30  # of darkness, before an alert that has no witness
-LONGEST_SPELL_TIMES = 3  # or so many times the longest dark spell that ended by itself
-WITNESSED_LATELY_S = 30 * DAY_S  # a reference that saw the Sun so recently is taken to be working
-GLIMPSE_S, MOST_GLIMPSES = 2400, 2  # a head at rest sees the Sun for no longer than this, and no more often
-GLIMPSE_DAYS, GLIMPSE_DEG = 3, 2.5  # and does so on this many days, within this much of one hour angle
+RECOVERY_QUARTER_HOURS = 4  # of sun, which show that the beam is back
+THIN_SLANT_DEPTH = 1.2  # below this m × AOD, the instrument's reddest channel must see the Sun
+SUNLESS_SHARE, LEAST_DARK_S = 0.12, 2 * HOUR_S  # a sunless day has at most this share lit, and two dark hours
+OVERCAST_SHARE = 0.7  # the sky is overcast if a witness is dark in this share of its observations
+SUNNY_SITE_DAYS, CLOUDY_SITE_DAYS, MOST_DAYS = 2, 10, 30  # sunless days before an alert; see `_patience_days`
+LONGEST_SPELL_TIMES = 3  # an alert waits for this multiple of the longest dark spell that ended by itself
+WITNESSED_LATELY_S = 30 * DAY_S  # a reference that saw the Sun within this time is taken to be working
+GLIMPSE_S, MOST_GLIMPSES = 2400, 2  # the longest glimpse of the Sun by a head at rest, and the most in a day
+GLIMPSE_DAYS, GLIMPSE_DEG = 3, 2.5  # the glimpse must recur on this many days, within this range of hour angle
 
 BEAM = Cause(
     "obstruction",
@@ -53,21 +58,21 @@ STARLIGHT = BEAM._replace(
 class State:
     """The present spell of sunless days, and what earlier spells have shown of the climate."""
 
-    since: float = 0
-    days: int = 0
-    explained: bool = False  # by a fault, so it says nothing about the climate
+    since: float = 0  # the first dark observation of the spell
+    days: int = 0  # its sunless days so far
+    explained: bool = False  # a fault explains the spell, so it says nothing about the climate
     glimpses: tuple[tuple[float, ...], ...] = ()  # the hour angles of brief sun, on each of its latest days
-    longest_days: int = 0  # of the spells that ended by themselves
+    longest_days: int = 0  # the length of the longest spell that ended by itself
     reference_at: float = 0  # when the reference last saw the sun
 
 
 class Sunshine(NamedTuple):
-    """When one witness saw the Sun."""
+    """The observations during which one witness saw the Sun."""
 
     name: str
     description: str
     saw_it: Mask  # by observation
-    needed: int  # quarter-hours
+    needed: int  # the quarter-hours in which it must contradict the instrument, for an alert
 
 
 def _cause(day: Day) -> Cause:
@@ -79,62 +84,64 @@ def _source(day: Day) -> str:
 
 
 def _seen_by(day: Day, name: str, description: str, other: Spectra, km: float) -> Sunshine:
+    """Return when another instrument, `km` away, measured a sky so thin that this one should have seen the Sun."""
     saw_it = np.zeros(len(day.results), bool)
     if len(other.time):
         reddest = np.clip(day.wavelength_nm.max(), other.wavelength_nm.min(), other.wavelength_nm.max())
-        saw_it = (
-            day.results["air_mass"] * expected_aod(other, day.results.time, np.array([reddest]))[:, 0]
-            < THIN_SLANT_DEPTH
-        )
-    return Sunshine(name, description, saw_it, BESIDE if km < BESIDE_KM else DISTANT)
+        aod = expected_aod(other, day.results.time, np.array([reddest]))[:, 0]
+        saw_it = day.results["air_mass"] * aod < THIN_SLANT_DEPTH
+    return Sunshine(name, description, saw_it, BESIDE_QUARTER_HOURS if km < BESIDE_KM else DISTANT_QUARTER_HOURS)
 
 
 def _obscured(day: Day) -> Floats:
+    """Return the sky camera's `sun_obscured` at each observation, or NaN where it has none."""
     series = day.witnesses.ancillary.get("sun_obscured")
     return matched(*series, day.results.time, WITHIN_S) if series else np.full(len(day.results), np.nan)
 
 
 def _sunshine(day: Day) -> list[Sunshine]:
+    """Return when each of the reference, the neighbours and the sky camera saw the Sun."""
     seen = [_seen_by(day, "reference", "The reference", day.witnesses.reference, day.witnesses.reference_km)]
     for other in day.witnesses.neighbours:
         name = "pyrheliometer" if other.instrument.broadband else "neighbour"
         seen.append(_seen_by(day, name, f"The instrument {other.results.instrument}", other.spectra, other.km))
-    return [*seen, Sunshine("camera", "The sky camera", _obscured(day) < 0.5, BESIDE)]
+    return [*seen, Sunshine("camera", "The sky camera", _obscured(day) < 0.5, BESIDE_QUARTER_HOURS)]
 
 
 def _witnessed(day: Day, faults: Faults) -> bool:
-    """Follow the beam through the day. Return whether a witness saw the Sun while this instrument did not."""
+    """Begin and end the fault as the day's quarter-hours show. Return whether a witness made it begin today."""
     dark, time = day.light.dark, day.results.time
     dark_count, lit_count = day.count(dark), day.count(day.light.lit)
     sunlit, unlit = lit_count > 2 * dark_count, (dark_count > 0) & (lit_count == 0)
-    witnesses = _sunshine(day) if unlit.sum() >= BESIDE else []
-    contradicts = [unlit & (day.count(dark & each.saw_it) > 0) for each in witnesses]
+    witnesses = _sunshine(day) if unlit.sum() >= BESIDE_QUARTER_HOURS else []
+    contradicts = [unlit & (day.count(dark & witness.saw_it) > 0) for witness in witnesses]
     start, contradicted = 0, False
     while True:
         if faults.present(_cause(day)):
-            if not (run := first_run(sunlit, unlit, RECOVERY, start)):
+            if not (run := first_run(sunlit, unlit, RECOVERY_QUARTER_HOURS, start)):
                 break
             faults.pause(_cause(day), day.bin_start[run[0]], day.bin_end[run[-1]], f"it sees the {_source(day)} again")
         else:
-            found = [
-                (first_run(yes, lit_count > 0, each.needed, start), each)
-                for yes, each in zip(contradicts, witnesses, strict=True)
+            contradictions = [
+                (run, witness)
+                for yes, witness in zip(contradicts, witnesses, strict=True)
+                if (run := first_run(yes, lit_count > 0, witness.needed, start))
             ]
-            if not any(run for run, _ in found):
+            if not contradictions:
                 break
-            run, witness = min((each for each in found if each[0]), key=lambda each: each[0][-1])
+            run, witness = min(contradictions, key=lambda pair: pair[0][-1])  # the first to be complete
             last_lit = max(np.flatnonzero(lit_count[: run[0]]).tolist(), default=-1)
             first = max(last_lit + 1, start)
-            since, known = day.bin_start[first + int(unlit[first:].argmax())], day.bin_end[run[-1]]
-            times = int((dark & witness.saw_it & (time >= since) & (time <= known)).sum())
+            since, detected_at = day.bin_start[first + int(unlit[first:].argmax())], day.bin_end[run[-1]]
+            sightings = int((dark & witness.saw_it & (time >= since) & (time <= detected_at)).sum())
             seen = (
-                f"{witness.description} saw a clear {'sky' if day.of_stars else 'sun'} {times} times "
-                f"by {spoken(known)}, while every sound channel read under 5 % of the expected signal"
+                f"{witness.description} saw a clear {'sky' if day.of_stars else 'sun'} {sightings} times "
+                f"by {spoken(detected_at)}, while every sound channel read under 5 % of the expected signal"
             )
-            faults.found(_cause(day).fault(since, known, seen, witness=witness.name))
+            faults.found(_cause(day).fault(since, detected_at, seen, witness=witness.name))
             contradicted = True
         start = run[-1] + 1
-    if sunlit.sum() >= RECOVERY:
+    if sunlit.sum() >= RECOVERY_QUARTER_HOURS:
         faults.end_paused(_cause(day), day)
     return contradicted
 
@@ -149,9 +156,14 @@ def _overcast(day: Day) -> bool:
 
 
 def _glimpses(day: Day) -> tuple[float, ...]:
+    """Return the hour angle of each brief spell of sun, or () if there were too many for a head at rest."""
     time, hour_angle = day.results.time, day.results["hour_angle_deg"]
-    brief = [(a, b) for a, b in runs(day.light.lit) if time[b - 1] - time[a] <= GLIMPSE_S]
-    return tuple(round(float(hour_angle[a:b].mean()), 1) for a, b in brief) if len(brief) <= MOST_GLIMPSES else ()
+    brief = [(first, stop) for first, stop in runs(day.light.lit) if time[stop - 1] - time[first] <= GLIMPSE_S]
+    return (
+        tuple(round(float(hour_angle[first:stop].mean()), 1) for first, stop in brief)
+        if len(brief) <= MOST_GLIMPSES
+        else ()
+    )
 
 
 def _is_parked(glimpses: tuple[tuple[float, ...], ...]) -> bool:
@@ -163,14 +175,19 @@ def _is_parked(glimpses: tuple[tuple[float, ...], ...]) -> bool:
 
 
 def _patience_days(day: Day, state: State) -> int:
-    """Return the dark days before an alert: more where overcast is known to last, or a reference is silent too."""
+    """Return how many sunless days it takes to raise an alert without a witness.
+
+    no dark spell has ended by itself, and no reference reported lately   SUNNY_SITE_DAYS
+    otherwise                                                             three times the longest such spell,
+                                                                          from CLOUDY_SITE_DAYS to MOST_DAYS
+    """
     if not state.longest_days and day.end - state.reference_at > WITNESSED_LATELY_S:
         return SUNNY_SITE_DAYS
     return min(max(CLOUDY_SITE_DAYS, LONGEST_SPELL_TIMES * state.longest_days), MOST_DAYS)
 
 
 def _unwitnessed(day: Day, state: State, faults: Faults) -> State:
-    """Count the sunless days. Darkness alone looks like overcast, so an alert takes several."""
+    """Count a closed day towards the spell of sunless days, and raise the fault once the spell is long enough."""
     dark, lit, _, _ = day.light
     if lit.sum() > SUNLESS_SHARE * (dark | lit).sum():
         longest_days = state.longest_days if state.explained else max(state.longest_days, state.days)
@@ -208,7 +225,7 @@ def detect(day: Day, state: State, faults: Faults) -> State:
 
 
 def forget(state: State, reset: Reset) -> State:
-    """Keep what is known of the climate, unless a new calibration may have come with a new site."""
+    """Return the state after a reset. The longest spell is kept, except at a calibration, as the site may be new."""
     if reset.channels:
         return state
     return State(

@@ -1,4 +1,4 @@
-"""A calibration that is missing, that leaves channels out, that is rough, or that is old."""
+"""The detector of a calibration that is missing, leaves channels out, is rough, or is old."""
 
 import numpy as np
 
@@ -54,7 +54,9 @@ def _coverage(day: Day, faults: Faults) -> None:
     flags = day.results.channel_flags
     lacking = np.asarray((flags & ChannelFlag.UNCALIBRATED.value).all(axis=0))
     if lacking.all():
-        seen = ". ".join(["Its signals are kept, and give no AOD yet", *(f"Its {r}" for r in day.instrument.remarks)])
+        seen = ". ".join(
+            ["Its signals are kept, and give no AOD yet", *(f"Its {remark}" for remark in day.instrument.remarks)]
+        )
         faults.found(MISSING.fault(day.start, day.start, seen))
         faults.end(PARTIAL, day.start, day.start, "it has no calibration at all")
         return

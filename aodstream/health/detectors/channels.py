@@ -1,4 +1,4 @@
-"""A channel that is saturated, stuck or dead, or that reads light in the dark."""
+"""The detector of a channel that is saturated, stuck or dead, or that reads light at night."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,21 +16,21 @@ NIGHT_ZENITH_DEG = 96  # published: the end of civil twilight
 
 # Assumed.
 SUSTAINED_QUARTER_HOURS = 4  # in a row, to begin or end a fault
-HIGH_SUN = 1.1  # times the day's least air mass: only there can saturation be seen to have gone
+HIGH_SUN = 1.1  # saturation can be seen to have gone only within this multiple of the day's least air mass
 DEAD_MAX_AIR_MASS = 3  # under a lower Sun, a sound channel may read nothing
-DEAD_SHARE = 0.25  # a dead channel reads under this share of the dark level
-# The next channel's m × AOD is below this, so that no smoke can have taken this one's light.
+DEAD_SHARE = 0.25  # a dead channel reads at most this share of `min_signal`
+# If the nearest working channel's m × AOD is above this, smoke may have taken the light, and no channel counts as dead.
 DEAD_NEIGHBOUR_DEPTH = 1.5
-STUCK_CHANGE = 0.02  # the least optical depth of any channel, by which its signal has to follow the air mass
-STUCK_ODDS = 9  # a coarse converter repeats itself now and then
-NIGHT_SHARE = 0.05  # of V0, from which a reading at night is light
+STUCK_CHANGE = 0.02  # the least optical depth of any channel, so a signal changes by at least this share per air mass
+STUCK_ODDS = 9  # repeated values must outnumber changed ones by this factor, as a coarse converter repeats some
+NIGHT_SHARE = 0.05  # a reading at night counts as light from this share of V0
 
 CABLE = ("the head's cable and connector", "moisture in the head", "the detector, with the maker")
 SYMPTOMS = ("cut", "low", "calibration_drift")
 
 
 def channel_fault(name: str, severity: Severity, summary: str, likely: str, first_check: str) -> Cause:
-    """Return a cause of `channel_fault`, with the checks and symptoms that they all share."""
+    """Return a cause of the kind `channel_fault`, with the checks and symptoms that all such causes share."""
     checks = (first_check, *CABLE)
     ends = f"when the channel has read normally for a day, or with {command('note maintenance')}"
     return Cause("channel_fault", name, severity, summary, likely, checks, SYMPTOMS, ChannelFlag.FAULTY, ends=ends)
@@ -70,10 +70,11 @@ class Signs(NamedTuple):
     seen: str
     shows: Mask
     absent: Mask
-    odds: int = 2  # by which it must show in a quarter-hour
+    odds: int = 2  # a quarter-hour is faulty if `shows` outnumbers `absent` by more than this factor
 
 
 def _saturated(day: Day) -> Signs:
+    """Look for readings at full scale. Only a closed day with none, even at high sun, shows that they have gone."""
     mass = day.results["air_mass"][:, None]
     saturated = day.results.channel_flags & ChannelFlag.SATURATED.value != 0
     gone = day.light.bright & (mass <= HIGH_SUN * np.fmin.reduce(mass)) & ~saturated.any(axis=0)
@@ -81,6 +82,7 @@ def _saturated(day: Day) -> Signs:
 
 
 def _dead(day: Day) -> Signs:
+    """Look for a channel that reads nothing while the others see the Sun."""
     results, lit = day.results, day.light.lit[:, None]
     nothing = results.channel_flags & (ChannelFlag.MISSING | ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL).value != 0
     nothing |= results["signal"] <= DEAD_SHARE * day.instrument.min_signal
@@ -94,6 +96,7 @@ def _dead(day: Day) -> Signs:
 
 
 def _stuck(day: Day) -> Signs:
+    """Look for a signal that repeats itself although the air mass has changed."""
     signal, mass = day.results["signal"], day.results["air_mass"][:, None]
     repeated, moving = np.zeros((2, *signal.shape), bool)
     repeated[1:] = signal[1:] == signal[:-1]
@@ -127,7 +130,7 @@ def _all_signs(day: Day, faults: Faults) -> Iterator[Signs]:
 
 
 def detect(day: Day, faults: Faults) -> None:
-    """Begin or end each channel's fault where its signs have come or gone for an hour."""
+    """Begin or end each channel's faults, wherever their signs have been present or absent for an hour."""
     for cause, seen, shows, absent, odds in _all_signs(day, faults):
         if not shows.any() and not faults.own:
             continue
@@ -136,11 +139,11 @@ def detect(day: Day, faults: Faults) -> None:
         for column, channel in enumerate(day.results.channels):
             faulty = bool(faults.present(cause, channel))
             for faulty_now, run in transitions(bad[:, column], good[:, column], SUSTAINED_QUARTER_HOURS, faulty):
-                since, known = day.bin_start[run[0]], day.bin_end[run[-1]]
+                since, confirmed_at = day.bin_start[run[0]], day.bin_end[run[-1]]
                 if faulty_now:
-                    faults.found(cause.fault(since, known, seen, channel=channel))
+                    faults.found(cause.fault(since, confirmed_at, seen, channel=channel))
                 else:
-                    faults.pause(cause, since, known, f"it is no longer {cause.name}", channel)
+                    faults.pause(cause, since, confirmed_at, f"it is no longer {cause.name}", channel)
             if good[:, column].any():
                 faults.end_paused(cause, day, channel)
 

@@ -1,4 +1,4 @@
-"""A wrong clock, from the errors that it gives the AOD before and after noon."""
+"""The detector of a wrong clock, from the opposite errors that it gives the AOD before and after noon."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from aodstream.calibration.matching import wmo_limit
 from aodstream.calibration.molecules import air_and_ozone_depth
 from aodstream.health.day import Day
 from aodstream.health.detector import Faults, Judgement, Weighing
-from aodstream.health.following import Course, Errors, Measurement
-from aodstream.health.markov import Habits
+from aodstream.health.following import Errors, FollowedFault, Measurement
+from aodstream.health.markov import Rates
 from aodstream.health.window import Window
 from aodstream.health.witnesses import timing
 from aodstream.model.faults import Cause, command
@@ -22,14 +22,16 @@ from aodstream.model.results import Results
 from aodstream.model.times import DAY_S
 
 # Tuned on AERONET skies.
-HABITS = Habits(step=0.003, creep=0.001, grow=0.1, shrink=0.03, leap=0.005, recover=0.02, at_first=0.02, gains=1)
+RATES = Rates(step=0.003, creep=0.001, grow=0.1, shrink=0.03, leap=0.005, recover=0.02, at_first=0.02, gains=1)
 ERRORS = Errors(freedom=16, lasting_share=0.3)
 
 # Assumed.
-UNCHECKED_S = 45 * DAY_S  # a clock that no day could check for so long may have been set
-FITTED_DAYS, AGREE_TO = 10, 3  # a correction rests on so many of the latest days, which agree to so many σ
-DRIFT_DAYS, DRIFT_SIGMAS = 4, 5  # it has a drift if so many days show one, by so many σ of their scatter
-SIZE_ERROR = 0.02  # of a measured error
+UNCHECKED_S = 45 * DAY_S  # a clock that no day could check for this long is taken to have been set
+FITTED_DAYS = 10  # a correction is fitted to this many of the latest days
+AGREE_TO = 3  # each of them must agree with it to within this many standard errors
+DRIFT_DAYS = 4  # a correction can include a drift only if it rests on this many days or more
+DRIFT_SIGMAS = 5  # the drift must also exceed this many standard errors
+SIZE_ERROR = 0.02  # a measured clock error is uncertain by this share of itself, besides the fit's error
 
 INCONSISTENT = (
     "No one correction makes these days consistent, so compare the clock with UTC before you correct the data."
@@ -38,21 +40,25 @@ INCONSISTENT = (
 
 @dataclass(frozen=True)
 class Step(Measurement):
-    """One day's error, in seconds by which the stamps run ahead."""
+    """One day's clock error, in seconds by which the stamps run ahead. It is part of the stored format."""
 
-    noon: float  # the middle of its clear sky
+    noon: float  # the mean time of the day's clear sky
     consistent: bool  # with this correction, the day agrees with its witness
-    corrected_by_s: float  # by the configuration already. A block is dated by stamps as they were written
+    corrected_by_s: float  # what the configuration had already added. A `clock` block is dated by uncorrected stamps
 
 
 def aod_error(results: Results, ahead_s: float) -> Floats:
-    """Return by how much a clock error moves each AOD."""
+    """Return the error in AOD, by observation and channel, if the stamps t run `ahead_s` ahead.
+
+    It is τ × |m(t) / m(t − ahead_s) − 1|, where τ is the optical depth of the aerosol and the molecules together.
+    """
     track = clock.Track.of(results)
     depth = filled(results["aod"]) + air_and_ozone_depth(results)
     return np.asarray(np.abs(track.air_mass(0) / track.air_mass(ahead_s) - 1)[:, None] * depth)
 
 
 def _spoils(results: Results, ahead_s: float) -> Mask:
+    """Tell which values a clock error moves by more than the WMO's limit."""
     return np.asarray(aod_error(results, ahead_s) > wmo_limit(results["air_mass"])[:, None])
 
 
@@ -79,16 +85,17 @@ def corrected_by_s(day: Day, row: int) -> float:
 
 def measure(day: Day) -> list[Step]:
     """Return the clock error of a day that has closed, if it can be measured."""
-    if not day.closed or day.clear_sky is None or (found := timing.estimate(day)) is None:
+    if not day.closed or day.clear_sky is None or (measured := timing.estimate(day)) is None:
         return []
-    sigma_s, noon = float(np.hypot(found.sigma_s, SIZE_ERROR * found.ahead_s)), float(day.clear_sky.start.mean())
-    return [Step(day.start, found.ahead_s, sigma_s, noon, found.consistent, corrected_by_s(day, 0))]
+    sigma_s, noon = float(np.hypot(measured.sigma_s, SIZE_ERROR * measured.ahead_s)), float(day.clear_sky.start.mean())
+    return [Step(day.start, measured.ahead_s, sigma_s, noon, measured.consistent, corrected_by_s(day, 0))]
 
 
 def line_through(steps: Sequence[Step]) -> tuple[float, float] | None:
-    """Return the error at the start of these days, and what it gains each day. That is zero unless the drift is clear.
+    """Return the clock's error at the start of these steps, in seconds, and its drift in seconds a day.
 
-    There is no line unless it would make the latest days agree with their witness, and with each other.
+    The drift is zero unless it is significant. Return None unless the line would make the latest days agree with their
+    witness and with each other.
     """
     if not steps[-1].consistent:
         return None
@@ -104,17 +111,17 @@ def line_through(steps: Sequence[Step]) -> tuple[float, float] | None:
 
 
 def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
-    """Follow the clock's error through the days."""
-    course = Course(window, WRONG, faults, HABITS, day.instrument.clock_limit_s, ERRORS, UNCHECKED_S)
-    if course.holds(day, "morning and afternoon agree again"):
-        steps, size, advice = window.steps[course.onset :], course.size, INCONSISTENT
+    """Follow the clock's error through the window, raise or end its fault, and return the spans that it spoils."""
+    followed = FollowedFault(window, WRONG, faults, RATES, day.instrument.clock_limit_s, ERRORS, UNCHECKED_S)
+    if followed.holds(day, "morning and afternoon agree again"):
+        steps, size, advice = window.steps[followed.onset :], followed.size, INCONSISTENT
         if line := line_through(steps):
             first_stamp = steps[0].start - steps[0].corrected_by_s
             size = line[0] + line[1] * (steps[-1].noon - steps[0].start) / DAY_S
             advice = clock.correction(day.results.instrument, day.instrument.time_offset_s, first_stamp, *line)
         seen = "AOD erred in opposite directions before and after noon, growing with air mass"
-        faults.found(WRONG.fault(course.since, day.end, seen, size=round(size), advice=advice))
-    return Judgement(course.spans())
+        faults.found(WRONG.fault(followed.since, day.end, seen, size=round(size), advice=advice))
+    return Judgement(followed.spans())
 
 
 DETECTOR = Weighing(measure, Step, judge, (WRONG,), ("maintenance",))

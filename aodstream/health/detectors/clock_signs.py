@@ -1,4 +1,4 @@
-"""A wrong clock that shows without any AOD: by sunshine at night, or by the instrument's own report."""
+"""The detector of a wrong clock that shows without any AOD: by sunshine at night, or by the instrument's report."""
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from aodstream.model.bodies import SUN
 from aodstream.model.faults import command
 
 # All of these are assumed.
-NIGHT_ZENITH_DEG, NIGHT_SHARE, NIGHT_OBSERVATIONS = 92, 0.1, 3  # well after sunset, a tenth of V0, so many times
-REPORTS = 3  # the latest of the instrument's own, of which the median counts
+NIGHT_ZENITH_DEG = 92  # beyond this zenith angle the Sun has set
+NIGHT_SHARE = 0.1  # a signal counts as sunshine from this share of V0
+NIGHT_OBSERVATIONS = 3  # an alert needs this many different readings of sunshine in one night
+REPORTS = 3  # the reported error is the median of this many of the instrument's latest reports
 
 REPORTED = WRONG._replace(
     name="reported",
@@ -47,6 +49,7 @@ def _sun_at_night(day: Day, faults: Faults) -> None:
 
 
 def _reported(day: Day, faults: Faults) -> None:
+    """Raise or end the fault of a clock whose error, as the instrument reports it, is beyond `clock_limit_s`."""
     rows = np.flatnonzero(~np.isnan(day.results["clock_error_s"]))[-REPORTS:]
     if len(rows):
         time, first_stamp = day.results.time[rows], day.start - corrected_by_s(day, 0)

@@ -1,7 +1,7 @@
-"""The dark level has moved: the same number of counts is added to every channel.
+"""The detector of a dark level that has moved, which adds the same number of counts to every channel.
 
-That shows at night, if the instrument measures then. By day it shows in the weakest signals, at low sun, which seem
-too bright by just that number.
+The offset shows at night, if the instrument measures then. By day it shows in the weakest signals, at low sun, where it
+distorts the spectrum of the AOD.
 """
 
 from dataclasses import dataclass, replace
@@ -14,17 +14,17 @@ from aodstream.health.day import MAX_AIR_MASS, Day
 from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.channels import NIGHT_ZENITH_DEG, channel_fault
 from aodstream.health.witnesses import shape
-from aodstream.health.witnesses.witness import times
+from aodstream.health.witnesses.witness import matvec
 
 # All of these are assumed.
 NIGHT_OBSERVATIONS = 6  # the fewest that give a night's level
-NIGHT_SCATTER = 0.2  # of that level: more is the Sun under a wrong clock, and no steady offset
-SHARES = (-3, 0.998)  # of the day's weakest signal: the offsets that are tried
-ZOOMS, ZOOM_POINTS = 4, 9  # the search tries so many offsets, and closes in on the best so many times
+NIGHT_SCATTER = 0.2  # readings that scatter by a larger share of the level may be the Sun under a wrong clock
+SHARES = (-3, 0.998)  # the range of offsets that is searched, as shares of the day's weakest signal
+ZOOMS, ZOOM_POINTS = 4, 9  # in each of ZOOMS rounds, the search tries ZOOM_POINTS offsets and narrows to the best
 SIGNIFICANT = 20  # the χ² of the day's spectra that an offset must explain
 MISFIT_LEFT = 0.1  # the share of their χ² that it may leave
-SPOILT_SHARE = 0.2  # of a channel's signals, which the offset must move by more than the drift limit
-SPOILT_CHANNELS = 2  # the fewest for a rise, since stray light in one ultraviolet channel looks the same
+SPOILT_SHARE = 0.2  # a channel is spoilt if the offset moves this share of its signals by over the drift limit
+SPOILT_CHANNELS = 2  # a rise must spoil this many, since stray light in one ultraviolet channel looks the same
 
 DARK_LEVEL = channel_fault(
     "dark_level",
@@ -39,8 +39,8 @@ DARK_LEVEL = channel_fault(
 class State:
     """What is known of the dark level, in the instrument's own unit."""
 
-    night_level: float | None = None  # as it usually is
-    offset: float = 0  # as last measured
+    night_level: float | None = None  # the first steady level that was measured at night
+    offset: float = 0  # the latest offset that spoilt channels
 
 
 def _night_level(day: Day) -> float | None:
@@ -55,8 +55,11 @@ def _night_level(day: Day) -> float | None:
     return level if steady and level < (day.instrument.saturation_signal or np.inf) else None
 
 
-def _offset_by_day(day: Day, known: float) -> float | None:
-    """Return the offset that puts the day right: 0 if the day refutes the `known` one, and None if it cannot tell."""
+def _offset_by_day(day: Day, standing_offset: float) -> float | None:
+    """Return the offset in counts that best explains the day's spectra.
+
+    Return 0 if the day refutes `standing_offset`, which is that of a standing fault, and None if the day cannot tell.
+    """
     sky, witness = day.clear_sky, shape.estimate(day, with_film=True)
     if sky is None or witness is None:
         return None
@@ -64,10 +67,10 @@ def _offset_by_day(day: Day, known: float) -> float | None:
 
     def misfit(loss: Floats) -> float:
         left = unexplained(filled(loss))
-        return float((times(witness.precision, left) * left).sum())
+        return float((matvec(witness.precision, left) * left).sum())
 
-    plain = misfit(witness.loss)
-    if plain < SIGNIFICANT and not known:
+    uncorrected = misfit(witness.loss)
+    if uncorrected < SIGNIFICANT and not standing_offset:
         return None
     signal = np.where(np.isnan(sky.aod), np.inf, np.exp(sky.mean(log(day.results["signal"][sky.rows]))))
     weakest = float(signal.min())
@@ -78,29 +81,30 @@ def _offset_by_day(day: Day, known: float) -> float | None:
     low, high = SHARES
     for _ in range(ZOOMS):  # scipy's search would add 40 MB to the daemon
         shares = np.linspace(low, high, ZOOM_POINTS)
-        left, share = min((misfit_with(each), each) for each in shares.tolist())
+        left, share = min((misfit_with(trial), trial) for trial in shares.tolist())
         low, high = np.clip(share + np.array([-1, 1]) * (shares[1] - shares[0]), *SHARES)
-    if plain - left > SIGNIFICANT and left < MISFIT_LEFT * plain and share > SHARES[0]:
+    if uncorrected - left > SIGNIFICANT and left < MISFIT_LEFT * uncorrected and share > SHARES[0]:
         return float(share * weakest)
-    return 0 if known and misfit_with(min(known / weakest, SHARES[1])) - plain > SIGNIFICANT / 2 else None
+    return (
+        0
+        if standing_offset and misfit_with(min(standing_offset / weakest, SHARES[1])) - uncorrected > SIGNIFICANT / 2
+        else None
+    )
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
     """Measure the offset by night or else by day, and name the channels that it spoils."""
-    known = faults.present(DARK_LEVEL)
+    standing = faults.present(DARK_LEVEL)
     level = _night_level(day)
     if level is not None and state.night_level is None:
         state = replace(state, night_level=level)
-    if (
-        level is not None
-        and state.night_level is not None
-        and abs(level - state.night_level) > day.instrument.min_signal
-    ):
-        offset: float | None = level - state.night_level
+    usual = state.night_level
+    if level is not None and usual is not None and abs(level - usual) > day.instrument.min_signal:
+        offset: float | None = level - usual
     else:
-        offset = _offset_by_day(day, state.offset if known else 0)
+        offset = _offset_by_day(day, state.offset if standing else 0)
         offset = 0 if offset is None and level is not None else offset
-    if offset is None or not (offset or known):
+    if offset is None or not (offset or standing):
         return state
     lit = day.results["signal"][day.light.lit & (day.results["air_mass"] <= MAX_AIR_MASS)]
     spoilt = (abs(offset) > day.instrument.drift_limit * lit).sum(axis=0) > SPOILT_SHARE * len(lit)

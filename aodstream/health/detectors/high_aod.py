@@ -1,4 +1,4 @@
-"""Thick aerosol, above the station's threshold."""
+"""The detector of aerosol that is thicker than the station's `high_aod`."""
 
 from dataclasses import replace
 
@@ -25,6 +25,15 @@ HIGH = Cause(
 )
 
 
+def _seen(threshold: float, angstrom: float) -> str:
+    """Word the evidence, with the kind of particles if there is an Ångström exponent."""
+    seen = f"The threshold is {threshold:g}"
+    if np.isnan(angstrom):
+        return seen
+    kind = "fine particles, as in smoke or haze" if angstrom > FINE_ANGSTROM else "coarse particles, as in dust"
+    return f"{seen}; an Ångström exponent of {angstrom:.1f} points to {kind}"
+
+
 def detect(day: Day, faults: Faults) -> None:
     """Follow the valid AOD at 500 nm through the day's quarter-hours, against the station's threshold."""
     threshold, sky = day.station.high_aod, day.clear_sky
@@ -38,23 +47,13 @@ def detect(day: Day, faults: Faults) -> None:
     for high, run in transitions(
         aod > threshold, aod < OVER_BELOW * threshold, QUARTER_HOURS, bool(faults.present(HIGH))
     ):
-        since, known = sky.start[run[0]], sky.end[run[-1]]
+        since, confirmed_at = sky.start[run[0]], sky.end[run[-1]]
         if high:
-            angstrom, seen = (
-                mean(sky.mean(day.results["angstrom_440_870"][sky.rows])[run]),
-                f"The threshold is {threshold:g}",
-            )
-            if not np.isnan(angstrom):
-                kind = (
-                    "fine particles, as in smoke or haze"
-                    if angstrom > FINE_ANGSTROM
-                    else "coarse particles, as in dust"
-                )
-                seen += f"; an Ångström exponent of {angstrom:.1f} points to {kind}"
-            fault = HIGH.fault(since, known, seen, size=round(float(aod[run].max()), 2))
+            angstrom = float(mean(sky.mean(day.results["angstrom_440_870"][sky.rows])[run]))
+            fault = HIGH.fault(since, confirmed_at, _seen(threshold, angstrom), size=round(float(aod[run].max()), 2))
             faults.found(replace(fault, shows_in=shows_in))
         else:
-            faults.end(HIGH, since, known, f"AOD is down to {aod[run].mean():.2f}")
+            faults.end(HIGH, since, confirmed_at, f"AOD is down to {aod[run].mean():.2f}")
     for fault in faults.present(HIGH):
         highest = np.fmax.reduce(aod[sky.start >= fault.since], initial=fault.size or 0)
         faults.found(replace(fault, size=round(float(highest), 2), shows_in=shows_in))

@@ -1,4 +1,4 @@
-"""A head that wobbles: scans differ as they would under cloud, but the difference does not grow with time.
+"""The detector of a head that wobbles. Its scans differ as under cloud, but the difference does not grow with time.
 
 Cloud changes more in ten minutes than in one, and leaves some steady spells. Small cumulus may flicker as fast as a
 head wobbles, but it varies far more in depth, and hides the Sun for much of the day. Jitter does none of this.
@@ -15,20 +15,20 @@ from aodstream.health.tally import THRESHOLD, Pace, Tally
 from aodstream.model.faults import Cause, command
 from aodstream.model.flags import ChannelFlag
 
-SMALLEST = 0.01  # published: AERONET's limit for a triplet's range (Giles 2019)
-# Worked out for independent scans: the typical difference between two bursts' means, and between two single scans, as
-# shares of a triplet's range.
+STEADY_RANGE = 0.01  # published: AERONET's limit for a triplet's range (Giles 2019)
+# Assumed, from the statistics of independent scans: the typical difference between two bursts' means, and between two
+# single scans, as shares of a triplet's range.
 OF_MEANS, OF_SINGLES = 0.35, 0.6
 
 # Assumed.
-MIN_OBSERVATIONS = 8
-NOISE_TIMES = 4  # a range of scans counts only if it is so many times the instrument's noise
-THIN_SLANT_DEPTH = 1.5  # under thicker cloud there is no beam to speak of
+MIN_OBSERVATIONS = 8  # a day with fewer that saw the beam is not judged
+NOISE_TIMES = 4  # a range of scans is small if it is under this multiple of the instrument's noise
+THIN_SLANT_DEPTH = 1.5  # observations with a larger m × AOD are under thick cloud, and are left out
 HIGH_SUN_AIR_MASS, SUNNY_SHARE = 4, 0.9  # only a day with a beam in this share of its high sun can show jitter
-STEADIEST, STEADY_SPELL = 0.25, 10  # a day is steady if this share of its ranges is small, or so many in a row
-WILDEST, WILD_TIMES = 0.9, 3  # under cloud, this quantile of the ranges is over so many times the median
-SINGLES_APART = 6  # single samples so many apart are compared with three in a row
-CLOUD_TIMES = 1.6  # cloud makes differences over a longer time at least so much larger
+STEADIEST, STEADY_SPELL = 0.25, 10  # a day is steady if this share of its ranges is small, or STEADY_SPELL in a row
+WILDEST, WILD_TIMES = 0.9, 3  # under cloud, this quantile of the ranges is over WILD_TIMES their median
+SINGLES_APART = 6  # without bursts, the change over this many samples is compared with the range of three in a row
+CLOUD_TIMES = 1.6  # under cloud, changes over the longer time exceed the ranges by this factor or more
 PACE = Pace(allowance=0, cap=THRESHOLD)
 # The logarithm of how much likelier a jittery day is with the fault, and a steady one without. So an alert takes three
 # days of bursts, or four of single samples.
@@ -56,7 +56,10 @@ class State:
 
 
 def _ranges_and_changes(slant: Floats, burst_range: Floats) -> tuple[Floats, Floats]:
-    """Return the ranges of three scans, and the changes over a longer time. Independent scans make them equal."""
+    """Return the ranges of three scans, and the changes over a longer time, both in m × AOD.
+
+    The changes are scaled so that the two are typically equal if the scans are independent.
+    """
     if burst_range.any():
         return burst_range, np.abs(np.diff(slant)) / OF_MEANS
     threes = np.stack([slant[:-2], slant[1:-1], slant[2:]])
@@ -64,7 +67,7 @@ def _ranges_and_changes(slant: Floats, burst_range: Floats) -> tuple[Floats, Flo
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
-    """Count each closed day as jittery, steady or neither."""
+    """Class a closed day as jittery, steady or neither, add it to the tally, and raise or end the fault."""
     if not day.closed or day.instrument.hand_held or not day.sound.any():
         return state
     column = int(np.abs(np.where(day.sound, day.wavelength_nm, np.inf) - 870).argmin())  # aerosol matters least there
@@ -76,7 +79,7 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     is_sunny = (rows & high_sun).sum() >= SUNNY_SHARE * high_sun.sum()
     mass, aod = mass[rows], aod[rows]
     ranges, changes = _ranges_and_changes(mass * (aod - aod.min()), mass * day.results["range"][rows, column])
-    limit = max(SMALLEST, NOISE_TIMES * day.instrument.noise_pct / 100)
+    limit = max(STEADY_RANGE, NOISE_TIMES * day.instrument.noise_pct / 100)
     steadiest, typical, wildest = np.sort(ranges)[[int(share * len(ranges)) for share in (STEADIEST, 0.5, WILDEST)]]
     steady = steadiest < limit or any(stop - first >= STEADY_SPELL for first, stop in runs(ranges < limit))
     jittery = is_sunny and not steady and wildest < WILD_TIMES * typical and median(changes) < CLOUD_TIMES * typical

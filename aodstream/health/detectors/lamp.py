@@ -1,4 +1,7 @@
-"""A Brewer's standard lamp. Its ozone ratio holds still for as long as the channels keep their relative response."""
+"""The detector of a change in a Brewer's standard lamp test.
+
+The lamp's ozone ratio stays constant for as long as the channels keep their relative response.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,10 +18,10 @@ from aodstream.model.faults import Cause, command
 from aodstream.model.results import Results
 
 # All of these are assumed.
-SCATTER = 5  # between the tests of a sound Brewer, in the ratio's units
-SMALLEST = 30  # the change that is tested, so that those over half of it gain support: 4 DU of ozone at air mass 1
+SCATTER = 5  # the standard deviation between the tests of a sound Brewer, in the ratio's units
+TESTED_CHANGE = 30  # changes of over half of this gain support; that half is 4 DU of ozone at air mass 1
 FEWEST_TESTS, USUAL_TESTS = 3, 15  # the usual ratio is the median of the first tests after a calibration
-LATEST_TESTS = 5  # whose median gives the size
+LATEST_TESTS = 5  # the fault's size is taken from the median of this many tests
 
 LAMP = Cause(
     "calibration_drift",
@@ -36,10 +39,10 @@ LAMP = Cause(
 class Lamp:
     """What one lamp's tests have shown."""
 
-    usual: tuple[float, ...] = ()
-    latest: tuple[float, ...] = ()  # since it began to depart from the usual, or else the last one
+    usual: tuple[float, ...] = ()  # the first ratios after the calibration
+    latest: tuple[float, ...] = ()  # the latest ratios since they began to depart from those, or else the last one
     tally: Tally = field(default_factory=Tally)
-    moved: bool = False
+    moved: bool = False  # the tally has reached its threshold, and has not yet returned to zero
     tested_at: float = 0
 
     def after(self, time: float, ratio: float) -> "Lamp":
@@ -47,7 +50,7 @@ class Lamp:
         tally = Tally()
         if len(self.usual) >= FEWEST_TESTS:
             change = abs(ratio - median(self.usual))
-            tally = self.tally.after(support(change, SCATTER, SMALLEST), time, TWO_STEPS, firing=self.moved)
+            tally = self.tally.after(support(change, SCATTER, TESTED_CHANGE), time, TWO_STEPS, firing=self.moved)
         if not tally.total:
             return Lamp((*self.usual, ratio)[:USUAL_TESTS], (ratio,), tested_at=time)
         latest = (*self.latest, ratio)[-LATEST_TESTS:] if self.tally.total else (ratio,)
@@ -67,7 +70,7 @@ class Lamp:
 class Beside:
     """A neighbour's lamp, since its latest calibration."""
 
-    calibrated: float
+    calibrated: float  # the time of that calibration
     lamp: Lamp
 
 
@@ -79,7 +82,8 @@ class State:
     neighbours: dict[str, Beside] = field(default_factory=dict)
 
 
-def _own(day: Day, lamp: Lamp, faults: Faults) -> Lamp:
+def _own_lamp(day: Day, lamp: Lamp, faults: Faults) -> Lamp:
+    """Return the instrument's lamp after the day's tests, and raise or end its fault."""
     for later in lamp.through(day.results):
         lamp, time = later, later.tested_at
         if lamp.moved:
@@ -91,10 +95,11 @@ def _own(day: Day, lamp: Lamp, faults: Faults) -> Lamp:
     return lamp
 
 
-def _beside(day: Day, other: Neighbour, known: Beside | None) -> Beside:
+def _neighbour_lamp(day: Day, other: Neighbour, before: Beside | None) -> Beside:
+    """Return a neighbour's lamp after the day's tests. It starts afresh at each of the neighbour's calibrations."""
     times = (block.time.timestamp() for block in other.instrument.calibrations)
     calibrated = max((time for time in times if time <= day.end), default=0)
-    lamp = known.lamp if known and known.calibrated == calibrated else Lamp(tested_at=calibrated)
+    lamp = before.lamp if before and before.calibrated == calibrated else Lamp(tested_at=calibrated)
     return Beside(calibrated, [lamp, *lamp.through(other.results)][-1])
 
 
@@ -103,18 +108,18 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     neighbours = dict(state.neighbours)
     for other in day.witnesses.neighbours:
         if "lamp_ratio" in other.results.columns:
-            neighbours[other.results.instrument] = _beside(day, other, neighbours.get(other.results.instrument))
-    return State(_own(day, state.own, faults) if "lamp_ratio" in day.results.columns else state.own, neighbours)
+            neighbours[other.results.instrument] = _neighbour_lamp(day, other, neighbours.get(other.results.instrument))
+    return State(_own_lamp(day, state.own, faults) if "lamp_ratio" in day.results.columns else state.own, neighbours)
 
 
 def forget(state: State, reset: Reset) -> State:
-    """Let the instrument's own lamp start afresh."""
+    """Return the state after a reset, which clears the instrument's own lamp unless it concerns only some channels."""
     return state if reset.channels else State(neighbours=state.neighbours)
 
 
 def unfit_neighbours(state: State) -> set[str]:
-    """Name the neighbours whose lamp has moved. As witnesses, their gain would pass for our loss."""
-    return {name for name, each in state.neighbours.items() if each.lamp.tally.total}
+    """Name the neighbours whose lamp may have moved. A gain of theirs would look like a loss of this instrument."""
+    return {name for name, beside in state.neighbours.items() if beside.lamp.tally.total}
 
 
 DETECTOR = Remembering(

@@ -1,4 +1,4 @@
-"""From one clear observation to the next, a channel jumps far more than the others, two days running."""
+"""The detector of a noisy channel, which jumps between clear observations far more than the others do."""
 
 from dataclasses import dataclass, field
 
@@ -11,10 +11,10 @@ from aodstream.health.detectors.channels import channel_fault
 
 # All of these are assumed.
 NOISY_DAYS = 2  # in a row, for an alert
-NOISE_RATIO = 4  # a noisy channel has so many times the others' noise
-MIN_OBSERVATIONS, MAX_AIR_MASS = 20, 3  # a day needs so many cloudless observations, under so high a Sun
+NOISE_RATIO = 4  # a noisy channel has this multiple of the others' noise
+MIN_OBSERVATIONS, MAX_AIR_MASS = 20, 3  # a day needs this many cloudless observations below this air mass
 LEAST_AOD = 0.02  # even cleaner air flickers as this much aerosol does
-QUIET_SHARE = 0.5  # it is quiet again under this share of the limit
+QUIET_SHARE = 0.5  # a channel is quiet again under this share of the noise that counts as a fault
 
 NOISY = channel_fault(
     "noisy", "warning", "{channels} noisy since {since}", "poor pointing, a loose contact, a moving web", "the pointing"
@@ -25,7 +25,7 @@ NOISY = channel_fault(
 class State:
     """How long each channel has been noisy."""
 
-    noisy_days: dict[str, int] = field(default_factory=dict)  # in a row, by channel
+    noisy_days: dict[str, int] = field(default_factory=dict)  # by channel: the noisy days in a row
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:

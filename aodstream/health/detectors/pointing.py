@@ -1,4 +1,4 @@
-"""A head that is off the Sun on one side of noon: a loss that grows with the hour angle, day after day."""
+"""The detector of a head that is off the Sun on one side of noon, with a loss that grows with the hour angle."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,8 @@ import numpy as np
 from aodstream.arrays import Floats, Mask
 from aodstream.health.day import Day
 from aodstream.health.detector import Faults, Judgement, Weighing
-from aodstream.health.following import Course, Errors, Measurement
-from aodstream.health.markov import Habits
+from aodstream.health.following import Errors, FollowedFault, Measurement
+from aodstream.health.markov import Rates
 from aodstream.health.window import Window
 from aodstream.health.witnesses import history, timing
 from aodstream.model.faults import Cause, command
@@ -19,15 +19,15 @@ FROM_DEG, FULL_DEG = 15, 60  # assumed: the hour angles between which the loss g
 SIDES = {"morning": -1, "afternoon": 1}  # the sign of the hour angle
 
 # Tuned on AERONET skies.
-HABITS = Habits(step=0.001, creep=0.0003, grow=0.05, shrink=0.05, leap=0.01, recover=0.01, at_first=0.01, gains=0)
-FIRST_RUNG = 2.5  # drift limits
+RATES = Rates(step=0.001, creep=0.0003, grow=0.05, shrink=0.05, leap=0.01, recover=0.01, at_first=0.01, gains=0)
+FIRST_RUNG = 2.5  # the smallest loss that the Markov model tells from zero, in drift limits
 CYCLE = np.array([0.15, 0.3])  # the share of each mode's amount that the site's daily cycle may feign
 ERRORS = Errors(freedom=4, lasting_share=0.2)
 
 
 @dataclass(frozen=True)
 class Step:
-    """One day's loss at low sun, on either side of noon."""
+    """One day's loss at low sun on each side of noon. It is stored, so a change here is a new format."""
 
     start: float
     sides: dict[str, Measurement]
@@ -39,6 +39,8 @@ def growth(hour_angle_deg: Floats, side: str) -> Floats:
 
 
 def _cause(side: str) -> Cause:
+    """Return the cause for a loss in the morning, or in the afternoon."""
+
     def aod_error(results: Results, loss: float) -> Floats:
         return np.asarray((loss * growth(results["hour_angle_deg"], side) / results["air_mass"])[:, None])
 
@@ -65,28 +67,31 @@ CAUSES = {side: _cause(side) for side in SIDES}
 
 
 def measure(day: Day) -> list[Step]:
-    """Fit each side's loss to the day's course, along with a loss that lasts all day. It is alike in all channels."""
-    sky, course = day.clear_sky, history.course(day)
-    if sky is None or course is None or timing.mistimed(day):
+    """Fit each side's loss to the day's history of AOD, together with a loss that lasts all day.
+
+    A pointing error dims all channels alike, so the result is the weighted mean of the channels' losses.
+    """
+    sky, day_history = day.clear_sky, history.of_day(day)
+    if sky is None or day_history is None or timing.mistimed(day):
         return []
-    hour_angle, sides = day.results["hour_angle_deg"][sky.rows[sky.starts[course.used]]], {}
+    hour_angle, sides = day.results["hour_angle_deg"][sky.rows[sky.starts[day_history.used]]], {}
     for side in SIDES:
-        losses, covariance = course.fit(np.column_stack([growth(hour_angle, side), np.ones(len(hour_angle))]))
-        weights = np.linalg.solve(covariance + course.covariance(CYCLE), np.ones(len(losses)))
+        losses, covariance = day_history.fit(np.column_stack([growth(hour_angle, side), np.ones(len(hour_angle))]))
+        weights = np.linalg.solve(covariance + day_history.covariance(CYCLE), np.ones(len(losses)))
         sides[side] = Measurement(day.start, float(weights @ losses / weights.sum()), float(weights.sum() ** -0.5))
     return [Step(day.start, sides)]
 
 
 def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
-    """Follow each side's loss through the days."""
+    """Follow each side's loss through the window, raise or end its fault, and return the spans that it spoils."""
     spans = []
     for side, cause in CAUSES.items():
         limit, measurements = FIRST_RUNG * day.instrument.drift_limit, [step.sides[side] for step in window.steps]
-        course = Course(window, cause, faults, HABITS, limit, ERRORS, measurements=measurements, per_cent=True)
-        if course.holds(day, "morning and afternoon agree again"):
+        followed = FollowedFault(window, cause, faults, RATES, limit, ERRORS, measurements=measurements, per_cent=True)
+        if followed.holds(day, "morning and afternoon agree again"):
             seen = f"On its latest clear days, AOD rose alike in all channels towards the {side}'s low sun"
-            faults.found(cause.fault(course.since, day.end, seen, size=round(-100 * np.expm1(-course.size), 1)))
-        spans += course.spans()
+            faults.found(cause.fault(followed.since, day.end, seen, size=round(-100 * np.expm1(-followed.size), 1)))
+        spans += followed.spans()
     return Judgement(spans)
 
 

@@ -1,4 +1,4 @@
-"""What an operator is told of a change of response."""
+"""The causes of a change of response, and the wording of their alerts."""
 
 import numpy as np
 
@@ -15,10 +15,11 @@ _CLEAN = f"clean the window, then {command('note cleaned')}"
 _ENDS = "when the response is back, with a `cleaned` note, or with a new calibration"
 _ENTRY = "the channel's `wavelength_nm` and `v0` against its calibration sheet"
 _SYMPTOMS = ("calibration_drift", "shadow", "high_aod")
-_CLEANINGS = ("cleaned", "maintenance")  # after which only the data can show whether a drift is gone
+_CLEANINGS = ("cleaned", "maintenance")  # these notes do not end a drift: only later data can show that it is gone
 
 
 def _aod_error(results: Results, loss: float) -> Floats:
+    """Return L / m, the error in AOD that a loss L causes."""
     return np.asarray(loss / results["air_mass"][:, None])
 
 
@@ -72,14 +73,16 @@ OFFSET = DRIFT._replace(
     checks=(_ENTRY, REPAIR),
 )
 CAUSES = (CUT, LOW, DRIFT, GAIN, OFFSET)
-OUTSIDE = ("reference", "neighbour", "pyrheliometer")
+OUTSIDE = ("reference", "neighbour", "pyrheliometer")  # the witnesses that are instruments, and may be at fault
 
 
-def described(cause: Cause, channel: str, change_pct: float, witness: Witness, since: float, known: float) -> Fault:
-    """Return one channel's fault, in the words of the witness that shows it."""
+def described(
+    cause: Cause, channel: str, change_pct: float, witness: Witness, since: float, detected_at: float
+) -> Fault:
+    """Return one channel's fault, with evidence and advice that name the witness which shows it."""
     advice = [f"The fault may also lie with {witness.description}."] if witness.name in OUTSIDE else []
     advice.append(f"If you find nothing wrong, this lifts the flags: {command(f'note good --from {iso(since)}')}.")
     seen = f"Against {witness.description}, under a clear sky"
     return cause.fault(
-        since, known, seen, channel=channel, witness=witness.name, size=change_pct, advice=" ".join(advice)
+        since, detected_at, seen, channel=channel, witness=witness.name, size=change_pct, advice=" ".join(advice)
     )

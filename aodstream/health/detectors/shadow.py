@@ -1,4 +1,4 @@
-"""The beam dips at the same hour angle on more sunny days in a row than passing clouds would manage."""
+"""The detector of a shadow: the beam dips at one hour angle on more sunny days in a row than clouds would cause."""
 
 from dataclasses import dataclass
 
@@ -11,14 +11,15 @@ from aodstream.model.faults import Cause, command
 from aodstream.model.times import HOUR_S, SECONDS_PER_DEGREE
 
 # All of these are assumed.
-CELL_DEG = 1.25  # of hour angle: five minutes
-DIP = 0.15  # in ln(signal)
+CELL_DEG = 1.25  # the day is divided into cells of this much hour angle, which is five minutes
+DIP = 0.15  # the least fall in ln(signal) that is a dip
 LONGEST_DIP_S = 4 * HOUR_S  # a longer one is cloud
 WIDEST_SHADOW_S = HOUR_S  # masts, wires and branches are narrower
-MIN_OBSERVATIONS, CLEAR_SHARE = 20, 0.6  # for a sunny day
-FEWEST_DAYS, MOST_DAYS = 3, 7  # sunny ones, on which a dip must return
-CHANCE = 2e-4  # that clouds would have done it
-SEASONAL_CELLS = 3  # it moves by no more from one sunny day to the next
+MIN_OBSERVATIONS, CLEAR_SHARE = 20, 0.6  # a sunny day has this many observations, and this share of them is clear
+FEWEST_DAYS = 3  # a dip must recur on at least this many sunny days in a row
+MOST_DAYS = 7  # the dips of this many sunny days are remembered
+CHANCE = 2e-4  # an alert needs a smaller probability than this that clouds made the dips
+SEASONAL_CELLS = 3  # a shadow moves by at most this many cells from one sunny day to the next
 
 _ENDS = f"when it has stayed away on three sunny days, or with {command('note maintenance')}"
 SHADOW = Cause(
@@ -46,7 +47,7 @@ class State:
     """The dips of the latest sunny days."""
 
     dips: tuple[tuple[int, ...], ...] = ()  # the cells of hour angle in which it dipped, on each recent sunny day
-    cell: int = 0  # where the fault is
+    cell: int = 0  # the cell in the middle of the standing fault's dip
 
 
 def _dips(day: Day) -> tuple[set[int], set[int]] | None:
@@ -60,16 +61,19 @@ def _dips(day: Day) -> tuple[set[int], set[int]] | None:
     dipped = judged & ~clear & (dark | (results["air_mass"] * (least - usual) > DIP))
     cells = np.floor(results["hour_angle_deg"] / CELL_DEG).astype(int)
     first, last = np.flatnonzero(clear)[[0, -1]]
-    found: set[int] = set()
+    dip_cells: set[int] = set()
     for start, stop in runs(dipped):
         # A dip has clear sky on both sides; the horizon has not.
         if first < start and stop <= last and results.time[stop - 1] - results.time[start] <= LONGEST_DIP_S:
-            found.update(range(cells[start], cells[stop - 1] + 1))
-    return found, set(range(cells[first], cells[last] + 1)) - found
+            dip_cells.update(range(cells[start], cells[stop - 1] + 1))
+    return dip_cells, set(range(cells[first], cells[last] + 1)) - dip_cells
 
 
 def _recurring(dips: tuple[tuple[int, ...], ...], cells: int) -> tuple[list[int], int]:
-    """Return the cells that dipped on each of the latest days, and on how many, once chance is ruled out."""
+    """Return the cells that dipped on each of the latest days, and the number of those days.
+
+    `cells` is the number of cells that today could judge. The result is ([], 0) while clouds could explain the dips.
+    """
     common, chance = set(dips[-1]), 1.0
     for days, past in enumerate(reversed(dips), 1):
         near = {cell + step for cell in past for step in (-1, 0, 1)}

@@ -1,4 +1,4 @@
-"""An input that used to be measured was missing for the whole of a day with some hours of sun."""
+"""The detector of an ancillary input that used to be measured, and was missing for a whole day with some sun."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from aodstream.model.flags import Source
 from aodstream.model.messages import POLLED
 from aodstream.model.times import HOUR_S, spoken
 
-SUNNY_QUARTER_HOURS = 8  # assumed
+SUNNY_QUARTER_HOURS = 8  # assumed: a day with less clear sky does not show that an input is missing
 NOTICE_S = 20 * HOUR_S  # assumed: where the station has a fallback, the alert lasts from one evening to the next
 
 
@@ -20,7 +20,7 @@ class Input(NamedTuple):
     """One ancillary quantity that a feed may measure."""
 
     key: str  # its name in messages, and that of the station's fallback
-    column: str  # of the results, which says where its value came from
+    column: str  # the column of the results that says where its value came from
 
 
 INPUTS = {
@@ -36,9 +36,9 @@ CAUSES = {
         f"{name} is no longer measured",
         "a stopped feed",
         ("the instrument or download that feeds it", "`aodstream status`, for quarantined messages"),
-        ends=f"when it is measured again, when its feed is removed, or after a day if the station has `{each.key}`",
+        ends=f"when it is measured again, when its feed is removed, or after a day if the station has `{quantity.key}`",
     )
-    for name, each in INPUTS.items()
+    for name, quantity in INPUTS.items()
 }
 
 
@@ -51,12 +51,13 @@ class State:
 
 
 def _was_polled(day: Day, key: str, time: float) -> bool:
+    """Tell whether a polled feed had a recent value of an input at this time."""
     series = day.witnesses.ancillary.get(POLLED + key)
     return series is not None and not np.isnan(series.recent(np.array([time]), day.station.max_age_s(key))[0][0])
 
 
 def _given_up(day: Day, name: str, state: State, faults: Faults) -> str | None:
-    """Say why the settings show that the input is no longer expected, if they do."""
+    """Return the reason why an input is no longer expected, or None if it still is."""
     if name in state.polled and day.station.feeds.pandora is None:
         return "its feed is no longer configured"
     told = any(day.end - fault.known >= NOTICE_S for fault in faults.present(CAUSES[name]))

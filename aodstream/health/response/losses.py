@@ -15,44 +15,45 @@ import numpy as np
 from aodstream.arrays import Floats, Mask
 from aodstream.config.instrument import Instrument
 from aodstream.health import markov
-from aodstream.health.markov import SIZES, TOLERANCE, Chain, Habits, Measured, Passage
+from aodstream.health.markov import SIZES, TOLERANCE, Chain, Measured, Passage, Rates
 from aodstream.health.response.evidence import Evidence, Step
 from aodstream.health.response.patterns import Pattern, Patterns, patterns
 from aodstream.health.window import Reset, Window
 from aodstream.health.witnesses.floor import NO_CEILING
-from aodstream.health.witnesses.witness import loss_of, outer, times
+from aodstream.health.witnesses.witness import loss_of, matvec, outer
 from aodstream.model.faults import Fault
 from aodstream.model.verdict import FOREVER
 
 # Tuned on AERONET skies, and MISCALIBRATED on the faulty channels at Ames and Waskesiu.
-AGEING = Habits(step=0.012, creep=0.004, grow=0.1, shrink=0.05, leap=0.01, recover=0.009, at_first=0.03, gains=0)
-MISCALIBRATED = 0.3  # times a pattern's rarity, up to `at_first`: how often a calibration errs in that pattern
-FREEDOM = 30  # of Student's t, for a step's errors
+AGEING = Rates(step=0.012, creep=0.004, grow=0.1, shrink=0.05, leap=0.01, recover=0.009, at_first=0.03, gains=0)
+MISCALIBRATED = 0.3  # a calibration errs in a pattern with this probability times its frequency, up to `at_first`
+FREEDOM = 30  # the degrees of freedom of Student's t, for a step's errors
 CEILING_SIGMA = 1  # above the ceiling, the log-likelihood falls like the tail of a normal with this width
-MOST_REFUTED = 12  # and by no more than this
+MOST_REFUTED = 12  # the ceiling lowers a log-likelihood by this much at most
 
 # Assumed.
-AFTER = {
+AFTER = {  # what each reason for a reset does to a loss
     "cleaned": Passage(mended=0.7),
     "maintenance": Passage(mended=0.7),
     "good": Passage(mended=0.99),
     "calibration": Passage(afresh=True),
 }
-OUTLASTED = Passage(mended=0.02)  # a cleaning, for a loss that the cleaning before it did not mend
-MOST_PATTERNS = 4  # at one time
-LATEST_STEPS = 7  # they give each channel's small departure from the patterns
-SCREENED_SIZES = np.array([-9, -3, 3, 9])  # at which all patterns are tried, to choose a few for the full model
-SCREENED_BEST, SCREENED_STEPS = 3, 5  # so many are chosen from all the steps, and again from so many of the latest
-MOST_PER_STEP = 8  # one step's support is damped beyond this
+OUTLASTED = Passage(mended=0.02)  # replaces AFTER["cleaned"] for a loss that the previous cleaning did not mend
+MOST_PATTERNS = 4  # the most that are fitted together
+LATEST_STEPS = 7  # a channel's small departure from the patterns is averaged over this many steps
+SCREENED_SIZES = np.array([-9, -3, 3, 9])  # every pattern is tried at these sizes, to choose a few for the full model
+SCREENED_BEST = 3  # this many are chosen by their support in all the steps, and as many by that in the latest steps
+SCREENED_STEPS = 5  # the number of those latest steps
+MOST_PER_STEP = 8  # in that screening, one step's support is damped beyond this
 
 
-def _habits(pattern: Pattern) -> Habits:
-    at_first = min(MISCALIBRATED * pattern.rarity, AGEING.at_first)
-    return AGEING._replace(gains=pattern.gains, rarity=pattern.rarity, at_first=at_first)
+def _rates(pattern: Pattern) -> Rates:
+    at_first = min(MISCALIBRATED * pattern.frequency, AGEING.at_first)
+    return AGEING._replace(gains=pattern.gains, frequency=pattern.frequency, at_first=at_first)
 
 
 class Stack(NamedTuple):
-    """One kind of `Evidence` of all the steps, with the step as the first axis, and in drift limits."""
+    """The `Evidence` of all the steps, with the step as the first axis, for losses in drift limits."""
 
     score: Floats
     information: Floats
@@ -61,18 +62,26 @@ class Stack(NamedTuple):
 
     @classmethod
     def of(cls, evidence: Sequence[Evidence], counts: Mask, limit: float) -> "Stack":
-        """Stack the steps' evidence. That of a step which does not count is set to nothing."""
+        """Stack the steps' evidence, and scale it to the drift `limit`. It is zero where `counts` is false."""
         score, information, lasting, misfit = map(np.array, zip(*evidence, strict=True))
         weight = counts[:, None, None] * limit**2
         return cls(score * counts[:, None] * limit, information * weight, lasting * weight, misfit * counts)
 
-    def beyond(self, loss: Floats) -> "Stack":
-        """Return the evidence for a further loss, once this one is taken out. It is by step and channel."""
-        left = self.score - times(self.information, loss)
+    def without(self, loss: Floats) -> "Stack":
+        """Return the evidence for a further loss, after subtracting the `loss` L, which is by step and channel.
+
+        g' = g − W L
+        χ₀²' = χ₀² − (g + g')·L
+        """
+        left = self.score - matvec(self.information, loss)
         return self._replace(score=left, misfit=self.misfit - ((self.score + left) * loss).sum(axis=1))
 
     def measured(self, shape: Floats) -> Measured:
-        """Return each step's least-squares size of one pattern."""
+        """Return each step's least-squares size x of the pattern with this `shape` s, and its variance σ².
+
+        x = g·s / (s·W s)
+        σ² = 1 / (s·W s)
+        """
         variance = 1 / np.maximum(self.information @ shape @ shape, 1 / markov.UNMEASURED)
         size = self.score @ shape * variance
         lasting = np.minimum(np.maximum(self.lasting @ shape @ shape * variance**2, 0), variance)
@@ -81,7 +90,7 @@ class Stack(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """One pattern's share of the losses."""
+    """One pattern with its fitted size at each step. The channels' losses are a sum of such parts."""
 
     pattern: Pattern
     chain: Chain
@@ -89,6 +98,7 @@ class Part:
 
     @cached_property
     def shape(self) -> Floats:
+        """Return each channel's loss for a size of 1."""
         return np.array(self.pattern.shape)
 
     @cached_property
@@ -98,135 +108,147 @@ class Part:
 
     @property
     def loss(self) -> Floats:
-        """Return that size as a loss by step and channel."""
+        """Return the mean loss by step and channel, with hindsight."""
         return self.size[:, None] * self.shape
 
     @property
     def is_likely(self) -> bool:
-        """Tell whether the pattern was likelier there than not, at some step."""
+        """Tell whether the pattern's median size differs from zero at any step."""
         return bool(self.chain.hindsight.quantile(0.5).any())
 
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """Fits patterns to one window of evidence."""
+    """One window of evidence, with the methods that fit patterns to it."""
 
     window: Window[Step]
     channels: Sequence[str]
-    known: Patterns
-    sky: Stack
-    total: Stack
-    ceiling: Floats  # by step and channel
+    patterns: Patterns
+    sky: Stack  # the evidence without the `history` witness
+    total: Stack  # the evidence with it
+    ceiling: Floats  # by step and channel: the largest loss that the `floor` witness allows
     standing: Floats  # by channel: the loss of a fault that began before the first step
     outlasted: Mapping[Reset, set[str]]  # by cleaning: the channels whose fault had outlasted the cleaning before it
 
-    def _stood(self, parts: Sequence[Part]) -> tuple[Pattern | None, float]:
+    def _standing_pattern(self, parts: Sequence[Part]) -> tuple[Pattern | None, float]:
         """Return the pattern and size that best describe the standing faults which these parts do not cover."""
         left = self.standing * np.prod([np.ones(len(self.standing)), *(part.shape == 0 for part in parts)], axis=0)
         if not left.any():
             return None, 0
-        overlap, norm = self.known.shapes @ left, (self.known.shapes**2).sum(axis=1)
+        overlap, norm = self.patterns.shapes @ left, (self.patterns.shapes**2).sum(axis=1)
         best = int((overlap**2 / norm).argmax())
-        return self.known.listed[best], float(overlap[best] / norm[best])
+        return self.patterns.listed[best], float(overlap[best] / norm[best])
 
-    def taken(self, parts: Sequence[Part]) -> Floats:
+    def total_loss(self, parts: Sequence[Part]) -> Floats:
         """Return the mean loss of these parts together, by step and channel."""
         return sum((part.loss for part in parts), np.zeros(self.ceiling.shape))
 
     def promising(self, others: Sequence[Part]) -> list[Pattern]:
-        """Choose the patterns worth the full model: those with most support in some run of steps, or lately."""
-        taken, shapes = self.taken(others), self.known.shapes
-        score = self.total.beyond(taken).score @ shapes.T
+        """Choose the few patterns that are worth the full Markov model, once the `others` are subtracted.
+
+        A size z has the support z g·s − z² s·W s / 2 at each step. Patterns are ranked by their largest sum of it over
+        any run of steps, plus the logarithm of their frequency. The pattern of a standing fault, and dirt in all
+        channels, are always chosen.
+        """
+        taken, shapes = self.total_loss(others), self.patterns.shapes
+        score = self.total.without(taken).score @ shapes.T
         information = np.tensordot(self.total.information, outer(shapes), ([1, 2], [1, 2]))
         support = score[..., None] * SCREENED_SIZES - information[..., None] * SCREENED_SIZES**2 / 2
         damped = MOST_PER_STEP * np.log1p(np.maximum(support, 0) / MOST_PER_STEP)  # as Student's t would damp it
         support = np.clip(support, -MOST_PER_STEP, 0) + damped
-        chosen = [self._stood(others)[0]]
+        chosen = [self._standing_pattern(others)[0]]
         for steps in (support, support[-SCREENED_STEPS:]):
             total = steps.cumsum(axis=0)
             best = (total - np.minimum(np.minimum.accumulate(total), 0)).max(axis=(0, 2))
-            best += np.log([pattern.rarity for pattern in self.known.listed])
-            chosen += [self.known.listed[index] for index in np.argsort(-best)[:SCREENED_BEST] if best[index] > 0]
+            best += np.log([pattern.frequency for pattern in self.patterns.listed])
+            chosen += [self.patterns.listed[index] for index in np.argsort(-best)[:SCREENED_BEST] if best[index] > 0]
         used = {None, *(part.pattern for part in others)}
-        return [each for each in dict.fromkeys([self.known.listed[0], *chosen]) if each and each not in used]
+        candidates = dict.fromkeys([self.patterns.listed[0], *chosen])
+        return [pattern for pattern in candidates if pattern and pattern not in used]
 
     def fit(self, pattern: Pattern, others: Sequence[Part]) -> Part:
-        """Follow one pattern through the steps, with the other parts taken out."""
-        taken, shape = self.taken(others), np.array(pattern.shape)
-        sky, total = self.sky.beyond(taken).measured(shape), self.total.beyond(taken).measured(shape)
+        """Run the Markov model for one pattern, on the evidence that the `others` leave unexplained."""
+        taken, shape = self.total_loss(others), np.array(pattern.shape)
+        sky, total = self.sky.without(taken).measured(shape), self.total.without(taken).measured(shape)
         ceiling = ((self.ceiling - taken)[:, shape > 0] / shape[shape > 0]).min(axis=1)
         above = np.maximum(SIZES - ceiling[:, None], 0) / np.hypot(CEILING_SIGMA, TOLERANCE)
         log_likelihood = (
             markov.with_wild_days(markov.student(total, FREEDOM), total, markov.student(sky, FREEDOM))
             - np.minimum(above**2 / 2, MOST_REFUTED)[:, None, :]
         )
-        stood, size = self._stood(others)
+        standing_pattern, standing_size = self._standing_pattern(others)
         channels = {name for name, share in zip(self.channels, shape, strict=True) if share}
         chain = self.window.chain(
             log_likelihood,
-            _habits(pattern),
+            _rates(pattern),
             lambda reset: OUTLASTED if channels <= self.outlasted.get(reset, set()) else AFTER.get(reset.reason),
             (total.variance < markov.SILENT_SIGMA**2) | (ceiling < 0),
             channels=channels,
-            standing=size if pattern == stood else 0,
+            standing=standing_size if pattern == standing_pattern else 0,
             changes=[step for step in sky.jumps if self.window.steps[step].follows_change],
         )
         return Part(pattern, chain, total)
 
     def parts(self) -> list[Part]:
-        """Return the likely parts; then the best of the unlikely ones, and dirt, which both add to the uncertainty."""
+        """Return the likely parts, followed by up to two unlikely ones that still add to the uncertainty.
+
+        Those two are the best of the remaining patterns, and dirt in all channels.
+        """
         parts: list[Part] = []
         tried: list[Part] = []
         while len(parts) < MOST_PATTERNS:
-            tried = [self.fit(each, parts) for each in self.promising(parts)]
+            tried = [self.fit(pattern, parts) for pattern in self.promising(parts)]
             tried.sort(key=lambda part: -part.chain.support)
             if not (tried and tried[0].is_likely):
                 break
             parts, tried = [*parts, tried[0]], []
         for index, part in enumerate(parts if len(parts) > 1 else ()):
             parts[index] = self.fit(part.pattern, parts[:index] + parts[index + 1 :])
-        return parts + [part for part in tried if part is tried[0] or part.pattern is self.known.listed[0]]
+        return parts + [part for part in tried if part is tried[0] or part.pattern is self.patterns.listed[0]]
 
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """The sum of the parts. Its arrays are by step and channel."""
+    """Each channel's loss as the sum of the fitted parts. Its arrays are by step and channel, in drift limits."""
 
     fitter: Fitter
     parts: Sequence[Part]
-    _bounds: dict[tuple[float, bool], Floats] = field(default_factory=dict)
+    _quantiles: dict[tuple[float, bool], Floats] = field(default_factory=dict)
 
-    def bound(self, share: float, *, hindsight: bool = True) -> Floats:
-        """Return a quantile of the loss. The parts' departures from their medians add in quadrature."""
-        if (share, hindsight) not in self._bounds:
-            self._bounds[share, hindsight] = self._bound(share, hindsight)
-        return self._bounds[share, hindsight]
+    def quantile(self, share: float, *, hindsight: bool = True) -> Floats:
+        """Return the quantile `share` of the loss, given all the steps or, without `hindsight`, those up to each.
 
-    def _bound(self, share: float, hindsight: bool) -> Floats:
-        beliefs = [(part.chain.hindsight if hindsight else part.chain.known, part.shape) for part in self.parts]
-        medians = np.array([belief.quantile(0.5)[:, None] * shape for belief, shape in beliefs])
-        departures = np.array([belief.quantile(share)[:, None] * shape for belief, shape in beliefs]) - medians
+        It is approximate: the parts' medians add up, and their quantiles' distances from them add in quadrature.
+        """
+        if (share, hindsight) not in self._quantiles:
+            self._quantiles[share, hindsight] = self._quantile(share, hindsight)
+        return self._quantiles[share, hindsight]
+
+    def _quantile(self, share: float, hindsight: bool) -> Floats:
+        posteriors = [(part.chain.hindsight if hindsight else part.chain.filtered, part.shape) for part in self.parts]
+        medians = np.array([posterior.quantile(0.5)[:, None] * shape for posterior, shape in posteriors])
+        departures = np.array([posterior.quantile(share)[:, None] * shape for posterior, shape in posteriors]) - medians
         return np.asarray(medians.sum(axis=0) + np.sign(share - 0.5) * np.sqrt((departures**2).sum(axis=0)))
 
     def ranges(self, share: float) -> tuple[Floats, Floats, Floats]:
-        """Return the losses that are exceeded, and not exceeded, with this probability, and their uncertainty."""
-        doubt = markov.doubt(*(self.bound(each) for each in (1 - markov.COVERED, 0.5, markov.COVERED)))
-        return self.bound(1 - share), self.bound(share), doubt
+        """Return the quantiles 1 − `share` and `share` of the loss, and the standard uncertainty that it adds."""
+        uncertainty = markov.uncertainty(*(self.quantile(level) for level in (1 - markov.COVERED, 0.5, markov.COVERED)))
+        return self.quantile(1 - share), self.quantile(share), uncertainty
 
     @cached_property
     def certain(self) -> Mask:
-        """Tell where a part that was certain at the time touches the channel."""
-        return np.asarray(np.any([np.outer(part.chain.known.certain, part.shape) for part in self.parts], axis=0))
+        """Tell where a channel belongs to a part that was certain enough for an alert at that step."""
+        return np.asarray(np.any([np.outer(part.chain.filtered.certain, part.shape) for part in self.parts], axis=0))
 
     @cached_property
     def possible(self) -> Mask:
-        """Tell where one that was still possible does."""
-        return np.asarray(np.any([np.outer(part.chain.known.possible, part.shape) for part in self.parts], axis=0))
+        """Tell where a channel belongs to a part that was still likely enough to keep its alert at that step."""
+        return np.asarray(np.any([np.outer(part.chain.filtered.possible, part.shape) for part in self.parts], axis=0))
 
     @cached_property
     def stated(self) -> Floats:
-        """Return the mean loss, but never more than the cleanest sky allows."""
-        return np.minimum(self.fitter.taken(self.parts), self.fitter.ceiling)
+        """Return the loss that alerts and summaries state: the mean loss, limited by the ceiling."""
+        return np.minimum(self.fitter.total_loss(self.parts), self.fitter.ceiling)
 
     @cached_property
     def variance(self) -> Floats:
@@ -234,16 +256,17 @@ class Losses:
         by_part = ((part.chain.hindsight.probability * (SIZES - part.size[:, None]) ** 2, part) for part in self.parts)
         return np.asarray(sum(np.outer(terms.sum(axis=1), part.shape**2) for terms, part in by_part))
 
-    def fullest(self, first: int) -> int:
-        """Return the step, from this one on, that had the most clear sky."""
+    def clearest_step(self, first: int) -> int:
+        """Return the step with the most clear sky, among those from `first` on."""
         return first + int(np.argmax([step.quarter_hours for step in self.fitter.window.steps[first:]]))
 
     def at(self, step: int, own_error: Floats) -> tuple[Floats, Floats]:
-        """Return one step's loss by channel, with its uncertainty.
+        """Return one step's loss by channel, and its standard uncertainty.
 
-        The mean evidence of the latest steps adds what no pattern holds, of about the channel's `own_error`.
+        A channel may also depart slightly from every pattern. That departure has a normal prior with the standard
+        deviation `own_error`. It is estimated from the mean evidence of the LATEST_STEPS, and added.
         """
-        left = self.fitter.sky.beyond(self.stated)
+        left = self.fitter.sky.without(self.stated)
         covariance = np.linalg.inv(left.information[-LATEST_STEPS:].mean(axis=0) + np.diag(own_error**-2.0))
         loss = self.stated[step] + covariance @ left.score[-LATEST_STEPS:].mean(axis=0)
         return np.minimum(loss, self.fitter.ceiling[step]), np.sqrt(self.variance[step] + own_error**2)
@@ -253,13 +276,15 @@ def _outlasted(resets: Sequence[Reset], faults: Sequence[Fault]) -> dict[Reset, 
     """Return, for each cleaning, the channels whose fault had already outlasted the cleaning before it."""
     cleanings = [reset for reset in resets if reset.reason == "cleaned"] if faults else []
     return {
-        later: {each.channel for each in faults if each.since < earlier.time and later.time <= (each.until or FOREVER)}
+        later: {
+            fault.channel for fault in faults if fault.since < earlier.time and later.time <= (fault.until or FOREVER)
+        }
         for earlier, later in pairwise(cleanings)
     }
 
 
 def stated_by(channels: Sequence[str], faults: Iterable[Fault]) -> Floats:
-    """Return the losses that these faults state, by channel."""
+    """Return the loss −ln T that these faults state for each channel, or 0 where they state none."""
     change_pct = {fault.channel: fault.size or 0 for fault in faults}
     return np.array([loss_of(change_pct.get(channel, 0)) for channel in channels])
 
@@ -271,9 +296,9 @@ def fitted(
     counts: Mask,
     faults: Sequence[Fault],
 ) -> Losses:
-    """Fit the losses to those steps that count. `faults` are those of the response that were alerted lately."""
+    """Fit the losses to the steps where `counts` is true. `faults` are the recently alerted faults of the response."""
     limit, channels, steps = instrument.drift_limit, instrument.aerosol_channels, window.steps
-    standing = (each for each in faults if not each.until and each.since < window.start[0])
+    standing = (fault for fault in faults if not fault.until and fault.since < window.start[0])
     fitter = Fitter(
         window,
         channels,

@@ -9,22 +9,23 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.health.witnesses.witness import FILM_AT_NM, INGAAS_FROM_NM
 
-# Assumed: how often each happens, beside dirt that takes all channels alike.
+# Assumed: the frequency of each kind of pattern, relative to that of dirt, which dims all channels alike.
 FILM, ONE_CHANNEL, ONE_DETECTOR, ADJACENT, ANY_TWO = 0.4, 0.1, 0.03, 0.01, 0.003
-GAINS, GAINS_IN_ALL = 0.2, 0.01  # assumed: how often some channels gain light, and all of them, beside losing it
-MOST_ADJACENT = 5  # channels in a row. More of them are found in two parts
+# Assumed: the frequency of a gain relative to that of a loss, in some channels and in all of them.
+GAINS, GAINS_IN_ALL = 0.2, 0.01
+MOST_ADJACENT = 5  # assumed: the most adjacent channels in one pattern. A loss in more is fitted as two patterns
 
 
 class Pattern(NamedTuple):
-    """One way of losing light."""
+    """One way in which channels lose light together."""
 
     shape: tuple[float, ...]  # by channel: the loss for a size of 1
-    rarity: float
-    gains: float = GAINS
+    frequency: float  # how common the pattern is, relative to dirt in all channels
+    gains: float = GAINS  # the frequency of a gain, relative to that of a loss
 
 
 class Patterns(NamedTuple):
-    """All the patterns of one instrument. The first takes all channels alike."""
+    """All the patterns of one instrument. The first is dirt, which dims all channels alike."""
 
     listed: list[Pattern]
     shapes: Floats  # by pattern and channel
@@ -32,9 +33,10 @@ class Patterns(NamedTuple):
 
 @lru_cache(maxsize=256)
 def patterns(wavelength_nm: tuple[float, ...], in_cloud_tests: tuple[bool, ...]) -> Patterns:
-    """List an instrument's patterns.
+    """List the patterns of an instrument with these channels.
 
-    Dirt takes all channels alike, a film the blue most, and a web one detector's. Filters age alone or in batches.
+    Dirt dims all channels alike, and a film dims the blue most. A web in one collimator dims the channels of one
+    detector. Filters age alone or in batches.
     """
     nm, count = np.array(wavelength_nm), len(wavelength_nm)
     order, silicon = np.argsort(nm, kind="stable").tolist(), (nm < INGAAS_FROM_NM) & np.array(in_cloud_tests)
@@ -43,12 +45,12 @@ def patterns(wavelength_nm: tuple[float, ...], in_cloud_tests: tuple[bool, ...])
     for length in range(2, min(MOST_ADJACENT, count) + 1):
         groups += [(order[first : first + length], ADJACENT) for first in range(count - length + 1)]
     groups += [(list(pair), ANY_TWO) for pair in combinations(range(count), 2)]
-    found: dict[tuple[float, ...], Pattern] = {}
-    for columns, rarity in groups:
+    by_shape: dict[tuple[float, ...], Pattern] = {}
+    for columns, frequency in groups:
         shape = tuple(float(column in columns) for column in range(count))
-        found.setdefault(shape, Pattern(shape, rarity))
-    listed = list(found.values())
+        by_shape.setdefault(shape, Pattern(shape, frequency))
+    listed = list(by_shape.values())
     listed[0] = listed[0]._replace(gains=GAINS_IN_ALL)
-    if len(set(wavelength_nm)) > 1:  # a gain of this shape is what fine aerosol feigns where it thins out at noon
+    if len(set(wavelength_nm)) > 1:  # a film has no gains, since fine aerosol that thins out at noon would feign one
         listed.append(Pattern(tuple((FILM_AT_NM / nm).tolist()), FILM, gains=0))
     return Patterns(listed, np.array([pattern.shape for pattern in listed]))

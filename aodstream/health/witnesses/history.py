@@ -1,8 +1,11 @@
-"""The AOD's own course through the day. A loss L adds L / m to AOD: a hump at noon, which aerosol seldom makes.
+"""The `history` witness: the history of the AOD within one day.
 
-This is a Langley plot that knows how aerosol wanders. Each channel is fitted with a constant and a term in 1 / m. The
-errors of those terms have the spectrum of the day's wandering: that of a fine and a coarse mode in proportion to their
-amounts, corrected by what the day itself shows. So a city's daily cycle in the fine mode hides no dirt.
+A loss L adds L / m to AOD. That is a hump at noon, which aerosol seldom makes. So each channel is fitted with AOD = a +
+L / m. This is a Langley regression, but one that allows for aerosol that wanders during the day.
+
+The errors of L are correlated between channels, with the spectrum of that wandering. The prior spectrum is that of a
+fine and a coarse mode in proportion to their amounts, and the day's own residuals update it. Therefore a city's daily
+cycle in the fine mode does not hide dirt, whose spectrum differs.
 """
 
 from functools import lru_cache
@@ -16,43 +19,48 @@ from aodstream.health.witnesses import shape
 from aodstream.health.witnesses.witness import DAILY_SHARE, Estimate, Witness, outer, own_error
 from aodstream.model.times import HOUR_S
 
-# Tuned on AERONET skies. A pair is for the coarse and the fine mode, as shares of the mode's amount.
-MEMORY_S = 6 * HOUR_S  # of the aerosol's wandering
+# Tuned on AERONET skies. Each pair holds standard deviations for the coarse and the fine mode, as shares of its amount.
+MEMORY_S = 6 * HOUR_S  # the correlation time of the aerosol's wandering
 FLICKER = 0.2  # the share of the wandering that changes from one quarter-hour to the next
-WANDER = np.array([0.17, 0.22])  # within a day
+WANDER = np.array([0.17, 0.22])  # the wandering within a day
 HUMP = np.array([0.09, 0.08])  # the loss that one day's aerosol may feign however smooth its course is
-CYCLE = np.array([0.02, 0.1])  # and that the site's daily cycle may feign on every day alike
-OWN_BIAS = 1.4  # times a channel's own error: AERONET's field instruments are calibrated to 1 %, and 2 % in the UV
+CYCLE = np.array([0.02, 0.1])  # the loss that the site's daily cycle may feign on every day alike
+OWN_BIAS = 1.4  # a channel's bias, in units of `own_error`. AERONET calibrates to 1 %, and to 2 % in the UV
 CLEANEST = 0.02  # is added to a mode's amount, since even clean air varies
-PRIOR_POINTS = 4  # the wandering that is assumed weighs as much as so many of the day's own quarter-hours
-CHANGE_SHARE = 0.3  # of the change from the day's start to its end: a plume that arrives feigns half a hump
+PRIOR_POINTS = 4  # the prior wandering weighs as much as this many of the day's own quarter-hours
+CHANGE_SHARE = 0.3  # an arriving plume feigns half a hump, so this share of the day's net change counts as an error
 LOW_QUANTILE = 0.3  # a mode's amount is taken from the cleaner part of the day, which a loss raises least
 
 
-class Course(NamedTuple):
-    """The quarter-hours of clear sky in which all the day's usual channels measured."""
+class DayHistory(NamedTuple):
+    """One day's AOD and the model of its wandering, ready to be fitted.
 
-    used: Ints  # among the day's quarter-hours of clear sky
-    columns: Ints  # the usual channels
+    It holds the *usual* channels, which measured in over half of the clear quarter-hours, and the quarter-hours in
+    which all of those measured.
+    """
+
+    used: Ints  # the indices of those quarter-hours in `Day.clear_sky`
+    columns: Ints  # the indices of the usual channels
     air_mass: Floats
     aod: Floats  # by quarter-hour and usual channel
     precision: Floats  # between quarter-hours: the inverse correlation of the wandering
-    amounts: Floats  # by mode
+    amounts: Floats  # each mode's AOD
     spectra: Floats  # by mode, and between usual channels: the covariance of AOD for a change of 1 in that mode
     own_error: Floats
 
     def covariance(self, shares: Floats) -> Floats:
-        """Return the covariance between channels, if each mode varies by this share of its amount."""
+        """Return the covariance of AOD between channels, if each mode varies by its one of `shares` of its amount."""
         return np.asarray(np.tensordot((shares[-len(self.amounts) :] * self.amounts) ** 2, self.spectra, 1))
 
-    def fit(self, losses: Floats) -> tuple[Floats, Floats]:
-        """Fit some courses of loss together, which are by quarter-hour, by generalised least squares.
+    def fit(self, profiles: Floats) -> tuple[Floats, Floats]:
+        """Fit AOD = a + Σ_k L_k f_k / m to each channel, by generalised least squares.
 
-        Return the first one's size in each channel, and the covariance of those sizes.
+        Column k of `profiles` is f_k: the share of the loss L_k that is present in each quarter-hour. Return L_0 for
+        each channel, and its covariance between channels.
         """
-        design = np.column_stack([np.ones(len(self.used)), losses / self.air_mass[:, None]])
+        design = np.column_stack([np.ones(len(self.used)), profiles / self.air_mass[:, None]])
         pull = design.T @ self.precision
-        unscaled = np.linalg.inv(pull @ design + 1e-6 * np.eye(len(pull)))  # a course may be absent today
+        unscaled = np.linalg.inv(pull @ design + 1e-6 * np.eye(len(pull)))  # a profile may be zero all day
         sizes = unscaled @ pull @ self.aod
         residual, daily = self.aod - design @ sizes, np.diag((DAILY_SHARE * self.own_error) ** 2)
         scatter = PRIOR_POINTS * (self.covariance(WANDER) + daily) + residual.T @ self.precision @ residual
@@ -62,8 +70,8 @@ class Course(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def course(day: Day) -> Course | None:
-    """Return the course of a day that has closed, if it had an hour of clear sky."""
+def of_day(day: Day) -> DayHistory | None:
+    """Return the `DayHistory` of a day that has closed, or None if it had less than an hour of clear sky."""
     sky, spectrum = day.clear_sky, shape.fit(day)
     if sky is None or spectrum is None or not day.closed or day.instrument.broadband:
         return None
@@ -74,7 +82,7 @@ def course(day: Day) -> Course | None:
         return None
     amounts = np.sort(filled(sky.aod[used]) @ spectrum.weights[used].mean(axis=0).T, axis=0)
     apart_s = np.abs(sky.start[used, None] - sky.start[used])
-    return Course(
+    return DayHistory(
         used=used,
         columns=columns,
         air_mass=sky.air_mass[used],
@@ -87,16 +95,16 @@ def course(day: Day) -> Course | None:
 
 
 def estimate(day: Day) -> Estimate | None:
-    """Return the loss that the day's course shows, in one row for the whole day."""
-    if (found := course(day)) is None:
+    """Return the loss that the day's history of AOD shows, in one row for the whole day."""
+    if (history := of_day(day)) is None:
         return None
-    sizes, covariance = found.fit(np.ones((len(found.used), 1)))
-    count, pairs = len(day.results.channels), np.ix_(found.columns, found.columns)
+    sizes, covariance = history.fit(np.ones((len(history.used), 1)))
+    count, pairs = len(day.results.channels), np.ix_(history.columns, history.columns)
     (loss, sigma), (precision, bias) = np.full((2, count), np.nan), np.zeros((2, count, count))
-    loss[found.columns], sigma[found.columns] = sizes, np.sqrt(covariance.diagonal())
+    loss[history.columns], sigma[history.columns] = sizes, np.sqrt(covariance.diagonal())
     precision[pairs], bias[pairs] = (
         np.linalg.inv(covariance),
-        found.covariance(CYCLE) + np.diag((OWN_BIAS * found.own_error) ** 2),
+        history.covariance(CYCLE) + np.diag((OWN_BIAS * history.own_error) ** 2),
     )
     return Estimate(loss[None], sigma[None], precision[None], bias)
 

@@ -1,6 +1,7 @@
-"""The spectrum of the other channels. Aerosol is a fine and a coarse mode, and what they cannot fit is a fault.
+"""The `shape` witness: the shape of the AOD spectrum.
 
-So this witness is blind to a loss that is equal in all channels, or that falls smoothly with wavelength.
+Aerosol is modelled as a fine and a coarse mode, and what those cannot fit is taken for a loss. So this witness is blind
+to a loss that is equal in all channels, or that falls smoothly with wavelength.
 """
 
 from functools import lru_cache
@@ -28,23 +29,24 @@ FINE_EXPONENTS = np.linspace(0.8, 2.6, 10)
 AOD_BIAS = 0.001  # tuned on AERONET skies: a channel's lasting error in AOD, from all causes that are no loss
 
 # Assumed.
-FINE_CURVATURES = (0.3, 0.8, 1.3)  # times O'Neill's for that exponent
+FINE_CURVATURES = (0.3, 0.8, 1.3)  # multiples of O'Neill's curvature for each exponent
 # The exponent and curvature of sea salt, dust, fine dust, and the large droplets of volcanic haze, at COARSE_AT_NM.
 COARSE_SHAPES, COARSE_AT_NM = ((-0.3, 0), (0, 0), (0, 0), (0.3, 0), (0.6, 0.8)), 870
-# What no two modes describe, as shares of the AOD: a smooth part, correlated over this much of ln λ, and a rough one.
+# Real spectra depart from two modes by these shares of the AOD: a smooth part, which is correlated over SMOOTH_WIDTH
+# in ln λ, and a rough part, which is independent between channels.
 SMOOTH_SHARE, SMOOTH_WIDTH, ROUGH_SHARE = 0.04, 0.4, 0.01
-WAVELENGTH_ERROR_NM = 0.5  # of a filter, which changes its Rayleigh depth by 4 Δλ/λ
-AOD_ERROR = 0.001  # from gases that are not accounted for
-UNKNOWN_VARIANCE = 1e4  # of a value that is missing
-FILM_SIZE = 1  # the error that makes this witness blind to a film
+WAVELENGTH_ERROR_NM = 0.5  # the error of a filter's wavelength, which changes its Rayleigh depth by 4 Δλ/λ
+AOD_ERROR = 0.001  # the error in AOD from gases that are not accounted for
+UNKNOWN_VARIANCE = 1e4  # a variance so large that the value counts for nothing
+FILM_SIZE = 1  # an error of this size, with a film's spectrum, is added to make the witness blind to a film
 TWO_MODES_SPAN = 1.3  # over a smaller ratio of wavelengths, the modes cannot be told apart
 
 
 class Modes(NamedTuple):
-    """The coarse and the fine mode; or one mode for all aerosol, where the channels are of one colour."""
+    """The spectra of the coarse and the fine mode, or of one mode if the channels span too few wavelengths."""
 
-    shapes: Floats  # by channel and mode
-    covariances: Floats  # by mode: of its shape, between channels
+    shapes: Floats  # by channel and mode: the mean relative AOD
+    covariances: Floats  # by mode: the covariance of its shape between channels
 
 
 class Fit(NamedTuple):
@@ -57,6 +59,7 @@ class Fit(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _modes(wavelength_nm: tuple[float, ...]) -> Modes:
+    """Return each mode's mean spectrum and its covariance, over a family of plausible exponents and curvatures."""
     x, alpha = np.log(np.array(wavelength_nm) / 500), FINE_EXPONENTS[:, None]
     bend = spectra.fine_mode_curvature(alpha) * x**2 / 2
     fine = np.concatenate([np.exp(-alpha * x - share * bend) for share in FINE_CURVATURES])
@@ -67,11 +70,10 @@ def _modes(wavelength_nm: tuple[float, ...]) -> Modes:
         both = np.concatenate(families)
         families = [both / both.mean(axis=1, keepdims=True)]
     shapes = np.array([family.mean(axis=0) for family in families])
-    freedom = SMOOTH_SHARE**2 * np.exp(-((x[:, None] - x) ** 2) / (2 * SMOOTH_WIDTH**2)) + ROUGH_SHARE**2 * np.eye(
-        len(x)
-    )
+    smooth = SMOOTH_SHARE**2 * np.exp(-((x[:, None] - x) ** 2) / (2 * SMOOTH_WIDTH**2))
+    unmodelled = smooth + ROUGH_SHARE**2 * np.eye(len(x))
     spread = np.array([outer(family - shape).mean(axis=0) for family, shape in zip(families, shapes, strict=True)])
-    return Modes(shapes.T, spread + freedom * outer(shapes))
+    return Modes(shapes.T, spread + unmodelled * outer(shapes))
 
 
 def _molecular_covariance(day: Day) -> Floats:
@@ -83,13 +85,17 @@ def _molecular_covariance(day: Day) -> Floats:
     errors = np.array(
         [rayleigh, ozone_du * optics.ozone_per_du[optics.aerosol], no2_du * optics.no2_per_du[optics.aerosol]]
     )
-    own = AOD_ERROR**2 + (4 * day.rayleigh * WAVELENGTH_ERROR_NM / day.wavelength_nm) ** 2
-    return np.asarray(errors.T @ errors + np.diag(own))
+    independent = AOD_ERROR**2 + (4 * day.rayleigh * WAVELENGTH_ERROR_NM / day.wavelength_nm) ** 2
+    return np.asarray(errors.T @ errors + np.diag(independent))
 
 
 @lru_cache(maxsize=1)
 def fit(day: Day) -> Fit | None:
-    """Fit the modes by generalised least squares, with errors that grow with the amount of each mode."""
+    """Fit the modes' amounts to each clear quarter-hour's m × AOD, by generalised least squares.
+
+    An ordinary fit first gives rough amounts, which set the errors' covariance C. With S the modes' shapes, the weights
+    are (Sᵀ C⁻¹ S)⁻¹ Sᵀ C⁻¹. The residual is the loss, and its precision is C⁻¹ − C⁻¹ S × weights.
+    """
     sky = day.clear_sky
     if sky is None:
         return None
@@ -113,17 +119,20 @@ def fit(day: Day) -> Fit | None:
 
 
 def estimate(day: Day, *, with_film: bool = False) -> Estimate | None:
-    """Return what the modes leave unexplained. That takes more distinct wavelengths than there are modes."""
+    """Return the loss that the modes leave unexplained, or None unless there are more wavelengths than modes.
+
+    A loss with a film's spectrum is discounted, unless `with_film` is set.
+    """
     distinct = len(day.results.channels) - sum(len(group) - 1 for group in twins(day.instrument))
-    found = fit(day)
-    if found is None or distinct <= found.modes.shapes.shape[1]:
+    fitted = fit(day)
+    if fitted is None or distinct <= fitted.modes.shapes.shape[1]:
         return None
     if with_film:
-        return found.estimate
+        return fitted.estimate
     # A film differs too little from the two modes for this witness to be trusted to name one.
-    precision, film = found.estimate.precision, FILM_AT_NM / day.wavelength_nm
+    precision, film = fitted.estimate.precision, FILM_AT_NM / day.wavelength_nm
     pull = precision @ film
-    return found.estimate._replace(precision=precision - outer(pull) / (pull @ film + FILM_SIZE**-2)[:, None, None])
+    return fitted.estimate._replace(precision=precision - outer(pull) / (pull @ film + FILM_SIZE**-2)[:, None, None])
 
 
 WITNESS = Witness("shape", "the spectrum of the other channels", estimate)

@@ -1,4 +1,7 @@
-"""A high and a low star, which must give one AOD. What sets them apart is the loss, even one equal in all channels."""
+"""The `star_pairs` witness: a high and a low star must give the same AOD.
+
+A loss L adds L / m, and so raises the high star's AOD more. This shows even a loss that is equal in all channels.
+"""
 
 import numpy as np
 
@@ -15,19 +18,19 @@ def estimate(day: Day) -> Estimate | None:
     if sky is None or not day.of_stars:
         return None
     aod = np.where(day.cloudless[:, None], day.aod, np.nan)
-    found = two_star.pairs(
+    pairs = two_star.pairs(
         two_star.Stars(results.columns["star"], results.time, results["air_mass"], aod), day.instrument
     )
-    loss = sky.mean(found.loss[sky.rows])
+    loss = sky.mean(pairs.loss[sky.rows])
     if np.isnan(loss).all():
         return None
     # The line through the two stars is carried to zero air mass, which magnifies the error of either.
-    lever = sky.mean((np.hypot(found.own_mass, found.other_mass) / found.gap)[sky.rows])
-    uneven = np.sqrt(2) * two_star.UNEVEN_SKY * np.abs(found.aod) * found.own_mass * found.other_mass / found.gap
+    lever = sky.mean((np.hypot(pairs.own_mass, pairs.other_mass) / pairs.gap)[sky.rows])
+    uneven = np.sqrt(2) * two_star.UNEVEN_SKY * np.abs(pairs.aod) * pairs.own_mass * pairs.other_mass / pairs.gap
     magnitudes = BODIES[STAR].brightness_uncertainty * lever
-    own = np.hypot(DAILY_SHARE * own_error(day), day.instrument.noise_pct / 100 * filled(lever))
+    independent = np.hypot(DAILY_SHARE * own_error(day), day.instrument.noise_pct / 100 * filled(lever))
     bias = np.diag(own_error(day) ** 2) + outer(np.full(len(results.channels), np.nanmean(magnitudes)))
-    return with_errors(loss, own, np.hypot(magnitudes, sky.mean(uneven[sky.rows])), bias)
+    return with_errors(loss, independent, np.hypot(magnitudes, sky.mean(uneven[sky.rows])), bias)
 
 
 WITNESS = Witness("star_pairs", "its pairs of a high and a low star", estimate)

@@ -1,4 +1,4 @@
-"""What a witness returns, and the errors that all witnesses allow for."""
+"""The types that all witnesses share, the errors that they all allow for, and their matrix helpers."""
 
 from collections.abc import Callable
 from math import expm1, log1p
@@ -9,14 +9,16 @@ import numpy as np
 from aodstream.arrays import Floats, filled
 from aodstream.health.day import BINS_PER_HOUR, Day
 
-UV_FROM_NM = 500  # published: AERONET states 0.01 in the visible and 0.02 in the UV (Eck 1999), so errors grow as 1/λ²
+# Assumed: below this wavelength, errors grow as 1/λ². That matches AERONET's published uncertainty of 0.01 in the
+# visible and 0.02 in the UV (Eck 1999).
+ERRORS_GROW_BELOW_NM = 500
 INGAAS_FROM_NM, INGAAS_FACTOR = 1100, 2  # assumed: beyond it, water, CO2 and CH4 absorb, and errors are twice as large
 DAILY_SHARE = 0.4  # assumed: the share of a channel's own error that changes from day to day, as with temperature
 FILM_AT_NM = 500  # assumed: a film's loss falls as 1/λ, and its size is the loss at this wavelength
 
 
 class Estimate(NamedTuple):
-    """One witness's losses, by quarter-hour of clear sky and by channel. A whole day's has one row."""
+    """One witness's losses, by quarter-hour of clear sky and by channel. An estimate for the whole day has one row."""
 
     loss: Floats  # NaN where the witness has nothing to say
     sigma: Floats  # its standard uncertainty
@@ -30,30 +32,30 @@ class Witness(NamedTuple):
     name: str  # in results and alerts
     description: str  # completes an alert's sentence "Against …"
     estimate: Callable[[Day], Estimate | None]
-    losses_only: bool = False  # a gain against it is as likely to be its own loss
+    losses_only: bool = False  # ignore a gain against this witness, which may just as well be the witness's own loss
 
 
 def per_cent(loss: float, decimals: int = 1) -> float:
-    """Return the change of response for a loss."""
+    """Return the change of response in per cent, 100 (e^−L − 1), for the loss L."""
     return round(100 * expm1(min(-loss, 10)), decimals)
 
 
 def loss_of(change_pct: float) -> float:
-    """Return the loss for a change of response."""
+    """Return the loss L = −ln(1 + change / 100) for a change of response in per cent."""
     return -log1p(max(change_pct, -99.9) / 100)
 
 
 def error_factor(wavelength_nm: Floats) -> Floats:
     """Return how many times a channel's errors exceed those in the visible."""
-    in_the_ultraviolet = np.maximum(UV_FROM_NM / wavelength_nm, 1) ** 2
+    in_the_ultraviolet = np.maximum(ERRORS_GROW_BELOW_NM / wavelength_nm, 1) ** 2
     return np.asarray(np.where(wavelength_nm > INGAAS_FROM_NM, INGAAS_FACTOR, in_the_ultraviolet))
 
 
 def own_error(day: Day) -> Floats:
     """Return how far each sound channel strays from its calibration, as one standard deviation of its loss.
 
-    That is half of the drift limit, or of a rough calibration's own uncertainty. Without a calibration, a lamp and a
-    solar spectrum err by their whole uncertainty, band by band.
+    That is half of the drift limit, or half of the calibration's uncertainty if that is larger. An instrument without a
+    calibration block relies on a lamp and a solar spectrum, and errs by its whole `calibration_uncertainty_pct`.
     """
     usual = day.instrument.drift_limit / 2 * error_factor(day.wavelength_nm)
     from_a_lamp = day.instrument.calibration_uncertainty_pct / 100 * error_factor(day.wavelength_nm)
@@ -70,31 +72,36 @@ def outer(vectors: Floats) -> Floats:
     return vectors[..., :, None] * vectors[..., None, :]
 
 
-def times(matrices: Floats, vectors: Floats) -> Floats:
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
     """Return each matrix's product with the vector of the same row."""
     return np.asarray((matrices @ vectors[..., None])[..., 0])
 
 
-def with_errors(loss: Floats, own: Floats, shared: Floats, bias: Floats) -> Estimate:
-    """Make an estimate from an error of each channel's `own`, and a `shared` one that moves all channels together."""
-    weight, shared = np.where(np.isnan(loss), 0, own**-2), filled(shared)
+def with_errors(loss: Floats, independent: Floats, shared: Floats, bias: Floats) -> Estimate:
+    """Return an estimate of `loss`, given two standard errors of each value and the covariance `bias`.
+
+    The `independent` errors d are uncorrelated, and the `shared` error s moves all channels together. So each
+    quarter-hour's precision is the inverse of diag(d²) + s sᵀ.
+    """
+    weight, shared = np.where(np.isnan(loss), 0, independent**-2), filled(shared)
     pull = weight * shared
     precision = diagonal(weight) - outer(pull) / (1 + (pull * shared).sum(axis=1))[:, None, None]  # Sherman-Morrison
-    return Estimate(loss, np.hypot(own, shared), precision, bias)
+    return Estimate(loss, np.hypot(independent, shared), precision, bias)
 
 
 def best_split(scores: Floats, precision: Floats) -> tuple[int, float]:
-    """Return the quarter-hour from which a second constant loss fits best, and the χ² that it saves.
+    """Return the quarter-hour at which two constant losses fit better than one, and the χ² that they save.
 
-    Either side has an hour at least (Scott and Knott 1974). A shorter run has no split, and gives zero for both.
+    `scores` and `precision` hold each quarter-hour's P L and P. This is one step of binary segmentation (Scott and
+    Knott 1974). Each side needs an hour, so under two hours there is no split, and the result is (0, 0).
     """
-    count, ridge = len(scores), np.eye(scores.shape[1])  # the ridge takes a loss of over 1 for unlikely
+    count, ridge = len(scores), np.eye(scores.shape[1])  # the ridge is a prior of 0 ± 1 on the loss
     if count < 2 * BINS_PER_HOUR:
         return 0, 0
-    places = np.arange(BINS_PER_HOUR, count - BINS_PER_HOUR + 1)
+    splits = np.arange(BINS_PER_HOUR, count - BINS_PER_HOUR + 1)
     score, information = scores.cumsum(axis=0), precision.cumsum(axis=0)
-    score = np.concatenate([score[places - 1], score[-1] - score[places - 1], score[-1:]])
-    information = np.concatenate([information[places - 1], information[-1] - information[places - 1], information[-1:]])
+    score = np.concatenate([score[splits - 1], score[-1] - score[splits - 1], score[-1:]])
+    information = np.concatenate([information[splits - 1], information[-1] - information[splits - 1], information[-1:]])
     explained = (score * np.linalg.solve(information + ridge, score[:, :, None])[:, :, 0]).sum(axis=1)
     gain = explained[:-1].reshape(2, -1).sum(axis=0) - explained[-1]
-    return int(places[gain.argmax()]), float(gain.max())
+    return int(splits[gain.argmax()]), float(gain.max())

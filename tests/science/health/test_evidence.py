@@ -110,7 +110,7 @@ def test_under_a_wrong_clock_the_reference_is_blind_to_the_loss_that_it_feigns()
 @pytest.mark.parametrize(("weights", "known"), [([1] * 9, 3), ([1] * 2, 1), ([0] * 4 + [1] * 6, 6)])
 def test_a_step_is_known_after_an_hour_and_once_it_has_seven_tenths_of_its_weight(weights, known):
     # In the last, the mean weight goes 1/5, 2/6, 3/7 and on to 6/10, of which 0.7 is 0.42.
-    assert evidence._mostly_known(np.array(weights)) == known
+    assert evidence._detection_index(np.array(weights)) == known
 
 
 def stack(losses, limit=1.0, counts=True):
@@ -140,7 +140,7 @@ def test_a_step_that_does_not_count_measures_nothing():
 
 
 def test_the_evidence_beyond_a_loss_is_that_of_what_is_left():
-    for found, expected in zip(stack([3, 8]).beyond(np.array([[1, 5]])), stack([2, 3]), strict=True):
+    for found, expected in zip(stack([3, 8]).without(np.array([[1, 5]])), stack([2, 3]), strict=True):
         assert_allclose(found, expected)
 
 
@@ -148,7 +148,7 @@ def test_the_patterns_of_four_channels_each_have_the_rarity_of_their_commonest_c
     found = patterns((500, 1640, 400, 1000), (True,) * 4)  # out of order, and the second is InGaAs
     dirt, *others, film = found.listed
     assert (dirt, film) == (((1, 1, 1, 1), 1, 0.01), ((1, 500 / 1640, 1.25, 0.5), 0.4, 0))
-    assert {"".join(f"{share:.0f}" for share in each.shape): each.rarity for each in others} == {
+    assert {"".join(f"{share:.0f}" for share in each.shape): each.frequency for each in others} == {
         **dict.fromkeys(["1000", "0100", "0010", "0001"], 0.1),
         "1011": 0.03,  # the silicon detector
         **dict.fromkeys(["1010", "1001", "0101", "1101"], 0.01),  # next to each other in wavelength

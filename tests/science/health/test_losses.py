@@ -31,17 +31,17 @@ def test_dirt_and_one_channels_loss_are_found_as_two_parts_from_their_own_days()
     truth[8:, 2] += 4
     losses = losses_from(truth)
     assert [part.pattern.shape for part in losses.parts if part.is_likely] == [(1, 1, 1, 1, 1), (0, 0, 1, 0, 0)]
-    assert_allclose(losses.bound(0.5), truth)
+    assert_allclose(losses.quantile(0.5), truth)
     assert_allclose(losses.stated, truth, atol=0.3)
 
 
 def test_rough_evidence_leaves_the_loss_between_its_bounds():
     losses = losses_from(np.full((6, 5), 5), sigma=4)
-    assert (losses.bound(0.01) < 5).all()
-    assert (losses.bound(0.99) > 5).all()
+    assert (losses.quantile(0.01) < 5).all()
+    assert (losses.quantile(0.99) > 5).all()
 
 
 def test_a_clean_sky_refutes_a_loss_that_is_above_its_ceiling():
     measured = np.full((6, 5), 10)
-    assert (losses_from(measured, sigma=6).bound(0.5) >= 8).all()
-    assert (losses_from(measured, sigma=6, ceiling=2).bound(0.5) <= 4).all()
+    assert (losses_from(measured, sigma=6).quantile(0.5) >= 8).all()
+    assert (losses_from(measured, sigma=6, ceiling=2).quantile(0.5) <= 4).all()

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from aodstream.health import markov
-from aodstream.health.markov import BIAS_PRIOR, BIASES, SIZES, Belief, Chain, Habits, Measured, Passage, transition
+from aodstream.health.markov import BIAS_PRIOR, BIASES, SIZES, Chain, Measured, Passage, Posterior, Rates, transition
 
-HABITS = Habits(step=0.01, creep=0.004, grow=0.1, shrink=0.05, leap=0.02, recover=0.009, at_first=0.03, gains=0)
+RATES = Rates(step=0.01, creep=0.004, grow=0.1, shrink=0.05, leap=0.02, recover=0.009, at_first=0.03, gains=0)
 # A step lands on each of the 12 rungs up to 20 alike, and on a larger one less often, by (20 / size)².
 LARGE = (23, 27, 32, 37, 43, 50, 59, 68, 80, 93, 108, 126, 147, 172, 200)
 EACH_RUNG = 1 / (12 + sum((20 / size) ** 2 for size in LARGE))
@@ -23,7 +23,7 @@ def measured(size, variance=1.0, lasting=0.0, misfit=0.0, dimensions=1):
 
 
 def belief(probabilities):
-    return Belief(np.array([[probabilities.get(size, 0) for size in SIZES]]))
+    return Posterior(np.array([[probabilities.get(size, 0) for size in SIZES]]))
 
 
 def test_the_likelihood_is_students_t_about_each_size_and_bias():
@@ -72,7 +72,7 @@ def test_a_jump_is_over_two_standard_deviations_of_the_daily_errors():
     "passage", [Passage(), Passage(0.05), Passage(3), Passage(1, 0.5, 0.7), Passage(afresh=True)], ids=str
 )
 def test_each_row_of_a_transition_is_a_distribution(gains, passage):
-    moves = transition(HABITS._replace(gains=gains, rarity=0.1), passage)
+    moves = transition(RATES._replace(gains=gains, frequency=0.1), passage)
     assert moves.min() >= 0
     assert_allclose(moves.sum(axis=1), 1)
 
@@ -95,40 +95,40 @@ def test_each_row_of_a_transition_is_a_distribution(gains, passage):
     ],
 )
 def test_one_days_transition_follows_the_habits(before, after, probability):
-    assert transition(HABITS, Passage(days=1))[at(before), at(after)] == pytest.approx(probability)
+    assert transition(RATES, Passage(days=1))[at(before), at(after)] == pytest.approx(probability)
 
 
 def test_rarity_scales_the_onset_and_gains_take_their_share_of_it():
-    moves = transition(HABITS._replace(rarity=0.1, gains=0.25), Passage(days=1))[at(0)]
+    moves = transition(RATES._replace(frequency=0.1, gains=0.25), Passage(days=1))[at(0)]
     assert_allclose([moves[SIZES > 0].sum(), moves[SIZES < 0].sum()], 0.1 * 0.014 * np.array([0.8, 0.2]))
 
 
 def test_days_compound_and_a_part_of_a_day_has_its_share():
-    day = transition(HABITS, Passage(days=1))
-    assert_allclose(transition(HABITS, Passage(days=3)), day @ day @ day)
-    assert transition(HABITS, Passage(days=0.25))[at(4), at(0)] == pytest.approx(0.009 / 4)
+    day = transition(RATES, Passage(days=1))
+    assert_allclose(transition(RATES, Passage(days=3)), day @ day @ day)
+    assert transition(RATES, Passage(days=0.25))[at(4), at(0)] == pytest.approx(0.009 / 4)
 
 
 def test_mending_comes_on_top_of_the_days_own_recovery():
-    assert transition(HABITS, Passage(mended=0.7))[at(10), [at(0), at(10)]] == pytest.approx([0.7, 0.3])
-    assert transition(HABITS, Passage(1, mended=0.7))[at(10), at(0)] == pytest.approx(0.7 + 0.3 * 0.009)
+    assert transition(RATES, Passage(mended=0.7))[at(10), [at(0), at(10)]] == pytest.approx([0.7, 0.3])
+    assert transition(RATES, Passage(1, mended=0.7))[at(10), at(0)] == pytest.approx(0.7 + 0.3 * 0.009)
 
 
 def test_a_change_leads_as_often_to_a_sound_instrument_as_to_a_new_size():
-    moves = transition(HABITS._replace(rarity=0.1), Passage(change=0.5))
+    moves = transition(RATES._replace(frequency=0.1), Passage(change=0.5))
     assert moves[at(10), [at(0), at(3), at(10)]] == pytest.approx([0.25, 0.25 * EACH_RUNG, 0.5 + 0.25 * EACH_RUNG])
     assert moves[at(0), at(0)] == pytest.approx(1 - 0.1 * 0.25)
 
 
 def test_a_fresh_start_forgets_the_size_and_makes_gains_less_rare():
-    moves = transition(HABITS._replace(gains=0.25), Passage(afresh=True))
+    moves = transition(RATES._replace(gains=0.25), Passage(afresh=True))
     assert_allclose(moves[:, at(0)], 0.97)
     assert_allclose(moves[:, SIZES < 0].sum(axis=1), 0.01)  # √0.25 gains for each loss: a third of 0.03
 
 
 def test_in_mid_life_a_standing_fault_is_nine_tenths_sure_at_its_nearest_rung():
-    assert markov.in_mid_life(HABITS, 0)[at(0)] == pytest.approx(1 - 3 * 0.01)
-    assert markov.in_mid_life(HABITS, 7.7)[[at(0), at(8)]] == pytest.approx([0.1 * 0.97, 0.9 + 0.003 * EACH_RUNG])
+    assert markov.in_mid_life(RATES, 0)[at(0)] == pytest.approx(1 - 3 * 0.01)
+    assert markov.in_mid_life(RATES, 7.7)[[at(0), at(8)]] == pytest.approx([0.1 * 0.97, 0.9 + 0.003 * EACH_RUNG])
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +150,7 @@ def marginal(paths, step):
 
 def test_what_was_known_rests_on_the_steps_so_far(three_steps):
     chain, paths = three_steps
-    assert_allclose(chain.known.probability, [marginal(paths[step], step) for step in range(3)])
+    assert_allclose(chain.filtered.probability, [marginal(paths[step], step) for step in range(3)])
 
 
 def test_hindsight_rests_on_all_steps(three_steps):
@@ -198,4 +198,4 @@ def test_an_alert_needs_certainty_to_begin_and_a_tenth_to_last(sign, sound, slig
     [({0: 0.96, 10: 0.04}, 0), ({0: 0.94, 10: 0.06}, 5), ({0: 0.94, -8: 0.06}, 4), ({-4: 0.9, -5: 0.1}, 4)],
 )
 def test_doubt_is_the_median_or_half_of_an_outer_twentieth(probabilities, doubt):
-    assert belief(probabilities).doubt == [doubt]
+    assert belief(probabilities).uncertainty == [doubt]

@@ -8,7 +8,7 @@ import pytest
 
 from aodstream.health.assess import Before, Memory
 from aodstream.health.detectors.jitter import JITTER
-from aodstream.health.markov import BIASES, SIZES, SOUND, Habits, Passage
+from aodstream.health.markov import BIASES, SIZES, SOUND, Passage, Rates
 from aodstream.health.response.losses import AFTER
 from aodstream.health.window import Reset, Window, latched, onset
 from aodstream.model.messages import Note
@@ -81,12 +81,12 @@ def test_equal_verdicts_join_in_a_span_that_lasts_until_the_next_step_or_a_reset
 
 def still_faulty(days, resets=(), good=(), speaks="xx", recover=0.1, **options):
     """Return the probability of a fault that was sure on day 0, some days later and with no new evidence."""
-    habits = Habits(step=0, creep=0, grow=0, shrink=0, leap=0, recover=recover, at_first=0.03, gains=0)
+    rates = Rates(step=0, creep=0, grow=0, shrink=0, leap=0, recover=recover, at_first=0.03, gains=0)
     log_likelihood = np.zeros((2, len(BIASES), len(SIZES)))
     log_likelihood[0, :, SIZES != 10] = -100
     steps = window([0, days * DAY_S], resets, good)
-    chain = steps.chain(log_likelihood, habits, lambda reset: AFTER[reset.reason], mask(speaks), **options)
-    return pytest.approx(1 - chain.known.probability[1, SOUND], abs=1e-9)
+    chain = steps.chain(log_likelihood, rates, lambda reset: AFTER[reset.reason], mask(speaks), **options)
+    return pytest.approx(1 - chain.filtered.probability[1, SOUND], abs=1e-9)
 
 
 def test_a_gap_counts_in_whole_days_up_to_three():
@@ -130,10 +130,10 @@ def test_a_good_note_rules_out_a_fault_in_its_own_period_and_channels():
 
 @pytest.mark.parametrize(("is_whole", "sound"), [(True, 1 - 0.2), (False, 0.1 * (1 - 3 * 0.01))])
 def test_a_standing_fault_counts_only_where_earlier_days_are_out_of_sight(is_whole, sound):
-    habits = Habits(step=0.01, creep=0, grow=0, shrink=0, leap=0, recover=0, at_first=0.2, gains=0)
+    rates = Rates(step=0.01, creep=0, grow=0, shrink=0, leap=0, recover=0, at_first=0.2, gains=0)
     flat = np.zeros((1, len(BIASES), len(SIZES)))
-    chain = window([0], is_whole=is_whole).chain(flat, habits, lambda reset: Passage(), mask("x"), standing=5)
-    assert chain.known.probability[0, SOUND] == pytest.approx(sound)
+    chain = window([0], is_whole=is_whole).chain(flat, rates, lambda reset: Passage(), mask("x"), standing=5)
+    assert chain.filtered.probability[0, SOUND] == pytest.approx(sound)
 
 
 def test_each_day_hands_on_the_evidence_of_the_latest_sixty():
