@@ -1,1 +1,1 @@
-"""Bringing data in: followed files, serial ports and outside services."""
+"""The ways in which data are brought in: finished and growing files, serial ports, and outside services."""

@@ -1,4 +1,4 @@
-"""`publish --follow`: from growing files into a relay."""
+"""`publish --follow`: reads files as they grow, and puts their new rows into the relay, the queue for the broker."""
 
 import asyncio
 import json
@@ -28,36 +28,49 @@ log = structlog.get_logger()
 
 @dataclass
 class _Watched:
+    """A followed file: how far it has been read, and when it is to be read next."""
+
     tail: Tail
-    stamp: tuple[int, int] = (-1, -1)  # size and time of change
-    changed_at: float = 0
-    looks: list[float] = field(default_factory=list)  # the idle times at which it is still to be read
-    complaint: str = ""
+    stamp: tuple[int, int] = (-1, -1)  # its size, and its time of modification in ns
+    changed_at: float = 0  # when the stamp was last seen to change, by the monotonic clock
+    looks: list[float] = field(default_factory=list)  # it is read again at these times, in s after that change
+    complaint: str = ""  # the last error that was logged, so that it is not repeated
 
 
 def _digests(record: Record) -> Iterator[bytes]:
-    """Of the measurement, and of each reading with it: a copy that only lacks a reading is no news."""
+    """Yield a digest of the measurement, and one of the measurement with each reading, such as the temperature.
+
+    So a copy of a row counts as new if it adds a reading, and not if it only lacks one.
+    """
     measured = {key: value for key, value in record.body.items() if key not in READINGS}
     for reading in [None, *((key, record.body[key]) for key in READINGS if key in record.body)]:
         yield blake2b(json.dumps([record.station, record.source, measured, reading]).encode(), digest_size=16).digest()
 
 
 class Follower:
-    """Knows files by inode, so that one renamed by rotation is read to its end, even across a restart."""
+    """Reads what is added to a set of files and folders.
+
+    It knows a file by its inode, so that one which rotation has renamed is read to its end, even across a restart.
+    """
 
     def __init__(self, files: FileSet, paths: Sequence[Path], relay: Relay, config_path: Path | None = None) -> None:
-        """With `config_path`, a change of the heads in that file is taken up as it is saved."""
+        """Resume at the relay's positions.
+
+        With `config_path`, a change of the heads in that file applies once saved.
+        """
         if STANDARD_INPUT in paths:
             raise InputError("--follow needs files or folders, and cannot follow standard input")
         self.files, self.paths, self.relay = files, paths, relay
         self._config_file = ConfigWatch(config_path)
         self._caught_up = False
         self._watched = {key: _Watched(Tail(files, Position(*kept))) for key, kept in relay.positions().items()}
-        # By path, for a file that is rotated away and whose successor has no header. A restart knows a lone file's.
+        # The last header seen at each path serves a rotated file's successor, which may have none of its own.
+        # The relay stores no paths, so after a restart that header is known only if one path is followed.
         kept = [watched.tail.position.heading for watched in self._watched.values()]
         self._headings = {paths[0]: kept[-1]} if len(paths) == 1 and kept else {}
 
     def _present(self) -> dict[str, tuple[Path, os.stat_result]]:
+        """Return the path and status of each file by its inode, including watched files that were renamed."""
         named = expand(self.paths)
         present = {}
         for path in named:
@@ -72,6 +85,7 @@ class Follower:
         return present
 
     def poll(self) -> None:
+        """Look at every file once, and put what is new into the relay."""
         if config := self._config_file.changed(self.files.config):
             self._take_up(config)
         present, now = self._present(), time.monotonic()
@@ -93,7 +107,7 @@ class Follower:
         queue_notices(self.files.strangers, self.relay)
 
     def _take_up(self, config: Config) -> None:
-        """Go on under another configuration, as after a restart."""
+        """Go on with a new configuration, from the same positions in the files."""
         try:
             self.files = FileSet(config, self.files.choice, self.files.now)
         except AodstreamError as error:
@@ -103,7 +117,7 @@ class Follower:
         self._caught_up = False
 
     def _catch_up(self, present: dict[str, tuple[Path, os.stat_result]]) -> None:
-        """Send the rows that were passed over, or given to another head, before the configuration had their own."""
+        """Queue again the rows that were skipped, or given to another head, before their own head was configured."""
         config, before, complete = self.files.config, self.relay.roster(), True
         if claimed := before is not None and newly_claimed(config, before):
             for key, watched in self._watched.items():
@@ -112,22 +126,24 @@ class Follower:
                 except (InputError, MissingExtraError, OSError) as error:
                     log.warning("a file cannot be read again", file=str(present[key][0]), error=str(error))
                     complete &= not isinstance(error, AmbiguousError | OSError)
-        if complete:  # or else the next change or start tries again
+        if complete:  # otherwise the old roster stays, and the next change or start tries again
             self.relay.keep_roster(roster_of(config))
         self._caught_up = True
 
     def _read(self, key: str, path: Path, watched: _Watched, idle_s: float) -> None:
+        """Queue the new rows of a file that has not changed for `idle_s`, and store how far it has been read."""
         try:
             for items, position in watched.tail.news(path, idle_s):
-                repeats = watched.tail.read_whole  # what it held before, or what an overlapping download did
-                news = (item for item in items if not repeats or self.relay.any_new(_digests(item.record)))
+                may_repeat = watched.tail.read_whole  # its earlier rows, or those of an overlapping download
+                news = (item for item in items if not may_repeat or self.relay.any_new(_digests(item.record)))
                 self.relay.add(encoded(self.files.config, news), (key, position))
         except (InputError, MissingExtraError, OSError) as error:
-            if idle_s and str(error) != watched.complaint:  # at first sight, its header may be incomplete
+            if idle_s and str(error) != watched.complaint:  # just after a change, its header may still be incomplete
                 log.warning("a file cannot be read", file=str(path), error=(complaint := str(error)))
                 watched.complaint = complaint
 
     async def run(self) -> None:
+        """Poll the files until the task is cancelled."""
         while True:
             self.poll()
             await asyncio.sleep(POLL_S)

@@ -1,6 +1,6 @@
 """Finds the messages at which a broker ends the connection, so that `publish` can keep them and send the others.
 
-That is how brokers answer a message over their size limit, and some a topic that they forbid or cannot carry.
+Brokers hang up at a message over their size limit. Some also do so at a topic that they forbid or cannot carry.
 """
 
 import time
@@ -8,20 +8,21 @@ import time
 from aodstream.services import mqtt
 from aodstream.store.relay import Queued, Relay
 
-RETRY_S = 60  # assumed: after so long, held messages are tried again, as a bad link may have made them look guilty
+RETRY_S = 60  # assumed: held messages are tried again after this time, since a bad link may have been the real cause
 
 
 class HangUps:
-    """A message is blamed when two connections in a row have ended at it, the second with no other under way.
+    """Works out which messages make the broker hang up, and holds them back.
 
-    Its topic's messages of that size or more are then held. The topic's smallest goes next, which tells a size limit
-    from a topic that the broker will not have. So a topic costs a few connections, however many messages it has.
+    A message is blamed when two connections in a row have ended at it, the second with no other message under way. All
+    messages of its topic that are at least as large are then held. The topic's smallest message is sent next, which
+    tells a size limit from a forbidden topic. So a topic costs a few connections, however many messages it has.
     """
 
     def __init__(self, relay: Relay) -> None:
         self._relay = relay
-        self.held_from: dict[str, int] = {}  # bytes, by topic
-        self._blamed: dict[str, int] = {}  # the same, but kept through a retry, until such a message is taken
+        self.held_from: dict[str, int] = {}  # by topic, the size in bytes from which messages are held
+        self._blamed: dict[str, int] = {}  # the same sizes, kept during a retry until so large a message is taken
         self._largest_taken: dict[str, int] = {}
         self._unanswered: set[int] = set()  # the ids of messages that were under way as a connection ended
         self._suspect: Queued | None = None
@@ -47,7 +48,7 @@ class HangUps:
         self._goes_next = smallest if len(smallest.payload) < len(first.payload) else None
 
     def answered(self, row: Queued, taken: bool) -> None:
-        """Note that the broker has answered a message, which clears it."""
+        """Note that the broker has answered a message, which frees it of suspicion."""
         self._unanswered.discard(row.id)
         self._suspect = None if row == self._suspect else self._suspect
         self._goes_next = None if row == self._goes_next else self._goes_next

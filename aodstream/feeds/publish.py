@@ -26,9 +26,9 @@ log = structlog.get_logger()
 
 @contextmanager
 def queued(config: Config, items: Iterable[Item], strangers: Strangers | None = None) -> Iterator[Relay]:
-    """All that finished files hold, in a temporary relay, which puts it in time order.
+    """Put all messages of finished files into a temporary relay, which hands them out in time order.
 
-    The daemon is told at once of the unknown serials that `strangers` then holds, even if one has stopped the reading.
+    The daemon is told at once of the unknown serials in `strangers`, even if one of them has stopped the reading.
     """
     with Relay(None) as relay:
         try:
@@ -41,6 +41,7 @@ def queued(config: Config, items: Iterable[Item], strangers: Strangers | None = 
 
 
 def _tell_daemon(config: Config, strangers: Strangers | None) -> None:
+    """Publish a notice of each unknown serial that has not been reported yet."""
     if notices := strangers and strangers.news():
         with Relay(None) as relay:
             relay.add(notices)
@@ -51,6 +52,7 @@ def _tell_daemon(config: Config, strangers: Strangers | None) -> None:
 
 
 def send_all(config: Config, relay: Relay, speed: float | None, sent: Callable[[int], object]) -> None:
+    """Publish all that the relay holds, or raise ServiceError. `Publisher` explains `speed` and `sent`."""
     if not relay.count():
         raise InputError("the files hold nothing to publish")
     asyncio.run(publisher.Publisher(config.publisher_mqtt, relay, speed, sent).once())
@@ -59,8 +61,11 @@ def send_all(config: Config, relay: Relay, speed: float | None, sent: Callable[[
 def follow_files(
     files: FileSet, paths: Sequence[Path], state_dir: Path | None, config_path: Path | None = None
 ) -> None:
-    """Until SIGTERM or SIGINT. A change of the heads in `config_path` is taken up as it is saved."""
-    files.now = lambda: math.inf  # this machine's clock may be the wrong one: the daemon judges
+    """Publish what is added to the files until SIGTERM or SIGINT.
+
+    A change of the heads in `config_path` applies as soon as it is saved.
+    """
+    files.now = lambda: math.inf  # this machine's clock may be wrong, so only the daemon refuses future stamps
     with _relay_for("\n".join(sorted(str(path.absolute()) for path in paths)), files.config, state_dir) as relay:
         asyncio.run(_until_stopped(Follower(files, paths, relay, config_path).run(), files.config, relay))
 
@@ -68,18 +73,22 @@ def follow_files(
 def follow_port(
     config: Config, instrument: str, port: str, baud: int, state_dir: Path | None, config_path: Path | None = None
 ) -> None:
-    """Until SIGTERM or SIGINT. A change of the heads in `config_path` is taken up as it is saved."""
+    """Publish what arrives at a serial port until SIGTERM or SIGINT.
+
+    A change of the heads in `config_path` applies as soon as it is saved.
+    """
     with _relay_for(port, config, state_dir) as relay:
         asyncio.run(_until_stopped(read_serial(config, instrument, port, baud, relay, config_path), config, relay))
 
 
 def _relay_for(source: str, config: Config, state_dir: Path | None) -> Relay:
-    """Each source has a relay of its own, so that several publishers can share a folder."""
+    """Open the relay of one port or set of paths. Each has its own, so that publishers can share a folder."""
     name = sha256(source.encode(errors="replace")).hexdigest()[:16]
     return Relay((state_dir or config.state_dir / "publish") / f"{name}.sqlite")
 
 
 async def _until_stopped(reading: Coroutine[Any, Any, None], config: Config, relay: Relay) -> None:
+    """Run `reading` and a publisher side by side, until a signal comes or one of them fails."""
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)

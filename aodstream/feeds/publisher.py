@@ -1,4 +1,4 @@
-"""`publish`: from the relay, which holds what was read, to the broker."""
+"""Sends messages to the broker from the relay, the queue on disk that holds what `publish` has read."""
 
 import asyncio
 import json
@@ -23,37 +23,40 @@ from aodstream.services.backoff import Backoff
 from aodstream.services.mqtt_probe import Fate
 from aodstream.store.relay import Queued, Relay
 
-GROUP = 200
-POLL_S = 0.5
-PATIENCE_S = 60  # of a single run without progress, once it has reached the broker
-DAEMON_START_S = 5  # a single run waits so long for a subscriber, in case the daemon has just been started
-RETRY_S = 5  # of a topic that the broker did not take
-REASONS_SHOWN = 5  # assumed
+# All of these are assumed.
+MESSAGES_AT_ONCE = 200
+POLL_S = 0.5  # between two looks for new data
+PATIENCE_S = 60  # `once` gives up after this long without progress, if it has ever reached the broker
+DAEMON_START_S = 5  # `once` waits this long for a subscriber, in case the daemon has just been started
+RETRY_S = 5  # `forever` tries a refused topic again after this time
+REASONS_SHOWN = 5  # in the error about messages that were not published
 
 log = structlog.get_logger()
 
 
 def encoded(config: Config, items: Iterable[Item]) -> Iterator[tuple[float, str, bytes]]:
+    """Yield each item as the relay holds it: its time, its topic and its JSON payload."""
     for (station, source, body), message in items:
         yield (message.time, topic_for(config, station, source), json.dumps(body, separators=(",", ":")).encode())
 
 
 class Publisher:
-    """In time order. A message leaves the relay when the broker has taken it for a subscriber.
+    """Sends a relay's messages in time order, and removes each once the broker has taken it for a subscriber.
 
-    What the broker will not take stays in the relay, and does not hold up the rest.
+    What the broker will not take stays in the relay, and does not hold up the rest. With `speed`, the messages are
+    replayed at that many times real time. `sent` is called with the size of each group that was taken.
     """
 
     def __init__(
         self, settings: Mqtt, relay: Relay, speed: float | None = None, sent: Callable[[int], object] = int
     ) -> None:
         self.settings, self.relay, self.speed, self.sent = settings, relay, speed, sent
-        self._refused: dict[str, str] = {}  # why, by topic
-        self._unheard = False  # one of those has no subscriber
+        self._refused: dict[str, str] = {}  # by topic, why the broker did not take it
+        self._unheard = False  # one of the refused topics has no subscriber
         self._hang_ups = HangUps(relay)
         self._hung_up = False  # the last connection ended while messages were under way
         self._tried_names: set[str] = set()
-        self._renamed: dict[str, str] = {}  # the topics that the broker delivers under another: why, by topic
+        self._renamed: dict[str, str] = {}  # by topic, the reason, if the broker would deliver it under another topic
         self._backoff = Backoff(longest_s=5)
         self._reached = False
         self._failing_since: float | None = None
@@ -61,7 +64,7 @@ class Publisher:
         self._started, self._first = time.monotonic(), min((row.time for row in relay.oldest(1)), default=0)
 
     async def once(self) -> None:
-        """Raises ServiceError unless every message was taken."""
+        """Send what the relay holds now, and raise ServiceError unless the broker takes every message."""
         while True:
             try:
                 async with mqtt.sender(self.settings) as broker:
@@ -86,6 +89,7 @@ class Publisher:
             raise ServiceError(f"{'; '.join(reasons[:REASONS_SHOWN])}{more}. {left} messages were not published")
 
     async def forever(self) -> None:
+        """Send messages as they enter the relay, and connect again after every failure."""
         while True:
             try:
                 async with mqtt.sender(self.settings) as broker:
@@ -96,7 +100,7 @@ class Publisher:
                     await self._back_off(error)
 
     def _narrowing_down(self) -> bool:
-        """Tell whether the connection ended at a message. The next one shows which, so it is made without delay."""
+        """Tell whether the connection ended at a message. If so, the next is made at once, to find out at which."""
         hung_up, self._hung_up = self._hung_up, False
         return hung_up
 
@@ -111,7 +115,7 @@ class Publisher:
         self._refused, self._unheard = {}, False
 
     def _reasons(self) -> list[str]:
-        """Why messages are held back."""
+        """Return each reason for which messages are held back."""
         return list(dict.fromkeys([*self._refused.values(), *self._renamed.values(), *self._hang_ups.reasons()]))
 
     async def _keep_sending(self, broker: mqtt.Sender) -> None:
@@ -130,7 +134,8 @@ class Publisher:
         return self._hang_ups.held_from | dict.fromkeys([*self._refused, *self._renamed], 0)
 
     async def _send_waiting(self, broker: mqtt.Sender) -> None:
-        while rows := self.relay.oldest(GROUP, self._held_from()):
+        """Send until the relay holds only messages that are held back."""
+        while rows := self.relay.oldest(MESSAGES_AT_ONCE, self._held_from()):
             if not broker.gives_reasons and (untried := {row.topic for row in rows} - self._tried_names):
                 await self._try_names(untried)
                 continue
@@ -166,6 +171,7 @@ class Publisher:
         self._tried_names |= topics
 
     def _take_answers(self, answers: list[tuple[Queued, ReasonCode]]) -> None:
+        """Remove the messages that the broker took from the relay, and note why it did not take the others."""
         taken = []
         for row, answer in answers:
             self._hang_ups.answered(row, taken=answer.value == 0)
@@ -184,7 +190,7 @@ class Publisher:
             self._complaints &= set(self._reasons())
 
     def _complain(self, reason: str) -> None:
-        """Once for as long as it lasts."""
+        """Log a reason for holding messages back, once for as long as it lasts."""
         if reason not in self._complaints:
             self._complaints.add(reason)
             log.error("not published: the messages are kept", error=reason)
@@ -195,6 +201,7 @@ class Publisher:
 
 
 def log_skipped(report: Report) -> None:
+    """Log the rows and files that were skipped or not used, and empty the report."""
     for line in report.problems():
         log.warning(line)
     for line in report.not_used():

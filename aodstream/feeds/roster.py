@@ -1,4 +1,7 @@
-"""Which heads a publisher knows, so that it can make up for rows that it read before a head was configured."""
+"""The roster: the heads that a publisher's configuration had when it read its rows.
+
+By comparing rosters, the publisher can send again the rows that it read before their head was configured.
+"""
 
 import os
 from collections.abc import Callable
@@ -12,7 +15,7 @@ from aodstream.config.settings import Config, load_config
 from aodstream.formats.files.checker import Item
 from aodstream.model.errors import ConfigError
 
-Roster = dict[str, list[Any]]  # by instrument: its serial, and the start and end of its service. JSON can hold it
+Roster = dict[str, list[Any]]  # by instrument: its serial, and the start and end of its service. It is stored as JSON
 
 log = structlog.get_logger()
 
@@ -23,12 +26,13 @@ def roster_of(config: Config) -> Roster:
 
 
 def newly_claimed(config: Config, before: Roster) -> Callable[[Item], bool] | None:
-    """Return a test for the rows that went elsewhere, or nowhere, under an earlier roster. None if there can be none.
+    """Return a test for the rows that went to another instrument, or to none, under the roster `before`.
 
-    Those are the rows of a new instrument or a new serial, and those that lay outside their instrument's service.
+    Those are the rows of a new instrument or a new serial, and those that lay outside their instrument's service. The
+    result is None if no instrument is new or changed.
     """
-    present = {config.present_address("", name)[1]: entry for name, entry in before.items()}
-    changed = {name: present.get(name) for name, entry in roster_of(config).items() if present.get(name) != entry}
+    earlier = {config.present_address("", name)[1]: entry for name, entry in before.items()}
+    changed = {name: earlier.get(name) for name, entry in roster_of(config).items() if earlier.get(name) != entry}
 
     def claimed(item: Item) -> bool:
         name = item.record.source
@@ -48,7 +52,7 @@ class ConfigWatch:
         self._stamp: tuple[int, int, int] | None = None
 
     def changed(self, config: Config) -> Config | None:
-        """Return the file's configuration if it has been saved with other heads than those of this one."""
+        """Return the file's configuration if it has been saved with other heads than `config` has, and else None."""
         stamp = self._stamp
         if self._path and self._path.is_file():
             with suppress(OSError):

@@ -1,4 +1,4 @@
-"""`publish --serial`: from a serial port into a relay."""
+"""`publish --serial`: reads lines from a serial port, and puts them into the relay, the queue for the broker."""
 
 import asyncio
 import json
@@ -29,11 +29,16 @@ from aodstream.model.errors import InputError, MissingExtraError
 from aodstream.model.text import decode
 from aodstream.store.relay import Relay
 
+# All of these are assumed.
+READ_BYTES = 65536
+IDLE_S = 0.05  # the pause after a read that brought nothing
+REOPEN_S = 2  # the pause between attempts to open a port that has gone
+
 log = structlog.get_logger()
 
 
 def _topic(config: Config, name: str, line: bytes) -> str:
-    """Return the topic for a line that goes as it is: that of the head in service at its stamp, or else now."""
+    """Return the topic for a line that is sent unchanged: that of the head in service at its stamp, or else now."""
     heads, stamp = line_of(config, name), None
     if len(heads) > 1:
         with suppress(InputError):
@@ -43,7 +48,10 @@ def _topic(config: Config, name: str, line: bytes) -> str:
 
 
 def messages_for(line: bytes, name: str, checker: Checker) -> list[tuple[float, str, bytes]]:
-    """A line that cannot be read goes as it is, to the daemon's quarantine."""
+    """Return the time, topic and payload of each message that one line gives.
+
+    A line of JSON is sent unchanged. So is a line that cannot be read, which the daemon then puts in its quarantine.
+    """
     config, report = checker.reader.config, checker.report
     if line.startswith(b"{"):
         return [(time.time(), _topic(config, name, line), line)]
@@ -54,7 +62,8 @@ def messages_for(line: bytes, name: str, checker: Checker) -> list[tuple[float, 
         messages = []
     if report.skipped and not messages:
         topic = _topic(config, name, line)
-        if parse_payload(config, topic, line, math.inf).messages:  # the daemon lacks the lines before it
+        # The daemon has not seen the header, and might accept this line. Wrapped, it is certain to be refused.
+        if parse_payload(config, topic, line, math.inf).messages:
             line = json.dumps({"refused": report.lines()[-1], "line": decode(line)}).encode()
         messages = [(time.time(), topic, line)]
     log_skipped(report)
@@ -62,30 +71,31 @@ def messages_for(line: bytes, name: str, checker: Checker) -> list[tuple[float, 
 
 
 class PortLines:
-    """Puts a port's lines into a relay, each for the head that it is of.
+    """Puts a port's lines into a relay, each under the head that it came from.
 
-    No file keeps the lines of an unknown serial, so the relay holds them, and they are read again by every later
-    configuration until one has that serial.
+    No file keeps the lines of an unknown serial. So the relay holds them, and every later configuration reads them
+    again until one has that serial.
     """
 
     def __init__(self, config: Config, name: str, port: str, relay: Relay) -> None:
         self.config, self.name, self.relay = config, name, relay
         reader, strangers = port_reader(config, name), Strangers(config, name)
         self._checker = Checker(reader, port, Report(), lambda: math.inf, strangers=strangers)
-        self._heading: deque[bytes] = deque(maxlen=HEADING_LINES)  # the lines without a row since the last one held
+        self._heading: deque[bytes] = deque(maxlen=HEADING_LINES)  # header lines since the last line that was held
         held = relay.held()
         for line in held:
             self.take(line)
         relay.release(len(held))
 
     def under(self, config: Config) -> "PortLines":
-        """Return its successor for another configuration, which has been shown the header that is in force."""
+        """Return a new PortLines for another configuration, which has been given the header that is in force."""
         successor = PortLines(config, self.name, self._checker.name, self.relay)
         for line in self._heading:
             successor.take(line)
         return successor
 
     def take(self, line: bytes) -> None:
+        """Queue a line's messages. Hold the line if its serial is unknown, and remember it if it is a header."""
         strangers = self._checker.strangers
         unread, messages = strangers.rows, messages_for(line, self.name, self._checker)
         if strangers.rows > unread:
@@ -101,29 +111,33 @@ class PortLines:
 async def read_serial(
     config: Config, name: str, port: str, baud: int, relay: Relay, config_path: Path | None = None
 ) -> None:
-    """For ever, through unplugging. A change of the heads in `config_path` is taken up as it is saved."""
+    """Read the port until the task is cancelled, and open it again whenever it is unplugged.
+
+    A port that cannot be opened the first time raises InputError. A change of the heads in `config_path` applies as
+    soon as it is saved.
+    """
     try:
         import serial
     except ImportError:
         raise MissingExtraError("serial", "Reading a serial port") from None
-    taker, config_file, opened = PortLines(config, name, port, relay), ConfigWatch(config_path), False
+    port_lines, config_file, opened = PortLines(config, name, port, relay), ConfigWatch(config_path), False
     while True:
         try:
             with serial.Serial(port, baud, timeout=0) as device:
                 log.info("reading", port=port)
                 opened, pending = True, b""
                 while True:
-                    if (saved := config_file.changed(taker.config)) and name in saved.instruments:
-                        taker = taker.under(saved)
-                    data = device.read(65536)
+                    if (saved := config_file.changed(port_lines.config)) and name in saved.instruments:
+                        port_lines = port_lines.under(saved)
+                    data = device.read(READ_BYTES)
                     *lines, pending = re.split(rb"[\r\n]", pending + data)
                     pending = pending[: limits.LINE_BYTES + 1]
                     for line in filter(bytes.strip, lines):
-                        taker.take(line)
-                    await asyncio.sleep(0 if data else 0.05)
+                        port_lines.take(line)
+                    await asyncio.sleep(0 if data else IDLE_S)
         except (OSError, ValueError) as error:
             if not opened:
                 number = getattr(error, "errno", None)
                 raise InputError(f"cannot read {port}: {os.strerror(number) if number else error}") from None
             log.warning("the port is gone: trying again", port=port, error=str(error))
-            await asyncio.sleep(2)
+            await asyncio.sleep(REOPEN_S)

@@ -1,1 +1,1 @@
-"""What an operator does to a station: check, reprocess, back up, note, silence."""
+"""What an operator does to a station: set it up, check it, reprocess, export, write notes and silence alerts."""

@@ -1,4 +1,4 @@
-"""`calibrate note`: the blocks that AERONET's calibration note adds to an existing configuration."""
+"""`calibrate note`: turns AERONET's calibration note into the blocks that an existing configuration lacks."""
 
 import math
 from pathlib import Path
@@ -13,12 +13,15 @@ from aodstream.formats.files.first_configuration import SAME_FILTER_NM, note_in
 from aodstream.model.errors import InputError
 from aodstream.model.times import DAY_S, iso
 
-SAME_V0 = 5e-4  # assumed: V0 that were typed with four digits or more differ by less than this share
+SAME_V0 = 5e-4  # assumed: two copies of a V0, typed with four digits or more, differ by less than this share
 SAME_TIME_S = DAY_S  # assumed: a block may have been given the date alone
 
 
 class NoteBlocks(NamedTuple):
-    """What a note adds. `blocks` holds the TOML of each calibration that the instrument lacks, the earlier first."""
+    """What a calibration note adds to one instrument, with remarks for the operator.
+
+    `blocks` holds the TOML of each calibration that the instrument lacks, the earlier first.
+    """
 
     instrument: str
     blocks: list[str]
@@ -30,29 +33,30 @@ def _day(block: DatedV0 | Calibration) -> str:
 
 
 def _candidates(config: Config, serial: str | None, model: str, named: str | None) -> list[str]:
-    """Return the instruments that the note may be of, and refuse a note of another serial."""
+    """Return the instruments that the note may belong to, in order of service. Refuse a note of another serial."""
     if named:
         config.instrument(named)
-        own = number_of(config, named)
-        if serial and own and not same_serial(own, serial):
+        number = number_of(config, named)
+        if serial and number and not same_serial(number, serial):
             hint = "" if config.instruments[named].serial else f'. If it is that head, set its serial = "{serial}"'
-            raise InputError(f"the note is of serial {serial}, and {named} has the number {own}{hint}")
+            raise InputError(f"the note is of serial {serial}, and {named} has the number {number}{hint}")
         return [named]
-    alike = of_model(config, model)
+    same_model = of_model(config, model)
     with_serial = [name for name, each in config.instruments.items() if each.serial and each.model == "generic"]
-    found = bearers(config, alike, serial) or bearers(config, with_serial, serial)
-    if found := found or [name for name in alike if not (serial and number_of(config, name))]:
-        if len(found) > 1 and not bearers(config, found, serial):
-            raise InputError(f"the note could be of {' or '.join(found[:5])}: say which with --instrument")
-        return by_service(config, found)
-    others = ", ".join(f"{name} is {number_of(config, name)}" for name in alike[:5]) or f"none is a {model}"
+    matches = bearers(config, same_model, serial) or bearers(config, with_serial, serial)
+    if matches := matches or [name for name in same_model if not (serial and number_of(config, name))]:
+        if len(matches) > 1 and not bearers(config, matches, serial):
+            raise InputError(f"the note could be of {' or '.join(matches[:5])}: say which with --instrument")
+        return by_service(config, matches)
+    others = ", ".join(f"{name} is {number_of(config, name)}" for name in same_model[:5]) or f"none is a {model}"
     raise InputError(f"the note is of serial {serial or 'unknown'}, which no instrument has: {others}")
 
 
 def _served_s(instrument: Instrument, calibrations: list[DatedV0]) -> float:
-    """Return how long an instrument served between the note's calibrations. Negative, it is how long before or after.
+    """Return the seconds that an instrument served between the note's first and last calibrations.
 
-    A note with one calibration is of the deployment that ended before it, or was under way.
+    If it did not serve between them, the result is negative, and gives the size of the gap. A note with only one
+    calibration so goes to the deployment that was under way, or else to the nearest.
     """
     start, end = instrument.in_service.span
     first, last = calibrations[0].time.timestamp(), calibrations[-1].time.timestamp()
@@ -60,7 +64,10 @@ def _served_s(instrument: Instrument, calibrations: list[DatedV0]) -> float:
 
 
 def _deployment(config: Config, names: list[str], calibrations: list[DatedV0], remarks: list[str]) -> str:
-    """Choose, among the instruments that one head has been, the one that served longest between the calibrations."""
+    """Choose the instrument that served longest between the calibrations, and add remarks about the others.
+
+    A head that was deployed several times is configured as several instruments, which `names` lists.
+    """
     served = {name: _served_s(config.instruments[name], calibrations) for name in names}
     begun = [name for name in names if config.instruments[name].in_service.span[0] < calibrations[-1].time.timestamp()]
     name = max(begun or names, key=served.__getitem__)
@@ -92,27 +99,29 @@ def _channel_names(instrument: Instrument, wavelengths_nm: dict[str, float]) -> 
 
 
 def _at_that_time(instrument: Instrument, block: DatedV0) -> list[Calibration]:
+    """Return the configured calibrations of the block's day, except those for one filter or one star."""
     general = (each for each in instrument.calibrations if each.filter is None and each.star is None)
     return [each for each in general if abs((each.time - block.time).total_seconds()) <= SAME_TIME_S]
 
 
 def _is_there(instrument: Instrument, block: DatedV0) -> bool:
     """Tell whether each of the block's V0 is configured for that day, in one block or in several."""
-    there = _at_that_time(instrument, block)
+    configured = _at_that_time(instrument, block)
     return all(
-        any(math.isclose(each.v0.get(name, 0), v0, rel_tol=SAME_V0) for each in there) for name, v0 in block.v0.items()
+        any(math.isclose(each.v0.get(name, 0), v0, rel_tol=SAME_V0) for each in configured)
+        for name, v0 in block.v0.items()
     )
 
 
 def _remarks_on(instrument: Instrument, block: DatedV0, earlier: DatedV0 | None) -> list[str]:
-    """Say how one of the note's calibrations stands to those in the configuration."""
-    day, there = _day(block), _is_there(instrument, block)
+    """Say how one of the note's calibrations relates to those in the configuration."""
+    day, is_configured = _day(block), _is_there(instrument, block)
     if not block.in_use:
-        advice = " The configuration has it: delete that block." if there else ""
+        advice = " The configuration has it: delete that block." if is_configured else ""
         return [
             f"AERONET set a break before the calibration of {day}, so it is left out. Read in the note why.{advice}"
         ]
-    if there:
+    if is_configured:
         holds_still = block.interpolate and not any(each.interpolate for each in _at_that_time(instrument, block))
         advice = " AERONET lets V0 drift towards it: to do the same, give it interpolate = true." if holds_still else ""
         return [f"The calibration of {day} is there already.{advice}"]
@@ -131,9 +140,9 @@ def _remarks_on(instrument: Instrument, block: DatedV0, earlier: DatedV0 | None)
 
 
 def blocks_from_note(config: Config, path: Path, instrument: str | None = None) -> NoteBlocks:
-    """Read AERONET's calibration note, choose its instrument by serial and date, and write the blocks that it lacks.
+    """Read AERONET's calibration note, choose its instrument by serial and date, and return the blocks that it lacks.
 
-    `instrument` is one that the user named. It raises InputError for a note of another serial.
+    `instrument` is the one that the user named, if any. A note of another serial raises InputError.
     """
     note, remarks = note_in(path), list[str]()
     calibrations: list[DatedV0] = note["calibrations"]
@@ -153,10 +162,10 @@ def blocks_from_note(config: Config, path: Path, instrument: str | None = None) 
     names = _channel_names(head, {label: each["wavelength_nm"] for label, each in note["channels"].items()})
     if missing := [label for label in note["channels"] if label not in names]:
         remarks.append(f"The note's V0 at {', '.join(missing)} nm were left out: {name} has no such channel.")
-    own = [each._replace(v0={names[k]: v0 for k, v0 in each.v0.items() if k in names}) for each in calibrations]
-    if not (own := [each for each in own if each.v0]):
+    renamed = [each._replace(v0={names[k]: v0 for k, v0 in each.v0.items() if k in names}) for each in calibrations]
+    if not (renamed := [each for each in renamed if each.v0]):
         raise InputError(f"the note has the channels {', '.join(note['channels'])}, and {name} has none of them")
-    for block, earlier in zip(own, [None, *own], strict=False):
+    for block, earlier in zip(renamed, [None, *renamed], strict=False):
         remarks += _remarks_on(head, block, earlier)
-    new = [each for each in own if each.in_use and not _is_there(head, each)]
-    return NoteBlocks(name, ["\n" + calibration_block(name, each, "from AERONET's note") for each in new], remarks)
+    lacking = [each for each in renamed if each.in_use and not _is_there(head, each)]
+    return NoteBlocks(name, ["\n" + calibration_block(name, each, "from AERONET's note") for each in lacking], remarks)

@@ -1,4 +1,4 @@
-"""`check`: tries everything that the daemon will need, and says what it found without any secret."""
+"""`check`: tries everything that the daemon will need, and reports its findings without showing any secret."""
 
 import asyncio
 import os
@@ -13,8 +13,8 @@ from aodstream.feeds.polled.poller import Clients, Source, sources
 from aodstream.model.bodies import STAR
 from aodstream.model.errors import AodstreamError
 from aodstream.model.extras import install_hint
-from aodstream.operations import delivery
-from aodstream.operations.delivery import Finding
+from aodstream.operations import check_topics
+from aodstream.operations.check_topics import Finding, listed
 from aodstream.physics import stars
 from aodstream.services import mqtt, mqtt_probe
 from aodstream.services.clock import Clock
@@ -24,20 +24,22 @@ from aodstream.store.database import FILE_NAME, Database
 from aodstream.store.ownership import wrong_owner
 from aodstream.store.renames import orphans
 
-FEED_TRIAL_DAYS = 7
+FEED_TRIAL_DAYS = 7  # assumed: a feed is asked for this many past days
 
 
 def _stars(name: str, instrument: Instrument) -> Iterator[Finding]:
+    """Yield what a star photometer lacks to give AOD."""
     if not stars.available():
         yield "FAIL", f"{name} needs ephem to find its stars: {install_hint('moon')}"
-    own_v0 = {block.star for block in instrument.calibrations}
-    if unknown := [star for star, each in instrument.stars.items() if not each.magnitudes and star not in own_v0]:
+    calibrated = {block.star for block in instrument.calibrations}
+    if unknown := [star for star, each in instrument.stars.items() if not each.magnitudes and star not in calibrated]:
         yield "note", f"{name} has neither magnitudes nor a calibration for {', '.join(unknown)}, which so give no AOD"
     if instrument.by_pairs and not (instrument.calibrations or instrument.min_signal):
         yield "note", f"{name} cannot tell a hidden star's noise from its light: set min_signal, or calibrate it"
 
 
 def _instruments(config: Config) -> Iterator[Finding]:
+    """Yield the findings that need only the configuration."""
     yield "ok", f"configuration: {len(config.stations)} station(s), {len(config.instruments)} instrument(s)"
     for remark in config.remarks:
         yield "note", remark
@@ -55,6 +57,7 @@ def _instruments(config: Config) -> Iterator[Finding]:
 
 
 def _state(config: Config) -> Finding:
+    """Check that the state directory can be written, and that its store opens."""
     folder = config.state_dir
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not existing.is_dir():
@@ -74,14 +77,15 @@ def _state(config: Config) -> Finding:
 
 
 async def _broker(setup: Setup, name: str, refused: list[str]) -> Finding:
+    """Judge the daemon's subscription, given the topics that the broker `refused`, by sending a test message."""
     settings = setup.config.mqtt
     if refused:
         cause = next(filter(None, map(mqtt.awkward_character, refused)), "its ACL")
         return "FAIL", f"{name}: it refuses a subscription to {', '.join(refused[:5])}. The likely cause is {cause}"
-    subscribed, found = f"{name}: connected and subscribed", await mqtt_probe.reading(setup.config)
-    if found.withheld:
-        return "FAIL", f"{name}: {found.complaint(settings)}"
-    if found.delivered:
+    subscribed, reading = f"{name}: connected and subscribed", await mqtt_probe.reading(setup.config)
+    if reading.withheld:
+        return "FAIL", f"{name}: {reading.complaint(settings)}"
+    if reading.delivered:
         return "ok", f"{subscribed}, and a test message arrived"
     return "note", f"{subscribed}, but whether its ACL lets data through is untested: that needs [publish]"
 
@@ -95,12 +99,13 @@ async def _reception(setup: Setup) -> AsyncIterator[Finding]:
         yield "FAIL", str(error)
         return
     yield await _broker(setup, connection.name, refused)
-    for test in (delivery.names, delivery.logger_topics):
+    for test in (check_topics.names, check_topics.logger_topics):
         async for finding in test(setup.config):
             yield finding
 
 
 async def _publisher(config: Config) -> Finding:
+    """Check that the user of `publish` can connect, and to which stations it may write."""
     settings = config.publisher_mqtt
     user = mqtt_probe.user_of(settings)
     try:
@@ -110,13 +115,13 @@ async def _publisher(config: Config) -> Finding:
     except AodstreamError as error:
         return "FAIL", f"publish, as {user}: {error}"
     if stations is None:
-        found = f"publish: {user} can connect, but without MQTT 5 the broker does not say what it may write"
-        return "note", f"{found}. Only `check` on the daemon's machine tests delivery, in its line on names"
+        connected = f"publish: {user} can connect, but without MQTT 5 the broker does not say what it may write"
+        return "note", f"{connected}. Only `check` on the daemon's machine tests delivery, in its line on names"
     if not stations:
         topics = (mqtt_probe.station_topic(settings, station) for station in config.stations)
         doubt = next((f", or the cause is {each}" for each in map(mqtt.awkward_character, topics) if each), "")
         return "FAIL", f"publish: the broker's ACL lets {user} write to none of the stations{doubt}"
-    return "ok", f"publish: {user} may write to {', '.join(stations[:10])}{', …' if stations[10:] else ''}"
+    return "ok", f"publish: {user} may write to {listed(stations)}"
 
 
 async def _influxdb(writer: InfluxWriter) -> Finding:
@@ -135,7 +140,7 @@ async def _notification(target: Target) -> Finding:
 
 
 async def _feed(config: Config, source: Source, clients: Clients) -> Finding:
-    """As far as its first values, which are not stored."""
+    """Poll a feed until its first values arrive. They are not stored."""
     service, name = clients.service(config, source, {}), f"feed {source.name} of {source.station}, at {source.host}"
     try:
         async with aclosing(service.fetch(service.today - timedelta(days=FEED_TRIAL_DAYS))) as batches:
@@ -150,6 +155,7 @@ async def _feed(config: Config, source: Source, clients: Clients) -> Finding:
 
 
 async def _tried(attempt: Awaitable[Finding]) -> Finding:
+    """Return an attempt's finding, or its error as a failure."""
     try:
         return await attempt
     except AodstreamError as error:
@@ -157,7 +163,11 @@ async def _tried(attempt: Awaitable[Finding]) -> Finding:
 
 
 async def findings(config: Config, *, offline: bool, notify: bool, publisher: bool = False) -> AsyncIterator[Finding]:
-    """With `publisher`, only what `publish` needs: for a machine that runs no daemon."""
+    """Run the checks one after another, and yield each finding as soon as it is known.
+
+    `offline` leaves out all that needs the network, and `notify` sends a test notification to each target. `publisher`
+    checks only what `publish` needs, for a machine that runs no daemon.
+    """
     for finding in _instruments(config):
         yield finding
     if publisher:

@@ -21,11 +21,14 @@ from aodstream.store.records import Records
 
 
 def _unended(instrument: Instrument, lifecycle: Lifecycle, reviewed: Sequence[Fault]) -> list[Fault]:
-    """Return the faults that stand, and those of the latest review whose alerts only the end of service has ended."""
+    """Return the faults that are still firing, and those whose alerts ended only because the instrument left service.
+
+    `reviewed` are the faults of the latest review. Those of the second kind are given the end of service as their end.
+    """
     standing, retired_at = [episode.fault for episode in lifecycle.episodes], instrument.in_service.span[1]
     alerting = {fault.key for fault in standing}
-    hushed = (fault for fault in reviewed if fault.ended is None and fault.key not in alerting and retired_at < inf)
-    return standing + [replace(fault, ended=retired_at, ending=OUT_OF_SERVICE) for fault in hushed]
+    cut_short = (fault for fault in reviewed if fault.ended is None and fault.key not in alerting and retired_at < inf)
+    return standing + [replace(fault, ended=retired_at, ending=OUT_OF_SERVICE) for fault in cut_short]
 
 
 class RecordingEngine(Engine):
@@ -59,12 +62,16 @@ class RecordingEngine(Engine):
 def stored_faults(config: Config, db: Database, name: str) -> list[Fault]:
     """Return all of an instrument's faults that the daemon knows, ended or standing."""
     stream = config.stream(name)
-    ended = [each.fault for each in EndedFaults(db).around(stream, FIRST, 0, LATEST_BOUND)]
+    ended = [entry.fault for entry in EndedFaults(db).around(stream, FIRST, 0, LATEST_BOUND)]
     monitor = Records(db).monitors().get(stream)
     return ended + (_unended(config.instruments[name], monitor.lifecycle, monitor.faults) if monitor else [])
 
 
 def within(faults: list[Fault], start: float, end: float) -> list[Fault]:
     """Return the detectors' faults that held at some time in a stretch, in the order in which they began."""
-    held = (each for each in faults if each.since < end and (each.until or each.ended or inf) > start)
+    held = (
+        candidate
+        for candidate in faults
+        if candidate.since < end and (candidate.until or candidate.ended or inf) > start
+    )
     return sorted(filter(is_detected, held), key=lambda fault: (fault.since, fault.key))

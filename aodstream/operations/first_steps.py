@@ -12,10 +12,12 @@ from aodstream.config.template import SPECTRORADIOMETERS, toml_value
 
 STATE_DIR = "/var/lib/aodstream"
 BROKER_PASSWORD = "/etc/aodstream/credentials/mqtt-password"  # where deploy/broker.sh puts it
-MOST_PATHS = 3  # that a command repeats
+PAGE_HINT = "The page is then at http://127.0.0.1:8750/"
+MOST_PATHS = 3  # assumed: a suggested command repeats up to this many of the user's paths, and else says FILE...
 
 
 def _edits(known: dict[str, Any], installed: bool) -> Iterator[str]:
+    """Yield what the user must still fill in or uncomment in the new configuration."""
     if not {"latitude", "longitude"} <= known.keys():
         yield "Set the station's latitude and longitude: every result depends on them."
     if "altitude_m" not in known:
@@ -29,10 +31,16 @@ def _edits(known: dict[str, Any], installed: bool) -> Iterator[str]:
 
 
 def ready_lines(broker: str | None, *, installed: bool, for_a_logger: bool) -> dict[str, str]:
-    """Return what to write in place of the template's lines, so that `listen` works with a station's file at once."""
+    """Return replacements for lines of the template, by the text that each replaces.
+
+    They set the broker's address. In a configuration that has only a station and waits for a logger, they also switch
+    on the login or the state directory, so that `listen` and `run` work without an edit.
+    """
     lines = {}
     if broker:
-        host, port = found.groups("1883") if (found := re.fullmatch(r"(.+):(\d+)", broker)) else (broker, "1883")
+        host, port = (
+            with_port.groups("1883") if (with_port := re.fullmatch(r"(.+):(\d+)", broker)) else (broker, "1883")
+        )
         lines['host = "127.0.0.1"\nport = 1883'] = f"host = {toml_value(host.strip('[]'))}\nport = {int(port)}"
     if for_a_logger and installed and os.path.exists(BROKER_PASSWORD):
         lines['# username = "aodstream"\n# password'] = 'username = "aodstream"\npassword'
@@ -47,7 +55,7 @@ def _for_a_logger(command: str, option: str, installed: bool) -> Iterator[str]:
         yield "  sudo deploy/broker.sh grant STATION 'TOPIC/#'    # if deploy/broker.sh set up the broker"
     yield f"  {command} listen{option}    # and add the block that it prints to the end of the file"
     yield "  sudo systemctl enable --now aodstream" if installed else f"  {command} run{option}"
-    yield "The page is then at http://127.0.0.1:8750/"
+    yield PAGE_HINT
 
 
 def _calibrating(model: str, command: str, option: str, files: str) -> Iterator[str]:
@@ -60,7 +68,11 @@ def _calibrating(model: str, command: str, option: str, files: str) -> Iterator[
 
 
 def first_steps(known: dict[str, Any], config: Path, data: Sequence[Path], installed: bool) -> Iterator[str]:
-    """`installed` says that `config` is the system's, which a service runs with."""
+    """Yield the lines that `init` prints after it has written the configuration.
+
+    `known` is what `init` has learnt from its options and from the files `data`. `installed` says that `config` is the
+    system-wide configuration, with which the systemd service runs.
+    """
     command, option = ("sudo aodstream", "") if installed else ("aodstream", f" -c {shlex.quote(str(config))}")
     if "model" not in known:
         yield from _for_a_logger(command, option, installed)
@@ -75,7 +87,7 @@ def first_steps(known: dict[str, Any], config: Path, data: Sequence[Path], insta
     yield "Then, with an MQTT broker on port 1883 (`sudo apt install mosquitto`):"
     yield f"  {command} check && sudo systemctl enable --now aodstream" if installed else f"  {command} run{option} &"
     yield f"  {command} publish{option} {files}"
-    yield "The page is then at http://127.0.0.1:8750/"
+    yield PAGE_HINT
     yield f"With no broker, `{command} process{option} {files}` prints the results."
     preset = PRESETS[model]
     if not (known.get("v0") or known.get("calibrations") or "broadband" in preset or model in SPECTRORADIOMETERS):

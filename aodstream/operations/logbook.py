@@ -1,4 +1,7 @@
-"""The logbook. A note that comes or goes has its period computed again, now or when the daemon next runs."""
+"""Lists, adds and removes the logbook's notes.
+
+Adding or removing a note has its period computed again, at once or when the daemon next runs.
+"""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -11,13 +14,13 @@ from aodstream.store.records import Records
 
 
 def notes(config: Config, instrument: str | None = None) -> dict[int, Note]:
-    """By number, in time order."""
+    """Return the notes of one instrument, or of all, by their numbers and in time order."""
     with Database(config.state_dir, "read") as db:
         return {number: note for number, note in Records(db).notes().items() if instrument in (None, note.instrument)}
 
 
 def notes_within(config: Config, stretches: Mapping[str, tuple[float, float]]) -> dict[int, Note]:
-    """Those that overlap their instrument's stretch of time."""
+    """Return, by number, the notes that overlap the stretch of time that is given for their instrument."""
 
     def overlaps(note: Note) -> bool:
         start, end = stretches[note.instrument]
@@ -43,5 +46,6 @@ def add(
 
 
 def remove(config: Config, number: int) -> None:
+    """Remove the note with this number."""
     with Database(config.state_dir, "write") as db:
         remove_note(db, number)

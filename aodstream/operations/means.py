@@ -1,4 +1,4 @@
-"""The rows of `export --every`."""
+"""The daily and monthly means that `export --every` writes."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
@@ -23,22 +23,23 @@ def _series(parts: Iterable[Part], by_station: bool) -> list[list[Part]]:
 
 
 def _instruments(parts: Sequence[Results] | Sequence[MeanRow]) -> str:
+    """Return the names of the instruments behind these parts, each once, joined by "|"."""
     return "|".join(dict.fromkeys(name for part in parts for name in part.instrument.split("|")))
 
 
 def by_day(days: Iterable[tuple[int, list[Results]]], *, by_station: bool = False) -> Iterator[MeanRow]:
-    """Yield each day's means. One with too few valid values keeps its row, unlike a day without observations.
+    """Yield each day's means. A day with too few valid values has an empty row, and a day without observations none.
 
     `by_station` pools the values of a station's heads, which must have been given the same channels.
     """
     for period, tables in days:
-        for own in _series(tables, by_station):
+        for group in _series(tables, by_station):
             date = period_date(period).isoformat()
-            yield MeanRow(date, own[0].station, _instruments(own), own[0].body, daily_means(merge(own)))
+            yield MeanRow(date, group[0].station, _instruments(group), group[0].body, daily_means(merge(group)))
 
 
 def _mean_of_days(days: list[MeanRow]) -> dict[str, Mean]:
-    """Each day weighs the same, however many values it has."""
+    """Average the daily means by channel. Each day has the same weight, however many values it has."""
     values: dict[str, list[float]] = {}
     for day in days:
         for channel, mean in day.means.items():
@@ -49,5 +50,5 @@ def _mean_of_days(days: list[MeanRow]) -> dict[str, Mean]:
 def by_month(days: Iterable[MeanRow], *, by_station: bool = False) -> Iterator[MeanRow]:
     """Yield each month's means of the daily means, which must be in time order."""
     for month, rows in groupby(days, lambda row: row.time[: len("2025-07")]):
-        for own in _series(rows, by_station):
-            yield MeanRow(month, own[0].station, _instruments(own), own[0].body, _mean_of_days(own))
+        for group in _series(rows, by_station):
+            yield MeanRow(month, group[0].station, _instruments(group), group[0].body, _mean_of_days(group))

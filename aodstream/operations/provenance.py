@@ -1,4 +1,4 @@
-"""What a netCDF export says of how it was made, as global attributes."""
+"""The global attributes in which a netCDF export says how it was made."""
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -21,26 +21,27 @@ from aodstream.version import __version__
 
 
 def _logbook(notes: Iterable[Note]) -> str:
+    """Return the notes as the CSV of a logbook, numbered in time order."""
     write_logbook(text := io.StringIO(), dict(enumerate(sorted(notes, key=lambda note: note.start), 1)))
     return text.getvalue()
 
 
 @dataclass
 class Provenance:
-    """Watches one station's results on their way into a file, and then describes them."""
+    """Watches one station's results on their way into a file, and then describes how they were made."""
 
     config: Config
     station: str
     archive: Archive
-    faults: Callable[[str], list[Fault]]  # by instrument; complete once all results have passed
-    reviewed: Callable[[str], list[int]]  # by instrument, the periods that the detectors saw
+    faults: Callable[[str], list[Fault]]  # gives an instrument's faults, complete once all results have passed
+    reviewed: Callable[[str], list[int]]  # gives the periods of an instrument that the detectors saw
     stretches: Mapping[str, tuple[float, float]]  # by instrument, the time that was asked for
-    command: str  # that makes the values again
-    choice: Choice  # with which the files were read
+    command: str  # the subcommand that computes the values again
+    choice: Choice  # the --instrument and --station with which the files were read
     stale: str = ""  # why the configuration may not have made the results
     remarks: Sequence[str] = ()
-    _covered: dict[str, tuple[float, float]] = field(default_factory=dict)  # by instrument, the time of its days
-    _open: set[int] = field(default_factory=set)  # periods
+    _covered: dict[str, tuple[float, float]] = field(default_factory=dict)  # by instrument, the time exported
+    _open: set[int] = field(default_factory=set)  # the periods whose results were not yet settled
 
     def watch(self, tables: Iterable[Results]) -> Iterator[Results]:
         """Hand on the results, and note which instruments and days they are of."""
@@ -55,6 +56,7 @@ class Provenance:
             yield table
 
     def _notes_of_period(self) -> list[Note]:
+        """Return the exported instruments' notes that overlap the exported time."""
         return [
             note
             for name, (start, end) in self._covered.items()
@@ -63,9 +65,9 @@ class Provenance:
         ]
 
     def _notes_behind(self) -> Iterator[Note]:
-        """Yield the notes that can bear on the values: earlier ones, those within hindsight, and the witnesses'.
+        """Yield every note that can bear on the values, up to the end of hindsight, including the witnesses' notes.
 
-        Only the exported instruments' notes keep their text, which changes no value.
+        Only the exported instruments' notes keep their text, since the text changes no value.
         """
         horizon, shown = max(end for _, end in self._covered.values()) + HINDSIGHT_S, set(self._notes_of_period())
         for name in instruments_behind(self.config, self._covered):
@@ -74,11 +76,13 @@ class Provenance:
                     yield note if name in self._covered else note._replace(text="")
 
     def _faults(self) -> str:
-        found = ((name, each) for name, span in self._covered.items() for each in within(self.faults(name), *span))
-        write_faults(text := io.StringIO(), found)
+        """Return the CSV of the faults that held during the exported time."""
+        faults = ((name, each) for name, span in self._covered.items() for each in within(self.faults(name), *span))
+        write_faults(text := io.StringIO(), faults)
         return text.getvalue()
 
     def _recipe(self) -> str:
+        """Say how to compute the values again, and from which data."""
         text = (
             f"`aodstream {self.command} -c THIS_FILE RAW_FILES` computes these values again from the attributes "
             "`configuration` and `logbook`. Give it the same observations, and any gas and reference data."
@@ -103,15 +107,15 @@ class Provenance:
     def attributes(self) -> dict[str, str]:
         """Return the attributes. Settings that may not have made the values are withheld, and the reason is given."""
         instruments = [self.config.instruments[name] for name in self._covered]
-        found = discovery.of_credit(self.config.stations[self.station].credit)
-        found |= {"comment": self._comment(), "instrument_model": ", ".join(each.model for each in instruments)}
+        attributes = discovery.of_credit(self.config.stations[self.station].credit)
+        attributes |= {"comment": self._comment(), "instrument_model": ", ".join(each.model for each in instruments)}
         if any(each.serial for each in instruments):
-            found["serial"] = ", ".join(each.serial or "unknown" for each in instruments)
-        found |= {"notes": _logbook(self._notes_of_period()), "faults": self._faults()}
+            attributes["serial"] = ", ".join(each.serial or "unknown" for each in instruments)
+        attributes |= {"notes": _logbook(self._notes_of_period()), "faults": self._faults()}
         if self.stale:
-            return found | {WITHHELD: self.stale}
+            return attributes | {WITHHELD: self.stale}
         configuration, options = configuration_toml(self.config, self.station), (each or "" for each in self.choice)
-        return found | {
+        return attributes | {
             "screen": ", ".join(each.screen for each in instruments),
             "screen_settings": screens_toml(self.config, self._covered),
             "reproduction": self._recipe(),

@@ -25,11 +25,13 @@ from aodstream.store.records import Records, Request
 from aodstream.store.rereading import Rereading
 from aodstream.store.status import days_waiting
 
-POLL_S = 0.2
-Progress = Callable[[int], object]  # told how many days are left
+POLL_S = 0.2  # assumed: how often the running daemon's progress is looked at
+Progress = Callable[[int], object]  # is called with the number of days that are left
 
 
 def _through_daemon(config: Config, db: Database, request: Request, progress: Progress) -> None:
+    """Leave the request in the store, and wait until the daemon has computed it and sent it to InfluxDB."""
+
     def wait() -> None:
         time.sleep(POLL_S)
         if not is_owned(config.state_dir):
@@ -43,7 +45,7 @@ def _through_daemon(config: Config, db: Database, request: Request, progress: Pr
     if answer.error:
         raise AodstreamError(answer.error)
     while True:
-        busy = bool(Rereading(db).streams)  # which may yet bring days back
+        busy = bool(Rereading(db).streams)  # messages that are being read again may make more days due
         failed = {(config.stream(day.name), day.period) for day in failed_days(db) if not day.live}
         left = days_waiting(config, db, time.time(), but=failed)
         if not (busy or left):
@@ -56,6 +58,7 @@ def _through_daemon(config: Config, db: Database, request: Request, progress: Pr
 
 
 async def _deliver(config: Config, db: Database) -> None:
+    """Send all of the outbox to InfluxDB, if there is one."""
     if config.influxdb:
         delivery = InfluxDelivery(Outbox(db), InfluxWriter(config.influxdb), ServiceFaults(Clock()))
         try:
@@ -68,6 +71,7 @@ async def _deliver(config: Config, db: Database) -> None:
 
 
 def _alone(config: Config, db: Database, request: Request, progress: Progress) -> None:
+    """Serve the request in this process, with a pipeline like the daemon's."""
     pipeline = Pipeline(Engine(config, toa_v0(config)), db, Clock(), db.get("notify_targets", []))
     with db.transaction():
         pipeline.rereading.retry_quarantine(only_early=True)
@@ -79,14 +83,16 @@ def _alone(config: Config, db: Database, request: Request, progress: Progress) -
 
 
 def _stored_periods(config: Config, db: Database, stretches: dict[str, tuple[float, float]]) -> int:
+    """Count the stored days and nights that lie in the instruments' stretches."""
     within = {name: periods_within(config, name, *stretch) for name, stretch in stretches.items()}
     return sum(period in within[name] for name in within for period in Days(db).periods(config.stream(name)))
 
 
 def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: Callable[[int, int], object]) -> int:
-    """Returns the number of days and nights. A day that is still open follows when it closes.
+    """Compute each instrument's stretch of time again, and return how many days and nights the stretches hold.
 
-    `show` is told how many days are done, and of how many.
+    A day that is still open is computed when it closes. `show` is called with the number of days done and their total.
+    An error is raised if messages can no longer be read, a day cannot be computed, or InfluxDB refuses results.
     """
     total = 0
 
@@ -97,7 +103,7 @@ def reprocess(config: Config, stretches: dict[str, tuple[float, float]], show: C
 
     request = Request(stretches, resend=True)
     running = is_owned(config.state_dir)
-    with Database(config.state_dir, "write") as db:  # which fails if there is no store, where "own" would make one
+    with Database(config.state_dir, "write") as db:  # unlike "own", this fails if there is no store yet
         (refused_before, _), lost_before = Outbox(db).rejected(), Quarantine(db).count_lost()
     with Database(config.state_dir, "write" if running else "own") as db:
         (_through_daemon if running else _alone)(config, db, request, progress)

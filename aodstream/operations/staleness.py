@@ -14,19 +14,25 @@ from aodstream.store.records import Records
 from aodstream.store.rereading import Rereading
 from aodstream.version import __version__
 
-HINDSIGHT_S = (HINDSIGHT_PERIODS / 2 + 2) * DAY_S  # for which later data bear on a value, with both days' own lengths
+# Later data can change a value for this long. Two periods make a day, and two more days allow for the length of the
+# value's own day and of the last day that judges it.
+HINDSIGHT_S = (HINDSIGHT_PERIODS / 2 + 2) * DAY_S
 _CATCH_UP = "Let the daemon catch up, or run `aodstream reprocess`, and export again"
 
 
 def _waiting_days(db: Database, stream: str, last: int) -> int:
-    """Count the days up to `last` that are due again. The newest ones, which were never settled, are only open."""
+    """Count the days up to the period `last` that wait to be computed again.
+
+    The newest days, which have never been settled, are merely open and do not count.
+    """
     days = Days(db)
-    due = [period for each, period, _ in days.pending() if each == stream and period <= last]
+    due = [period for its_stream, period, _ in days.pending() if its_stream == stream and period <= last]
     done = days.latest_done(stream) or FIRST
     return sum(period < done or days.column(stream, period, "fingerprint") is not None for period in due)
 
 
 def _reasons(engine: Engine, db: Database, stretches: Mapping[str, tuple[float, float]]) -> Iterator[str]:
+    """Yield each reason why the stored results may differ from what the present settings and notes would give."""
     config, fingerprints = engine.config, Fingerprints(engine)
     behind = {name: config.stream(name) for name in instruments_behind(config, stretches)}
     horizon = max(end for _, end in stretches.values()) + HINDSIGHT_S
@@ -34,10 +40,10 @@ def _reasons(engine: Engine, db: Database, stretches: Mapping[str, tuple[float, 
     if not db.get("derived_by", "").startswith(f"aodstream {__version__}, format {FORMAT_VERSION},"):
         yield "another version of aodstream computed them. Restart the daemon, let it catch up, and export again"
 
-    known, wanted = db.get("fingerprints", {}), fingerprints.of_streams() | of_witnesses(config)
+    loaded, wanted = db.get("fingerprints", {}), fingerprints.of_streams() | of_witnesses(config)
     for name, stream in behind.items():
         keys = [stream, f"{stream}/witnesses"] if name in stretches else [stream]
-        if any(known.get(key) != wanted[key] for key in keys):
+        if any(loaded.get(key) != wanted[key] for key in keys):
             yield (
                 f"the daemon has not loaded the present settings of {name}, its station or its neighbours. "
                 "Reload it, or run `aodstream reprocess`, and export again"
@@ -69,9 +75,10 @@ def _reasons(engine: Engine, db: Database, stretches: Mapping[str, tuple[float, 
 
 
 def staleness(engine: Engine, db: Database, stretches: Mapping[str, tuple[float, float]]) -> str:
-    """Say why the configuration and the logbook may not have made these instruments' stored results, and what to do.
+    """Return a warning, with its remedy, if the present settings and logbook may not have made the stored results.
 
-    The text is empty if they did. Settings that bear on none of these instruments may differ, and so may `credit`.
+    The text is empty if they did make them. Settings that bear on none of these instruments may differ, and so may
+    `credit`.
     """
     reason = next(_reasons(engine, db, stretches), None)
     return f"The present configuration and logbook may not have made these values: {reason}." if reason else ""

@@ -1,4 +1,7 @@
-"""`status` and `alerts`: what the state directory says, with or without a running daemon. It imports nothing heavy."""
+"""`status` and `alerts`: read the state directory, with or without a running daemon.
+
+This module imports no numerical library, so that these commands answer quickly.
+"""
 
 import time
 from datetime import datetime
@@ -14,11 +17,15 @@ from aodstream.store.records import Records
 from aodstream.store.renames import orphans
 from aodstream.store.status import firing_alerts, status
 
-NO_SIGN_OF_LIFE_S = 180  # the daemon stores one every minute
+NO_SIGN_OF_LIFE_S = 180  # assumed: the daemon stores a sign of life every minute, and may miss two
 
 
 def overview(config: Config, quarantined: int) -> dict[str, Any]:
-    """What /api/v1/status gives, so many of the latest quarantined messages, and days that nothing claims."""
+    """Return what /api/v1/status gives, and more that only the command shows.
+
+    It adds the latest `quarantined` messages of the quarantine, the stored data that no configured instrument claims,
+    and remarks on what `retention_days` has removed.
+    """
     with Database(config.state_dir, "read") as db:
         daemon = {"running": False, "connected": False, "troubles": {}, "reload_error": None}
         if is_owned(config.state_dir):
@@ -38,7 +45,7 @@ def overview(config: Config, quarantined: int) -> dict[str, Any]:
 
 
 def require_working(state: dict[str, Any]) -> None:
-    """Raises ServiceError unless this `overview` shows a live daemon with no `delivery` alert."""
+    """Raise ServiceError unless this `overview` shows a live, subscribed daemon with no `delivery` alert."""
     daemon = state["daemon"]
     if not daemon["running"]:
         raise ServiceError("the daemon is not running")
@@ -53,13 +60,13 @@ def require_working(state: dict[str, Any]) -> None:
 
 
 def firing(config: Config, instrument: str | None) -> list[dict[str, Any]]:
-    """The alerts of one instrument, or all, with the gravest first."""
+    """Return the firing alerts of one instrument, or of all, the most severe first."""
     with Database(config.state_dir, "read") as db:
         alerts = firing_alerts(config, db, time.time())
     return [alert for alert in alerts if instrument in (None, alert["instrument"])]
 
 
 def alert_history(config: Config, instrument: str | None, count: int) -> list[dict[str, Any]]:
-    """The latest changes, in time order."""
+    """Return the last `count` changes in the alerts of one instrument, or of all, in time order."""
     with Database(config.state_dir, "read") as db:
         return Records(db).alert_history(count, instrument)[::-1]

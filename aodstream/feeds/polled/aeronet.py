@@ -11,9 +11,9 @@ from aodstream.model.errors import WholeFileError
 from aodstream.model.messages import REFERENCE
 from aodstream.model.text import brief
 
-AT_ONCE = timedelta(days=10)
-ALL_POINTS = 10  # the code for no averaging
-NO_DATA = b"AERONET Data Download (Version 3 Direct Sun)"  # the title, with nothing below it
+AT_ONCE = timedelta(days=10)  # assumed: the span of one request
+ALL_POINTS = 10  # the service's code for single observations, without averaging
+NO_DATA = b"AERONET Data Download (Version 3 Direct Sun)"  # a reply without data holds only this title
 
 
 def _misspelt(site: str) -> str:
@@ -21,9 +21,10 @@ def _misspelt(site: str) -> str:
 
 
 class _OneSite(aeronet.Aeronet):
-    """Reads a reply, and refuses all of it if any row is of another site than the station's feed names."""
+    """A reader that refuses the whole reply if any row is from another site than the station's feed names."""
 
     def at(self, latitude: float | None, longitude: float | None, measures: str, name: str = "") -> None:
+        """Check the site's name, and then note its position as the ordinary reader does."""
         feed = self.config.stations[str(self.station)].feeds.aeronet
         if feed and name and name.lower() != feed.site.lower():
             raise WholeFileError(f"the reply holds the site {brief(name)}. {_misspelt(feed.site)}")
@@ -31,12 +32,15 @@ class _OneSite(aeronet.Aeronet):
 
 
 class Aeronet(Service[SiteFeed]):
+    """The feed of one AERONET site's level 1.5 AOD."""
+
     url = "https://aeronet.gsfc.nasa.gov/cgi-bin/print_web_data_v3"
-    limit = RateLimit(10, 60)
+    limit = RateLimit(10, 60)  # assumed: the limit that public clients of the service report
     stream = REFERENCE
-    reissued_days = 7
+    reissued_days = 7  # assumed
 
     async def fetch(self, since: date) -> AsyncGenerator[Batch]:
+        """Yield the observations from the day `since` on, ten days at a time and the newest first."""
         end = self.today + timedelta(days=1)
         while end > since:
             start = max(end - AT_ONCE, since)
@@ -49,7 +53,10 @@ class Aeronet(Service[SiteFeed]):
             end = start
 
     def _query(self, start: date, end: date) -> dict[str, str | float]:
-        """It ends at hour 0 of the day after, since `hour2=23` loses the last hours."""
+        """Return the query for the days from `start` up to `end`.
+
+        It ends at hour 0 of `end`, because asking for `hour2=23` of the day before loses that day's last hours.
+        """
         first = {"year": start.year, "month": start.month, "day": start.day, "hour": 0}
         last = {"year2": end.year, "month2": end.month, "day2": end.day, "hour2": 0}
         return {"site": self.settings.site, **first, **last, "AOD15": 1, "AVG": ALL_POINTS, "if_no_html": 1}

@@ -1,4 +1,4 @@
-"""What a feed is, and the ways of reading a reply that feeds share."""
+"""The base class of the polled feeds, and the ways of reading a reply that they share."""
 
 import asyncio
 import io
@@ -24,41 +24,50 @@ from aodstream.model.errors import InputError
 from aodstream.model.messages import ANCILLARY, QUANTITIES
 from aodstream.model.times import HOUR_S, iso
 
-FORECAST_S = limits.FUTURE_TOLERANCE_S - HOUR_S  # how far ahead a model's values are taken
-REPLY_LINES = 100_000
-HEADER_LINES = 200
+# How far ahead a model's values are taken: within what the daemon accepts.
+FORECAST_S = limits.FUTURE_TOLERANCE_S - HOUR_S
+REPLY_LINES = 100_000  # assumed: a longer reply is refused
+HEADER_LINES = 200  # assumed: so is a reply with more lines than this that are not rows
 
 Body = dict[str, Any]
 FeedSettings = TypeVar("FeedSettings", bound=Feed)
 Layout = TypeVar("Layout")
-ListOf = Annotated[list[Layout], FailFast()]  # since it takes seconds to describe every fault of a long one
+ListOf = Annotated[list[Layout], FailFast()]  # stops at the first fault: describing all would take seconds
 
 
 class Batch(NamedTuple):
     """The message bodies from one reply."""
 
-    origin: str  # a later batch of the same origin is a new issue of this one
+    origin: str  # names the source. A later batch of the same origin revises this one
     bodies: list[Body]
-    complete: tuple[float, float] | None = None  # between these times, what it lacks has been withdrawn
+    complete: tuple[float, float] | None = None  # between these times, an earlier value that it lacks is withdrawn
     shortfall: str = ""  # why most of the reply is missing from `bodies`. They are kept, and the poll fails
 
 
 def midnight(day: date) -> float:
+    """Return the Unix time at which a UTC day begins."""
     return datetime.combine(day, time(), UTC).timestamp()
 
 
 class Service(ABC, Generic[FeedSettings]):
-    """Made for one poll of one station."""
+    """An outside service, as one station polls it. A new object is made for each poll.
+
+    A subclass gives the default `url`, the service's rate `limit`, the `stream` that its values go to, and `fetch`.
+    """
 
     url: str
     limit: ClassVar[RateLimit]
     stream: ClassVar[str] = ANCILLARY
-    reissued_days: ClassVar[int] = 0  # so many days before the last poll's are asked for again
+    # A poll asks again for this many days before the last poll, as they may be revised.
+    reissued_days: ClassVar[int] = 0
 
     def __init__(
         self, config: Config, station: str, settings: FeedSettings, client: Client, files: dict[str, str]
     ) -> None:
-        """In `files`, a service may note what it has delivered, and will find it again at the next poll."""
+        """Prepare one poll.
+
+        What the service notes in `files`, of the files that it has fetched, is kept for the next.
+        """
         self.config, self.station, self.settings, self.client, self.files = config, station, settings, client, files
         self.place, self.url = config.stations[station], settings.url or self.url
         self.now = client.clock.now()
@@ -66,13 +75,17 @@ class Service(ABC, Generic[FeedSettings]):
 
     @abstractmethod
     def fetch(self, since: date) -> AsyncGenerator[Batch]:
-        """What it has from that UTC day on, the newest first. Raises ServiceError.
+        """Yield what the service has from the UTC day `since` on, the newest first, or raise ServiceError.
 
-        Each batch is in the journal before the next is asked for.
+        The caller has written each batch to the journal before it asks for the next.
         """
 
     async def read(self, kind: type[OutsideReader], reply: bytes, origin: str, start: date, end: date) -> Batch:
-        """A reply that is a file of this kind, with all that there is from the day `start` and before `end`."""
+        """Read a reply that is a file for the reader `kind`, and should hold all data from `start` up to `end`.
+
+        It raises ReplyError if the file's site is far from the station, or no row can be used. If some rows cannot be
+        used, the batch is not marked as complete, so that it withdraws nothing.
+        """
         reader, report = kind(self.config, None, self.station), Report()
         bodies = await asyncio.to_thread(_rows, Checker(reader, "the reply", report, lambda: self.now), reply)
         if reader.site and (km := reader.site.km_to(self.place)) > SITE_KM:
@@ -86,7 +99,7 @@ class Service(ABC, Generic[FeedSettings]):
         return Batch(origin, bodies, shortfall=shortfall if lost > len(bodies) else "")
 
     def modelled(self, quantity: str, values: Iterable[tuple[float, float]]) -> list[Body]:
-        """From a model's times and values."""
+        """Return message bodies for a model's (time, value) pairs, leaving out those too far in the future."""
         low, high = QUANTITIES[quantity]
         bodies = []
         for moment, value in values:
@@ -98,6 +111,7 @@ class Service(ABC, Generic[FeedSettings]):
 
 
 def _rows(checker: Checker, reply: bytes) -> list[Body]:
+    """Return the message bodies of a reply's rows, or raise ReplyError unless it is a whole file of the right kind."""
     head = reply[:HEAD_BYTES]
     if not checker.reader.recognises(head.decode(errors="replace").splitlines()):
         raise ReplyError(f"in place of the {checker.reader.name}, it sent {described(reply)}")
@@ -117,6 +131,7 @@ def _rows(checker: Checker, reply: bytes) -> list[Body]:
 
 
 def from_json(layout: type[Layout], reply: bytes) -> Layout:
+    """Parse a JSON reply as the type `layout`, or raise ReplyError with the first place that does not fit."""
     try:
         return TypeAdapter(layout).validate_json(reply)
     except ValidationError as error:
@@ -128,6 +143,6 @@ def from_json(layout: type[Layout], reply: bytes) -> Layout:
 
 
 def service_named(name: str) -> type[Service[Any]]:
-    """`open_meteo` is the class OpenMeteo, in the module open_meteo."""
+    """Return a feed's class by its key: for `open_meteo`, the class OpenMeteo in the module open_meteo."""
     service: type[Service[Any]] = resolve_name(f"{__package__}.{name}:{name.title().replace('_', '')}")
     return service

@@ -1,4 +1,4 @@
-"""Requests to one outside service: within its limit, and with a bound on every reply's time and size."""
+"""Makes HTTP requests to one outside service, within its rate limit and with bounds on each reply's time and size."""
 
 import asyncio
 from collections import deque
@@ -15,16 +15,19 @@ from aodstream.services.backoff import retry_after_s
 from aodstream.services.clock import Clock
 from aodstream.version import __version__
 
-TIMEOUT_S = 120.0  # for a whole reply, however it trickles
+# All of these are assumed.
+TIMEOUT_S = 120.0  # for a whole reply, even one that keeps arriving slowly
 CONNECT_TIMEOUT_S = 20
-SMALL_REPLY_BYTES = 1 << 20  # a list or a page
-LARGE_REPLY_BYTES = 16 << 20  # rows of measurements
+SMALL_REPLY_BYTES = 1 << 20  # the limit for a list or a page
+LARGE_REPLY_BYTES = 16 << 20  # the limit for rows of measurements
 REDIRECTS = 3
-PAUSE_AFTER_429_S = 600  # if the service does not say for how long
+PAUSE_AFTER_429_S = 600  # after "Too Many Requests", if the service does not say how long to wait
 LONGEST_PAUSE_S = DAY_S
 
 
 class RateLimit(NamedTuple):
+    """The most `requests` that may be made in any `within_s` seconds."""
+
     requests: int
     within_s: float
 
@@ -34,11 +37,11 @@ class ReplyError(ServiceError):
 
 
 class TooLargeError(ReplyError):
-    """The reply is past the limit of its size."""
+    """The reply is larger than its limit."""
 
 
 class NotFoundError(ReplyError):
-    """HTTP 404."""
+    """The service answered with HTTP 404."""
 
 
 class _Reply(NamedTuple):
@@ -48,7 +51,7 @@ class _Reply(NamedTuple):
 
 
 def _redirected(url: str, location: str) -> str:
-    """Only to the host that was configured, and never from HTTPS to HTTP."""
+    """Return the URL that a redirect leads to. Refuse one to another host, or from HTTPS to HTTP."""
     try:
         old, new = urlsplit(url), urlsplit(urljoin(url, location))
     except ValueError:
@@ -73,7 +76,7 @@ async def _request(url: str, query: Mapping[str, str | float], limit_bytes: int)
             aiohttp.ClientSession(
                 headers={"User-Agent": f"aodstream/{__version__}"},
                 timeout=aiohttp.ClientTimeout(total=TIMEOUT_S, connect=CONNECT_TIMEOUT_S),
-                trust_env=url.startswith("https:"),  # HTTPS_PROXY
+                trust_env=url.startswith("https:"),  # so that HTTPS_PROXY applies
             ) as session,
             session.get(url, params=query, allow_redirects=False) as response,
         ):
@@ -87,7 +90,7 @@ async def _request(url: str, query: Mapping[str, str | float], limit_bytes: int)
 
 
 class Client:
-    """Shared by all stations that use the service. They take turns, so it is never asked two things at once."""
+    """The client of one service, which all its stations share. The poller has them take turns."""
 
     def __init__(self, limit: RateLimit, clock: Clock) -> None:
         self.limit, self.clock = limit, clock
@@ -96,10 +99,11 @@ class Client:
 
     @property
     def pause_s(self) -> float:
-        """How much longer the service wants to be left alone."""
+        """Return how much longer the service has asked to be left alone."""
         return max(self._paused_until - self.clock.steady(), 0)
 
     async def _take_turn(self) -> None:
+        """Wait until the rate limit allows another request."""
         if self.pause_s:
             raise ServiceError(f"it has asked to be left alone for another {self.pause_s:.0f} s")
         if len(self._asked_at) == self.limit.requests:
@@ -109,7 +113,7 @@ class Client:
     async def get(
         self, url: str, query: Mapping[str, str | float] | None = None, limit_bytes: int = SMALL_REPLY_BYTES
     ) -> bytes:
-        """The body, which is not empty. Raises ServiceError."""
+        """Return the body of the reply, which is never empty, or raise ServiceError."""
         for _ in range(REDIRECTS + 1):
             await self._take_turn()
             reply = await _request(url, query or {}, limit_bytes)
@@ -119,9 +123,10 @@ class Client:
         raise ReplyError(f"it redirects more than {REDIRECTS} times")
 
     def _checked(self, reply: _Reply) -> bytes:
+        """Return a good reply's body. For any other, note the pause that it asks for, and raise an error."""
         if reply.status != 200:
-            unsaid_s = PAUSE_AFTER_429_S if reply.status == 429 else 0
-            pause_s = retry_after_s(reply.headers.get("Retry-After"), self.clock.now(), unsaid_s)
+            default_s = PAUSE_AFTER_429_S if reply.status == 429 else 0
+            pause_s = retry_after_s(reply.headers.get("Retry-After"), self.clock.now(), default_s)
             self._paused_until = self.clock.steady() + min(pause_s, LONGEST_PAUSE_S)
             kind = NotFoundError if reply.status == 404 else ServiceError
             raise kind(f"HTTP {reply.status}, with {described(reply.body)}")
@@ -131,7 +136,7 @@ class Client:
 
 
 def described(body: bytes) -> str:
-    """The first words of an unexpected reply, for an error."""
+    """Quote the first words of an unexpected reply, without its HTML tags, for an error message."""
     text = body[:4000].decode(errors="replace").strip()
     if not text.startswith("<"):
         return f"the text {brief(' '.join(text.split()), 120)}" if text else "no text"

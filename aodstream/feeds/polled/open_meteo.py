@@ -11,7 +11,7 @@ from aodstream.feeds.polled.base import Batch, ListOf, Service, from_json
 from aodstream.feeds.polled.client import RateLimit, ReplyError
 from aodstream.model.times import HOUR_S
 
-LONGEST_PAST_DAYS = 92  # that the API allows
+LONGEST_PAST_DAYS = 92  # the most `past_days` that Open-Meteo's API accepts
 
 
 class _Hourly(BaseModel):
@@ -30,15 +30,18 @@ class _Forecast(BaseModel):
 
 
 class OpenMeteo(Service[Feed]):
+    """The feed of modelled surface pressure at a station."""
+
     url = "https://api.open-meteo.com/v1/forecast"
-    limit = RateLimit(400, HOUR_S)  # which keeps within its 600 a minute and 10,000 a day
-    reissued_days = 1
+    limit = RateLimit(400, HOUR_S)  # assumed: this keeps within its limits of 600 a minute and 10,000 a day
+    reissued_days = 1  # assumed
 
     async def fetch(self, since: date) -> AsyncGenerator[Batch]:
+        """Yield one batch of hourly pressures, from the day `since` to the hours just ahead."""
         query: dict[str, str | float] = {
             "latitude": f"{self.place.latitude:.4f}",
             "longitude": f"{self.place.longitude:.4f}",
-            "elevation": f"{self.place.altitude_m:.1f}",  # else it takes that of its terrain model
+            "elevation": f"{self.place.altitude_m:.1f}",  # or it would use its own terrain model's
             "hourly": "surface_pressure",
             "past_days": min((self.today - since).days, LONGEST_PAST_DAYS),
             "forecast_days": 2,

@@ -16,7 +16,7 @@ from aodstream.model.times import iso
 
 PRODUCTS = ("rnvs3", "rout2")  # the network's codes for direct-sun NO2 and ozone
 ONE_DAY = timedelta(days=1)
-MOST_UNITS = 20  # instruments at a site, or spectrometers in one: each costs requests
+MOST_UNITS = 20  # assumed: the most instruments at a site, or spectrometers in one, since each costs requests
 
 
 class _Instrument(BaseModel):
@@ -34,7 +34,7 @@ class _File(BaseModel):
 
     @property
     def day(self) -> date | None:
-        """The UTC day that the file holds: the one in its name, or else the one that the list gives."""
+        """Return the UTC day that the file holds: the one in its name, or else the one that the list gives."""
         listed = re.findall(r"^(?:\d{8}(?!\d)|\d{4}-\d\d-\d\d)", str(self.metadata_date))
         for text in (*re.findall(r"_(\d{8})(?=[_.T])", self.filename), *listed):
             with suppress(ValueError):
@@ -53,12 +53,17 @@ class _Product(NamedTuple):
 
 
 class Pandora(Service[SiteFeed]):
+    """The feed of the NO2 and ozone columns that the Pandoras at one site have measured."""
+
     url = "https://api.pandonia-global-network.org/v1"
-    limit = RateLimit(60, 60)  # our choice: it states none
-    reissued_days = 30  # cheap, since only a file that has changed is downloaded
+    limit = RateLimit(60, 60)  # assumed: the service states no limit
+    reissued_days = 30  # assumed. It costs little, since only a file that has changed is downloaded
 
     async def fetch(self, since: date) -> AsyncGenerator[Batch]:
-        """A file that cannot be used does not keep the others from coming."""
+        """Yield a batch for each file that is new or has changed, the newest first.
+
+        A file that cannot be used does not hold up the others. The first such problem is raised at the end.
+        """
         problems: list[str] = []
         listed = await self._newest_files(since, problems)
         for name in self.files.keys() - {file.filename for file in listed.values()}:
@@ -82,6 +87,7 @@ class Pandora(Service[SiteFeed]):
             raise ReplyError(problems[0])
 
     async def _units(self) -> list[str]:
+        """Return each spectrometer at the site, as "instrument/spectrometer"."""
         site = f"{self.url}/files/{self.settings.site}"
         try:
             instruments = from_json(_Instruments, await self.client.get(site))
@@ -94,7 +100,7 @@ class Pandora(Service[SiteFeed]):
         ]
 
     async def _listing(self, url: str, **query: str) -> bytes:
-        """For an empty list, the service answers 404."""
+        """Return a JSON list from the service, which answers 404 in place of an empty one."""
         try:
             return await self.client.get(url, query)
         except NotFoundError:

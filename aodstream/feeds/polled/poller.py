@@ -23,16 +23,17 @@ from aodstream.store.database import Database
 from aodstream.store.feeds import FeedProgress, keep_progress, load_progress
 from aodstream.store.journal import Journal
 
-FIRST_RETRY_S = 60  # later ones wait as long as the feed has been failing, up to its interval
-DOWN_AFTER_INTERVALS = 3
-LONGEST_SLEEP_S = 60  # since the wall clock may step
-MESSAGES_AT_ONCE = 500
+# All of these are assumed.
+FIRST_RETRY_S = 60  # later retries wait as long as the feed has been failing, up to its interval
+DOWN_AFTER_INTERVALS = 3  # a feed must fail for this many of its intervals before it counts as down
+LONGEST_SLEEP_S = 60  # the time is looked at this often, since the wall clock may step
+MESSAGES_AT_ONCE = 500  # in one transaction of the journal
 
 log = structlog.get_logger()
 
 
 class Source(NamedTuple):
-    """A feed of a station."""
+    """One feed of one station, with its settings."""
 
     station: str
     name: str
@@ -40,39 +41,49 @@ class Source(NamedTuple):
 
     @property
     def host(self) -> str:
+        """Return the host that the feed is fetched from."""
         return urlsplit(self.settings.url or service_named(self.name).url).netloc
 
 
 def sources(config: Config) -> Iterator[Source]:
+    """Yield every configured feed of every station."""
     for station, place in config.stations.items():
         for name, settings in place.feeds.configured().items():
             yield Source(station, name, settings)
 
 
 class Clients:
-    """One for each service and host, whatever the number of stations."""
+    """The HTTP clients, one for each service and host, so that a rate limit holds for all stations together."""
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self._clients: dict[tuple[str, str], Client] = {}
 
     def of(self, source: Source) -> Client:
+        """Return the client that serves this feed."""
         key = source.name, source.host
         if key not in self._clients:
             self._clients[key] = Client(service_named(source.name).limit, self.clock)
         return self._clients[key]
 
     def service(self, config: Config, source: Source, files: dict[str, str]) -> Service[Any]:
+        """Return the feed's service, ready for one poll."""
         return service_named(source.name)(config, source.station, source.settings, self.of(source), files)
 
 
 @dataclass
 class Polled:
+    """A feed that is being polled, and how far it has come."""
+
     source: Source
     progress: FeedProgress
-    settings: str  # all that its requests depend on
+    settings: str  # all that its requests depend on, as text, so that a change can be noticed
 
     def due_in_s(self, now: float) -> float:
+        """Return the seconds until the next poll.
+
+        It is due at once after new settings, or a clock that was set back.
+        """
         progress = self.progress
         if progress.settings != self.settings or progress.tried_at > now:
             return 0
@@ -80,7 +91,10 @@ class Polled:
 
 
 class Poller:
-    """It outlasts a reload, as the services' limits do."""
+    """Polls the feeds, and calls `on_messages` whenever it has added to the journal.
+
+    One poller lasts through reloads of the configuration, so that a reload does not reset the services' rate limits.
+    """
 
     def __init__(self, db: Database, clock: Clock, on_messages: Callable[[], None]) -> None:
         self.db, self.clock, self.on_messages = db, clock, on_messages
@@ -88,6 +102,7 @@ class Poller:
         self.feeds: list[Polled] = []
 
     def adopt(self, config: Config) -> None:
+        """Take the feeds of a configuration, each with its stored progress."""
         self.config, self.feeds = config, []
         for source in sources(config):
             place = config.stations[source.station]
@@ -95,7 +110,7 @@ class Poller:
             self.feeds.append(Polled(source, load_progress(config, self.db, source.station, source.name), settings))
 
     async def run(self) -> None:
-        """For ever. A slow service holds up no other."""
+        """Poll until the task is cancelled. Each service has its own task, so that a slow one holds up no other."""
         by_client = defaultdict(list)
         for feed in self.feeds:
             by_client[self.clients.of(feed.source)].append(feed)
@@ -114,7 +129,7 @@ class Poller:
                 await self.poll(feed)
 
     async def poll(self, feed: Polled) -> None:
-        """Never raises for a failure: it is kept in the feed's progress."""
+        """Poll one feed now. A failure is recorded in the feed's progress, and is not raised."""
         station, name, _ = feed.source
         try:
             await self._fetch(feed)
@@ -129,6 +144,7 @@ class Poller:
             keep_progress(self.db, station, name, feed.progress)
 
     async def _fetch(self, feed: Polled) -> None:
+        """Write to the journal what the feed has had since its last complete poll."""
         progress = feed.progress
         service = self.clients.service(self.config, feed.source, progress.files)
         if progress.settings != feed.settings:
@@ -147,13 +163,15 @@ class Poller:
         progress.complete_until = service.today
 
     def _since(self, progress: FeedProgress, service: Service[Any]) -> date:
-        """The first day to ask for. After a wrong clock, the stored days may lie in the future."""
+        """Return the first day to ask for. It is never after today, even if a wrong clock stored later days."""
         today, reissued = service.today, timedelta(days=service.reissued_days)
         first = progress.first_day = min(progress.first_day or today, today)
         earliest = today - timedelta(days=min(LONGEST_PAST_DAYS, self.config.retention_days or LONGEST_PAST_DAYS))
         return max(min(progress.complete_until or first, today) - reissued, first, earliest)
 
     async def _journal(self, service: Service[Any], batch: Batch) -> None:
+        """Append the batch's new, changed and withdrawn values to the journal."""
+
         def compare() -> list[bytes]:
             with Database(self.config.state_dir, "read") as db:
                 return news(Journal(db), f"{service.station}/{service.stream}", batch, service.now)
@@ -174,6 +192,7 @@ class Poller:
         progress.error, progress.failing_since, progress.down = None, None, False
 
     def _failed(self, feed: Polled, reason: str) -> None:
+        """Record a failed poll, set the time of the next, and decide whether the feed now counts as down."""
         (station, name, settings), progress, now = feed.source, feed.progress, self.clock.now()
         error = f"{feed.source.host}: {reason}"
         if error != progress.error:
@@ -187,6 +206,6 @@ class Poller:
 
 
 def _begin_anew(progress: FeedProgress, first_day: date) -> None:
-    """For a new feed, or new settings: ask from that day on, and still for all that was missed before it."""
+    """Have a new or changed feed ask from `first_day` on, and still for all that it had missed before that day."""
     progress.first_day = min(progress.first_day or first_day, first_day)
     progress.complete_until = progress.complete_until and min(progress.complete_until, first_day)

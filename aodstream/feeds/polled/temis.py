@@ -9,13 +9,14 @@ from aodstream.feeds.polled.base import Batch, Service
 from aodstream.feeds.polled.client import RateLimit, ReplyError, described
 from aodstream.model.times import DAY_S, HOUR_S, day_period, period_span
 
-MOST_DAYS = 31  # it gives about a week
+MOST_DAYS = 31  # assumed: a bound on the rows that are read. The page gives about a week
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MARKUP = re.compile(r"<[^<>]*>|&nbsp;")
 _ROW = re.compile(rf" (\d\d?) ({'|'.join(MONTHS)}) (\d{{4}}) \S+ (\d+(?:\.\d+)?) DU")  # date, UV index, ozone
 
 
 def _ozone_by_day(page: bytes) -> dict[date, float]:
+    """Return the ozone column in Dobson units for each day of the page's table."""
     text = page.decode(errors="replace")
     rows = _ROW.findall(" " + " ".join(_MARKUP.sub(" ", text).split()))[:MOST_DAYS]
     if not rows:
@@ -29,10 +30,13 @@ def _ozone_by_day(page: bytes) -> dict[date, float]:
 
 
 class Temis(Service[Feed]):
+    """The feed of forecast ozone at a station."""
+
     url = "https://www.temis.nl/uvradiation/nrt/uvindex.php"
-    limit = RateLimit(20, 60)  # our choice: it states none
+    limit = RateLimit(20, 60)  # assumed: the service states no limit
 
     async def fetch(self, since: date) -> AsyncGenerator[Batch]:
+        """Yield the forecast as one batch of hourly values, and raise ReplyError if it ends before today."""
         position = {"lon": f"{self.place.longitude:.3f}", "lat": f"{self.place.latitude:.3f}"}
         ozone_du = _ozone_by_day(await self.client.get(self.url, position))
         values = ((moment, du) for day, du in ozone_du.items() for moment in self._hours_of(day))
@@ -41,6 +45,9 @@ class Temis(Service[Feed]):
             raise ReplyError(f"its forecast ends on {max(ozone_du)}")
 
     def _hours_of(self, day: date) -> range:
-        """Noon's value is repeated from solar midnight on, so that it serves its day even with a short maximum age."""
+        """Return the times at which a day's noon value is repeated: each hour from solar midnight on.
+
+        The value so serves its whole day, even where the station allows only a short age for ozone.
+        """
         start = round(period_span(day_period(day), self.place.longitude)[0])
         return range(start, start + DAY_S, HOUR_S)

@@ -13,10 +13,13 @@ from aodstream.model.errors import ConfigError, ServiceError
 from aodstream.services import mqtt, mqtt_probe
 from aodstream.services.mqtt_probe import SOURCE, Fate
 
-Finding = tuple[Literal["ok", "note", "FAIL"], str]
+Finding = tuple[Literal["ok", "note", "FAIL"], str]  # one line of the output of `check`: its level and its text
 
-BELOW = f"~check/{SOURCE}"  # two levels, so that a right to TOPIC/+ does not pass for one to TOPIC. grant.sh has it too
-NAMES_SHOWN = 10  # assumed
+# A logger's topic is tested on these two levels below it. With one level, a right to TOPIC/+ would pass for a right to
+# TOPIC. The grant.sh scripts use the same name.
+BELOW = f"~check/{SOURCE}"
+PLAIN = "~plain"  # a station's name that every broker can carry. If a message under it passes, no ACL is in the way
+NAMES_SHOWN = 10  # assumed: a longer list of names is cut short
 
 _WHAT_HAPPENED = {
     Fate.RENAMED: "the broker delivers it under another topic",
@@ -31,10 +34,11 @@ class Writer(NamedTuple):
     """The login with which a station's test messages are sent."""
 
     settings: Mqtt
-    is_own: bool  # it is the station's, so that a refusal is a fault. Otherwise a refusal leaves the matter untested
+    is_own: bool  # the login is the station's own, so a refusal is a fault. With another, a refusal proves nothing
 
 
 def _is_at_hand(settings: Mqtt) -> bool:
+    """Tell whether this process can read the login's password and certificates."""
     with suppress(ConfigError):
         mqtt.check_settings(settings)
         return True
@@ -53,7 +57,8 @@ def _writer(config: Config, station: str) -> Writer:
     return Writer(publisher if _is_at_hand(publisher) else config.mqtt, False)
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
+    """Join names with commas, and cut a long list short."""
     return ", ".join(names[:NAMES_SHOWN]) + (", …" if names[NAMES_SHOWN:] else "")
 
 
@@ -62,7 +67,7 @@ def _how_to_test(station: str) -> str:
 
 
 def _bad_character(topic: str, fate: Fate, plain_one_passed: bool) -> str | None:
-    """Name the character that most likely cost a message, if its fate points to one."""
+    """Describe the character in the topic that most likely lost the message, if its fate points to one."""
     if fate is Fate.RENAMED or (fate in (Fate.HUNG_UP, Fate.VANISHED) and plain_one_passed):
         return mqtt.awkward_character(topic)
     return None
@@ -71,8 +76,9 @@ def _bad_character(topic: str, fate: Fate, plain_one_passed: bool) -> str | None
 def _judge_station(config: Config, station: str, writer: Writer, fates: dict[str, Fate]) -> Iterator[Finding]:
     """Report what did not arrive of the test messages for one station and its instruments."""
     passed = Fate.DELIVERED in fates.values()
-    own, *instruments = _named_topics(config, station).items()
-    for what, topic in [own] if fates[own[1]] is not Fate.DELIVERED else instruments:
+    of_station, *of_instruments = _named_topics(config, station).items()
+    # If the station's own message is lost, its instruments' add nothing.
+    for what, topic in [of_station] if fates[of_station[1]] is not Fate.DELIVERED else of_instruments:
         if (fate := fates[topic]) is Fate.DELIVERED:
             continue
         seen = f"a test message to {topic} from {mqtt_probe.user_of(writer.settings)} is lost: {_WHAT_HAPPENED[fate]}"
@@ -83,7 +89,10 @@ def _judge_station(config: Config, station: str, writer: Writer, fates: dict[str
 
 
 def _named_topics(config: Config, station: str) -> dict[str, str]:
-    """Return a test topic for a station and then for each of its instruments. Each holds the name, and no data."""
+    """Return the test topics of a station and then of its instruments, under labels such as "station NAME".
+
+    Each topic contains the name that is to be tested, but is not one that carries data.
+    """
     folder = f"{config.mqtt.topic_prefix}/{station}"
     instruments = {f"instrument {name}": f"{folder}/{name}{SOURCE}" for name in config.instruments_at[station]}
     return {f"station {station}": mqtt_probe.station_topic(config.mqtt, station)} | instruments
@@ -98,45 +107,50 @@ async def names(config: Config) -> AsyncIterator[Finding]:
     for stations in by_user.values():
         settings = writers[stations[0]].settings
         topics = {station: list(_named_topics(config, station).values()) for station in stations}
-        plain = mqtt_probe.station_topic(settings, "~plain")  # if this one passes, no ACL is in the way
+        plain = mqtt_probe.station_topic(settings, PLAIN)
         try:
             fates = await mqtt_probe.round_trip(
-                config.mqtt, settings, [plain, *(topic for own in topics.values() for topic in own)]
+                config.mqtt, settings, [plain, *(topic for its_topics in topics.values() for topic in its_topics)]
             )
         except ServiceError as error:
-            yield "FAIL", f"station {_listed(stations)}, as {mqtt_probe.user_of(settings)}: {error}"
+            yield "FAIL", f"station {listed(stations)}, as {mqtt_probe.user_of(settings)}: {error}"
             continue
-        for station, own in topics.items():
-            if all(fates[topic] is Fate.DELIVERED for topic in own):
+        for station, its_topics in topics.items():
+            if all(fates[topic] is Fate.DELIVERED for topic in its_topics):
                 delivered.append(station)
             elif faults := list(
-                _judge_station(config, station, writers[station], {t: fates[t] for t in [plain, *own]})
+                _judge_station(config, station, writers[station], {t: fates[t] for t in [plain, *its_topics]})
             ):
                 for fault in faults:
                     yield fault
             else:
                 untested.append(station)
     if delivered:
-        yield "ok", f"names: a test message arrived for {_listed(delivered)}, and for each instrument there"
+        yield "ok", f"names: a test message arrived for {listed(delivered)}, and for each instrument there"
     if untested:
-        yield "note", f"names: delivery is untested for {_listed(untested)}. {_how_to_test(untested[0])}"
+        yield "note", f"names: delivery is untested for {listed(untested)}. {_how_to_test(untested[0])}"
 
 
 def _stand_ins(topic_filter: str) -> list[str]:
-    """Return the topics on which a filter is tested in turn. Only the last can be one that others are reading."""
+    """Return the topics on which to test a logger's topic filter, in order.
+
+    Only the last can be the logger's real topic, which other subscribers may be reading.
+    """
     topic = topic_filter.replace("+", SOURCE)
     return [topic.replace("#", BELOW)] if topic.endswith("#") else [f"{topic}/{BELOW}", topic]
 
 
 def _remedy(user: str | None, topic_filter: str) -> str:
+    """Say how to let a user write to a logger's topic."""
     if not user or topic_filter[0] in "+#$" or "%" in topic_filter:
         return "Allow it in the broker's ACL. `broker.sh grant` needs a user, a first level spelt out, and no % or $"
     return f"With Mosquitto, run: sudo deploy/broker.sh grant {shlex.join([user, topic_filter])}"
 
 
 async def _logger_topic(config: Config, station: str, topic_filter: str) -> Finding:
+    """Test whether a message from the station's user to a logger's topic reaches the daemon's user."""
     writer, subject = _writer(config, station), f"topic {topic_filter} of {station}"
-    user, plain = mqtt_probe.user_of(writer.settings), mqtt_probe.station_topic(config.mqtt, "~plain")
+    user, plain = mqtt_probe.user_of(writer.settings), mqtt_probe.station_topic(config.mqtt, PLAIN)
     for topic in _stand_ins(topic_filter):
         try:
             controls = [plain] if mqtt.awkward_character(topic) else []
@@ -151,8 +165,11 @@ async def _logger_topic(config: Config, station: str, topic_filter: str) -> Find
             seen = ". It was not retained, but other subscribers got it too" if topic == topic_filter else ""
             return "ok", f"{subject}: {sent} arrived{seen}"
         if not writer.is_own:  # nothing is sent to the real topic for a test that cannot settle the matter
-            found = "the daemon's user can read it, but " if fate is Fate.DELIVERED else ""
-            return "note", f"{subject}: {found}whether the logger gets through is untested. {_how_to_test(station)}"
+            half_known = "the daemon's user can read it, but " if fate is Fate.DELIVERED else ""
+            return (
+                "note",
+                f"{subject}: {half_known}whether the logger gets through is untested. {_how_to_test(station)}",
+            )
     remedy = _remedy(writer.settings.username, topic_filter)
     if character := _bad_character(topic, fate, True):
         remedy = f"The cause is the ACL, or {character}. {remedy}"
@@ -169,9 +186,9 @@ async def logger_topics(config: Config) -> AsyncIterator[Finding]:
         for topic_filter in route.topics:
             stations_of[topic_filter][route.station] = None
     for topic_filter, stations in stations_of.items():
-        found = []
-        for name in stations:
-            found.append(await _logger_topic(config, name, topic_filter))
-            if found[-1][0] == "ok":
+        attempts = []
+        for station in stations:
+            attempts.append(await _logger_topic(config, station, topic_filter))
+            if attempts[-1][0] == "ok":
                 break
-        yield min(found, key=lambda finding: ("ok", "note", "FAIL").index(finding[0]))
+        yield min(attempts, key=lambda finding: ("ok", "note", "FAIL").index(finding[0]))  # the best of them
