@@ -1,1 +1,1 @@
-"""Thin commands: parse, call, print."""
+"""The command line. Each command only parses its options, calls the packages below, and prints."""

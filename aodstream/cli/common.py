@@ -1,4 +1,7 @@
-"""Options and output that the commands share. Heavy imports wait inside the commands that need them."""
+"""The options, input and output that the commands share.
+
+Slow imports are made inside the functions that need them, here and in every command, so that `--help` is quick.
+"""
 
 import os
 import stat
@@ -30,22 +33,36 @@ DEFAULT_CONFIG = Path("/etc/aodstream/aodstream.toml")
 ConfigPath = Annotated[Path, typer.Option("--config", "-c", envvar="AODSTREAM_CONFIG", help="The configuration file.")]
 InstrumentName = Annotated[
     str | None,
-    typer.Option("--instrument", help="The instrument, where it could be several, or a file is not recognised."),
+    typer.Option(
+        "--instrument",
+        help="The instrument's name in the configuration. Needed if there are several that the data could belong to, "
+        "or if a file is not recognised.",
+    ),
 ]
+OnlyInstrument = Annotated[str | None, typer.Option("--instrument", help="Only this instrument. Default: all.")]
 StationName = Annotated[
     str | None,
     typer.Option(
-        "--station", help="The station, for gas and reference files. A gas file then serves it from any distance."
+        "--station",
+        help="The station that gas and reference files belong to. A gas file is then used from any distance.",
     ),
 ]
-From = Annotated[str | None, typer.Option("--from", help="First date, month or year, or an ISO 8601 time.")]
-To = Annotated[str | None, typer.Option("--to", help="Last date, month or year (included), or an ISO 8601 time.")]
-Files = Annotated[list[Path] | None, typer.Argument(help="Files or folders. Without any, the daemon's state is read.")]
+From = Annotated[
+    str | None, typer.Option("--from", help="The start, like 2025, 2025-07, 2025-07-10 or 2025-07-10T19:30Z.")
+]
+To = Annotated[
+    str | None, typer.Option("--to", help="The end, written like --from. A year, month or date is included.")
+]
+Files = Annotated[
+    list[Path] | None, typer.Argument(help="Data files or folders. Without any, the daemon's stored data are used.")
+]
 Logbook = Annotated[
     Path | None,
-    typer.Option("--logbook", metavar="FILE", help="Notes for the files, as `export --format logbook` writes them."),
+    typer.Option(
+        "--logbook", metavar="FILE", help="A CSV of notes to apply to the files, as from `export --format logbook`."
+    ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
 
 
 def load(path: Path, *, quiet: bool = False) -> "Config":
@@ -64,11 +81,12 @@ def load(path: Path, *, quiet: bool = False) -> "Config":
 
 
 def say(text: str) -> None:
-    """Progress and remarks, to standard error."""
+    """Print progress or a remark to standard error, which keeps it out of the results."""
     print(printable(text), file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print a header and rows in aligned columns."""
     cells = [[" ".join(printable(str(cell)).split()) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
@@ -76,7 +94,10 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 def stretch_of(start: str | None, end: str | None, longitude: float, body: str = SUN) -> tuple[float, float]:
-    """A date, month or year means its whole solar days at the station, or its nights. A time is UTC by default."""
+    """Return the Unix times that --from and --to stand for. One that is not given leaves that end open.
+
+    A date, month or year means its whole solar days at this longitude, or its nights. A time without an offset is UTC.
+    """
 
     def moment(text: str, side: int) -> float:
         try:
@@ -93,10 +114,12 @@ def stretch_of(start: str | None, end: str | None, longitude: float, body: str =
 
 
 def stretch_for(config: "Config", instrument: str, start: str | None, end: str | None) -> tuple[float, float]:
+    """Return the Unix times that --from and --to stand for at an instrument's station."""
     return stretch_of(start, end, config.station_of(instrument).longitude, config.instruments[instrument].body)
 
 
 def progress_bars(*, quiet: bool = False) -> "Progress":
+    """Return a display of progress on standard error, which shows nothing if `quiet` or if that is no terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -108,6 +131,7 @@ def progress_bars(*, quiet: bool = False) -> "Progress":
 def file_set(
     config: "Config", paths: Sequence[Path], instrument: str | None, station: str | None, bars: "Progress"
 ) -> "FileSet":
+    """Return a reader of files, which shows in `bars` how much of `paths` it has read."""
     from aodstream.formats.files.file_set import FileSet
     from aodstream.formats.files.packing import expand
     from aodstream.formats.files.recognition import Choice
@@ -131,6 +155,7 @@ def read_files(
     narrow: bool = False,
     logbook: Path | None = None,
 ) -> Iterator["Spool"]:
+    """Read the files into a temporary spool, print what was skipped, and yield the spool."""
     from aodstream.batch.api import spooled
 
     files = file_set(config, paths, instrument, station, bars)
@@ -151,7 +176,7 @@ def archive_of(
     narrow: bool = False,
     logbook: Path | None = None,
 ) -> Iterator["Spool | JournalArchive"]:
-    """The files, or without any, the daemon's journal."""
+    """Yield the source of messages: the files in `paths`, or without any, the daemon's journal."""
     from aodstream.daemon.archive import JournalArchive
     from aodstream.store.database import Database
 
@@ -166,7 +191,7 @@ def archive_of(
 
 
 def the_instrument(config: "Config", named: str | None, candidates: Collection[str] | None = None) -> str:
-    """The one that the user named, or else the only one that it can be."""
+    """Return the instrument that the user named, or else the only candidate. Otherwise raise InputError."""
     if named:
         config.instrument(named)
         return named
@@ -182,7 +207,10 @@ def the_instrument(config: "Config", named: str | None, candidates: Collection[s
 
 @contextmanager
 def replacing(path: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` only if all goes well."""
+    """Yield a temporary path to write to, which replaces `path` only if the block ends without an error.
+
+    A `path` that is one of the `inputs` is refused. A device, pipe or link is written to directly.
+    """
     if any(path.exists() and other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path} is one of the inputs, and would be overwritten")
     if path.exists() and not stat.S_ISREG(path.lstat().st_mode):  # a device, a pipe or a link
@@ -202,6 +230,7 @@ def replacing(path: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
 
 @contextmanager
 def text_output(path: Path | None, inputs: Sequence[Path] = ()) -> Iterator[TextIO]:
+    """Yield a text file that replaces `path` once it is complete, or standard output if `path` is None or "-"."""
     if path is None or str(path) == "-":
         yield sys.stdout
     elif path.suffix.lower() in (".nc", ".xls", ".xlsx", ".ods"):

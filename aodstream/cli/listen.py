@@ -1,4 +1,4 @@
-"""`listen`."""
+"""`listen`: the command that helps to connect a logger."""
 
 from contextlib import suppress
 from typing import Annotated
@@ -11,12 +11,20 @@ from aodstream.model.errors import InputError
 
 
 def listen(
-    topic: Annotated[str, typer.Argument(help="A topic, with + and # as in MQTT. The default is all.")] = "#",
+    topic: Annotated[str, typer.Argument(help="The MQTT topic, which may hold the wildcards + and #.")] = "#",
     config_path: ConfigPath = DEFAULT_CONFIG,
-    count: Annotated[int | None, typer.Option(min=1, help="End after so many messages.")] = None,
-    station: Annotated[str | None, typer.Option(help="The station for the blocks. Default: the first.")] = None,
+    count: Annotated[
+        int | None, typer.Option(min=1, help="Stop after this many messages. Default: run until Ctrl-C.")
+    ] = None,
+    station: Annotated[
+        str | None, typer.Option(help="The station to name in the suggested blocks. Default: the first.")
+    ] = None,
 ) -> None:
-    """Show what arrives at the broker, how it would be read, and a block to paste."""
+    """Show what arrives at the broker, to help connect a logger.
+
+    For each message it shows how your configuration reads it. For one that is not read yet, it suggests a block to
+    paste into the configuration. A running daemon is not disturbed.
+    """
     config = common.load(config_path)
     import asyncio
 

@@ -1,4 +1,4 @@
-"""The `aodstream` command."""
+"""The `aodstream` command, which lists the subcommands and turns errors into messages."""
 
 import os
 import sys
@@ -14,7 +14,7 @@ from aodstream.services.systemd import ERROR, with_priority
 from aodstream.version import __version__
 
 app = typer.Typer(
-    help="Live, cloud-screened aerosol optical depth from sun photometers.",
+    help="Live, cloud-screened aerosol optical depth from sun photometers. Try `aodstream demo` first.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -64,7 +64,8 @@ def _fail(message: str, status: int = 1) -> NoReturn:
 
 
 def main() -> None:
-    # Small matrices only: a pool of BLAS threads would cost memory and time.
+    """Run the command line. A failure prints one line, and exits with 1, or with 70 if it is a defect of aodstream."""
+    # Our matrices are all small, so a pool of BLAS threads would only cost memory and time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="aodstream")

@@ -1,8 +1,7 @@
-"""`status`, `alerts`, `note` and `backup`: the state directory, with or without a running daemon."""
+"""`status`, `alerts`, `note` and `backup`, which work on the state directory with or without a running daemon."""
 
 import json
 import re
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,18 +13,18 @@ from aodstream.cli.common import (
     AsJson,
     ConfigPath,
     From,
-    InstrumentName,
+    OnlyInstrument,
     To,
     print_table,
     printable,
     say,
 )
 from aodstream.model.errors import InputError
-from aodstream.model.messages import Note
+from aodstream.model.messages import Note, NoteKind
 from aodstream.model.text import brief
 from aodstream.model.times import DAY_S, HOUR_S, iso
 
-LATEST_QUARANTINED = 5
+LATEST_QUARANTINED = 5  # assumed: how many messages `status` lists by default
 
 
 def _print_daemon(daemon: dict[str, Any]) -> None:
@@ -79,7 +78,7 @@ def _print_feeds(feeds: list[dict[str, Any]]) -> None:
 
 def _print_alerts(alerts: list[dict[str, Any]]) -> None:
     for alert in alerts:
-        for fault in alert["faults"] or [alert | alert["evidence"]]:  # an earlier format's alert lists none
+        for fault in alert["faults"] or [alert | alert["evidence"]]:  # an older version's alert lists no faults
             held = f", muted by {fault['muted_by']}" if fault["muted_by"] else ""
             held += f", silenced until {alert['silenced_until']}" if alert["silenced_until"] else ""
             title = f"{alert['instrument'] or 'aodstream'}: {fault['summary']}"
@@ -93,13 +92,18 @@ def status(
     config_path: ConfigPath = DEFAULT_CONFIG,
     as_json: AsJson = False,
     quarantine: Annotated[
-        int, typer.Option(min=0, metavar="N", help="List so many quarantined messages.")
+        int, typer.Option(min=0, metavar="N", help="List the last N messages that could not be read.")
     ] = LATEST_QUARANTINED,
     check: Annotated[
-        bool, typer.Option("--check", help="Fail unless the daemon runs, and data and alerts get through.")
+        bool,
+        typer.Option("--check", help="Exit with an error unless the daemon runs, and data and alerts get through."),
     ] = False,
 ) -> None:
-    """Show the daemon, its instruments, the backlog and the quarantine."""
+    """Show the state of the daemon and of each instrument.
+
+    It lists each instrument's latest AOD and alerts, the feeds, the work that is waiting, and the messages in
+    quarantine, which could not be read. It also works while the daemon is stopped.
+    """
     from aodstream.operations.status import overview, require_working
 
     state = overview(common.load(config_path), quarantine)
@@ -123,27 +127,32 @@ def status(
 
 
 def _duration_s(text: str) -> float:
-    found = re.fullmatch(r"(\d{1,5}(?:\.\d+)?)\s*([mhd])", text.strip().lower())
-    if not found:
+    parts = re.fullmatch(r"(\d{1,5}(?:\.\d+)?)\s*([mhd])", text.strip().lower())
+    if not parts:
         raise InputError(f"--for {brief(text)} is not like 90m, 12h or 7d")
-    return float(found[1]) * {"m": 60, "h": HOUR_S, "d": DAY_S}[found[2]]
+    return float(parts[1]) * {"m": 60, "h": HOUR_S, "d": DAY_S}[parts[2]]
 
 
 def alerts(
     config_path: ConfigPath = DEFAULT_CONFIG,
-    instrument: InstrumentName = None,
+    instrument: OnlyInstrument = None,
     history: Annotated[
-        int, typer.Option(min=0, metavar="N", help="List the last N changes, in place of what is firing.")
+        int, typer.Option(min=0, metavar="N", help="List the last N times that an alert fired, changed or ended.")
     ] = 0,
     silence: Annotated[
-        str | None, typer.Option(metavar="KIND", help="Send no notifications of this kind, or 'all'.")
+        str | None, typer.Option(metavar="KIND", help="Stop the notifications of one kind of alert, or of 'all'.")
     ] = None,
-    duration: Annotated[str, typer.Option("--for", help="How long to silence, like 90m, 12h or 7d.")] = "24h",
-    reason: Annotated[str, typer.Option(help="Why it is silenced.")] = "",
-    unsilence: Annotated[str | None, typer.Option(metavar="KIND", help="End a silence.")] = None,
+    duration: Annotated[str, typer.Option("--for", help="How long the silence lasts, like 90m, 12h or 7d.")] = "24h",
+    reason: Annotated[str, typer.Option(help="The reason for the silence, which is listed with it.")] = "",
+    unsilence: Annotated[
+        str | None, typer.Option(metavar="KIND", help="End the silence of this kind of alert.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List alerts, or silence them."""
+    """List the alerts that are firing, or silence them.
+
+    A silence stops only the notifications. The alert still fires, and still flags its values.
+    """
     from aodstream.operations import silences
     from aodstream.operations.status import alert_history, firing
 
@@ -167,14 +176,6 @@ def alerts(
             print(printable(f"silenced: {silences.describe(each)} until {iso(each.until)} {each.reason}"))
 
 
-class NoteKind(StrEnum):
-    CLEANED = "cleaned"
-    MAINTENANCE = "maintenance"
-    BAD = "bad"
-    REMARK = "remark"
-    GOOD = "good"
-
-
 def _what_was_noted(entry: Note, *, from_onset: bool) -> str:
     """Say what a new note does."""
     if entry.kind == "remark":
@@ -191,21 +192,34 @@ def _what_was_noted(entry: Note, *, from_onset: bool) -> str:
 
 def note(
     kind: Annotated[
-        NoteKind | None, typer.Argument(case_sensitive=False, help="Without it, the logbook is listed.")
+        NoteKind | None,
+        typer.Argument(case_sensitive=False, help="The kind of note to add. Without it, the notes are listed."),
     ] = None,
-    text: Annotated[str, typer.Argument(help="What happened.")] = "",
+    text: Annotated[str, typer.Argument(help="What happened, in your own words.")] = "",
     config_path: ConfigPath = DEFAULT_CONFIG,
-    instrument: InstrumentName = None,
+    instrument: Annotated[
+        str | None, typer.Option(help="The instrument's name. Needed to add a note if there are several.")
+    ] = None,
     start: From = None,
     end: To = None,
-    channel: Annotated[list[str] | None, typer.Option(help="Only this channel. May be repeated.")] = None,
-    delete: Annotated[int | None, typer.Option(metavar="NUMBER", help="Remove a note.")] = None,
+    channel: Annotated[list[str] | None, typer.Option(help="Limit the note to this channel. May be repeated.")] = None,
+    delete: Annotated[
+        int | None, typer.Option(metavar="NUMBER", help="Remove the note with this number in the list.")
+    ] = None,
 ) -> None:
-    """Keep the logbook.
+    """Add a note to the logbook, or list the notes.
 
-    A note's period runs to now unless --to is given. `cleaned`, `maintenance` and `bad` flag its values, and the first
-    two give the detectors a fresh start. `good` says that you have checked the instrument: the detectors' flags are
-    lifted for the period, and their alert ends. Without --from, it begins where the firing alerts began.
+    A note covers the period from --from to --to, which is now unless you give it. Its kind says what it does:
+
+    \b
+    cleaned      flags the period's values, and the detectors start afresh
+    maintenance  does the same, for every fault that a service can mend
+    bad          flags the period's values
+    good         lifts the detectors' flags in the period, and ends their alerts
+    remark       changes no value
+
+    Use `good` when you have checked the instrument and found nothing wrong. Without --from, it begins where the
+    firing alerts began.
     """
     from aodstream.operations import logbook
 
@@ -219,13 +233,13 @@ def note(
         entry = logbook.add(
             config,
             name,
-            kind.value,
+            kind,
             start=first if start else None,
             end=last if end else None,
             text=printable(text),
             channels=channel or (),
         )
-        say(_what_was_noted(entry, from_onset=kind is NoteKind.GOOD and not start))
+        say(_what_was_noted(entry, from_onset=kind == "good" and not start))
     else:
         rows = [
             (
@@ -243,10 +257,13 @@ def note(
 
 
 def backup(
-    folder: Annotated[Path, typer.Argument(help="A new folder, which can serve as state_dir.")],
+    folder: Annotated[Path, typer.Argument(help="A new folder for the copy. It can later serve as state_dir.")],
     config_path: ConfigPath = DEFAULT_CONFIG,
 ) -> None:
-    """Copy the state consistently. The daemon may be running."""
+    """Copy the daemon's stored data to a new folder.
+
+    The copy holds the messages, results, alerts and logbook. It is consistent even while the daemon runs.
+    """
     from aodstream.store.database import Database
 
     with Database(common.load(config_path).state_dir, "read") as db:

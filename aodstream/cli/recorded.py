@@ -1,4 +1,4 @@
-"""The configuration and the options of a command that computes from files, which may all come from an export."""
+"""Loads the configuration and options for a command that computes from files. A netCDF export can supply both."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Inputs(NamedTuple):
-    """How files are to be read and computed."""
+    """The configuration, and the options --logbook, --instrument and --station, with which files are computed."""
 
     config: "Config"
     logbook: Path | None
@@ -20,7 +20,7 @@ class Inputs(NamedTuple):
 
 
 def load(config_path: Path, logbook: Path | None, instrument: str | None, station: str | None) -> Inputs:
-    """Read the configuration. If it is a netCDF export's, that also supplies the options that the user left out."""
+    """Read the configuration. If `config_path` is a netCDF export, it also supplies the options that were left out."""
     from aodstream.formats.exports.record import is_netcdf, read_record
 
     if not is_netcdf(config_path):

@@ -1,4 +1,4 @@
-"""`init` and `check`."""
+"""`init` and `check`: the commands that write a first configuration, and test it."""
 
 from os.path import exists
 from pathlib import Path
@@ -16,28 +16,42 @@ from aodstream.model.text import brief
 def init(
     model_argument: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[MODEL]", help=f"One of {', '.join(PRESETS)}. After --from, also further files."),
+        typer.Argument(
+            metavar="[MODEL]",
+            help=f"The instrument's model: one of {', '.join(PRESETS)}. With --from, further files may stand here too.",
+        ),
     ] = None,
     model: Annotated[str | None, typer.Option(help="The same as MODEL.")] = None,
     constants: Annotated[
         list[Path] | None,
         typer.Option(
             "--from",
-            help="An instrument's file or folder, or AERONET's calibration note or total optical depth file. "
-            "May be repeated.",
+            help="Take the model, position, channels and calibration, as far as it has them, from an instrument's "
+            "file or folder, or from AERONET's calibration note or total optical depth file. May be repeated.",
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option("--config", "-c", "--out", help="A new file to write. Without it, standard output.")
+        Path | None,
+        typer.Option("--config", "-c", "--out", help="The file to write, which must be new. Default: standard output."),
     ] = None,
-    station: Annotated[str, typer.Option(help="The station's name.")] = "station",
-    instrument: Annotated[str, typer.Option(help="The instrument's name.")] = "photometer",
-    latitude: Annotated[float | None, typer.Option(help="Degrees north.")] = None,
-    longitude: Annotated[float | None, typer.Option(help="Degrees east.")] = None,
-    altitude_m: Annotated[float | None, typer.Option(help="Above sea level.")] = None,
-    broker: Annotated[str | None, typer.Option(metavar="HOST[:PORT]", help="Default: 127.0.0.1:1883.")] = None,
+    station: Annotated[str, typer.Option(help="A name of your choice for the station.")] = "station",
+    instrument: Annotated[str, typer.Option(help="A name of your choice for the instrument.")] = "photometer",
+    latitude: Annotated[
+        float | None, typer.Option(help="The station's latitude in degrees. South is negative.")
+    ] = None,
+    longitude: Annotated[
+        float | None, typer.Option(help="The station's longitude in degrees. West is negative.")
+    ] = None,
+    altitude_m: Annotated[float | None, typer.Option(help="The station's height above sea level, in metres.")] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="HOST[:PORT]", help="The MQTT broker. Default: 127.0.0.1:1883.")
+    ] = None,
 ) -> None:
-    """Write a first, commented configuration. Without a model it has only the station, for `listen` to add to."""
+    """Write a first configuration, with comments that explain it.
+
+    Name the instrument's model, or give its files with --from. For a logger that already publishes to the broker, give
+    only --latitude and --longitude, and then run `aodstream listen`.
+    """
     from aodstream.config.template import template
     from aodstream.operations.first_steps import first_steps, ready_lines
 
@@ -75,11 +89,19 @@ def init(
 
 def check(
     config_path: ConfigPath = DEFAULT_CONFIG,
-    offline: Annotated[bool, typer.Option("--offline", help="Check the configuration alone.")] = False,
-    notify: Annotated[bool, typer.Option(help="Send a test notification.")] = True,
-    publisher: Annotated[bool, typer.Option("--publisher", help="Check only what `publish` needs.")] = False,
+    offline: Annotated[
+        bool, typer.Option("--offline", help="Check only the configuration and the state directory.")
+    ] = False,
+    notify: Annotated[bool, typer.Option(help="Send a test notification to each recipient of alerts.")] = True,
+    publisher: Annotated[
+        bool, typer.Option("--publisher", help="Check only what `publish` needs, on a machine without the daemon.")
+    ] = False,
 ) -> None:
-    """Test the configuration, the broker, InfluxDB and the notifications."""
+    """Test the configuration and every service that it names.
+
+    It tries the state directory, the MQTT broker, InfluxDB, the feeds and the notifications, and prints a line for each
+    finding. It exits with an error if any line says FAIL.
+    """
     config = common.load(config_path, quiet=True)  # its remarks are among the findings
     import asyncio
 

@@ -10,7 +10,10 @@ from aodstream.model.text import encoding_of
 
 
 def _decoded(value: object) -> object:
-    """Read the bytes of a text that are not UTF-8 as a file's are read. A path keeps its bytes, which name the file."""
+    """Decode an argument's bytes that are not UTF-8 as a file's would be.
+
+    A path keeps its bytes, which name the file.
+    """
     if type(value) is list:
         return list(map(_decoded, value))
     if type(value) is str:
@@ -27,7 +30,7 @@ def _decoding(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def decode_texts(app: typer.Typer) -> None:
-    """Give every command that has been added to `app`, or to a group of it, texts that can be stored and printed."""
+    """Wrap every command of `app` and of its groups, so that its text arguments can be stored and printed."""
     for command in app.registered_commands:
         command.callback = command.callback and _decoding(command.callback)
     for group in app.registered_groups:

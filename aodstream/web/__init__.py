@@ -1,1 +1,1 @@
-"""The HTTP server, its API, metrics and page."""
+"""The daemon's HTTP server, with its JSON API, its Prometheus metrics and its status page."""

@@ -1,4 +1,4 @@
-"""One day or night as columns."""
+"""One day's or night's results, as the columns that the API gives."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -16,6 +16,7 @@ CALIBRATION_COLUMNS = ("calibration_time", "next_calibration_time")
 
 
 def result_columns(results: Results) -> dict[str, Any]:
+    """Return each variable of the results as a column, with the channels' own variables under `channels`."""
     channels = {
         name: {
             "wavelength_nm": results.wavelength_nm[column],
@@ -37,7 +38,7 @@ def result_columns(results: Results) -> dict[str, Any]:
 
 
 def reference_columns(references: Iterable[Reference], results: Results) -> dict[str, Any]:
-    """The reference's cloud-screened AOD, brought to the wavelength of each channel."""
+    """Return the reference's cloud-screened AOD, interpolated to the wavelength of each channel."""
     spectra = reference_spectra(each for each in references if each.screened)
     return {
         "time": spectra.time,

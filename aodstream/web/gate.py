@@ -1,4 +1,4 @@
-"""Decides whether a request may write: it must come from this server's own page, or from no page, with the token."""
+"""Decides whether a request may write: it must carry the token, and must not come from another site's page."""
 
 import hashlib
 import hmac
@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 # All of these are assumed.
-GUESSES_OF_ONE, ONE_REGAINS_S = 5, 10  # a sender may be wrong so often, and regains one guess in this time
-GUESSES_OF_ALL, ALL_REGAIN_S = 30, 1  # the same for all strangers together
-DEVICES_KNOWN = 256
-DEVICE_KNOWN_S = 365 * 86_400
+GUESSES_OF_ONE, ONE_REGAINS_S = 5, 10  # a sender may guess wrongly 5 times, and regains a guess every 10 s
+GUESSES_OF_ALL, ALL_REGAIN_S = 30, 1  # the same for all unknown devices together
+DEVICES_KNOWN = 256  # the number of devices that are remembered as having given the right token
+DEVICE_KNOWN_S = 365 * 86_400  # the life of a device's cookie
 IPV6_SITE_BITS = 64  # one sender commonly owns all the addresses with such a prefix
 
 DEVICE_COOKIE = "aodstream_device"
@@ -22,7 +22,7 @@ _ALL = "all"
 
 
 class RefusedError(Exception):
-    """A request is turned away with this HTTP status, reason and headers."""
+    """The refusal of a request, with the HTTP status, reason and headers to answer it with."""
 
     def __init__(self, status: int, reason: str, headers: dict[str, str] | None = None) -> None:
         super().__init__(reason)
@@ -60,7 +60,10 @@ def _address(request: web.BaseRequest) -> str:
 
 
 def _is_from_another_site(request: web.BaseRequest) -> bool:
-    """Tell by the headers that a browser sets and a page cannot. Over plain HTTP a browser sends only `Origin`."""
+    """Tell whether another site's page sent the request, from headers that a browser sets and a page cannot.
+
+    Over plain HTTP, a browser sends only `Origin`.
+    """
     if site := request.headers.get("Sec-Fetch-Site"):
         return site != "same-origin"
     if "Origin" not in request.headers:
@@ -72,22 +75,23 @@ def _is_from_another_site(request: web.BaseRequest) -> bool:
 
 
 def _digest(token: str) -> bytes:
-    """Give every token the same length, so that the time of a comparison does not tell the true one's."""
+    """Hash a token, so that all have one length and the time of a comparison does not reveal the true token's."""
     return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
 class Gate:
     """Checks the token, and limits the guesses at it.
 
-    While a sender has no guess left, even the right token is refused, since its success would tell. Strangers share
-    a limit besides their own, which bounds both the rate of guesses and the memory that counts them. A device that has
-    once given the right token gets a cookie, and with it an allowance that no flood can use up. The cookie gives no
-    right to write.
+    While a sender has no guess left, even the right token is refused, since accepting it would reveal it. Unknown
+    devices also share one limit, which bounds both the rate of guesses and the memory that counts them. A device that
+    has once given the right token gets a cookie, and with it an allowance that others cannot use up. The cookie itself
+    gives no right to write.
     """
 
     def __init__(self, token: Callable[[], str | None], steady: Callable[[], float]) -> None:
         self.token, self.steady = token, steady
-        self.each, self.strangers = Allowance(GUESSES_OF_ONE, ONE_REGAINS_S), Allowance(GUESSES_OF_ALL, ALL_REGAIN_S)
+        self.each = Allowance(GUESSES_OF_ONE, ONE_REGAINS_S)  # for each sender alone
+        self.strangers = Allowance(GUESSES_OF_ALL, ALL_REGAIN_S)  # for all unknown devices together
         self._devices: dict[str, None] = {}  # the latest to write comes last
 
     def admit(self, request: web.BaseRequest) -> str:
@@ -100,15 +104,15 @@ class Gate:
         if scheme.lower() != "bearer" or not given.strip():
             raise RefusedError(401, "give the token as `Authorization: Bearer TOKEN`", {"WWW-Authenticate": "Bearer"})
         device, now = request.cookies.get(DEVICE_COOKIE, ""), self.steady()
-        known = device in self._devices
-        counts = [(self.each, device)] if known else [(self.each, _address(request)), (self.strangers, _ALL)]
+        is_known = device in self._devices
+        counts = [(self.each, device)] if is_known else [(self.each, _address(request)), (self.strangers, _ALL)]
         if wait_s := math.ceil(max(allowance.wait_s(sender, now) for allowance, sender in counts)):
             raise RefusedError(429, f"too many wrong tokens: try again in {wait_s} s", {"Retry-After": str(wait_s)})
         if not hmac.compare_digest(_digest(given.strip()), _digest(token)):
             for allowance, sender in counts:
                 allowance.spend(sender, now)
             raise RefusedError(401, "the token is wrong", {"WWW-Authenticate": "Bearer"})
-        return self._remember(device if known else secrets.token_urlsafe())
+        return self._remember(device if is_known else secrets.token_urlsafe())
 
     def _remember(self, device: str) -> str:
         self._devices.pop(device, None)

@@ -23,6 +23,8 @@ _ALERT_LABELS = ("station", "instrument", "kind", "severity")
 
 
 class _StatusCollector(Collector):
+    """Turns one reply of /api/v1/status into Prometheus's metrics."""
+
     def __init__(self, status: dict[str, Any]) -> None:
         self.status = status
 
@@ -49,7 +51,7 @@ class _StatusCollector(Collector):
         )
         for instrument in self.status["instruments"]:
             labels = instrument["station"], instrument["name"]
-            if instrument["state"] == "out of service":  # or a rule on the age of its last message would fire for ever
+            if instrument["state"] == "out of service":  # an alert rule on its last message's age would never end
                 continue
             if instrument["last_heard"]:
                 heard.add_metric(labels, datetime.fromisoformat(instrument["last_heard"]).timestamp())
@@ -78,5 +80,5 @@ class _StatusCollector(Collector):
 
 
 def metrics_text(status: dict[str, Any]) -> bytes:
-    """`status` is what /api/v1/status gives."""
+    """Return the body of /metrics, from the `status` that /api/v1/status gives."""
     return generate_latest(_StatusCollector(status))

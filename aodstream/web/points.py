@@ -16,9 +16,9 @@ MOST_POINTS = 50_000
 
 
 def point_columns(days: Iterable[Results], count: int, channels: Sequence[str]) -> dict[str, Any]:
-    """Join `count` days into one table. A day with more than its share of MOST_POINTS gives evenly spaced rows.
+    """Join `count` days into one table. A day with more than its share of MOST_POINTS is thinned evenly.
 
-    Flags are numbers here, to keep the answer small. `flag_names` and `channel_flag_names` spell out those that occur.
+    Flags are numbers here, to keep the reply small. `flag_names` and `channel_flag_names` spell out those that occur.
     """
     parts, observations = [], 0
     for results in days:
@@ -27,7 +27,7 @@ def point_columns(days: Iterable[Results], count: int, channels: Sequence[str]) 
         aod = np.full((len(results.time[rows]), len(channels)), np.nan)
         channel_flags = np.full(aod.shape, int(ChannelFlag.MISSING))
         for column, name in enumerate(channels):
-            if name in results.channels:  # it may have been added since the day was computed
+            if name in results.channels:  # the channel may have been configured after the day was computed
                 aod[:, column] = results["aod"][rows, results.channels.index(name)]
                 channel_flags[:, column] = results.channel_flags[rows, results.channels.index(name)]
         parts.append((results.time[rows].copy(), results.flags[rows].copy(), aod.round(AOD_DECIMALS), channel_flags))

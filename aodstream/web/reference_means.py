@@ -1,4 +1,4 @@
-"""The daily means of a station's reference. The store holds only its messages, so they are worked out and kept here."""
+"""The daily means of a station's reference, which are computed on request, since the store holds only its messages."""
 
 import time
 from collections.abc import Iterable
@@ -16,8 +16,8 @@ from aodstream.physics.spectra import interpolate
 from aodstream.store.journal import Journal
 
 # Both are assumed.
-DAYS_KEPT = 40_000
-READING_S = 0.5  # of one request, after which older days wait for the next
+DAYS_KEPT = 40_000  # the most means in the cache
+READING_S = 0.5  # one request reads messages for this long. Older days are left to the next request
 
 
 class _Key(NamedTuple):
@@ -28,7 +28,10 @@ class _Key(NamedTuple):
 
 
 class ReferenceMeans:
-    """Holds the means that have been asked for, for as long as their messages and the configuration stay the same."""
+    """A cache of the reference's daily means under one configuration.
+
+    A mean is computed again if its messages change.
+    """
 
     def __init__(self, config: Config, archive: Archive, journal: Journal) -> None:
         self.config, self.archive, self.journal = config, archive, journal

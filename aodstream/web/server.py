@@ -23,20 +23,23 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
-# A page that can write must not be framed by another, which could steer a finger to its buttons.
+# A page that can write must not be shown in another site's frame, which could trick the user into pressing its buttons.
 UNFRAMED = {
     "Content-Security-Policy": HEADERS["Content-Security-Policy"] + "; frame-ancestors 'none'",
     "X-Frame-Options": "DENY",
 }
 BODY_BYTES = 32 << 10  # assumed: the longest note fits, with every character escaped
-BODY_WITHIN_S = 30  # assumed
+BODY_WITHIN_S = 30  # assumed: a request's body must have arrived within this time
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 Query = Mapping[str, str]
 
 
 class Views(Protocol):
-    """What the daemon shows. All but `trouble` read the store, and are called off the event loop."""
+    """What the server can show. `StoreViews` implements and describes these methods.
+
+    All but `trouble`, which gives the reason why the daemon is unhealthy, read the store and run off the event loop.
+    """
 
     def trouble(self) -> str | None: ...
     def status(self) -> dict[str, Any]: ...
@@ -102,7 +105,8 @@ def _is_no_malformed_request(record: logging.LogRecord) -> bool:
 
 
 def application(views: Views, writes: StoreWrites, gate: Gate, host: str) -> web.Application:
-    one_at_a_time = asyncio.Lock()  # they share a connection, and must not crowd out the pipeline
+    """Return the application with all its routes. If `host` is a loopback address, it answers to local names only."""
+    one_at_a_time = asyncio.Lock()  # the views share one connection, and must leave time for the pipeline
 
     async def off_loop(view: Callable[[], Any]) -> Any:
         async with one_at_a_time:
@@ -110,7 +114,7 @@ def application(views: Views, writes: StoreWrites, gate: Gate, host: str) -> web
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        # A page elsewhere can point its own name at 127.0.0.1; its requests then carry that name.
+        # Against DNS rebinding: another site can point its name at 127.0.0.1, but its requests then carry that name.
         if _is_local(host) and not _is_local(request.url.host):
             return _json({"error": "this server answers to localhost only"}, 403)
         try:
@@ -169,7 +173,7 @@ def application(views: Views, writes: StoreWrites, gate: Gate, host: str) -> web
 
 @asynccontextmanager
 async def serving(views: Views, writes: StoreWrites, gate: Gate, host: str, port: int) -> AsyncIterator[int]:
-    """Yields the port, which the system chooses if 0 was asked for."""
+    """Serve HTTP during an `async with` block, and yield the port. The system chooses it if `port` is 0."""
     logging.getLogger("aiohttp.server").addFilter(_is_no_malformed_request)
     runner = web.AppRunner(application(views, writes, gate, host), access_log=None, shutdown_timeout=1)
     await runner.setup()

@@ -1,4 +1,7 @@
-"""A station's daily means at one wavelength: each instrument's, the reference's, and one record through its heads."""
+"""A station's daily means at one wavelength: each instrument's, the reference's, and the station's record.
+
+The record is one series that runs through the station's changes of head.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -15,8 +18,10 @@ from aodstream.web.history import AOD_DECIMALS
 
 
 class DailyMean(NamedTuple):
+    """One instrument's mean AOD of one day, at the wavelength that was asked for."""
+
     aod: float
-    n: int  # of valid values, in the channel nearest to the wavelength
+    n: int  # the number of valid values, in the channel nearest to that wavelength
 
 
 def identity(instrument: Instrument) -> dict[str, Any]:
@@ -47,21 +52,21 @@ def site_columns(
 ) -> dict[str, Any]:
     """Return the columns of a station's chart. `heads` are in the order in which they came into service.
 
-    On the day of a change of head, the record is the mean of both heads' values.
+    On the day of a change of head, the record is the mean of both heads' means, weighted by their numbers of values.
     """
     periods = sorted({*reference, *(period for means in heads.values() for period in means)})
 
     def column(values: Mapping[int, float]) -> list[float | None]:
         return [round(values[period], AOD_DECIMALS) if period in values else None for period in periods]
 
-    def speaks(name: str, period: int) -> bool:
+    def is_in_record(name: str, period: int) -> bool:
         start, end = period_span(period, config.station_of(name).longitude)
         return period in heads[name] and any(first < end and start < last for first, last in turns[name])
 
     turns = StationSeries.of(config, station, among=heads).turns
-    sources = {period: [name for name in turns if speaks(name, period)] for period in periods}
+    sources = {period: [name for name in turns if is_in_record(name, period)] for period in periods}
     parts = {period: [heads[name][period] for name in names] for period, names in sources.items() if names}
-    record = {period: sum(aod * n for aod, n in own) / sum(n for _, n in own) for period, own in parts.items()}
+    record = {period: sum(aod * n for aod, n in pair) / sum(n for _, n in pair) for period, pair in parts.items()}
     return {
         "date": [period_date(period) for period in periods],
         "record": {"aod": column(record), "instruments": list(sources.values())},

@@ -1,4 +1,4 @@
-"""A change of response that has passed its limit, but is not certain enough to be an alert."""
+"""Finds the changes of response that have passed their limit, but are not certain enough to be an alert."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice, takewhile
@@ -11,9 +11,9 @@ from aodstream.model.messages import Note
 from aodstream.model.summary import Response
 from aodstream.model.times import period_date, period_span
 
-# All of these are assumed. The detector waits for far more, since an alert wakes somebody.
-LEAST_SIGMAS = 1  # a change is suspected at once if it is so many standard deviations from zero,
-LEAST_DAYS = 3  # and else when so many estimates in a row have been past the limit
+# All of these are assumed. The detector needs far more evidence, since an alert may wake somebody.
+LEAST_SIGMAS = 1  # a change this many standard deviations from zero is suspected at once
+LEAST_DAYS = 3  # a less certain one is suspected after this many estimates in a row past the limit
 MOST_DAYS = 60  # how far back a run of such estimates is followed
 
 Estimates = Iterable[tuple[int, Mapping[str, Response]]]  # by period and channel, the newest first
@@ -50,15 +50,15 @@ def suspected(
         """Return the periods, back from the newest, in which the channel has stood past the same side of the limit."""
         fresh_at = max((reset.time for reset in resets if reset.covers([channel])), default=0)
         sign = 1 if days[0][1][channel].change_pct > 0 else -1
-        own = ((period, day[channel].change_pct) for period, day in days if channel in day)
-        run = takewhile(lambda each: sign * each[1] > limit and period_span(each[0], longitude)[0] >= fresh_at, own)
+        changes = ((period, day[channel].change_pct) for period, day in days if channel in day)
+        run = takewhile(lambda each: sign * each[1] > limit and period_span(each[0], longitude)[0] >= fresh_at, changes)
         return [period for period, _ in run]
 
-    found = []
+    suspicions = []
     for channel in sorted(beyond, key=lambda each: (-abs(days[0][1][each].change_pct), each)):
         latest, run = days[0][1][channel], run_of(channel)
         if len(run) >= (1 if abs(latest.change_pct) >= LEAST_SIGMAS * latest.uncertainty_pct else LEAST_DAYS):
-            found.append({
+            suspicions.append({
                 "channel": channel,
                 "change_pct": latest.change_pct,
                 "uncertainty_pct": latest.uncertainty_pct,
@@ -66,4 +66,4 @@ def suspected(
                 "since": period_date(run[-1]),
                 "date": period_date(run[0]),
             })  # fmt: skip
-    return found
+    return suspicions

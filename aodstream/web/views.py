@@ -1,4 +1,4 @@
-"""What the HTTP server shows, through a read-only connection of its own."""
+"""The replies of the API's reading routes, which come from the store through a read-only connection of their own."""
 
 import io
 from collections import defaultdict
@@ -33,14 +33,15 @@ from aodstream.web.server import Query
 from aodstream.web.site import identity, means_at, site_columns
 from aodstream.web.writes import note_json, silence_json
 
-DAYS_LISTED = 800
-ALERTS_LISTED = 200
-USUAL_NM = 500  # of a station's record, unless another is asked for
-LOWEST_NM, HIGHEST_NM = 300, 1700  # as for a channel
-RESPONSE_FIELDS = ("response", "response_pct", "langleys")  # of a day's summary
+DAYS_LISTED = 800  # assumed: the most days and nights that /days lists
+ALERTS_LISTED = 200  # assumed: the most changes in the history of /alerts
+USUAL_NM = 500  # the wavelength of a station's record, unless another is asked for
+LOWEST_NM, HIGHEST_NM = 300, 1700  # the range that the configuration allows for a channel
+RESPONSE_FIELDS = ("response", "response_pct", "langleys")  # the fields of a summary that the means can skip
 
 
 def _period(date_text: str, body: str) -> int:
+    """Return the period, which is the number of a day or a night, for a date in a URL."""
     try:
         return day_period(date.fromisoformat(date_text), body)
     except ValueError:
@@ -48,9 +49,9 @@ def _period(date_text: str, body: str) -> int:
 
 
 def _periods_asked(query: Query, body: str) -> range:
-    """Return a body's periods from the query's date `from` to its date `to`, or else without end."""
+    """Return a body's periods from the query's date `from` to its date `to`. A missing date leaves that end open."""
     first, last = _period(query.get("from", str(date.min)), body), _period(query.get("to", str(date.max)), body)
-    return range(first, last + 1, 2)  # days and nights take turns
+    return range(first, last + 1, 2)  # the periods of days and nights alternate
 
 
 def _known_body(body: str) -> str:
@@ -73,6 +74,11 @@ def _wavelength_nm(text: str) -> float:
 
 
 class StoreViews:
+    """The views of the running daemon.
+
+    The configuration and the daemon's state are given as functions, since both change while the server runs.
+    """
+
     def __init__(
         self,
         db: Database,
@@ -87,10 +93,12 @@ class StoreViews:
         self._reference_means: ReferenceMeans | None = None
 
     def _stream(self, instrument: str) -> str:
+        """Return an instrument's stream, or raise an error if it is not configured."""
         self.config().instrument(instrument)
         return self.config().stream(instrument)
 
     def status(self) -> dict[str, Any]:
+        """Return the state of the daemon and of each instrument, with any suspected change of response."""
         config = self.config()
         state = status.status(config, self.db, self.clock.now(), self.daemon())
         notes, alerts = defaultdict(list), defaultdict(list)
@@ -98,15 +106,16 @@ class StoreViews:
             notes[note.instrument].append(note)
         for alert in state["alerts"]:
             alerts[alert["instrument"]].append(alert)
-        for each in state["instruments"]:
-            name, each["suspected"] = each["name"], []
-            if each["state"] not in ("out of service", "waiting"):
+        for instrument in state["instruments"]:
+            name, instrument["suspected"] = instrument["name"], []
+            if instrument["state"] not in ("out of service", "waiting"):
                 periods = 2 * suspicion.MOST_DAYS  # days and nights
                 with closing(Days(self.db).responses(config.stream(name), periods)) as estimates:
-                    each["suspected"] = suspicion.suspected(config, name, estimates, notes[name], alerts[name])
+                    instrument["suspected"] = suspicion.suspected(config, name, estimates, notes[name], alerts[name])
         return state | {"simulated": self.clock.simulated}
 
     def alerts(self, instrument: str | None) -> dict[str, Any]:
+        """Return the firing alerts, their history and the silences, of one instrument or of all."""
         firing = status.firing_alerts(self.config(), self.db, self.clock.now())
         return {
             "firing": [alert for alert in firing if instrument in (None, alert["instrument"])],
@@ -120,6 +129,7 @@ class StoreViews:
         }
 
     def notes(self, instrument: str | None) -> list[dict[str, Any]]:
+        """Return the notes of one instrument, or of all, the newest first."""
         return [
             note_json(number, note)
             for number, note in reversed(Records(self.db).notes().items())
@@ -127,6 +137,7 @@ class StoreViews:
         ]
 
     def days(self, instrument: str) -> list[dict[str, Any]]:
+        """Return an instrument's latest days and nights, each with its summary if it has one."""
         return [
             {"date": period_date(period).isoformat(), "body": self.config().instruments[instrument].body_in(period)}
             | (asdict(summary) if summary else {})
@@ -134,6 +145,7 @@ class StoreViews:
         ]
 
     def instrument(self, name: str) -> dict[str, Any]:
+        """Return an instrument's channels, calibrations and limits, and the first and last dates of its data."""
         instrument, periods = self.config().instrument(name), Days(self.db).periods(self._stream(name))
         by_body: dict[str, list[int]] = {}
         for period in periods:
@@ -144,8 +156,12 @@ class StoreViews:
             **identity(instrument),
             "timezone": self._timezone(name),
             "bodies": {
-                body: {"by_night": BODIES[body].by_night, "first": period_date(own[0]), "last": period_date(own[-1])}
-                for body, own in by_body.items()
+                body: {
+                    "by_night": BODIES[body].by_night,
+                    "first": period_date(its_periods[0]),
+                    "last": period_date(its_periods[-1]),
+                }
+                for body, its_periods in by_body.items()
             },
             "wavelength_nm": {each: instrument.channels[each].wavelength_nm for each in instrument.aerosol_channels},
             "calibrations": [
@@ -164,7 +180,7 @@ class StoreViews:
         return _known_body(query.get("body", self.config().instrument(instrument).body))
 
     def _history(self, instrument: str, query: Query, without: Collection[str]) -> list[Day]:
-        """Of the query's `body`, from its date `from` to its date `to`, or else without end."""
+        """Return the summaries of the query's `body` and dates, without the fields that the caller does not need."""
         body = self._body(instrument, query)
         asked = _periods_asked(query, body)
         if self.config().instrument(instrument).body_in(asked.start) != body:
@@ -173,9 +189,11 @@ class StoreViews:
         return [Day(period_date(period).isoformat(), summary) for period, summary in summaries.items()]
 
     def means(self, instrument: str, query: Query) -> dict[str, Any]:
+        """Return an instrument's daily means and counts, for the query's `body` and dates."""
         return mean_columns(self._history(instrument, query, without=RESPONSE_FIELDS))
 
     def means_csv(self, instrument: str, query: Query) -> str:
+        """Return the daily means as the CSV that `export --every day` writes."""
         settings, body, out = self.config().instrument(instrument), self._body(instrument, query), io.StringIO()
         days = self._history(instrument, query, without=RESPONSE_FIELDS)
         rows = (MeanRow(day.date, settings.station, instrument, body, day.summary.means) for day in days)
@@ -183,14 +201,16 @@ class StoreViews:
         return out.getvalue()
 
     def response(self, instrument: str, query: Query) -> dict[str, Any]:
+        """Return an instrument's changes of response by day, for the query's `body` and dates."""
         return response_columns(self._history(instrument, query, without=["means"]))
 
     def _periods(self, instrument: str, body: str) -> list[int]:
+        """Return the stored periods in which an instrument observed this body."""
         body_in = self.config().instrument(instrument).body_in
         return [period for period in Days(self.db).periods(self._stream(instrument)) if body_in(period) == body]
 
     def points(self, instrument: str, query: Query) -> dict[str, Any]:
-        """Return the observations of the days asked for. Of too many days, it gives the latest."""
+        """Return every observation of the days asked for. If they are too many, only the latest days are given."""
         body, stream = self._body(instrument, query), self._stream(instrument)
         asked = _periods_asked(query, body)
         stored = [period for period in self._periods(instrument, body) if period in asked]
@@ -205,15 +225,15 @@ class StoreViews:
         if station not in config.stations:
             raise InputError(f"unknown station {brief(station)}{suggestion(station, config.stations)}")
         body, nm = _known_body(query.get("body", SUN)), _wavelength_nm(query.get("nm", str(USUAL_NM)))
-        stored = {name: own for name in config.heads_of(station) if (own := self._periods(name, body))}
+        stored = {name: its_days for name in config.heads_of(station) if (its_days := self._periods(name, body))}
         asked = _periods_asked(query, body)
-        first = max(asked.start, min((own[0] for own in stored.values()), default=asked.stop))
-        last = min(asked.stop - 1, max((own[-1] for own in stored.values()), default=asked.start))
+        first = max(asked.start, min((its_days[0] for its_days in stored.values()), default=asked.stop))
+        last = min(asked.stop - 1, max((its_days[-1] for its_days in stored.values()), default=asked.start))
         if "days" in query:
             first = max(first, last - 2 * (_count(query["days"]) - 1))
         periods = range(first, last + 1, 2)
         summaries = {name: days.summaries_in(config.stream(name), periods, RESPONSE_FIELDS) for name in stored}
-        heads = {name: means_at(config.instruments[name], own, nm) for name, own in summaries.items()}
+        heads = {name: means_at(config.instruments[name], its_days, nm) for name, its_days in summaries.items()}
         if self._reference_means is None or self._reference_means.config is not config:
             self._reference_means = ReferenceMeans(config, self.archive(config, self.db), Journal(self.db))
         reference, complete = self._reference_means.of(station, nm, periods if body == SUN else ())
@@ -221,6 +241,7 @@ class StoreViews:
         return about | site_columns(config, station, heads, reference)
 
     def _results(self, instrument: str, date_text: str, body: str) -> tuple[int, Results]:
+        """Return the period and the results of an ISO date, or of "latest". Raise InputError if there are none."""
         period = max(self._periods(instrument, body), default=0) if date_text == "latest" else _period(date_text, body)
         results = Days(self.db).results(self._stream(instrument), period)
         if results is None or results.body != body:  # the Moon and the stars share the nights
@@ -228,6 +249,7 @@ class StoreViews:
         return period, results
 
     def day(self, instrument: str, date_text: str, query: Query) -> dict[str, Any]:
+        """Return one day's or night's results, with the reference and the dates of the stored days on either side."""
         config, body = self.config(), self._body(instrument, query)
         period, results = self._results(instrument, date_text, body)
         span = period_span(period, config.station_of(instrument).longitude)
@@ -244,6 +266,7 @@ class StoreViews:
         }
 
     def day_csv(self, instrument: str, date_text: str, query: Query) -> str:
+        """Return one day's or night's results as the CSV that `export` writes."""
         _, results = self._results(instrument, date_text, self._body(instrument, query))
         settings, out = self.config().instrument(instrument), io.StringIO()
         if results.channels != settings.aerosol_channels:

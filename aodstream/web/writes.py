@@ -1,4 +1,4 @@
-"""What a request with the token may write: notes and silences. The store has their rules, and this reads their JSON."""
+"""Reads the JSON of the requests that write, which are notes and silences. The store checks their other rules."""
 
 from collections.abc import Callable, Collection
 from typing import Any, get_args
@@ -42,21 +42,21 @@ def silence_json(silence: Silence) -> dict[str, Any]:
     }
 
 
-def _fields(body: bytes, known: Collection[str]) -> dict[str, Any]:
-    """Read a JSON object with these keys. A null is the same as a key that is left out."""
+def _fields(body: bytes, keys: Collection[str]) -> dict[str, Any]:
+    """Read a JSON object that may have only these keys. A null is the same as a key that is left out."""
     try:
         fields = orjson.loads(body)
     except orjson.JSONDecodeError as error:
         raise InputError(f"the body is not valid JSON: {error}") from None
     if not isinstance(fields, dict):
-        raise InputError(f"the body should be a JSON object with the keys {', '.join(known)}")
-    for key in (each for each in fields if each not in known):
-        raise InputError(f"unknown key {brief(key)}{suggestion(key, known)}")
+        raise InputError(f"the body should be a JSON object with the keys {', '.join(keys)}")
+    for key in (each for each in fields if each not in keys):
+        raise InputError(f"unknown key {brief(key)}{suggestion(key, keys)}")
     return {key: value for key, value in fields.items() if value is not None}
 
 
 def _text(fields: dict[str, Any], key: str, default: str | None = None) -> str:
-    """Return a field that is text. Without a default, it must be there."""
+    """Return a field that must be text. If there is no default, the field is required."""
     value = fields.get(key, default)
     if not isinstance(value, str):
         raise InputError(f"`{key}` is missing" if value is None else f"`{key}` should be text")
@@ -78,7 +78,7 @@ def _bound(fields: dict[str, Any], key: str, config: Config, instrument: str) ->
 
 
 class StoreWrites:
-    """Writes through the daemon's own connection, between two of its steps. `wake` has it act on a note."""
+    """Writes through the daemon's own connection, between two of its steps. `wake` tells the daemon of a new note."""
 
     def __init__(self, db: Database, clock: Clock, config: Callable[[], Config], wake: Callable[[], object]) -> None:
         self.db, self.clock, self.config, self.wake = db, clock, config, wake
