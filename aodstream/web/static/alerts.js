@@ -5,18 +5,19 @@ import { stamp, words } from "./format.js";
 
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const unbroken = (text) => text.replaceAll(" %", "\u00a0%");
+/** Returns a text's parts, with those between backticks as `code` elements. */
 export const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
 
 const TOML_LINE = /^\s*(\[.*\]|#.*|[\w."-]+ = .*)\s*$/;
 
-/** A line like `Check: 1. this  2. that` becomes a list. */
+/** Returns a line of advice as a paragraph, or as a list if it is like `Check: 1. this  2. that`. */
 function adviceLine(line) {
   const [lead, ...steps] = line.split(/(?:(?<=:) | {2})\d+\. /);
   if (!steps.length) return h("p", {}, withCode(line));
   return h("div", { class: "steps" }, h("b", {}, lead), h("ol", {}, steps.map((step) => h("li", {}, withCode(step)))));
 }
 
-/** Lines of TOML stay together and as they are, to be pasted. */
+/** Returns the elements of an alert's advice. Lines of TOML stay together and unchanged, so that they can be pasted. */
 function advice(text) {
   const parts = [];
   for (const line of text.split("\n")) {
@@ -28,7 +29,7 @@ function advice(text) {
   return parts;
 }
 
-/** One card for each of an alert's faults. An alert from an earlier format lists none, and speaks for itself. */
+/** Returns a card for each of an alert's faults. An older version's alert lists none, and makes one card itself. */
 export function alertCards(alert) {
   const faults = alert.faults?.length ? alert.faults : [{ ...alert, seen: alert.evidence.seen }];
   return faults.map((fault) => {

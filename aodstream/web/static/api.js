@@ -1,8 +1,8 @@
-// Reading the daemon's JSON, and writing to it.
+// Reads from and writes to the daemon's JSON API.
 
 const TIMEOUT_MS = 15000;
 
-/** The newest answer from one address. `value` stays the same object for as long as the answer does. */
+/** Holds the newest answer from one address of the API. `value` stays the same object until the answer changes. */
 export class Feed {
   #bytesPerMs;
   #path = null;
@@ -10,7 +10,7 @@ export class Feed {
   #dueAt = 0;
   #asked = 0;
   value = null;
-  refusal = null; // why the daemon has no such thing
+  refusal = null; // the daemon's reason, if it answered 404
 
   /** A large answer is asked for less often: by default, 2 MB every 10 s. */
   constructor(bytesPerMs = 200) {
@@ -21,7 +21,7 @@ export class Feed {
     return this.#path;
   }
 
-  /** Returns whether the address is a new one, in which case the old answer is forgotten. */
+  /** Sets the address. Returns whether it is a new one, in which case the old answer is forgotten. */
   point(path) {
     if (path === this.#path) return false;
     this.#path = path;
@@ -31,12 +31,12 @@ export class Feed {
     return true;
   }
 
-  /** Have the next `refresh` ask, however large the last answer was. */
+  /** Makes the next `refresh` ask at once, however large the last answer was. */
   hurry() {
     this.#dueAt = 0;
   }
 
-  /** Throws if the daemon cannot be reached or cannot read its store. */
+  /** Fetches the answer again if that is due. Throws if the daemon cannot be reached or cannot read its store. */
   async refresh() {
     if (!this.#path || performance.now() < this.#dueAt) return;
     const ticket = ++this.#asked;
@@ -51,6 +51,7 @@ export class Feed {
   }
 }
 
+/** An error that the daemon answered with, as opposed to a failure to reach it. */
 export class Refused extends Error {
   constructor(message, status) {
     super(message);

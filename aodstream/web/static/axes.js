@@ -1,4 +1,4 @@
-// Ranges and ticks at round values.
+// Chooses the range of a chart's axes, and ticks at round values.
 
 import { DAY_S, MONTHS, clock, dayMonth, fixed, monthYear, zoneOffset } from "./format.js";
 
@@ -8,12 +8,16 @@ const MONTH_STEPS = [1, 2, 3, 6, 12, 24, 60, 120];
 const MONTH_S = (365.25 / 12) * DAY_S;
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 
+/** Returns the multiples of `step` from `low` to `high`. Adding 0 turns −0 into 0. */
 function multiples(low, high, step) {
   const first = Math.ceil(low / step - 1e-9);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, index) => (first + index) * step + 0);
 }
 
-/** An axis that holds `low` to `high` with some room, and spans `least` or more. A floor of zero stays. */
+/**
+ * Returns an axis that holds `low` to `high` with a margin, and spans at least `least`. The margin never crosses zero
+ * from above.
+ */
 export function valueAxis(low, high, least, tickCount) {
   const room = Math.max(0.06 * (high - low), (least - (high - low)) / 2);
   const bottom = low >= 0 ? Math.max(low - room, 0) : low - room;
@@ -27,7 +31,7 @@ export function valueAxis(low, high, least, tickCount) {
   return { low: bottom, high: top, ticks };
 }
 
-/** At round times of day. Where midnight falls among them it has its date, and over many days only midnights are left. */
+/** Returns ticks at round times of day. On an axis of more than a day, those at midnight show the date. */
 function hourTicks(low, high, leastStep) {
   const step = [...CLOCK_STEPS_S, ...DATE_STEPS_S].find((each) => each >= leastStep);
   if (!step) return monthTicks(low, high, leastStep);
@@ -38,7 +42,7 @@ function hourTicks(low, high, leastStep) {
   });
 }
 
-/** On the first of a month. */
+/** Returns ticks on the first days of months. */
 function monthTicks(low, high, leastStep) {
   const step = MONTH_STEPS.find((each) => each * MONTH_S >= leastStep) ?? MONTH_STEPS.at(-1);
   const ticks = multiples(low / MONTH_S - 1, high / MONTH_S + 1, step).map((months) => {
@@ -48,14 +52,14 @@ function monthTicks(low, high, leastStep) {
   return ticks.filter(({ value }) => value >= low && value <= high);
 }
 
-/** At noon. */
+/** Returns ticks for dates, each at its noon. */
 function dateTicks(low, high, leastStep) {
   const [step, noon] = [DATE_STEPS_S.find((each) => each >= leastStep), DAY_S / 2];
   if (!step) return monthTicks(low, high, leastStep);
   return multiples(low - noon, high - noon, step).map((value) => ({ value: value + noon, label: dayMonth(value) }));
 }
 
-/** Hours of a day, or dates if `daily`. It has some room at both ends, unless it is `exact`. */
+/** Returns an axis of hours, or of dates if `daily`. It has a margin at both ends, unless it is `exact`. */
 export function timeAxis(first, last, daily, tickCount, exact) {
   const room = exact ? 0 : Math.max(0.015 * (last - first), daily ? DAY_S / 2 : 600);
   const [low, high] = [first - room, last + room];

@@ -9,7 +9,7 @@ import { datesOf, weekday } from "./spans.js";
 const WEEKDAYS = "Mon Tue Wed Thu Fri Sat Sun".split(" ");
 const FATES = { valid: "valid", faulty: "faulty", uncalibrated: "uncalibrated", cloudy: "cloudy or too low" };
 
-/** How many of the observations in these rows of `means` met each fate. */
+/** Counts the observations in these rows of `means` by their fate: valid, faulty, uncalibrated or cloudy. */
 export function fatesOf(means, rows) {
   const total = (name) => sum(rows.map((row) => means[name][row] ?? 0));
   const [all, valid, faulty] = ["observations", "valid", "faulty"].map(total);
@@ -26,7 +26,7 @@ function grouped(items, keyOf) {
   return groups;
 }
 
-/** A day or a month, from its rows of `means`. It is filled from below by the share of each fate. */
+/** Returns the cell of a day or a month, from its rows of `means`. It is filled from below by each fate's share. */
 function cell(means, rows, { title, href, current, column }, ...content) {
   const place = { "data-key": title, "--column": column };
   if (!rows) return h("span", { ...place, class: "cell gap", title: `${title}: no data` }, h("i"), content);
@@ -35,13 +35,13 @@ function cell(means, rows, { title, href, current, column }, ...content) {
   const present = Object.keys(FATES).filter((fate) => fates[fate] > 0);
   const shares = present.map((fate) => `${percent(fates[fate], fates.all)} ${FATES[fate]}`).join(", ");
   const label = `${title}: ${known.length ? `${count(fates.all)} observations, ${shares}` : "not summed up yet"}`;
-  // One stop for the Tab key, however many days there are: the arrows and the date field reach the rest.
+  // The Tab key stops only at the chosen day. The arrow buttons and the date field reach the others.
   const focus = { "aria-current": current ? "date" : null, tabindex: current ? 0 : -1 };
   return h("a", { ...place, ...focus, class: "cell", href, title: label, "aria-label": label },
     h("i", {}, present.map((fate) => h("u", { class: fate, "--share": fates[fate] / fates.all }))), content);
 }
 
-/** `channel` is the one whose daily mean a week or a month prints. */
+/** Draws the calendar of a span. In a week or a month, each day also shows the daily mean of `channel`. */
 export function showCalendar(means, span, chosen, channel) {
   const rowsBy = (length) => grouped(means.date.keys(), (row) => means.date[row].slice(0, length));
   const [byDay, byMonth] = [rowsBy("2024-05-03".length), rowsBy("2024-05".length)];

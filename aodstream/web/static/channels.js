@@ -3,9 +3,9 @@
 import { h, patch } from "./dom.js";
 
 const SPECTRUM = ["#a259e6", "#4673f0", "#10a5c6", "#31a852", "#d6a309", "#f2711c", "#e2364d", "#a8604f"];
-const NOMINAL_NM = 5; // a channel whose name is so near its wavelength is named for it
+const NOMINAL_NM = 5; // a channel's name that is this near to its wavelength is shown as the wavelength
 
-/** From violet to infrared by rank, so that channels close in wavelength can still be told apart. */
+/** Returns a colour from violet to red by the channel's rank, so that close wavelengths can still be told apart. */
 function colourOf(rank, total) {
   if (total === 1) return SPECTRUM[1];
   const at = (rank / (total - 1)) * (SPECTRUM.length - (total < SPECTRUM.length ? 2 : 1));
@@ -15,7 +15,7 @@ function colourOf(rank, total) {
   return `rgb(${from.map((part, index) => Math.round(part + (to[index] - part) * (at % 1))).join(" ")})`;
 }
 
-/** `{name, nm, label, colour, shown}` by wavelength. The label gives the wavelength, and the name where that says more. */
+/** Returns `{name, nm, label, colour, shown}` for each channel, in order of wavelength. */
 export function channelsOf(wavelengths, hidden) {
   const names = Object.keys(wavelengths);
   names.sort((a, b) => wavelengths[a] - wavelengths[b] || a.localeCompare(b, "en", { numeric: true }));
@@ -26,7 +26,7 @@ export function channelsOf(wavelengths, hidden) {
   });
 }
 
-/** The channel that stands for all: the nearest to 500 nm, of those that have values if any has. */
+/** Returns the channel for the headline figures: the nearest to 500 nm, preferring those that have values. */
 export function headline(channels, hasValues) {
   const byNearness = [...channels].sort((a, b) => Math.abs(a.nm - 500) - Math.abs(b.nm - 500));
   return byNearness.find(({ name }) => hasValues(name)) ?? byNearness[0];

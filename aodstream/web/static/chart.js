@@ -17,7 +17,7 @@ export class Chart {
   #zoom;
   #picker;
   #whole = null; // the spec that was given
-  #spec = null; // its part that the zoom shows
+  #spec = null; // the part of it that the zoom shows
   #frame = null;
   #held = null; // the time being read; an index would move when a late point arrives
   #anchor = null; // the time at which Shift and the arrow keys began to pick
@@ -41,7 +41,7 @@ export class Chart {
     dark.addEventListener("change", () => this.#draw());
   }
 
-  /** Besides what `paint` takes, `spec` has a `label`, the text for when it is `empty`, and `describe(index)`. */
+  /** Shows a `spec` as `paint` takes it, with a `label`, a text for when it is `empty`, and `describe(index)` for the tooltip. */
   show(spec) {
     this.#whole = spec;
     this.#canvas.setAttribute("aria-label", `${spec.label}. The arrow keys read the values, with Shift they pick a stretch, and plus and minus zoom.`);
@@ -78,6 +78,7 @@ export class Chart {
     this.#hold(to);
   }
 
+  /** Puts the cursor and the tooltip on the point nearest to `time`, or hides them if it is null. */
   #hold(time) {
     const [frame, spec, tip] = [this.#frame, this.#spec, this.#tip];
     this.#held = null;
@@ -98,7 +99,7 @@ export class Chart {
   }
 }
 
-/** Charts side by side, each under its caption. Only those that were last asked for are seen. */
+/** A row of charts, each under its caption. Only those in the last call of `show` are visible. */
 export class Panels {
   #element;
   #zoom;
@@ -108,7 +109,10 @@ export class Panels {
     [this.#element, this.#zoom] = [element, zoom];
   }
 
-  /** Each is false, or a chart's spec with a `key`, a `title`, a `unit`, a sentence `about` it, and `legend` if the caption names its series. */
+  /**
+   * Shows a chart for each spec that is not false. Besides a chart's own fields, a spec has a `key`, a `title`, a `unit`,
+   * a sentence `about` it, and `legend` if the caption is to name its series.
+   */
   show(specs) {
     const wanted = specs.filter(Boolean);
     for (const [key, { element }] of this.#panels) element.hidden = !wanted.some((spec) => spec.key === key);
@@ -134,7 +138,7 @@ export class Panels {
   }
 }
 
-/** The content of a tooltip, from rows of `{colour, name, value, beside, note}`. */
+/** Returns the content of a tooltip, from rows of `{colour, name, value, beside, note}`. */
 export function reading(title, remark, rows) {
   const row = ({ colour, name, value, beside, note }) =>
     h("tr", {},

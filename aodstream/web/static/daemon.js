@@ -5,14 +5,14 @@ import { Refused } from "./api.js";
 import { $, h, patch } from "./dom.js";
 import { count, stamp } from "./format.js";
 
-// Shown while they are not zero: in the header what needs a look, and in the footer what passes by itself.
+// These counts are shown while they are not zero: the NOTABLE in the header, and the ROUTINE in the footer.
 const NOTABLE = [
-  { key: "quarantine", name: "unreadable messages", meaning: "aodstream status says why", tone: "warning" },
-  { key: "days_waiting", name: "days to compute", meaning: "Closed days that are not yet settled" },
+  { key: "quarantine", name: "unreadable messages", meaning: "The command aodstream status gives the reasons", tone: "warning" },
+  { key: "days_waiting", name: "days to compute", meaning: "Past days whose final results have yet to be computed" },
 ];
 const ROUTINE = { received: "messages received", backlog: "to compute", outbox: "batches to send to InfluxDB", notifications: "notifications to send" };
 
-/** The daemon's faults that are not already among its own `alerts`. */
+/** Returns a card for each of the daemon's troubles that its own `alerts` do not already report. */
 function troubles({ troubles, reload_error, rejected_lines, rejected_reason }, alerts) {
   const told = alerts.flatMap(({ evidence }) => evidence.causes ?? []);
   const trouble = (severity, title, detail) =>
@@ -24,7 +24,7 @@ function troubles({ troubles, reload_error, rejected_lines, rejected_reason }, a
   ];
 }
 
-/** Files of a head that no instrument claims, with the block that would claim them. */
+/** Returns the card for data from a head that is not configured, with the block that would add it. */
 function unknownSerial({ serial, model, station, remark, block }) {
   return h("article", { class: "alert info", "data-key": `serial ${station} ${serial}` },
     h("h3", {}, `Unknown serial ${serial} `, h("span", {}, [model, station && `at ${station}`].filter(Boolean).join(" "))),
@@ -47,7 +47,7 @@ export function showDaemon({ daemon, alerts, simulated, time, version, unknown_s
   $("simulated").hidden = !simulated;
 }
 
-/** `error` is null while the daemon answers. `status` is the last that it gave, if any. */
+/** Says so if the daemon does not answer. `error` is null while it does, and `status` is its last answer, if any. */
 export function showReach(error, status) {
   document.body.classList.toggle("stale", Boolean(error));
   patch($("unreachable"), error && [

@@ -16,7 +16,7 @@ const INPUTS = [
   { name: "Pressure", source: "pressure_source", column: "pressure_hpa", digits: 0, unit: "hPa" },
   { name: "Water", source: "water_source", column: "water_cm", digits: 2, unit: "cm" },
 ];
-// Each has `lines` of name, column and colour.
+// The small plots. Each of a plot's `lines` has a name, a column of the API and a colour. `least` is the axis's smallest span.
 const PRODUCTS = [
   { key: "angstrom", title: "Ångström exponent", unit: "440–870 nm", least: 0.5, digits: 2, lines: [["Ångström", "angstrom_440_870", "#7c6cf0"]] },
   { key: "water", title: "Water vapour", unit: "cm", least: 0.4, digits: 2, lines: [["Water", "water_cm", "#1c93d6"]] },
@@ -36,22 +36,22 @@ const ABOUT = {
   ozone: "The ozone column, from the instrument's own channels.",
   modes: "Fine is smoke and pollution. Coarse is dust, sea salt and thin cloud.",
   signal: "A clear day is a smooth arch. Cloud cuts all channels, and a spider's web often only some.",
-  temperature: "The detectors' response changes with it, most of all near 1020 nm.",
-  battery: "It should rise again while the Sun charges it.",
+  temperature: "The sensors' sensitivity changes with temperature, most of all near 1020 nm.",
+  battery: "The voltage should rise again while the Sun charges the battery.",
   clock: "A wrong clock gives a wrong air mass, which tilts the day's AOD.",
-  lamp: "It stays level for as long as the instrument does not change.",
+  lamp: "The ratio stays level for as long as the instrument does not change.",
 };
 const STAND_INS = ["climatology", "fallback"];
 const FAULTS = /obstructed|faulty|wrong_time|drifted|saturated|logbook/; // as the calendar counts them
 const V0_STEP = 0.001; // a smaller change within a day is not worth two figures
-const SAME_TIME_S = 600; // a reference value so near is read out beside an observation
+const SAME_TIME_S = 600; // a reference value this near in time is shown in an observation's tooltip
 
 const kindsOf = (day, flags) => day.clear.map((clear, index) => (!clear ? CLOUD : flags?.[index] ? SUSPECT : VALID));
 const whereValid = (values, kinds) => values.filter((_, index) => kinds[index] === VALID);
 const hasValues = (values) => values?.some((value) => value != null);
 export const isUncalibrated = (day) => day.flags.every((flags) => flags.includes("uncalibrated"));
 
-/** How many observations have a valid value, and how many have none because of a fault or a note. */
+/** Counts the observations that have a valid value, and those that have none because of a fault or a note. */
 function countFates(day) {
   const flags = day.time.map((_, index) => Object.values(day.channels).map((channel) => channel.flags[index]));
   return {
@@ -75,7 +75,7 @@ function referenceAt({ time, aod }, name, moment) {
   return Math.abs(time[index] - moment) <= SAME_TIME_S ? aod[name][index] : null;
 }
 
-/** One for each wavelength. Where channels share one, it takes the colour of none of them. */
+/** Returns a series of the reference for each wavelength. Where channels share one, it has a neutral colour. */
 function referenceSeries({ time, aod }, channels) {
   const byWavelength = new Map();
   for (const { name, nm, colour } of channels) {
@@ -151,7 +151,7 @@ function showFigures(day, channels, { valid, faulty }) {
     ]);
 }
 
-/** Each flag of a channel, with how many observations have it and in which channels. */
+/** Describes each channel flag of the day: how many observations have it, and in which channels. */
 function channelFlagWords(day, channels) {
   const flagsOf = ({ name }, index) => day.channels[name].flags[index].split("|").filter(Boolean);
   const reasons = tally(day.time.flatMap((_, index) => [...new Set(channels.flatMap((channel) => flagsOf(channel, index)))]));
@@ -161,7 +161,7 @@ function channelFlagWords(day, channels) {
   }).join(" · ");
 }
 
-/** Each channel's V0, from its lowest to its highest where it changed, and the calibrations that they come from. */
+/** Returns each channel's V0, as a range if it changed during the day, and the calibrations that they come from. */
 function v0Content(day, channels) {
   const values = channels.map(({ name, colour }) => {
     const ends = [quantile(day.channels[name].v0, 0), quantile(day.channels[name].v0, 1)];
@@ -191,6 +191,7 @@ function showInputs(day, channels) {
     channelFlags && entry("Channel flags", channelFlags));
 }
 
+/** Returns a sentence that says why the day has no valid value, or null if it has one. */
 function notice(day, { valid, faulty }) {
   if (isUncalibrated(day)) return "These observations are uncalibrated. Their signals are kept, and become AOD once there is a calibration.";
   if (valid) return null;

@@ -47,7 +47,7 @@ export function ask({ title, fields, action, path, body, names = {} }) {
 
   async function send() {
     const given = login.hidden ? knownToken() : token.value.trim();
-    if (/[^ -~]/.test(given)) throw new Refused("the token is wrong", 401); // no header can carry it
+    if (/[^ -~]/.test(given)) throw new Refused("the token is wrong", 401); // an HTTP header cannot carry such characters
     answer = await post(path, body(), given);
     typed = given;
     if (remember.checked) withStorage((storage) => storage.setItem(TOKEN_KEY, given));
@@ -61,7 +61,7 @@ export function ask({ title, fields, action, path, body, names = {} }) {
     try {
       await send();
     } catch (error) {
-      const lost = "The daemon did not answer. Look whether it has arrived before you send it again.";
+      const lost = "The daemon did not answer. Check whether your entry was saved before you send it again.";
       const reason = error.message.replace(/`\w+`/g, (key) => names[key] ?? key);
       patch(problem, error instanceof Refused ? withCode(`Not saved: ${reason}.`) : lost);
       if (error.status === 401) {

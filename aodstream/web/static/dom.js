@@ -4,7 +4,10 @@ export const $ = (id) => document.getElementById(id);
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
-/** Attributes named like `--colour` are CSS variables: the page's policy forbids style attributes. */
+/**
+ * Makes an element. An attribute named like `--colour` sets a CSS variable, since the page's security policy forbids
+ * `style`.
+ */
 export function h(tag, attributes = {}, ...children) {
   const element = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
@@ -16,10 +19,10 @@ export function h(tag, attributes = {}, ...children) {
   return element;
 }
 
-/** A headline number, for a `dl`. */
+/** Returns a headline number with its name and a note, as an entry of a `dl`. */
 export const figure = (name, value, note) => h("div", {}, h("dt", {}, name), h("dd", {}, h("b", {}, value), " ", h("small", {}, note)));
 
-/** A sign and its meaning, for a chart's key. */
+/** Returns a sign and its meaning, as an entry of a chart's key. */
 export const key = (sign, kind, meaning) => h("span", {}, h("b", { class: kind, "aria-hidden": true }, sign), meaning);
 
 function update(old, wanted) {
@@ -64,7 +67,7 @@ export function patch(parent, ...children) {
   if (focused !== document.activeElement && focused?.isConnected) focused.focus({ preventScroll: true });
 }
 
-/** A version of `draw` that does nothing while its arguments stay the very same. */
+/** Returns a version of `draw` that does nothing if its arguments are the same objects as last time. */
 export function onChange(draw) {
   let last = null;
   return (...values) => {

@@ -7,9 +7,9 @@ import { instrumentLink } from "./route.js";
 import { suspicionWords } from "./suspected.js";
 
 const STATES = ["critical", "warning", "uncalibrated", "suspect", "old", "ok", "waiting", "retired"];
-const DATED_AFTER_S = DAY_S / 2; // an older AOD is no longer today's
-const PAGE = 50;
-const FILTER_FROM = 6;
+const DATED_AFTER_S = DAY_S / 2; // an older AOD is shown with its date
+const PAGE = 50; // the number of instruments listed before "Show more"
+const FILTER_FROM = 6; // the filter is offered from this many instruments on
 const collator = new Intl.Collator("en", { numeric: true });
 
 let limit = PAGE;
@@ -24,7 +24,7 @@ $("more").addEventListener("click", () => {
   redraw();
 });
 
-/** The instruments, each with the page's own word for its state. */
+/** Returns the instruments, the worst state first, each with the page's own word for its state. */
 export const worstFirst = ({ instruments, time }) =>
   instruments.map((each) => ({ ...each, state: standing(each, time) }))
     .sort((a, b) => STATES.indexOf(a.state) - STATES.indexOf(b.state) || collator.compare(a.name, b.name));

@@ -1,5 +1,5 @@
-// Numbers, times and names as the page words them. Times are Unix seconds.
-// A date is that of a solar day, and in no zone. A time of day is in the zone that is in use.
+// Formats numbers, times and names for the page. Times are Unix seconds.
+// A date names a solar day, and has no time zone. A time of day is shown in the zone that the user chose.
 
 import { UTC } from "./zone.js";
 
@@ -42,7 +42,7 @@ export function ago(iso, nowIso) {
   return days < 2 * YEAR_DAYS ? `${Math.floor((12 * days) / YEAR_DAYS)} months ago` : `${Math.floor(days / YEAR_DAYS)} years ago`;
 }
 
-/** For a signal, which may be volts or millions of counts. */
+/** Formats a signal to five digits, since it may be in volts or in millions of counts. */
 export const significant = (value) => (value == null ? "–" : value.toLocaleString("en", { maximumSignificantDigits: 5 }));
 export const fixed = (value, digits) => (value == null ? "–" : value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−"));
 export const signed = (value, digits) => (value > 0 ? "+" : "") + fixed(value, digits);

@@ -8,7 +8,7 @@ const OLD_AFTER_S = 2 * DAY_S; // a night and a day of rain are no reason to loo
 const MOST_NAMED = 4;
 const FEED_TONES = { ok: "ok", waiting: "waiting", failing: "warning", down: "critical" };
 
-/** Its state as a class of the page. One that the API calls "ok" may be under suspicion, or have measured nothing lately. */
+/** Returns an instrument's state as the page shows it. The API's "ok" becomes "suspect" or "old" where that applies. */
 export function standing({ state, last_observation, suspected }, now) {
   if (state === "out of service") return "retired";
   if (state !== "ok") return state;
@@ -31,6 +31,7 @@ function outOfService({ name, station }, about, { time, instruments }) {
   return `It is out of service, and raises no alert. Its time in service stays in the station's record.${successors}`;
 }
 
+/** Returns a sentence on what to do next, or null where an alert or a suspicion already says so. */
 function nextStep(instrument, about, uncalibrated, status) {
   const { name, station, alerts, last_observation, last_heard, suspected } = instrument;
   const state = standing(instrument, status.time);
@@ -51,7 +52,7 @@ function feed({ name, state, newest_value, error }, now) {
     error && `: ${error}`);
 }
 
-/** `about` is null until it has come. */
+/** Shows the instrument's name, state, facts and feeds. `about` is null until the API has answered. */
 export function showHeading(instrument, about, uncalibrated, status) {
   const { time, feeds } = status;
   const { name, station, model, latitude, longitude, last_heard, last_observation } = instrument;

@@ -19,8 +19,8 @@ import { showWriting } from "./writing.js";
 import { DEVICE, UTC, stationZone } from "./zone.js";
 
 const POLL_MS = 2000;
-const HISTORY_BYTES_PER_MS = 10; // a month at every poll, and ten years once a minute
-const HURRIED_POLLS = 3; // after a note, while the daemon computes its days again
+const HISTORY_BYTES_PER_MS = 10; // so a month's data are fetched at every poll, and ten years' once a minute
+const HURRIED_POLLS = 3; // this many polls after a note fetch everything, while the daemon computes its days again
 
 const [status, about, alerts, notes, day] = Array.from({ length: 5 }, () => new Feed());
 const [means, points, response, site] = Array.from({ length: 4 }, () => new Feed(HISTORY_BYTES_PER_MS));
@@ -34,7 +34,7 @@ let hurried = 0;
 
 const chosenInstrument = () => status.value?.instruments.find(({ name }) => name === route().instrument);
 
-/** The body, the day and the spans of the means and of the response. Null for an instrument without data. */
+/** Returns what to show: the body, the day, and the spans of the means and the response. It is null without data. */
 function viewOf({ body: main, bodies }) {
   const body = [route().body, main, ...Object.keys(bodies)].find((each) => Object.hasOwn(bodies, each));
   if (!body) return null;
@@ -61,7 +61,7 @@ function siteQuery() {
   return `body=${view.body}&nm=${wanted.nm}${$("site-span").value && `&days=${$("site-span").value}`}`;
 }
 
-/** Point the feeds at what the URL asks for, as far as is known yet. */
+/** Points each feed at what the URL asks for, as far as that is known yet. */
 function aim() {
   const first = !route().instrument && status.value && worstFirst(status.value)[0];
   if (first) history.replaceState(null, "", instrumentLink(first.name));
@@ -85,7 +85,7 @@ function aim() {
 
 const channels = () => channelsOf(about.value.wavelength_nm, hiddenChannels);
 
-// Each draws again when an argument changes. One is the address, which goes into every link.
+// Each of these draws only when an argument has changed. The URL is passed as one, because every link contains it.
 const drawHistory = onChange(showHistory);
 const drawLogbook = onChange(showLogbook);
 const drawDay = onChange(() => showDay(shown.day, channels()));
@@ -167,7 +167,10 @@ function draw() {
   else patch($("no-instrument"), asked ? `There is no instrument “${asked}”.` : "No instrument is configured.");
 }
 
-/** Each step needs the one before it: the status names the instruments, and an instrument its newest day. */
+/**
+ * Refreshes the feeds in steps, each of which needs the last: the status names the instruments, and an instrument its
+ * newest day.
+ */
 async function poll() {
   clearTimeout(timer);
   if (document.hidden) return;

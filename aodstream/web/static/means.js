@@ -1,4 +1,4 @@
-// A week, a month, a year or all: its figures, its daily means and its calendar.
+// The card for a span (a week, a month, a year or all the data): its figures, daily means and calendar.
 
 import { fatesOf, showCalendar } from "./calendar.js";
 import { headline, showLegend } from "./channels.js";
@@ -14,7 +14,7 @@ import { Zoom } from "./zoom.js";
 export const meansZoom = new Zoom($("means-zoom"));
 const chart = new Chart($("means"), meansZoom);
 
-/** `stored` has the `first` and the `last` date with data. */
+/** Shows the switches and arrows that choose the span. `stored` has the `first` and the `last` date with data. */
 export function showSpanControls(span, stored, allPoints) {
   const choice = (kind) => h("a", { href: link({ span: kind }), "aria-current": kind === span.kind ? "true" : null }, kind);
   patch($("spans"), SPANS.map(choice));
@@ -63,7 +63,7 @@ function shortfall({ days, days_left_out, observations, time }) {
   return cuts.some(Boolean) && h("span", { class: "tag stand-in" }, `Only ${cuts.filter(Boolean).join(", and ")}: zoom in for the rest`);
 }
 
-/** `points` is null until they have come. */
+/** Plots every observation of the span. `points` is null until the API has answered. */
 function showPoints(points, whole, span, channels) {
   const series = channels.filter(({ name, shown }) => shown && points?.aod[name]).map((each) => {
     const flags = points.channel_flags[each.name];
@@ -81,7 +81,7 @@ function showPoints(points, whole, span, channels) {
   patch($("means-marks"), points && shortfall(points), key("●", "cloud", "cloud or other flag"), key("×", "", "channel flagged"));
 }
 
-/** With `allPoints` the chart shows `points` in place of the means. `solar` is as `Zoom` has it. */
+/** Shows the card. With `allPoints` the chart has `points` in place of the means. zoom.js explains `solar`. */
 export function showMeans({ means, points, span }, { date: chosenDate, allPoints, solar }, channels) {
   $("span-content").hidden = !means;
   if (!means) return;

@@ -5,14 +5,14 @@ import { h, patch } from "./dom.js";
 import { seconds, stamp, zoneName, zoneOffset } from "./format.js";
 
 const KINDS = {
-  cleaned: ["Cleaned", "The detectors start afresh, and an obstruction's alert ends once that day has data. Without times, it is now, and with “From” alone it was then. With both, the values between are flagged."],
+  cleaned: ["Cleaned", "The detectors start afresh, and an obstruction's alert ends once that day has data. The cleaning is dated now, or at “From” if you give only that. If you give both times, the values between them are flagged."],
   good: ["Good", "You have checked the instrument: the detectors' flags are lifted, and their alert ends. Without times, it runs from where the firing alerts began until now."],
   bad: ["Bad", "The values of this stretch are flagged, and count in no mean. Without an end, it runs until now."],
   maintenance: ["Serviced", "The detectors start afresh for all faults that a service can mend. The values of its stretch are flagged."],
   remark: ["Remark", "Only a text for the logbook. It changes no value."],
 };
 const MINUTE_S = 60;
-const LONGEST_TEXT = 2000; // as the daemon has it
+const LONGEST_TEXT = 2000; // the daemon's limit, in characters
 
 const iso = (time) => new Date(time * 1000).toISOString();
 
@@ -28,7 +28,10 @@ function timeField(time) {
   return { input, read };
 }
 
-/** `start` and `end` are those of a picked stretch, if any. `now()` is the daemon's time. Resolves with what was done, in words. */
+/**
+ * Opens the form for a note, and resolves with a sentence on what was saved. `start` and `end` are those of a picked
+ * stretch, if any. `now()` is the daemon's time.
+ */
 export async function askForNote(instrument, channels, now, start, end) {
   const picked = start != null;
   const from = timeField(picked ? Math.floor(start / MINUTE_S) * MINUTE_S : null);

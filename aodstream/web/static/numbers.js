@@ -11,14 +11,14 @@ export const sum = (values) => values.reduce((total, value) => total + value, 0)
 export const mean = (values) => sum(values) / values.length;
 export const median = (values) => quantile(values, 0.5);
 
-/** Pairs of name and count, the commonest first. */
+/** Returns pairs of a name and its count, the commonest first. */
 export function tally(names) {
   const counts = new Map();
   for (const name of names) counts.set(name, (counts.get(name) ?? 0) + 1);
   return [...counts].sort((a, b) => b[1] - a[1]);
 }
 
-/** The index of the value closest to `target` in an ascending list. */
+/** Returns the index of the value closest to `target` in an ascending list. */
 export function nearest(sorted, target) {
   let [low, high] = [0, sorted.length - 1];
   while (high - low > 1) {

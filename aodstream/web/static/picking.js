@@ -1,4 +1,4 @@
-// Picking a stretch of a chart by dragging a mouse or a finger across it, and what can then be done with it.
+// Lets the user pick a stretch of a chart by dragging across it, and offers to zoom into it or add a note.
 
 import { h, patch } from "./dom.js";
 
@@ -24,7 +24,7 @@ export class Picker {
       if (this.#dragging) zoom.unpick();
       [this.#pressedAt, this.#dragging] = [null, false];
     });
-    // Or the browser takes a quick drag for a fling, and swallows the next tap to stop it.
+    // Without this, the browser takes a quick drag for a fling, and swallows the next tap to stop it.
     canvas.addEventListener("touchmove", (event) => this.#dragging && event.cancelable && event.preventDefault(), { passive: false });
     canvas.addEventListener("dblclick", () => zoom.show(null));
     const actions = { zoom: () => zoom.show(zoom.picked.range), note: () => zoom.note(), close: () => zoom.unpick() };

@@ -1,4 +1,4 @@
-// Painting series on a canvas.
+// Paints series on a canvas.
 
 import { timeAxis, valueAxis } from "./axes.js";
 import { median, quantile } from "./numbers.js";
@@ -7,16 +7,16 @@ import { median, quantile } from "./numbers.js";
 export const [VALID, CLOUD, SUSPECT] = [0, 1, 2];
 
 const MARGIN = { left: 44, right: 8, top: 10, bottom: 22 };
-const HEADROOM = 0.15; // above the valid points, so that a cloud's edges show as more than arrowheads
+const HEADROOM = 0.15; // extra height above the valid points, so that points at a cloud's edge stay on the scale
 const BAND_OPACITY = 0.18;
 const BAR_GAP = 9; // pixels between the error bars of neighbouring series, which take turns
 const FEWEST_BAR_TURNS = 3; // so that a lone series' bars do not become a fence
-const RING_CLEARANCE = 1.2; // pixels around the points that a ring may hold
+const RING_CLEARANCE = 1.2; // pixels between a reference's ring and the points inside it
 const CROSS_GAP = 6; // pixels. Closer crosses would merge into a line like that of valid points
 const FADED = 0.35; // the opacity of crosses that are too small to be told from dots
 const DENSE = 1200; // beyond so many points in a series they are squares, which paint far faster
 
-/** The part of a spec that lies in a `range` of time, with the index in the whole of its `first` point. */
+/** Returns the part of a spec that lies in a `range` of time. Its `first` is the index of its first point in the whole. */
 export function within(spec, range) {
   if (!range) return { ...spec, first: 0 };
   const rows = (x) => [x.filter((time) => time < range[0]).length, x.filter((time) => time <= range[1]).length];
@@ -31,7 +31,10 @@ export function within(spec, range) {
   };
 }
 
-/** Valid points set the scale. Without any, most of the others do. It also holds the limits, and what lies `beside`. */
+/**
+ * Returns the lowest and highest value that the axis must show, including the limits and the series `beside`. Valid
+ * points set the scale. Without any, the 5th and 90th percentiles of all points do.
+ */
 function extent({ series, beside = [], limits = [], fromZero, outlier = Infinity }) {
   let [low, high] = [Infinity, -Infinity];
   for (const { y, kinds, band } of series) {
@@ -83,7 +86,7 @@ function paintAxes(pen, frame, colour) {
   }
 }
 
-/** Horizontal `limits`, and a line with its sign at the time of each of the `marks`. */
+/** Paints the horizontal `limits`, and a vertical line with its sign at the time of each of the `marks`. */
 function paintGuides(pen, frame, { limits = [], marks = [] }, colour) {
   Object.assign(pen, { textAlign: "center", textBaseline: "bottom", lineWidth: 1 });
   pen.setLineDash([4, 4]);
@@ -100,7 +103,7 @@ function paintGuides(pen, frame, { limits = [], marks = [] }, colour) {
   }
 }
 
-/** The indices of a series' values, in runs that no gap longer than `longestStep` interrupts. */
+/** Returns the indices of a series' values, in runs that no gap longer than `longestStep` interrupts. */
 function runsOf({ x, longestStep }, y) {
   const runs = [];
   y.forEach((value, index) => {
@@ -127,7 +130,7 @@ function paintLine(pen, frame, xs, { y, band, colour }, run) {
   pen.globalAlpha = 1;
 }
 
-/** Error bars on valid points, as many as have room. The series of this `rank` among `total` takes its turn with the others. */
+/** Paints error bars on as many valid points as have room. The `total` series take turns, and this one has the turn `rank`. */
 function paintBars(pen, frame, xs, { y, bars, kinds, colour }, rank, total) {
   const turn = BAR_GAP * Math.max(total, FEWEST_BAR_TURNS);
   const slotOf = (x) => Math.floor((x - frame.left - rank * BAR_GAP) / turn);
@@ -162,7 +165,7 @@ function paintRings(pen, frame, { x, y }, colour, radius) {
   });
 }
 
-/** For each series, its points' places when those of one time stand `apart` pixels from each other, so that none hides another. */
+/** Returns each series' x positions, with the points of one time set `apart` pixels from each other so that none is hidden. */
 function sideBySide(xs, series, apart) {
   const places = series.map(() => [...xs]);
   xs.forEach((x, index) => {
@@ -172,7 +175,7 @@ function sideBySide(xs, series, apart) {
   return places;
 }
 
-/** The points of one kind. Those off the scale become arrowheads at its edge. */
+/** Paints the points of one kind. Those off the scale become arrowheads at its edge. */
 function paintPoints(pen, frame, xs, { y, kinds }, kind, colour, radius) {
   Object.assign(pen, { fillStyle: colour, strokeStyle: colour, lineWidth: xs.length > DENSE ? 0.7 : 1.2 });
   pen.globalAlpha = kind === SUSPECT && xs.length > DENSE ? FADED : 1;
@@ -207,12 +210,20 @@ function paintPoints(pen, frame, xs, { y, kinds }, kind, colour, radius) {
 }
 
 /**
- * `spec` has ascending times `x`, and `series` of `{y, colour, kinds}`. Its y axis spans at least `least`, holds
- * zero if `fromZero`, and ignores sizes beyond `outlier`. `daily` labels dates; `lines` joins the points that are
- * at most `longestStep` apart, and shades a series' `band`; `span` is the axis's first and last time; `beside` are
- * series with an `x` of their own, drawn as rings; `limits` are `{value, colour}`, and `marks` are `{time, sign}`.
- * A series may have error `bars`, or be a `lineOnly`. `sideBySide` parts the points of one time. A `zoomed` axis is exactly its span.
- * Returns the frame, which maps values to pixels, or null if there is nothing to paint.
+ * Paints a chart. Returns its frame, which maps values to pixels, or null if there is nothing to paint. `spec` has:
+ *
+ *   x            the times, in ascending order
+ *   series       `{y, colour, kinds}` for each, and optionally error `bars`, a `band` around its line, or `lineOnly`
+ *   beside       series with an `x` of their own, which are drawn as rings
+ *   least        the smallest span of the y axis
+ *   fromZero     whether the y axis must include zero
+ *   outlier      a size beyond which values do not set the scale
+ *   span         the first and last time of the x axis, which has no margin if `zoomed`
+ *   daily        whether the x axis is labelled with dates
+ *   lines        whether to join the points that are at most `longestStep` apart
+ *   sideBySide   whether to set the points of one time apart
+ *   limits       horizontal lines, as `{value, colour}`
+ *   marks        vertical lines, as `{time, sign}`
  */
 export function paint(canvas, spec) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];

@@ -10,17 +10,17 @@ import { Zoom } from "./zoom.js";
 
 // Each witness has a title, and a sentence on what it sees.
 const WITNESSES = {
-  reference: ["Against the reference", "The loss that would explain its AOD's difference from the reference's. It is as good as the reference."],
-  neighbour: ["Against its neighbours", "The same against the neighbour that shows the least loss. A loss that both share stays hidden."],
-  twin: ["Against its twin channels", "One channel against the others at its wavelength. A loss in all of them stays hidden."],
-  star_pairs: ["High against low stars", "A loss raises a high star's AOD more than a low one's. Errors in their magnitudes blur it."],
+  reference: ["Against the reference", "The change of response that would explain the difference from the reference's AOD. It is only as accurate as the reference."],
+  neighbour: ["Against its neighbours", "The change that would explain the difference from a neighbour's AOD, for the neighbour that implies the least loss. A loss that both share stays hidden."],
+  twin: ["Against its twin channels", "Each channel is compared with the others at its wavelength. A loss in all of them stays hidden."],
+  star_pairs: ["High against low stars", "A loss raises a high star's AOD more than a low one's. Errors in the stars' magnitudes add scatter."],
   shape: ["Against the other channels", "How far a channel strays from a smooth spectrum. A loss that is alike in all stays hidden."],
-  pyrheliometer: ["Against the broadband beam", "Its AOD against that from the pyrheliometer's beam. It says little under a turbid sky."],
-  history: ["Course against air mass, coarse mode", "A loss makes AOD bulge at noon. This is the bulge read as dirt, alike in all channels. The aerosol's own daily cycle can feign it."],
-  history_fine: ["Course against air mass, fine mode", "The same bulge read as a film, which takes more of the blue. Trust only what lasts for days."],
+  pyrheliometer: ["Against the broadband beam", "The instrument's AOD is compared with that from the pyrheliometer. This says little under a turbid sky."],
+  history: ["Course against air mass, coarse mode", "A loss makes AOD bulge at noon. This is the bulge read as dirt, alike in all channels. A real daily cycle of the aerosol can look the same."],
+  history_fine: ["Course against air mass, fine mode", "A loss makes AOD bulge at noon. This is the bulge read as a film on the window, which takes more of the blue. Trust only what lasts for days."],
   floor: ["Where AOD would be negative", "AOD cannot be negative, so the response has gained at least this much."],
 };
-const LANGLEY = "The V0 of each steady half-day against the calibration's. They scatter with the aerosol, so look at their level.";
+const LANGLEY = "The V0 of each steady half-day, compared with the calibration's. The points scatter with the aerosol, so judge their average.";
 const HALVES = { am: "morning", pm: "afternoon" };
 const ORDINARY_PCT = 15; // a day of blocked beam must not flatten a drift of a few per cent
 const BAND_SIGMAS = 2;
@@ -30,7 +30,7 @@ const SIGNS = { calibration: "C", note: "N" };
 const zoom = new Zoom($("response-zoom"));
 const [estimate, evidence] = [new Panels($("estimate"), zoom), new Panels($("evidence"), zoom)];
 
-/** Calibrations and notes, at the noon of their date. */
+/** Returns a mark for each calibration and note, at the noon of its date. */
 function marksOf({ calibrations }, notes) {
   const mark = (time, sign, text) => ({ time: noon(time.slice(0, 10)), sign, text });
   return [
@@ -59,7 +59,7 @@ function chooseBand(series) {
   return asked ?? most;
 }
 
-/** `solar` is as `Zoom` has it. */
+/** Shows the combined estimate, and a plot for each witness. zoom.js explains `solar`. */
 export function showResponse(response, { from, to }, solar, about, notes, channels) {
   if (!response) return;
   const x = response.date.map(noon);

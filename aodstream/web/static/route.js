@@ -1,4 +1,4 @@
-// What is being looked at, kept in the URL: #instrument=cimel905&date=2024-05-03&body=moon&span=year&of=2023-01-01&time=utc.
+// The URL says what the page shows: #instrument=cimel905&date=2024-05-03&body=moon&span=year&of=2023-01-01&time=utc.
 // `time` is `utc` or `device`, and else the station's. `points=all` shows a span's observations in place of its means.
 // Without a `date`, the page follows the newest day. The week, month or year is the one that holds `of`, or else that day.
 
@@ -20,7 +20,7 @@ export function route() {
   };
 }
 
-/** The present address with these changes. Null takes a parameter away. */
+/** Returns the present address with these changes. Null removes a parameter. */
 export function link(changes) {
   const hash = parameters();
   for (const [name, value] of Object.entries(changes)) {
@@ -33,7 +33,7 @@ export function link(changes) {
 export const instrumentLink = (instrument) => link({ instrument, date: null, body: null, of: null });
 export const dayLink = (date) => link({ date, of: null });
 
-/** Where a button leads, if anywhere. It is never `disabled`, which would drop the keyboard's focus at either end. */
+/** Makes a button lead to `target`, or nowhere. It is never `disabled`, since that would drop the keyboard's focus. */
 export function lead(button, target) {
   button.setAttribute("aria-disabled", !target);
   button.onclick = () => target && location.assign(target);

@@ -17,7 +17,7 @@ export function showSilences(silences, writable) {
       writable && h("button", { type: "button" }, "End…"))));
 }
 
-/** Of the `kinds` of alert, those `firing` come first. Resolves with what was done, in words. */
+/** Opens the form for a silence, with the `firing` kinds of alert first. Resolves with a sentence on what was done. */
 export async function askForSilence(instrument, kinds, firing) {
   const option = (each) => h("option", { value: each }, each === ALL ? "every alert" : words(each) + (firing.includes(each) ? " (firing)" : ""));
   const kind = h("select", {}, [...new Set([...firing, ALL, ...kinds])].map(option));

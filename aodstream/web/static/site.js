@@ -16,11 +16,11 @@ const HEAD_SIGN = "H";
 const zoom = new Zoom($("site-zoom"), { notable: false });
 const chart = new Chart($("site-chart"), zoom);
 
-let offered = null; // the station whose card is up. It stays, so that its own switches cannot take it away
+let offered = null; // the station whose card is shown. The card then stays, even if its switches select a span without data
 
 const present = (values) => values.filter((value) => value != null);
 
-/** Its mean difference from the reference, on the days that both have. */
+/** Describes an instrument's mean difference from the reference, over the days that both have. */
 function against(aod, reference) {
   const differences = present(aod.map((value, row) => (value == null || reference[row] == null ? null : value - reference[row])));
   const days = `${count(differences.length)} ${differences.length > 1 ? "days" : "day"}`;
@@ -36,7 +36,7 @@ function showHeads(heads, { reference }) {
   patch($("site-heads"), heads.map(entry));
 }
 
-/** One instrument without a reference has nothing to be put beside. `span` tells one zoom from another. */
+/** Shows the station's card, unless there is only one instrument and no reference. A new `span` resets the zoom. */
 export function showSite(site, span) {
   const withReference = Boolean(site) && present(site.reference).length > 0;
   $("site").hidden = !site || !(site.instruments.length > 1 || withReference || offered === site.station);

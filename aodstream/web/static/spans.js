@@ -7,13 +7,16 @@ export const SPANS = ["week", "month", "year", "all"];
 export const plusDays = (day, days) => new Date((seconds(day) + days * DAY_S) * 1000).toISOString().slice(0, 10);
 export const noon = (day) => seconds(day) + DAY_S / 2;
 
-/** The start of a span's first date and the end of its last, as a chart of days has them. */
+/** Returns the start of a span's first date and the end of its last, as times on a chart of days. */
 export const dayEdges = ({ from, to }) => [seconds(from), seconds(to) + DAY_S];
 
-/** What to add to a time on a chart of days for the true time. A solar day begins at the station's midnight, and a night at its noon. */
+/**
+ * Returns the seconds to add to a time on a chart of days to get the true time. A solar day begins at the station's
+ * midnight, and a night at its noon.
+ */
 export const solarShift = (longitude, byNight) => (byNight ? DAY_S / 2 : 0) - (longitude / 360) * DAY_S;
 
-/** From 0 for Monday. */
+/** Returns the day of the week, from 0 for Monday. */
 export const weekday = (day) => (new Date(day).getUTCDay() + 6) % 7;
 
 export function datesOf({ from, to }) {
@@ -26,7 +29,7 @@ function monthOf(day) {
   return { from, to: plusDays(following, -1) };
 }
 
-/** The span of this kind that holds `day`. The data reach from `first` to `last`, and a year has no months beyond. */
+/** Returns the span of this kind that holds `day`. A year is cut to the months from `first` to `last`, which have data. */
 export function spanOf(kind, day, { first, last }) {
   if (kind === "week") {
     const [from, to] = [plusDays(day, -weekday(day)), plusDays(day, 6 - weekday(day))];

@@ -5,7 +5,7 @@ import { date, fixed, seconds, signed } from "./format.js";
 
 const AIR_MASS = 2; // for which the effect on AOD is given
 
-/** `suspected` has the largest change first. */
+/** Returns "suspected loss" or "suspected gain", by the largest change, which comes first. */
 export const suspicionWords = ([worst]) => (worst.change_pct < 0 ? "suspected loss" : "suspected gain");
 
 export function showSuspected({ suspected }) {

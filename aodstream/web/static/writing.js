@@ -11,7 +11,7 @@ const SAID_FOR_MS = 8000;
 let present = null; // what `showWriting` was last given
 let timer = null;
 
-/** Says what a form has done, and has the page show it. */
+/** Waits for a form, shows what it has done, and refreshes the page. */
 async function tell(asked) {
   const done = await asked;
   if (!done) return;

@@ -10,7 +10,7 @@ export const DEVICE = { label: "This device's time", offset: (time) => -60 * new
 
 const named = new Map();
 
-/** Null if the browser does not know the name. */
+/** Returns the zone with this IANA name, or null if the browser does not know it. */
 function namedZone(timeZone) {
   let format;
   try {
@@ -26,8 +26,8 @@ function namedZone(timeZone) {
 }
 
 /**
- * The zone that the configuration names. Without one, this device's if it suits the station's longitude, since whoever
- * stands on the roof goes by their phone. From further away, the whole hours nearest to the station's solar time.
+ * Returns the zone that the configuration names. Without one, it is this device's zone if that suits the station's
+ * longitude, since someone at the station goes by their phone. Otherwise it is the whole hour nearest to solar time.
  */
 export function stationZone(name, longitude, now) {
   if (name && !named.has(name)) named.set(name, namedZone(name));

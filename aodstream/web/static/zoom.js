@@ -11,7 +11,7 @@ const STEP = 2; // by which a button or a key zooms
 const isoDate = (time) => new Date(time * 1000).toISOString().slice(0, 10);
 
 export class Zoom {
-  /** Takes the true start and end of a stretch. Null while nothing can be written. */
+  /** Is called with the true start and end of a stretch, to add a note. It is null while the page cannot write. */
   static onNote = null;
 
   #bar;
@@ -52,7 +52,7 @@ export class Zoom {
     if (key !== this.#key) [this.#key, this.range, this.picked] = [key, null, null];
   }
 
-  /** Say what there is to show. A zoom holds when a chart of days becomes one of times, and back. */
+  /** Sets the whole stretch that there is to show. A zoom is kept when a chart of days becomes one of times, and back. */
   fit(whole, daily, solar = 0) {
     if (daily !== this.#daily) [this.range, this.picked] = [this.range?.map((time) => time + (daily ? -solar : solar)) ?? null, null];
     [this.#whole, this.#daily, this.#solar] = [whole, daily, solar];
@@ -76,7 +76,7 @@ export class Zoom {
     this.#changed(true);
   }
 
-  /** About the time `centre`, or else the middle. */
+  /** Multiplies the length shown by `factor`, around the time `centre` or else the middle. */
   scale(factor, centre) {
     const [low, high] = this.range ?? this.#whole;
     const middle = centre ?? (low + high) / 2;
@@ -88,7 +88,10 @@ export class Zoom {
     if (step) this.show(this.range.map((time) => time + direction * step));
   }
 
-  /** Between two times, in either order. On a chart of days it is the days whose points lie between, or else the nearest. */
+  /**
+   * Picks the stretch between two times, in either order. On a chart of days it is the days between them, or else the
+   * nearest day.
+   */
   pick(chart, one, other, done) {
     let range = [Math.min(one, other), Math.max(one, other)];
     if (this.#daily) {
@@ -111,7 +114,7 @@ export class Zoom {
     this.unpick();
   }
 
-  /** A stretch in words. */
+  /** Returns a stretch in words. */
   said([start, end]) {
     if (this.#daily) return [...new Set([date(start), date(end - 1)])].join(" to ");
     const [from, to] = [start, end].map((time) => exactStamp(time).replace(/:\d\d (?=UTC)/, " ").split(" "));
