@@ -1,4 +1,8 @@
-"""Results as bytes: a JSON header that names the columns and holds those of text, then the numbers, little-endian."""
+"""Packs results into bytes for the store, and unpacks them.
+
+The bytes are a fixed prefix, a JSON header with the names and the text columns, the compressed layout of the numeric
+columns, and then their values as little-endian 8-byte numbers.
+"""
 
 import struct
 import zlib
@@ -10,12 +14,13 @@ import orjson
 
 from aodstream.model.results import Results
 
-COMPRESS_FROM_ROWS = 64
-_PREFIX = struct.Struct("<?II")  # compressed, rows, header's length
+COMPRESS_FROM_ROWS = 64  # assumed: the numbers of a shorter table are not worth compressing
+_PREFIX = struct.Struct("<?II")  # whether the numbers are compressed, the number of rows, and the header's length
 
 
 @lru_cache(maxsize=64)
 def _shrunk(layout: tuple[tuple[str, str, int], ...]) -> bytes:
+    """Compress a layout: the name, kind and number of dimensions of each numeric column."""
     return zlib.compress(orjson.dumps(layout))
 
 
@@ -25,6 +30,7 @@ def _expanded(shrunk: bytes) -> list[Any]:
 
 
 def pack(results: Results) -> bytes:
+    """Return the results as bytes, from which `unpack` restores them exactly."""
     columns = {name: column for name, column in results.columns.items() if column.dtype.kind != "U"}
     texts = {name: column.tolist() for name, column in results.columns.items() if name not in columns}
     layout = _shrunk(tuple((name, column.dtype.kind, column.ndim) for name, column in columns.items()))
@@ -51,6 +57,7 @@ def pack(results: Results) -> bytes:
 
 
 def unpack(data: bytes) -> Results:
+    """Return the results that `pack` made these bytes from, in this or an earlier format."""
     compressed, rows, length = _PREFIX.unpack_from(data)
     about, layout = data[_PREFIX.size : _PREFIX.size + length].split(b"\n", 1)
     station, instrument, body, channels, wavelength_nm, settled, software, *texts = orjson.loads(about)

@@ -1,4 +1,7 @@
-"""How far `retention_days` has cut into each instrument's history. Nothing before its cut is computed again."""
+"""Each stream's *cut*: the time before which `retention_days` has removed its data.
+
+A day that began before the cut is never computed again.
+"""
 
 from collections.abc import Iterator
 from math import inf
@@ -13,14 +16,18 @@ LEEWAY_S = DAY_S / 4  # assumed: a corrected longitude may move the first kept d
 
 
 class Cuts:
+    """The cuts of all streams, as they were stored when this object was made."""
+
     def __init__(self, config: Config, db: Database) -> None:
         self.config, self.db = config, db
         self._times: dict[str, float] = db.get("purged", {})  # by stream, a solar midnight
 
     def time(self, stream: str) -> float:
+        """Return a stream's cut, or minus infinity if nothing of it was removed."""
         return self._times.get(stream, -inf)
 
     def advance(self, stream: str, time: float) -> None:
+        """Move a stream's cut forward to this time, and store it. A cut never moves back."""
         self._times[stream] = max(time, self.time(stream))
         self.db.put("purged", self._times)
 
@@ -30,9 +37,10 @@ class Cuts:
         return start + LEEWAY_S < self.time(self.config.stream(name))
 
     def adopt_careless(self) -> None:
-        """Formats 1 and 2 cut each stream without regard to the days that rest on it. Move the cuts past those days.
+        """Move the cuts that formats 1 and 2 made past the days whose inputs they removed. Call it in a transaction.
 
-        They then keep their results for good. Runs in a transaction.
+        Those formats cut each stream without regard to the other streams' days that rest on it. Such days cannot be
+        computed again, so they keep their results for good.
         """
         careless: dict[str, float] = self.db.get("purged_carelessly", {})
         if not careless:
@@ -52,7 +60,7 @@ class Cuts:
         self.db.put("purged_carelessly", {})
 
     def remarks(self) -> Iterator[str]:
-        """Name the stored days that can no longer be computed again."""
+        """Yield a sentence for each instrument that has stored days which can no longer be computed again."""
         for name in self.config.instruments:
             stream = self.config.stream(name)
             periods = Days(self.db).periods(stream) if stream in self._times else []

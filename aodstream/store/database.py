@@ -1,4 +1,4 @@
-"""Opening, locking, checking and copying the database."""
+"""Opens, locks, checks and copies the state directory's database."""
 
 import fcntl
 import json
@@ -16,7 +16,9 @@ from aodstream.store.ownership import hand_back, wrong_owner
 
 FILE_NAME = "aodstream.sqlite"
 APPLICATION_ID = int.from_bytes(b"AODS")
-CHECK_BUDGET_S = 4  # the start-up check gives up after this long; damage met later stops the daemon too
+# Assumed: the check at start-up gives up after this long. Damage that is met later also stops the daemon.
+CHECK_BUDGET_S = 4
+# The errors that may pass by themselves, and do not mean that the file is damaged.
 _PASSING = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_LOCKED", "SQLITE_CANTOPEN", "SQLITE_READONLY")
 
 Mode = Literal["own", "write", "read"]
@@ -29,7 +31,8 @@ def _damaged(path: Path, detail: object) -> StoreError:
 
 
 def _lock(folder: Path) -> IO[bytes]:
-    # Reading is enough for a lock, so one that root has made stops nobody.
+    """Take the state directory's lock, which lasts until the returned file is closed."""
+    # A lock needs only the right to read, so a lock file that belongs to root does not shut out the daemon's user.
     file = os.fdopen(os.open(folder / "lock", os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o666), "rb")
     for _ in range(5):  # `is_owned` holds it for an instant
         try:
@@ -43,7 +46,7 @@ def _lock(folder: Path) -> IO[bytes]:
 
 
 def is_owned(folder: Path) -> bool:
-    """A daemon is running on this state directory."""
+    """Tell whether a process, normally the daemon, holds this state directory's lock."""
     try:
         with (folder / "lock").open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -53,7 +56,7 @@ def is_owned(folder: Path) -> bool:
 
 
 def _create(path: Path) -> None:
-    """Under another name first, so that a file without its tables can only be a damaged one."""
+    """Make a new store under another name and then rename it, so that one without tables is always a damaged one."""
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
@@ -69,6 +72,7 @@ def _connect(path: Path, access: Literal["ro", "rw"]) -> sqlite3.Connection:
 
 
 def _temporary_copy(path: Path) -> sqlite3.Connection:
+    """Return a connection to a copy of the store, which disappears when it is closed."""
     copy = sqlite3.connect("", isolation_level=None, check_same_thread=False)
     with closing(_connect(path, "ro")) as original:
         original.backup(copy)
@@ -76,7 +80,7 @@ def _temporary_copy(path: Path) -> sqlite3.Connection:
 
 
 def _inspect(path: Path, thorough: bool) -> int:
-    """The format version, found without writing to the file."""
+    """Check the store without writing to it, and return its format. `thorough` adds SQLite's own quick check."""
     with closing(_connect(path, "ro")) as connection:
         if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise _damaged(path, "it is not an aodstream store")
@@ -101,7 +105,10 @@ def _inspect(path: Path, thorough: bool) -> int:
 
 
 class Database:
-    """One connection. Its `own`er is the one process that derives results; others may `write` or `read`.
+    """One connection to the store, to be used in a `with` block.
+
+    The mode "own" takes the lock, and makes the store if there is none: it is for the one process that derives results.
+    Other processes may "write" or "read" at the same time.
 
     A store of an older format is migrated. A reader migrates a temporary copy, and leaves the store as it is.
     """
@@ -163,7 +170,7 @@ class Database:
 
     @contextmanager
     def errors(self) -> Iterator[None]:
-        """Tells trouble that may pass from damage."""
+        """Turn SQLite's errors into StoreWriteError for trouble that may pass, and into StoreError for damage."""
         try:
             yield
         except sqlite3.DatabaseError as error:
@@ -176,7 +183,10 @@ class Database:
 
     @contextmanager
     def transaction(self, *, durable: bool = False) -> Iterator[None]:
-        """All or nothing. Only a `durable` one waits for the disk: the rest can be derived again."""
+        """Run a `with` block as one transaction.
+
+        Only a `durable` one waits until it is on the disk. The others hold what can be derived again after a power cut.
+        """
         with self.errors():
             if durable:
                 self._connection.execute("PRAGMA synchronous = FULL")
@@ -191,30 +201,34 @@ class Database:
                     self._connection.execute("PRAGMA synchronous = NORMAL")
 
     def run(self, sql: str, *parameters: object) -> sqlite3.Cursor:
+        """Execute one statement, and return its cursor. Call it within `transaction` or `errors`."""
         return self._connection.execute(sql, parameters)
 
     def many(self, sql: str, rows: list[Any]) -> int:
-        """Returns how many rows it changed."""
+        """Execute a statement once for each row of parameters, and return how many rows it changed."""
         return self._connection.executemany(sql, rows).rowcount
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
+        """Return all the rows of a query."""
         with self.errors():
             return self._connection.execute(sql, parameters).fetchall()
 
     def value(self, sql: str, *parameters: object) -> Any:
-        """The first column of the first row, or None."""
+        """Return the first column of a query's first row, or None if it has no row."""
         rows = self.rows(sql, *parameters)
         return rows[0][0] if rows else None
 
     def get(self, key: str, default: Any = None) -> Any:
+        """Return the JSON value that the table `meta` holds under a key, or else the default."""
         stored = self.value("SELECT value FROM meta WHERE key = ?", key)
         return default if stored is None else json.loads(stored)
 
     def put(self, key: str, value: object) -> None:
+        """Store a value as JSON under a key of the table `meta`."""
         self.run("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, json.dumps(value))
 
     def backup(self, folder: Path) -> Path:
-        """A consistent copy, which is a state directory in its own right."""
+        """Write a consistent copy into a folder, which can then serve as a state directory. Return the copy's path."""
         target = folder / FILE_NAME
         if target.exists():
             raise StoreError(f"{target} exists already: give a new folder")

@@ -1,4 +1,4 @@
-"""The detectors' faults whose end is in the history of alerts, so that a second review tells none of them twice."""
+"""The detectors' faults whose end is already in the history of alerts, so that no later review reports them again."""
 
 from collections.abc import Sequence
 from math import inf
@@ -13,15 +13,17 @@ SAME_WITHIN_S = DAY_S / 2  # assumed: a preview and the day's last review may di
 
 
 class EndedFault(NamedTuple):
+    """A fault that has ended, with its row's id."""
+
     id: int
     period: int | None  # the day whose review last showed it. None if an earlier format recorded it
     fault: Fault
 
     def is_same(self, other: Fault) -> bool:
         """Tell whether another review's fault is this one: it has the same cause and channel, at some common time."""
-        own = self.fault
-        overlaps = own.since < (other.until or inf) and other.since < (own.until or inf)
-        return own.key == other.key and (overlaps or own.since == other.since)
+        stored = self.fault
+        overlaps = stored.since < (other.until or inf) and other.since < (stored.until or inf)
+        return stored.key == other.key and (overlaps or stored.since == other.since)
 
     def is_outdated_by(self, other: Fault) -> bool:
         """Tell whether another review of this fault gives it a clearly different beginning or end."""
@@ -31,15 +33,18 @@ class EndedFault(NamedTuple):
 
 
 class EndedFaults:
+    """The table `ended_faults`."""
+
     def __init__(self, db: Database) -> None:
         self.db = db
 
     def add(self, stream: str, period: int, fault: Fault) -> None:
+        """Record a fault that has ended, and the day whose review showed it."""
         sql = "INSERT INTO ended_faults (stream, period, since, ended, fault) VALUES (?, ?, ?, ?, ?)"
         self.db.run(sql, stream, period, fault.since, fault.ended, to_json(fault).decode())
 
     def around(self, stream: str, period: int, start: float, end: float) -> list[EndedFault]:
-        """Return those that reach into a stretch of time, or that this day showed."""
+        """Return the faults that reach into a stretch of time, or that the review of `period` last showed."""
         sql = (
             "SELECT id, period, fault FROM ended_faults WHERE stream = ? AND (period = ? OR ended >= ? AND since <= ?)"
         )
@@ -49,8 +54,10 @@ class EndedFaults:
         ]
 
     def shown_on(self, period: int, faults: Sequence[EndedFault]) -> None:
+        """Record that the review of `period` has shown these faults again."""
         sql = "UPDATE ended_faults SET period = ? WHERE id = ? AND period NOT NULL"
         self.db.many(sql, [(period, each.id) for each in faults])
 
     def remove(self, faults: Sequence[EndedFault]) -> None:
+        """Remove these faults from the table."""
         self.db.many("DELETE FROM ended_faults WHERE id = ?", [(each.id,) for each in faults])

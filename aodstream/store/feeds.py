@@ -1,4 +1,7 @@
-"""How far each feed has come, under the key `feed/<station>/<name>`. Losing it costs only a repeated download."""
+"""How far each polled feed has come, in the table `meta` under the key `feed/<station>/<name>`.
+
+Losing this record costs only a repeated download.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,13 +16,15 @@ from aodstream.store.typed import from_json, to_json
 
 @dataclass
 class FeedProgress:
-    settings: str = ""  # under which it was last tried
+    """What one feed of one station has fetched so far, and how its last poll went."""
+
+    settings: str = ""  # the settings with which it was last tried
     first_day: date | None = None  # nothing earlier is asked for
     complete_until: date | None = None  # the day of the latest poll that got all it asked for
-    files: dict[str, str] = field(default_factory=dict)  # the versions that are journalled, by file name
+    files: dict[str, str] = field(default_factory=dict)  # by name, the version of each file in the journal
     newest: float | None = None  # the time of its latest value
     tried_at: float = 0
-    wait_s: float = 0  # from then until the next poll
+    wait_s: float = 0  # from `tried_at` until the next poll
     succeeded_at: float | None = None
     failing_since: float | None = None
     error: str | None = None
@@ -27,6 +32,7 @@ class FeedProgress:
 
 
 def load_progress(config: Config, db: Database, station: str, name: str) -> FeedProgress:
+    """Return a feed's progress, stored under the station's name or a former one. A new feed has an empty one."""
     for known_as in (station, *config.stations[station].former_names):
         if stored := db.value("SELECT value FROM meta WHERE key = ?", f"feed/{known_as}/{name}"):
             return from_json(FeedProgress, stored)
@@ -34,6 +40,7 @@ def load_progress(config: Config, db: Database, station: str, name: str) -> Feed
 
 
 def keep_progress(db: Database, station: str, name: str, progress: FeedProgress) -> None:
+    """Store a feed's progress, in a transaction of its own."""
     with db.transaction():
         db.run("INSERT OR REPLACE INTO meta VALUES (?, ?)", f"feed/{station}/{name}", to_json(progress).decode())
 
@@ -45,7 +52,7 @@ def _state(progress: FeedProgress) -> str:
 
 
 def feed_states(config: Config, db: Database) -> Iterator[dict[str, Any]]:
-    """For `status`."""
+    """Yield the state of each configured feed, as `status` gives it."""
     for station, place in config.stations.items():
         for name in place.feeds.configured():
             progress = load_progress(config, db, station, name)

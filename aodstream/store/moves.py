@@ -1,4 +1,4 @@
-"""Moves a stream's history to another name, and remembers what went along, so that a mistake can be taken back."""
+"""Moves a stream's history to another name, and records what was moved, so that a mistaken rename can be undone."""
 
 import json
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from aodstream.store.database import Database
 
 
 class Move(NamedTuple):
-    """It is stored, so a change here is a new format."""
+    """The record of one rename, from the stream `old` to `new`. It is stored, so a change here is a new format."""
 
     old: str
     new: str
@@ -18,16 +18,19 @@ class Move(NamedTuple):
 
 
 def recorded_moves(db: Database) -> list[Move]:
+    """Return the recorded renames, oldest first."""
     return [Move(*fields) for fields in db.get("moves", [])]
 
 
 def record_moves(db: Database, moves: Sequence[Move]) -> None:
+    """Replace the record of renames."""
     db.put("moves", [list(move) for move in moves])
 
 
 def _topics(db: Database, stream: str) -> list[str]:
-    own = "SELECT id FROM filed WHERE stream = ?1 UNION ALL SELECT id FROM quarantine WHERE stream = ?1"
-    return [topic for (topic,) in db.rows(f"SELECT DISTINCT topic FROM journal WHERE id IN ({own})", stream)]
+    """Return the topics of a stream's messages, filed or in quarantine."""
+    ids = "SELECT id FROM filed WHERE stream = ?1 UNION ALL SELECT id FROM quarantine WHERE stream = ?1"
+    return [topic for (topic,) in db.rows(f"SELECT DISTINCT topic FROM journal WHERE id IN ({ids})", stream)]
 
 
 def _address(topic: str) -> str:
@@ -35,7 +38,7 @@ def _address(topic: str) -> str:
 
 
 def describe(db: Database, old: str, new: str, *, merged: bool) -> Move:
-    """Note what a move is about to take along."""
+    """Return the record of a move that is about to be made, with the rows that it will take along."""
     owners = {"alerts": ("stream", old), "ended_faults": ("stream", old), "notes": ("instrument", old.split("/")[1])}
     ids = {
         table: [id_ for (id_,) in db.rows(f"SELECT id FROM {table} WHERE {column} = ?", owner)]
@@ -45,7 +48,7 @@ def describe(db: Database, old: str, new: str, *, merged: bool) -> Move:
 
 
 def _derive_again(db: Database, *streams: str) -> None:
-    """Without its fingerprint, a stream is read and settled again, and so is sent under its present name."""
+    """Have the streams read, settled and sent again by dropping their fingerprints, and rename their past alerts."""
     db.put("fingerprints", {name: each for name, each in db.get("fingerprints", {}).items() if name not in streams})
     for stream in streams:
         sql = "UPDATE alerts SET alert = json_set(alert, '$.station', ?, '$.instrument', ?) WHERE stream = ?"
@@ -53,7 +56,10 @@ def _derive_again(db: Database, *streams: str) -> None:
 
 
 def move_whole(db: Database, old: str, new: str) -> None:
-    """Move all but the notes. Where both names have a row for one day, the new name's stays."""
+    """Move all of a stream's history except its notes.
+
+    Where both names have a row for one day, the new name's stays.
+    """
     for table in ("filed", "quarantine", "days", "results", "evidence", "alerts", "ended_faults"):
         db.run(f"UPDATE OR IGNORE {table} SET stream = ? WHERE stream = ?", new, old)
         db.run(f"DELETE FROM {table} WHERE stream = ?", old)
@@ -66,7 +72,7 @@ def move_whole(db: Database, old: str, new: str) -> None:
 
 
 def take_out(db: Database, move: Move, owner: str) -> None:
-    """Give what a move brought, and what has come on its topics since, to another stream. The rest stays."""
+    """Give the stream `owner` what a move brought, and what has come on its topics since. The rest stays."""
     topics = json.dumps([topic for topic in _topics(db, move.new) if _address(topic) in move.addresses])
     for table in ("filed", "quarantine"):
         topic = f"SELECT topic FROM journal WHERE journal.id = {table}.id"

@@ -1,6 +1,6 @@
-"""The rules of the logbook, for the command and the page alike.
+"""The rules of the logbook, which the command and the status page share.
 
-A note that comes or goes has its period computed again, now or when the daemon next runs.
+Adding or removing a note has its period computed again, at once or when the daemon next runs.
 """
 
 from collections.abc import Sequence
@@ -19,10 +19,10 @@ from aodstream.store.status import firing_alerts
 
 
 class Draft(NamedTuple):
-    """A note as an operator gives it.
+    """A note as an operator gives it, whose times may be missing.
 
-    Without an end, its period runs to now. Without a start, a `good` note begins where the firing alerts began, and
-    any other is the moment of its end.
+    Without an end, its period runs to now. Without a start, a `good` note begins where the firing alerts began, a `bad`
+    note is refused, and any other begins at its end.
     """
 
     instrument: str
@@ -34,14 +34,14 @@ class Draft(NamedTuple):
 
 
 class Wording(NamedTuple):
-    """What an error calls the start and the end of a period, so that the operator finds them."""
+    """The names that error messages use for a period's start and end, such as "--from" and "--to"."""
 
     start: str
     end: str
 
 
 def _onset(config: Config, db: Database, now: float, draft: Draft, end: float, words: Wording) -> float:
-    """Return when the earliest of the standing faults began that this `good` note would end."""
+    """Return the start of the earliest standing fault that this `good` note would end."""
     from aodstream.health.detectors import DETECTOR_OF, DETECTORS  # here, so that other notes need not wait for numpy
     from aodstream.health.window import Reset
 
@@ -69,8 +69,8 @@ def _onset(config: Config, db: Database, now: float, draft: Draft, end: float, w
 def _completed(config: Config, db: Database, now: float, draft: Draft, words: Wording) -> Note:
     """Check a draft, and fill in the times that it leaves out."""
     instrument, kind, start, end, text, channels = draft
-    known = config.instrument(instrument).channels
-    for unknown in (name for name in channels if name not in known):
+    configured = config.instrument(instrument).channels
+    for unknown in (name for name in channels if name not in configured):
         raise InputError(f"{instrument} has no channel {brief(unknown)}")
     if len(text) > limits.NOTE_CHARACTERS:
         raise InputError(f"the text is longer than the limit of {limits.NOTE_CHARACTERS} characters")

@@ -1,4 +1,4 @@
-"""The state's files belong to the daemon's user, also after a command that was run with sudo."""
+"""Keeps the state's files in the hands of the daemon's user, even after a command that was run with sudo."""
 
 import os
 import stat
@@ -10,7 +10,10 @@ ROOT = 0
 
 
 def _files(store: Path) -> Iterator[tuple[Path, os.stat_result]]:
-    """Those that the daemon opens, where they exist. A link is left to whoever made it."""
+    """Yield each existing file that the daemon opens, with its status.
+
+    Links are left out, so their owner never changes.
+    """
     for path in (store.with_name("lock"), store, Path(f"{store}-wal"), Path(f"{store}-shm")):
         with suppress(OSError):
             status = path.lstat()
@@ -28,7 +31,7 @@ def hand_back(store: Path) -> None:
 
 
 def wrong_owner(store: Path) -> str | None:
-    """What is wrong and how to mend it, if the owner of the folder cannot write to a file in it."""
+    """Say what is wrong and how to mend it, if the folder's owner cannot write to a file in it. Else return None."""
     with suppress(OSError):
         folder = store.parent.stat()
         for path, status in _files(store):

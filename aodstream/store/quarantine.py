@@ -1,4 +1,8 @@
-"""Messages that could not be read, or only in part, each with its reason. Their bytes stay in the journal."""
+"""The quarantine: messages that could not be read, or only in part, each with its reason.
+
+Their bytes stay in the journal. A message is *lost* if earlier settings could read rows of it that the present ones
+cannot.
+"""
 
 import json
 from collections.abc import Sequence
@@ -10,33 +14,42 @@ from aodstream.store.journal import Entry, Journal
 
 
 class Loss(NamedTuple):
-    """What the present settings cost a message that earlier settings could read."""
+    """The rows of a message that earlier settings could read, and the present ones cannot."""
 
     stream: str
-    rows: int = 0
-    since: float | None = None  # by the wall clock
+    rows: int = 0  # how many are lost, or 0 if the message was never readable
+    since: float | None = None  # when they were lost, by the wall clock
     first: float | None = None  # the earliest time under which it was filed
     last: float | None = None  # and the latest
 
 
 class Quarantine:
+    """The table `quarantine`."""
+
     def __init__(self, db: Database) -> None:
         self.db = db
 
     def add(self, entry: Entry, reason: str, loss: Loss, *, partly_used: bool, early: bool) -> None:
+        """Put a message in quarantine, or replace its entry.
+
+        `partly_used` says that some of its rows were read, and `early` that it has a stamp which lay in the future.
+        """
         values = (entry.id, entry.received, entry.topic[:200], reason[:500], len(entry.payload), partly_used, early)
         sql = "INSERT OR REPLACE INTO quarantine VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
         self.db.run(sql, *values, loss.stream[:200], *loss[1:])
 
     def loss_of(self, id_: int) -> Loss | None:
+        """Return what is lost of a message, or None if nothing is."""
         sql = "SELECT stream, lost, lost_at, first_time, last_time FROM quarantine WHERE id = ? AND lost > 0"
         rows = self.db.rows(sql, id_)
         return Loss(*rows[0]) if rows else None
 
     def release(self, ids: list[int]) -> None:
+        """Take these messages out of quarantine."""
         self.db.many("DELETE FROM quarantine WHERE id = ?", [(id_,) for id_ in ids])
 
     def streams_with_losses(self) -> list[str]:
+        """Return the streams that have lost messages, in order."""
         streams = [""]
         while following := self.db.value(
             "SELECT min(stream) FROM quarantine WHERE lost > 0 AND stream > ?", streams[-1]
@@ -45,21 +58,21 @@ class Quarantine:
         return streams[1:]
 
     def losses(self, stream: str) -> tuple[int, float, float, str]:
-        """Count a stream's messages that were once readable, and say when the first and last were lost, and why."""
-        own = "FROM quarantine WHERE lost > 0 AND stream = ?"
-        count, first, latest = self.db.rows(f"SELECT count(*), min(lost_at), max(lost_at) {own}", stream)[0]
-        return count, first, latest, self.db.value(f"SELECT reason {own} ORDER BY lost_at DESC LIMIT 1", stream)
+        """Return a stream's count of lost messages, when the first and last were lost, and the last one's reason."""
+        of_stream = "FROM quarantine WHERE lost > 0 AND stream = ?"
+        count, first, latest = self.db.rows(f"SELECT count(*), min(lost_at), max(lost_at) {of_stream}", stream)[0]
+        return count, first, latest, self.db.value(f"SELECT reason {of_stream} ORDER BY lost_at DESC LIMIT 1", stream)
 
     def extents(self) -> list[tuple[str, float, float]]:
         """Return each stream that has lost messages, with the first and last time that they were filed under."""
         return self.db.rows("SELECT stream, min(first_time), max(last_time) FROM quarantine WHERE lost > 0 GROUP BY 1")
 
     def trim(self, mapped: Sequence[str] = ()) -> int:
-        """Past the limit, drop the oldest messages of the topic that has most. Returns how many went.
+        """While the quarantine is over its limits, drop the oldest messages of its largest topic. Return how many.
 
-        What a wrong setting may have put here neither counts nor goes: a message that was once read, any of a stream
-        of which nothing can be read any more, and any that is about to be tried under new settings. The streams of
-        `mapped` read a logger's topic, and a wrong field may have kept them from reading anything yet.
+        Messages that a wrong setting may have put here are neither counted nor dropped. Those are the lost messages,
+        those about to be tried under new settings, and all of a stream that has lost every message. The same holds for
+        a stream in `mapped` that has read nothing yet: it reads a logger's topic, and may name a wrong field.
         """
         journal = Journal(self.db)
         refused = [each for each in {*self.streams_with_losses(), *mapped} if journal.latest_time(each) is None]
@@ -74,9 +87,9 @@ class Quarantine:
                 break
             weight = "count(*)" if count > limits.QUARANTINE_MESSAGES else "total(size)"
             sql = f"SELECT topic, count(*) {droppable} GROUP BY topic ORDER BY {weight} DESC LIMIT 1"
-            topic, own = self.db.rows(sql, spared)[0]
-            # A flood spread over many topics has no worst one, and loses its oldest of all.
-            chosen = topic if own > count / 20 else None
+            topic, in_topic = self.db.rows(sql, spared)[0]
+            # If no topic has over a twentieth of the messages (assumed), the oldest of all topics are dropped.
+            chosen = topic if in_topic > count / 20 else None
             sql = f"SELECT id, partly_used {droppable} AND (?2 IS NULL OR topic = ?2) ORDER BY id LIMIT ?3"
             oldest = self.db.rows(sql, spared, chosen, max(count // 20, 1))
             self.db.many("DELETE FROM journal WHERE id = ?", [(id_,) for id_, partly_used in oldest if not partly_used])
@@ -87,10 +100,11 @@ class Quarantine:
         return dropped
 
     def count(self) -> int:
+        """Count the messages in quarantine."""
         return int(self.db.value("SELECT count(*) FROM quarantine"))
 
     def count_lost(self) -> int:
-        """Count the messages in it that other settings could read."""
+        """Count the messages in quarantine that earlier settings could read."""
         return int(self.db.value("SELECT count(*) FROM quarantine WHERE lost > 0"))
 
     def one_of_each(self, source: str, reason: str, count: int) -> list[tuple[str, bytes]]:
@@ -105,7 +119,7 @@ class Quarantine:
         )
 
     def latest(self, count: int) -> list[tuple[float, str, str, bytes]]:
-        """When each was received, its topic, the reason, and the start of its payload."""
+        """Return the latest `count` messages: the time received, the topic, the reason and the start of the payload."""
         return self.db.rows(
             "SELECT q.received, q.topic, reason, coalesce(substr(payload, 1, 2000), x'') "
             "FROM quarantine q LEFT JOIN journal USING (id) ORDER BY q.id DESC LIMIT ?",

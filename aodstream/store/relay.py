@@ -1,4 +1,4 @@
-"""A publisher's own store: what the broker has not acknowledged, and how far each followed file is read."""
+"""The relay, a publisher's own store: the messages that the broker has not taken, and how far each file is read."""
 
 import json
 import sqlite3
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from aodstream.model.errors import StoreError, StoreWriteError
 
 FORMAT_VERSION = 1
-DIGESTS_KEPT = 200_000  # a Cimel sends about 300 a day
+DIGESTS_KEPT = 200_000  # assumed: rows remembered, to know repeats. A Cimel sends about 300 a day
 _SCHEMA = f"""
     PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA journal_mode = WAL;
@@ -29,6 +29,8 @@ _SCHEMA = f"""
 
 
 class Queued(NamedTuple):
+    """A message that waits for the broker, with the time of its measurement."""
+
     id: int
     time: float
     topic: str
@@ -36,8 +38,10 @@ class Queued(NamedTuple):
 
 
 class Relay:
+    """A queue of messages in an SQLite file, which only one process can have open."""
+
     def __init__(self, path: Path | None) -> None:
-        """Without a path, it is a temporary file."""
+        """Open or create the relay. Without a path, it is a temporary file."""
         self.path = path
         try:
             if path:
@@ -67,7 +71,7 @@ class Relay:
             raise StoreWriteError(f"cannot write to {self.path or 'a temporary file'}: {error}") from None
 
     def add(self, messages: Iterable[tuple[float, str, bytes]], position: tuple[str, Any] | None = None) -> None:
-        """Messages by time, topic and payload; and, in the same transaction, a file's new position."""
+        """Queue messages, each a time, topic and payload. A (file, position) pair is stored in the same transaction."""
         with self._transaction():
             self._db.executemany("INSERT INTO queue (time, topic, payload) VALUES (?, ?, ?)", messages)
             if position:
@@ -76,7 +80,10 @@ class Relay:
                 )
 
     def any_new(self, digests: Iterable[bytes]) -> bool:
-        """Whether any was not seen before. It stores them all: call it as `add` iterates, in that one transaction."""
+        """Remember the digests, and tell whether any of them is new.
+
+        Call it from the iterator that `add` consumes, so that the digests are stored in the messages' transaction.
+        """
         new = self._db.executemany("INSERT OR IGNORE INTO seen (digest) VALUES (?)", ((each,) for each in digests))
         self._db.execute("DELETE FROM seen WHERE id <= (SELECT max(id) FROM seen) - ?", (DIGESTS_KEPT,))
         return new.rowcount > 0
@@ -95,21 +102,25 @@ class Relay:
         return Queued(*self._db.execute(sql, (topic,)).fetchone())
 
     def acknowledged(self, ids: Iterable[int]) -> None:
+        """Remove the messages that the broker has taken."""
         with self._transaction():
             self._db.executemany("DELETE FROM queue WHERE id = ?", ((id_,) for id_ in ids))
 
     def count(self) -> int:
+        """Count the waiting messages."""
         return int(self._db.execute("SELECT count(*) FROM queue").fetchone()[0])
 
     def positions(self) -> dict[str, Any]:
+        """Return how far each followed file has been read, by the key under which `add` stored it."""
         return {file: json.loads(position) for file, position in self._db.execute("SELECT * FROM positions")}
 
     def roster(self) -> Any:
-        """Return the heads by which the followed files were read up to their positions, or None if none is kept."""
+        """Return the heads that were configured when the files were read up to their positions, or None."""
         row = self._db.execute("SELECT heads FROM roster").fetchone()
         return json.loads(row[0]) if row else None
 
     def keep_roster(self, heads: Any) -> None:
+        """Store the heads that are configured now."""
         with self._transaction():
             self._db.execute("INSERT OR REPLACE INTO roster VALUES (1, ?)", (json.dumps(heads),))
 
@@ -119,13 +130,15 @@ class Relay:
             self._db.executemany("INSERT INTO held (line) VALUES (?)", ((line,) for line in lines))
 
     def held(self) -> list[bytes]:
+        """Return the held lines, oldest first."""
         return [line for (line,) in self._db.execute("SELECT line FROM held ORDER BY id")]
 
     def release(self, count: int) -> None:
-        """Forget the oldest held lines."""
+        """Remove the oldest `count` held lines."""
         with self._transaction():
             self._db.execute("DELETE FROM held WHERE id IN (SELECT id FROM held ORDER BY id LIMIT ?)", (count,))
 
     def forget(self, files: Iterable[str]) -> None:
+        """Remove the positions of files that are no longer followed."""
         with self._transaction():
             self._db.executemany("DELETE FROM positions WHERE file = ?", ((file,) for file in files))

@@ -1,4 +1,4 @@
-"""Streams that the configuration no longer has: those that were renamed, and those that nothing claims."""
+"""Handles the streams that the configuration no longer has: renamed ones, and *orphans*, which nothing claims."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from aodstream.store.quarantine import Quarantine
 
 
 class Orphan(NamedTuple):
-    """Stored days of an instrument that is not configured under that name."""
+    """The stored days of an instrument that is not configured under that name, with their first and last dates."""
 
     stream: str
     days: int
@@ -19,6 +19,7 @@ class Orphan(NamedTuple):
 
     @property
     def remark(self) -> str:
+        """Describe the orphan to the operator, and say how to claim it."""
         return (
             f"{self.days} days and nights of {self.stream}, from {self.first} to {self.last}, belong to no configured "
             "instrument. If it or its station was renamed, list the old name in `former_names`"
@@ -26,10 +27,12 @@ class Orphan(NamedTuple):
 
 
 def present_stream(config: Config, stream: str) -> str:
+    """Return a stream's present name, after any `former_names`. The daemon's own stream, "", stays as it is."""
     return "/".join(config.present_address(*stream.split("/"))) if stream else stream
 
 
 def orphans(config: Config, db: Database) -> list[Orphan]:
+    """Return the streams that have stored days, and belong to no configured instrument."""
     configured = set(map(config.stream, config.instruments))
     return [
         Orphan(stream, days, period_date(first).isoformat(), period_date(last).isoformat())
@@ -41,7 +44,7 @@ def orphans(config: Config, db: Database) -> list[Orphan]:
 
 
 def _streams(db: Database) -> list[str]:
-    """List the streams that have messages, be they filed or only once readable."""
+    """Return the streams that have filed messages, or lost ones in quarantine."""
     streams = [""]
     while following := db.value("SELECT min(stream) FROM filed WHERE stream > ?", streams[-1]):
         streams.append(following)
@@ -55,7 +58,7 @@ def _take_back_mistakes(config: Config, db: Database) -> dict[str, str]:
         owner, holder = present_stream(config, move.old), present_stream(config, move.new)
         if owner == holder or not config.has_stream(owner) or move.new in returned:
             moves.append(move)
-        elif not (config.has_stream(holder) or move.merged):  # the earlier file is back
+        elif not (config.has_stream(holder) or move.merged):  # the earlier configuration is back
             move_whole(db, move.new, owner)
             returned[move.new] = owner
         elif move.merged or owner != move.old:  # two instruments were taken for one, or for each other

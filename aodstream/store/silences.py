@@ -1,4 +1,4 @@
-"""The rules of silences, for the command and the page alike.
+"""The rules of silences, which the command and the status page share.
 
 A silence holds back the notifications of a kind of alert. The alerts still fire, and are recorded.
 """
@@ -16,9 +16,9 @@ ALL = "all"  # what an operator writes for every kind
 def _stored_kind(kind: str) -> str:
     from aodstream.alerts.catalogue import KINDS  # here, so that listing alerts need not wait for numpy
 
-    known = (*KINDS, ALL)
-    if kind not in known:
-        raise InputError(f"unknown kind of alert {brief(kind)}{suggestion(kind, known)}")
+    kinds = (*KINDS, ALL)
+    if kind not in kinds:
+        raise InputError(f"unknown kind of alert {brief(kind)}{suggestion(kind, kinds)}")
     return ANY if kind == ALL else kind
 
 

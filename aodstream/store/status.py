@@ -1,4 +1,7 @@
-"""The state of the daemon and its instruments, read from the store. It imports nothing heavy."""
+"""The state of the daemon and its instruments, as the store has it.
+
+This module imports no numerical library, so that `aodstream status` answers quickly.
+"""
 
 from collections.abc import Collection
 from typing import Any
@@ -19,13 +22,14 @@ from aodstream.store.typed import adapter
 from aodstream.version import __version__
 
 _SEVERITIES = ("critical", "warning", "info")
-_NOTICES_READ, _SERIALS_LISTED = 500, 20  # assumed: the newest, so that a flood cannot slow or fill the status
+# Assumed: only the newest notices of unknown serials count, so that a flood cannot slow or fill the status.
+_NOTICES_READ, _SERIALS_LISTED = 500, 20
 
 
 def firing_alerts(
     config: Config, db: Database, now: float, monitors: dict[str, Any] | None = None
 ) -> list[dict[str, Any]]:
-    """The gravest first."""
+    """Return the firing alerts as JSON, the most severe first. A caller that has the `monitors` may pass them."""
     records = Records(db)
     silences, monitors = records.silences(now), monitors or records.monitors_as_json()
     alerts = []
@@ -41,13 +45,14 @@ def firing_alerts(
 
 
 def days_waiting(config: Config, db: Database, now: float, but: Collection[tuple[str, int]] = ()) -> int:
-    """Count the days and nights that have closed, and are not yet settled and reviewed, `but` for some by stream."""
+    """Count the days and nights that have closed and still have work to do, except the (stream, period) in `but`."""
     longitudes = {config.stream(name): config.station_of(name).longitude for name in config.instruments}
     pending = ((stream, period) for stream, period, _ in Days(db).pending() if (stream, period) not in but)
     return sum(stream in longitudes and period_span(period, longitudes[stream])[1] <= now for stream, period in pending)
 
 
 def queues(config: Config, db: Database, now: float) -> dict[str, Any]:
+    """Return the counts of what the daemon has received, has yet to do, and has set aside."""
     rejected, reason = Outbox(db).rejected()
     return {
         "received": db.get("received", 0),
@@ -64,7 +69,7 @@ def queues(config: Config, db: Database, now: float) -> dict[str, Any]:
 
 
 def _state(instrument: Instrument, alerts: list[dict[str, Any]], heard: bool, now: float) -> str:
-    """Sum up an instrument in a word. Its firing alerts come with the gravest first."""
+    """Sum up an instrument in a word. Its firing `alerts` must have the most severe first."""
     if alerts and alerts[0]["severity"] != "info":
         return str(alerts[0]["severity"])
     if not instrument.in_service.covers(now):
@@ -76,21 +81,24 @@ def _state(instrument: Instrument, alerts: list[dict[str, Any]], heard: bool, no
 
 def unknown_serials(config: Config, db: Database) -> list[dict[str, str]]:
     """List the heads that publishers have told of and the configuration still lacks, each with the block to add."""
-    found: dict[tuple[str, str, str], UnknownSerial] = {}
+    by_head: dict[tuple[str, str, str], UnknownSerial] = {}
     for topic, payload in Quarantine(db).one_of_each(SOURCE, REASON, _NOTICES_READ):
         station, _ = config.present_address(topic.split("/")[-2], SOURCE)
         if station in config.stations and (notice := notice_in(payload)) and not notice.is_configured(config):
-            newest = found.setdefault((station, *notice.key), notice)
+            newest = by_head.setdefault((station, *notice.key), notice)
             first = min(filter(None, (newest.first, notice.first)), default=None)
-            found[station, *notice.key] = newest.model_copy(update={"first": first})
+            by_head[station, *notice.key] = newest.model_copy(update={"first": first})
     return [
         {"serial": notice.serial, "model": notice.model, "station": station} | notice.advice(config, station)._asdict()
-        for (station, *_), notice in list(found.items())[:_SERIALS_LISTED]
+        for (station, *_), notice in list(by_head.items())[:_SERIALS_LISTED]
     ]
 
 
 def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> dict[str, Any]:
-    """`daemon` is what only the running process knows: `running`, `connected`, `troubles`, `reload_error`."""
+    """Return the state of the daemon, its instruments, feeds and alerts, for `status` and /api/v1/status.
+
+    `daemon` holds what only the running process knows: `running`, `connected`, `troubles` and `reload_error`.
+    """
     monitors = Records(db).monitors_as_json()
     alerts = firing_alerts(config, db, now, monitors)
     by_instrument: dict[str, list[dict[str, Any]]] = {}
@@ -98,7 +106,7 @@ def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> 
         by_instrument.setdefault(alert["instrument"], []).append(alert)
     instruments = []
     for name, instrument in config.instruments.items():
-        monitor, own = monitors.get(config.stream(name), {}), by_instrument.get(name, [])
+        monitor, its_alerts = monitors.get(config.stream(name), {}), by_instrument.get(name, [])
         latest, station = monitor.get("latest"), config.station_of(name)
         observed = Journal(db).latest_time(config.stream(name))
         instruments.append({
@@ -107,8 +115,8 @@ def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> 
             "model": instrument.model,
             "latitude": station.latitude,
             "longitude": station.longitude,
-            "state": _state(instrument, own, monitor.get("heard", False), now),
-            "alerts": [alert["kind"] for alert in own],
+            "state": _state(instrument, its_alerts, monitor.get("heard", False), now),
+            "alerts": [alert["kind"] for alert in its_alerts],
             "last_heard": iso(monitor["watched_since"]) if monitor.get("heard") else None,
             "last_observation": observed and iso(observed),
             "latest": latest | {"time": iso(latest["time"])} if latest else None,

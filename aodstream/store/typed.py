@@ -1,4 +1,4 @@
-"""Stored state as JSON, checked against its dataclass by pydantic in both directions."""
+"""Converts stored dataclasses to JSON and back, with pydantic checking them against their types."""
 
 from collections.abc import Callable
 from functools import cache
@@ -15,10 +15,12 @@ adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def to_json(state: object) -> bytes:
+    """Return a dataclass as JSON."""
     return adapter(type(state)).dump_json(state)
 
 
 def from_json(kind: type[State], text: str | bytes) -> State:
+    """Return the object of this type that the JSON describes, or raise StoreError if it does not fit."""
     try:
         state: State = adapter(kind).validate_json(text)
     except ValidationError as error:

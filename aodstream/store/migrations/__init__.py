@@ -1,4 +1,4 @@
-"""Each format of the store is a module that makes it from the one before. A released one is never edited.
+"""The formats of the store. Each is a module that makes it from the one before, and a released one is never edited.
 
 A migration is plain Python on the connection, and imports nothing of aodstream that a later version may change.
 """
@@ -12,7 +12,10 @@ FORMAT_VERSION = len(MIGRATIONS)
 
 
 def migrate(db: sqlite3.Connection) -> None:
-    """Each step is one transaction, so one that is killed half-way leaves the format before it, whole."""
+    """Bring a store up to the present format.
+
+    Each step is one transaction, so a process that is killed half-way leaves the format before it intact.
+    """
     while db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
         with db:
             db.execute("BEGIN IMMEDIATE")
