@@ -11,16 +11,16 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Texts = NDArray[np.str_]
 
-MAD_TO_SIGMA = 1.4826  # the median absolute deviation of a normal distribution is 0.6745 σ
+MAD_TO_SIGMA = 1.4826  # published: the median absolute deviation of a normal distribution is 0.6745 σ
 
 
 def filled(values: Floats, fill: float = 0) -> Floats:
-    """With a number in place of NaN; several times quicker than numpy's nan_to_num."""
+    """Return the values with `fill` in place of NaN. This is several times quicker than numpy's nan_to_num."""
     return np.where(values == values, values, fill)
 
 
 def median(values: Floats, axis: int = 0) -> Any:
-    """Median of the values that are not NaN; NaN where there is none."""
+    """Return the median of the values that are not NaN, or NaN where there is none. The array has one or two axes."""
     ordered = values.copy() if axis == 0 else values.T.copy()
     rows = len(ordered)
     if rows == 0:
@@ -35,12 +35,12 @@ def median(values: Floats, axis: int = 0) -> Any:
 
 
 def spread(values: Floats) -> Any:
-    """Robust standard deviation along the first axis."""
+    """Return a robust standard deviation along the first axis, from the median absolute deviation."""
     return MAD_TO_SIGMA * median(np.abs(values - median(values)))
 
 
 def mean(values: Floats, axis: int = 0) -> Any:
-    """Mean of the values that are not NaN; NaN where there is none."""
+    """Return the mean of the values that are not NaN, or NaN where there is none."""
     present = values == values
     if present.all() and values.shape[axis]:
         return values.sum(axis=axis) / values.shape[axis]
@@ -49,12 +49,12 @@ def mean(values: Floats, axis: int = 0) -> Any:
 
 
 def log(values: Floats) -> Floats:
-    """Natural logarithm, NaN where the value is not positive."""
+    """Return the natural logarithm, which is NaN where the value is not positive."""
     return np.log(np.where(values > 0, values, np.nan))
 
 
 def nearest(times: Floats, wanted: Floats, within_s: float) -> tuple[Ints, Mask]:
-    """For each wanted time, the index of the nearest of the sorted `times`, and whether it is near enough."""
+    """Return the index of the nearest of the sorted `times` to each wanted time, and whether it is near enough."""
     if not len(times):
         return np.zeros(len(wanted), np.int64), np.zeros(len(wanted), bool)
     after = np.minimum(np.searchsorted(times, wanted), len(times) - 1)
@@ -64,21 +64,21 @@ def nearest(times: Floats, wanted: Floats, within_s: float) -> tuple[Ints, Mask]
 
 
 def matched(times: Floats, values: Floats, wanted: Floats, within_s: float) -> Floats:
-    """The row of `values` nearest in time to each wanted time; NaN where none is near enough."""
+    """Return the row of `values` that is nearest in time to each wanted time, or NaN where none is near enough."""
     index, near = nearest(times, wanted, within_s)
-    found = np.full((len(wanted), *values.shape[1:]), np.nan)
-    found[near] = values[index[near]]
-    return found
+    rows = np.full((len(wanted), *values.shape[1:]), np.nan)
+    rows[near] = values[index[near]]
+    return rows
 
 
 def interleaved(parts: Sequence[Any], order: Ints) -> Any:
-    """Arrays, or named tuples of them, joined along their first axis and then put in this order."""
+    """Join arrays along their first axis, and put the rows in this order. Named tuples are joined field by field."""
     if isinstance(parts[0], tuple):
         return type(parts[0])(*(interleaved(fields, order) for fields in zip(*parts, strict=True)))
     return np.concatenate(parts)[order]
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
-    """Start and stop (exclusive) of each stretch of true values."""
+    """Return the start and the stop (exclusive) of each run of true values."""
     edges = np.flatnonzero(np.concatenate([mask, [False]]) != np.concatenate([[False], mask])).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

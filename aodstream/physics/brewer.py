@@ -1,4 +1,4 @@
-"""The Brewer spectrophotometer's standard algorithm: from photon counts to signals and ozone.
+"""The Brewer spectrophotometer's standard algorithm, which turns photon counts into signals and ozone.
 
 Arrays are by scan and wavelength. The instrument's own unit for a logarithm is 1e-4 of a decade.
 """
@@ -9,23 +9,25 @@ import numpy as np
 
 from aodstream.arrays import Floats
 
+# Published: the constants of the standard algorithm. With them, the ozone in real B-files is reproduced to 0.3 DU.
 UNITS_PER_DECADE = 1e4
-CYCLE_S = 0.1147  # of counting in one slit, for each cycle
+CYCLE_S = 0.1147  # the time of counting in one slit, in each cycle
 RATE_LIMITS = (2.0, 1e7)  # counts a second
 DEAD_TIME_ITERATIONS = 9
-RAYLEIGH = np.array([4870, 4620, 4410, 4220, 4040])  # at RAYLEIGH_PRESSURE_HPA
+RAYLEIGH = np.array([4870, 4620, 4410, 4220, 4040])  # optical depths in the instrument's unit, at the next pressure
 RAYLEIGH_PRESSURE_HPA = 1013
 OZONE_WEIGHTS = np.array([0, -1, 0.5, 2.2, -1.7])  # they cancel SO2, and whatever is linear in wavelength
 EARTH_RADIUS_KM, OZONE_HEIGHT_KM, AIR_HEIGHT_KM = 6370, 22, 5
-QUARTZ_INDEX = 1.48
 
-# The Brewer network's limits for direct-sun ozone (as recalled).
+QUARTZ_INDEX = 1.48  # assumed: the refractive index of the window
+
+# Published: the default limits for direct-sun ozone at level 1.5, on the EUBREWNET wiki's page "codes:ozoneproduct".
 MAX_OZONE_DEVIATION_DU = 2.5  # the standard deviation of a group's scans, which cloud raises
-MAX_OZONE_AIR_MASS = 3.5  # stray light matters when the Sun is lower
+MAX_OZONE_AIR_MASS = 3.5  # that for a single monochromator, whose stray light grows at low Sun. A double one has 6
 
 
 class Constants(NamedTuple):
-    """What the instrument's operator has set."""
+    """The constants that a Brewer's operator has set, as its B-file gives them."""
 
     temperature_coefficients: Floats  # per °C, by wavelength
     ozone_absorption: float  # A1, in decades per atm-cm
@@ -35,7 +37,7 @@ class Constants(NamedTuple):
 
 
 def count_rate(counts: Floats, dark: Floats, cycles: Floats, dead_time_s: float) -> Floats:
-    """Photons a second, with those that came while the counter was still busy."""
+    """Return the photons a second, less the dark count, and with those that the counter missed in its dead time."""
     counted: Floats = np.clip(2 * (counts - dark[:, None]) / (CYCLE_S * cycles[:, None]), *RATE_LIMITS)
     rate = counted
     for _ in range(DEAD_TIME_ITERATIONS):
@@ -44,19 +46,19 @@ def count_rate(counts: Floats, dark: Floats, cycles: Floats, dead_time_s: float)
 
 
 def signal(rate: Floats, temperature_c: float, filter_number: int, constants: Constants) -> Floats:
-    """The rate at 0 °C and without the attenuation filter, as far as the constants know them."""
+    """Return the count rate as it would be at 0 °C and without the attenuation filter, by the operator's constants."""
     correction = constants.temperature_coefficients * temperature_c + constants.attenuations[filter_number]
     return np.asarray(rate * 10 ** (correction / UNITS_PER_DECADE))
 
 
 def shell_air_mass(true_zenith_deg: Floats, height_km: float) -> Floats:
-    """Path through a thin layer at this height. The algorithm neglects refraction and the station's altitude."""
+    """Return the relative path through a thin layer at this height, neglecting refraction and the site's altitude."""
     sine = EARTH_RADIUS_KM / (EARTH_RADIUS_KM + height_km) * np.sin(np.radians(true_zenith_deg))
     return 1 / np.sqrt(1 - sine**2)
 
 
 def ozone_du(signals: Floats, true_zenith_deg: Floats, pressure_hpa: float, constants: Constants) -> Floats:
-    """By scan, from the weighted ratio of the four longer wavelengths (MS9)."""
+    """Return each scan's ozone column, from the weighted ratio of the four longer wavelengths (the Brewer's MS9)."""
     air = shell_air_mass(true_zenith_deg, AIR_HEIGHT_KM) * pressure_hpa / RAYLEIGH_PRESSURE_HPA
     ratio = (UNITS_PER_DECADE * np.log10(signals) + air[:, None] * RAYLEIGH) @ OZONE_WEIGHTS
     per_du = constants.ozone_absorption * UNITS_PER_DECADE / 1000
@@ -64,9 +66,10 @@ def ozone_du(signals: Floats, true_zenith_deg: Floats, pressure_hpa: float, cons
 
 
 def window_transmission(incidence_deg: Floats) -> Floats:
-    """Of a flat quartz window, for light polarised across the plane of incidence, relative to normal incidence.
+    """Return the transmission of a flat quartz window at this angle of incidence, relative to normal incidence.
 
-    The gratings pass mostly that polarisation. Fresnel's reflectance, with repeated reflections between the faces.
+    It is for light that is polarised across the plane of incidence, which is most of what the gratings pass. It follows
+    from Fresnel's reflectance, with repeated reflections between the two faces.
     """
 
     def transmission(angle: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The Moon's place (ephem) and brightness (RIMO with its correction factors, Román et al. 2020)."""
+"""The Moon's place, from ephem, and its brightness, from RIMO with the correction factors of Román et al. 2020."""
 
 import warnings
 from functools import cache
@@ -10,16 +10,18 @@ from numpy.polynomial.polynomial import polyval
 from aodstream.arrays import Floats
 from aodstream.physics.sun import SkyPosition, refraction_deg
 
-AU_KM = 149_597_870.7
+AU_KM = 149_597_870.7  # published: the IAU's definition
 UNIX_EPOCH_EPHEM_DAYS = 25567.5  # ephem counts days from noon of 31 December 1899
-MOON_SOLID_ANGLE_SR = 6.4177e-5  # at the mean distance
+MOON_SOLID_ANGLE_SR = 6.4177e-5  # published: RIMO's value, at its mean distance below
 MEAN_DISTANCE_KM = 384_400
-# The correction factor at 1020 nm, a + b g + c g² in the phase angle. rimopy applies only the silicon one.
+# Published (in rimopy): a, b and c of each detector's correction factor at 1020 nm, which is a + b g + c g² at a
+# phase angle of g radians. rimopy itself applies only that of silicon.
 SILICON_1020, INGAAS_1020 = (1.03533, 0.00555, 0.02790), (1.06318, 0.00340, 0.03036)
 
 
 @cache
 def available() -> bool:
+    """Tell whether the packages of the extra `moon` are installed."""
     return all(find_spec(name) for name in ("ephem", "rimopy"))
 
 
@@ -30,7 +32,11 @@ def observe(
     altitude_m: Floats | float,
     wavelength_nm: Floats,
 ) -> tuple[SkyPosition, Floats]:
-    """The apparent Moon, and its irradiance over the Sun's at 1 AU, with wavelength as a last axis."""
+    """Return the Moon's apparent place at Unix `times`, and the ratio of its irradiance to the Sun's at 1 AU.
+
+    The ratio has the shape of `times`, with wavelength as a further axis. If several channels lie at 1020 nm, the first
+    is taken for a silicon detector and the others for InGaAs.
+    """
     import ephem
 
     with warnings.catch_warnings():  # rimopy imports a deprecated SPICE wrapper, which is not used here
@@ -63,7 +69,7 @@ def observe(
     )
     geometry = MOON_SOLID_ANGLE_SR / np.pi * (MEAN_DISTANCE_KM / distance_km / sun_au) ** 2
     brightness = np.reshape(reflectance, (times.size, -1)) * geometry[:, None]
-    ingaas = np.flatnonzero(np.abs(wavelength_nm - 1020) < 10)[1:]  # it follows the silicon channel
+    ingaas = np.flatnonzero(np.abs(wavelength_nm - 1020) < 10)[1:]
     if len(ingaas):
         ingaas_factor, silicon_factor = (polyval(np.radians(phase_deg), fit) for fit in (INGAAS_1020, SILICON_1020))
         brightness[:, ingaas] *= (ingaas_factor / silicon_factor)[:, None]

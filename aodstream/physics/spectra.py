@@ -1,24 +1,33 @@
-"""The shape of an aerosol spectrum. Rows are observations, columns wavelengths, and NaN is left out."""
+"""The shape of an aerosol spectrum. Rows are observations and columns are wavelengths. NaN values are left out."""
 
 import numpy as np
 
 from aodstream.arrays import Floats, Mask, log, mean
 
-TYPICAL_ANGSTROM = 1.2  # where the data give none
+# Assumed: the rules for interpolating a spectrum.
+TYPICAL_ANGSTROM = 1.2  # the exponent that serves where the data give none
 REACH = 0.12  # how far in ln(wavelength) a spectrum is extrapolated
-SAME_WAVELENGTH = 0.002  # in ln(wavelength): channels so close are averaged
-LEAST_BASELINE = 0.04  # in ln(wavelength): channels any closer give no slope
+SAME_WAVELENGTH = 0.002  # in ln(wavelength): channels closer than this are averaged
+LEAST_BASELINE = 0.04  # in ln(wavelength): channels closer than this give no slope
 SLOPE_LIMITS = (-4, 2)  # of ln AOD against ln(wavelength), when interpolating
 
-# O'Neill 2003: the coarse mode's exponent, and a, b and c of the fine mode's α′ = a α² + b α + c.
+SMOOTH_NM = (360, 890)  # assumed: the channels to which a curve is fitted, which are AERONET's from 380 to 870 nm
+
+# Published (O'Neill 2003): the coarse mode's exponent, and a, b and c of the fine mode's α′ = a α² + b α + c.
 COARSE_ANGSTROM = -0.15
 FINE_CURVATURE = (-0.26, 0.541534, 1.583359)
 
 
-def angstroms(aod: Floats, wavelength_nm: Floats, members: Mask) -> Floats:
-    """Ångström exponents by least squares in log-log space, one for each column of `members`.
+def in_smooth_range(wavelength_nm: Floats) -> Mask:
+    """Tell which channels lie within `SMOOTH_NM`, and so count for a spectrum's curvature and for AOD at 550 nm."""
+    return (wavelength_nm >= SMOOTH_NM[0]) & (wavelength_nm <= SMOOTH_NM[1])
 
-    NaN without two separate wavelengths.
+
+def angstroms(aod: Floats, wavelength_nm: Floats, members: Mask) -> Floats:
+    """Return Ångström exponents by observation and set of channels, by least squares in log-log space.
+
+    `members` is by channel and set, and tells which channels belong to each set. An exponent is NaN unless its set has
+    a positive AOD at two separate wavelengths.
     """
     present, x = aod > 0, np.log(wavelength_nm / 500)[:, None]
     y, powers = np.log(np.where(present, aod, 1)), members * x ** np.arange(3)[:, None, None]
@@ -28,19 +37,22 @@ def angstroms(aod: Floats, wavelength_nm: Floats, members: Mask) -> Floats:
 
 
 def angstrom(aod: Floats, wavelength_nm: Floats) -> Floats:
-    """Over all the columns."""
+    """Return each observation's Ångström exponent over all the channels."""
     return angstroms(aod, wavelength_nm, np.ones((len(wavelength_nm), 1), bool))[:, 0]
 
 
 def curvature(aod: Floats, wavelength_nm: Floats) -> tuple[Floats, Floats, Floats]:
-    """AOD, α and α′ at 500 nm, from ln AOD as a quadratic in ln wavelength; NaN under three wavelengths."""
+    """Return AOD, the Ångström exponent α and its derivative α′, all at 500 nm.
+
+    They come from a fit of ln AOD as a quadratic in ln wavelength, and are NaN with fewer than three wavelengths.
+    """
     y = log(aod)
     present = ~np.isnan(y)
     x = np.log(wavelength_nm / 500)
     powers = x[:, None] ** np.arange(5)
     s0, s1, s2, s3, s4 = (present @ powers).T
     t0, t1, t2 = (np.where(present, y, 0) @ powers[:, :3]).T
-    # The normal equations by cofactors, so that a singular row gives NaN and leaves the others alone.
+    # The normal equations are solved by cofactors, so that a singular row gives NaN and leaves the others alone.
     c00, c01, c02 = s2 * s4 - s3 * s3, s2 * s3 - s1 * s4, s1 * s3 - s2 * s2
     c11, c12, c22 = s0 * s4 - s2 * s2, s1 * s2 - s0 * s3, s0 * s2 - s1 * s1
     determinant = s0 * c00 + s1 * c01 + s2 * c02
@@ -53,9 +65,9 @@ def curvature(aod: Floats, wavelength_nm: Floats) -> tuple[Floats, Floats, Float
 
 
 def interpolate(aod: Floats, wavelength_nm: Floats, wanted_nm: float) -> Floats:
-    """AOD at one wavelength, by Ångström's law between the nearest values on either side.
+    """Return AOD at one wavelength, by Ångström's law between the nearest values on either side of it.
 
-    With values on one side only, it extrapolates by at most `REACH`, and is NaN beyond.
+    With values on one side only, it extrapolates by at most `REACH`, and returns NaN beyond that.
     """
     if not aod.shape[1]:
         return np.full(len(aod), np.nan)
@@ -63,6 +75,7 @@ def interpolate(aod: Floats, wavelength_nm: Floats, wanted_nm: float) -> Floats:
     pattern = aod[:1] if (aod > 0).all() else aod  # without holes, every row takes the same two columns
     distance = np.where(np.isnan(pattern), np.inf, np.abs(offset))
     rows = np.arange(len(pattern))
+    # The line runs through the nearest channel, and a second one that lies on the other side if any does.
     first = distance.argmin(axis=1)
     gap = offset - offset[first][:, None]
     same_side = offset * offset[first][:, None] > 0
@@ -79,13 +92,13 @@ def interpolate(aod: Floats, wavelength_nm: Floats, wanted_nm: float) -> Floats:
 
 
 def fine_mode_curvature(alpha: Floats) -> Floats:
-    """α′ of a fine mode with exponent α (O'Neill 2003)."""
+    """Return α′ of a fine mode whose Ångström exponent is α (O'Neill 2003)."""
     a, b, c = FINE_CURVATURE
     return a * alpha**2 + b * alpha + c
 
 
 def fine_mode_fraction(alpha: Floats, alpha_prime: Floats) -> Floats:
-    """The fine mode's share of AOD at 500 nm, by spectral deconvolution (O'Neill 2003), from 0 to 1."""
+    """Return the fine mode's share of AOD at 500 nm, from 0 to 1, by spectral deconvolution (O'Neill 2003)."""
     coarse, (a, b, c) = COARSE_ANGSTROM, FINE_CURVATURE
     excess = np.where(np.abs(alpha - coarse) < 1e-6, 1e-6, alpha - coarse)
 
@@ -101,7 +114,7 @@ def fine_mode_fraction(alpha: Floats, alpha_prime: Floats) -> Floats:
 
 
 def band_means(wavelength_nm: Floats, spectrum: Floats, centre_nm: Floats, width_nm: Floats) -> Floats:
-    """Mean of a spectrum over rectangular bands; NaN for a band that the spectrum does not cover."""
+    """Return a spectrum's mean over each rectangular band, or NaN for a band that it does not cover without a hole."""
     present = np.isfinite(spectrum)
     step = np.diff(wavelength_nm)
     values = np.where(present, spectrum, 0)
@@ -116,8 +129,8 @@ def band_means(wavelength_nm: Floats, spectrum: Floats, centre_nm: Floats, width
 
 
 def modes(aod: Floats, wavelength_nm: Floats) -> tuple[Floats, Floats]:
-    """AOD at 500 nm, and the fine mode's share of it, from the channels between 360 and 890 nm."""
-    inside = (wavelength_nm >= 360) & (wavelength_nm <= 890)
+    """Return AOD at 500 nm, and the fine mode's share of it, from the channels between 360 and 890 nm."""
+    inside = in_smooth_range(wavelength_nm)
     aod, wavelength_nm = aod[:, inside], wavelength_nm[inside]
     total, alpha, alpha_prime = curvature(aod, wavelength_nm)
     # The curvature is only known from a spectrum that reaches from the blue into the near infrared.

@@ -13,11 +13,12 @@ from aodstream.physics.sun import SkyPosition, refraction_deg
 
 @cache
 def available() -> bool:
+    """Tell whether ephem is installed."""
     return find_spec("ephem") is not None
 
 
 def by_name(name: str) -> Any:
-    """One of the bright stars of ephem's catalogue, or None."""
+    """Return the star of this name from ephem's catalogue of bright stars, or None if it has none."""
     import ephem
 
     try:
@@ -27,14 +28,14 @@ def by_name(name: str) -> Any:
 
 
 def by_coordinates(ra_deg: float, dec_deg: float) -> Any:
-    """For the equinox J2000."""
+    """Return a star at this right ascension and declination, which are for the equinox J2000."""
     import ephem
 
     return ephem.readdb(f"star,f,{ra_deg / 15:.9f},{dec_deg:.9f},0,2000")
 
 
 def position(star: Any, times: Floats, latitude: Floats, longitude: Floats) -> SkyPosition:
-    """The apparent place at each of these times and places."""
+    """Return a star's apparent place at each Unix time, as seen from the latitude and longitude of that time."""
     import ephem
 
     site, rows = ephem.Observer(), []

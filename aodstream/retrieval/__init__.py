@@ -1,1 +1,1 @@
-"""From signal to aerosol optical depth."""
+"""The retrieval of aerosol optical depth from an instrument's signals."""

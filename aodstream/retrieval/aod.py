@@ -1,4 +1,4 @@
-"""Beer-Lambert: from the scans of one instrument to AOD, with its uncertainty and channel flags."""
+"""The Beer-Lambert law, which turns one instrument's scans into AOD, with its uncertainty and its channel flags."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from aodstream.arrays import Floats, Ints, Mask, log, mean
 from aodstream.config.instrument import Broadband, Instrument, Station
 from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
+from aodstream.model.messages import QUANTITIES
 from aodstream.model.series import Series
 from aodstream.physics import air, broadband, spectra, sun
 from aodstream.retrieval import uncertainty
@@ -18,24 +19,24 @@ from aodstream.retrieval.optics import Optics
 from aodstream.retrieval.scans import Scans
 from aodstream.retrieval.signals import burst_statistics, no_beam, signal_flags
 
-LOWEST_AOD = -0.01  # further below zero than a good calibration errs
+LOWEST_AOD = -0.01  # assumed: a good calibration does not put AOD further below zero
 USELESS_V0 = 0.5  # assumed: from this relative uncertainty on, a V0 gives no valid AOD
-REFERENCE_TEMPERATURE_C = 25
-WATER_WINDOWS_NM = (430, 890)  # the channels between these give the aerosol in a water band
+REFERENCE_TEMPERATURE_C = 25  # published: AERONET's, to which signals are corrected
+WATER_WINDOWS_NM = (430, 890)  # assumed: the channels between these give the aerosol in a water band
 _DEFAULT_SITE = Broadband()
 
 
 class Retrieval(NamedTuple):
-    """By observation, and by aerosol channel where there is a second axis."""
+    """What the retrieval finds. The arrays are by observation, and by aerosol channel where they have two axes."""
 
     aod: Floats
     uncertainty: Floats
-    range: Floats
+    range: Floats  # the largest less the smallest of the burst's AODs
     deviation: Floats  # σ of the burst's AODs
-    circumsolar: Floats
-    signal: Floats
+    circumsolar: Floats  # the correction that `aod` includes
+    signal: Floats  # the burst's mean, corrected for temperature
     variability: Floats  # σ / mean of the burst's signals
-    rayleigh: Floats
+    rayleigh: Floats  # optical depth
     air_mass: Floats
     sky: sun.SkyPosition
     atmosphere: Atmosphere
@@ -51,7 +52,10 @@ class Retrieval(NamedTuple):
 def _water(
     depth: Floats, usable: Mask, mass: Floats, water_mass: Floats, instrument: Instrument, optics: Optics
 ) -> Floats:
-    """Precipitable water from the first water channel. `depth` is aerosol plus water, by channel."""
+    """Return the precipitable water u in cm from the first water channel, whose band transmits exp(−a (m u)^b).
+
+    `depth` is the optical depth of aerosol and water together, by observation and channel.
+    """
     column = optics.water[0]
     band = list(instrument.channels.values())[column].water
     assert band is not None
@@ -62,10 +66,11 @@ def _water(
     depth = np.where(usable, depth, np.nan)
     aerosol = spectra.interpolate(depth[:, windows], optics.wavelength_nm[windows], optics.wavelength_nm[column])
     water: Floats = np.exp(log(mass * (depth[:, column] - aerosol) / band.a) / band.b) / water_mass
-    return np.where(water < 12, water, np.nan)
+    return np.where(water < QUANTITIES["water_cm"][1], water, np.nan)
 
 
 def _broadband_aod(transmittance: Floats, mass: Floats, gases: Atmosphere, site: Broadband) -> Floats:
+    """Return a pyrheliometer's AOD at 500 nm, by scan, observation and channel."""
     p2 = broadband.transparency(np.minimum(transmittance, 1), np.minimum(mass, 20)[:, :, None])
     depth = broadband.broadband_aod(p2, gases.water_cm.value[:, None], gases.pressure_hpa.value[:, None])
     return broadband.aod500(depth, site.quadratic, site.linear)
@@ -80,7 +85,7 @@ class _Paths(NamedTuple):
 
 
 def _at_25_degrees(scans: Scans, optics: Optics) -> tuple[Floats, Ints]:
-    """The signals without the sensors' response to temperature, and a remark where that is not known."""
+    """Return the signals as they would be at 25 °C, and a remark for each observation that lacks its temperature."""
     if not optics.temperature_coefficients.any():
         return scans.signal, np.zeros(len(scans.time), np.int64)
     excess = np.nan_to_num(scans.temperature_c - REFERENCE_TEMPERATURE_C)[:, None]
@@ -90,7 +95,7 @@ def _at_25_degrees(scans: Scans, optics: Optics) -> tuple[Floats, Ints]:
 
 
 def _dry_depth(transmittance: Floats, paths: _Paths, rayleigh: Floats, gases: Atmosphere, optics: Optics) -> Floats:
-    """Beer-Lambert, less Rayleigh scattering and all gases but water vapour."""
+    """Return each scan's optical depth, less Rayleigh scattering and all gases but water vapour."""
     return np.asarray(
         -log(transmittance) / paths.air[:, :, None]
         - (rayleigh + gases.no2_du.value[:, None] * optics.no2_per_du)
@@ -100,11 +105,13 @@ def _dry_depth(transmittance: Floats, paths: _Paths, rayleigh: Floats, gases: At
 
 
 def _vapour_depth(paths: _Paths, gases: Atmosphere, optics: Optics) -> Floats:
+    """Return the optical depth that water vapour adds in the infrared windows, by scan, observation and channel."""
     vapour = gases.water_cm.value[:, None] * optics.water_per_cm + optics.water_offset
     return np.asarray((paths.water / paths.air)[:, :, None] * vapour)
 
 
 def _observation_flags(mass: Floats, zenith_deg: Floats, dark: Mask, v0: Floats) -> Ints:
+    """Flag the observations that can give no AOD. The zenith angle is NaN only where ephem or rimopy is missing."""
     return np.asarray(
         (np.isnan(mass) & ~np.isnan(zenith_deg)) * int(Flag.BELOW_HORIZON)
         | np.isnan(zenith_deg) * int(Flag.INSTALL_EXTRA_MOON)
@@ -122,7 +129,11 @@ def retrieve(
     v0_uncertainty: Floats,
     ancillary: Mapping[str, Series],
 ) -> Retrieval:
-    """Each scan has its own time and air masses; an observation's AOD is the mean of its scans'."""
+    """Retrieve AOD = [ln(V0 × brightness / V) − Σ m_gas τ_gas] / m, where the sum includes Rayleigh scattering.
+
+    Each scan has its own time and air masses, and an observation's AOD is the mean of its scans' AODs. `v0` and its
+    relative uncertainty are by observation and channel. No cloud test is applied here.
+    """
     gases = atmosphere(scans, station, ancillary, instrument.broadband or _DEFAULT_SITE)
     sky, brightness = geometry(scans, instrument, optics.wavelength_nm)
     zenith = sky.zenith_deg
@@ -138,8 +149,8 @@ def retrieve(
     else:
         depth = _dry_depth(transmittance, paths, rayleigh, gases, optics)
         if len(optics.water):
-            own = _water(mean(depth), channel_flags == 0, mass, paths.water.mean(axis=0), instrument, optics)
-            gases = gases._replace(water_cm=gases.water_cm.replaced(own, Source.RETRIEVED))
+            retrieved_cm = _water(mean(depth), channel_flags == 0, mass, paths.water.mean(axis=0), instrument, optics)
+            gases = gases._replace(water_cm=gases.water_cm.replaced(retrieved_cm, Source.RETRIEVED))
         depth = depth - _vapour_depth(paths, gases, optics)
 
     columns = optics.aerosol

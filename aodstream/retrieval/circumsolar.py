@@ -6,12 +6,15 @@ from aodstream.arrays import Floats
 from aodstream.config.instrument import Instrument
 from aodstream.physics.circumsolar import captured_fraction, circumsolar_ratio
 
-ITERATIONS = 5  # each gains more than a digit
-TABLE_AIR_MASS = 1.154  # a zenith angle of 30°
+ITERATIONS = 5  # each gains more than one digit
+TABLE_AIR_MASS = 1.154  # that at a zenith angle of 30°, for which `circumsolar_table` is given
 
 
 def _from_table(aod: Floats, air_mass: Floats, instrument: Instrument) -> Floats:
-    """The aureole depends on the slant path, so the table is entered with the same m × AOD."""
+    """Return the circumsolar ratio from the instrument's table.
+
+    The aureole depends on the slant optical depth, so the table is read at the AOD that gives the same m × AOD.
+    """
     table = instrument.circumsolar_table
     assert table is not None
     slant = aod * air_mass / TABLE_AIR_MASS
@@ -23,7 +26,7 @@ def _from_table(aod: Floats, air_mass: Floats, instrument: Instrument) -> Floats
 
 
 def circumsolar_correction(aod: Floats, air_mass: Floats, instrument: Instrument, wavelength_nm: Floats) -> Floats:
-    """What to add to the apparent AOD (Russo 2023, eq. 10)."""
+    """Return what must be added to the apparent AOD, by observation and channel (Russo 2023, eq. 10)."""
     correction = np.zeros(aod.shape)
     if instrument.circumsolar == "none" and not instrument.circumsolar_table:
         return correction

@@ -1,4 +1,4 @@
-"""Where the body stood at each scan, and how bright it was against what the calibration is made for."""
+"""Where the Sun, the Moon or a star stood at each scan, and how bright it was."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ Geometry = tuple[SkyPosition, Floats]  # by scan and observation; the brightness
 
 
 def _unknown(times: Floats) -> Geometry:
-    """Without the `moon` extra."""
+    """Return a geometry of NaN, for when the packages of the extra `moon` are not installed."""
     unknown = np.full(times.shape, np.nan)
     return SkyPosition(unknown, unknown, unknown, unknown), unknown[:, :, None]
 
@@ -33,16 +33,16 @@ def _moon(scans: Scans, times: Floats, instrument: Instrument, wavelength_nm: Fl
 
 
 def _stars(scans: Scans, times: Floats, instrument: Instrument, wavelength_nm: Floats) -> Geometry:
-    """Each star has its own V0, so its brightness is 1."""
+    """Return the stars' places. Their brightness is 1, since each star's V0 already holds its magnitude."""
     if not stars.available():
         return _unknown(times)
     place = np.empty((len(SkyPosition._fields), *times.shape))
     for name in set(scans.stars):
-        own, rows = instrument.star(name), np.array(scans.stars) == name
-        if own.ra_deg is None or own.dec_deg is None:
+        settings, rows = instrument.star(name), np.array(scans.stars) == name
+        if settings.ra_deg is None or settings.dec_deg is None:
             star = stars.by_name(name)
         else:
-            star = stars.by_coordinates(own.ra_deg, own.dec_deg)
+            star = stars.by_coordinates(settings.ra_deg, settings.dec_deg)
         for scan, moments in enumerate(times):
             place[:, scan, rows] = stars.position(star, moments[rows], scans.latitude[rows], scans.longitude[rows])
     return SkyPosition(*place), np.ones((*times.shape, 1))
@@ -52,6 +52,11 @@ _BY_BODY: dict[str, Callable[[Scans, Floats, Instrument, Floats], Geometry]] = {
 
 
 def geometry(scans: Scans, instrument: Instrument, wavelength_nm: Floats) -> Geometry:
+    """Return the body's place at each scan, and the factor by which its light multiplies V0.
+
+    That factor is 1/r² for the Sun, and for the Moon its irradiance over the Sun's times `moon_gain`. It includes the
+    transmission of a fixed window, if the instrument has one.
+    """
     step_s = (
         np.nan_to_num(scans.readings["scan_step_s"], nan=instrument.burst_step_s)
         if "scan_step_s" in scans.readings

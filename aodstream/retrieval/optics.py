@@ -1,4 +1,4 @@
-"""What each channel sees of the molecules in the air."""
+"""How strongly the air and its gases attenuate the light in each of an instrument's channels."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,7 +12,7 @@ from aodstream.physics import air, gases
 
 @dataclass(frozen=True)
 class Optics:
-    """One value per channel."""
+    """Each channel's attenuation, per molecule of air or per unit of gas, and its response to temperature."""
 
     wavelength_nm: Floats
     rayleigh_cm2: Floats
@@ -20,19 +20,22 @@ class Optics:
     no2_per_du: Floats
     water_per_cm: Floats
     water_offset: Floats
-    mixed_gases: Floats  # CO2 and CH4 at 1013.25 hPa
-    temperature_coefficients: Floats  # A and B, as two rows
+    mixed_gases: Floats  # the optical depth of CO2 and CH4 at 1013.25 hPa
+    temperature_coefficients: Floats  # A and B of the response 1 + A (T − 25 °C) + B (T − 25 °C)², as two rows
     aerosol: Ints  # the columns of the channels that yield AOD
-    water: Ints  # and of those that yield water
+    water: Ints  # the columns of those that yield precipitable water
 
 
 @lru_cache(maxsize=2048)
 def optics(channels: tuple[Channel, ...], wavelength_nm: tuple[float, ...]) -> Optics:
-    """The wavelengths are given apart, because a calibration may have fitted them."""
+    """Return the optics of these channels at these wavelengths, which a calibration may have fitted.
+
+    A channel's own `ozone_per_du` and `no2_per_du` take the place of those from our tables.
+    """
     centre, width = np.array(wavelength_nm), np.array([channel.fwhm_nm for channel in channels])
 
-    def own_or(own: list[float | None], computed: Floats) -> Floats:
-        given = np.array(own, float)
+    def configured_or(configured: list[float | None], computed: Floats) -> Floats:
+        given = np.array(configured, float)
         return np.where(np.isnan(given), computed, given)
 
     water_per_cm, water_offset, mixed_gases = np.array([gases.infrared_terms(nm) for nm in wavelength_nm]).T
@@ -40,8 +43,8 @@ def optics(channels: tuple[Channel, ...], wavelength_nm: tuple[float, ...]) -> O
     return Optics(
         centre,
         air.rayleigh_cross_section_cm2(centre),
-        own_or([channel.ozone_per_du for channel in channels], gases.ozone_per_du(centre, width)),
-        own_or([channel.no2_per_du for channel in channels], gases.no2_per_du(centre, width)),
+        configured_or([channel.ozone_per_du for channel in channels], gases.ozone_per_du(centre, width)),
+        configured_or([channel.no2_per_du for channel in channels], gases.no2_per_du(centre, width)),
         water_per_cm,
         water_offset,
         mixed_gases,

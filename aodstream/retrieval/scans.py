@@ -1,4 +1,4 @@
-"""Observations as arrays."""
+"""Removes duplicate observations, and stacks the rest into the arrays that the retrieval works on."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,12 +11,15 @@ from aodstream.model.flags import Remark
 from aodstream.model.limits import LARGEST_NUMBER
 from aodstream.model.messages import Observation
 
-STAR_STAGGER_S = 0.001  # between stars that share a stamp, since a result is known by its time
+STAR_STAGGER_S = 0.001  # this sets apart stars that share a stamp, since a result is identified by its time
 
 
 @dataclass(frozen=True)
 class Scans:
-    """Bursts of one length, sorted by time. `signal` is by scan, observation and channel."""
+    """Observations whose bursts have one length, in time order.
+
+    `signal` is by scan, observation and channel. The other arrays are by observation.
+    """
 
     body: str
     time: Floats
@@ -32,6 +35,7 @@ class Scans:
 
 
 def _merit(observation: Observation) -> tuple[int, int, bytes]:
+    """Return a key by which the more complete of two observations sorts last. Their bytes break a tie."""
     readings = sorted((observation.readings or {}).items())
     extras = np.array([*observation[4:10], *(value for _, value in readings)], float)
     usable = int((np.frombuffer(observation.signals) > 0).sum())
@@ -39,15 +43,21 @@ def _merit(observation: Observation) -> tuple[int, int, bytes]:
 
 
 def _is_completed_by(early: Observation, late: Observation) -> bool:
-    """The same observation, with further readings. Each download of it may find another error of the clock."""
+    """Tell whether `late` is the same observation as `early`, with further readings.
+
+    The clock's error is not compared, since each download of an observation may find another.
+    """
     if early.signals != late.signals or early.star != late.star or early.readings == late.readings:
         return False
-    own = {name: value for name, value in (early.readings or {}).items() if name != "clock_error_s"}
-    return own.items() <= (late.readings or {}).items()
+    early_readings = {name: value for name, value in (early.readings or {}).items() if name != "clock_error_s"}
+    return early_readings.items() <= (late.readings or {}).items()
 
 
 def contenders(same_time: Sequence[Observation]) -> list[Observation]:
-    """Those that really differ: no repeat, nor the first scans or readings of a burst that is there in full."""
+    """Return those observations of one time that really differ from each other.
+
+    It leaves out repeats, and any observation that has only the first scans, or only some of the readings, of another.
+    """
     beginnings = {
         each.signals[: len(each.signals) // each.scans * scans] for each in same_time for scans in range(1, each.scans)
     }
@@ -57,7 +67,7 @@ def contenders(same_time: Sequence[Observation]) -> list[Observation]:
 
 
 def _staggered(same_time: Sequence[Observation]) -> Iterator[Observation]:
-    """The best of each target, in the order of their names."""
+    """Yield the most complete observation of each star, in the order of their names and a millisecond apart."""
     for place, star in enumerate(sorted({each.star for each in same_time})):
         best, *others = sorted(contenders([each for each in same_time if each.star == star]), key=_merit, reverse=True)
         remarks = best.remarks | Remark.CONFLICTING_DUPLICATE if others else best.remarks
@@ -65,10 +75,10 @@ def _staggered(same_time: Sequence[Observation]) -> Iterator[Observation]:
 
 
 def distinct(observations: Iterable[Observation]) -> list[Observation]:
-    """One observation per time, in time order.
+    """Return one observation for each time, in time order.
 
-    Of differing ones the most complete stands, whichever came first, and carries a remark. Different stars
-    all stand, a millisecond apart.
+    Where two differ, the more complete one is kept whichever came first, and it carries a remark. Observations of
+    different stars are all kept, a millisecond apart.
     """
     by_time: dict[float, Observation] = {}
     shared: dict[float, list[Observation]] = {}
@@ -82,16 +92,16 @@ def distinct(observations: Iterable[Observation]) -> list[Observation]:
 
 
 def readings_of(observations: Sequence[Observation]) -> dict[str, Floats]:
-    """Those that any of them has."""
+    """Return an array for each reading that any of the observations has, with NaN where one lacks it."""
     names = sorted({name for each in observations if each.readings for name in each.readings})
     return {name: np.array([(each.readings or {}).get(name, np.nan) for each in observations]) for name in names}
 
 
 def stack(observations: Sequence[Observation], station: Station) -> Scans:
-    """From distinct observations of one body and length of burst. One without a position is at the station."""
+    """Stack distinct observations of one body and one length of burst. Those without a position get the station's."""
     times, bodies, signals, counts, *extras, remarks, _, stars, _ = zip(*observations, strict=True)
     signal = np.frombuffer(b"".join(signals)).reshape(len(times), counts[0], -1)
-    signal = np.where(np.abs(signal) >= LARGEST_NUMBER, 0, signal)  # no number at all: a bad signal
+    signal = np.where(np.abs(signal) >= LARGEST_NUMBER, 0, signal)  # zero gets the flag `bad_signal`
     values = np.array(extras)
     home = [[station.latitude], [station.longitude], [station.altitude_m]]
     latitude, longitude, altitude_m = np.where(np.isnan(values[2:]), home, values[2:])

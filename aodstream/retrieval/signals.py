@@ -1,4 +1,4 @@
-"""What the signals say by themselves: which are no measurement, when there is no beam, and how a burst varies."""
+"""Tests on the signals themselves: which are no measurement, when there is no beam, and how much a burst varies."""
 
 from typing import NamedTuple
 
@@ -11,15 +11,16 @@ from aodstream.model.flags import ChannelFlag
 from aodstream.retrieval.optics import Optics
 from aodstream.retrieval.scans import Scans
 
-INFRARED_NM = (850, 1100)  # AERONET looks for the beam at 870 and 1020 nm
-# Our own limits.
-BRIGHT_TIMES = 20  # `min_signal`: a channel that reads so much sees the beam
-NO_LIGHT, LITTLE_LIGHT = 0.01, 0.05  # the best channel's transmittance, if any channel reads nothing, and if many do
-MANY_CHANNELS = 0.4  # as a share of all
+INFRARED_NM = (850, 1100)  # published (HARMONIA 2024, section 2.1.1): AERONET looks for the beam at 870 and 1020 nm
+# Assumed: our own limits for telling that there is no beam.
+BRIGHT_TIMES = 20  # a channel that reads so many times `min_signal` sees the beam
+NO_LIGHT = 0.01  # if any channel reads nothing, the best one must have this transmittance
+LITTLE_LIGHT = 0.05  # if many channels read nothing, it must have this one
+MANY_CHANNELS = 0.4  # as a share of all channels
 
 
 class Burst(NamedTuple):
-    """By observation and channel."""
+    """The statistics of each burst's scans, by observation and channel."""
 
     aod: Floats  # the mean of the scans
     standard_error: Floats
@@ -29,6 +30,7 @@ class Burst(NamedTuple):
 
 
 def burst_statistics(depth: Floats, signal: Floats) -> Burst:
+    """Reduce optical depths and signals, which are by scan, observation and channel, over each burst's scans."""
     aod, level = mean(depth), mean(signal)
     return Burst(
         aod,
@@ -40,6 +42,7 @@ def burst_statistics(depth: Floats, signal: Floats) -> Burst:
 
 
 def signal_flags(scans: Scans, transmittance: Floats, v0: Floats, instrument: Instrument, optics: Optics) -> Ints:
+    """Flag, by observation and channel, the signals that are missing, not positive, faint, saturated or without V0."""
     lowest, highest = np.fmin.reduce(scans.signal), np.fmax.reduce(scans.signal)
     faint = ((transmittance > 0) & (transmittance < 1 / instrument.extinction_limit)).any(axis=0)
     faint |= optics.wavelength_nm < BODIES[scans.body].shortest_nm
@@ -53,16 +56,18 @@ def signal_flags(scans: Scans, transmittance: Floats, v0: Floats, instrument: In
 
 
 def no_beam(raw: Floats, transmittance: Floats, flags: Ints, instrument: Instrument, optics: Optics) -> Mask:
-    """The infrared channels, or without such all channels, stay at the dark level in some scan.
+    """Tell which observations saw no direct beam.
 
-    An instrument without a known dark level shows it by noise: some channels read nothing, and none much more.
+    That is so if the infrared channels stay at the dark level, `min_signal`, in some scan. An instrument without such
+    channels is judged by all of them. Where the dark level is not known, darkness shows as noise around zero: some
+    channels read nothing, and none reads much more.
     """
     wavelength = optics.wavelength_nm[optics.aerosol]
     infrared = (wavelength > INFRARED_NM[0]) & (wavelength < INFRARED_NM[1])
     weakest = np.fmin.reduce(raw)[:, optics.aerosol]
     brightest = np.fmax.reduce(weakest, axis=1)
     dark = brightest <= instrument.min_signal
-    if infrared.any():  # but a dead infrared channel beside a bright visible one is a fault of that channel
+    if infrared.any():  # a dark infrared channel beside a bright visible one is a fault, and not darkness
         in_infrared = np.fmax.reduce(weakest[:, infrared], axis=1)
         dark = (in_infrared <= instrument.min_signal) & (brightest <= BRIGHT_TIMES * instrument.min_signal)
     failing = (flags & int(ChannelFlag.BAD_SIGNAL | ChannelFlag.LOW_SIGNAL) != 0).mean(axis=1)

@@ -16,13 +16,13 @@ from aodstream.model.flags import UNMEASURED, ChannelFlag, Flag
 from aodstream.retrieval.aod import Retrieval
 from aodstream.retrieval.optics import Optics
 
-# For a channel without calibration any V0 will do, since it cancels. Under this one, no signal counts as too faint.
+# For a channel without calibration any V0 will do, since it cancels. This one is so small that no signal seems faint.
 ANY_V0 = 1e-20
-UNEVEN_SKY = 0.03  # how far the AOD towards one star departs from the sky's mean, one standard deviation. Assumed
+UNEVEN_SKY = 0.03  # assumed: the relative standard deviation of the AOD towards one star, about the sky's mean
 
 
 class Stars(NamedTuple):
-    """Observations as the one-star method gives them."""
+    """Observations of stars, with their AOD by the one-star method."""
 
     name: Texts
     time: Floats
@@ -31,7 +31,7 @@ class Stars(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """By observation and channel. The numbers are NaN where there is no pair."""
+    """Each observation's pair and what it gives, by observation and channel. The numbers are NaN without a pair."""
 
     partner: Ints  # the row of the other star's observation
     aod: Floats
@@ -41,11 +41,12 @@ class Pairs(NamedTuple):
 
     @property
     def gap(self) -> Floats:
+        """Return the difference in air mass between the two stars."""
         return np.abs(self.own_mass - self.other_mass)
 
 
 def _partners(stars: Stars, usable: Mask, instrument: Instrument) -> tuple[Ints, Mask]:
-    """For each observation, the nearest in time of a star at another height; and whether there is one."""
+    """Return each observation's partner, and whether it has one. That is the nearest in time at another height."""
     time, mass = stars.time, stars.air_mass
     partner, apart_s = np.arange(len(time)), np.full(len(time), np.inf)
     for name in np.unique(stars.name[usable]):
@@ -59,11 +60,14 @@ def _partners(stars: Stars, usable: Mask, instrument: Instrument) -> tuple[Ints,
 
 
 def pairs(stars: Stars, instrument: Instrument) -> Pairs:
-    """Each channel pairs by itself, since a star may have a magnitude in some channels only."""
+    """Pair each observation with one of another star, and solve both for their AOD and the loss of response.
+
+    Each channel is paired separately, since a star may have a magnitude in some channels only.
+    """
     usable = ~np.isnan(stars.aod) & (stars.air_mass <= instrument.max_air_mass)[:, None]
-    rows, found = zip(*(_partners(stars, column, instrument) for column in usable.T), strict=True)
+    rows, is_paired = zip(*(_partners(stars, column, instrument) for column in usable.T), strict=True)
     partner = np.column_stack(rows)
-    own_mass = np.where(np.column_stack(found), stars.air_mass[:, None], np.nan)
+    own_mass = np.where(np.column_stack(is_paired), stars.air_mass[:, None], np.nan)
     other_mass = stars.air_mass[partner]
     slant = stars.air_mass[:, None] * stars.aod
     aod = (slant - np.take_along_axis(slant, partner, axis=0)) / (own_mass - other_mass)
@@ -71,15 +75,19 @@ def pairs(stars: Stars, instrument: Instrument) -> Pairs:
 
 
 def star_variance(instrument: Instrument) -> float:
-    """Of one star's ln(signal / V0), from its magnitude and the noise."""
+    """Return the variance of one star's ln(signal / V0), which comes from its magnitude and from the noise."""
     return BODIES[STAR].brightness_uncertainty ** 2 + (instrument.noise_pct / 100) ** 2
 
 
-def _uncertainty(own: Retrieval, paired: Pairs, instrument: Instrument) -> Floats:
-    """The one star's term gives way to both stars' and the uneven sky's, which a small gap in air mass magnifies."""
+def _uncertainty(retrieval: Retrieval, paired: Pairs, instrument: Instrument) -> Floats:
+    """Return the uncertainty of a pair's AOD.
+
+    In the retrieval's own uncertainty, the term for one star is replaced by those for both stars and for an uneven sky.
+    These are divided by the gap in air mass, so a small gap magnifies them.
+    """
     variance = star_variance(instrument)
     uneven = (UNEVEN_SKY * paired.aod) ** 2 * (paired.own_mass**2 + paired.other_mass**2)
-    rest = own.uncertainty**2 - variance / paired.own_mass**2
+    rest = retrieval.uncertainty**2 - variance / paired.own_mass**2
     return np.asarray(np.sqrt(rest + (2 * variance + uneven) / paired.gap**2))
 
 
@@ -92,39 +100,42 @@ def from_pairs(
     v0: Floats,
     names: Texts,
     time: Floats,
-    noted: Mask,
+    rejected: Mask,
     instrument: Instrument,
     optics: Optics,
 ) -> Retrieval:
-    """Each pair measures the response at its moment, and the observation is retrieved again with that V0.
+    """Retrieve by the two-star method: each pair measures the V0 of its moment, with which AOD is retrieved again.
 
-    `retrieve` takes V0 as exact. What the logbook has `noted` joins no pair.
-    A water channel gets no V0, as its band is not linear in air mass.
+    `retrieve` must take its V0 as exact. A value that the operator has `rejected` joins no pair. A water channel gets
+    no V0, as its absorption is not linear in air mass.
     """
     alone = retrieve(v0)
-    unfit = noted | (alone.channel_flags & UNMEASURED != 0) | (alone.signal <= instrument.min_signal)
+    unfit = rejected | (alone.channel_flags & UNMEASURED != 0) | (alone.signal <= instrument.min_signal)
     aod = np.where(unfit | (alone.flags != 0)[:, None], np.nan, alone.aod - alone.circumsolar)
     paired = pairs(Stars(names, time, alone.air_mass, aod), instrument)
 
     present_v0 = np.full(v0.shape, np.nan)
     present_v0[:, optics.aerosol] = v0[:, optics.aerosol] * np.exp(-paired.loss)
-    found = retrieve(present_v0)
-    # Only a star without magnitude is uncalibrated, and only the calibration can tell what is too faint.
+    again = retrieve(present_v0)
+    # The reasons come from the first retrieval. In the second, every value without a pair would seem uncalibrated.
     reasons = alone.channel_flags & UNMEASURED
     lonely = np.isnan(paired.aod) & (reasons == 0)
-    return found._replace(
-        uncertainty=_uncertainty(found, paired, instrument),
-        range=_worse_of_both(found.range, paired),  # cloud before either star spoils the pair
-        variability=_worse_of_both(found.variability, paired),
-        flags=alone.flags | (found.flags & Flag.NO_BEAM.value),
-        channel_flags=(found.channel_flags & ~ChannelFlag.UNCALIBRATED.value)
+    return again._replace(
+        uncertainty=_uncertainty(again, paired, instrument),
+        range=_worse_of_both(again.range, paired),  # cloud before either star spoils the pair
+        variability=_worse_of_both(again.variability, paired),
+        flags=alone.flags | (again.flags & Flag.NO_BEAM.value),
+        channel_flags=(again.channel_flags & ~ChannelFlag.UNCALIBRATED.value)
         | reasons
         | lonely * ChannelFlag.NO_STAR_PAIR.value,
     )
 
 
 def default_v0(instrument: Instrument) -> Floats:
-    """By channel. Where any block names one, a star without a V0 must not be paired on another scale."""
+    """Return `ANY_V0` for each aerosol channel that no calibration names, and NaN for the other channels.
+
+    Once a block names a channel, a star without a V0 must stay without one, or it would be paired on another scale.
+    """
     calibrated = {name for block in instrument.calibrations for name in block.v0}
     free = [name in instrument.aerosol_channels and name not in calibrated for name in instrument.channels]
     return np.where(free, ANY_V0, np.nan)

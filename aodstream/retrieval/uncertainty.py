@@ -1,4 +1,4 @@
-"""The standard uncertainty (k = 1) of an AOD: independent terms, added in quadrature."""
+"""The standard uncertainty (k = 1) of an AOD, as independent terms that are added in quadrature."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from aodstream.model.flags import Source
 from aodstream.retrieval.atmosphere import Atmosphere
 from aodstream.retrieval.optics import Optics
 
-# Relative uncertainty of each input, by Source: climatology, fallback, measured, retrieved, humidity, model.
+# Assumed: each input's relative uncertainty, by `Source`: climatology, fallback, measured, retrieved, humidity, model.
 PRESSURE = np.array([0.01, 0.008, 0.001, np.nan, np.nan, 0.002])
 OZONE = np.array([0.10, 0.10, 0.03, 0.01, np.nan, 0.05])
 NO2 = np.array([1.5, 0.6, 0.1, np.nan, np.nan, 0.5])
@@ -21,13 +21,13 @@ COLUMN_TEMPERATURE_ERROR_K = 5.0  # assumed: of the air below a station, when it
 # Published (International Standard Atmosphere):
 SEA_LEVEL_K, LAPSE_K_PER_M, GRAVITY_M_S2, DRY_AIR_J_KG_K = 288.15, 0.0065, 9.80665, 287.05
 
-AIR_MASS_PER_UNIT = 0.001  # relative, per air mass above 1: aerosol height, refraction, timing
-CIRCUMSOLAR = 0.5  # of the correction
-BROADBAND_MODEL = (0.02, 0.08)  # absolute and relative (Kannel 2012, table 3)
+AIR_MASS_PER_UNIT = 0.001  # assumed: relative error per air mass above 1, from aerosol height, refraction and timing
+CIRCUMSOLAR = 0.5  # assumed: the relative uncertainty of the circumsolar correction
+BROADBAND_MODEL = (0.02, 0.08)  # published: the absolute and relative error, rounded from Kannel 2012, table 3
 
 
 class Terms(NamedTuple):
-    """By observation and channel, but for the air mass and the altitude."""
+    """What a retrieval's uncertainty depends on, by observation and channel. The last two are by observation only."""
 
     aod: Floats
     rayleigh: Floats
@@ -51,6 +51,11 @@ def relative_pressure(source: Ints, altitude_m: Floats) -> Floats:
 
 
 def combined(terms: Terms, gases: Atmosphere, optics: Optics, instrument: Instrument, body: str) -> Floats:
+    """Return the standard uncertainty of AOD, by observation and aerosol channel.
+
+    The errors of V0, of the signal and of the body's brightness are divided by the air mass. To them are added those of
+    the pressure, the air mass, the circumsolar correction and the gas columns, and the scatter of the scans.
+    """
     aod, rayleigh, scan_scatter, circumsolar, v0_uncertainty, air_mass, altitude_m = terms
     mass, columns = air_mass[:, None], optics.aerosol
     response = v0_uncertainty**2 + (instrument.noise_pct / 100) ** 2 + BODIES[body].brightness_uncertainty ** 2

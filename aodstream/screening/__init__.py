@@ -1,1 +1,1 @@
-"""Cloud tests, one per function, and the screens that list them."""
+"""The cloud tests, each a function, and the code that runs an instrument's screen of them."""

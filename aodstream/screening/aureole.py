@@ -1,7 +1,6 @@
-"""AERONET's test for thin cirrus, by the shape of the sky's brightness near the Sun (Giles et al. 2019).
+"""AERONET's test for thin cirrus, by the shape of the sky's brightness near the Sun.
 
-Ice crystals are larger than aerosol, and scatter into a narrower and brighter peak. The limits here have not been
-checked against the paper's text: see docs/method/method.md.
+Ice crystals are larger than aerosol, and scatter into a narrower and brighter peak.
 """
 
 from collections.abc import Iterator
@@ -16,20 +15,21 @@ from aodstream.model.messages import Aureole
 from aodstream.screening.registry import Stage, cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
+# Assumed: these are the limits of Giles et al. 2019 as recalled. They have not been checked against the paper's text.
 BAND_NM = (1000, 1040)
 ANGLES_DEG = (3.2, 6.0)
 MIN_POINTS = 4
 MIN_CORRELATION = 0.99
 MAX_CURVATURE = 2e-5  # with radiance in µW/cm²/sr/nm, and angles in radians
 MIN_SLOPE = 4.3
-REACH_S = 1800
+REACH_S = 1800  # a scan speaks for the observations within this time
 # A CE318-T's curvature scan follows every triplet, so it speaks for that one alone. Its steps of 0.3° put
 # ten points in the range, where an almucantar or a principal plane has about four.
 CURVATURE_SCAN_POINTS, CURVATURE_SCAN_REACH_S = 8, 120
 
 
 class Shape(NamedTuple):
-    """Of the power law L = a φ^b through one side of a scan."""
+    """The shape of the power law L = a φ^b that is fitted to one side of a scan, with radiance L at angle φ."""
 
     curvature: float  # k = |L″| / (1 + L′²)^1.5, at the smallest angle
     slope: float  # M = 1 − 2b, of ln k against ln φ
@@ -38,6 +38,7 @@ class Shape(NamedTuple):
 
     @property
     def is_cirrus(self) -> bool:
+        """Tell whether the fit is good, and has the peak of ice crystals."""
         return self.correlation > MIN_CORRELATION and self.curvature < MAX_CURVATURE and self.slope > MIN_SLOPE
 
 
@@ -52,7 +53,7 @@ def _fitted(angle: Floats, radiance: Floats) -> Shape:
 
 
 def shapes(scan: Aureole) -> Iterator[Shape]:
-    """One for each side of the Sun that has enough points. Angles on the far side are negative."""
+    """Yield the shape of each side of the Sun that has enough points. A scan gives one side's angles as negative."""
     radiance = np.array(scan.radiance)
     for angle_deg in (np.array(scan.angle_deg), -np.array(scan.angle_deg)):
         used = (angle_deg >= ANGLES_DEG[0]) & (angle_deg <= ANGLES_DEG[1]) & (radiance > 0)
@@ -64,6 +65,7 @@ def shapes(scan: Aureole) -> Iterator[Shape]:
 
 @cloud_test(Flag.AUREOLE, Stage.SERIES, whole_day=True)
 def aureole(scene: Scene, clear: Mask) -> Verdict:
+    """Fail the observations of the Sun that lie near in time to a 1020 nm sky scan with the peak of ice crystals."""
     if scene.body != SUN:
         return scene.stand_aside
     failed, ran = scene.nothing.copy(), scene.nothing.copy()

@@ -1,4 +1,4 @@
-"""Finds the one bad channel of an observation, so that it does not pass for cloud in the others."""
+"""Finds a single bad channel in an observation, so that its error is not taken for cloud."""
 
 from functools import lru_cache
 
@@ -9,14 +9,15 @@ from aodstream.config.instrument import Instrument
 from aodstream.physics import spectra
 from aodstream.screening.aeronet import ANGSTROM_RANGE
 
-GROSS_ERROR = 0.15  # in m × AOD
-AGREEMENT = 0.1  # of that error: how well the other channels must lie on their line
+GROSS_ERROR = 0.15  # assumed: the least error in m × AOD that puts a channel off the spectrum
+AGREEMENT = 0.1  # assumed: the other channels must lie on their line to within this share of that error
 EXPONENT_NM = (400, 890)  # the channels behind the exponent from 440 to 870 nm
-# The range of a burst's AODs beyond which a channel is blanked: 0.03 + 0.2 AOD (Giles et al. 2019, as recalled).
+# Assumed: a burst's AODs may range over 0.03 + 0.2 AOD in one channel. That is Giles et al. 2019, as recalled.
 BAD_SCAN_RANGE, BAD_SCAN_SHARE = 0.03, 0.2
-BAD_SCAN_RATIO = 5  # to the typical channel's range, which cloud would raise as well
+BAD_SCAN_RATIO = 5  # assumed: that range must also be so many times the median channel's, which cloud would raise too
 
-TWIN_NM, TWIN_WIDTHS = 4, 2  # twins lie closer together than both: a spectrometer's narrow slits are none
+# Assumed: twins lie within 4 nm of each other, and within two band widths, which rules out a spectrometer's slits.
+TWIN_NM, TWIN_WIDTHS = 4, 2
 
 
 @lru_cache(maxsize=256)
@@ -33,13 +34,13 @@ def _twin_groups(bands_nm: tuple[tuple[float, float], ...]) -> list[list[int]]:
 
 
 def twins(instrument: Instrument) -> list[list[int]]:
-    """Sets of two or more aerosol channels with one nominal wavelength."""
+    """Return each set of two or more aerosol channels that share a nominal wavelength, as a list of columns."""
     channels = (instrument.channels[name] for name in instrument.aerosol_channels)
     return _twin_groups(tuple((channel.wavelength_nm, channel.fwhm_nm) for channel in channels))
 
 
 def bad_scan(aod: Floats, burst_range: Floats, noise: Floats) -> Mask:
-    """A channel whose scans disagree, in a burst that is steady in most of the others."""
+    """Tell, by observation and channel, where a channel's scans disagree while most other channels are steady."""
     burst_range = np.where(np.isnan(aod), np.nan, burst_range)
     wide = burst_range > BAD_SCAN_RANGE + BAD_SCAN_SHARE * np.maximum(aod, 0) + 3 * noise[:, None]
     if not wide.any():
@@ -48,7 +49,7 @@ def bad_scan(aod: Floats, burst_range: Floats, noise: Floats) -> Mask:
 
 
 def twin_mismatch(aod: Floats, air_mass: Floats, wavelength_nm: Floats, instrument: Instrument) -> Mask:
-    """Of three or more sensors at one wavelength, those that the others outvote."""
+    """Tell, by observation and channel, where one of three or more twins lies far from their median."""
     outvoted = np.zeros(aod.shape, bool)
     for group in twins(instrument):
         if len(group) > 2:
@@ -60,7 +61,10 @@ def twin_mismatch(aod: Floats, air_mass: Floats, wavelength_nm: Floats, instrume
 
 
 def off_spectrum(aod: Floats, air_mass: Floats, wavelength_nm: Floats, angstrom: Floats) -> Mask:
-    """Where the Ångström exponent is impossible, the one channel without which the rest lie on a line."""
+    """Tell, by observation and channel, where a single channel is to blame for an impossible Ångström exponent.
+
+    It is to blame if the other channels lie on a line with a possible exponent, and it lies far from that line.
+    """
     stray = np.zeros(aod.shape, bool)
     low, high = ANGSTROM_RANGE
     rows = np.flatnonzero((angstrom < low) | (angstrom > high))

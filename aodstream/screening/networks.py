@@ -1,4 +1,4 @@
-"""The cloud tests of other networks and papers."""
+"""The cloud tests of SKYNET, of GAW-PFR, and of two papers."""
 
 import numpy as np
 
@@ -10,24 +10,25 @@ from aodstream.screening.aeronet import triplet_ranges
 from aodstream.screening.registry import Stage, cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
-# The published limits, as HARMONIA 2024 gives them.
-SMIRNOV_RANGE, SMIRNOV_RANGE_SHARE = 0.02, 0.03
-SMIRNOV_LIMIT, SMIRNOV_STEP_S, SMIRNOV_STEADY_AOD = 16, 900, 0.015
-THICK_AOD = 2
-NOON_AIR_MASS = 2
-NEIGHBOURS = 20
-TUKEY_FENCE = 1.5  # interquartile ranges
+SMIRNOV_LIMIT, SMIRNOV_STEADY_AOD = 16, 0.015  # published: HARMONIA 2024, section 2.5.2
+THICK_AOD, NOON_AIR_MASS = 2, 2  # published: HARMONIA 2024, section 2.1.3
+NEIGHBOURS = 20  # published: HARMONIA 2024, section 2.2
+TUKEY_FENCE = 1.5  # published (Garrido et al. 2021): in interquartile ranges
 
-# Our own, for `air_mass_derivative`.
+# Assumed: the triplet's limits and the time between samples in Smirnov et al. 2000, as recalled.
+SMIRNOV_RANGE, SMIRNOV_RANGE_SHARE, SMIRNOV_STEP_S = 0.02, 0.03, 900
+
+# Assumed: our own choices for `air_mass_derivative`.
 DARKER_BY = 0.01
 COMPARED_S, COMPARED_AT_NOON_S = 1800, 600
-COMPARED_ROWS = (1, 2, 3, 5, 8, 13, 21, 30, 55, 89)  # so far apart, which samples that time at any cadence
-FEWEST_POINTS = 6  # of a day, for the tests that compare each point with the rest
+COMPARED_ROWS = (1, 2, 3, 5, 8, 13, 21, 30, 55, 89)  # points so many rows apart are compared, which suits any cadence
+
+FEWEST_POINTS = 6  # assumed: of a day, for the tests that compare each point with the rest
 
 
 @cloud_test(Flag.SMIRNOV_TRIPLET)
 def smirnov_triplet(scene: Scene, clear: Mask) -> Verdict:
-    """The range exceeds max(0.02, 0.03 AOD) in any channel (Smirnov et al. 2000)."""
+    """Fail a triplet whose range of AOD exceeds max(0.02, 0.03 AOD) in any channel (Smirnov et al. 2000)."""
     ranges, widening = triplet_ranges(scene)
     limit = np.maximum(SMIRNOV_RANGE, SMIRNOV_RANGE_SHARE * scene.aod) * widening[:, None] + 3 * scene.noise[:, None]
     return Verdict((ranges > limit).any(axis=1), ~np.isnan(limit).all(axis=1))
@@ -35,10 +36,11 @@ def smirnov_triplet(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.SMIRNOV_SMOOTHNESS, Stage.SERIES, whole_day=True)
 def smirnov_smoothness(scene: Scene, clear: Mask) -> Verdict:
-    """Remove the worst point while D, the RMS change in the slope of ln AOD per day, exceeds 16.
+    """Fail the worst point, and repeat, while the day's index D is over 16 (Smirnov et al. 2000).
 
-    The limit belongs to samples 15 minutes apart; at one minute, noise alone would exceed it. So closer
-    samples count as 15 minutes apart. A day that varies by under 0.015 is left alone.
+    D is the RMS change between successive slopes of ln AOD500, in units of 1/day. Its limit suits samples that are 15
+    minutes apart, and at one minute noise alone would exceed it. So closer samples count as 15 minutes apart. A day
+    whose σ of AOD500 is under 0.015 is left alone.
     """
     ran = clear & (scene.aod500 > 0)
     kept = np.flatnonzero(ran)
@@ -57,17 +59,18 @@ def smirnov_smoothness(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.THICK_CLOUD)
 def thick_cloud(scene: Scene, clear: Mask) -> Verdict:
-    """AOD over 2 (GAW-PFR)."""
+    """Fail an observation whose AOD500 is over 2, as GAW-PFR does."""
     return Verdict(scene.aod500 > THICK_AOD, ~np.isnan(scene.aod500))
 
 
 @cloud_test(Flag.AIR_MASS_DERIVATIVE)
 def air_mass_derivative(scene: Scene, clear: Mask) -> Verdict:
-    """Under a clear sky the signal only falls as the air mass grows (Harrison and Michalsky 1994).
+    """Fail a point that is darker than one at a greater air mass, since a clear sky only dims as the path grows.
 
-    A point fails if one at a greater air mass in the same half-day, within half an hour, is brighter by more
-    than 1 % and the noise. Below air mass 2 the path changes too slowly for that, so there it is enough that
-    it is darker than a neighbour on either side by twice the change in a Rayleigh atmosphere (Wehrli 2008).
+    This follows Harrison and Michalsky 1994. The other point must lie within half an hour, and be brighter by more than
+    1 % and the noise. Below air mass 2 the path changes too slowly for that. There a point is compared with those
+    within ten minutes on either side, and fails if it is darker than their aerosol and twice the Rayleigh scattering
+    can explain (after Wehrli 2008).
     """
     column = np.abs(scene.wavelength_nm - 500).argmin()
     mass, rayleigh = scene.air_mass, scene.rayleigh[:, column]
@@ -88,10 +91,10 @@ def air_mass_derivative(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.NEAREST_NEIGHBOURS, Stage.SERIES, whole_day=True)
 def nearest_neighbours(scene: Scene, clear: Mask) -> Verdict:
-    """Clear points cluster, cloudy ones scatter (Schenzinger and Kreuter 2021).
+    """Fail a point that lies far from its 20 nearest of the day, since clear points cluster and cloudy ones scatter.
 
-    The mean distance to the 20 nearest points of the day, in AOD500, its change in five minutes, and a
-    tenth of the Ångström exponent α and of its curvature γ.
+    This follows Schenzinger and Kreuter 2021. The distance has four coordinates: AOD500, its change in five minutes, a
+    tenth of the Ångström exponent α, and a tenth of the curvature γ = α′ / 2.
     """
     from scipy.spatial import KDTree
 
@@ -99,7 +102,7 @@ def nearest_neighbours(scene: Scene, clear: Mask) -> Verdict:
     if ran.sum() < FEWEST_POINTS:
         return scene.stand_aside
     level, minutes = scene.aod500[ran], scene.time[ran] / 60
-    visible = (scene.wavelength_nm >= 360) & (scene.wavelength_nm <= 890)
+    visible = spectra.in_smooth_range(scene.wavelength_nm)
     _, alpha, alpha_prime = spectra.curvature(scene.aod[ran][:, visible], scene.wavelength_nm[visible])
     rate = 5 * np.gradient(level) / np.maximum(np.gradient(minutes), 1)
     features = np.column_stack([level, rate, alpha / 10, alpha_prime / 20])
@@ -114,7 +117,7 @@ def nearest_neighbours(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.SLOPE_OUTLIER, Stage.SERIES, whole_day=True)
 def slope_outlier(scene: Scene, clear: Mask) -> Verdict:
-    """The change of slope at a point lies beyond Tukey's fences for the day (Garrido et al. 2021)."""
+    """Fail a point at which the slope of AOD500 changes by more than the day's Tukey fences (Garrido et al. 2021)."""
     rows = np.flatnonzero(clear & ~np.isnan(scene.aod500))
     if len(rows) < FEWEST_POINTS:
         return scene.stand_aside

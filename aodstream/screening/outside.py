@@ -1,4 +1,4 @@
-"""Cloud tests that ask another instrument of the station. Each stands aside where that one is silent."""
+"""Cloud tests that rest on another instrument at the station. Each stands aside where that one has no value."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from aodstream.physics import air, sun
 from aodstream.screening.registry import cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
-WITHIN_S = 150
+WITHIN_S = 150  # assumed: the other instrument's value must lie this near in time
 
 
-def _witness(scene: Scene, quantity: str) -> Floats:
+def _ancillary_value(scene: Scene, quantity: str) -> Floats:
     if quantity not in scene.ancillary:
         return np.full(len(scene.time), np.nan)
     return matched(*scene.ancillary[quantity], scene.time, WITHIN_S)
@@ -20,20 +20,21 @@ def _witness(scene: Scene, quantity: str) -> Floats:
 
 @cloud_test(Flag.SKY_CAMERA)
 def sky_camera(scene: Scene, clear: Mask) -> Verdict:
-    obscured = _witness(scene, "sun_obscured")
+    """Fail an observation if the sky camera saw the Sun obscured."""
+    obscured = _ancillary_value(scene, "sun_obscured")
     return Verdict(obscured > 0.5, ~np.isnan(obscured))
 
 
 @cloud_test(Flag.PANDORA_QUALITY)
 def pandora_quality(scene: Scene, clear: Mask) -> Verdict:
-    """Pandora's flag ends in 2: low quality, mostly from cloud (HARMONIA 2024, section 2.4)."""
-    flag = _witness(scene, "pandora_flag")
+    """Fail an observation if Pandora's flag ends in 2, which mostly means cloud (HARMONIA 2024, section 2.4)."""
+    flag = _ancillary_value(scene, "pandora_flag")
     return Verdict(flag % 10 >= 2, ~np.isnan(flag))
 
 
 @cloud_test(Flag.GHI_NOT_CLEAR, whole_day=True)
 def ghi_not_clear(scene: Scene, clear: Mask) -> Verdict:
-    """Global irradiance departs from a clear sky's, by Reno and Hansen 2016 as pvlib implements it."""
+    """Fail an observation if the global irradiance is unlike a clear sky's (Reno and Hansen 2016, by pvlib)."""
     import pandas as pd
     from pvlib import clearsky
 
@@ -43,8 +44,8 @@ def ghi_not_clear(scene: Scene, clear: Mask) -> Verdict:
     ghi = matched(*scene.ancillary["ghi_wm2"], minutes, 45)
     station = scene.station
     sky = sun.position(minutes, station.latitude, station.longitude)
-    known = ~np.isnan(ghi) & (sky.zenith_deg < 88)
-    if known.sum() < 20:
+    is_measured = ~np.isnan(ghi) & (sky.zenith_deg < 88)
+    if is_measured.sum() < 20:
         return scene.stand_aside
     zenith = np.minimum(sky.zenith_deg, 89.9)
     mass = air.air_mass(zenith) * air.standard_pressure_hpa(station.altitude_m) / air.STANDARD_PRESSURE_HPA
@@ -53,5 +54,5 @@ def ghi_not_clear(scene: Scene, clear: Mask) -> Verdict:
     index = pd.to_datetime(minutes, unit="s", utc=True)
     with np.errstate(all="ignore"):
         cloudless = clearsky.detect_clearsky(pd.Series(np.nan_to_num(ghi), index), pd.Series(model, index))
-    verdict = matched(minutes[known], cloudless.to_numpy(float)[known], scene.time, 60)
+    verdict = matched(minutes[is_measured], cloudless.to_numpy(float)[is_measured], scene.time, 60)
     return Verdict(verdict == 0, ~np.isnan(verdict))

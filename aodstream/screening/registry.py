@@ -1,4 +1,4 @@
-"""How a function becomes a cloud test. The one list of tests is `Flag`, in model/flags.py."""
+"""The decorator that makes a function a cloud test. The one list of tests is `Flag`, in model/flags.py."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -9,7 +9,7 @@ from aodstream.screening.scene import CloudTest
 
 
 class Stage(IntEnum):
-    """Tests run stage by stage, and within a stage in the order of their flags."""
+    """When a test runs. Tests run stage by stage, and within a stage in the order of their flags."""
 
     POINT = 1  # it does not ask which other points are clear
     SERIES = 2  # it compares the points that are still clear
@@ -17,6 +17,8 @@ class Stage(IntEnum):
 
 
 class Test(NamedTuple):
+    """A cloud test, with the flag that it sets and when it runs."""
+
     stage: Stage
     flag: Flag
     run: CloudTest
@@ -27,7 +29,7 @@ REGISTERED: list[Test] = []
 
 
 def cloud_test(flag: Flag, stage: Stage = Stage.POINT, *, whole_day: bool = False) -> Callable[[CloudTest], CloudTest]:
-    """A test that needs the `whole_day` waits until the day settles."""
+    """Register a function as the test that sets this flag. One that needs the `whole_day` waits until it settles."""
 
     def register(run: CloudTest) -> CloudTest:
         REGISTERED.append(Test(stage, flag, run, whole_day))

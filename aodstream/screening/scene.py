@@ -15,7 +15,7 @@ from aodstream.physics import spectra
 
 
 class Verdict(NamedTuple):
-    """By observation. A test stands aside wherever the data do not suit it."""
+    """A cloud test's answer: which observations failed, and on which it ran. It runs only where the data suit it."""
 
     failed: Mask | np.bool
     ran: Mask | np.bool
@@ -23,7 +23,11 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    """Consecutive observations of one instrument. `aod` is NaN where a channel measured no beam."""
+    """Consecutive observations of one instrument, with all that a cloud test may judge them by.
+
+    The arrays are by observation, and by aerosol channel where they have two axes, as in `Retrieval`. `aod` is NaN
+    where a channel has a flag that makes it no guide to cloud.
+    """
 
     body: str
     time: Floats
@@ -34,8 +38,8 @@ class Scene:
     deviation: Floats
     variability: Floats
     rayleigh: Floats
-    scans: Ints
-    angstrom: Floats
+    scans: Ints  # the number of scans in each burst
+    angstrom: Floats  # from 440 to 870 nm
     instrument: Instrument
     station: Station
     ancillary: Mapping[str, Series]
@@ -45,27 +49,30 @@ class Scene:
 
     @cached_property
     def counted(self) -> list[bool]:
-        """By channel: the tests of bursts take it into account."""
+        """Tell which channels the tests of bursts take into account: those that are `in_cloud_tests`."""
         return [self.instrument.channels[name].in_cloud_tests for name in self.instrument.aerosol_channels]
 
     @cached_property
     def nothing(self) -> Mask:
+        """Return a mask that is false for every observation. It is shared, so copy it before changing it."""
         return np.zeros(len(self.time), bool)
 
     @property
     def stand_aside(self) -> Verdict:
+        """Return the verdict of a test that could not run on any observation."""
         return Verdict(self.nothing, self.nothing)
 
     @cached_property
     def noise(self) -> Floats:
-        """The instrument's own scatter in AOD, one standard deviation."""
+        """Return the standard deviation that the instrument's noise gives each observation's AOD."""
         return self.instrument.noise_pct / 100 / self.air_mass
 
     @cached_property
     def aod500(self) -> Floats:
-        """AOD at 500 nm, or as near to it as the instrument measures; of twin sensors, the median.
+        """Return AOD at the instrument's wavelength nearest to 500 nm. Of several sensors there, it is the median.
 
-        Where no channel near it has any value, as under a partial calibration, the nearest that has one stands in.
+        A gap is filled by interpolating the other channels. If that leaves no value at all, as under a partial
+        calibration, the nearest channel that has values stands in.
         """
         distance = np.abs(np.log(self.wavelength_nm / 500))
         nearest_nm = self.wavelength_nm[distance.argmin()]
@@ -84,11 +91,11 @@ class Scene:
 
     @cached_property
     def cloud_channels(self) -> Mask:
-        """Those from 675 to 1020 nm, where cloud stands out from fine aerosol; if none of them has a value, all."""
+        """Select the channels from 675 to 1020 nm, where cloud stands out from fine aerosol. Without any, all."""
         red = (self.wavelength_nm > 660) & (self.wavelength_nm < 1100)
         red &= np.array(self.counted) | (red.sum() < 2)
         return red if (red & self.has_values).any() else np.ones(len(red), bool)
 
 
 CloudTest = Callable[[Scene, Mask], Verdict]
-"""Takes the scene and which observations are still clear. It changes neither."""
+"""A cloud test takes the scene and a mask of the observations that are still clear. It changes neither."""

@@ -18,24 +18,29 @@ from aodstream.screening.scene import Scene
 
 @cache
 def all_tests() -> list[Test]:
-    """Those of every module in this package, in the order in which they run."""
+    """Return the tests of every module in this package, in the order in which they run."""
     for module in iter_modules(screening.__path__):
         import_module(f"{screening.__name__}.{module.name}")
     return sorted(REGISTERED, key=lambda test: (test.stage, test.flag))
 
 
-# Smoke can set off these, and its steep spectrum overrules them.
+# Smoke can set off these tests. An observation that failed no other is restored, if its spectrum is that of smoke.
 _NOT_IN_SMOKE = int(Flag.TRIPLET | Flag.SMOOTHNESS | DAILY)
 
 
 class Screening(NamedTuple):
+    """The outcome of a screen, by observation."""
+
     flags: Ints
-    tests: Ints  # those that ran
-    smoke: Mask  # restored
+    tests: Ints  # the flags of the tests that ran
+    smoke: Mask  # where the flags were lifted, because the spectrum is that of smoke
 
 
 def screen(scene: Scene, flags: Ints, whole_day: bool) -> Screening:
-    """Add the instrument's cloud tests to the `flags` that the retrieval set."""
+    """Run the instrument's cloud tests, and add their flags to the `flags` that the retrieval has set.
+
+    The tests that need a whole day run only if the scene is a `whole_day`.
+    """
     instrument = scene.instrument
     chosen = int(SCREENS[instrument.screen] | Flag.AIR_MASS)
     chosen |= sum({int(Flag[name.upper()]) for name in instrument.extra_tests})

@@ -12,6 +12,7 @@ from aodstream.physics import spectra
 from aodstream.screening.registry import Stage, cloud_test
 from aodstream.screening.scene import Scene, Verdict
 
+# Published: HARMONIA 2024, section 2.5.2.
 GRANADA_AIR_MASS = 3
 GRANADA_JUMP, GRANADA_NEIGHBOUR_S = 0.03, 360
 GRANADA_SIGMAS = 3
@@ -24,26 +25,26 @@ FINE_AOD, FINE_FRACTION = 0.01, 0.3
 
 NY_ALESUND_AOD = 1
 NY_ALESUND_RANGE = 0.02
-NY_ALESUND_STEP_S = (240, 600)  # to either side: its triplet is three measurements of five minutes each
-NY_ALESUND_NIGHT_S, NY_ALESUND_SLOT_S = 1200, 300
+NY_ALESUND_NIGHT_S, NY_ALESUND_SLOT_S = 1200, 300  # a measurement there takes five minutes
 
-# Our own, so that the rules stay meaningful for sparse or very steady data.
+# Assumed: our own limits, which keep the rules meaningful for dense, sparse or very steady data.
+NY_ALESUND_STEP_S = (240, 600)  # the least and the most time from a point to the two others of its triplet
 FEWEST_OTHERS = 5  # for a standard deviation
 SHORTEST_FIT_S = 900  # for a slope
 LEAST_SIGMA = 1e-4
 
 
 def _sums_around(time: Floats, window_s: float, *columns: Floats) -> Floats:
-    """By column and point: the sum over the window that is centred on the point."""
+    """Return, by column and point, the column's sum over the window of time that is centred on the point."""
     totals = np.cumsum(np.pad(np.array(columns), ((0, 0), (1, 0))), axis=1)
     first, after = np.searchsorted(time, time - window_s / 2), np.searchsorted(time, time + window_s / 2, side="right")
     return np.asarray(totals[:, after] - totals[:, first])
 
 
 def _without_outliers(scene: Scene, points: Mask, sigmas: float, window_s: float) -> Mask:
-    """Drop those that lie so far from the mean of the others in their window, until none does.
+    """Return the points that are left once none lies so many σ from the mean of the others in its window.
 
-    A deviation is never taken for smaller than the instrument's noise.
+    σ is never taken to be smaller than the instrument's noise.
     """
     kept = points.copy()
     while kept.any():
@@ -66,7 +67,7 @@ def _has_aod(scene: Scene) -> Mask:
 
 @cloud_test(Flag.GRANADA_RANGE)
 def granada_range(scene: Scene, clear: Mask) -> Verdict:
-    """The air mass is 3 or more, or AOD is below its uncertainty (Pérez-Ramírez et al. 2012)."""
+    """Fail a point at an air mass of 3 or more, or whose AOD is below its uncertainty (Pérez-Ramírez et al. 2012)."""
     uncertainty = scene.uncertainty[:, np.abs(scene.wavelength_nm - 500).argmin()]
     return Verdict(
         _has_aod(scene) & (scene.air_mass >= GRANADA_AIR_MASS) | (scene.aod500 < uncertainty), _has_aod(scene)
@@ -75,7 +76,7 @@ def granada_range(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.GRANADA_JUMP, Stage.SERIES)
 def granada_jump(scene: Scene, clear: Mask) -> Verdict:
-    """Of neighbours within six minutes that differ by over 0.03, the higher goes, until none do."""
+    """Fail the higher of two neighbours within six minutes that differ by over 0.03, and repeat until none do."""
     ran = clear & _has_aod(scene)
     kept = ran.copy()
     while kept.sum() > 1:
@@ -89,7 +90,7 @@ def granada_jump(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.GRANADA_OUTLIER, Stage.SERIES, whole_day=True)
 def granada_outlier(scene: Scene, clear: Mask) -> Verdict:
-    """Beyond 3σ from the others' mean: first over the whole night, then over the hour around each point."""
+    """Fail a point beyond 3σ from the mean of the others: first over the whole night, then over the hour around it."""
     kept = ran = clear & _has_aod(scene)
     for window_s in (2 * DAY_S, HOUR_S):
         kept = _without_outliers(scene, kept, GRANADA_SIGMAS, window_s)
@@ -98,7 +99,7 @@ def granada_outlier(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.GRANADA_NIGHT, Stage.REMAINDER, whole_day=True)
 def granada_night(scene: Scene, clear: Mask) -> Verdict:
-    """The night has lost over a third of its points below air mass 3, or they span under two hours."""
+    """Fail a night that has lost over a third of its points below air mass 3, or in which they span under two hours."""
     measured = _has_aod(scene) & (scene.air_mass < GRANADA_AIR_MASS)
     if not measured.any():
         return scene.stand_aside
@@ -108,14 +109,14 @@ def granada_night(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.EUREKA_RANGE)
 def eureka_range(scene: Scene, clear: Mask) -> Verdict:
-    """AOD lies outside the Arctic's 0 to 0.35 (Baibakov et al. 2015)."""
+    """Fail a point whose AOD lies outside the Arctic's range of 0 to 0.35 (Baibakov et al. 2015)."""
     low, high = EUREKA_AOD
     return Verdict((scene.aod500 <= low) | (scene.aod500 >= high), _has_aod(scene))
 
 
 @cloud_test(Flag.EUREKA_SLOPE, Stage.SERIES, whole_day=True)
 def eureka_slope(scene: Scene, clear: Mask) -> Verdict:
-    """The line through the hour around a point rises or falls by over 0.001 a minute."""
+    """Fail a point if the line through the hour around it rises or falls by over 0.001 a minute."""
     points = clear & _has_aod(scene)
     time, level = scene.time[points], scene.aod500[points]
     minutes = (time - scene.time[0]) / 60
@@ -130,7 +131,7 @@ def eureka_slope(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.EUREKA_OUTLIER, Stage.SERIES, whole_day=True)
 def eureka_outlier(scene: Scene, clear: Mask) -> Verdict:
-    """Beyond 2.5σ from the night's mean, until no point is."""
+    """Fail the points beyond 2.5σ from the night's mean, and repeat until none is."""
     ran = clear & _has_aod(scene)
     kept = ran.copy()
     while kept.sum() > FEWEST_OTHERS:
@@ -145,20 +146,23 @@ def eureka_outlier(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.FINE_MODE)
 def fine_mode(scene: Scene, clear: Mask) -> Verdict:
-    """Arctic aerosol is fine, and cloud is not: fine AOD is under 0.01, or under 0.3 of all (O'Neill et al. 2016)."""
+    """Fail a point whose fine AOD is under 0.01, or under 0.3 of the total (O'Neill et al. 2016).
+
+    Arctic aerosol is mostly fine, and cloud is coarse.
+    """
     total, fraction = spectra.modes(scene.aod, scene.wavelength_nm)
     return Verdict((fraction * total <= FINE_AOD) | (fraction <= FINE_FRACTION), ~np.isnan(fraction))
 
 
 @cloud_test(Flag.NY_ALESUND_RANGE)
 def ny_alesund_range(scene: Scene, clear: Mask) -> Verdict:
-    """AOD over 1. Below −0.01 a channel is flagged under every screen."""
+    """Fail a point whose AOD is over 1. The lower limit of −0.01 is the channel flag `negative_aod`."""
     return Verdict(scene.aod500 > NY_ALESUND_AOD, _has_aod(scene))
 
 
 @cloud_test(Flag.NY_ALESUND_TRIPLET)
 def ny_alesund_triplet(scene: Scene, clear: Mask) -> Verdict:
-    """A point and its neighbours about five minutes to either side range over 0.02 or more."""
+    """Fail a point if it and its neighbours, about five minutes to either side, range over 0.02 or more."""
     points, (shortest_s, longest_s) = _has_aod(scene), NY_ALESUND_STEP_S
     time, level = scene.time[points], scene.aod500[points]
     before, after = np.searchsorted(time, time - shortest_s, side="right") - 1, np.searchsorted(time, time + shortest_s)
@@ -173,6 +177,6 @@ def ny_alesund_triplet(scene: Scene, clear: Mask) -> Verdict:
 
 @cloud_test(Flag.NY_ALESUND_NIGHT, Stage.REMAINDER, whole_day=True)
 def ny_alesund_night(scene: Scene, clear: Mask) -> Verdict:
-    """Under twenty minutes are left, counted in the five-minute slots that have a clear point."""
+    """Fail a night of which under twenty minutes are left, counting each five-minute slot that has a clear point."""
     slots = len(np.unique(scene.time[clear] // NY_ALESUND_SLOT_S))
     return Verdict(clear & (slots * NY_ALESUND_SLOT_S < NY_ALESUND_NIGHT_S), clear)
