@@ -213,10 +213,15 @@ class Engine:
             return []
         lifecycle.period, lifecycle.channels = period, list(results.channels)
         start, end = results.time[[0, -1]].tolist()
-        return lifecycle.follow(
+        changes = lifecycle.follow(
             Reviewed(review.faults, start, end, results.settled),
             lambda fault: is_history(fault) or retirement.has_ended(lifecycle, instrument, fault),
         )
+        self.after_announcing(lifecycle, review, changes)
+        return changes
+
+    def after_announcing(self, lifecycle: Lifecycle, review: Review, changes: list[Change]) -> None:
+        """Do nothing. A subclass overrides this to see each review that the alerts have followed."""
 
     def retire(self, lifecycle: Lifecycle, now: float) -> list[Alert]:
         """End an instrument's alerts, if its service has ended by now."""

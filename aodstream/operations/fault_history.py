@@ -1,7 +1,7 @@
 """The faults that the detectors found and never took back, from the daemon's history or from a run over files."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
@@ -39,19 +39,11 @@ class RecordingEngine(Engine):
         self._ended: dict[str, list[Fault]] = defaultdict(list)
         self._latest: dict[str, tuple[Lifecycle, Sequence[Fault]]] = {}  # with the latest review's faults
 
-    def announce(
-        self,
-        lifecycle: Lifecycle,
-        period: int,
-        review: Review,
-        is_history: Callable[[Fault], bool] = lambda fault: False,
-    ) -> list[Change]:
-        changes = super().announce(lifecycle, period, review, is_history)
+    def after_announcing(self, lifecycle: Lifecycle, review: Review, changes: list[Change]) -> None:
+        """Keep the faults that have ended and were not taken back, and the review as the instrument's latest."""
         ended = (fault for change in changes for fault in change.ended)
         self._ended[lifecycle.instrument] += [fault for fault in ended if fault.ending not in (REFUTED, REDATED)]
-        if period == lifecycle.period:
-            self._latest[lifecycle.instrument] = lifecycle, review.faults
-        return changes
+        self._latest[lifecycle.instrument] = lifecycle, review.faults
 
     def faults(self, name: str) -> list[Fault]:
         """Return an instrument's faults so far, ended or standing."""
