@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from aodstream.alerts.arrival_causes import UNMAPPED
 from aodstream.daemon.alerting import DAEMON, Alerting
-from aodstream.formats.messages.mapping import LATE, Reading
+from aodstream.formats.messages.mapping import LATE, RouteReading
 from aodstream.formats.messages.payloads import Parsed
 from aodstream.model.faults import Fault
 from aodstream.model.text import brief
@@ -27,7 +27,7 @@ class WatchedFields:
     seen: dict[str, float] = field(default_factory=dict)  # by field, about when it last came
     lacking: dict[str, tuple[float, str]] = field(default_factory=dict)  # by field, since when, and in words
 
-    def note(self, reading: Reading, parsed: Parsed, entry: Entry) -> bool:
+    def note(self, reading: RouteReading, parsed: Parsed, entry: Entry) -> bool:
         """Take account of what one route made of a message, and tell whether that is worth storing."""
         time, route = entry.received, " ".join(reading.topics)  # two inputs may have fields of one name
         is_read, any_field = bool(reading.bodies and parsed.messages), f"{route} {ANY_FIELD}"

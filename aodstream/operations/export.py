@@ -193,7 +193,7 @@ class Export:
     def to_aeronet(self, out: TextIO) -> int:
         """Write the valid values in AERONET's layout."""
         credit, by_station = self._config.stations[self.first.station].credit, self.selection.series is not None
-        origin = aeronet.Origin(self._serials, credit, by_station, self.selection.stale)
+        origin = aeronet.Attribution(self._serials, credit, by_station, self.selection.stale)
         return aeronet.write(out, _tables(self.days), self._nominal_nm(), origin)
 
     def to_netcdf(self, path: Path, choice: Choice) -> int:

@@ -1,1 +1,1 @@
-"""Results as files."""
+"""Writes results as files: CSV, netCDF, and the layout of AERONET's files."""

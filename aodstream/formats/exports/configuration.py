@@ -38,9 +38,9 @@ INSTRUMENT_KEYS = (
 
 def instruments_behind(config: Config, instruments: Collection[str]) -> list[str]:
     """Return these instruments, their neighbours, and those that measure ozone for any of them."""
-    found = {*instruments, *(other for name in instruments for other in config.neighbours(name))}
-    found |= {other for name in found for other in config.measuring_ozone(config.instruments[name].station)}
-    return [name for name in config.instruments if name in found]  # this order decides between equally near ones
+    involved = {*instruments, *(other for name in instruments for other in config.neighbours(name))}
+    involved |= {other for name in involved for other in config.measuring_ozone(config.instruments[name].station)}
+    return [name for name in config.instruments if name in involved]  # this order decides between equally near ones
 
 
 def instruments_recorded(config: Config, station: str) -> list[str]:
@@ -76,6 +76,7 @@ def _table(settings: Settings, keys: Collection[str]) -> dict[str, Any]:
 
 
 def _spectrum_comments(config: Config, instruments: Collection[str]) -> str:
+    """Return TOML comments that name each file of a solar spectrum, with its checksum."""
     spectra = (config.instruments[name].toa_spectrum for name in instruments)
     return "".join(
         f"# Put the spectrum {path.name!r} beside this file. "

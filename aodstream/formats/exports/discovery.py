@@ -1,4 +1,4 @@
-"""The global attributes by which catalogues find a data set, from ACDD 1.3. One that is not known is left out."""
+"""The global attributes of ACDD 1.3, by which catalogues find a data set. Any that is not known is left out."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _AOD_KEYWORD = "EARTH SCIENCE > ATMOSPHERE > AEROSOLS > AEROSOL OPTICAL DEPTH/TH
 
 
 def of_subject(station: str, instruments: str, time: Floats) -> dict[str, Any]:
-    """Say what the data are."""
+    """Return the attributes that say what the data are."""
     first, last = iso(time[0]), iso(time[-1])
     compact = [text.replace("-", "").replace(":", "") for text in (first, last)]
     return {
@@ -32,7 +32,7 @@ def of_subject(station: str, instruments: str, time: Floats) -> dict[str, Any]:
 
 
 def of_credit(credit: Credit) -> dict[str, str]:
-    """Say who made the data, and how they may be used, as far as the station's `credit` does."""
+    """Return the attributes that say who made the data and how they may be used, from the station's `credit`."""
     named = {
         "creator_name": credit.investigator,
         "creator_email": credit.email,
@@ -52,17 +52,19 @@ def _duration(seconds: float) -> str:
 
 
 def of_time(time: Floats) -> dict[str, str]:
-    """Say when the observations were made. Their resolution is the median step between them."""
-    found = {
+    """Return the attributes that say when the observations were made. The resolution is their median step."""
+    coverage = {
         "time_coverage_start": iso(time[0]),
         "time_coverage_end": iso(time[-1]),
         "time_coverage_duration": _duration(time[-1] - time[0]),
     }
-    return found | ({"time_coverage_resolution": _duration(float(np.median(np.diff(time))))} if len(time) > 1 else {})
+    return coverage | (
+        {"time_coverage_resolution": _duration(float(np.median(np.diff(time))))} if len(time) > 1 else {}
+    )
 
 
 def of_place(latitude: Floats, longitude: Floats, altitude_m: Floats) -> dict[str, Any]:
-    """Say where the observations were made: at a point, or for a moving instrument within a box."""
+    """Return the attributes that say where the observations were made: at a point, or within a box if they moved."""
     (south, north), (west, east), (low, high) = (
         (float(np.nanmin(each)), float(np.nanmax(each))) for each in (latitude, longitude, altitude_m)
     )

@@ -1,4 +1,4 @@
-"""One series of results as netCDF, by the conventions CF and ACDD."""
+"""Writes one series of results as netCDF, following the conventions CF 1.8 and ACDD 1.3."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
@@ -10,8 +10,9 @@ import numpy as np
 
 from aodstream.formats.exports import discovery
 from aodstream.formats.exports.wavelengths import EXACT_WAVELENGTH, exact_wavelengths
+from aodstream.formats.netcdf import netcdf_library
 from aodstream.model.bodies import BODIES
-from aodstream.model.errors import InputError, MissingExtraError
+from aodstream.model.errors import InputError
 from aodstream.model.flags import ChannelFlag, Flag, Remark, Source
 from aodstream.model.results import (
     CHANNEL_VARIABLES,
@@ -60,15 +61,16 @@ _WORD_MASK = (1 << _WORD_BITS) - 1
 
 
 def _words(name: str) -> list[tuple[str, int]]:
-    """The variables that hold a column of bits, each with its first bit: `flags`, then `flags_2` if they need it."""
+    """Return the name and first bit of each variable that holds a column of bits: `flags`, `flags_2` and so on."""
     shifts = range(0, max(_BITS[name][0]).bit_length(), _WORD_BITS)
     return [(f"{name}_{number}" if shift else name, shift) for number, shift in enumerate(shifts, 1)]
 
 
 def _define_text(dataset: Any, name: str, dimension: str, meaning: str, texts: Iterable[str]) -> None:
-    """As characters: to CF, a variable of strings that is named as its dimension is a coordinate, and must be numbers.
+    """Add a variable of texts, stored as characters.
 
-    `_Encoding` makes netCDF4 and xarray read them as strings, so that xarray can select by them.
+    To CF, a variable of strings that is named as its dimension is a coordinate, and must be numeric. `_Encoding` makes
+    netCDF4 and xarray read the characters as strings, so that xarray can select by them.
     """
     encoded = np.array([text.encode() for text in texts], "S")
     dataset.createDimension(f"{name}_length", encoded.itemsize)
@@ -79,6 +81,8 @@ def _define_text(dataset: Any, name: str, dimension: str, meaning: str, texts: I
 
 
 def _define(dataset: Any, first: Results) -> None:
+    """Create the dimensions and the numeric variables, for results with the channels of the `first`."""
+
     def variable(name: str, kind: str, dimensions: tuple[str, ...], meaning: str, **attributes: Any) -> Any:
         chunks = (_CHUNK_ROWS, len(first.channels))[: len(dimensions)]
         packing = {"zlib": True, "chunksizes": chunks} if "time" in dimensions else {}
@@ -89,35 +93,39 @@ def _define(dataset: Any, first: Results) -> None:
 
     dataset.createDimension("time", None)
     dataset.createDimension("channel", len(first.channels))
-    both = ("time", "channel")
+    by_channel = ("time", "channel")
     variable("time", "f8", ("time",), "Time of the first scan", standard_name="time", units=_EPOCH, calendar="standard")
     variable("calibration_time", "f8", ("time",), "Time of the calibration in use", units=_EPOCH)
     variable("next_calibration_time", "f8", ("time",), "Time of the calibration that V0 runs towards", units=_EPOCH)
-    variable("v0", "f8", both, "Signal at the top of the atmosphere and 1 AU, in the instrument's unit", units="1")
+    variable(
+        "v0", "f8", by_channel, "Signal at the top of the atmosphere and 1 AU, in the instrument's unit", units="1"
+    )
     _define_text(dataset, "channel", "channel", "Name of the channel", first.channels)
     described = {"standard_name": "radiation_wavelength", "units": "nm"}
     variable("wavelength", "f8", ("channel",), "Centre wavelength", **described)
-    variable(EXACT_WAVELENGTH, "f8", both, "Centre wavelength with which the value was computed", units="nm")
+    variable(EXACT_WAVELENGTH, "f8", by_channel, "Centre wavelength with which the value was computed", units="nm")
     for each, dimensions in [
-        *((v, both[:1]) for v in (*OBSERVATION_VARIABLES, *READING_VARIABLES)),
-        *((v, both) for v in CHANNEL_VARIABLES),
+        *((v, by_channel[:1]) for v in (*OBSERVATION_VARIABLES, *READING_VARIABLES)),
+        *((v, by_channel) for v in CHANNEL_VARIABLES),
     ]:
         made = variable(each.name, "f8", dimensions, each.description, units=each.unit)
-        if dimensions == both:
+        if dimensions == by_channel:
             made.coordinates = "wavelength"
     dataset["altitude_m"].positive = "up"
     dataset["aod"].ancillary_variables = "valid uncertainty flags channel_flags"
     for name, (kind, meaning) in _BITS.items():
-        dimensions = both if name == "channel_flags" else both[:1]
+        dimensions = by_channel if name == "channel_flags" else by_channel[:1]
         for word, shift in _words(name):
-            own = [flag for flag in kind if flag >> shift & _WORD_MASK]
-            meanings = " ".join(str(flag.name).lower() for flag in own)
-            masks = np.array([flag >> shift for flag in own], "i4")
+            word_flags = [flag for flag in kind if flag >> shift & _WORD_MASK]
+            meanings = " ".join(str(flag.name).lower() for flag in word_flags)
+            masks = np.array([flag >> shift for flag in word_flags], "i4")
             variable(word, "i4", dimensions, meaning, flag_masks=masks, flag_meanings=meanings)
     coded = dict.fromkeys(SOURCE_COLUMNS, tuple(source.name.lower() for source in Source))
     for name, values in (coded | {"body": tuple(BODIES), "valid": ("not_valid", "valid")}).items():
         codes = {"flag_values": np.arange(len(values), dtype="i1"), "flag_meanings": " ".join(values)}
-        variable(name, "i1", both if name == "valid" else both[:1], name.replace("_", " ").capitalize(), **codes)
+        variable(
+            name, "i1", by_channel if name == "valid" else by_channel[:1], name.replace("_", " ").capitalize(), **codes
+        )
 
 
 def _classify(dataset: Any) -> None:
@@ -130,7 +138,7 @@ def _classify(dataset: Any) -> None:
 
 
 def _set_wavelengths(dataset: Any, nominal_nm: Sequence[float]) -> None:
-    """Give each channel the wavelength of all its values, or if they differ its nominal one, and then say so."""
+    """Give each channel the wavelength that all its values share, or else its nominal one with a comment."""
     exact, variable = dataset[EXACT_WAVELENGTH][:], dataset["wavelength"]
     shortest, longest = np.fmin.reduce(exact), np.fmax.reduce(exact)
     variable[:] = np.where(shortest == longest, shortest, nominal_nm)
@@ -140,6 +148,7 @@ def _set_wavelengths(dataset: Any, nominal_nm: Sequence[float]) -> None:
 
 
 def _append(dataset: Any, day: Results, row: int) -> None:
+    """Write one day's results, beginning at this row."""
     if day.channels != tuple(dataset["channel"][:]):
         raise InputError("the instrument's channels changed within that period: export each part by itself")
     extra = {"valid": day.valid, "body": np.full(len(day), list(BODIES).index(day.body))}
@@ -175,13 +184,9 @@ def write(
 
     `serials` are by instrument. `provenance` gives further global attributes, and is called when all days are written.
     """
-    try:
-        import netCDF4
-    except ImportError:
-        raise MissingExtraError("netcdf", "Writing netCDF") from None
     stars: list[str] = []
     instruments: list[str] = []
-    with netCDF4.Dataset(path, "w") as dataset:
+    with netcdf_library("Writing netCDF").Dataset(path, "w") as dataset:
         for day in days:
             if not dataset.variables:
                 _define(dataset, day)

@@ -1,18 +1,18 @@
-"""A netCDF export's record of how it was made: the attributes that hold it, and reading it back."""
+"""The record in a netCDF export of how it was made, from which `process` can make its results again."""
 
 import os
 from pathlib import Path
 from typing import NamedTuple
 
 from aodstream.config.settings import Config, parse_config
-from aodstream.model.errors import ConfigError, MissingExtraError
+from aodstream.formats.netcdf import NETCDF_MAGIC, netcdf_library
+from aodstream.model.errors import ConfigError
 
-_MAGIC = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")  # an export may have been converted to a classic format
 WITHHELD = "configuration_withheld"  # the attribute that says why an export has no record
 
 
 class Record(NamedTuple):
-    """All that `process` needs, besides the raw files. Each field is the global attribute of its name."""
+    """All that `process` needs besides the raw files. Each field is stored as the global attribute of its name."""
 
     configuration: str  # TOML
     logbook: str  # CSV
@@ -37,22 +37,18 @@ def is_netcdf(path: str | os.PathLike[str]) -> bool:
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return False
     with open(path, "rb") as file:
-        return file.read(4) in _MAGIC
+        return file.read(4) in NETCDF_MAGIC  # an export may have been converted to a classic format
 
 
 def read_record(path: Path) -> Record:
     """Return an export's record, or raise ConfigError with the reason why it has none."""
     try:
-        import netCDF4
-    except ImportError:
-        raise MissingExtraError("netcdf", "Reading netCDF") from None
-    try:
-        with netCDF4.Dataset(path.absolute()) as dataset:
-            found = {name: str(dataset.getncattr(name)) for name in dataset.ncattrs()}
+        with netcdf_library("Reading netCDF").Dataset(path.absolute()) as dataset:
+            attributes = {name: str(dataset.getncattr(name)) for name in dataset.ncattrs()}
     except OSError as error:
         raise ConfigError(f"{path}: it is damaged netCDF: {error.strerror}") from None
-    if WITHHELD in found:
-        raise ConfigError(f"{path} records no configuration. {found[WITHHELD]}")
-    if not found.keys() >= {"configuration", "logbook", "software"}:
+    if WITHHELD in attributes:
+        raise ConfigError(f"{path} records no configuration. {attributes[WITHHELD]}")
+    if not attributes.keys() >= {"configuration", "logbook", "software"}:
         raise ConfigError(f"{path} records no configuration: it is no export of aodstream, or one of an older version")
-    return Record(*(found.get(name, "") for name in Record._fields))
+    return Record(*(attributes.get(name, "") for name in Record._fields))

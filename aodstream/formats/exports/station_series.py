@@ -1,4 +1,4 @@
-"""One series for a station, through its changes of instrument: which one speaks when, and in which columns."""
+"""Joins a station's instruments into one series: which of them supplies each period, and into which channels."""
 
 import math
 from collections.abc import Collection, Iterable, Iterator
@@ -16,9 +16,9 @@ from aodstream.model.flags import ChannelFlag
 from aodstream.model.results import Results
 from aodstream.model.times import iso
 
-Span = tuple[float, float]  # from when, and before when
+Span = tuple[float, float]  # Unix times: the start, which is included, and the end, which is not
 
-# The kinds of instrument, in the order of their claim to be a station's record.
+# The kinds of instrument, beginning with the one that is preferred for a station's record.
 _KINDS = ("a sun photometer", "an ozone spectrophotometer", "a star photometer", "a hand-held", "a pyrheliometer")
 
 
@@ -29,6 +29,7 @@ def _kind(instrument: Instrument) -> int:
 
 
 def _without(spans: Iterable[Span], taken: Span) -> list[Span]:
+    """Return the parts of these spans that lie outside the `taken` one."""
     parts = (part for start, end in spans for part in ((start, min(end, taken[0])), (max(start, taken[1]), end)))
     return [(start, end) for start, end in parts if start < end]
 
@@ -40,23 +41,26 @@ def _in_words(start: float, end: float) -> str:
 
 @dataclass
 class StationSeries:
-    """The instruments that make a station's record. No two of them speak at the same time."""
+    """The instruments that make a station's record. Only one of them supplies it at any time."""
 
     station: str
-    turns: dict[str, list[Span]] = field(default_factory=dict)  # by instrument, when it speaks
+    turns: dict[str, list[Span]] = field(default_factory=dict)  # by instrument, when it supplies the record
     left_out: dict[str, str] = field(default_factory=dict)  # by instrument, what the record lacks of it, and why
     nominal_nm: dict[str, float] = field(default_factory=dict)  # by the series' channel
-    columns: dict[str, dict[str, str]] = field(default_factory=dict)  # by instrument and its channel, the series' one
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)  # each instrument's channels in the series
 
     @classmethod
     def of(
         cls, config: Config, station: str, preferred: str | None = None, *, among: Iterable[str] | None = None
     ) -> "StationSeries":
-        """Choose by the configuration alone, so that the record does not depend on which files are at hand.
+        """Plan a station's series from the configuration alone, so that it does not depend on the files at hand.
 
-        Of two instruments in service at once, the `preferred` one speaks, else that of the better kind, and else the
-        one that came first. One of another kind is then left out altogether, and one of the same kind waits its turn.
-        Two of a kind with the same time in service are an error. A chart, which chooses `among` some, takes the first.
+        Of two instruments in service at once, the `preferred` one is used, else the one of the better kind, and else
+        the one that came first. The other is left out altogether if it is of another kind, and else only while both
+        serve.
+
+        Two of one kind with the same `in_service` raise InputError. A chart passes `among` to choose among certain
+        instruments, and then gets the first of the two.
         """
         series, heads = cls(station), config.heads_of(station) if among is None else among
         for name in sorted(heads, key=lambda name: (name != preferred, _kind(config.instruments[name]))):
@@ -67,23 +71,26 @@ class StationSeries:
         return series
 
     def _admit(self, config: Config, name: str, preferred: str | None, *, strict: bool) -> None:
-        own = config.instruments[name]
+        """Give an instrument the times that no earlier choice has taken, and note what is left out of it."""
+        instrument = config.instruments[name]
         rivals = {
             other: each
             for other in self.turns
-            if (each := config.instruments[other]).in_service.overlaps(own.in_service)
+            if (each := config.instruments[other]).in_service.overlaps(instrument.in_service)
         }
-        if better := [other for other, each in rivals.items() if _kind(each) != _kind(own)]:
-            self.left_out[name] = f"{name} is left out: it is {_KINDS[_kind(own)]}, in service beside {better[0]}"
+        if better := [other for other, each in rivals.items() if _kind(each) != _kind(instrument)]:
+            self.left_out[name] = (
+                f"{name} is left out: it is {_KINDS[_kind(instrument)]}, in service beside {better[0]}"
+            )
             return
-        spans, lost = [own.in_service.span], []
+        spans, lost = [instrument.in_service.span], []
         for other, each in rivals.items():
-            if strict and each.in_service.span == own.in_service.span and other != preferred:
+            if strict and each.in_service.span == instrument.in_service.span and other != preferred:
                 raise InputError(
                     f"{other} and {name} are in service at {self.station} at the same time: give each its "
                     "`in_service`, or say with --instrument which one makes the station's record"
                 )
-            starts, ends = zip(each.in_service.span, own.in_service.span, strict=True)
+            starts, ends = zip(each.in_service.span, instrument.in_service.span, strict=True)
             lost.append(f"{_in_words(max(starts), min(ends))}, while {other} is in service")
             spans = _without(spans, each.in_service.span)
         if lost:
@@ -94,7 +101,11 @@ class StationSeries:
             self.turns[name] = spans
 
     def _add_channels(self, name: str, instrument: Instrument) -> None:
-        """Continue the channel of the same name and band, else a free one of the same wavelength, or begin one."""
+        """Map each of an instrument's channels to one of the series.
+
+        It continues the one with the same name and band, or else a free one of the same wavelength, or else begins a
+        new one.
+        """
         own_nm = {channel: instrument.channels[channel].wavelength_nm for channel in instrument.aerosol_channels}
 
         def apart(channel: str, column: str) -> float:
@@ -117,9 +128,9 @@ class StationSeries:
     def _part(self, results: Results) -> Results:
         """Return the rows of an instrument's turn, with the series' channels. One that it lacks is `missing`."""
         time, channels = results.time, list(self.nominal_nm)
-        speaks = np.any([(time >= start) & (time < end) for start, end in self.turns[results.instrument]], axis=0)
+        in_turn = np.any([(time >= start) & (time < end) for start, end in self.turns[results.instrument]], axis=0)
         places = [channels.index(self.columns[results.instrument][name]) for name in results.channels]
-        columns = results.rows(speaks).columns
+        columns = results.rows(in_turn).columns
         for name, column in columns.items():
             if column.ndim == 2:
                 fill = ChannelFlag.MISSING.value if name == "channel_flags" else np.nan

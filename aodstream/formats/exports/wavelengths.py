@@ -1,4 +1,4 @@
-"""Each value's own wavelength, which a calibration or another head can change within an export."""
+"""Finds the exact wavelength of each value, which a new calibration or another head can change within an export."""
 
 import numpy as np
 
@@ -18,16 +18,17 @@ def exact_wavelengths(results: Results) -> Floats:
 
 
 def with_exact_wavelengths(results: Results, instrument: Instrument, history: History) -> Results:
-    """Give a whole day's results their wavelengths by observation, since they keep only those of their last one.
+    """Add each observation's wavelengths to a whole day's results, which store only those of their last one.
 
-    The calibrations supply them, unless they disagree with that last one, and so did not make these results.
+    The wavelengths come from the calibrations. If those disagree with the stored ones, they did not make these results,
+    and the stored ones are used throughout.
     """
     wavelengths = exact_wavelengths(results)
     if results.channels == instrument.aerosol_channels and any(each.wavelength_nm for each in instrument.calibrations):
         filters = [None if np.isnan(number) else int(number) for number in results["filter"].tolist()]
         stars = results.columns["star"].tolist() if "star" in results.columns else [None] * len(results)
         columns = [list(instrument.channels).index(name) for name in results.channels]
-        found = history.of_each(results.time, list(map(Setting, filters, stars))).wavelength_nm[:, columns]
-        if np.array_equal(found[-1], results.wavelength_nm):
-            wavelengths = found
+        calibrated_nm = history.of_each(results.time, list(map(Setting, filters, stars))).wavelength_nm[:, columns]
+        if np.array_equal(calibrated_nm[-1], results.wavelength_nm):
+            wavelengths = calibrated_nm
     return results.having(**{EXACT_WAVELENGTH: wavelengths})

@@ -1,4 +1,4 @@
-"""What AERONET's total optical depth files say of a site and of the heads that served there, for `init`.
+"""Reads for `init` what AERONET's total optical depth files say about a site and the heads that served there.
 
 Each row lists every term of the optical depth beside the gas columns, so one division gives back the coefficient that
 AERONET uses for that filter. Nothing is fitted.
@@ -23,7 +23,7 @@ from aodstream.model.times import iso, period_of, period_span
 from aodstream.physics.air import ozone_air_mass
 
 MODEL = "cimel-ce318"
-DIGITS = 4  # of a coefficient: the file's six decimals hold no more
+DIGITS = 4  # the significant digits of a coefficient, since the file's six decimals hold no more
 RUNS_PER_HEAD = 3  # assumed: heads whose rows alternate more often than this stood side by side
 _PLACE = {
     "latitude": "Site_Latitude(Degrees)",
@@ -41,7 +41,7 @@ class Filter(NamedTuple):
 
 
 class Total(NamedTuple):
-    """One row of a file."""
+    """One row of a total optical depth file."""
 
     time: float
     site: str
@@ -82,7 +82,10 @@ class _Table:
         }
 
     def read(self, row: Row, dates: Dates) -> Total:
-        """The file gives ozone's term along the path through air, so it is brought to the ozone's own path."""
+        """Read one row.
+
+        The file divides ozone's slant depth by the air mass of air, so the coefficient is corrected to ozone's own.
+        """
         header = self.header
         if row.filled > len(header.labels) or len(row) < len(header.labels):
             raise InputError(f"the row has {row.filled} fields, and its header {len(header.labels)}")
@@ -92,12 +95,14 @@ class _Table:
         zenith = np.array(_needed(row, header, "Solar_Zenith_Angle(Degrees)"))
         air_mass = _needed(row, header, "Optical_Air_Mass")
         ozone, no2 = row.number(header.need("Ozone(Dobson)")), row.number(header.need("NO2(Dobson)"))
-        path = float(ozone_air_mass(zenith, place["altitude_m"])) / max(air_mass, 1e-9)
+        ozone_path_ratio = float(ozone_air_mass(zenith, place["altitude_m"])) / max(air_mass, 1e-9)
         filters = {
             name: Filter(
-                round(1000 * um, 2), _per_du(row.number(o3), ozone and ozone * path), _per_du(row.number(n), no2)
+                round(1000 * um, 2),
+                _per_du(row.number(ozone_column), ozone and ozone * ozone_path_ratio),
+                _per_du(row.number(no2_column), no2),
             )
-            for name, (exact, o3, n) in self.bands.items()
+            for name, (exact, ozone_column, no2_column) in self.bands.items()
             if not row[exact].startswith("-999") and (um := row.number(exact))
         }
         time = datetime.fromisoformat(stamp(dates.day(row[self.date]), row[self.time] + "Z")).timestamp()
@@ -149,14 +154,14 @@ def _channels(rows: Sequence[Total]) -> dict[str, dict[str, Any]]:
 def _with_the_same_filters(rows: Sequence[Total]) -> Iterator[list[Total]]:
     """Split one serial's rows where an exact wavelength changes, as it does when a filter is replaced."""
     run: list[Total] = []
-    known: dict[str, float] = {}
+    run_nm: dict[str, float] = {}
     for row in rows:
         wavelengths = {name: each.wavelength_nm for name, each in row.filters.items()}
-        if any(known.get(name, nm) != nm for name, nm in wavelengths.items()):
+        if any(run_nm.get(name, nm) != nm for name, nm in wavelengths.items()):
             yield run
-            run, known = [], {}
+            run, run_nm = [], {}
         run.append(row)
-        known |= wavelengths
+        run_nm |= wavelengths
     yield run
 
 

@@ -1,4 +1,4 @@
-"""The note that AERONET sends a site when it has calibrated its Cimel: V0 now, and at the calibration before."""
+"""Reads the note that AERONET sends after calibrating a site's Cimel, with the new V0 and the preceding one."""
 
 import re
 from collections.abc import Sequence
@@ -31,21 +31,23 @@ def _is_header(line: str) -> bool:
 
 
 def is_note(lines: Sequence[str]) -> bool:
+    """Tell whether these lines hold the header of a calibration note's table."""
     return any(map(_is_header, lines))
 
 
-def _time(text: str, what: str) -> datetime:
-    found = re.search(rf"{what}\s+intercal\s[^[]*?{_STAMP}", text, re.IGNORECASE)
-    if not found:
-        raise InputError(f"this calibration note does not say when the {what} Intercal was made")
+def _time(text: str, which: str) -> datetime:
+    """Return the time of the "preceding" or the "new" calibration."""
+    match = re.search(rf"{which}\s+intercal\s[^[]*?{_STAMP}", text, re.IGNORECASE)
+    if not match:
+        raise InputError(f"this calibration note does not say when the {which} Intercal was made")
     try:
-        return datetime.strptime("".join(found[1].split()), "%d:%m:%Y,%H:%M:%S").replace(tzinfo=UTC)
+        return datetime.strptime("".join(match[1].split()), "%d:%m:%Y,%H:%M:%S").replace(tzinfo=UTC)
     except ValueError:
-        raise InputError(f"the time stamp {brief(found[1])} is not like 31:12:2025,17:00:00") from None
+        raise InputError(f"the time stamp {brief(match[1])} is not like 31:12:2025,17:00:00") from None
 
 
 def _table(lines: Sequence[str]) -> dict[str, dict[str, float]]:
-    """V0 by calibration and channel. Of the two rows at 1020 nm, the second is the InGaAs detector's."""
+    """Return V0 by calibration and channel. Of the two rows at 1020 nm, the second is the InGaAs detector's."""
     start = next(number for number, line in enumerate(lines) if _is_header(line))
     header = Header(_cells(lines[start]))
     columns = {which: column for which, title in _COLUMNS.items() if (column := header.find(title)) is not None}
@@ -68,7 +70,10 @@ def _table(lines: Sequence[str]) -> dict[str, dict[str, float]]:
 
 
 def note_constants(lines: Sequence[str]) -> dict[str, Any]:
-    """AERONET lets V0 drift from one calibration to the next, unless it sets a "Break" between them."""
+    """Return what a note says about its instrument, under the keys that `config.template.template` takes.
+
+    V0 is interpolated from one calibration to the next, as AERONET does, unless the note sets a "Break" between them.
+    """
     text = "\n".join(lines)
     if sum(map(_is_header, lines)) > 1:
         raise InputError("it holds several calibration notes: save each in a file of its own")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import IO, NamedTuple
 
 from aodstream.formats.files.report import Report
-from aodstream.formats.files.sites import NearestSites, Visit
+from aodstream.formats.files.sites import NearestSites, RowPlace
 from aodstream.formats.files.strangers import Strangers
 from aodstream.formats.messages.bodies import check_address, parse
 from aodstream.formats.readers.base import Reader, Record
@@ -85,7 +85,7 @@ class Checker:
         while self._problems:
             self._skip(f"left out one value: {self._problems.pop()}")
         site = self.reader.site
-        if site and self.sites and not self.sites.admits(Visit(site, station, self.name, self.line), item):
+        if site and self.sites and not self.sites.admits(RowPlace(site, station, self.name, self.line), item):
             return None
         return item
 

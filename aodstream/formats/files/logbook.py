@@ -24,7 +24,7 @@ from aodstream.model.times import LATEST_BOUND, bound_of
 
 KINDS: tuple[str, ...] = get_args(NoteKind)
 TITLE_LINES = 50  # assumed: no more lines than these stand above the header
-ERRORS_SHOWN = 10
+ERRORS_SHOWN = 10  # assumed: so many unreadable rows are listed, and the rest are counted
 
 # Each column's names: the export's first, and then those that `aodstream note` uses.
 _COLUMNS = {
@@ -41,11 +41,11 @@ _COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?])$)")  # but not a spreadsheet's er
 _QUOTED = re.compile(r'[^\S\t]*"((?:[^"]|"")*+)("?)')
 _DATE_AND_CLOCK = re.compile(r"(.+?)(?:[\sT,]+(\d{1,2}:\d.*))?", re.IGNORECASE)
 
-Lines = Iterator[tuple[int, str]]  # with their numbers
+Lines = Iterator[tuple[int, str]]  # each line with its number
 
 
 def _cells(line: str, delimiter: str, below: Lines) -> list[str]:
-    """Split one row. A cell in quotes is kept to the letter and may go on in the lines below, and others are trimmed.
+    """Split one row. A quoted cell is kept exactly and may go on in the lines `below`, and others are trimmed.
 
     `table.split` does not serve here, since it trims and normalises every cell, which would change a note's text.
     """
@@ -71,14 +71,14 @@ def _cells(line: str, delimiter: str, below: Lines) -> list[str]:
 
 def _as_iso(text: str) -> str:
     """Rewrite a spreadsheet's date, with any time of day, as ISO 8601. The order of day and month is never guessed."""
-    found = _DATE_AND_CLOCK.fullmatch(text[:80])
-    days = set(readings(found[1]).values()) if found else set()
-    if not found or not days:
+    match = _DATE_AND_CLOCK.fullmatch(text[:80])
+    days = set(readings(match[1]).values()) if match else set()
+    if not match or not days:
         raise InputError("is not like 2025-07-10 or 2025-07-10T19:30Z")
     if len(days) > 1:
         raise InputError(f"may be {' or '.join(map(str, sorted(days)))}: write it in that way")
     try:
-        return stamp(days.pop(), found[2]) if found[2] else days.pop().isoformat()
+        return stamp(days.pop(), match[2]) if match[2] else days.pop().isoformat()
     except InputError as error:
         raise InputError(f"cannot be read: {error}") from None
 
@@ -136,10 +136,11 @@ class _Reader:
         if any(cells[len(header.names) :]):
             raise InputError("the row has more fields than the header: put the text in quotes, and join channels by |")
         columns = {key: header.find(*names) for key, names in _COLUMNS.items()}
-        found = {key: "" if at is None or at >= len(cells) else unguarded(cells[at]) for key, at in columns.items()}
-        return {key: cell if key == "text" else cell.strip() for key, cell in found.items()}
+        fields = {key: "" if at is None or at >= len(cells) else unguarded(cells[at]) for key, at in columns.items()}
+        return {key: cell if key == "text" else cell.strip() for key, cell in fields.items()}
 
     def _add(self, name: str, line: int, fields: dict[str, str]) -> None:
+        """Check one row's fields, and add its note."""
         instrument, kind = fields["instrument"] or self.default_instrument, fields["kind"].lower()
         if kind not in KINDS:
             raise InputError(f"the kind {brief(fields['kind'])} is none of {', '.join(KINDS)}")
@@ -150,17 +151,17 @@ class _Reader:
         if instrument not in self.config.instruments:
             self.report.skip(name, f"the note is for {brief(instrument)}, which the configuration lacks", line)
             return
-        known = self.config.instruments[instrument].channels
+        configured = self.config.instruments[instrument].channels
         channels = tuple(filter(None, re.split(r"[|,;\s]+", fields["channels"])))
-        if fields["channels"].lower() == "all" and fields["channels"] not in known:
+        if fields["channels"].lower() == "all" and fields["channels"] not in configured:
             channels = ()
-        for unknown in (each for each in channels if each not in known):  # it may have been removed since
+        for unknown in (each for each in channels if each not in configured):  # it may have been removed since
             self.report.remark(f"{name}, line {line}", f"{instrument} has no channel {brief(unknown)} for this note")
         start, end = self._period(instrument, kind, fields)
         self.notes.append(Note(instrument, cast(NoteKind, kind), start, end, fields["text"], channels))
 
     def _period(self, instrument: str, kind: str, fields: dict[str, str]) -> tuple[float, float]:
-        """Read times as `--from` and `--to` are read. An event that has only one of them lies at that time or date."""
+        """Return a note's start and end, read as `--from` and `--to` are. With only one, it covers just that."""
         place = self.config.station_of(instrument).longitude, self.config.instruments[instrument].body
 
         def bound(column: str, side: int) -> float:
@@ -186,10 +187,11 @@ def _refuse(name: str, error: Exception) -> NoReturn:
 
 
 def read_logbook(path: Path, config: Config, report: Report, instrument: str | None = None) -> list[Note]:
-    """Return a file's notes in time order. A row that names no instrument is this one's, or else the only one's.
+    """Return a file's notes in time order. The file may also be a netCDF export.
 
-    A note for an instrument or a channel that the configuration lacks goes to the report. Any row that cannot be read
-    raises InputError, since the results would be wrong without its note. The file may also be a netCDF export.
+    A row that names no instrument belongs to `instrument`, or else to the only one configured. A note for an instrument
+    or a channel that the configuration lacks goes to the report. Any row that cannot be read raises InputError, since
+    the results would be wrong without its note.
     """
     only = next(iter(config.instruments)) if len(config.instruments) == 1 else None
     reader = _Reader(config, instrument or only, report)

@@ -12,6 +12,7 @@ from aodstream.formats.files.succession import Succession
 from aodstream.formats.readers import READERS
 from aodstream.formats.readers.base import BinaryReader, Reader
 from aodstream.formats.readers.generic import Generic
+from aodstream.formats.readers.layout import fits, near_miss
 from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.text import brief
 
@@ -177,12 +178,12 @@ def _by_trial(config: Config, name: str, head: Sequence[str], lines: Lines, file
             return reader
         complaints.append(f"as {reader.name}: {reason}")
     failed = f"its format is not recognised, and it does not read {'; nor '.join(complaints)}"
-    raise WholeFileError(Generic.near_miss(config, head) or failed)
+    raise WholeFileError(near_miss(config, head) or failed)
 
 
 def _refusal(config: Config, head: Sequence[str]) -> WholeFileError:
     """Return the error for a file of no known format. It names the missing columns, if a header nearly fits."""
-    if missing := Generic.near_miss(config, head):
+    if missing := near_miss(config, head):
         return WholeFileError(missing)
     beginning = f"It begins with {brief(head[0], 80)}" if head else "It has no line of text at its start"
     return UnknownFormatError(
@@ -213,7 +214,7 @@ def reader_for(config: Config, lines: Lines, choice: Choice, file_name: str) -> 
     head = [line[:HEAD_COLUMNS] for line in islice(lines(), HEAD_LINES)]
     reader = format_of(head)
     unclaimed = reader is None or (reader.models and not _of_model(config, reader))
-    if unclaimed and (fitting := [name for name, each in config.instruments.items() if Generic.fits(each, head)]):
+    if unclaimed and (fitting := [name for name, each in config.instruments.items() if fits(each, head)]):
         return _by_columns(config, fitting, head, choice, file_name)
     if reader is None:
         if not choice.instrument:

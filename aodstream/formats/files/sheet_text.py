@@ -1,4 +1,4 @@
-"""One sheet's cells as delimited text, without the notes that people write beside a table."""
+"""Writes one sheet's cells as delimited text, without the notes that people put beside a table."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 from aodstream.formats.text.table import looks_like_data
 
 LAST_ROW = 1 << 20  # published (Excel's limit): a row numbered past it has no true line number
-MOST_BLANK_LINES = 1000  # assumed: so many empty rows in a run are kept, so that a line's number is its row's
+MOST_BLANK_LINES = 1000  # assumed: up to so many empty rows in a run are kept, so that line numbers equal row numbers
 WIDEST_GAP = 100  # assumed: whatever stands behind more empty columns than this is no part of a table
 ROWS_COMPARED = 200  # assumed: enough rows to show how wide their table is
 
@@ -38,6 +38,7 @@ def _is_number(text: str) -> bool:
 
 
 def _numbers_end(cells: list[str]) -> int:
+    """Return the column of a row's last number, counted from 1, or 0 if it has none."""
     return max((column for column, text in enumerate(cells, 1) if _is_number(text)), default=0)
 
 
@@ -57,20 +58,20 @@ class SheetText:
         rows = iter(rows)
         while block := list(islice(rows, ROWS_COMPARED)):
             data = [row.cells for row in block if looks_like_data(row.cells)] or [[]]
-            numbers_end, usual = median_low(map(_numbers_end, data)), median_low(map(len, data))
+            numbers_end, usual_width = median_low(map(_numbers_end, data)), median_low(map(len, data))
             for row in block:
-                cells = self._within_table(row.cells, numbers_end, usual)
+                cells = self._within_table(row.cells, numbers_end, usual_width)
                 if notes := row.far + sum(map(bool, row.cells[len(cells) :])):
                     self.notes, self.first_note_row = self.notes + notes, self.first_note_row or row.number
                 yield self._write(row.number, cells)
 
-    def _within_table(self, cells: list[str], numbers_end: int, usual: int) -> list[str]:
+    def _within_table(self, cells: list[str], numbers_end: int, usual_width: int) -> list[str]:
         """Return a row without its notes. A header gives the table's width, or else the usual row does.
 
         A number right beside the table stays, since it may show that the row slid when it was imported.
         """
         has_header = self._named >= max(numbers_end, 2)
-        width = self._named if has_header else usual
+        width = self._named if has_header else usual_width
         table, beside = cells[:width], cells[width:]
         if looks_like_data(table):
             self._among_data = True
@@ -83,6 +84,7 @@ class SheetText:
         return cells
 
     def _write(self, number: int, cells: list[str]) -> int:
+        """Write one row, with blank lines for the empty rows above it, and return the number of characters."""
         blank = min(number - self._line - 1, MOST_BLANK_LINES) if number <= LAST_ROW else 0
         self._line, self._widest = max(self._line, number), max(self._widest, len(cells))
         size = self._out.write("\n" * blank)

@@ -1,4 +1,4 @@
-"""Where a reference or a gas column was measured, and which stations it serves."""
+"""Keeps track of where a reference or a gas column was measured, and of which stations it serves."""
 
 import pickle
 import tempfile
@@ -11,15 +11,17 @@ from aodstream.formats.files.report import Report
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
 
-SITE_KM = 100  # the range within which another site's measurements serve a station
-SAME_PLACE_KM = 2  # a position written with two decimals is good to about this
+SITE_KM = 100  # assumed: another site's measurements serve a station within this distance
+SAME_PLACE_KM = 2  # assumed: a position that is written with two decimals is good to about this
 
 
 class Site(NamedTuple):
+    """A place at which a file says that it was measured, in degrees north and east."""
+
     latitude: float
     longitude: float
     name: str = ""
-    measures: str = ""  # sites compete for a station only if they measure the same
+    measures: str = ""  # the quantity. Sites compete for a station only if they measure the same one
 
     def __str__(self) -> str:
         place = f"{self.latitude:g}, {self.longitude:g}"
@@ -33,15 +35,17 @@ class Site(NamedTuple):
         return self
 
     def as_station(self) -> Station:
+        """Return a station at this place, with nothing but its position set."""
         self.checked()
         return Station.model_construct(latitude=self.latitude, longitude=self.longitude)
 
     def km_to(self, station: Station) -> float:
+        """Return the distance to a station in km."""
         return distance_km(self.as_station(), station)
 
 
-class Visit(NamedTuple):
-    """A row from a site, on its way to a station."""
+class RowPlace(NamedTuple):
+    """Where a row was measured, the station that it is meant for, and its place in its file."""
 
     site: Site
     station: str
@@ -50,9 +54,9 @@ class Visit(NamedTuple):
 
 
 class NearestSites:
-    """Of several sites in a station's range, only the nearest serves it.
+    """Lets only the nearest of several sites in a station's range serve that station.
 
-    Rows from a site that is not at the station wait on disk until all is read, since a nearer one may follow.
+    Rows from a site that is not at the station wait on disk until all files are read, since a nearer site may follow.
     """
 
     def __init__(self, stations: dict[str, Station]) -> None:
@@ -61,9 +65,9 @@ class NearestSites:
         self._nearest: dict[tuple[str, str], Site] = {}  # by station, and what is measured
         self._waiting: IO[bytes] | None = None
 
-    def admits(self, visit: Visit, row: Any) -> bool:
-        """True if the row can be used now. If not, `waiting` gives it later, or reports it."""
-        site, station = visit.site, visit.station
+    def admits(self, place: RowPlace, row: Any) -> bool:
+        """Tell whether a row can be used now. If it cannot, `waiting` later yields it or reports it."""
+        site, station = place.site, place.station
         if (site, station) not in self._km:
             self._km[site, station] = site.km_to(self._stations[station])
             rival = self._nearest.setdefault((station, site.measures), site)
@@ -72,10 +76,11 @@ class NearestSites:
         if self._km[site, station] <= SAME_PLACE_KM:
             return True
         self._waiting = self._waiting or tempfile.TemporaryFile()  # noqa: SIM115 (closed in `waiting`)
-        pickle.dump((visit, row), self._waiting)
+        pickle.dump((place, row), self._waiting)
         return False
 
     def waiting(self, report: Report) -> Iterator[Any]:
+        """Yield the held rows of each station's nearest site, and report the others as skipped."""
         file, self._waiting = self._waiting, None
         if file is None:
             return

@@ -1,4 +1,4 @@
-"""Sharing out one file's rows among heads that were in service in turn."""
+"""Shares out one file's rows among sensor heads that were in service one after another."""
 
 import math
 from collections import Counter
@@ -39,13 +39,13 @@ class Succession(Reader):
             reader.turn, reader.ahead = turn, lambda: self.ahead()
         self._latest = readers[-1]  # the one that took the row before
         self._served: set[str] = set()  # the heads that have had a row
-        self._stamp: float | None = None  # of the row before, as its head read it
-        self._step = 0.0  # from the row before that to it
+        self._stamp: float | None = None  # the time of the row before, as its head read it
+        self._step = 0.0  # the seconds between the two rows before, negative in a file that runs backwards
         self._refusals: dict[Reader, tuple[Header | None, WholeFileError]] = {}
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
-        return False  # it is no format
+        return False  # it only wraps the readers of a format
 
     def note_serial(self, serial: str | None) -> None:
         for reader in self._readers:
@@ -64,6 +64,7 @@ class Succession(Reader):
         return self._shared_out(lambda reader: reader.binary(data))
 
     def _shared_out(self, read: Callable[[Reader], Iterable[Record]]) -> Iterator[Record]:
+        """Let every head's reader `read`, and yield each row as the right head read it."""
         offered: list[list[_Offer]] = []
         errors: dict[Reader, InputError] = {}
         for reader in self._readers:
@@ -102,7 +103,7 @@ class Succession(Reader):
         return offers
 
     def _take_notes(self) -> None:
-        """Pass on the faults of the reader that found fewest: the others' further ones are rows of another head."""
+        """Pass on the skipped rows of the reader that skipped fewest. The others also skip other heads' rows."""
         able = [reader for reader in self._readers if reader not in self._refusals] or self._readers
         best = min(able, key=lambda reader: len(reader.skipped) + len(reader.unclaimed))
         self.skipped += best.skipped
@@ -120,6 +121,7 @@ class Succession(Reader):
         raise next((error for error in errors.values() if isinstance(error, AmbiguousError)), errors[ranked[0]])
 
     def _take(self, offers: list[_Offer], errors: dict[Reader, InputError]) -> Record:
+        """Choose among the heads' readings of one row, and return the chosen record."""
         serving = list({offer.record.source: offer for offer in offers if not offer.outside_s}.values())
         if len(serving) > 1:
             chosen = self._in_file_order(serving)
@@ -139,7 +141,7 @@ class Succession(Reader):
         return chosen.record
 
     def _in_file_order(self, serving: list[_Offer]) -> _Offer:
-        """Choose for a stamp that both heads wrote, because the new one's clock is behind the old one's.
+        """Choose the head for a stamp that both could have written, because the new clock is behind the old one.
 
         The rows stay with one head until the stamps turn back. A file that begins in those hours is the new head's.
         """
@@ -161,7 +163,7 @@ class Succession(Reader):
 
 
 def _by_row(offered: list[list[_Offer]]) -> Iterable[list[_Offer]]:
-    """Group the readers' offers. Where they give several rows at once, a row is known by its stamp as written."""
+    """Group the readers' offers by row. Where they give several rows at once, the written stamp identifies each."""
     if all(len(offers) <= 1 for offers in offered):
         return [row] if (row := [offers[0] for offers in offered if offers]) else []
     rows: dict[object, list[_Offer]] = {}

@@ -1,4 +1,4 @@
-"""Reads what has been added to a file, as a logger writes it."""
+"""Follows a file that a logger is still writing, and reads what has been added to it."""
 
 import math
 import os
@@ -21,18 +21,20 @@ from aodstream.model.errors import InputError
 from aodstream.model.text import decode, encoding_of
 
 CHUNK_BYTES = 2 * limits.LINE_BYTES
-STILL_S = 1  # a file that is read whole must have stopped changing
-ABANDONED_S = 300  # a last line without an ending is then taken to be complete
-HEADING_LINES = 200
-MARK_BYTES = 1024  # at each end of what has been read
-SNIFFED_BYTES = 1 << 18  # from which packing, a binary format and the encoding are told
-UNRECOGNISED, NO_ROWS, ROWS, OWN_HEADER = range(4)  # what comes of trying to read a file, from worst to best
+STILL_S = 1  # assumed: a file that is read whole must have stayed unchanged for so long
+ABANDONED_S = 300  # assumed: after so long without a change, a last line without an ending is taken to be complete
+HEADING_LINES = 200  # assumed: a header and its titles have no more lines than this
+MARK_BYTES = 1024  # assumed: so many bytes at each end of what has been read identify it
+SNIFFED_BYTES = 1 << 18  # assumed: so many first bytes show any packing, a binary format and the encoding
+UNRECOGNISED, NO_ROWS, ROWS, OWN_HEADER = range(4)  # the outcomes of trying to read a file, from worst to best
 
 
 class Position(NamedTuple):
-    offset: int = 0
-    mark: str = ""  # of the bytes at the start and just before the offset, to notice a file written anew
-    heading: str = ""  # the latest header, with the lines that led up to it: a truncation takes them from the file
+    """How far a file has been read, with what is needed to go on from there after a restart."""
+
+    offset: int = 0  # in bytes
+    mark: str = ""  # a hash of the bytes at the start and just before the offset. It changes if the file is rewritten
+    heading: str = ""  # the latest header and the lines above it, which the file loses if it is truncated
 
 
 def _mark(file: IO[bytes], offset: int) -> str:
@@ -46,7 +48,7 @@ def _is_plain_text(head: bytes) -> bool:
 
 
 def _chunks(file: IO[bytes], start: int, stop: int) -> Iterator[tuple[list[str], int]]:
-    """The complete lines, a chunk at a time, and where they end."""
+    """Yield the complete lines between two offsets, a chunk at a time, each with the offset at which it ends."""
     while start < stop:
         data = os.pread(file.fileno(), min(stop - start, CHUNK_BYTES), start)
         whole = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1] or (data if len(data) == CHUNK_BYTES else b"")
@@ -62,7 +64,7 @@ def _lines(file: IO[bytes], start: int, stop: int) -> Iterator[str]:
 
 
 class Tail:
-    """One file, whatever it is renamed to."""
+    """Follows one file, under whatever name it has at the time."""
 
     def __init__(self, files: FileSet, position: Position) -> None:
         self.files, self.position = files, position
@@ -73,7 +75,10 @@ class Tail:
         self._since_a_row: deque[str] = deque(maxlen=HEADING_LINES)
 
     def news(self, path: Path, idle_s: float) -> Iterator[tuple[Iterable[Item], Position]]:
-        """Batches of items, each with the position to keep once the batch is safe."""
+        """Yield batches of new items, each with the position to store once that batch is safe.
+
+        `idle_s` is the time for which the file has not changed.
+        """
         with path.open("rb") as file:
             if _mark(file, self.position.offset) != self.position.mark:
                 self.position, self._checker = Position(heading=self.position.heading), None
@@ -93,22 +98,22 @@ class Tail:
                 self.position = position
 
     def again(self, path: Path) -> Iterator[Item]:
-        """Return the items up to the position once more, as the present configuration reads them."""
+        """Yield the items up to the position once more, as the present configuration reads them."""
         stop = self.position.offset
         with path.open("rb") as file:
             if not stop or _mark(file, stop) != self.position.mark:
                 return
             if _is_plain_text(os.pread(file.fileno(), SNIFFED_BYTES, 0)):
-                twin = Tail(self.files, Position(heading=self.position.heading))
-                reader, heading = twin._reader(file, stop, str(path))
+                rereader = Tail(self.files, Position(heading=self.position.heading))
+                reader, heading = rereader._reader(file, stop, str(path))
                 if reader.by_line:
-                    twin._resume(file, stop, self.files.checker(reader, str(path)), heading)
-                    yield from chain.from_iterable(items for items, _ in twin._added_lines(file, stop, 0))
+                    rereader._resume(file, stop, self.files.checker(reader, str(path)), heading)
+                    yield from chain.from_iterable(items for items, _ in rereader._added_lines(file, stop, 0))
                     return
         yield from self.files.read([path])
 
     def _reader(self, file: IO[bytes], size: int, name: str) -> tuple[Reader, list[str]]:
-        """With the lines that it needs first: the old heading, if the file has begun anew without one."""
+        """Return the file's reader, and the old heading to feed it first if the file has begun anew without one."""
         heading = self.position.heading.splitlines()
 
         def lines(above: list[str]) -> Iterator[str]:
@@ -119,19 +124,19 @@ class Tail:
             return reader_for(self.files.config, lambda: lines(above), self.files.choice, name)
 
         def merit(above: list[str]) -> int:
-            """A header of its own is best, and then a way to read its rows. In a tie the old heading holds."""
+            """Return how well the file reads with these lines above it. A header of its own is best."""
             try:
                 trial = reader(above)
             except InputError:
                 return UNRECOGNISED
-            found = NO_ROWS if complaint(trial, lines(above)) else ROWS
-            return OWN_HEADER if trial.header and not above else found
+            outcome = NO_ROWS if complaint(trial, lines(above)) else ROWS
+            return OWN_HEADER if trial.header and not above else outcome
 
         above = heading if heading and merit(heading) >= max(merit([]), NO_ROWS) else []
         return reader(above), above
 
     def _resume(self, file: IO[bytes], size: int, checker: Checker, heading: list[str]) -> None:
-        """A reader needs the headers above its position, so it reads up to there, and reports nothing."""
+        """Feed a new reader the lines before the position, without reporting on them, so that it knows the header."""
         silent = Checker(checker.reader, checker.name, Report(), lambda: math.inf, strangers=checker.strangers)
         self._heading = ""
         self._feed(silent, heading, _lines(file, 0, size), checked=False)
@@ -141,6 +146,7 @@ class Tail:
         checker.line, self._checker = silent.line, checker
 
     def _feed(self, checker: Checker, lines: list[str], later: Iterable[str], *, checked: bool = True) -> list[Item]:
+        """Feed lines to the reader and return their items. The reader may look ahead into the `later` lines."""
         reader, coming, items = checker.reader, Lookahead(chain(lines, later)), list[Item]()
         reader.ahead = coming.ahead
         for line in islice(coming, len(lines)):
@@ -158,7 +164,8 @@ class Tail:
         return items + list(self.files.sites.waiting(checker.report))
 
     def _added_lines(self, file: IO[bytes], size: int, idle_s: float) -> Iterator[tuple[list[Item], Position]]:
-        checker, self._checker = self._checker, None  # after an error it has read too far, and is made anew
+        """Yield the items of the lines behind the position, in batches, as `news` does."""
+        checker, self._checker = self._checker, None  # after an error it would have read too far, so it is dropped
         assert checker is not None
         for lines, end in _chunks(file, self.position.offset, size):
             items = self._feed(checker, lines, _lines(file, end, size))

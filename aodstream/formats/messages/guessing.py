@@ -1,4 +1,4 @@
-"""Guesses from a logger's message the configuration that would read it, for `listen` to offer."""
+"""Guesses the configuration that would read a logger's message, which `listen` then offers to the user."""
 
 import re
 from collections import defaultdict
@@ -17,8 +17,8 @@ from aodstream.model import limits
 
 # All of these are assumed, from the names that loggers' examples use. A name is the last part of a field's path.
 _SIGNAL = re.compile(r"(?:[a-z_ ]{0,12})(?P<nm>\d{3,4})(?:_?nm)?(?:_(?:avg|smp|mv|v))*(?P<scan>\(\d+\))?", re.I)
-_NO_SIGNAL = re.compile(r"(cs|pt|sp|li|hmp|bme|bmp|ptb)\d", re.I)  # sensors that go by their model's number
-_SIGNAL_NM = (300, 1700)
+_NO_SIGNAL = re.compile(r"(cs|pt|sp|li|hmp|bme|bmp|ptb)\d", re.I)  # a sensor's model, like CS500, is no wavelength
+_SIGNAL_NM = (300, 1700)  # the wavelengths that a channel may be configured with
 _NO_MEASUREMENT = re.compile(
     r"sea|msl|barometer|altimeter|vap|dew|^in[A-Z_]|_(std|min|max)$|unit$|status|sky|dark", re.I
 )
@@ -41,25 +41,25 @@ def _last(path: str) -> str:
 
 def _numbers(sample: Sample) -> dict[str, Any]:
     """Return the fields that may be measurements: numbers, missing ones too, and lists of them."""
-    values = {name: each for name, each in sample.values.items() if not _NO_MEASUREMENT.search(_last(name))}
+    values = {name: value for name, value in sample.values.items() if not _NO_MEASUREMENT.search(_last(name))}
     if sample.shape in METRICS:  # without their tags, which may change
-        values = {".".join(name.split(".")[-2:]): each for name, each in values.items()}
-    return {name: each for name, each in values.items() if isinstance(each, list) or number_in(each) is not None}
+        values = {".".join(name.split(".")[-2:]): value for name, value in values.items()}
+    return {name: value for name, value in values.items() if isinstance(value, list) or number_in(value) is not None}
 
 
 def _signals(numbers: Mapping[str, Any]) -> dict[str, str | list[str]]:
     """Return by wavelength the field of each signal, or those of its burst."""
     fields: dict[str, list[str]] = defaultdict(list)
     for name in numbers:
-        found = _SIGNAL.fullmatch(_last(name))
-        if found and not _NO_SIGNAL.match(_last(name)) and _SIGNAL_NM[0] <= int(found["nm"]) <= _SIGNAL_NM[1]:
-            own = fields[found["nm"]]
-            own += [name] * (not own or bool(found["scan"] and own[0].endswith(")")))
-    return {nm: own if len(own) > 1 else own[0] for nm, own in list(fields.items())[: limits.CHANNELS]}
+        match = _SIGNAL.fullmatch(_last(name))
+        if match and not _NO_SIGNAL.match(_last(name)) and _SIGNAL_NM[0] <= int(match["nm"]) <= _SIGNAL_NM[1]:
+            scans = fields[match["nm"]]
+            scans += [name] * (not scans or bool(match["scan"] and scans[0].endswith(")")))
+    return {nm: scans if len(scans) > 1 else scans[0] for nm, scans in list(fields.items())[: limits.CHANNELS]}
 
 
 def _measure(quantity: str, name: str, value: Any, sample: Sample) -> str:
-    """Write one quantity's line. Its unit is the one that the message states, or that the name or the size shows."""
+    """Return the line of TOML for one quantity, with the unit that the message, the name or the value's size shows."""
     spellings = [sample.units.get(name, ""), unit_in_name(quantity, name) or ""]
     if quantity == "pressure_hpa":
         spellings += [unit for unit, low, high in _PRESSURES if low < (number_in(value) or 0) < high]
@@ -69,7 +69,7 @@ def _measure(quantity: str, name: str, value: Any, sample: Sample) -> str:
 
 
 def _measures(patterns: Mapping[str, str], sample: Sample) -> list[str]:
-    """Write a line for each quantity that a field's name suggests."""
+    """Return a line of TOML for each quantity that some field's name suggests."""
     numbers, lines = _numbers(sample), []
     for quantity, pattern in patterns.items():
         if name := next((name for name in numbers if re.search(pattern, _last(name), re.I)), None):
@@ -84,6 +84,7 @@ def time_field(sample: Sample) -> str | None:
 
 
 def _time(sample: Sample) -> list[str]:
+    """Return the line of TOML that names the field of time, unless the format needs none."""
     if sample.time is not None or sample.shape == LINE_PROTOCOL:
         return []
     return [f"time = {toml_value(time_field(sample) or RECEIVED)}"]
@@ -96,7 +97,7 @@ def _channels(signals: Sequence[str]) -> Iterator[str]:
 
 
 def instrument_block(key: str, station: str, topic: str, sample: Sample) -> list[str]:
-    """Return the lines of an instrument that reads this sample, or none if no field is named like a signal."""
+    """Return the TOML lines of an instrument that reads this sample, or none if no field is named like a signal."""
     signals = _signals(_numbers(sample))
     if all(WATER_BAND_NM[0] < int(nm) < WATER_BAND_NM[1] for nm in signals):
         return []
@@ -120,7 +121,7 @@ def instrument_block(key: str, station: str, topic: str, sample: Sample) -> list
 
 
 def input_block(station: str, topic: str, sample: Sample) -> list[str]:
-    """Return the lines of an input that reads this sample, or none if no field is named like a quantity of ours."""
+    """Return the TOML lines of an input that reads this sample, or none if no field is named like a quantity."""
     measures = _measures(_OF_THE_STATION, sample)
     head = [f"[[stations.{toml_key(station)}.inputs]]", f"topic = {toml_value(topic)}", *_time(sample)]
     return head + measures if measures else []

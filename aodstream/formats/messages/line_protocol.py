@@ -1,4 +1,4 @@
-"""InfluxDB's line protocol, as Telegraf publishes it: `measurement,tag=value field=value,field=value timestamp`."""
+"""Reads InfluxDB's line protocol, as Telegraf publishes it: `measurement,tag=value field=value timestamp`."""
 
 import re
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ _TRUTHS = {"t": True, "true": True, "f": False, "false": False}
 
 
 class Point(NamedTuple):
-    """One line."""
+    """The parts of one line of the protocol."""
 
     measurement: str
     tags: dict[str, Any]
@@ -32,7 +32,7 @@ def _unescaped(text: str) -> str:
 
 
 def _value(text: str) -> Any:
-    """Return a field's number, truth or text. An integer ends in i or u."""
+    """Return a field's value as a number, a boolean or a text. An integer ends in i or u."""
     if text.startswith('"'):
         return _unescaped(text[1:-1])
     try:
@@ -47,9 +47,9 @@ def is_point(line: str) -> bool:
 
 
 def point(line: str) -> Point:
-    """Read one line."""
-    if not (found := _LINE.fullmatch(line.strip())):
+    """Split one line into its parts, or raise InputError if it is no whole line of the protocol."""
+    if not (match := _LINE.fullmatch(line.strip())):
         raise InputError(f"{brief(line)} is not a whole line of line protocol")
-    fields = {_unescaped(name): _value(value) for name, value in _FIELD.findall(found["fields"])}
-    tags = {_unescaped(name): _unescaped(value) for name, value in _TAG.findall(found["tags"])}
-    return Point(_unescaped(found["measurement"]), tags, fields, int(found["time"]) if found["time"] else None)
+    fields = {_unescaped(name): _value(value) for name, value in _FIELD.findall(match["fields"])}
+    tags = {_unescaped(name): _unescaped(value) for name, value in _TAG.findall(match["tags"])}
+    return Point(_unescaped(match["measurement"]), tags, fields, int(match["time"]) if match["time"] else None)

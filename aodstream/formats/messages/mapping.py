@@ -1,4 +1,4 @@
-"""From a logger's samples to our message bodies, by an instrument's `columns` or a station's `inputs`."""
+"""Turns a logger's samples into our message bodies, by an instrument's `columns` or a station's `inputs`."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -15,27 +15,28 @@ from aodstream.formats.messages.json_values import number_in
 from aodstream.formats.messages.samples import BARE, BARE_FIELD, LINE_PROTOCOL, ROW, Sample
 from aodstream.formats.text.stamps import time_of, unix_time
 from aodstream.formats.text.table import CAMPBELL_FILL_VALUES, FILL_VALUES, Row
-from aodstream.formats.text.written_time import written_time
+from aodstream.formats.text.written_time import USUAL_TIME_NAMES, written_time
 from aodstream.model.bodies import STAR
 from aodstream.model.errors import InputError
+from aodstream.model.messages import ANCILLARY
 from aodstream.model.text import brief
 
-USUAL_TIMES = ("time", "timestamp", "datetime", "received_at")  # in any case, at the top of a JSON object
-NAMES_SHOWN = 40
+USUAL_TIMES = (*USUAL_TIME_NAMES, "received_at")  # in any letter case, at the top level of a JSON object
+NAMES_SHOWN = 40  # assumed: a complaint lists at most so many of a message's names
 LATE = "it has no time of its own, and was retained or waited at the broker"
 _ABSENT = object()
 
 
 @dataclass
-class Reading:
-    """What one route has made of a message."""
+class RouteReading:
+    """What one route, which is an instrument or one of a station's `inputs`, has read from a message."""
 
-    topics: tuple[str, ...]  # the route's
+    topics: tuple[str, ...]  # the topics that the route names
     bodies: list[dict[str, Any]] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
-    found: set[str] = field(default_factory=set)  # of the fields that the configuration names
-    lacking: set[str] = field(default_factory=set)  # likewise, those that some sample lacked
-    names: dict[str, None] = field(default_factory=dict)  # all that the message has, if some field was lacking
+    found: set[str] = field(default_factory=set)  # the configured fields that some sample had
+    lacking: set[str] = field(default_factory=set)  # the configured fields that some sample lacked
+    names: dict[str, None] = field(default_factory=dict)  # the message's own names, if a field was lacking
 
     @property
     def absent(self) -> list[str]:
@@ -50,15 +51,25 @@ class Reading:
         return f"the message has no field {', '.join(map(brief, self.absent))}. It has {has}"
 
 
+def complaints(source: str, reading: RouteReading, *, is_unread: bool = False) -> list[str]:
+    """Return the complaint about a route's absent fields, if their absence is a problem.
+
+    It is one for an instrument that got an observation without them, but not for a weather station, which may send its
+    values in turn. If the message `is_unread`, so that no route got anything from it, it is a problem for every route.
+    """
+    matters = is_unread or (source != ANCILLARY and reading.bodies)
+    return [reading.complaint] if matters and reading.absent else []
+
+
 def usual_time(names: Collection[str]) -> str | None:
-    """Return the one of these names that most usually holds the time."""
+    """Return the name that is most likely to hold the time, if any of these is a usual one."""
     return next((name for wanted in USUAL_TIMES for name in names if name.lower() == wanted), None)
 
 
 class _Values:
-    """One sample's values, as a route names them."""
+    """Looks up one sample's values by a route's field names, and notes in `reading` which of them it finds."""
 
-    def __init__(self, sample: Sample, fields: Fields, reading: Reading) -> None:
+    def __init__(self, sample: Sample, fields: Fields, reading: RouteReading) -> None:
         self.sample, self.fields, self.reading, self.values = sample, fields, reading, sample.values
         if sample.cells and not sample.values and fields.names:
             if len(sample.cells) != len(fields.names):
@@ -66,22 +77,26 @@ class _Values:
             self.values = dict(zip(fields.names, sample.cells, strict=True))
 
     def path(self, name: str) -> str | None:
-        """Find a name exactly; else at the end of one path, like `BME280.Pressure`; else in another case."""
+        """Return the sample's path for a name, or None.
+
+        An exact match comes first, then the end of a longer path such as `BME280.Pressure`, and then the same in
+        another letter case. InputError is raised if several paths fit.
+        """
         if name in self.values:
             return name
         if name == BARE_FIELD and self.sample.shape == BARE:
             return next(iter(self.values))
         ending = f".{name.removeprefix('fields.')}"
         for fold in (str, str.lower):
-            found = [each for each in self.values if fold(f".{each}").endswith(fold(ending))]
-            if len(found) > 1:
-                raise InputError(f"the field {brief(name)} could be {' or '.join(map(brief, found[:5]))}: name one")
-            if found:
-                return found[0]
+            paths = [path for path in self.values if fold(f".{path}").endswith(fold(ending))]
+            if len(paths) > 1:
+                raise InputError(f"the field {brief(name)} could be {' or '.join(map(brief, paths[:5]))}: name one")
+            if paths:
+                return paths[0]
         return None
 
     def raw(self, column: Column, *, is_named: bool = True) -> Any:
-        """Return a field's value or _ABSENT. Of one that the configuration names, note whether it was there."""
+        """Return a field's value, or _ABSENT. With `is_named`, note whether this configured field was there."""
         if isinstance(column, int):
             is_there = self.sample.shape == ROW and column <= len(self.sample.cells)
             value = self.sample.cells[column - 1] if is_there else _ABSENT
@@ -111,7 +126,7 @@ class _Values:
         return cells.value(cells.index(text)) if isinstance(cells, Row) and text in cells else Row([text]).value(0)
 
     def _unit(self, quantity: str, measure: Measure, name: str | None) -> Unit:
-        """Take the configured unit; else the one that the message states, or that ends the field's name; else ours."""
+        """Return the configured unit, else the one that the message states or the name ends in, else ours."""
         if stated := measure.unit or self.sample.units.get(name or "", "").strip():
             if unit := unit_of(quantity, stated):
                 return unit
@@ -119,7 +134,11 @@ class _Values:
         return unit_of(quantity, unit_in_name(quantity, name or "") or "") or OURS
 
     def measured(self, quantity: str, measure: Measure) -> Any:
-        """Return a quantity in our unit, or _ABSENT. A bare value on a route's very topic is its one quantity."""
+        """Return a quantity in our unit, or _ABSENT.
+
+        A bare value is taken for the route's quantity, whatever its name, if the route has only one quantity and names
+        the topic without a wildcard.
+        """
         is_meant = self.sample.topic in self.reading.topics and len(self.fields.measures) == 1
         column = BARE_FIELD if is_meant else measure.field
         if (value := self.raw(column)) is _ABSENT:
@@ -137,7 +156,11 @@ class _Values:
         return {key: value for key, value in values.items() if value is not _ABSENT}
 
     def time(self, received: float | None, instrument: Instrument | None) -> object:
-        """Return the stamp: from the named fields; else the format's own; else a usual field; else `received`."""
+        """Return the sample's stamp.
+
+        It comes from the configured fields, else from the format's own place for it, else from a field with a usual
+        name. `received` serves where the configuration asks for it, or where the format can hold no field of time.
+        """
         columns, sample = self.fields.time, self.sample
         is_timeless = not columns and sample.time is None and sample.shape in (BARE, LINE_PROTOCOL)
         if is_timeless or (columns == (RECEIVED,) and RECEIVED not in self.values):
@@ -163,16 +186,16 @@ class _Values:
 
 
 def _signals(values: _Values, columns: Columns, instrument: Instrument) -> dict[str, Any]:
-    """Return the signals that a sample has. A channel that `signals` leaves out goes by its own name, if at all."""
+    """Return the signals that a sample has. A channel that `signals` leaves out is looked for by its own name."""
     signals = {}
     for name, channel in instrument.channels.items():
         if name in columns.signals:
             scans = [values.raw(column) for column in one_or_more(columns.signals[name])]
         else:
-            own = (
+            by_label = (
                 values.raw(label, is_named=not columns.signals and label == name) for label in (name, *channel.aliases)
             )
-            scans = [next((each for each in own if each is not _ABSENT), _ABSENT)]
+            scans = [next((each for each in by_label if each is not _ABSENT), _ABSENT)]
         if any(scan is not _ABSENT for scan in scans):
             signals[name] = values.number(scans if len(scans) > 1 else scans[0])
     return signals
@@ -191,20 +214,28 @@ def _observation(values: _Values, columns: Columns, instrument: Instrument) -> d
     return body
 
 
-def _is_anothers(config: Config, route: Route, rivals: Sequence[Route], sample: Sample, received: float | None) -> bool:
-    """Tell whether a sample lies nearer to the service of a head that shares the topic, and came before or after."""
-    own, heads = config.instruments.get(route.source), (config.instruments.get(each.source) for each in rivals)
-    successive = [head for head in heads if own and head and not head.in_service.overlaps(own.in_service)]
-    if not (own and successive):
+def _is_another_heads(
+    config: Config, route: Route, rivals: Sequence[Route], sample: Sample, received: float | None
+) -> bool:
+    """Tell whether a sample belongs to an earlier or a later head on the same topic, judging by its time."""
+    instrument, heads = config.instruments.get(route.source), (config.instruments.get(each.source) for each in rivals)
+    successive = [head for head in heads if instrument and head and not head.in_service.overlaps(instrument.in_service)]
+    if not (instrument and successive):
         return False
     try:
-        time = time_of(own, _Values(sample, route.fields or Columns(), Reading(route.topics)).time(received, own))
+        time = time_of(
+            instrument,
+            _Values(sample, route.fields or Columns(), RouteReading(route.topics)).time(received, instrument),
+        )
     except InputError:
         return False
-    return time is not None and any(seconds_outside(head, time) < seconds_outside(own, time) for head in successive)
+    return time is not None and any(
+        seconds_outside(head, time) < seconds_outside(instrument, time) for head in successive
+    )
 
 
 def _body(config: Config, route: Route, values: _Values, received: float | None) -> dict[str, Any] | None:
+    """Return the body that a sample gives for a route, or None if it has none of the route's fields."""
     if isinstance(route.fields, Input):
         if not (body := values.measures()):
             return None
@@ -218,20 +249,20 @@ def _body(config: Config, route: Route, values: _Values, received: float | None)
 def read(
     config: Config,
     route: Route,
-    found: Iterable[Sample | InputError],
+    samples: Iterable[Sample | InputError],
     received: float | None,
     rivals: Sequence[Route] = (),
-) -> Reading:
-    """Turn a message's samples into bodies. A sample with none of the route's fields is another reader's.
+) -> RouteReading:
+    """Turn a message's samples into bodies for one route. A sample with none of its fields is passed over.
 
-    `received` is None if the time at which the message was sent is unknown. `rivals` are the routes that share its
-    topic: of heads that follow each other, each takes the rows of its own time.
+    `received` is the message's time of arrival, or None if that does not tell when it was sent. `rivals` are the routes
+    that share the topic: of heads that follow each other, each takes the rows of its own time.
     """
-    reading = Reading(route.topics)
-    for sample in found:
+    reading = RouteReading(route.topics)
+    for sample in samples:
         if isinstance(sample, InputError):
             reading.problems.append(str(sample))
-        elif not _is_anothers(config, route, rivals, sample, received):
+        elif not _is_another_heads(config, route, rivals, sample, received):
             try:
                 body = _body(config, route, _Values(sample, route.fields or Columns(), reading), received)
                 reading.bodies += [body] if body else []

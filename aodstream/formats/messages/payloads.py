@@ -8,7 +8,7 @@ from aodstream.config.settings import Config
 from aodstream.formats.files.recognition import native_reader
 from aodstream.formats.messages.bodies import check_address, parse
 from aodstream.formats.messages.json_values import json_object
-from aodstream.formats.messages.mapping import Reading
+from aodstream.formats.messages.mapping import RouteReading
 from aodstream.formats.text.lines import tidy
 from aodstream.model import limits
 from aodstream.model.errors import FutureStampError, InputError, StampError
@@ -26,7 +26,7 @@ class Parsed(NamedTuple):
     problems: list[str]  # why all or part of the payload was not used
     early: bool = False  # a stamp lay in the future, so the message may become usable later
     bad_stamp: Stamp | None = None  # a stamp that cannot be right, which shows that the clock is wrong
-    readings: tuple[Reading, ...] = ()  # for a logger's message, which of the configured fields each route found
+    readings: tuple[RouteReading, ...] = ()  # for a logger's message, which of the configured fields each route found
 
     @property
     def stream(self) -> str:

@@ -1,6 +1,6 @@
-"""A logger's payload as samples: values by name or by position, with whatever time and units its format gives.
+"""Splits a logger's payload into samples: values by name or position, with any time and units that its format gives.
 
-Nothing here depends on the configuration, so `listen` can show a payload before there is one for it.
+Nothing here depends on the configuration, so `listen` can show a payload before anything is configured for it.
 """
 
 import re
@@ -21,7 +21,7 @@ BARE_FIELD = "value"  # stands for a bare value, whose own name is the last leve
 _BARE = re.compile(r'"?([-+]?(\d++\.?\d*+|\.\d++)(e[-+]?\d++)?|nan|true|false|on|off)"?', re.IGNORECASE)
 _TRUTHS = {"true": True, "on": True, "false": False, "off": False}
 _TOA5_ROW = re.compile(r'"\d{4}-\d\d-\d\d \d\d:')
-# Tasmota states its units beside the sensors' objects, and names their values alike.
+# For each name of a value that Tasmota's sensors share, the top-level key that states its unit.
 _TASMOTA_UNITS = {"Temperature": "TempUnit", "Pressure": "PressureUnit"}
 # Published: WeeWX's unit system 1, for names that carry no unit. Its two other systems have our units.
 _WEEWX_US_UNITS = {"pressure": "inHg"} | dict.fromkeys(
@@ -32,31 +32,31 @@ _WEEWX_US_UNITS = {"pressure": "inHg"} | dict.fromkeys(
 class Sample(NamedTuple):
     """The values that a logger took at one time."""
 
-    shape: str
+    shape: str  # the payload's format, such as CSIJSON
     values: Mapping[str, Any]  # by name. A path through nested JSON is joined by points
     time: object = None  # if the format has a place of its own for it
     units: Mapping[str, str] = {}  # by name, as far as the message states them
     cells: Sequence[Any] = ()  # by position, where a row may have no names
-    is_campbell: bool = False
-    topic: str = ""  # of a bare value
+    is_campbell: bool = False  # then 7999 and 6999 mean an overflow
+    topic: str = ""  # set only for a bare value
 
 
 def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield each value with its path. A list's items are named as a Campbell names an array's: V500(1), V500(2)."""
+    """Yield each value with its path. A list's items are named as a Campbell logger names them: V500(1), V500(2)."""
     if isinstance(value, dict):
-        for key, each in value.items():
-            yield from _flattened(each, f"{path}.{key}" if path else key)
+        for key, item in value.items():
+            yield from _flattened(item, f"{path}.{key}" if path else key)
     elif isinstance(value, list):
-        if not any(isinstance(each, dict | list) for each in value):
+        if not any(isinstance(item, dict | list) for item in value):
             yield path, value
-        for number, each in enumerate(value[: limits.BURST_SCANS], 1):
-            yield from _flattened(each, f"{path}({number})")
+        for number, item in enumerate(value[: limits.BURST_SCANS], 1):
+            yield from _flattened(item, f"{path}({number})")
     else:
         yield path, value
 
 
 def _named(names: Sequence[Any], values: object) -> dict[str, Any]:
-    """Pair a record's values with their names. With one too many or too few, they would slide under other names."""
+    """Pair a record's values with their names. Raise InputError if their numbers differ, since values would slide."""
     if not isinstance(values, list) or len(values) != len(names):
         count = len(values) if isinstance(values, list) else "no"
         raise InputError(f"a record has {count} values, and the message names {len(names)}")
@@ -88,23 +88,23 @@ def _of_geojson(properties: dict[str, Any]) -> Iterator[Sample | InputError]:
 
 
 def _of_metric(shape: str, measurement: str, tags: object, fields: Mapping[str, Any], time: object) -> Sample:
-    """Name each field with its tags and its measurement in front, as in `host=pi.sun.V500`."""
+    """Return a metric's sample, with its tags and measurement before each field's name, as in `host=pi.sun.V500`."""
     series = [f"{name}={value}" for name, value in sorted(tags.items())] if isinstance(tags, dict) else []
     return Sample(shape, {".".join([*series, measurement, name]): value for name, value in fields.items()}, time)
 
 
-def _joined(found: Iterable[Sample | InputError]) -> list[Sample | InputError]:
+def _joined(parts: Iterable[Sample | InputError]) -> list[Sample | InputError]:
     """Join the metrics of one time, since Telegraf may write each channel in a line of its own."""
     joined: list[Sample | InputError] = []
     by_time: dict[str, dict[str, Any]] = {}
-    for each in found:
-        if isinstance(each, InputError) or each.shape not in METRICS:
-            joined.append(each)
-        elif (values := by_time.get(str(each.time))) is not None and values.keys().isdisjoint(each.values):
-            values.update(each.values)
+    for sample in parts:
+        if isinstance(sample, InputError) or sample.shape not in METRICS:
+            joined.append(sample)
+        elif (values := by_time.get(str(sample.time))) is not None and values.keys().isdisjoint(sample.values):
+            values.update(sample.values)
         else:
-            values = by_time[str(each.time)] = dict(each.values)
-            joined.append(each._replace(values=values))
+            values = by_time[str(sample.time)] = dict(sample.values)
+            joined.append(sample._replace(values=values))
     return joined
 
 
@@ -117,6 +117,7 @@ def _stated_units(body: dict[str, Any], names: Iterable[str]) -> dict[str, str]:
 
 
 def _of_object(body: dict[str, Any]) -> Iterator[Sample | InputError]:
+    """Yield the samples of one JSON object, after telling from its keys which format it has."""
     spellings = (body.get("properties"), body.get("Properties"))
     properties: dict[str, Any] = next((each for each in spellings if isinstance(each, dict)), {})
     if any("vals" in record for record in _objects(body.get("data"))) or ("head" in body and body.get("data") == []):
@@ -144,7 +145,7 @@ def of_json(value: Any) -> Iterator[Sample | InputError]:
 
 
 def _of_rows(lines: Sequence[str]) -> Iterator[Sample | InputError]:
-    """Yield rows of delimited text. A header, if the message has one, names the rows below it."""
+    """Yield a sample for each row of delimited text. A header, if the message has one, names the rows below it."""
     names: Sequence[str] = ()
     for line in lines:
         try:
@@ -186,7 +187,7 @@ def samples(text: str, topic: str = "") -> Iterator[Sample | InputError]:
             yield from _joined(of_json(json_value(text)))
             return
         except InputError as error:
-            if not re.match(r"\{.*\}\s*\n\s*\{", text):  # which is one object on each line
+            if not re.match(r"\{.*\}\s*\n\s*\{", text):  # several objects, one on each line, are read below
                 yield error
                 return
     lines = [line.strip() for line in text.splitlines() if line.strip()]

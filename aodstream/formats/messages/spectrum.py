@@ -1,4 +1,4 @@
-"""A message's spectrum, and its means over the bands of spectrally resolved AOD."""
+"""Reads the spectrum in a message, and averages it over the bands of spectrally resolved AOD."""
 
 from typing import Any
 
@@ -8,30 +8,28 @@ from aodstream.arrays import Floats
 from aodstream.formats.messages.json_values import number_in
 from aodstream.model import limits
 from aodstream.model.errors import InputError
-from aodstream.model.messages import (
-    Observation,
-)
+from aodstream.model.messages import Observation
 from aodstream.physics import gases, spectra
 
-SPECTRUM_NM = (100, 5000)  # a wavelength outside these is in another unit
+SPECTRUM_NM = (100, 5000)  # assumed: a wavelength outside this range is in another unit
 
-# The bands of spectrally resolved AOD: one every 5 nm, unless its step reaches into a gas band.
+# assumed: spectrally resolved AOD has a band of this width every 5 nm, except within 2.5 nm of a gas band
 NARROW_WIDTH_NM = 10.0
 _GRID_NM = np.arange(330, 1680, 5.0)
 NARROW_NM = _GRID_NM[~(gases.in_gas_band(_GRID_NM - 2.5) | gases.in_gas_band(_GRID_NM + 2.5))]
 
 
 def spectrum_of(body: dict[str, Any]) -> tuple[Floats, Floats]:
-    """Wavelengths in rising order, and the irradiance at each."""
+    """Return a message's wavelengths in nm, in rising order, and the irradiance at each, with NaN for none."""
     spectrum = body["spectrum"]
     lists: list[Any] = (
         [spectrum.get(key) for key in ("wavelength_nm", "irradiance")] if isinstance(spectrum, dict) else []
     )
-    if not lists or not all(isinstance(each, list) for each in lists) or len(lists[0]) != len(lists[1]):
+    if not lists or not all(isinstance(series, list) for series in lists) or len(lists[0]) != len(lists[1]):
         raise InputError("spectrum needs the lists wavelength_nm and irradiance, of one length")
     if not 2 <= len(lists[0]) <= limits.SPECTRUM_POINTS:
         raise InputError(f"a spectrum has from 2 points to the limit of {limits.SPECTRUM_POINTS}")
-    plain = [each if set(map(type, each)) == {float} else [number_in(v) for v in each] for each in lists]
+    plain = [series if set(map(type, series)) == {float} else [number_in(v) for v in series] for series in lists]
     wavelength, irradiance = np.array(plain, float)
     order = np.argsort(wavelength)
     wavelength, irradiance = wavelength[order], irradiance[order]
@@ -43,7 +41,7 @@ def spectrum_of(body: dict[str, Any]) -> tuple[Floats, Floats]:
 
 
 def in_narrow_bands(observation: Observation, body: dict[str, Any]) -> Observation | None:
-    """The same observation with NARROW_NM for channels, if its message held a spectrum."""
+    """Return the observation with the bands at NARROW_NM as its channels, or None if its message has no spectrum."""
     if body.get("signals") is not None:
         return None
     means = spectra.band_means(*spectrum_of(body), NARROW_NM, np.full(len(NARROW_NM), NARROW_WIDTH_NM))

@@ -1,4 +1,4 @@
-"""AERONET's AOD files, as references: Versions 2 and 3, downloads and the web service's layout, levels 1.0 to 2.0."""
+"""The reader of AERONET's AOD files as references: Versions 2 and 3, downloaded or from the web service."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -17,6 +17,8 @@ _LOCATION = re.compile(r"locations?=(.*?),long=([-+.,\d]+),lat=([-+.,\d]+),", re
 
 
 class Aeronet(TableReader, OutsideReader):
+    """Reads the AOD of each row, at its exact wavelengths where it has them. Level 1.0 is marked as unscreened."""
+
     name = "AERONET file"
     stream = REFERENCE
     spellings = (Spelling(r"\d\d?[-:]\d\d?[-:]\d{4}", "dmy"),)
@@ -30,21 +32,22 @@ class Aeronet(TableReader, OutsideReader):
         return has_line(head, _DATE, _TIME) or has_line(head, r"^\W*(monthly|daily)averages\W*units")
 
     def is_data(self, row: Row) -> bool:
-        """The header of a sky scan is mostly angles."""
+        """Tell a row of data from a header, even from that of a sky scan, which is mostly angles."""
         return super().is_data(row) and not row[0].lower().startswith("date")
 
     def is_header(self, row: Row) -> bool:
         return bool(Header(row).matching(_DATE))
 
     def text(self, row: Row) -> None:
+        """Take the level and the position from a line of title, and refuse a file of averages."""
         line = ",".join(row)
         if level := re.search(r"level(\d)[.,](\d)", label(line)):
             self.screened = level.groups() != ("1", "0")
         if re.search(r"(^|,)(daily|monthly)averages", label(line)):
             raise WholeFileError("it holds averages: a reference needs AERONET's 'All Points' download")
-        if found := _LOCATION.match(line):
-            numbers = split(f"{found[3]};{found[2]}")
-            self.location = found[1], numbers.number(0), numbers.number(1)
+        if match := _LOCATION.match(line):
+            numbers = split(f"{match[3]};{match[2]}")
+            self.location = match[1], numbers.number(0), numbers.number(1)
         super().text(row)
 
     def use(self, header: Header) -> None:
@@ -68,7 +71,7 @@ class Aeronet(TableReader, OutsideReader):
         if self.latitude is not None:
             latitude, longitude = row.number(self.latitude), row.number(self.longitude)
         self.at(latitude, longitude, "the reference", name if self.site_name is None else row.cell(self.site_name))
-        self.stations()  # before the work of reading a row that is out of range
+        self.stations()  # this raises for a site out of range, which saves reading the row
         aod = {}
         for column, nominal_nm, exact in self.columns:
             if not row.cell(column).startswith("-999") and (value := row.number(column)) is not None:

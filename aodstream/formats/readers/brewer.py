@@ -1,7 +1,7 @@
-"""A Brewer spectrophotometer's B-files. Each group of direct-sun scans becomes one burst, with its ozone.
+"""The reader of a Brewer spectrophotometer's B-files. Each group of direct-sun scans becomes one burst with its ozone.
 
-Records end with LF and fields with CR, so each field reaches the reader as a line. A record is known by its
-name, and is complete with the last field that we use.
+Records end with LF and fields with CR, so each field reaches the reader as a line of its own. A record is recognised by
+its name, and is complete once the last field that we use has come.
 """
 
 import re
@@ -24,9 +24,9 @@ from aodstream.model.text import brief
 from aodstream.physics import brewer, sun
 
 HEADER = "version=2"
-# Fields are numbered from the record's name, which is 0.
+# For each kind of record, the number of the last field that we use. Field 0 is the record's name.
 LAST_FIELD = {HEADER: 10, "inst": 21, "ds": 13, "summary": 15, "hg": 7}
-# What follows each name. It confirms a name that stands right behind the remains of a line that was cut.
+# The pattern of the field after each name. It confirms a name that stands right behind the remains of a cut line.
 _CLOCK = r"\d\d:\d\d:\d\d"
 FIRST_FIELD = {HEADER: "dh", "inst": r"[-+]?[\d.]+(E[-+]?\d+)?", "ds": "[a-z]", "summary": _CLOCK, "hg": _CLOCK}
 DAY, MONTH, YEAR, LATITUDE, LONGITUDE_WEST, PRESSURE = 2, 3, 4, 6, 7, 10  # of the header
@@ -36,13 +36,15 @@ FILTER_POSITION, MINUTE, CYCLES, DARK, COUNTS = 2, 3, 6, 8, range(9, 14)  # of d
 TEMPERATURE, KIND, OZONE_RATIO = 7, 8, 15  # of a summary
 STEP_SET, STEPS = 4, 7  # of hg, the wavelength check. Older software ends the record before STEPS
 
-STEPS_PER_FILTER = 64
-GROUP_SCANS = 5
-LONGEST_PAUSE_MIN = 3  # between the scans of one group, which take 0.65 min each
+STEPS_PER_FILTER = 64  # motor steps from one attenuation filter to the next, as the files give its position
+GROUP_SCANS = 5  # the scans that one summary covers
+LONGEST_PAUSE_MIN = 3  # assumed: the longest time between two scans of one group, which take 0.65 min each
 _UNGROUPED = "a Brewer scan outside any finished group"
 
 
-class Header(NamedTuple):
+class DayHeader(NamedTuple):
+    """The record that opens a B-file, with its day in UTC and its position in degrees north and east."""
+
     midnight: datetime
     latitude: float
     longitude: float
@@ -50,14 +52,17 @@ class Header(NamedTuple):
 
 
 class Scan(NamedTuple):
-    minute: float
-    filter: int
-    cycles: float
-    dark: float
-    counts: list[float]
+    """One scan of the Sun, from a `ds` record."""
+
+    minute: float  # of the day in UTC
+    filter: int  # the number of the attenuation filter
+    cycles: float  # how many times the slits were sampled
+    dark: float  # the count with all slits closed
+    counts: list[float]  # by slit
 
 
 def _number(record: Row, field: int, low: float = -1e9, high: float = 1e9) -> float:
+    """Return a field's number, or raise InputError if it is no number from `low` to `high`."""
     value = record.value(field)
     if not isinstance(value, float) or not low <= value <= high:
         raise InputError(
@@ -66,17 +71,18 @@ def _number(record: Row, field: int, low: float = -1e9, high: float = 1e9) -> fl
     return value
 
 
-def _header(record: Row) -> Header:
+def _header(record: Row) -> DayHeader:
     try:
         midnight = datetime.strptime(" ".join(record[DAY : YEAR + 1]), "%d %m %y").replace(tzinfo=UTC)
     except ValueError:
         raise InputError(f"the header's {brief(record[DAY : YEAR + 1])} is no day, month and year") from None
     east = (180 - _number(record, LONGITUDE_WEST, -360, 360)) % 360 - 180
     latitude, pressure_hpa = _number(record, LATITUDE, -90, 90), _number(record, PRESSURE, *QUANTITIES["pressure_hpa"])
-    return Header(midnight, latitude, round(east, 6), pressure_hpa)
+    return DayHeader(midnight, latitude, round(east, 6), pressure_hpa)
 
 
 def _constants(record: Row) -> brewer.Constants:
+    """Read the instrument's constants from an `inst` record."""
     return brewer.Constants(
         np.array([_number(record, field, -100, 100) for field in TEMPERATURE_COEFFICIENTS]),
         _number(record, ABSORPTION, 0.1, 1),
@@ -106,29 +112,32 @@ def _minutes_between(earlier: Scan, later: Scan) -> float:
     return (later.minute - earlier.minute) % DAY_MIN
 
 
-def _with(records: list[Record], **readings: float) -> list[Record]:
+def _with_readings(records: list[Record], **readings: float) -> list[Record]:
     return [record._replace(body=record.body | readings) for record in records]
 
 
 class Brewer(Reader):
-    """A group is held until the next wavelength check, which tells whether the grating was in place."""
+    """Reads one B-file, or several that are joined.
+
+    Each group of scans is held until the next wavelength check, which shows whether the grating was in place.
+    """
 
     name = "Brewer B-file"
     models = ("brewer",)
-    native = False  # a group cannot be reduced without the top of its file
+    native = False  # a group needs the header and the constants at the top of its file
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._record = Row()  # the one being read
+        self._record = Row()  # the fields so far of the record that is being read
         self._previous = ""  # the field before the present one
-        self._day: Header | None = None
+        self._day: DayHeader | None = None
         self._dates: GroupDates | None = None
         self._inst: Row | None = None
         self._constants: brewer.Constants | None = None
         self._lamp_ratio: float | None = None
         self._scans: deque[Scan] = deque()
-        self._held: list[Record] = []
-        self._shown = 0  # how many of those `provisional` has given
+        self._held: list[Record] = []  # the groups that wait for a wavelength check
+        self._shown = 0  # how many of them `provisional` has returned
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
@@ -136,8 +145,8 @@ class Brewer(Reader):
 
     @classmethod
     def serial_in_name(cls, name: str) -> str | None:
-        found = re.search(r"B\d{5}[^/\\]*?\.(\d{3})(?!\d)[^/\\]*$", name, re.IGNORECASE)
-        return found[1] if found else None
+        match = re.search(r"B\d{5}[^/\\]*?\.(\d{3})(?!\d)[^/\\]*$", name, re.IGNORECASE)
+        return match[1] if match else None
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
@@ -166,7 +175,7 @@ class Brewer(Reader):
         fresh, self._shown = self._held[self._shown :], len(self._held)
         if self._is_short_check():
             with suppress(InputError):  # which is reported once the record has ended
-                return _with(self._held, wavelength_steps=self._steps(self._record))
+                return _with_readings(self._held, wavelength_steps=self._steps(self._record))
         return fresh
 
     def finish(self) -> Iterator[Record]:
@@ -186,7 +195,7 @@ class Brewer(Reader):
         return len(self._record) == STEPS and self._record[0] == "hg" and bool(self._record[-1])
 
     def _begin_record(self, *fields: str) -> list[Record]:
-        """End the present record and begin one with these fields. Returns the groups that this releases."""
+        """End the present record, and begin one with these fields. Return any groups that this releases."""
         record, is_check = self._record, self._is_short_check()
         self._record = Row(fields)
         if is_check:
@@ -211,11 +220,13 @@ class Brewer(Reader):
             self._scans.popleft()
             self.unused[_UNGROUPED] += 1
 
-    def _release(self, **more: float) -> list[Record]:
+    def _release(self, **readings: float) -> list[Record]:
+        """Return the held groups with these readings added, and hold them no longer."""
         held, self._held, self._shown = self._held, [], 0
-        return _with(held, **more)
+        return _with_readings(held, **readings)
 
     def _take(self, record: Row) -> list[Record]:
+        """Act on a complete record, and return any groups that it releases."""
         match record[0]:
             case "ds":
                 self._add(_scan(record))
@@ -233,7 +244,7 @@ class Brewer(Reader):
         return []
 
     def _begin_day(self, record: Row) -> list[Record]:
-        """Joined files give what each gives alone."""
+        """Take a header. If it differs from the one before, release that file's groups, as its end would have."""
         try:
             day = _header(record)
         except InputError as error:
@@ -246,7 +257,7 @@ class Brewer(Reader):
         return self._release()
 
     def _add(self, scan: Scan) -> None:
-        """A group that was broken off has no summary, and is no part of the next."""
+        """Add a scan to the present group. Drop the scans of any earlier group that ended without a summary."""
         if self._scans:
             last = self._scans[-1]
             if scan.filter != last.filter or not 0 < _minutes_between(last, scan) <= LONGEST_PAUSE_MIN:
@@ -255,6 +266,7 @@ class Brewer(Reader):
         self._drop_scans(len(self._scans) - GROUP_SCANS)
 
     def _close_group(self, summary: Row) -> None:
+        """Turn the scans above a direct-sun summary into one observation, and hold it."""
         scans, self._scans = list(self._scans), deque()
         if not scans:
             raise InputError(f"the summary at {brief(summary[1])} has no scans above it")
@@ -265,8 +277,9 @@ class Brewer(Reader):
         self._held += self._burst(scans, start, temperature_c, self._day, self._constants)
 
     def _burst(
-        self, scans: list[Scan], start: datetime, temperature_c: float, day: Header, constants: brewer.Constants
+        self, scans: list[Scan], start: datetime, temperature_c: float, day: DayHeader, constants: brewer.Constants
     ) -> list[Record]:
+        """Return a group's observation, with its corrected signals and the mean of its scans' ozone columns."""
         _, filters, cycles, dark, counts = map(np.array, zip(*scans, strict=True))
         minutes = np.array([_minutes_between(scans[0], scan) for scan in scans])
         rate = brewer.count_rate(counts, dark, cycles, constants.dead_time_s)

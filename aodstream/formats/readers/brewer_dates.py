@@ -1,13 +1,14 @@
-"""The date of each group of scans in a Brewer's B-file.
+"""Finds the date of each group of scans in a Brewer's B-file.
 
-A scan has only its minute of the UTC day. The header has the day on which the file was opened, which east of
-Greenwich is the day before its daylight, and far from Greenwich the minutes pass midnight with no new header.
-So a group takes its date from its summary, and that date is checked against the header and the groups above.
+A scan gives only its minute of the UTC day. The header gives the day on which the file was opened, which east of
+Greenwich is the day before its daylight. Far from Greenwich, the minutes pass midnight with no new header. So a group
+takes its date from its summary, and that date is checked against the header and the groups above.
 """
 
 import re
 from datetime import UTC, datetime, timedelta
 
+from aodstream.formats.text.dates import MONTHS
 from aodstream.formats.text.table import Row
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
@@ -18,13 +19,12 @@ DAY_MIN = 1440
 SUMMARY_DELAY_MIN = 3  # assumed: the longest time from a group's last scan to the writing of its summary
 
 _DAY = timedelta(days=1)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def _written_midnight(summary: Row) -> datetime:
     month, day, year = summary[DATE]
     try:
-        text = f"{day.rstrip('/ ')} {_MONTHS.index(month[:3].lower()) + 1} {year.zfill(2)}"
+        text = f"{day.rstrip('/ ')} {MONTHS.index(month[:3].lower()) + 1} {year.zfill(2)}"
         return datetime.strptime(text, "%d %m %y").replace(tzinfo=UTC)
     except ValueError:
         raise InputError(
@@ -37,9 +37,9 @@ class GroupDates:
     """Dates the groups below one header, in the order in which they were written."""
 
     def __init__(self, opened: datetime, longitude: float) -> None:
-        """`opened` is 00:00 UTC of the header's day."""
+        """Begin below a header. `opened` is 00:00 UTC of that header's day."""
         self._opened, self._solar_offset = opened, timedelta(seconds=longitude * SECONDS_PER_DEGREE)
-        self._starts: list[datetime] = []  # of the groups that have been dated
+        self._starts: list[datetime] = []  # the start of each group that has been dated
         self._written: datetime | None = None  # the date in the latest of their summaries
 
     def start(self, summary: Row, minute: float, lasts_min: float) -> datetime:

@@ -1,4 +1,4 @@
-"""One-minute radiation stations, read by pvlib: NOAA's SURFRAD and NREL's MIDC.
+"""The readers of one-minute radiation stations, NOAA's SURFRAD and NREL's MIDC, which use pvlib.
 
 The direct beam goes to the nearest station's pyrheliometer if it has one, and else to its ancillary stream.
 """
@@ -28,29 +28,33 @@ class _Broadband(OutsideReader):
     by_line = False
 
     def frame_records(self, frame: Any) -> Iterator[Record]:
-        """`frame` has a time index, and columns named for ancillary quantities."""
+        """Yield the records of a pandas frame that has a time index, and columns named for ancillary quantities."""
         try:
             station = self.stations()[0]
         except InputError as error:
             self.skipped += [str(error)] * len(frame)
             return
-        own = [name for name in self.config.instruments_at[station] if self.config.instruments[name].broadband]
-        own = [self.source] if self.source in own else own
-        if len(own) > 1 and not in_turn(self.config, own):
-            raise AmbiguousError(f"it could belong to {' or '.join(own)}: say which with --instrument")
+        pyrheliometers = [
+            name for name in self.config.instruments_at[station] if self.config.instruments[name].broadband
+        ]
+        pyrheliometers = [self.source] if self.source in pyrheliometers else pyrheliometers
+        if len(pyrheliometers) > 1 and not in_turn(self.config, pyrheliometers):
+            raise AmbiguousError(f"it could belong to {' or '.join(pyrheliometers)}: say which with --instrument")
         for time, row in zip(frame.index, frame.to_dict("records"), strict=True):
             stamp = time.isoformat()
             values = {key: value for key, value in row.items() if QUANTITIES[key][0] <= value <= QUANTITIES[key][1]}
-            if own:
+            if pyrheliometers:
                 signals = {"dni": values.pop("dni_wm2", None)}
-                yield Record(station, head_at(self.config, own, stamp), {"time": stamp, "signals": signals})
+                yield Record(station, head_at(self.config, pyrheliometers, stamp), {"time": stamp, "signals": signals})
             if values:
                 yield Record(station, ANCILLARY, {"time": stamp, **values})
-            elif not own:
+            elif not pyrheliometers:
                 self.skipped.append("the row has no value that is unflagged and plausible")
 
 
 class Surfrad(_Broadband):
+    """Reads SURFRAD's daily files. Values that the file flags are left out."""
+
     name = "SURFRAD day"
     FIELDS = 48
 
@@ -60,7 +64,7 @@ class Surfrad(_Broadband):
 
     @cached_property
     def days(self) -> list[list[str]]:
-        """The lines of each of joined files, from the one with its position."""
+        """Return the lines collected for each of the joined files, beginning with the line of its position."""
         return []
 
     def feed(self, line: str) -> Iterable[Record]:
@@ -103,6 +107,8 @@ class Surfrad(_Broadband):
 
 
 class Midc(TableReader, _Broadband):
+    """Reads MIDC's exports, both the raw ones with the day of the year and those with a date."""
+
     name = "MIDC export"
     spellings = (Spelling(r"\d\d?/\d\d?/\d{4}", "mdy"),)  # as its header says
     _COLUMNS = (
@@ -119,7 +125,7 @@ class Midc(TableReader, _Broadband):
 
     @cached_property
     def tables(self) -> list[list[str]]:
-        """The lines under each header, in a plain form."""
+        """Return the lines collected under each header, in the plain form that pvlib reads."""
         return []
 
     def is_header(self, row: Row) -> bool:
@@ -129,7 +135,7 @@ class Midc(TableReader, _Broadband):
         self.year, self.day = header.find("Year"), header.need("DATE (MM/DD/YYYY)", "DOY")
         self.clock = header.need_like("[a-z]{1,2}st", "MST")[0][0]  # the time is named for its zone
         matches = ((key, header.matching(pattern + ".*")) for key, pattern in self._COLUMNS)
-        self.columns = {key: found[0][0] for key, found in matches if found}
+        self.columns = {key: columns[0][0] for key, columns in matches if columns}
         self.raw = header.labels[self.day] == "doy"
         if self.raw:
             header.need("Year")

@@ -1,4 +1,4 @@
-"""Cimel CE318: AERONET's raw export, and Cimel's own ASCII export."""
+"""The readers of a Cimel CE318's text files: AERONET's raw export, and Cimel's own ASCII export."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,11 +10,14 @@ from aodstream.formats.readers.tabular import TableReader
 from aodstream.formats.text.dates import Spelling
 from aodstream.formats.text.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import InputError, WholeFileError
+from aodstream.model.messages import HEAD_TEMPERATURE_C
 
-HOTTEST_C = 90  # a last field above this is a signal, in a row that has lost its end
+HOTTEST_C = HEAD_TEMPERATURE_C[1]  # a last field above this is a signal, in a row that has lost its end
 
 
 class AeronetRaw(TableReader):
+    """Reads AERONET's raw export, in which each row has a triplet under V1_500, V2_500, V3_500 and so on."""
+
     native = False
     joinable = True
     name = "AERONET raw export"
@@ -47,7 +50,7 @@ class AeronetRaw(TableReader):
         self.body, self.temperature = header.find("Type"), header.find("Temperature")
 
     def check_width(self, row: Row) -> None:
-        """A row for which AERONET has no AOD ends with the temperature."""
+        """Also accept a row that ends with the temperature, as one does for which AERONET has no AOD."""
         if len(row) - 1 != self.temperature:
             super().check_width(row)
 
@@ -61,13 +64,16 @@ class AeronetRaw(TableReader):
 
 
 class CimelAscii(TableReader):
-    """.NSU (triplets) and .SUN (single scans). Labels are often wrong, and columns then go by the channels' order."""
+    """Reads Cimel's .NSU files of triplets and .SUN files of single scans.
+
+    Their labels are often wrong. The columns are then taken in the order of the configured channels.
+    """
 
     name = "Cimel ASCII export"
     models = ("cimel-ce318",)
     headerless = True
     spellings = (
-        Spelling(r"\d\d/\d\d/\d{4}", "dmy", always=False),  # a PC that is set to the month first writes it so
+        Spelling(r"\d\d/\d\d/\d{4}", "dmy", always=False),  # a PC may be set to write the month first
         Spelling(r"\d\d:\d\d:(\d\d){1,2}", "dmy"),
     )
 
@@ -104,7 +110,7 @@ class CimelAscii(TableReader):
         return bursts
 
     def check_width(self, row: Row) -> None:
-        """Without a header, each row shows by its own length whether it is a scan or a triplet."""
+        """Check a row's length. Without a header, that length also shows whether the row is a scan or a triplet."""
         if self.header:
             super().check_width(row)
             return

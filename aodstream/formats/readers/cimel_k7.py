@@ -1,4 +1,4 @@
-"""Cimel CE318: its own binary downloads."""
+"""The reader of a Cimel CE318's binary downloads, which turns the records that `k7` finds into observations."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -23,12 +23,13 @@ _POLARISER = {"wavelength_nm": 870, "in_cloud_tests": False}
 
 SCANS = 3
 SUN_AND_SKY_WORDS, SUN_AND_SKY_CHANNELS = 15, 8  # each scan's sun channels come first
-STATUS_HOLDS = timedelta(minutes=15)
-CLOCK_HOLDS = timedelta(days=1)  # back from the download
-CLOCK_RESOLUTION = timedelta(minutes=1)
+STATUS_HOLDS = timedelta(minutes=15)  # assumed: a status record's battery voltage applies for so long
+CLOCK_HOLDS = timedelta(days=1)  # assumed: the newest measurement lies at most so long before the download
+CLOCK_RESOLUTION = timedelta(minutes=1)  # some firmware writes its clock in the header without seconds
 
 AUREOLE_FILTER = 1  # 1020 nm
 PLANE_WORDS, ALMUCANTAR_WORDS = 40, 30
+# Assumed, since the file holds no angles: those of Cimel's usual sky scans.
 PLANE_DEG = (-6, -5, -4, -3.5, -3, -2.5, -2, 0, 2, 2.5, 3, 3.5, 4, 5, 6)  # 0 is the Sun itself
 AUREOLE_AZIMUTH_DEG, SKY_AZIMUTH_DEG = (3, 3.5, 4, 5, 6), (7, 8, 10)  # 6° is measured at both gains
 
@@ -36,7 +37,7 @@ Counts = list[int | None]
 
 
 def _scans(entry: k7.Entry) -> list[Counts]:
-    """The three scans of the Sun, each by channel. Empty for another kind of record, or one of an unknown length."""
+    """Return a record's three scans of the Sun, each by channel, or none for another kind or an unknown length."""
     if entry.kind not in (k7.TRIPLET, k7.SUN_AND_SKY):
         return []
     counts = entry.counts
@@ -60,22 +61,25 @@ def _channel_settings(label: str) -> dict[str, Any]:
 
 
 def _battery_v(statuses: Sequence[k7.Entry], entry: k7.Entry) -> float | None:
-    """From the latest status before a measurement. `statuses` are in time order."""
+    """Return the voltage of the latest status before a measurement, if it is recent. `statuses` are in time order."""
     before = bisect_right(statuses, entry.time, key=lambda status: status.time)
     recent = before > 0 and entry.time - statuses[before - 1].time <= STATUS_HOLDS
     return statuses[before - 1].battery_v if recent else None
 
 
 def _clock_error_s(header: k7.Header, newest: k7.Entry) -> float | None:
-    """The header is believed only if the instrument's clock in it fits the instrument's own newest measurement."""
-    own, computers = header.instrument_clock, header.computer_clock
-    if own and computers and -CLOCK_RESOLUTION <= own - newest.time <= CLOCK_HOLDS:
-        return (own - computers).total_seconds()
+    """Return how far the instrument's clock was ahead of the computer's at the download.
+
+    The header is believed only if the instrument's clock in it fits the time of the newest measurement.
+    """
+    instruments, computers = header.instrument_clock, header.computer_clock
+    if instruments and computers and -CLOCK_RESOLUTION <= instruments - newest.time <= CLOCK_HOLDS:
+        return (instruments - computers).total_seconds()
     return None
 
 
 def _almucantar_counts(counts: Counts) -> list[float | None]:
-    """Beyond 6° the sky gain is brought to the aureole's, by their ratio at 6°."""
+    """Return an almucantar's counts near the Sun. Beyond 6°, the sky gain is scaled by the two gains' ratio at 6°."""
     _, *aureole = counts[: 1 + len(AUREOLE_AZIMUTH_DEG)]
     overlap, *sky = counts[1 + len(aureole) :][: 1 + len(SKY_AZIMUTH_DEG)]
     ratio = aureole[-1] / overlap if aureole[-1] and overlap else None
@@ -83,7 +87,7 @@ def _almucantar_counts(counts: Counts) -> list[float | None]:
 
 
 class CimelK7(BinaryReader):
-    """It also knows a K8 file, to say that it cannot read one."""
+    """Reads a K7 file. It also recognises a K8 file, in order to tell the user that it cannot read one."""
 
     name = "Cimel K7 file"
     models = ("cimel-ce318",)
@@ -100,19 +104,19 @@ class CimelK7(BinaryReader):
     @classmethod
     def binary_constants(cls, data: bytes) -> dict[str, Any]:
         download = next(k7.downloads(k7.without_added_returns(data)))
-        known: dict[str, Any] = {"serial": download.header.serial}
+        facts: dict[str, Any] = {"serial": download.header.serial}
         remarks = ["A K7 file holds no altitude, and its position is the one typed into the control box: check both."]
         if position := download.header.position:
-            known["latitude"], known["longitude"] = position
-            if known["longitude"] < 0:
+            facts["latitude"], facts["longitude"] = position
+            if facts["longitude"] < 0:
                 remarks.append("No real file from west of Greenwich has confirmed how its longitude is written.")
         if scans := next(filter(None, map(_scans, download.entries)), None):
             if order := _usual_order(len(scans[0]), _is_polarised(download)):
-                known["channels"] = {label: _channel_settings(label) for label in order}
+                facts["channels"] = {label: _channel_settings(label) for label in order}
                 remarks.append(f"It names no channels. Those of such a head are usually {', '.join(order)}.")
             else:
                 remarks.append(f"It has {len(scans[0])} channels, and names none: list them in their order.")
-        return known | {"remarks": remarks}
+        return facts | {"remarks": remarks}
 
     def binary(self, data: bytes) -> Iterator[Record]:
         restored = k7.without_added_returns(data)
@@ -125,7 +129,7 @@ class CimelK7(BinaryReader):
             yield from self._download(download)
 
     def _check_position(self, header: k7.Header) -> None:
-        """The station's position is always used: the header's only has to find the Sun, and may be far out."""
+        """Remark on a header far from the station. Its position is never used, since it need only find the Sun."""
         if not header.position:
             return
         self.origin.place[:] = [header.position]
@@ -136,6 +140,7 @@ class CimelK7(BinaryReader):
             )
 
     def _download(self, download: k7.Download) -> Iterator[Record]:
+        """Yield the sun measurements and aureole scans of one download, in time order."""
         entries = sorted(download.entries, key=lambda entry: entry.time)
         statuses = [entry for entry in entries if entry.kind == k7.STATUS]
         newest = next(filter(_scans, reversed(entries)), None)
@@ -160,11 +165,16 @@ class CimelK7(BinaryReader):
                 self.skipped.append(str(error))
 
     def _configured(self, label: str) -> str:
+        """Return the configured channel for one of the usual labels. A polarised channel goes only by its name."""
         name = self.channel(label, _channel_settings(label)["wavelength_nm"])
         return label if "p" in label else name
 
     def _signals(self, scans: list[Counts], polarised: bool) -> dict[str, Counts]:
-        """In the usual order of such a head, unless as many channels are configured and they are other ones."""
+        """Return the bursts by channel.
+
+        The file names no channels, so they are taken in the usual order of such a head. If the configuration has as
+        many channels, but other ones, its order is used.
+        """
         configured, width = list(self.instrument.channels), len(scans[0])
         names = [self._configured(label) for label in _usual_order(width, polarised)]
         if self.is_stranger:
@@ -181,7 +191,7 @@ class CimelK7(BinaryReader):
         return {name: list(burst) for name, burst in bursts if name in configured}
 
     def _aureole(self, entry: k7.Entry) -> dict[str, Any] | None:
-        """The part of a 1020 nm sky scan that is near the Sun."""
+        """Return the part near the Sun of a sky scan at 1020 nm, or None for any other record."""
         channel = self._configured("1020")
         if entry.filter != AUREOLE_FILTER or channel not in self.instrument.channels:
             return None
@@ -194,7 +204,7 @@ class CimelK7(BinaryReader):
         return None
 
     def _almucantar_deg(self, entry: k7.Entry) -> list[float]:
-        """Scattering angles: cos φ = cos²z + sin²z cos(azimuth)."""
+        """Return the scattering angles φ of an almucantar at zenith angle z: cos φ = cos²z + sin²z cos(azimuth)."""
         station = self.config.station_of(self.source)
         time = self.instrument.corrected(unix_time(entry.stamp, self.instrument.timezone))
         zenith = np.radians(sun.position(np.array([time]), station.latitude, station.longitude).zenith_deg)

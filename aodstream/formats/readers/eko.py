@@ -1,4 +1,4 @@
-"""EKO's CSV: one spectrum in each column."""
+"""The reader of the CSV files of EKO's spectroradiometers."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -9,6 +9,8 @@ from aodstream.model.errors import AmbiguousError, InputError
 
 
 class Eko(Reader):
+    """Reads one spectrum from each column. Rows above the spectra give each one's date, time and temperature."""
+
     name = "EKO spectra"
     models = ("eko-ms711",)
     by_line = False
@@ -19,10 +21,12 @@ class Eko(Reader):
 
     @cached_property
     def _described(self) -> dict[str, Row]:
+        """Return the rows above the spectra so far, by the label in their first cell."""
         return {}
 
     @cached_property
     def _points(self) -> list[list[float | None]]:
+        """Return the rows of the spectra so far: each is a wavelength, and then its value in every spectrum."""
         return []
 
     def row(self, row: Row) -> Iterable[Record]:

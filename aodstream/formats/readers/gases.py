@@ -1,10 +1,11 @@
-"""Gas columns for the ancillary stream: Pandora's level 2 files, and WOUDC's total ozone."""
+"""The readers of gas columns for the ancillary stream: Pandora's level 2 files, and WOUDC's total ozone."""
 
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 
+from aodstream.config.units import MOLECULES_PER_CM2_IN_DU
 from aodstream.formats.readers.base import Record
 from aodstream.formats.readers.outside import OutsideReader
 from aodstream.formats.readers.tabular import TableReader
@@ -17,13 +18,13 @@ from aodstream.physics.gases import DU_PER_MOL_M2
 
 _GASES = {"nitrogendioxide": "no2_du", "no2": "no2_du", "ozone": "ozone_du", "o3": "ozone_du"}
 _GAS = "|".join(_GASES)
-MOLECULES_CM2_PER_DU = 2.6867e16
-_DU_PER_UNIT = {"dobson": 1, "du": 1, "molespersquaremeter": DU_PER_MOL_M2, "molecules": 1 / MOLECULES_CM2_PER_DU}
-USABLE_FLAGS = (0, 1, 10, 11)  # high and medium quality, assured or not yet
+_DU_PER_UNIT = {"dobson": 1, "du": 1, "molespersquaremeter": DU_PER_MOL_M2, "molecules": 1 / MOLECULES_PER_CM2_IN_DU}
+# assumed: Pandora's high and medium quality are used, whether or not the data are assured yet
+USABLE_FLAGS = (0, 1, 10, 11)
 
 
 class Pandora(TableReader, OutsideReader):
-    """In place of a header it has a line about each column. The older exports word them differently."""
+    """Reads a column of NO2 or ozone. The file has a line about each of its columns, in place of a header."""
 
     name = "Pandora level 2 file"
     headerless = True
@@ -35,10 +36,12 @@ class Pandora(TableReader, OutsideReader):
 
     @cached_property
     def place(self) -> dict[str, float]:
+        """Return the latitude and longitude that the lines above have given, as `lat` and `long`."""
         return {}
 
     @cached_property
     def flag_columns(self) -> dict[str, int]:
+        """Return the column of each gas's quality flag, as far as the lines above have given it."""
         return {}
 
     def cells(self, line: str) -> Row:
@@ -59,16 +62,17 @@ class Pandora(TableReader, OutsideReader):
         return 0  # more columns may follow those that it describes
 
     def text(self, row: Row) -> None:
+        """Take the position or a column's meaning from a line above the data. Older exports word these differently."""
         text = label(row[0]).strip('"')
         for axis, degrees in re.findall(r"(?:location|\b)(lat|long)(?:itude\[deg\]:)?([-+]?\d+(?:[.,]\d+)?)", text):
             self.place[axis] = float(degrees.replace(",", "."))
-        if found := re.match(rf"column(\d+):(?:l2|level2)?dataqualityflagfor({_GAS})", text):
-            self.flag_columns.setdefault(_GASES[found[2]], int(found[1]) - 1)
-        found = re.match(rf"column(\d+):({_GAS})(?:total)?verticalcolumnamount\[({'|'.join(_DU_PER_UNIT)})", text)
-        if found and not self.gas:
-            self.gas = _GASES[found[2]], int(found[1]) - 1, _DU_PER_UNIT[found[3]]
+        if match := re.match(rf"column(\d+):(?:l2|level2)?dataqualityflagfor({_GAS})", text):
+            self.flag_columns.setdefault(_GASES[match[2]], int(match[1]) - 1)
+        match = re.match(rf"column(\d+):({_GAS})(?:total)?verticalcolumnamount\[({'|'.join(_DU_PER_UNIT)})", text)
+        if match and not self.gas:
+            self.gas = _GASES[match[2]], int(match[1]) - 1, _DU_PER_UNIT[match[3]]
         if re.match(r"column\d+:", text):
-            self.header = Header(row)  # it has grown, which a followed file must remember
+            self.header = Header(row)  # a new header object tells a follower of the file to store these lines
         super().text(row)
 
     def data(self, row: Row) -> Iterable[Record]:
@@ -86,10 +90,10 @@ class Pandora(TableReader, OutsideReader):
 
 
 class Woudc(OutsideReader):
-    """Extended CSV: daily means (TotalOzone) and single observations (TotalOzoneObs)."""
+    """Reads WOUDC's extended CSV, with daily means (TotalOzone) or single observations (TotalOzoneObs)."""
 
     name = "WOUDC ozone file"
-    table = ""
+    table = ""  # the name of the table that the present row is in
     timestamp: tuple[str, timedelta] | None = None  # the day and the offset from UTC
     unplaced = ""  # why the file's position cannot be read
 

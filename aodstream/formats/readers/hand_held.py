@@ -1,4 +1,4 @@
-"""Hand-held photometers, whose every scan carries its own position: Microtops II and Calitoo."""
+"""The readers of the hand-held photometers Microtops II and Calitoo, in which each scan has its own position."""
 
 import math
 import re
@@ -16,11 +16,11 @@ from aodstream.model.errors import InputError
 _MICROTOPS_FIELDS = "SN,DATE,TIME,LATITUDE,LONGITUDE,ALTITUDE,PRESSURE,SZA,AM,SDCORR,TEMP,ID"
 _SIGNAL = r"sig([1-9]\d\d\d?)"
 _CLOCK = re.compile(r"\d?\d:\d\d")
-_SCAN = r'^"?(\d{3,6})"?[,;\t][\s"]*\d+[-/.]'  # its serial, and the start of its date
+_SCAN = r'^"?(\d{3,6})"?[,;\t][\s"]*\d+[-/.]'  # a row's serial, and the start of its date
 
 
 def _described_scans(lines: Sequence[str]) -> Iterator[dict[str, float]]:
-    """The numbers of each Microtops scan, by the labels of the header above it."""
+    """Yield the numbers of each Microtops scan, by the labels of the header above it."""
     header = Header(_MICROTOPS_FIELDS.split(","))
     for row in map(split, lines):
         if Header(row[:30]).matching(_SIGNAL):
@@ -31,7 +31,7 @@ def _described_scans(lines: Sequence[str]) -> Iterator[dict[str, float]]:
 
 
 class Microtops(TableReader):
-    """A terminal log, menus and all, the table alone, or the export of its PC program's database."""
+    """Reads a terminal log with all its menus, the table alone, or an export from the PC program's database."""
 
     name = "Microtops II log"
     models = ("microtops-ii",)
@@ -49,42 +49,45 @@ class Microtops(TableReader):
 
     @classmethod
     def constants(cls, lines: Sequence[str]) -> dict[str, Any]:
-        """A log prints them, and the database has them in each row. The latest count."""
+        """Return the channels, V0 and position.
+
+        A log prints the constants, and the database has them in each row. The latest ones are taken.
+        """
         text, scans = "\n".join(lines), list(_described_scans(lines))
-        known = {key: value for scan in scans for key, value in scan.items()}
+        latest = {key: value for scan in scans for key, value in scan.items()}
         printed = re.findall(r"\b(LNV0\d|K|B)=(\d+\.\d+E[-+]\d+)", text, re.I)
-        known |= {key.lower(): float(value) for key, value in printed}
-        names = [n for n in dict.fromkeys(re.findall(_SIGNAL, text, re.I)) if f"sig{n}" in known or not scans]
+        latest |= {key.lower(): float(value) for key, value in printed}
+        names = [n for n in dict.fromkeys(re.findall(_SIGNAL, text, re.I)) if f"sig{n}" in latest or not scans]
         channels: dict[str, Any] = {name: {"wavelength_nm": float(name)} for name in names}
         for name in names:
             if WATER_BAND_NM[0] < float(name) < WATER_BAND_NM[1]:
-                own = {"a": known["k"], "b": known["b"]} if known.get("k") and known.get("b") else None
-                channels[name]["water"] = own or CIMEL_WATER
-        logarithms = {name: known.get(f"lnv0{number}", 0) for number, name in enumerate(names, 1)}
+                water = {"a": latest["k"], "b": latest["b"]} if latest.get("k") and latest.get("b") else None
+                channels[name]["water"] = water or CIMEL_WATER
+        logarithms = {name: latest.get(f"lnv0{number}", 0) for number, name in enumerate(names, 1)}
         v0 = {name: math.exp(logarithm) for name, logarithm in logarithms.items() if 0 < logarithm < 100}
         return {"channels": channels, "v0": v0} | cls._position(text, scans)
 
     @staticmethod
     def _position(text: str, scans: Sequence[dict[str, float]]) -> dict[str, Any]:
-        """That of the last scan, or else the one that the instrument is set to."""
+        """Return the position of the last scan that has one, or else the one that the instrument is set to."""
         for scan in reversed(scans):
             if scan.get("latitude") or scan.get("longitude"):
                 keys = {"latitude": "latitude", "longitude": "longitude", "altitude_m": "altitude"}
                 return {key: scan.get(column) for key, column in keys.items()}
-        found = re.search(r"Lat\(\+N\).*\n\s*(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?\d+)", text, re.I)
+        match = re.search(r"Lat\(\+N\).*\n\s*(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?\d+)", text, re.I)
         return (
-            dict(zip(("latitude", "longitude", "altitude_m"), map(float, found.groups()), strict=True)) if found else {}
+            dict(zip(("latitude", "longitude", "altitude_m"), map(float, match.groups()), strict=True)) if match else {}
         )
 
     def is_data(self, row: Row) -> bool:
-        """The rest are menus, constants and the header."""
+        """Tell a scan from the menus, the constants and the header."""
         return any(map(_CLOCK.match, row[1:])) or super().is_data(row) or (len(row) > 1 and row[0].isdigit())
 
     def is_header(self, row: Row) -> bool:
         return bool(Header(row).matching(_SIGNAL))
 
     def text(self, row: Row) -> None:
-        """A menu is no damaged row."""
+        """Take any other text as a title, since a menu between the scans is no damaged row."""
         self.title(row)
 
     def use(self, header: Header) -> None:
@@ -99,7 +102,7 @@ class Microtops(TableReader):
             self.note_serial(row[serial])
         columns = header.matching(_SIGNAL)
         if self.header is None:
-            row.cell(len(default))  # the last signal is whole
+            row.cell(len(default))  # this raises unless a field follows the last signal, which is then whole
         return self.observation(
             time=self.stamp(row.cell(header.need("DATE")), row.cell(header.need("TIME"))),
             signals={self.channel(m[1], float(m[1])): row.value(column) for column, m in columns if row.cell(column)},
@@ -112,11 +115,11 @@ class Microtops(TableReader):
 
 
 def _nmea_degrees(text: str) -> float | None:
-    """From degrees and minutes run together, like 4648.80323N."""
-    found = re.fullmatch(r"(\d{2,3})(\d\d[.,]\d+)\s*([NSEW])", text.upper())
-    if not found:
+    """Return degrees north or east, from degrees and minutes that run together as in 4648.80323N."""
+    match = re.fullmatch(r"(\d{2,3})(\d\d[.,]\d+)\s*([NSEW])", text.upper())
+    if not match:
         return None
-    return round((int(found[1]) + float(found[2].replace(",", ".")) / 60) * (-1 if found[3] in "SW" else 1), 6)
+    return round((int(match[1]) + float(match[2].replace(",", ".")) / 60) * (-1 if match[3] in "SW" else 1), 6)
 
 
 _CALITOO_FIELDS = "Date,Time,Temperature,Pression,RAW465,RAW540,RAW619,Altitude,Latitude,Longitude"
@@ -125,7 +128,7 @@ _RAW = r"raw([1-9]\d\d)"
 
 
 def _calitoo_position(row: Row) -> dict[str, Any]:
-    """Empty unless the row has a latitude and a longitude where a Calitoo writes them."""
+    """Return a row's position, or nothing unless it has a latitude and a longitude where a Calitoo writes them."""
     if len(row) < len(_CALITOO_HEADER.labels):
         return {}
     place = {key: _nmea_degrees(row[_CALITOO_HEADER.need(key)]) for key in ("latitude", "longitude")}
@@ -134,6 +137,8 @@ def _calitoo_position(row: Row) -> dict[str, Any]:
 
 
 class Calitoo(TableReader):
+    """Reads the export of a Calitoo's PC program, with or without its header."""
+
     name = "Calitoo export"
     models = ("calitoo",)
     headerless = True

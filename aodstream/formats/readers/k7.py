@@ -1,6 +1,7 @@
-"""The bytes of a Cimel's `.K7` file: a header, then records, newest first. Offsets start at 0.
+"""Decodes the bytes of a Cimel's `.K7` file, which has a header and then records, newest first.
 
-The layout was worked out from real files and their text exports; docs/guide/cimel.md says what is confirmed.
+The layout was worked out from real files and their text exports; docs/guide/cimel.md says what is confirmed. Offsets
+start at 0.
 """
 
 import re
@@ -16,14 +17,14 @@ TRIPLET, SUN_AND_SKY, STATUS, PRINCIPAL_PLANE, POLARISED_SCAN = 0xDE, 0xDC, 0x80
 ALMUCANTARS = (0x8D, 0x8E)  # right and left
 
 _POSITION_AT, _FIRMWARE_AT, _INSTRUMENT_CLOCK_AT, _COMPUTER_CLOCK_AT = 84, 128, 144, 150  # in the header
-_STEPS_PER_VOLT = 25
+_STEPS_PER_VOLT = 25  # of the battery's voltage in a status record
 _FIRMWARE = re.compile(rb"SP[0-9A-Z]{6}")
 _OLD_FIRMWARE = b"SPBB"  # seen in a polarised head, with a serial number of one byte
 _FILLER, _END = 0xFF, 0xFE
 _ERASED = b"\xff\xff"
 _PADDING = b"\xff\x00\x1a"
-_NO_VALUE = 0xFFF0  # and above; FFF9 is saturation
-_FRAME_BYTES = 12  # of a record without words
+_NO_VALUE = 0xFFF0  # words from here upwards hold no value; FFF9 means saturation
+_FRAME_BYTES = 12  # the length of a record without words
 # Type, length, scenario and filter; then a year, month, day, hour, minute and second that could be BCD.
 _RECORD_START = re.compile(rb"(?s)[^\xff]...[\x00-\x99][\x01-\x12][\x01-\x31][\x00-\x23][\x00-\x59][\x00-\x59]")
 AS_TEXT = "the file was transferred as text, which changes its bytes: fetch it again in binary mode"
@@ -31,7 +32,7 @@ _K8_FIRST_TYPE, _K8_LEAST_BYTES, _K8_LENGTH_BITS = 0x7C, 56, 0x3FFF
 
 
 class Entry(NamedTuple):
-    """One record."""
+    """One record of the file: a measurement, or the status of the control box."""
 
     kind: int
     filter: int  # of a sky scan, from 1
@@ -40,48 +41,51 @@ class Entry(NamedTuple):
 
     @property
     def stamp(self) -> str:
-        """Without an offset, so that `timezone` can mend a clock that was not set to UTC."""
+        """Return the time without an offset, so that `timezone` can correct a clock that was not set to UTC."""
         return f"{self.time:%Y-%m-%dT%H:%M:%S}"
 
     @property
     def counts(self) -> list[int | None]:
-        """Of a measurement: every word but the last."""
+        """Return a measurement's counts, which are all its words but the last."""
         return [word if word < _NO_VALUE else None for (word,) in struct.iter_unpack(">H", self.payload[:-2])]
 
     @property
     def temperature_c(self) -> float | None:
-        """Of a measurement: its last word, which is 10 × (°C + 40)."""
+        """Return a measurement's temperature from its last word, which is 10 × (°C + 40)."""
         word = int.from_bytes(self.payload[-2:])
         return (word - 400) / 10 if word < _NO_VALUE else None
 
     @property
     def battery_v(self) -> float | None:
-        """Of a status record: the control box's own battery."""
+        """Return the voltage of the control box's own battery, from a status record."""
         steps = int.from_bytes(self.payload[2:3])
         return steps / _STEPS_PER_VOLT if 0 < steps < _FILLER else None
 
 
 class Header(NamedTuple):
-    """Nothing checks its bytes, so each value is None where it cannot be right."""
+    """The header of a download. It has no checksum, so each value is None where it cannot be right."""
 
     data: bytes
 
     @property
     def old_firmware(self) -> bool:
+        """Tell whether the control box has the old firmware, whose serial has one byte."""
         return self.data.startswith(_OLD_FIRMWARE, _FIRMWARE_AT)
 
     @property
     def intact(self) -> bool:
+        """Tell whether the header is whole, and has the firmware's name in its place."""
         return len(self.data) == HEADER_BYTES and bool(_FIRMWARE.match(self.data, _FIRMWARE_AT))
 
     @property
     def serial(self) -> str | None:
+        """Return the instrument's serial number."""
         number = int.from_bytes(self.data[4:5] if self.old_firmware else self.data[3:5])
         return str(number) if self.intact and 0 < number < _NO_VALUE else None
 
     @property
     def position(self) -> tuple[float, float] | None:
-        """Latitude and longitude, as typed into the control box: in minutes of arc, and as a time."""
+        """Return the latitude and longitude in degrees. The control box holds them as minutes of arc and as a time."""
         if not self.intact:
             return None
         arc_minutes, hours, minutes, seconds = struct.unpack_from(">HBBB", self.data, _POSITION_AT)
@@ -91,14 +95,16 @@ class Header(NamedTuple):
 
     @property
     def instrument_clock(self) -> datetime | None:
+        """Return what the instrument's clock showed at the download."""
         return self._clock(_INSTRUMENT_CLOCK_AT)
 
     @property
     def computer_clock(self) -> datetime | None:
+        """Return what the computer's clock showed at the download."""
         return self._clock(_COMPUTER_CLOCK_AT)
 
     def _clock(self, offset: int) -> datetime | None:
-        """At the download. Some firmware gives no seconds, and the middle of the minute stands for them."""
+        """Read a clock's six bytes. Some firmware gives no seconds, and the middle of the minute is then taken."""
         if not self.intact:
             return None
         year, month, day, hour, minute, second = self.data[offset : offset + 6]
@@ -109,13 +115,15 @@ class Header(NamedTuple):
 
 
 class Download(NamedTuple):
+    """One download from the control box, with a description of each damaged stretch in it."""
+
     header: Header
     entries: list[Entry]
     damage: list[str]
 
 
 def _entry_at(data: bytes, start: int) -> Entry | None:
-    """A record ends with FE and its length again."""
+    """Return the record that begins at this offset, if it is whole. A record ends with FE and its length again."""
     if not _RECORD_START.match(data, start):
         return None
     kind, length, _, filter_number = data[start : start + 4]
@@ -131,9 +139,9 @@ def _entry_at(data: bytes, start: int) -> Entry | None:
 
 
 def _next_entry(data: bytes, start: int) -> int:
-    """After damage: where the next whole record begins, or else the end."""
-    while found := _RECORD_START.search(data, start + 1):
-        start = found.start()
+    """Return the offset of the next whole record after some damage, or else the end of the data."""
+    while match := _RECORD_START.search(data, start + 1):
+        start = match.start()
         if _entry_at(data, start):
             return start
     return len(data)
@@ -147,7 +155,7 @@ def _lost_a_return(data: bytes, start: int) -> bool:
 
 
 def _download(data: bytes) -> Download:
-    """It steps by each record's length, since the words themselves may hold any byte."""
+    """Read one download, stepping by each record's length, since the words themselves may hold any byte."""
     download, start = Download(Header(data[:HEADER_BYTES]), [], []), HEADER_BYTES
     while start < len(data) and not data.startswith(_ERASED, start):
         length = int.from_bytes(data[start + 1 : start + 2])
@@ -166,7 +174,7 @@ def _download(data: bytes) -> Download:
 
 
 def _begins_as_k7(head: bytes) -> bool:
-    """By its firmware's name or, if the header is damaged, by a whole record."""
+    """Recognise a K7 file by its firmware's name or, if the header is damaged, by a whole first record."""
     named = _FIRMWARE.match(head, _FIRMWARE_AT) and b"\0" in head[:HEADER_BYTES]
     return bool(named or _entry_at(head, HEADER_BYTES))
 
@@ -192,14 +200,14 @@ def without_added_returns(data: bytes) -> bytes:
 
 
 def is_k8(head: bytes) -> bool:
-    """Its first record ends with FE and its two length bytes again."""
+    """Tell whether a file is in the newer K8 format, whose first record ends with FE and its two length bytes."""
     length = int.from_bytes(head[1:3], "little") & _K8_LENGTH_BITS
     framed = head[length - 3 : length] == bytes([_END]) + head[1:3]
     return length >= _K8_LEAST_BYTES and head[0] == _K8_FIRST_TYPE and framed
 
 
 def downloads(data: bytes) -> Iterator[Download]:
-    """One, or several where files have been joined."""
+    """Yield the download in a file, or several where files have been joined. A K8 file raises WholeFileError."""
     if is_k8(data):
         raise WholeFileError(
             "it is a Cimel K8 file, which cannot be read: export its sun triplets as text (.NSU) with Cimel's program"

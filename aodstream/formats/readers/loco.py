@@ -1,4 +1,4 @@
-"""LoCo-ASP LED photometers: the SD card and the serial line, which have no header (Garrido et al. 2021)."""
+"""The reader of LoCo-ASP LED photometers' SD cards and serial lines, which have no header (Garrido et al. 2021)."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ from aodstream.model.errors import InputError
 
 FIELDS = 17
 FIELDS_WITH_FIX = 19  # the latitude and the longitude are each followed by a letter
-SENSORS, LATITUDE, DAY, TEMPERATURE, PRESSURE = 1, 5, 7, 14, 15  # where each begins, in a row without a fix
+SENSORS, LATITUDE, DAY, TEMPERATURE, PRESSURE = 1, 5, 7, 14, 15  # the first index of each, in a row without a GPS fix
 
 
 def _has_fix(row: Row) -> bool:
@@ -21,7 +21,7 @@ def _has_fix(row: Row) -> bool:
 
 
 def _shift(row: Row) -> int:
-    """By how many fields a fix moves those after it."""
+    """Return the number of fields by which a GPS fix moves those after it."""
     return FIELDS_WITH_FIX - FIELDS if _has_fix(row) else 0
 
 
@@ -46,16 +46,17 @@ def _degrees(row: Row, column: int) -> float | None:
 
 
 class LocoAsp(Reader):
-    """Rows that share a stamp are the scans of a burst.
+    """Reads one scan from each row. Rows that share a stamp are the scans of a burst.
 
-    Nothing tells that a burst is complete, so each row gives the burst as far as it has come, and the longest stands.
+    Nothing shows that a burst is complete, so each row gives the burst as far as it has come. When results are
+    computed, the longest version is kept.
     """
 
     name = "LoCo-ASP card"
     models = ("loco-asp",)
     joinable = True
 
-    burst_of = ("", "")  # instrument and time
+    burst_of = ("", "")  # the instrument and time of the present burst
     scans: tuple[list[float | str | None], ...] = ()
 
     @classmethod
@@ -94,6 +95,7 @@ class LocoAsp(Reader):
         return [record]
 
     def _burst(self, time: str, scan: list[float | str | None]) -> dict[str, Any]:
+        """Add a scan to the burst of its time, and return the burst's signals so far, by channel."""
         if self.burst_of != (self.source, time):
             self.burst_of, self.scans = (self.source, time), ()
         if scan not in self.scans:  # else the row stands twice, as where copies of a card overlap

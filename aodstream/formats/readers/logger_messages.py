@@ -1,4 +1,4 @@
-"""Loggers' messages in a file: captured from the broker, with or without their topics, or a Campbell's CSIJSON file."""
+"""The readers of loggers' messages in files: captures from the broker, and a Campbell logger's CSIJSON files."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -26,10 +26,14 @@ _NO_TIME = "it has no time of its own: capture it with `mosquitto_sub -F %j`, wh
 
 
 def _topic_and_payload(line: str) -> tuple[str, str] | None:
-    """Split a line that begins with a topic. Before a payload that shows what it is, any word may be one."""
-    if not (found := _WITH_TOPIC.fullmatch(line)) or line_protocol.is_point(line):
+    """Split a line into topic and payload, or return None if it begins with no topic.
+
+    Any word counts as a topic before a payload that is plainly JSON or line protocol. Before any other payload, a topic
+    must hold a slash.
+    """
+    if not (match := _WITH_TOPIC.fullmatch(line)) or line_protocol.is_point(line):
         return None
-    topic, payload = found.groups()
+    topic, payload = match.groups()
     is_plain = payload.startswith(('{"', "[{")) or line_protocol.is_point(payload)
     return (
         (topic, payload) if is_plain or (_LIKE_A_TOPIC.fullmatch(topic) and not _TIME_OF_DAY.match(payload)) else None
@@ -37,19 +41,23 @@ def _topic_and_payload(line: str) -> tuple[str, str] | None:
 
 
 def _is_message(line: str) -> bool:
+    """Tell whether a line is a captured message, and no line of an ordinary JSON Lines file."""
     is_json = line.startswith(("{", "[{")) and ('"topic"' in line or not _KEYS_OF_OUR_LINES.search(line))
     return is_json or bool(_topic_and_payload(line)) or line_protocol.is_point(line)
 
 
 def _arrival(envelope: dict[str, Any]) -> float | None:
-    """Return when mosquitto_sub got a message. Version 2.0 writes a Z before the offset of its local time."""
+    """Return when mosquitto_sub got a message, or None for a retained one.
+
+    Mosquitto 2.0 writes a Z before the offset of its local time, and that Z is removed.
+    """
     if envelope.get("retain") or (stamp := envelope.get("tst")) is None:
         return None
     return unix_time(re.sub(r"Z(?=[-+]\d)", "", stamp) if isinstance(stamp, str) else stamp, "UTC")
 
 
 class LoggerMessages(JsonLines):
-    """One message on each line."""
+    """Reads one captured message from each line: a payload alone, behind its topic, or in a JSON envelope."""
 
     name = "capture of loggers' messages"
 
@@ -61,8 +69,8 @@ class LoggerMessages(JsonLines):
     def feed(self, line: str) -> Iterable[Record]:
         if not (line := line.strip()) or line.startswith("#"):
             return ()
-        if found := _topic_and_payload(line):
-            return self._on_topic(*found, None)
+        if addressed := _topic_and_payload(line):
+            return self._on_topic(*addressed, None)
         if (
             line.startswith("{")
             and '"topic"' in line
@@ -71,11 +79,12 @@ class LoggerMessages(JsonLines):
             payload = envelope["payload"]
             text = payload if isinstance(payload, str) else orjson.dumps(payload).decode()
             return self._on_topic(str(envelope["topic"]), text, _arrival(envelope))
-        if line.startswith("{") and (_KEYS_OF_OUR_LINES.search(line) or not self._any_route):
+        if line.startswith("{") and (_KEYS_OF_OUR_LINES.search(line) or not self._possible_routes):
             return super().feed(line)
         return self._without_topic(list(samples(line)))
 
     def _on_topic(self, topic: str, text: str, received: float | None) -> list[Record]:
+        """Read a message as the daemon would read it on this topic."""
         routes = self.config.routes.of_topic(topic)
         if self.config.routes.is_ours(topic) and (not routes or _KEYS_OF_OUR_LINES.search(text)):
             return [Record(*self.config.present_address(*topic.split("/")[-2:]), json_object(text))]
@@ -84,39 +93,44 @@ class LoggerMessages(JsonLines):
         return self._records(routes, list(samples(text, topic)), received)
 
     @cached_property
-    def _any_route(self) -> list[Route]:
-        """Return the routes that may read a message without a topic, as far as the user's choice leaves them."""
+    def _possible_routes(self) -> list[Route]:
+        """Return the routes that may read a message without a topic, within --instrument and --station."""
         station = self.station or (self.instrument.station if self.source else None)
-        routes = (each for each in self.config.routes.all if station in (None, each.station))
+        routes = (route for route in self.config.routes.all if station in (None, route.station))
         if self.source:
-            return [each for each in routes if each.source in (self.source, ANCILLARY)]
-        return [each for each in routes if each.fields or each.topics]
+            return [route for route in routes if route.source in (self.source, ANCILLARY)]
+        return [route for route in routes if route.fields or route.topics]
 
-    def _without_topic(self, found: Sequence[Sample | InputError]) -> list[Record]:
+    def _without_topic(self, its_samples: Sequence[Sample | InputError]) -> list[Record]:
         """Give a message to every route that finds its fields, unless two that share no topic find the same ones."""
-        if not self._any_route:
+        if not self._possible_routes:
             raise InputError("no instrument has `columns` that name the fields of this message")
-        return self._records(self._any_route, found, None, by_fields=True)
+        return self._records(self._possible_routes, its_samples, None, by_fields=True)
 
     def _records(
         self,
         routes: Sequence[Route],
-        found: Sequence[Sample | InputError],
+        its_samples: Sequence[Sample | InputError],
         received: float | None,
         *,
         by_fields: bool = False,
     ) -> list[Record]:
-        readings = [(route, mapping.read(self.config, route, found, received, routes)) for route in routes]
+        """Return what these routes read from a message, and note why any part of it is skipped.
+
+        `by_fields` says that the message has no topic, so that only its fields show whose it is.
+        """
+        readings = [(route, mapping.read(self.config, route, its_samples, received, routes)) for route in routes]
         used = [(route, reading) for route, reading in readings if reading.bodies]
         if by_fields:
             self._refuse_rivals(used)
         problems = [problem for _, each in readings for problem in each.problems]
-        lacking = [each for route, each in used if route.source != ANCILLARY] if used else [e for _, e in readings]
-        problems += [each.complaint for each in lacking if each.absent and not problems]
+        if not problems:  # a record that cannot be read would explain the absent fields
+            for route, reading in readings:
+                problems += mapping.complaints(route.source, reading, is_unread=not used)
         self.skipped += dict.fromkeys(_NO_TIME if each == mapping.LATE else each for each in problems)
         return [Record(route.station, route.source, body) for route, reading in used for body in reading.bodies]
 
-    def _refuse_rivals(self, used: Sequence[tuple[Route, mapping.Reading]]) -> None:
+    def _refuse_rivals(self, used: Sequence[tuple[Route, mapping.RouteReading]]) -> None:
         """Stop if two instruments, or two stations, would take the same values of the same time."""
         owners: dict[tuple[object, ...], Route] = {}
         for route, reading in used:
@@ -129,7 +143,7 @@ class LoggerMessages(JsonLines):
 
 
 class CsiJsonFile(LoggerMessages):
-    """CSIJSON that is spread over many lines, as a Campbell writes a table to a file."""
+    """Reads CSIJSON that is spread over many lines, as a Campbell logger writes a table to a file."""
 
     name = "CSIJSON file"
     by_line = False
@@ -159,11 +173,11 @@ class CsiJsonFile(LoggerMessages):
                 self.skipped.append(str(error))
 
     def _parsed(self, document: str) -> Any:
-        """Read one table. Of one that is cut off, the whole records are kept."""
+        """Read one table. If it is cut off, keep its whole records."""
         try:
             return json_value(document)
         except InputError:
-            ends = [found.end() for found in re.finditer(r"]\s*}", document)]
+            ends = [match.end() for match in re.finditer(r"]\s*}", document)]
             if not ends:
                 raise
             whole = json_value(document[: ends[-1]] + "]}")

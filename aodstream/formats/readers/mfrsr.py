@@ -1,4 +1,4 @@
-"""ARM's MFRSR netCDF files: the direct normal irradiance of each filter."""
+"""The reader of ARM's MFRSR netCDF files, which takes the direct normal irradiance of each filter."""
 
 import re
 from collections.abc import Iterator
@@ -7,27 +7,15 @@ from typing import Any
 import numpy as np
 
 from aodstream.config.presets import PRESETS
+from aodstream.formats.netcdf import NETCDF_MAGIC, open_netcdf
 from aodstream.formats.readers.base import BinaryReader, Record
 from aodstream.model import limits
-from aodstream.model.errors import MissingExtraError, WholeFileError
-
-MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-
-
-def open_netcdf(data: bytes) -> Any:
-    try:
-        import netCDF4
-    except ImportError:
-        raise MissingExtraError("netcdf", "Reading netCDF") from None
-    try:
-        return netCDF4.Dataset("mfrsr", memory=data)
-    except OSError as error:
-        raise WholeFileError(f"it is damaged netCDF: {error.strerror}") from None
+from aodstream.model.errors import WholeFileError
 
 
 def _filters(dataset: Any) -> list[tuple[Any, float, float]]:
-    """Each filter's variable, nominal wavelength and measured centroid."""
-    found = []
+    """Return each filter's variable, its nominal wavelength in nm and its measured centroid in nm."""
+    filters = []
     for name, variable in dataset.variables.items():
         if re.fullmatch(r"direct_normal_narrowband_filter\d+", name):
             described = (
@@ -35,12 +23,12 @@ def _filters(dataset: Any) -> list[tuple[Any, float, float]]:
             )
             numbers = [float(match[0]) for text in described if (match := re.search(r"\d{3,4}(\.\d+)?", str(text)))]
             if numbers:
-                found.append((variable, numbers[0], numbers[-1]))
-    if not found:
+                filters.append((variable, numbers[0], numbers[-1]))
+    if not filters:
         raise WholeFileError(
             "it is netCDF, but has no direct_normal_narrowband_filter variables as an ARM MFRSR file has"
         )
-    return found
+    return filters
 
 
 def _irradiance(value: float) -> float | None:
@@ -48,19 +36,22 @@ def _irradiance(value: float) -> float | None:
 
 
 class Mfrsr(BinaryReader):
+    """Reads a multifilter rotating shadowband radiometer's file, as one observation for each time."""
+
     name = "ARM MFRSR netCDF"
     models = ("mfrsr",)
 
     @classmethod
     def recognises_bytes(cls, head: bytes) -> bool:
-        return head.startswith(MAGIC)
+        return head.startswith(NETCDF_MAGIC)
 
     @classmethod
     def binary_constants(cls, data: bytes) -> dict[str, Any]:
         with open_netcdf(data) as dataset:
             preset = PRESETS["mfrsr"]["channels"]
             channels = {
-                f"{n:.0f}": preset.get(f"{n:.0f}", {}) | {"wavelength_nm": nm} for _, n, nm in _filters(dataset)
+                f"{nominal:.0f}": preset.get(f"{nominal:.0f}", {}) | {"wavelength_nm": nm}
+                for _, nominal, nm in _filters(dataset)
             }
             keys = {"latitude": "lat", "longitude": "lon", "altitude_m": "alt"}
             return {"channels": channels} | {key: round(float(dataset[name][...]), 4) for key, name in keys.items()}

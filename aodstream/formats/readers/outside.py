@@ -1,4 +1,4 @@
-"""What the readers of other sites' files share: references, gas columns and radiation stations."""
+"""The base class for readers of other sites' files: references, gas columns and radiation stations."""
 
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,12 +11,12 @@ from aodstream.model.messages import ANCILLARY, REFERENCE
 
 
 class OutsideReader(Reader):
-    """Its rows go to the stations in range of `site`, which it sets before each."""
+    """Gives each row to the stations in range of where it was measured. A subclass sets `site` before each row."""
 
     stream: ClassVar[str] = ANCILLARY
 
     def stamp(self, day: str, clock: str) -> str:
-        """No instrument's date_order applies."""
+        """Return an ISO 8601 stamp. No instrument's `date_order` applies to another site's file."""
         return stamp(self.dates.day(day), clock)
 
     def at(self, latitude: float | None, longitude: float | None, measures: str, name: str = "") -> None:
@@ -26,10 +26,14 @@ class OutsideReader(Reader):
             self.site = Site(latitude, longitude, name, measures).checked()
 
     def records(self, body: dict[str, Any]) -> list[Record]:
+        """Return a record of this body for each station that the present site serves."""
         return [Record(station, self.stream, body) for station in self.stations()]
 
     def stations(self) -> list[str]:
-        """The nearest first. The user may insist on a distant one, except for a reference, which must share its sky."""
+        """Return the stations that the present site serves, the nearest first. Raise InputError if there is none.
+
+        With --station the user may insist on a distant station, except for a reference, which must share its sky.
+        """
         if self.site is None:
             return [self._only_station()]
         if self.site not in self._distances:
@@ -44,7 +48,7 @@ class OutsideReader(Reader):
 
     @cached_property
     def _distances(self) -> dict[Site, list[tuple[float, str]]]:
-        """To the stations in range, or else to the nearest."""
+        """Return the cache that holds, by site, the km to each station in range, or else to the nearest."""
         return {}
 
     def _only_station(self) -> str:

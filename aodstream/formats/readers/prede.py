@@ -1,4 +1,4 @@
-"""Prede POM sky radiometers: the POM-01 and -02, the ship's Mk II, and SKYRAD's file of constants.
+"""The readers of Prede POM sky radiometers: the POM-01 and -02, the ship's Mk II, and SKYRAD's file of constants.
 
 The layouts are those that SKYRAD.pack's `dtform` reads.
 """
@@ -15,19 +15,19 @@ from aodstream.formats.text.dates import Spelling
 from aodstream.formats.text.table import Header, Row, has_line, looks_like_data, split
 from aodstream.model.errors import InputError
 
-SKYRAD_FIRST_V0 = 4
+SKYRAD_FIRST_V0 = 4  # the index of the first V0 in a line of calibration
 _SPELLINGS = (Spelling(r"\d\d[-/]\d\d[-/]\d\d", "ymd"),)
 _DATE = re.compile(r"(\d\d){1,2}[-/]\d\d[-/]\d\d")
 _CLOCK = re.compile(r"\d?\d:")
 _SKY = "a Prede row that looks at the sky"
 
-# In the POM's first line, in the line that begins a scan, and in a row. Each has UTC before local time.
-LONGITUDE, LATITUDE = 3, 4
-MODE = 4
-FIRST_SIGNAL = 4
-# In the line that begins a scan of the Mk II, which has local time first.
+# The indices of fields in a POM's file, in which each line has UTC before local time.
+LONGITUDE, LATITUDE = 3, 4  # in the first line
+MODE = 4  # in the line that begins a scan
+FIRST_SIGNAL = 4  # in a row
+# The indices in the line that begins a scan of the Mk II, which has local time first.
 MK2_LONGITUDE, MK2_LATITUDE, MK2_UTC_DATE, MK2_UTC_TIME = 4, 5, 10, 11
-MK2_FILTERS_NM = (315, 400, 500, 675, 870, 940, 1020)
+MK2_FILTERS_NM = (315, 400, 500, 675, 870, 940, 1020)  # assumed: the file numbers its filters, and gives no wavelengths
 
 
 def _channels(wavelengths_nm: Iterable[float]) -> dict[str, Any]:
@@ -40,14 +40,14 @@ def _is_title(row: Row) -> bool:
 
 
 def _wavelengths(row: Row) -> list[float]:
-    """From the line that counts and lists them; empty for any other."""
+    """Return the wavelengths in nm from the line that counts and lists them, and none from any other line."""
     listed = row[1 : row.filled]
     is_list = listed and row[0] == str(len(listed)) and all(re.fullmatch(r"0?[1-9]\d{2,3}(\.0)?", n) for n in listed)
     return list(map(float, listed)) if is_list else []
 
 
 def _skyrad_calibration(row: Row, channels: Sequence[str]) -> DatedV0:
-    """Year, month, day, hour, and each channel's V0, which is 0 where it is unknown."""
+    """Read a line of year, month, day, hour and each channel's V0, which is 0 where it is unknown."""
     try:
         time = datetime(int(row[0]), int(row[1]), int(row[2]), tzinfo=UTC) + timedelta(hours=float(row[3]))
     except (ValueError, OverflowError):
@@ -57,7 +57,7 @@ def _skyrad_calibration(row: Row, channels: Sequence[str]) -> DatedV0:
 
 
 def _skyrad_constants(lines: Sequence[str]) -> dict[str, Any]:
-    """Its lines of numbers: wavelengths in cm, solid angles, and for each calibration its time and V0."""
+    """Read SKYRAD's lines of numbers: wavelengths in cm, solid angles, and each calibration's time and V0."""
     numbers = [line.split() for line in lines if re.fullmatch(r"(\s*[-+]?\d[\d.]*(e[-+]?\d+)?\b)+\s*", line, re.I)]
     if len(numbers) < 3:
         return {}
@@ -67,7 +67,7 @@ def _skyrad_constants(lines: Sequence[str]) -> dict[str, Any]:
 
 
 class Prede(Reader):
-    """The first row of a sky scan looks at the Sun, and so does every row under a line of mode S."""
+    """Reads the rows that look at the Sun: the first of each sky scan, and all those under a line of mode S."""
 
     name = "Prede POM scans"
     models = ("prede-pom",)
@@ -76,8 +76,8 @@ class Prede(Reader):
 
     place: tuple[float | None, float | None] = (None, None)
     wavelengths: Sequence[float] = ()
-    scan: Row | None = None  # the line that began it
-    rows = 0  # of that scan
+    scan: Row | None = None  # the line that began the present scan
+    rows = 0  # how many rows that scan has had
 
     @classmethod
     def recognises(cls, head: Sequence[str]) -> bool:
@@ -136,13 +136,16 @@ def _begins_mk2_scan(row: Row) -> bool:
 
 
 class PredeMk2(Reader):
-    """Each angle from the Sun has a block, with a line for each filter. The block at 0 is an observation."""
+    """Reads the Mk II's scans, which have a block for each angle from the Sun, with a line for each filter.
+
+    The block at 0° is an observation.
+    """
 
     name = "Prede POM Mk II scans"
     models = ("prede-pom",)
     spellings = _SPELLINGS
 
-    scan: Row | None = None  # the line that began it
+    scan: Row | None = None  # the line that began the present scan
     signals: list[float | str | None] | None = None  # while the block at the Sun is being read
 
     @classmethod
@@ -172,6 +175,7 @@ class PredeMk2(Reader):
         return ()
 
     def _filter(self, row: Row, scan: Row, signals: list[float | str | None]) -> list[Record]:
+        """Add one filter's line to the block at the Sun, and return the observation after the last filter."""
         if row[0] != str(len(signals) + 1) or len(row) < 4:
             self._end_block()
             return []

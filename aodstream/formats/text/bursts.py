@@ -1,4 +1,4 @@
-"""Rows that follow each other under one stamp, as the scans of a burst."""
+"""Joins consecutive rows that share a stamp into the scans of one burst."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -6,15 +6,16 @@ from typing import Any
 from aodstream.model import limits
 from aodstream.model.errors import InputError
 
-BURSTS_REMEMBERED = 2000  # assumed: the most by which two copies of a file overlap
+BURSTS_REMEMBERED = 2000  # assumed: two joined copies of a file overlap by at most so many bursts
 
 Body = dict[str, Any]
 
 
 class Bursts:
-    """Nothing tells that a burst is complete, so each row gives the burst as far as it has come.
+    """Collects the bursts of one file.
 
-    The longest stands when results are computed. A growing file may therefore be cut anywhere.
+    Nothing shows that a burst is complete, so each row gives the burst as far as it has come. When results are
+    computed, the longest version is kept. A growing file may therefore be read up to any row.
     """
 
     def __init__(self) -> None:
@@ -24,11 +25,11 @@ class Bursts:
 
     @property
     def scans(self) -> int:
-        """The number of scans in the present burst."""
+        """Return the number of scans in the present burst."""
         return len(self._scans)
 
     def joined(self, key: Hashable, row: Sequence[str], body: Body) -> Body:
-        """Return a row's message, with the scans before it. A row that repeats another in every cell is no new scan."""
+        """Return a row's body, with the earlier scans that share its `key`. An exact repeat of a row is no new scan."""
         if key != self.key:
             if len(self._scans) > 1:
                 self._earlier[self.key] = self._scans

@@ -1,6 +1,6 @@
-"""A workbook's date and time cells, under a `time_format`.
+"""Reads a workbook's date and time cells where the instrument has a `time_format`.
 
-Such a cell holds a value and no spelling, and reaches a reader as ISO 8601. So `time_format` describes only those
+Such a cell holds a value with no spelling, and reaches a reader as ISO 8601. So `time_format` describes only those
 parts of a stamp that are text.
 """
 
@@ -15,7 +15,7 @@ from aodstream.model.errors import InputError
 WORKBOOK_NAME = re.compile(r"\.xl[st][xm]\b", re.IGNORECASE)
 _DATE, _CLOCK = "%Y-%m-%d", "%H:%M:%S"
 _DATE_THEN_CLOCK = re.compile(r"(.*?)[\sT,]*(%[HITX].*)")
-_ANY_DAY = date(2000, 1, 1)  # for a format without a year, while only its fit is asked about
+_ANY_DAY = date(2000, 1, 1)  # completes a format that has no year, where only its fit matters
 
 
 def _readings(time_format: TimeFormat, text: str) -> list[datetime]:
@@ -24,27 +24,32 @@ def _readings(time_format: TimeFormat, text: str) -> list[datetime]:
     return []
 
 
-def format_of_cells(own: TimeFormat, text: str) -> TimeFormat:
-    """Return the format that fits a workbook's stamp: `own`, or else `own` with ISO 8601 for its date or its clock."""
-    parts = _DATE_THEN_CLOCK.fullmatch(own.pattern)
+def format_of_cells(configured: TimeFormat, text: str) -> TimeFormat:
+    """Return the format that fits a workbook's stamp: the configured one, or that with an ISO 8601 date or time."""
+    parts = _DATE_THEN_CLOCK.fullmatch(configured.pattern)
     day, clock = parts.groups() if parts else (_DATE, _CLOCK)
     days = (day, _DATE, f"{_DATE} 00:00:00")  # a date may be shown with midnight, and have its time beside it
     others = (time_format_of(f"{each} {time}") for each in days for time in (clock, _CLOCK))
-    return own if _readings(own, text) else next((each for each in others if _readings(each, text)), own)
+    return (
+        configured
+        if _readings(configured, text)
+        else next((each for each in others if _readings(each, text)), configured)
+    )
 
 
 @lru_cache(maxsize=1)
-def _days_in_text(own: TimeFormat, stamps: tuple[str, ...]) -> frozenset[date]:
-    texts = (text for text in stamps if own.has_year and not re.match(r"\d{4}-", text))
-    return frozenset(each.date() for text in texts for each in _readings(format_of_cells(own, text), text))
+def _days_in_text(configured: TimeFormat, stamps: tuple[str, ...]) -> frozenset[date]:
+    """Return the days of those stamps that the workbook holds as text, and not as date cells."""
+    texts = (text for text in stamps if configured.has_year and not re.match(r"\d{4}-", text))
+    return frozenset(each.date() for text in texts for each in _readings(format_of_cells(configured, text), text))
 
 
-def check_not_swapped(day: date, own: TimeFormat, stamps: tuple[str, ...]) -> None:
+def check_not_swapped(day: date, configured: TimeFormat, stamps: tuple[str, ...]) -> None:
     """Raise InputError if a date cell would fit the stamps around it better with its day and month exchanged.
 
-    A spreadsheet of another country does that to the dates up to the 12th, and leaves the later ones as text.
+    A spreadsheet with another country's settings swaps them up to the 12th, and leaves the later dates as text.
     """
-    if day.day > 12 or not (written := _days_in_text(own, stamps)) or day in written:
+    if day.day > 12 or not (written := _days_in_text(configured, stamps)) or day in written:
         return
     swapped = day.replace(month=day.day, day=day.month)
     if min(abs(swapped - each) for each in written) < min(abs(day - each) for each in written):

@@ -1,4 +1,4 @@
-"""The day of rows that hold only a time of day, from the name of their file."""
+"""Finds the day of rows that hold only a time of day, from the date in their file's name."""
 
 import re
 from contextlib import suppress
@@ -9,10 +9,9 @@ from aodstream.formats.text.time_format import time_format_of
 from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.text import brief
 
-# All assumed.
-SET_BACK = timedelta(hours=1)  # the most by which a row may precede the one above it
-GAP_AT_MIDNIGHT = timedelta(hours=6)  # the longest pause across which rows are still of consecutive days
-STRAGGLING = timedelta(minutes=5)  # a daily file may begin with rows from this long before its day
+SET_BACK = timedelta(hours=1)  # assumed: the most by which a row may precede the one above it
+GAP_AT_MIDNIGHT = timedelta(hours=6)  # assumed: the longest pause across which rows are still of consecutive days
+STRAGGLING = timedelta(minutes=5)  # assumed: a daily file may begin with rows from this long before its day
 DAY = timedelta(days=1)
 
 
@@ -38,7 +37,7 @@ class RunningDay:
         self._remarks = remarks
         self._first: datetime | None = None
         self._latest: datetime | None = None
-        self._strays = 0  # rows in a row that did not follow on. After two, the day is lost for good
+        self._strays = 0  # consecutive rows that did not follow on. After two, no later row can be dated
 
     def placed(self, moment: datetime) -> datetime:
         """Move a time of day, given on the date in the name, to the day that the rows above it have reached."""

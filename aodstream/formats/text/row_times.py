@@ -1,7 +1,7 @@
-"""The times of a logger's rows, each checked against the rows around it.
+"""Reads the times of a logger's rows, and checks each against the rows around it.
 
-A logger writes its rows in order. That decides between the readings of a stamp that has several, and it shows up a
-spelling that would otherwise be misread without a word.
+A logger writes its rows in order. That order decides between the readings of a stamp that has several, and it reveals a
+spelling that would otherwise be misread without warning.
 """
 
 import re
@@ -23,13 +23,12 @@ from aodstream.formats.text.time_format import NO_DATE, TimeFormat, time_format_
 from aodstream.formats.text.written_time import CLOCK_ALONE, only_reading, unformatted_time
 from aodstream.model.errors import AmbiguousError, InputError
 from aodstream.model.text import brief
+from aodstream.model.times import DAY_S, HOUR_S
 
-HOUR_S, DAY_S = 3600, 86_400
-# All assumed.
-SAMPLE_ROWS = 200  # above and below a row, which show how the file spells its times
-SURE_ROW_WITHIN = 3000  # rows, in which a stamp with only one reading is looked for
-FAR_NEARER = 10  # a reading that is this many times nearer to its neighbour than any other is the one meant
-NOON_GAP_S = 6 * HOUR_S  # the longest pause across which a 12-hour clock is noticed
+SAMPLE_ROWS = 200  # assumed: so many rows above and below a row show how the file spells its times
+SURE_ROW_WITHIN = 3000  # assumed: a stamp with only one reading is looked for within so many rows
+FAR_NEARER = 10  # assumed: a reading that is this many times nearer to its neighbour than any other is the one meant
+NOON_GAP_S = 6 * HOUR_S  # assumed: the longest pause across which a 12-hour clock is noticed
 
 _EPOCH = datetime.fromisoformat("1970-01-01")
 _BARE_CLOCK = re.compile(r".{8,10}[ T_](\d{1,6})")
@@ -39,7 +38,7 @@ _NO_SECONDS = re.compile(r"(?<![\d:+-])\d\d?:\d\d(?![\d:])")
 
 
 class Surroundings(NamedTuple):
-    """What a reader knows of the file that a stamp stands in."""
+    """What a reader knows about the file in which a stamp stands."""
 
     below: Callable[[], Iterator[str]]  # the stamps of the rows that are still to come
     file_name: str  # empty for a port or a message
@@ -62,7 +61,7 @@ def _disorder(rows: Iterable[Sequence[float]]) -> int:
     """Count the rows that have no reading, or none that follows the row before."""
     count, latest = 0, float("-inf")
     for readings in rows:
-        later = [each for each in readings if each >= latest]
+        later = [time for time in readings if time >= latest]
         count += not later
         latest = min(later or readings or [latest])
     return count
@@ -78,12 +77,13 @@ class RowTimes:
         self._running = RunningDay(around.remarks)
         self._above: deque[str] = deque(maxlen=SAMPLE_ROWS)
         self._rows = 0
-        self._latest: float | None = None  # of the last row that was read
+        self._latest: float | None = None  # the time of the last row that was read
         self._may_be_12_hour = bool(around.file_name)
         self._sample: list[str] = []
         self._sampled_until = 0  # the row at which the sample, and all that was learnt from it, is renewed
-        self._lead = (0, 0)  # by how many rows the order favours fields that are each unpadded, and their own faults
-        self._widest_clock = 0
+        # If each field is taken to lack its own zeros: how many fewer rows are out of order, and how many still are.
+        self._unpadded_lead = (0, 0)
+        self._widest_clock = 0  # the most digits that a time of day without colons has had
         self._sure: tuple[int, float | None] = (0, None)  # the next row with only one reading, and that reading
 
     def read(self, text: str) -> str:
@@ -108,12 +108,13 @@ class RowTimes:
 
     @cached_property
     def _named_day(self) -> date | None:
-        """The date in the file's name, if the configuration says that it has one."""
+        """Return the date in the file's name, if the configuration says that it has one."""
         if self._name_pattern and self._around.file_name:
             return date_in_name(self._around.file_name, self._name_pattern)
         return None
 
     def _unformatted(self, text: str) -> tuple[str, float]:
+        """Read a stamp without a `time_format`. Return it as text and as seconds."""
         if ":" not in text:
             self._check_bare_clock(text)
         elif self._name_pattern and CLOCK_ALONE.fullmatch(text):
@@ -134,6 +135,7 @@ class RowTimes:
         return time_format
 
     def _formatted(self, text: str) -> tuple[str, float]:
+        """Read a stamp by the `time_format`. Return it as text and as seconds."""
         time_format = self._format_of(text)
         if moment := time_format.plain_reading(text):
             return moment.isoformat(), _seconds(moment)
@@ -147,7 +149,7 @@ class RowTimes:
         return moment.isoformat(), _seconds(moment)
 
     def _readings(self, text: str, *, each_unpadded: bool = False) -> list[float]:
-        """Return what another row's stamp can mean, which is nothing if it cannot be read."""
+        """Return the times that another row's stamp can mean, or none if it cannot be read."""
         with suppress(InputError):
             if self._pattern is None:
                 return [unformatted_time(text, self._around.dates, self._order)[1]]
@@ -161,33 +163,38 @@ class RowTimes:
             return
         below = list(islice(self._around.below(), SAMPLE_ROWS))
         self._sample = [*self._above, *below]
-        # At the end of a growing file, each new row may tell more. Once much is known, it is checked seldom.
+        # At the end of a growing file, each new row may tell more. A large sample is renewed only seldom.
         self._sampled_until = self._rows + (10 * SAMPLE_ROWS if len(self._sample) > SAMPLE_ROWS else len(below) + 1)
         if self._pattern is None:
-            clocks = [found[1] for found in map(_BARE_CLOCK.fullmatch, self._sample) if found]
+            clocks = [match[1] for match in map(_BARE_CLOCK.fullmatch, self._sample) if match]
             widths = (len(clock) + (len(clock) == 2 and int(clock) > 24) for clock in clocks)
             self._widest_clock = max([self._widest_clock, *widths])
         elif self._format.ends_in_point_minutes:
             self._check_for_decimal_hours()
         else:
             usual, unpadded = (
-                min(_disorder(rows), _disorder(reversed(rows)))
-                for rows in (
-                    [self._readings(text, each_unpadded=way) for text in self._sample] for way in (False, True)
-                )
+                self._disorder_of_sample(each_unpadded=False),
+                self._disorder_of_sample(each_unpadded=True),
             )
-            self._lead = max(self._lead, (usual - unpadded, unpadded)) if usual > unpadded else self._lead
+            if usual > unpadded:
+                self._unpadded_lead = max(self._unpadded_lead, (usual - unpadded, unpadded))
+
+    def _disorder_of_sample(self, *, each_unpadded: bool) -> int:
+        """Count the sample's rows that are out of order, whether the file runs forwards or backwards in time."""
+        rows = [self._readings(text, each_unpadded=each_unpadded) for text in self._sample]
+        return min(_disorder(rows), _disorder(reversed(rows)))
 
     def _check_bare_clock(self, text: str) -> None:
         """Refuse digits that would pass for hh or hhmm, in a file whose other rows show that zeros are missing."""
-        if found := _BARE_CLOCK.fullmatch(text):
+        if match := _BARE_CLOCK.fullmatch(text):
             self._renew_sample()
-            self._widest_clock = max(self._widest_clock, len(found[1]))
-            if len(found[1]) < self._widest_clock:
+            self._widest_clock = max(self._widest_clock, len(match[1]))
+            if len(match[1]) < self._widest_clock:
                 raise InputError(f"time {brief(text)} has fewer digits than in other rows: set columns.time_format")
 
     def _check_for_decimal_hours(self) -> None:
-        ends = {found[-1] for found in map(_POINT_MINUTES.findall, self._sample) if found} - {"0"}
+        """Raise AmbiguousError if times like 10.25 look more like decimal hours than like hours and minutes."""
+        ends = {fractions[-1] for fractions in map(_POINT_MINUTES.findall, self._sample) if fractions} - {"0"}
         too_large = {end for end in ends if len(end) > 2 or int(end) > 59}
         tenths = bool(ends) and all(len(end) == 1 for end in ends) and len(self._sample) > len(ends) + 1
         if tenths or len(too_large) > 1 or (too_large and ends <= {"00", "25", "5", "50", "75"}):
@@ -199,8 +206,8 @@ class RowTimes:
     def _short_readings(self, text: str, near: date | None) -> list[datetime]:
         """Read digits that run together with zeros missing, in the way that keeps the file's rows in order."""
         self._renew_sample()
-        lead, faults = self._lead
-        if lead > 1 and not faults:
+        lead, disordered = self._unpadded_lead
+        if lead > 1 and not disordered:
             return self._format.readings(text, near, each_unpadded=True)
         if lead and self._readings(text) != self._readings(text, each_unpadded=True):
             raise InputError(
@@ -221,14 +228,14 @@ class RowTimes:
 
     @staticmethod
     def _far_nearer(readings: list[datetime], neighbour: float) -> list[datetime]:
-        """Return the reading beside a neighbour, if the others are hours away from it."""
+        """Return the reading nearest to a neighbour's time if all the others are far from it, and else none."""
         (gap, nearest), (next_gap, _), *_ = sorted((abs(_seconds(each) - neighbour), each) for each in readings)
         return [nearest] if next_gap > max(FAR_NEARER * gap, HOUR_S) else []
 
     def _next_sure(self) -> float | None:
         """Return the time of the next row whose stamp has only one reading."""
         if self._rows >= self._sure[0]:
-            row, sure, each_unpadded = self._rows, None, self._lead[0] > 1
+            row, sure, each_unpadded = self._rows, None, self._unpadded_lead[0] > 1
             for text in islice(self._around.below(), SURE_ROW_WITHIN):
                 row += 1
                 if len(readings := self._readings(text, each_unpadded=each_unpadded)) == 1:
@@ -241,7 +248,7 @@ class RowTimes:
         return bool(_HOUR_24.search(text)) if self._pattern is None else self._format.has_hour_24(text)
 
     def _begins_its_day(self, seconds: float) -> bool:
-        """Tell whether a 24:00 opens the day that it is written with. A Campbell can be programmed either way."""
+        """Tell whether 24:00 means the start of the day written with it. A Campbell logger can be set either way."""
         start = seconds - DAY_S
         if self._named_day_is_used or (self._latest is not None and self._latest > start):
             return False
@@ -255,7 +262,7 @@ class RowTimes:
         return bool(self._name_pattern) and (self._pattern is None or self._format.is_clock_alone)
 
     def _check_for_12_hours(self, text: str, written: str, seconds: float) -> None:
-        """Stop at a file whose hours run from 1 to 12, and turn back after noon to an hour of the night."""
+        """Raise AmbiguousError if the hours run only from 1 to 12, and turn back after noon to an hour of the night."""
         latest = self._latest
         if _is_past_twelve(seconds):
             self._may_be_12_hour = False

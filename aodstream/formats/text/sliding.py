@@ -1,4 +1,4 @@
-"""Whether a row with too few fields has lost its last ones, or one further left, so that its cells have slid."""
+"""Tells whether a short row has lost its last fields, or has lost one further left so that its cells have slid."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ def _unlikeness(one: str, other: str) -> float:
 
 
 def _is_remark(cell: str) -> bool:
-    """Tell whether a cell holds words, as at the end of only some rows, and neither a number nor a missing one."""
+    """Tell whether a cell holds words, like a remark at the end of a row, and is neither a number nor NaN."""
     return cell[:1].isalpha() and cell.lower() not in ("nan", "inf")
 
 
@@ -29,7 +29,7 @@ def may_have_slid(short: Sequence[str], full: Sequence[str], used: int) -> bool:
     lost = len(full) - len(short)
 
     def misfit(place: int) -> float:
-        """Compare the rows, supposing that the fields were lost at this place."""
+        """Return how unlike the rows are, supposing that the fields were lost at this place."""
         return sum(map(_unlikeness, short, [*full[:place], *full[place + lost :]]))
 
     if short[-1][-1:].isdigit() and all(_is_remark(cell) for cell in full[len(short) :]):

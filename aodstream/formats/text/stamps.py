@@ -1,4 +1,4 @@
-"""Times as instruments and spreadsheets write them."""
+"""Reads times as instruments and spreadsheets write them, and checks that they can be right."""
 
 import math
 import re
@@ -14,15 +14,15 @@ from aodstream.model.errors import FutureStampError, InputError, StampError
 from aodstream.model.text import brief
 from aodstream.model.times import iso
 
-MAX_OFFSET_H = 14
-MOST_SECONDS = 1e11  # past the year 5000, so a larger Unix time is in a smaller unit
+MAX_OFFSET_H = 14  # assumed: no time zone is further from UTC than the Line Islands'
+MOST_SECONDS = 1e11  # assumed: this lies past the year 5000, so a larger Unix time is in a smaller unit
 
 _CLOCK = re.compile(r"(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?\s*([ap])?\.?m?\.?", re.IGNORECASE)
 _OFFSET = re.compile(r"[-+]?(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?)?")
 _ZONE = re.compile(r"(?:utc?|gmt|z|(?=[-+]\d))(?P<offset>[-+][\d:]+)?$", re.IGNORECASE)
-_RUN_TOGETHER = re.compile(r"((?:199|20\d)\d{5})(\d{4}|\d{6})")  # as Unix times, these would all be implausible
-# What fromisoformat reads as it was meant. It would also take the 15 of 10.15 for a fraction of a second, and the
-# 05 of 12-05 for an offset.
+_RUN_TOGETHER = re.compile(r"((?:199|20\d)\d{5})(\d{4}|\d{6})")  # yyyymmddhhmm[ss], never a plausible Unix time
+# The texts that fromisoformat reads as they were meant. Without this check, it would take the 15 of 10.15 for a
+# fraction of a second, and the 05 of 12-05 for an offset.
 _ISO = re.compile(
     r"""(?: \d{4}-\d\d-\d\d | \d{8}(?!\.(?!\d{6})) | \d{4}-?W\d\d-?\d ) [^\d+]
     (?: \d\d:\d\d (?: :\d\d (?: [.,]\d+ | :\d{3}(?:\d{3})? )? )?
@@ -34,6 +34,7 @@ _ISO = re.compile(
 
 
 def _in_zone(moment: datetime, zone: str) -> float:
+    """Return the Unix time of a moment, which is in `zone` unless it has an offset of its own."""
     if moment.tzinfo or zone == "UTC":
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     first, second = (moment.replace(tzinfo=ZoneInfo(zone), fold=fold).timestamp() for fold in (0, 1))
@@ -43,7 +44,11 @@ def _in_zone(moment: datetime, zone: str) -> float:
 
 
 def unix_time(value: object, zone: str) -> float:
-    """A message's `time`: ISO 8601, 20250711170813, or Unix seconds. Smaller units show by their size."""
+    """Return a message's `time` in Unix seconds. `zone` applies to a stamp that has no offset.
+
+    The time may be ISO 8601, digits like 20250711170813, or Unix time. Milliseconds and smaller units are recognised by
+    the size of the number.
+    """
     if isinstance(value, str):
         if value[10:17:3] == "T::" and value[-1] == "Z":  # the usual case, the quick way
             try:
@@ -89,7 +94,7 @@ def head_at(config: Config, names: Iterable[str], written: object) -> str:
 
 
 def plausible(time: float, now: float) -> float:
-    """The time, if it can be right, rounded to the millisecond, which is what InfluxDB is given."""
+    """Return a time rounded to the millisecond, as InfluxDB is given it. Raise StampError if it cannot be right."""
     if time < limits.EARLIEST_TIME:
         raise StampError("time is before 1990: the instrument's clock was not set")
     if time > now + limits.FUTURE_TOLERANCE_S:
@@ -107,27 +112,27 @@ def hour_of_day(hour: int, half: str) -> int:
 
 def parse_clock(text: str) -> timedelta:
     """Return the time since midnight of a time of day with colons, such as 9:30, 14:05:30.5 or 2:05 PM."""
-    found = _CLOCK.fullmatch(text.strip())
-    if found:
-        hour, minute, second = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
-        if found[4]:
-            hour = hour_of_day(hour, found[4])
+    match = _CLOCK.fullmatch(text.strip())
+    if match:
+        hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
+        if match[4]:
+            hour = hour_of_day(hour, match[4])
         if (hour < 24 or minute + second == 0) and hour <= 24 and minute < 60 and second < 61:
             return timedelta(hours=hour, minutes=minute, seconds=second)
     raise InputError(f"{brief(text)} is no time of day")
 
 
 def parse_offset(text: str) -> timedelta:
-    """From UTC: -3, +0530 or -06:13:37."""
-    found = _OFFSET.fullmatch(text.strip())
-    if not found or int(found["hours"]) > MAX_OFFSET_H:
+    """Return an offset from UTC that is written like -3, +0530 or -06:13:37."""
+    match = _OFFSET.fullmatch(text.strip())
+    if not match or int(match["hours"]) > MAX_OFFSET_H:
         raise InputError(f"{brief(text)} is no offset from UTC")
-    size = timedelta(**{unit: int(digits or 0) for unit, digits in found.groupdict().items()})
+    size = timedelta(**{unit: int(digits or 0) for unit, digits in match.groupdict().items()})
     return -size if text.strip().startswith("-") else size
 
 
 def stamp(day: date, clock: str) -> str:
-    """ISO 8601. It has an offset only if the time of day ends in one, or in UTC."""
+    """Return a date and a time of day in ISO 8601. It has an offset only if `clock` ends in one, or in UTC."""
     zone = _ZONE.search(clock)
     offset = timezone(parse_offset(zone["offset"] or "0")) if zone else None
     midnight = datetime(day.year, day.month, day.day, tzinfo=offset)

@@ -1,4 +1,4 @@
-"""Delimited text as people save it. Every text reader takes its cells and numbers from here."""
+"""Splits delimited text into cells and reads its numbers. Every text reader takes its rows and headers from here."""
 
 import csv
 import re
@@ -10,7 +10,7 @@ from aodstream.model.errors import AmbiguousError, InputError, WholeFileError
 from aodstream.model.text import brief
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "-.--", "inf", "-inf", "ovf", "!!!!"}
-FILL_VALUES = frozenset({-999.0, -9999.0, -7999.0, -6999.0, -9999.9, -99999.0})  # assumed: no value, in any file
+FILL_VALUES = frozenset({-999.0, -9999.0, -7999.0, -6999.0, -9999.9, -99999.0})  # assumed: missing in any file
 # Published (Campbell Scientific's manuals): the ends of the range of a two-byte number, which a logger stores for
 # anything beyond them. They are 7999 in CRBasic loggers, and 6999 in the CR10X and its kin. Elsewhere they are counts.
 CAMPBELL_FILL_VALUES = frozenset({-7999.0, 7999.0, -6999.0, 6999.0})
@@ -25,13 +25,19 @@ _ACCOUNTANTS_MINUS = re.compile(r"\((\d.*)\)|(\d.*)-")
 
 
 class Row(list[str]):
-    """A line's cells, trimmed. What a mark means in 1,234 or 1.234 is shown by the row's other numbers."""
+    """The cells of one line, without spaces around them.
+
+    Whether the mark in 1,234 or 1.234 is a decimal mark is decided from the row's other numbers.
+    """
 
     delimiter = ","
-    has_commas = False  # within cells
+    has_commas = False  # some cell holds a comma
 
     def number(self, column: int | None) -> float | None:
-        """None for a missing value, or for a column that the file does not have."""
+        """Return a cell's number. Raise InputError if it holds anything else.
+
+        None stands for a missing value or a fill value, and for a `column` of None, which the file does not have.
+        """
         if column is None:
             return None
         text = self.cell(column)
@@ -44,7 +50,7 @@ class Row(list[str]):
         return value if isfinite(value) and value not in FILL_VALUES and value > -1e90 else None
 
     def value(self, column: int | None) -> float | str | None:
-        """A number, or else the cell's text: in a message, that costs the one value and not the row."""
+        """Return what `number` does, or the text of a cell that is no number. That spoils a value, not the row."""
         try:
             return self.number(column)
         except InputError as error:
@@ -53,6 +59,7 @@ class Row(list[str]):
             return self[column]
 
     def _spelled(self, text: str) -> float:
+        """Read a number that has a decimal comma, thousands separators or an accountant's minus."""
         plain = text.translate(_SPACES).replace("−", "-")
         if negative := _ACCOUNTANTS_MINUS.fullmatch(plain):
             plain = f"-{negative[1] or negative[2]}"
@@ -69,8 +76,8 @@ class Row(list[str]):
             raise InputError(f"{brief(text)} is no number") from None
 
     def _is_decimal(self, mark: str, text: str) -> bool:
-        """The one mark in `text`, which has three digits after it."""
-        shown = {found[1] for cell in self if (found := _DECIMAL.fullmatch(cell)) and not _GROUPED.fullmatch(cell)}
+        """Tell whether the only mark in `text`, which has three digits after it, is a decimal mark."""
+        shown = {match[1] for cell in self if (match := _DECIMAL.fullmatch(cell)) and not _GROUPED.fullmatch(cell)}
         if shown:
             return mark in shown
         if mark == "." or self.delimiter == ";":
@@ -79,13 +86,14 @@ class Row(list[str]):
 
     @property
     def filled(self) -> int:
-        """The number of fields, without the empty ones at the end that spreadsheets add."""
+        """Return the number of fields, without the empty ones that spreadsheets add at the end."""
         count = len(self)
         while count and not self[count - 1]:
             count -= 1
         return count
 
     def cell(self, column: int) -> str:
+        """Return a cell's text, or raise InputError if the row ends before it."""
         if column >= len(self):
             raise InputError(f"the row is cut off after {len(self)} fields")
         return self[column]
@@ -111,7 +119,10 @@ def _split(line: str) -> Row:
 
 
 def split(line: str) -> Row:
-    """By tab, semicolon, bar or comma: the first of these that stands outside quotes. Empty if all cells are."""
+    """Split a line at tabs, semicolons, bars or commas, whichever of these first stands outside quotes.
+
+    The row is empty if all its cells are.
+    """
     row = _split(line if line.isascii() else unicodedata.normalize("NFKC", line))
     if row.filled == 1 and any(mark in row[0] for mark in _DELIMITERS):  # a spreadsheet took the line for one cell
         return _split(row[0])
@@ -119,7 +130,7 @@ def split(line: str) -> Row:
 
 
 def split_any(line: str) -> Row:
-    """As `split`, or by spaces if the line has no other delimiter. A comma within a number is then none."""
+    """Split a line as `split` does, or at spaces if it has no other delimiter. A decimal comma is no delimiter."""
     row, pieces = split(line), line.split()
     decimal_commas = row.delimiter == "," and len(pieces) > 2 and all(map(_WITHOUT_DELIMITER.fullmatch, pieces))
     if len(row) == 1 or decimal_commas:
@@ -128,19 +139,19 @@ def split_any(line: str) -> Row:
 
 
 def looks_like_data(row: Sequence[str]) -> bool:
-    """Mostly numbers, so not a title, a comment or a menu."""
+    """Tell whether at least half of a row's values are numbers, so that it is no title, comment or menu."""
     given = [cell for cell in row if cell.lower() not in _MISSING]
     numbers = sum(cell.lstrip("+-−.")[:1].isdigit() for cell in given)
     return 2 * numbers >= len(given) > 0 and sum(map(bool, row)) > 1
 
 
 def label(text: str) -> str:
-    """A column's name, without what people change: case, spaces and underscores."""
+    """Return a column's name without the things that people change: letter case, spaces, underscores and #."""
     return re.sub(r"[\s_\ufeff#]+", "", unicodedata.normalize("NFKC", text).lower())
 
 
 class Header:
-    """Columns by name. An exact name wins over one that differs in case or spaces. Of a repeated one, the first."""
+    """Finds columns by name. An exact name wins over one in another case or spacing, and the first over a repeat."""
 
     def __init__(self, cells: Sequence[str]) -> None:
         self.names = list(cells[: Row(cells).filled])
@@ -149,7 +160,7 @@ class Header:
         self._alike: dict[str, list[int]] = {}
 
     def alike(self, name: str) -> list[int]:
-        """Return the columns whose names are most like this one: exactly so, or but for case, or but for spaces too."""
+        """Return the columns that match a name exactly, or else in another case, or else with other spacing too."""
         if name not in self._alike:
             wanted = label(name)
             loose = [column for column, each in enumerate(self.labels) if each == wanted]
@@ -162,27 +173,30 @@ class Header:
         return next((columns[0] for columns in map(self.alike, names) if columns), None)
 
     def need(self, *names: str) -> int:
+        """Return the column of the first of these names that the header has, or raise WholeFileError."""
         column = self.find(*names)
         if column is None:
             raise WholeFileError(self.lacks(names[:1]))
         return column
 
     def need_like(self, pattern: str, example: str) -> list[tuple[int, re.Match[str]]]:
-        if not (found := self.matching(pattern)):
+        """Return what `matching` does, or raise a WholeFileError that names `example` if nothing matches."""
+        if not (matches := self.matching(pattern)):
             raise WholeFileError(f"{self.lacks([example])} or the like")
-        return found
+        return matches
 
     def lacks(self, names: Iterable[str]) -> str:
-        """What was found and what is missing, for a refusal."""
+        """Say what the header has, and that it lacks these names, for the message of a refusal."""
         return f"the header {brief(', '.join(self.names), 200)} has no column {' and no '.join(map(brief, names))}"
 
     def matching(self, pattern: str) -> list[tuple[int, re.Match[str]]]:
-        found = ((column, re.fullmatch(pattern, name)) for name, column in self._columns.items())
-        return sorted(((column, match) for column, match in found if match), key=lambda pair: pair[0])
+        """Return the columns whose labels match a pattern, each with its match, from left to right."""
+        matches = ((column, re.fullmatch(pattern, name)) for name, column in self._columns.items())
+        return sorted(((column, match) for column, match in matches if match), key=lambda pair: pair[0])
 
 
 def has_line(head: Iterable[str], *patterns: str) -> bool:
-    """Some line holds all the patterns, once it is reduced as a column's name is."""
+    """Tell whether one of these lines holds all the patterns, once it has been reduced by `label`."""
     return any(
         all(re.search(pattern, line) for pattern in patterns)
         for line in (label(each.replace("\t", ",")) for each in head)

@@ -1,4 +1,4 @@
-"""Times read by a `time_format`, in the notation of strptime.
+"""Reads times by a `time_format`, in the notation of strptime.
 
 Python's own strptime splits unpadded digits greedily, ignores AM and PM after %H, drops a zone's name, and moves
 day 366 into the next year. Here a text is given every reading that it can have, and the caller chooses or refuses.
@@ -17,7 +17,8 @@ from aodstream.formats.text.stamps import hour_of_day, parse_offset
 from aodstream.model.errors import InputError
 from aodstream.model.text import brief
 
-_WIDTHS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "I": 2, "M": 2, "S": 2}  # of numbers that are padded
+# the digits of each code's number, when it is padded with zeros
+_WIDTHS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "I": 2, "M": 2, "S": 2}
 _TEXTS = {
     "f": r"\d{1,9}",
     "p": r"[ap]\.?m\.?",
@@ -34,7 +35,8 @@ _SHORT_FORMS = {
     "%T": "%H:%M:%S",
 }
 _WEEKS = set("GUVWuw")  # dates by week are left to strptime
-_SECONDS_IN = {"j": 86_400, "d": 86_400, "H": 3600, "I": 3600, "M": 60}  # of the unit that a fraction follows
+# the seconds in the unit that a fraction, %f, may follow
+_SECONDS_IN = {"j": 86_400, "d": 86_400, "H": 3600, "I": 3600, "M": 60}
 _FIRST_YEAR = 1969  # published (POSIX strptime): a year of two digits lies in the century from here
 NO_DATE = "it has no date. If the file's name has one, set columns.date_in_name; else add its column to columns.time"
 
@@ -67,11 +69,11 @@ def _plain_piece(piece: str) -> str:
 
 
 class TimeFormat:
-    """One `time_format`, ready to read texts. Raises InputError if no text could be read rightly by it."""
+    """A compiled `time_format`. Making one raises InputError if the pattern could not read any text rightly."""
 
     def __init__(self, pattern: str) -> None:
         self.pattern = pattern
-        self._full = full = re.sub(r"%.", lambda found: _SHORT_FORMS.get(found[0], found[0]), pattern.strip())
+        self._full = full = re.sub(r"%.", lambda match: _SHORT_FORMS.get(match[0], match[0]), pattern.strip())
         self._codes = codes = [code for code in re.findall(r"%(.?)", full) if code != "%"]
         if unknown := [code for code in codes if code not in {*_WIDTHS, *_TEXTS, *_WEEKS}]:
             raise self._unusable(f"has the unknown code %{unknown[0]}")
@@ -103,7 +105,7 @@ class TimeFormat:
 
     @property
     def padded(self) -> str:
-        """An expression that finds this format within a longer text, where its numbers have all their digits."""
+        """Return a regular expression that finds this format within a longer text, with all its digits written."""
         pieces = (
             rf"\d{{{_WIDTHS[piece[1]]}}}" if piece[1:] in _WIDTHS else _TEXTS.get(piece[1:]) or re.escape(piece[0])
             for piece in re.findall(r"%.|.", self._full)
@@ -114,6 +116,7 @@ class TimeFormat:
         return InputError(f"time_format {brief(self.pattern)} {problem}")
 
     def _piece(self, piece: str) -> str:
+        """Return the regular expression for one piece of the pattern, and note which codes its group holds."""
         if piece[0] != "%" or piece == "%%":
             return r"\s+" if piece.isspace() else re.escape(piece[0])
         codes = piece[1::2]
@@ -128,7 +131,7 @@ class TimeFormat:
         return number
 
     def readings(self, text: str, near: date | None = None, *, each_unpadded: bool = False) -> list[datetime]:
-        """Return every time that the text can mean, which is at least one, in order.
+        """Return every time that the text can mean, in order. Raise InputError if there is none.
 
         `near` supplies a date or a year that the format lacks. An hour and what follows it without a mark, as in %H%M,
         are one number, so 15 is 00:15. With `each_unpadded`, every field has lost its own zeros, so 15 is 01:05.
@@ -140,8 +143,8 @@ class TimeFormat:
         if self._by_week:
             with suppress(ValueError):
                 times.add(datetime.strptime(text, self.pattern))  # noqa: DTZ007 (the instrument's timezone applies)
-        elif found := self._expression.fullmatch(text.strip()):
-            for fields in self._fields(dict(zip(self._groups, found.groups(), strict=True)), each_unpadded):
+        elif match := self._expression.fullmatch(text.strip()):
+            for fields in self._fields(dict(zip(self._groups, match.groups(), strict=True)), each_unpadded):
                 try:
                     times.add(self._moment(fields, near))
                 except (ValueError, OverflowError):
@@ -151,9 +154,9 @@ class TimeFormat:
         return sorted(times)
 
     def plain_reading(self, text: str) -> datetime | None:
-        """Read the usual case quickly: a full date and time, in numbers that have all their digits. Else give None."""
-        if self._plain and (found := self._plain.fullmatch(text)):
-            get = dict(zip(self._codes, map(int, found.groups()), strict=True)).get
+        """Read the usual case quickly, which is a full date and time with all their digits. Otherwise return None."""
+        if self._plain and (match := self._plain.fullmatch(text)):
+            get = dict(zip(self._codes, map(int, match.groups()), strict=True)).get
             year, day_of_year = get("Y") or _FIRST_YEAR + (get("y", 0) - _FIRST_YEAR) % 100, get("j")
             try:
                 moment = datetime(year, get("m", 1), get("d", 1), get("H", 0), get("M", 0), get("S", 0), 0, self._zone)
@@ -167,14 +170,14 @@ class TimeFormat:
 
     def has_hour_24(self, text: str) -> bool:
         """Tell whether a text gives its hour as 24."""
-        found = self._expression.fullmatch(text.strip())
-        ways = self._fields(dict(zip(self._groups, found.groups(), strict=True)), False) if found else []
+        match = self._expression.fullmatch(text.strip())
+        ways = self._fields(dict(zip(self._groups, match.groups(), strict=True)), False) if match else []
         return any(fields.get("H") == "24" for fields in ways)
 
     def is_short(self, text: str) -> bool:
         """Tell whether fields that run together have fewer digits than they would have if padded."""
-        found = self._expression.fullmatch(text.strip()) if self._runs else None
-        return bool(found and any(len(found[self._groups.index(codes) + 1]) < width for codes, width in self._runs))
+        match = self._expression.fullmatch(text.strip()) if self._runs else None
+        return bool(match and any(len(match[self._groups.index(codes) + 1]) < width for codes, width in self._runs))
 
     def _fields(self, groups: dict[str, str], each_unpadded: bool) -> list[dict[str, str]]:
         """Return each way to give every code its own digits."""
@@ -183,6 +186,7 @@ class TimeFormat:
         return self._split(groups, each_unpadded) if self._runs else [groups]
 
     def _split(self, groups: dict[str, str], each_unpadded: bool) -> list[dict[str, str]]:
+        """Return each way to share out the digits of codes that run together, such as %H%M."""
         choices = []
         for codes, width in self._runs:
             digits = groups[codes]
@@ -196,6 +200,7 @@ class TimeFormat:
         return [groups | {code: part for run in runs for code, part in run.items()} for runs in product(*choices)]
 
     def _moment(self, fields: dict[str, str], near: date | None) -> datetime:
+        """Return the time that these fields give, or raise ValueError if it is impossible."""
         hour, minute = int(fields.get("H") or fields.get("I") or 0), int(fields.get("M", 0))
         second, fraction = int(fields.get("S", 0)), float(f"0.{fields.get('f') or 0}") * self._fraction_s
         if "p" in fields:
@@ -208,6 +213,7 @@ class TimeFormat:
         return midnight + timedelta(0, hour * 3600 + minute * 60 + second + fraction)
 
     def _day(self, fields: dict[str, str], near: date | None) -> date:
+        """Return the date that these fields give. What they lack is chosen to bring it nearest to `near`."""
         if "Y" in fields:
             if fields["Y"][0] == "0":
                 raise ValueError
@@ -248,5 +254,5 @@ def _day_in(year: int, fields: dict[str, str]) -> date:
 
 @lru_cache(maxsize=256)
 def time_format_of(pattern: str) -> TimeFormat:
-    """Return the reader of this `time_format`, which is made only once."""
+    """Return the compiled form of a `time_format`, from a cache."""
     return TimeFormat(pattern)

@@ -1,4 +1,4 @@
-"""The time of one row of a logger, from the cells of its `time` columns."""
+"""Reads the time of one of a logger's rows from the cells of its `time` columns."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,8 @@ from aodstream.formats.text.time_format import NO_DATE, time_format_of
 from aodstream.model.errors import AmbiguousError, InputError
 from aodstream.model.text import brief
 
-LOGGER_SPELLINGS = (Spelling(r"\d\d?\.\d\d?\.\d{4}", "dmy"),)  # wherever dates are written with points
+USUAL_TIME_NAMES = ("time", "timestamp", "datetime")  # looked for in files and messages where `time` is not set
+LOGGER_SPELLINGS = (Spelling(r"\d\d?\.\d\d?\.\d{4}", "dmy"),)  # assumed: dates with points have the day first
 CLOCK_ALONE = re.compile(r"\d\d?:\d\d?(:\d\d?([.,]\d+)?)?\s*([ap]\.?m?\.?)?\s*(z|utc?|gmt)?([-+][\d:]+)?", re.I)
 # A spreadsheet may add midnight to a date that has its time in the next column.
 _DATE_AND_CLOCK = re.compile(r"(.+?)(?:[ T]00:00:00)?[\s,T]+(\d{1,2}:\d.*)")
@@ -30,14 +31,14 @@ def written_time(cells: Sequence[str], time_format: str | None, date_order: Date
         )
     try:
         return unformatted_time(text, Dates(LOGGER_SPELLINGS, lambda: iter([text]), []), date_order)[0]
-    except AmbiguousError as error:  # which would stop a whole file
+    except AmbiguousError as error:  # this class of error would stop a whole file
         raise InputError(str(error).replace("the file does not show", "nothing shows")) from None
 
 
 def only_reading(text: str, readings: Sequence[datetime]) -> datetime:
     """Return the one time that a text can mean, or raise InputError if it can mean several."""
     if len(readings) > 1:
-        meanings = " or ".join(f"{each:%Y-%m-%d %H:%M:%S}" for each in readings[:3])
+        meanings = " or ".join(f"{reading:%Y-%m-%d %H:%M:%S}" for reading in readings[:3])
         raise InputError(f"time {brief(text)} may be {meanings}: have the logger write leading zeros or separators")
     return readings[0]
 
@@ -53,8 +54,8 @@ def unformatted_time(text: str, dates: Dates, date_order: DateOrder | None) -> t
     except InputError:
         if CLOCK_ALONE.fullmatch(text):
             raise InputError(f"time {brief(text)} cannot be placed: {NO_DATE}") from None
-        if found := _DATE_AND_CLOCK.fullmatch(text[:80]):
-            written = stamp(dates.day(found[1], date_order), found[2])
+        if match := _DATE_AND_CLOCK.fullmatch(text[:80]):
+            written = stamp(dates.day(match[1], date_order), match[2])
             return written, unix_time(written, "UTC")
         advice = "format the column as dates" if DAY_NUMBER.match(text) else "set columns.time_format"
         raise InputError(f"time {brief(text)} is in no form that we know: {advice}") from None
