@@ -1,4 +1,4 @@
-"""What the arrival of an instrument's messages shows, or their absence."""
+"""The causes of alerts that show in the arrival of an instrument's messages, or in their absence."""
 
 from aodstream.model.faults import Cause
 

@@ -7,22 +7,24 @@ from aodstream.alerts import arrival_causes, delivery_causes
 from aodstream.health import detectors
 from aodstream.model.faults import Cause, Fault
 
-CAUSES = detectors.CAUSES | {(each.kind, each.name): each for each in (*arrival_causes.CAUSES, *delivery_causes.CAUSES)}
+_OF_THE_DAEMON = (*arrival_causes.CAUSES, *delivery_causes.CAUSES)
+CAUSES = detectors.CAUSES | {(cause.kind, cause.name): cause for cause in _OF_THE_DAEMON}
 KINDS = tuple(dict.fromkeys(kind for kind, _ in CAUSES))
 RANK = {key: rank for rank, key in enumerate(CAUSES)}  # a cause comes before its symptoms
 
 
 def cause_of(fault: Fault) -> Cause:
+    """Return the `Cause` that a fault names."""
     return CAUSES[fault.kind, fault.cause]
 
 
 def is_detected(fault: Fault) -> bool:
-    """Tell whether a detector found it in the data. The others are seen by the daemon as they happen."""
+    """Tell whether a detector found the fault in the data. The daemon sees the other faults as they happen."""
     return (fault.kind, fault.cause) in detectors.CAUSES
 
 
 def muted_by(fault: Fault, standing: Sequence[Fault], all_channels: Sequence[str]) -> str | None:
-    """Return the kind of a standing fault that explains this one, in every channel in which this one shows.
+    """Return the kind of the standing faults that explain this one in every channel in which it shows, or None.
 
     A fault that has gone away explains nothing that began after it went.
     """

@@ -1,4 +1,4 @@
-"""The daemon's own faults, as an operator is told of them. Of several in one alert, the first leads."""
+"""The causes of alerts about the daemon itself. If an alert has several, the first listed gives it its wording."""
 
 from aodstream.model.faults import Cause
 

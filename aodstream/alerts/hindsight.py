@@ -1,7 +1,7 @@
-"""Alerts about faults that were over before anybody knew of them, as when a reference comes days late.
+"""Alerts about faults that were over before they were detected, as when a reference's data come days late.
 
-They go into the history at their own times, and page nobody. `recorded` are the ended faults that the history
-has around those times, which decide whether an alert of that kind was firing already.
+Such alerts enter the history at the times of their faults, and notify nobody. Throughout, `recorded` are the ended
+faults that the history already has around those times. They decide whether an alert of that kind was firing then.
 """
 
 from collections.abc import Sequence
@@ -12,18 +12,22 @@ from aodstream.model.faults import Fault
 
 
 def _standing_at(lifecycle: Lifecycle, recorded: Sequence[Fault], time: float) -> list[Fault]:
-    """Return the faults that the history has as standing at that time.
+    """Return the faults that were standing at a past time, according to the history.
 
-    An alert that comes to be the last of its kind must agree with what is firing now, whenever that was found.
+    An alert that becomes the latest of its kind must agree with what is firing now. So where no later alert of a kind
+    exists, today's faults of that kind count too, whenever they were detected.
     """
-    now = [episode.fault for episode in lifecycle.episodes]
-    then = [fault for fault in now if fault.known <= time]
-    last_kinds = {kind for kind, told in lifecycle.told_until.items() if told <= time} - {fault.kind for fault in then}
-    then += [fault for fault in now if fault.kind in last_kinds]
-    return then + [as_begun(fault) for fault in recorded if fault.known <= time < (fault.ended or 0)]
+    standing_now = [episode.fault for episode in lifecycle.episodes]
+    standing_then = [fault for fault in standing_now if fault.known <= time]
+    last_kinds = {kind for kind, latest in lifecycle.told_until.items() if latest <= time} - {
+        fault.kind for fault in standing_then
+    }
+    standing_then += [fault for fault in standing_now if fault.kind in last_kinds]
+    return standing_then + [as_begun(fault) for fault in recorded if fault.known <= time < (fault.ended or 0)]
 
 
 def _tell(lifecycle: Lifecycle, recorded: Sequence[Fault], timeline: Sequence[Event]) -> list[Change]:
+    """Return an alert for each event of a past timeline, worded among the faults that stood at its time."""
     changes: list[Change] = []
     holding: list[Fault] = []
     for time, is_end, faults in timeline:
@@ -34,26 +38,28 @@ def _tell(lifecycle: Lifecycle, recorded: Sequence[Fault], timeline: Sequence[Ev
         else:
             holding += faults
             wording = lifecycle.wording([*others, *map(as_begun, faults)])
-            changes.append(Change(wording.news(time, faults[0], update=any(each.kind == kind for each in others))))
+            changes.append(Change(wording.news(time, faults[0], update=any(other.kind == kind for other in others))))
         lifecycle.told_until[kind] = max(time, lifecycle.told_until.get(kind, time))
     return changes
 
 
 def discovered(lifecycle: Lifecycle, recorded: Sequence[Fault], faults: Sequence[Fault]) -> list[Change]:
-    """Tell the beginning and end of faults that the history lacks.
+    """Return the alerts for the beginning and the end of `faults`, which have ended and which the history lacks.
 
-    One that is still taken to stand is left to the review of the latest day, which ends it with this ending.
+    A fault whose alert is still firing gets none here. Its end is noted on its episode, and the next review of the
+    latest day resolves it.
     """
-    unknown = []
+    untold = []
     for fault in faults:
-        standing = (each for each in lifecycle.episodes if each.fault.key == fault.key)
-        if episode := next((each for each in standing if fault.since <= each.fault.known <= (fault.ended or 0)), None):
-            episode.ending = fault
+        for episode in lifecycle.episodes:
+            if episode.fault.key == fault.key and fault.since <= episode.fault.known <= (fault.ended or 0):
+                episode.ending = fault
+                break
         else:
-            unknown.append(fault)
-    return _tell(lifecycle, recorded, events(unknown, unknown))
+            untold.append(fault)
+    return _tell(lifecycle, recorded, events(untold, untold))
 
 
 def taken_back(lifecycle: Lifecycle, recorded: Sequence[Fault], faults: Sequence[Fault], why: str) -> list[Change]:
-    """Add, after the end of faults that the history has, why its entries for them no longer hold."""
+    """Return alerts that withdraw ended `faults` from the history, each at its fault's end, for the reason `why`."""
     return _tell(lifecycle, recorded, events([], [replace(fault, ending=why) for fault in faults]))

@@ -1,4 +1,7 @@
-"""From faults to alerts. Each fault has a life of its own, and the faults of one kind are shown as one alert."""
+"""The life of an alert, from firing to resolution.
+
+Each fault is followed as an `Episode`, and an instrument's faults of one kind are shown together as one alert.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -11,17 +14,17 @@ from aodstream.alerts.wording import Wording, by_cause
 from aodstream.model.alerts import Alert
 from aodstream.model.faults import CHANGE_PCT, Fault
 
-SIZE_STEP_PCT = 2  # assumed: a change of response that is worth an update
-SIZE_STEP_SHARE = 0.2  # assumed: and of any other size
-APART_S = 0.001  # between two alerts of a kind, since InfluxDB knows a point by its time
-LASTING = 2  # assumed: a fault that comes and goes is news again once it stays so many times longer than ever before
+SIZE_STEP_PCT = 2  # assumed: a change of response must move by more than this for an update
+SIZE_STEP_SHARE = 0.2  # assumed: any size must move by more than this share of itself for an update
+APART_S = 0.001  # the least time between two alerts of a kind, since InfluxDB identifies a point by its time
+LASTING = 2  # assumed: an intermittent fault is paged again once it lasts this multiple of its longest spell
 REFUTED = "judged again, the data show no fault"
 REDATED = "judged again, it began or ended at another time, which has its own entry"
 
 
 @dataclass
 class Paged:
-    """When the operators first heard of a fault, and when last."""
+    """The times at which the operators were first and last notified of a fault."""
 
     first: float
     at: float
@@ -31,21 +34,22 @@ class Paged:
 class Episode:
     """The life of one fault, from its first alert to its end. It is stored, so a change here is a new format."""
 
-    fault: Fault  # as it was last seen
-    size: float | None = None  # as an alert last gave it
-    returned_at: float | None = None  # its latest return after an absence that was news
-    owed: bool = True  # it has begun or returned, and the operators have yet to hear of that
+    fault: Fault  # its latest description
+    size: float | None = None  # the size that the latest alert stated
+    returned_at: float | None = None  # the latest of its returns that called for a notification
+    owed: bool = True  # it has begun or returned, and the operators have not yet been notified
     paged: Paged | None = None
-    quiet: bool = False  # new software found it in old data, which is no news
-    ending: Fault | None = None  # the same fault, where the review of an earlier day has since seen it end
+    quiet: bool = False  # an upgrade found it in old data, so it appears only in reminders
+    ending: Fault | None = None  # the same fault with its end, if a new review of an earlier day has found one
 
     def may_be(self, fault: Fault) -> bool:
-        """Tell whether a fault that a review shows can be this one: neither ended before the other was found."""
+        """Tell whether a review's fault can be this one: it has the same key, and their times overlap."""
         over_at = (self.ending and self.ending.ended) or inf
         return fault.key == self.fault.key and (fault.ended or inf) >= self.fault.known and fault.known <= over_at
 
     @property
     def resized(self) -> bool:
+        """Tell whether the fault's size has moved far enough from the stated one to call for an update."""
         key, size = cause_of(self.fault).size_key, self.fault.size
         if not key or size is None or self.size is None:
             return bool(key) and size is not None
@@ -53,16 +57,18 @@ class Episode:
 
 
 class Change(NamedTuple):
+    """One new alert for the history, with the faults whose end it reports."""
+
     alert: Alert
-    ended: Sequence[Fault] = ()  # the faults whose end it tells of
+    ended: Sequence[Fault] = ()
 
 
 class Reviewed(NamedTuple):
-    """What the detectors made of a day, or of as much as there is of it."""
+    """The faults that the detectors found in a day, or in an open day so far."""
 
-    faults: Sequence[Fault]  # all that held at some time in it
-    start: float  # its first observation
-    end: float  # and its last
+    faults: Sequence[Fault]  # every fault that was present at some time in the day
+    start: float  # the time of the day's first observation
+    end: float  # the time of its last one
     closed: bool
 
 
@@ -75,7 +81,10 @@ class Event(NamedTuple):
 
 
 def events(begun: Iterable[Fault], ended: Iterable[Fault]) -> list[Event]:
-    """Put them in order. At one moment beginnings come first, so a change of cause resolves nothing."""
+    """Return the beginnings and ends of these faults in time order.
+
+    At the same moment beginnings come first, so that an alert whose cause changes is not resolved in between.
+    """
     groups = defaultdict(list)
     for fault in begun:
         groups[fault.known, False, RANK[fault.kind, fault.cause], ""].append(fault)
@@ -85,7 +94,7 @@ def events(begun: Iterable[Fault], ended: Iterable[Fault]) -> list[Event]:
 
 
 def as_begun(fault: Fault) -> Fault:
-    """Return a fault as it stood before its end."""
+    """Return a fault as it was before it ended."""
     return fault if fault.ended is None else replace(fault, until=None, ended=None, ending="", breaks=())
 
 
@@ -96,74 +105,83 @@ class Lifecycle:
     station: str
     instrument: str
     channels: list[str] = field(default_factory=list)
-    episodes: list[Episode] = field(default_factory=list)  # the faults that stand
-    firing: dict[str, Alert] = field(default_factory=dict)  # the same, as one alert for each kind
-    over: list[Episode] = field(default_factory=list)  # they were paged and have ended, which is still to be told
+    episodes: list[Episode] = field(default_factory=list)  # one for each standing fault
+    firing: dict[str, Alert] = field(default_factory=dict)  # by kind: the alert that describes those faults
+    over: list[Episode] = field(default_factory=list)  # paged faults whose end is still to be paged
     told_until: dict[str, float] = field(default_factory=dict)  # by kind, the time of its latest alert
     period: int = -1  # the latest day that was assessed
     in_doubt: bool = False  # since then, a setting, a note or an earlier day has changed
-    silent_at: float = 0  # when a silence was last known
+    silent_at: float = 0  # when the latest silence was detected
 
     def wording(self, standing: Sequence[Fault] | None = None) -> Wording:
+        """Return a writer of alerts for a moment when the faults `standing` hold, which by default is now."""
         faults = [episode.fault for episode in self.episodes] if standing is None else standing
         return Wording(self.station, self.instrument, self.channels, faults)
 
     def rename(self, station: str, instrument: str) -> None:
+        """Give the instrument another name and station, in its firing alerts too."""
         self.station, self.instrument = station, instrument
         self._describe_standing()
 
     def rewind(self, now: float) -> None:
-        """The wall clock has been set right. What was stamped by it ahead of now must not hold up later alerts."""
+        """Move any time that lies after `now` back to it, once a wall clock that ran ahead has been set right.
+
+        Otherwise those times would hold up later alerts.
+        """
         self.silent_at = min(self.silent_at, now)
         self.told_until = {kind: min(time, now) for kind, time in self.told_until.items()}
 
     def forget_days_after(self, period: int, now: float) -> None:
-        """Likewise for observations that a wrong clock stamped, if the latest day lies after today's `period`."""
+        """Forget that a day after today's `period` was assessed, as happens when a wrong clock stamps the data."""
         if self.period > period:
             self.period = period - 2
             self.rewind(now)
 
     def set(self, kind: str, faults: Sequence[Fault], time: float, ending: str = "") -> list[Alert]:
-        """Say which faults of a kind the daemon sees now, apart from the detectors', and return the news."""
-        own = {
-            each.fault.key: each for each in self.episodes if each.fault.kind == kind and not is_detected(each.fault)
-        }
-        if not (own or faults):
+        """Replace the faults of a kind that the daemon itself has seen with `faults`, and return the new alerts.
+
+        Those that are no longer among them end at `time`, for the reason `ending`. The detectors' faults are not
+        touched.
+        """
+        of_kind = (episode for episode in self.episodes if episode.fault.kind == kind)
+        standing = {episode.fault.key: episode for episode in of_kind if not is_detected(episode.fault)}
+        if not (standing or faults):
             return []
         present = {fault.key: fault for fault in faults}
         successors = {
             episode: present.get(key) or replace(episode.fault, ended=time, ending=ending)
-            for key, episode in own.items()
+            for key, episode in standing.items()
         }
-        begun = [replace(fault, known=time) for key, fault in present.items() if key not in own]
+        begun = [replace(fault, known=time) for key, fault in present.items() if key not in standing]
         return [change.alert for change in self._advance(successors, begun, time)]
 
     def end_all(self, time: float, why: str, but: Collection[str] = ()) -> list[Alert]:
-        """End every standing fault, `but` those of some kinds."""
+        """End every standing fault whose kind is not in `but`, and return the new alerts."""
         ending = (episode for episode in self.episodes if episode.fault.kind not in but)
         successors = {episode: replace(episode.fault, ended=time, ending=why) for episode in ending}
         return [change.alert for change in self._advance(successors, [], time)]
 
     def follow(self, day: Reviewed, is_history: Callable[[Fault], bool] = lambda fault: False) -> list[Change]:
-        """Catch up with the latest day's faults, as often as that day is reviewed.
+        """Bring the episodes up to date with a review of the latest day, and return the new alerts.
 
-        `is_history` tells of a fault that has been recorded to its end already, and so does not begin again.
+        This is called each time that day is reviewed. `is_history` tells whether the history already has a fault from
+        its beginning to its end, in which case it does not begin again.
         """
         unclaimed, successors = list(day.faults), {}
         for episode in (each for each in self.episodes if is_detected(each.fault)):
             old = episode.fault
-            if alike := list(filter(episode.may_be, unclaimed)):
-                successors[episode] = min(alike, key=lambda fault: abs(fault.known - old.known))
+            if candidates := list(filter(episode.may_be, unclaimed)):
+                successors[episode] = min(candidates, key=lambda fault: abs(fault.known - old.known))
                 unclaimed.remove(successors[episode])
                 episode.ending = None if day.closed else episode.ending
-            # While the day is open, a fault that only its later observations speak against may yet be borne out.
+            # A fault that began today and has vanished from the open day's review may yet be confirmed, so it stays.
             elif day.closed or self.in_doubt or old.since < day.start:
                 successors[episode] = episode.ending or replace(old, ended=day.end, ending=REFUTED)
         self.in_doubt = False
         return self._advance(successors, [fault for fault in unclaimed if not is_history(fault)], day.end)
 
     def _advance(self, successors: dict[Episode, Fault], begun: Sequence[Fault], time: float) -> list[Change]:
-        """Bring each episode up to its successor, which may have ended, and begin an episode for each new fault."""
+        """Replace each episode's fault with its successor, which may have ended, and add the `begun` faults."""
         if not (successors or begun):
             return []
         returned = [episode for episode, fault in successors.items() if _has_returned(episode.fault, fault)]
@@ -181,16 +199,18 @@ class Lifecycle:
                 episode_of |= {fault: _begun(fault) for fault in faults}
                 self.episodes += [episode_of[fault] for fault in faults]
                 changes.append(self._news(when, faults[0]))
-        for alike in by_cause(each.fault for each in self.episodes if each in returned or each.resized):
-            changes.append(self._news(time, alike[0]))
+        for same_cause in by_cause(each.fault for each in self.episodes if each in returned or each.resized):
+            changes.append(self._news(time, same_cause[0]))
         self._describe_standing()
         return changes
 
     def _next_time(self, kind: str, time: float) -> float:
+        """Return the time for a kind's next alert, which is at least APART_S after its last, and record it."""
         self.told_until[kind] = float(max(time, self.told_until.get(kind, -inf) + APART_S))
         return self.told_until[kind]
 
     def _news(self, time: float, about: Fault) -> Change:
+        """Return the alert that a fault has begun, returned or changed size, and record the sizes that it states."""
         alert = self.wording().news(self._next_time(about.kind, time), about, update=about.kind in self.firing)
         for episode in self.episodes:
             if (episode.fault.kind, episode.fault.cause) == (about.kind, about.cause):
@@ -199,6 +219,7 @@ class Lifecycle:
         return Change(alert)
 
     def _end(self, time: float, endings: dict[Episode, Fault]) -> Change:
+        """Remove these episodes, and return the alert that reports their end."""
         self.episodes = [episode for episode in self.episodes if episode not in endings]
         self.over += [replace(episode, fault=fault) for episode, fault in endings.items() if episode.paged]
         faults = list(endings.values())
@@ -208,6 +229,7 @@ class Lifecycle:
         return Change(alert, faults)
 
     def _describe_standing(self) -> None:
+        """Reword each firing alert to match its faults as they are now, without changing its time."""
         wording = self.wording()
         for kind, latest in self.firing.items():
             self.firing[kind] = wording.alert(latest.time, kind, wording.standing_reports(kind), update=latest.update)
@@ -224,7 +246,7 @@ def _has_returned(before: Fault, now: Fault) -> bool:
 
 
 def _outstays(episode: Episode, time: float) -> bool:
-    """Tell whether a critical fault that used to come and go has now stayed far longer, which is still untold."""
+    """Tell whether an intermittent critical fault has lasted LASTING times its longest spell, and is not yet paged."""
     fault = episode.fault
     if not fault.breaks or fault.paused or cause_of(fault).severity != "critical":
         return False

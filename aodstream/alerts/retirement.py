@@ -1,4 +1,4 @@
-"""An instrument whose `in_service` has ended raises nothing, and the alerts that it had end."""
+"""The end of an instrument's `in_service` period, after which its alerts end and it raises no new ones."""
 
 from math import inf
 
@@ -13,7 +13,7 @@ _STILL_TOLD = (REFUSED.kind,)  # a wrong setting can still withdraw a retired in
 
 
 def hushes(instrument: Instrument, fault: Fault, now: float) -> bool:
-    """Tell whether a fault is no news, since its instrument is retired by now."""
+    """Tell whether a fault must not be paged, because its instrument is retired by now."""
     return now >= instrument.in_service.span[1] and fault.kind not in _STILL_TOLD
 
 
@@ -24,5 +24,5 @@ def retire(lifecycle: Lifecycle, instrument: Instrument, now: float) -> list[Ale
 
 
 def has_ended(lifecycle: Lifecycle, instrument: Instrument, fault: Fault) -> bool:
-    """Tell whether `retire` has ended this fault. The review of a day in service still shows it as standing."""
+    """Tell whether `retire` has ended this fault, which a review of a day in service still shows as standing."""
     return fault.ended is None and lifecycle.told_until.get(fault.kind, -inf) >= instrument.in_service.span[1]

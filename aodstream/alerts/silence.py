@@ -1,4 +1,4 @@
-"""No data while the Sun is up, or for a star photometer, while it is dark."""
+"""The `silent` alert: no data have come while the Sun was up or, for a star photometer, while it was dark."""
 
 import numpy as np
 
@@ -11,17 +11,19 @@ from aodstream.model.bodies import BODIES
 from aodstream.model.times import DAY_S, HOUR_S
 from aodstream.physics import sun
 
-STEP_S = 600
-MAX_ZENITH_DEG = 80  # many instruments rest below this
-DARK_ZENITH_DEG = 102  # the end of nautical twilight
-LONGEST_NIGHT_S = 240 * DAY_S
-RELAPSE_S = 30 * HOUR_S
+DARK_ZENITH_DEG = 102  # published: the end of nautical twilight, by its definition
+
+# Assumed.
+STEP_S = 600  # daylight and darkness are counted in steps of this length
+MAX_ZENITH_DEG = 80  # many instruments rest while the Sun is lower than this
+LONGEST_NIGHT_S = 240 * DAY_S  # the search for daylight reaches this far, which is beyond any polar night
+RELAPSE_S = 30 * HOUR_S  # a silence that is detected within this time of the last one counts as recurring gaps
 
 
 def _limit_reached(limit_s: float, by_night: bool, station: Station, last_heard: float, now: float) -> float | None:
-    """When so much daylight, or darkness, had passed, if it has."""
+    """Return when `limit_s` of daylight, or of darkness, had passed since `last_heard`, or None if it has not yet."""
     steps = int(np.ceil(limit_s / STEP_S))
-    for span_s in (2 * DAY_S, LONGEST_NIGHT_S):
+    for span_s in (2 * DAY_S, LONGEST_NIGHT_S):  # the short search is cheap, and nearly always enough
         times = np.arange(last_heard + STEP_S, min(now, last_heard + span_s + 4 * limit_s), STEP_S)
         zenith_deg = sun.position(times, station.latitude, station.longitude).zenith_deg
         working = times[zenith_deg > DARK_ZENITH_DEG if by_night else zenith_deg < MAX_ZENITH_DEG]
@@ -43,15 +45,16 @@ def too_long_at(instrument: Instrument, station: Station, last_heard: float, now
 def waited(
     lifecycle: Lifecycle, instrument: Instrument, station: Station, last_heard: float, now: float
 ) -> list[Alert]:
-    if lifecycle.silent_at > last_heard or (known := too_long_at(instrument, station, last_heard, now)) is None:
+    """Return the alert for a silence that has grown too long by `now`, unless it has been reported already."""
+    if lifecycle.silent_at > last_heard or (detected_at := too_long_at(instrument, station, last_heard, now)) is None:
         return []
-    again, lifecycle.silent_at = known - lifecycle.silent_at < RELAPSE_S, known
-    if "silent" in lifecycle.firing:
+    is_relapse, lifecycle.silent_at = detected_at - lifecycle.silent_at < RELAPSE_S, detected_at
+    if SILENT.kind in lifecycle.firing:
         return []
     light = "darkness" if BODIES[instrument.body].by_night else "daylight"
     seen = f"Nothing arrived in {instrument.silent_after_h:g} hours of {light}"
     since = max(last_heard, instrument.in_service.span[0])
-    return lifecycle.set("silent", [(GAPS if again else SILENT).fault(since, known, seen)], known)
+    return lifecycle.set(SILENT.kind, [(GAPS if is_relapse else SILENT).fault(since, detected_at, seen)], detected_at)
 
 
 def _has_gaps(lifecycle: Lifecycle) -> bool:
@@ -59,20 +62,23 @@ def _has_gaps(lifecycle: Lifecycle) -> bool:
 
 
 def heard(lifecycle: Lifecycle, time: float) -> list[Alert]:
-    """One message ends a silence. But gaps that return day after day are one fault, until a day has none."""
-    if "silent" not in lifecycle.firing or (_has_gaps(lifecycle) and time - lifecycle.silent_at < RELAPSE_S):
+    """Return the alert that ends a silence, now that a message has come.
+
+    Gaps that recur day after day are one fault, which ends only after RELAPSE_S without a new gap.
+    """
+    if SILENT.kind not in lifecycle.firing or (_has_gaps(lifecycle) and time - lifecycle.silent_at < RELAPSE_S):
         return []
-    return lifecycle.set("silent", [], time, "data are arriving again")
+    return lifecycle.set(SILENT.kind, [], time, "data are arriving again")
 
 
 def judged_again(
     lifecycle: Lifecycle, instrument: Instrument, station: Station, last_heard: float, now: float
 ) -> list[Alert]:
-    """End a silence that new settings allow."""
-    if "silent" not in lifecycle.firing or too_long_at(instrument, station, last_heard, now):
+    """Return the alert that ends a silence which new settings allow, if they do."""
+    if SILENT.kind not in lifecycle.firing or too_long_at(instrument, station, last_heard, now):
         return []
     if instrument.silent_after_h and last_heard > lifecycle.silent_at:  # it is between two gaps
         return []
     lifecycle.silent_at = 0
     why = "`silent_after_h` allows it now" if instrument.in_service.covers(now) else OUT_OF_SERVICE
-    return lifecycle.set("silent", [], now, why)
+    return lifecycle.set(SILENT.kind, [], now, why)

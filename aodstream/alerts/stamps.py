@@ -1,4 +1,7 @@
-"""A clock that is off by days or years: the stamps are impossible, or run at the right pace but far behind."""
+"""The alert for a clock that is wrong by days or years.
+
+Its stamps are either impossible, and so refused, or they advance at the right pace but far from the time of arrival.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,11 +11,13 @@ from aodstream.model import limits
 from aodstream.model.faults import Fault
 from aodstream.model.times import DAY_S, Stamp, iso
 
-IN_A_ROW = 3  # one stray stamp is no fault
-LONGEST_DELAY_S = DAY_S
-# A backlog arrives faster than it was measured. These have kept the same lag for so long, to within so much.
+# All of these are assumed.
+IN_A_ROW = 3  # the odd stamps that an alert needs, since one stray stamp is no fault
+LONGEST_DELAY_S = DAY_S  # a stamp is odd if it is this far from the time of arrival
+# A backlog has old stamps too, but arrives faster than it was measured. A wrong clock shows by a lag that stays the
+# same, to within STEADY_TO_S, for STEADY_FOR_S.
 STEADY_FOR_S, STEADY_TO_S = 1800, 120
-LONGEST_CORRECTION_S = 366 * DAY_S
+LONGEST_CORRECTION_S = 366 * DAY_S  # the longest period that a proposed `clock` block covers
 
 
 @dataclass(frozen=True)
@@ -22,11 +27,12 @@ class OddStamps:
     first_received: float
     first_stamp: float  # with the configuration's corrections
     count: int = 1
-    fault: Fault | None = None
-    correction_s: float = 0  # what those added to it
+    fault: Fault | None = None  # is set once the run is long enough for an alert
+    correction_s: float = 0  # what the configuration's corrections added to the first stamp
 
 
 def _advice(name: str, run: OddStamps) -> str:
+    """Return a `clock` block that would correct the run's stamps, or say why none can."""
     written, error_s = run.first_stamp - run.correction_s, run.first_stamp - run.first_received
     if abs(run.correction_s) >= LONGEST_DELAY_S:
         return (
@@ -49,13 +55,17 @@ def _fault(name: str, run: OddStamps, received: float, *, refused: bool) -> Faul
 
 
 def is_on_time(time: float, received: float) -> bool:
+    """Tell whether a stamp is within LONGEST_DELAY_S of the time at which its message was received."""
     return abs(received - time) < LONGEST_DELAY_S
 
 
 def after_message(
     name: str, run: OddStamps | None, stamp: Stamp, received: float, *, refused: bool
 ) -> OddStamps | None:
-    """Follow the run through one more message. One that is on time ends it, even if some setting refuses it."""
+    """Return the run of odd stamps after one more message, with its fault if it now calls for an alert.
+
+    A message that is on time ends the run, even if some setting has `refused` it.
+    """
     if is_on_time(stamp.corrected, received):
         return None
     new = OddStamps(received, stamp.corrected, correction_s=stamp.corrected - stamp.written)

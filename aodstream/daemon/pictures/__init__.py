@@ -1,5 +1,6 @@
 """The picture that comes with an alert.
 
-`choice` says which `panels` show each cause, and they read the `record` of the instrument into a `chart`. `painter`
-has that drawn by `draw`, which runs as a short-lived process, so the daemon never imports matplotlib.
+`choice` says which `panels` show each cause. The panels read the instrument's `record` from the store, and make up a
+`chart`. `painter` hands the chart to `draw`, which runs as a short-lived process, so that the daemon never imports
+matplotlib.
 """

@@ -1,4 +1,4 @@
-"""What a picture shows, as plain numbers and words that can be handed to another process."""
+"""The contents of a picture, as plain numbers and words that can be handed to another process."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -18,11 +18,11 @@ class Series(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """Straight lines across a panel, which share one entry in its legend."""
+    """Straight lines across a panel, with one entry in its legend. Limits are horizontal, and the rest vertical."""
 
     label: str
     at: Sequence[float]
-    style: Literal["limit", "outer limit", "onset", "return", "cleaned", "maintenance"]  # only limits are level
+    style: Literal["limit", "outer limit", "onset", "return", "cleaned", "maintenance"]
 
 
 class Panel(NamedTuple):
@@ -33,7 +33,7 @@ class Panel(NamedTuple):
     rules: Sequence[Rule] = ()
     x_label: str = ""  # without one, x is Unix time
     y_scale: Literal["linear", "from zero", "log"] = "linear"
-    until: float | None = None  # the x axis reaches at least so far, even if the points do not
+    until: float | None = None  # the x axis reaches at least this value, even if the points do not
 
 
 class Chart(NamedTuple):

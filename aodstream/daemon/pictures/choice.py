@@ -1,4 +1,4 @@
-"""Which panels show the evidence for each cause of an alert."""
+"""The choice of panels that show the evidence for each cause of an alert."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -32,15 +32,15 @@ PANELS: dict[str, tuple[Callable[[Record], Panel], ...]] = {
 
 
 def faults_to_show(title: str, kind: str, standing: Iterable[Fault]) -> list[Fault]:
-    """Find the standing faults that a notification tells of, if their cause has a picture.
+    """Return the standing faults that a notification is about, or [] if their cause has no picture.
 
-    An alert of one kind can have several causes, and only the title says which is meant. Its figures may have changed
-    since it was queued, so it is matched by its words.
+    A stored notification has its alert's kind but not its cause, so the cause is recognised from the title. The figures
+    in the title may have changed since it was queued, so only the fixed words of each cause's summary are compared.
     """
-    for alike in by_cause(fault for fault in standing if fault.kind == kind and fault.cause in PANELS):
-        words = re.split(r"\{[^}]*\}", cause_of(alike[0]).summary)
+    for same_cause in by_cause(fault for fault in standing if fault.kind == kind and fault.cause in PANELS):
+        words = re.split(r"\{[^}]*\}", cause_of(same_cause[0]).summary)
         if re.fullmatch(".*".join(map(re.escape, words)), title.partition(": ")[2]):
-            return alike
+            return same_cause
     return []
 
 

@@ -1,4 +1,4 @@
-"""Draws one chart. It runs as a process of its own, which reads the pickled chart and writes a PNG."""
+"""The program that draws one chart. It reads the pickled chart from standard input, and writes a PNG to its output."""
 
 import math
 import pickle
@@ -18,11 +18,11 @@ from aodstream.model.times import DAY_S, HOUR_S
 
 # All of these are assumed. On a phone the picture is some 7 cm wide, and its letters as large as the message's.
 WIDTH_IN, DOTS_PER_INCH = 4.6, 200
-LEFT_IN, RIGHT_IN, AXES_IN, LINE_IN = 0.7, 0.25, 1.9, 0.2  # the margins, a panel's height, and a line of text's
-LEGEND_LETTERS, MARK_LETTERS = 66, 5  # the width of a legend, and of an entry's mark
+LEFT_IN, RIGHT_IN, AXES_IN, LINE_IN = 0.7, 0.25, 1.9, 0.2  # two margins, and the heights of a panel and a text line
+LEGEND_LETTERS, MARK_LETTERS = 66, 5  # the widths of a legend and of one entry's mark, in letters
 MOST_TICKS, TICK_STEPS_H = 5, (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 672)
 TITLE_COLUMNS, TITLE_LINES = 42, 4
-LIFETIME_S = 60  # after which it ends itself, in case the daemon was killed meanwhile
+LIFETIME_S = 60  # the process ends itself after this time, in case the daemon was killed meanwhile
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")  # published: Okabe and Ito's, for colour-blind readers
 GREY = "#888888"
@@ -55,6 +55,7 @@ RULES: dict[str, dict[str, Any]] = {
 
 
 def _series(axes: Any, series: Series) -> Any:
+    """Draw a series, and return its handle for the legend."""
     x, y, colour = series.x, series.y, GREY if series.colour is None else PALETTE[series.colour]
     if series.error is not None:
         axes.fill_between(x, y - series.error, y + series.error, color=colour, alpha=0.15, linewidth=0)
@@ -65,15 +66,19 @@ def _series(axes: Any, series: Series) -> Any:
 
 
 def _rule(axes: Any, rule: Rule) -> Any:
+    """Draw a rule's lines, and return one handle for the legend."""
     line = axes.axhline if "limit" in rule.style else axes.axvline
     return [line(at, zorder=1.8, **RULES[rule.style]) for at in rule.at][-1]
 
 
 def _time_axis(axes: Any) -> None:
-    """Put a few ticks at round times in UTC. One at midnight gives the date."""
+    """Put a few ticks at round times in UTC. A tick at midnight is labelled with the date."""
     first, last = axes.get_xlim()
     steps_s = (hours * HOUR_S for hours in TICK_STEPS_H)
-    step_s = next((each for each in steps_s if last - first <= MOST_TICKS * each), (last - first) / MOST_TICKS)
+    step_s = next(
+        (candidate_s for candidate_s in steps_s if last - first <= MOST_TICKS * candidate_s),
+        (last - first) / MOST_TICKS,
+    )
     ticks = np.arange(math.ceil(first / step_s) * step_s, last, step_s)
     moments = [datetime.fromtimestamp(tick, UTC) for tick in ticks]
     by_day = step_s >= DAY_S
@@ -95,7 +100,7 @@ def _legend(axes: Any, entries: dict[str, Any], below_in: float) -> int:
 
 def _panel(axes: Any, panel: Panel) -> float:
     """Fill a pair of axes, and return the inches that its labels and legend take below it."""
-    entries = {each.label: _series(axes, each) for each in panel.series if len(each.x)}
+    entries = {series.label: _series(axes, series) for series in panel.series if len(series.x)}
     entries |= {rule.label: _rule(axes, rule) for rule in panel.rules if rule.at}
     entries.pop("", None)
     if panel.until is not None:

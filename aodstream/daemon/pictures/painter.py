@@ -1,4 +1,4 @@
-"""Has each alert's picture drawn once for all its targets, within a deadline, by a process that then ends."""
+"""The drawing of each alert's picture: once for all its targets, within a deadline, in a short-lived process."""
 
 import asyncio
 import os
@@ -20,9 +20,9 @@ from aodstream.store.database import Database
 from aodstream.store.outbox import Notification
 
 DEADLINE_S = 5.0  # assumed: some four times what a drawing takes on a small server
-REST_S = 900  # assumed: after a missed deadline no picture is tried for so long, so that only one alert waits for it
-SHARED_S = 120  # assumed: for so long a picture is kept for the other targets
-KILL_S = 0.25  # assumed: a killed process is gone sooner, unless a disk holds it
+REST_S = 900  # assumed: no picture is tried for this long after a missed deadline, so that only one alert is delayed
+SHARED_S = 120  # assumed: a picture is kept this long for the other targets
+KILL_S = 0.25  # assumed: the longest wait for a killed process, which a stalled disk can keep alive
 COMMAND = (sys.executable, "-m", "aodstream.daemon.pictures.draw")
 PNG_END = b"IEND\xaeB`\x82"  # published: the last eight bytes of every whole PNG
 
@@ -35,10 +35,10 @@ def _pickled_chart(config: Config, name: str, title: str, faults: Sequence[Fault
 
 
 class Painter:
-    """Draws one picture at a time. Whatever goes wrong, the alert merely goes without its picture."""
+    """The source of notifications' pictures, which draws one at a time. If that fails, the alert goes without."""
 
     def __init__(self, config: Config, standing: Callable[[str], Iterable[Fault]]) -> None:
-        """`standing` gives the faults that an instrument has now."""
+        """Prepare to draw. `standing` returns the faults that the named instrument has now."""
         self.config, self.standing = config, standing
         self._able = config.alerts.pictures and find_spec("matplotlib") is not None
         self._drawings: dict[tuple[str, ...], asyncio.Task[bytes | None]] = {}
@@ -56,11 +56,11 @@ class Painter:
                 return None
             self._drawings[key] = asyncio.create_task(self._in_time(name, notification.title, faults))
             asyncio.get_running_loop().call_later(SHARED_S, self._drawings.pop, key)
-        return await self._drawings[
-            key
-        ]  # the notifiers are only ever cancelled together, and the drawing ends with them
+        # The shared task needs no shield: the notifiers are only ever cancelled together, and it should end with them.
+        return await self._drawings[key]
 
     async def _in_time(self, name: str, title: str, faults: Sequence[Fault]) -> bytes | None:
+        """Return the picture, or log why it could not be drawn within DEADLINE_S and return None."""
         try:
             async with asyncio.timeout(DEADLINE_S), self._turn:
                 return await self._draw(name, title, faults)
@@ -73,7 +73,7 @@ class Painter:
         return None
 
     async def _draw(self, name: str, title: str, faults: Sequence[Fault]) -> bytes | None:
-        """Read the store in a thread while the process starts.
+        """Draw the picture in a new process. A thread reads the store while that process starts.
 
         The service has no home directory, so matplotlib gets a temporary one for its settings and its list of fonts.
         """

@@ -14,20 +14,21 @@ from aodstream.model.results import Results, merge
 from aodstream.model.times import DAY_S, HOUR_S, SECONDS_PER_DEGREE, period_date, period_of, spoken
 from aodstream.physics.spectra import interpolate
 
-# All of these are assumed, as what a phone's screen can show.
-FEWEST_RESPONSE_DAYS, MOST_RESPONSE_DAYS, DAYS_BEFORE_ONSET = 28, 90, 7
-FEWEST_DAYS, MOST_DAYS = 2, 7  # of single observations
-MOST_READING_DAYS = 21
-SEARCHED_DAYS = 14  # for a clear day
-CLEAR_QUARTER_HOURS = 8  # a clear day has so many with a cloudless observation
-OVERLAID_DAYS, SUNNY_SHARE = 3, 0.6  # a sunny day has this share of its observations cloudless
-AROUND_DIP_H = 1
+# All of these are assumed, and chosen to fit a phone's screen.
+FEWEST_RESPONSE_DAYS, MOST_RESPONSE_DAYS, DAYS_BEFORE_ONSET = 28, 90, 7  # the span of the `response` panel
+FEWEST_DAYS, MOST_DAYS = 2, 7  # the span of a panel of single observations
+MOST_READING_DAYS = 21  # the longest span of a panel of readings, such as the battery's voltage
+SEARCHED_DAYS = 14  # a clear or sunny day is sought among this many of the latest days
+CLEAR_QUARTER_HOURS = 8  # a clear day has this many quarter-hours with a cloudless observation
+OVERLAID_DAYS = 3  # the number of sunny days that are drawn over each other
+SUNNY_SHARE = 0.6  # a sunny day has this share of its observations cloudless
+AROUND_DIP_H = 1  # the enlarged view of a shadow reaches this far to either side
 MOST_POINTS = 3000  # in one series
-SCATTER_NM = 870  # as the detector of jitter has it: aerosol matters least there
+SCATTER_NM = 870  # scatter is shown where the detector of jitter measures it, since aerosol matters least there
 
 
 def _points(label: str, x: Floats, y: Floats, colour: int | None, keep: Mask | bool = True) -> Series:
-    """Make a series of the values that exist. Of very many it takes an even share, which includes the last."""
+    """Make a series of the finite values that `keep` selects, thinned evenly to MOST_POINTS but with the last one."""
     rows = np.flatnonzero(np.isfinite(y) & keep)
     rows = rows[:: -(1 + len(rows) // MOST_POINTS)][::-1]
     return Series(label, x[rows], y[rows], colour)
@@ -45,6 +46,7 @@ def _events(record: Record, start: float, end: float = np.inf) -> list[Rule]:
 
 
 def _timeline(record: Record, results: Results, title: str, series: Sequence[Series], *limits: Rule) -> Panel:
+    """Make a panel of series against time, with the limits and the fault's events."""
     return Panel(title, series, [*limits, *_events(record, results.time[0])], until=results.time[-1])
 
 
@@ -79,7 +81,10 @@ def response(record: Record) -> Panel:
 
 
 def _latest_clear_day(record: Record) -> list[Results]:
-    """Find the latest day with hours of clear sky under the fault, or else with any. A short open day joins it."""
+    """Return the latest day with two hours of clear sky since the fault began, or else with any clear sky.
+
+    If the day after it has had a little clear sky, that day is returned too.
+    """
     with_any: list[Results] = []
     for results in record.days(SEARCHED_DAYS):
         clear = cloudless(results)[:, results.channels.index(record.worst)]
@@ -93,7 +98,10 @@ def _latest_clear_day(record: Record) -> list[Results]:
 
 
 def _aod_beside_reference(record: Record, results: Results, title: str) -> Panel:
-    """Beside a reference only the worst channel is drawn, since one's values would lie on another's reference."""
+    """Make a panel of the cloudless AOD, with the reference's if there is one.
+
+    With a reference only the worst channel is drawn, since one channel's values could lie on another's reference.
+    """
     reference, clear = record.reference(results.time), cloudless(results)
     wavelength_nm = results.wavelength_nm[results.channels.index(record.worst)]
     theirs = _points(
@@ -131,13 +139,13 @@ def high_aod(record: Record) -> Panel:
 
 
 def _with_another(record: Record) -> list[tuple[str, str, int | None]]:
-    """List the label, name and colour of each shown channel, after those of the nearest one without the fault."""
-    own: list[tuple[str, str, int | None]] = [(name, name, colour) for colour, name in enumerate(record.shown)]
+    """List the label, name and colour of each channel to draw: the nearest sound one, and then the faulty ones."""
+    shown: list[tuple[str, str, int | None]] = [(name, name, colour) for colour, name in enumerate(record.shown)]
     others = [name for name in record.instrument.aerosol_channels if name not in record.affected]
     if not (record.affected and others):
-        return own
+        return shown
     other = record.nearest(record.instrument.channels[record.worst].wavelength_nm, others)
-    return [(f"{other}, to compare", other, None), *own]
+    return [(f"{other}, to compare", other, None), *shown]
 
 
 def signal(record: Record) -> Panel:
@@ -192,9 +200,9 @@ def sunny_days(record: Record) -> Panel:
 def around_the_dip(record: Record) -> Panel:
     """Enlarge the hours of the sunny days in which a shadow passes."""
     panel, series = sunny_days(record), []
-    for each in panel.series:
-        near = np.abs(each.x - panel.rules[0].at[0]) <= AROUND_DIP_H
-        series.append(each._replace(x=each.x[near], y=each.y[near], style="line"))
+    for day in panel.series:
+        near = np.abs(day.x - panel.rules[0].at[0]) <= AROUND_DIP_H
+        series.append(day._replace(x=day.x[near], y=day.y[near], style="line"))
     return panel._replace(title="The same, around the dip", series=series)
 
 
@@ -213,6 +221,7 @@ def scatter(record: Record) -> Panel:
 
 
 def _reading(record: Record, name: str, title: str, *limits: Rule) -> Panel:
+    """Make a panel of one of the instrument's housekeeping readings, by day and night."""
     results = record.lately(MOST_DAYS, MOST_READING_DAYS, nights_too=True)
     unit = "" if READINGS[name].unit == "1" else f", {READINGS[name].unit}"
     return _timeline(record, results, title + unit, [_points("", results.time, results[name], 0)], *limits)

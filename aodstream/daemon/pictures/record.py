@@ -1,4 +1,4 @@
-"""What the store holds of the instrument that an alert is about, up to and including its open day."""
+"""The stored results of the instrument that an alert is about, up to and including its open day."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -29,7 +29,7 @@ def cloudless(results: Results) -> Mask:
 
 
 class Record:
-    """Reads the days around some faults, which have one cause and belong to one instrument."""
+    """A reader of the stored days around some faults, which have one cause and belong to one instrument."""
 
     def __init__(self, config: Config, db: Database, name: str, faults: Sequence[Fault]) -> None:
         self.name, self.faults = name, faults
@@ -43,8 +43,8 @@ class Record:
         return period_span(period, self.station.longitude)[0]
 
     def days(self, most: int, *, nights_too: bool = False) -> Iterator[Results]:
-        """Yield the results of the latest days, newest first. For a star photometer, these are its nights."""
-        periods = [each for each in self._periods if nights_too or self.instrument.is_main(each)]
+        """Yield the results of the latest `most` days, newest first. For a star photometer, these are its nights."""
+        periods = [stored for stored in self._periods if nights_too or self.instrument.is_main(stored)]
         for period in reversed(periods):
             if period <= periods[-1] - 2 * most:  # days and nights are numbered in turn
                 return
@@ -52,7 +52,7 @@ class Record:
                 yield results
 
     def lately(self, fewest: int, most: int, *, nights_too: bool = False) -> Results:
-        """Return the latest days as one table, reaching back to a whole day before it began if `most` allows."""
+        """Return `fewest` to `most` of the latest days as one table, back to a whole day before the fault began."""
         days: list[Results] = []
         for results in self.days(most, nights_too=nights_too):
             days.append(results)
@@ -67,7 +67,7 @@ class Record:
 
     @cached_property
     def affected(self) -> list[str]:
-        """Name the channels that have the fault, the worst first. A fault of the whole instrument may have none."""
+        """Name the channels that have the fault, the worst first. A fault of the whole instrument may name none."""
         worst_first = sorted(self.faults, key=lambda fault: -abs(fault.size or 0))
         named = (name for fault in worst_first for name in (fault.channel, *fault.shows_in))
         return [name for name in dict.fromkeys(named) if name in self.instrument.aerosol_channels]
@@ -88,9 +88,10 @@ class Record:
         return (self.affected or self.shown)[0]
 
     def responses(self, start: float) -> Iterator[tuple[float, dict[str, Response]]]:
-        """Yield the middle of each day from a time on, with the response that the detectors gave it.
+        """Yield the middle of each day from `start` on, with the response that the detectors estimated for it.
 
-        The day on which the fault began is left out: its one figure may hold for the hours before, or for those after.
+        The day on which the fault began is left out, since its one figure may describe the hours before or after the
+        onset.
         """
         for period in self._periods:
             is_split = 0 <= self.began - self._start(period) < DAY_S
@@ -103,7 +104,7 @@ class Record:
     def reference(self, time: Floats) -> Spectra:
         """Return the reference's cloud-screened AOD between the first and the last of these times."""
         messages = self._archive.references(self.instrument.station, time[0], time[-1] + 1)
-        return reference_spectra(each for each in messages if each.screened)
+        return reference_spectra(message for message in messages if message.screened)
 
     def noted(self, kind: str) -> list[float]:
         """Return the end of each of the logbook's notes of a kind."""
