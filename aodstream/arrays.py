@@ -12,6 +12,7 @@ Mask = NDArray[np.bool_]
 Texts = NDArray[np.str_]
 
 MAD_TO_SIGMA = 1.4826  # published: the median absolute deviation of a normal distribution is 0.6745 σ
+MEDIAN_ERROR = 1.25  # published: the median of normal errors is this many times less certain than their mean
 
 
 def filled(values: Floats, fill: float = 0) -> Floats:

@@ -1,4 +1,4 @@
-"""`calibrate track`: dated blocks that follow an instrument's response through a period."""
+"""The work of `calibrate track`: dated blocks that follow an instrument's response through a period."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,9 +32,9 @@ from aodstream.health.witnesses.witness import error_factor
 from aodstream.model.errors import InputError
 from aodstream.model.times import DAY_S
 
-LONGEST_GAP_S = 4 * DAY_S  # assumed: a lesser witness speaks only in longer gaps of the better ones
+LONGEST_GAP_S = 4 * DAY_S  # assumed: a lesser witness is used only in longer gaps of the better ones
 USUAL_LIMIT = 2  # assumed, in drift limits: the uncertainty up to which a repair is good enough
-LONE = "the instrument's own data"
+LONE = "the instrument's own data"  # the witness's name where the detectors' own estimate serves
 
 
 class Tracked(NamedTuple):
@@ -47,8 +47,8 @@ class Tracked(NamedTuple):
     erratic: dict[tuple[float, float], Mask]  # by stretch of time, the channels that no block could follow
     blocks: list[Calibration]
     history: History  # of the calibrations, with those blocks
-    before: Survey
-    after: Survey
+    before: Survey  # the period as the configuration gives it now
+    after: Survey  # the period with those blocks
 
 
 class _Evidence(NamedTuple):
@@ -62,13 +62,13 @@ def _witnesses(stretch: Stretch, other: str | None, start: float, end: float) ->
     """Return the `other` instrument, or else the reference and then the neighbours, as far as they have values."""
     config = stretch.engine.config
     if other:
-        found = [neighbour_witness(stretch, other)]
-        if not len(found[0].spectra.time):
+        witnesses = [neighbour_witness(stretch, other)]
+        if not len(witnesses[0].spectra.time):
             raise InputError(f"{other} has no valid AOD in that period")
-        return found
+        return witnesses
     names = [name for name in config.neighbours(stretch.name) if not config.instruments[name].broadband]
-    found = [reference_witness(stretch, start, end), *(neighbour_witness(stretch, name) for name in names)]
-    return [each for each in found if len(each.spectra.time)]
+    witnesses = [reference_witness(stretch, start, end), *(neighbour_witness(stretch, name) for name in names)]
+    return [each for each in witnesses if len(each.spectra.time)]
 
 
 def _first_calibration(stretch: Stretch, witnesses: Sequence[Witness], start: float) -> list[Calibration]:
@@ -83,10 +83,13 @@ def _first_calibration(stretch: Stretch, witnesses: Sequence[Witness], start: fl
     if not (witnesses and lacking):
         return []
     other = witnesses[0].name if witnesses[0].name in stretch.engine.photometers else None
-    found = calibrate_steady.in_the_longest(stretch, calibrate_steady.transfer(other))
+    transferred = calibrate_steady.in_the_longest(stretch, calibrate_steady.transfer(other))
     new = uncalibrated(instrument, history, water=True)
-    own = (replace(each, time=start, estimates={n: e for n, e in each.accepted.items() if n in new}) for each in found)
-    return [as_calibration(block) for block in own if block.accepted]
+    dated = (
+        replace(each, time=start, estimates={n: e for n, e in each.accepted.items() if n in new})
+        for each in transferred
+    )
+    return [as_calibration(block) for block in dated if block.accepted]
 
 
 def _in_use(baseline: track.Baseline, stretch: Stretch, time: Floats) -> Floats:
@@ -95,9 +98,12 @@ def _in_use(baseline: track.Baseline, stretch: Stretch, time: Floats) -> Floats:
     return baseline.response(stretch.photometer.history, time)[:, is_aerosol]
 
 
-def _in_long_gaps(time: Floats, covered: Floats, found: Survey, marks: Sequence[float]) -> Mask:
-    """Tell which times lie in a long gap between the `covered` ones, or between two cleanings with none of those."""
-    edges = np.union1d(covered, [found.days[0].time[0] - 1, found.days[-1].time[-1] + 1])
+def _in_long_gaps(time: Floats, covered: Floats, surveyed: Survey, marks: Sequence[float]) -> Mask:
+    """Tell which times the better witnesses, which have values at the `covered` times, say nothing about.
+
+    Those are the times within a long gap, and the times between two cleanings that have no covered time between them.
+    """
+    edges = np.union1d(covered, [surveyed.days[0].time[0] - 1, surveyed.days[-1].time[-1] + 1])
     later = np.searchsorted(edges, time).clip(1, len(edges) - 1)
     is_long = edges[later] - edges[later - 1] > LONGEST_GAP_S
     is_apart = ~np.isin(np.searchsorted(marks, time), np.searchsorted(marks, covered))
@@ -105,37 +111,37 @@ def _in_long_gaps(time: Floats, covered: Floats, found: Survey, marks: Sequence[
 
 
 def _evidence(
-    baseline: track.Baseline, stretch: Stretch, found: Survey, witnesses: Sequence[Witness], lone: Points
+    baseline: track.Baseline, stretch: Stretch, surveyed: Survey, witnesses: Sequence[Witness], lone: Points
 ) -> _Evidence:
     """Take each day's response from the best witness that was there in those days."""
     most_scatter = erratic_scatter(baseline.instrument.noise_pct / 100)
-    wavelength_nm, covered = np.array(found.days[-1].wavelength_nm), np.empty(0)
+    wavelength_nm, covered = np.array(surveyed.days[-1].wavelength_nm), np.empty(0)
     points: dict[str, Points] = {}
     taken = [Singles(np.empty(0), np.empty((0, len(wavelength_nm))), np.empty(0, int), np.empty(0))]
     for witness in witnesses:
-        singles = against(witness, found, stretch)
+        singles = against(witness, surveyed, stretch)
         singles = singles._replace(value=singles.value + _in_use(baseline, stretch, singles.time))
-        singles = singles.rows(_in_long_gaps(singles.time, covered, found, stretch.marks))
-        if len((own := course.daily(singles, stretch.marks, FEWEST_PAIRS, most_scatter)).start):
-            points[witness.name] = own._replace(lasting=own.lasting + witness.lasting(wavelength_nm))
+        singles = singles.rows(_in_long_gaps(singles.time, covered, surveyed, stretch.marks))
+        if len((daily := course.daily(singles, stretch.marks, FEWEST_PAIRS, most_scatter)).start):
+            points[witness.name] = daily._replace(lasting=daily.lasting + witness.lasting(wavelength_nm))
             covered, taken = np.union1d(covered, witness.spectra.time), [*taken, singles]
-    if len((own := lone.rows(_in_long_gaps(lone.time, covered, found, stretch.marks))).start):
-        points[LONE] = own
+    if len((daily := lone.rows(_in_long_gaps(lone.time, covered, surveyed, stretch.marks))).start):
+        points[LONE] = daily
     singles = Singles(*map(np.concatenate, zip(*taken, strict=True)))
     return _Evidence(points, singles.rows(np.argsort(singles.time)))
 
 
-def _span(stretch: Stretch, found: Survey) -> tuple[tuple[float, float], bool]:
-    """Return the whole days of the period's observations, and whether those are the instrument's last ones."""
-    first, last = (stretch.day_of(found.days[side].time[side]) for side in (0, -1))
+def _span(stretch: Stretch, surveyed: Survey) -> tuple[tuple[float, float], bool]:
+    """Return the start and end of the period's days, and whether the instrument has no later observation."""
+    first, last = (stretch.day_of(surveyed.days[side].time[side]) for side in (0, -1))
     start = max(stretch.engine.span(stretch.name, first)[0], stretch.start) // 1
     if stretch.has_observations(stretch.end, np.inf):
         return (start, min(stretch.engine.span(stretch.name, last)[1], stretch.end)), False
-    return (start, float(found.days[-1].time[-1]) + 1), True
+    return (start, float(surveyed.days[-1].time[-1]) + 1), True
 
 
 def _limits(instrument: Instrument, limit_pct: float | None) -> Floats:
-    """Return the most uncertainty that each channel may have. The UV and InGaAs are allowed their larger own errors."""
+    """Return the largest uncertainty that each channel may have. The UV and InGaAs channels are allowed more."""
     factor = error_factor(np.array([channel.wavelength_nm for channel in instrument.channels.values()]))
     usual = USUAL_LIMIT * instrument.drift_limit if limit_pct is None else limit_pct / 100
     return np.hypot(usual, instrument.drift_limit * np.sqrt(factor**2 - 1))
@@ -154,7 +160,10 @@ class _Period:
     limits: Floats
 
     def _pieces(self, evidence: _Evidence) -> tuple[list[course.Piece], float | None]:
-        """Return the course, and the cleaning at which it ends, if it does. It says nothing of the time beyond one."""
+        """Return the response's course, and the time of the cleaning at which it ends, or None.
+
+        The course does not reach across a cleaning that lies before its first point or after its last.
+        """
         stretch, points, (start, end) = self.stretch, course.joined(list(evidence.points.values())), self.span
         start = max([start, *(mark // 1 for mark in stretch.marks if mark < points.start[0])])
         pieces = course.pieces(points, evidence.singles, stretch.marks, (start, end))
@@ -163,9 +172,9 @@ class _Period:
             return pieces, None
         return course.pieces(points, evidence.singles, stretch.marks, (start, cleaned)), cleaned
 
-    def fitted(self, blocks: Sequence[Calibration], found: Survey, before: Survey) -> Tracked:
+    def fitted(self, blocks: Sequence[Calibration], surveyed: Survey, before: Survey) -> Tracked:
         """Fit the course to a survey that was made with these blocks, and survey the period with the new ones."""
-        evidence = _evidence(self.baseline, self.stretch.with_blocks(blocks), found, self.witnesses, self.lone)
+        evidence = _evidence(self.baseline, self.stretch.with_blocks(blocks), surveyed, self.witnesses, self.lone)
         if not evidence.points:
             raise InputError(f"{self.stretch.name} saw too little clear sky in that period to follow its response")
         pieces, cleaned = self._pieces(evidence)
@@ -178,24 +187,25 @@ class _Period:
             self.baseline, evidence.points, repairs, cleaned, {}, new, mended.photometer.history, before, after
         )
 
-    def with_erratic_days(self, found: Tracked) -> Tracked:
+    def with_erratic_days(self, so_far: Tracked) -> Tracked:
         """Add the blocks that flag the days which no V0 can put right."""
-        blocks, mended = list(found.blocks), self.stretch.with_blocks(found.blocks)
-        spells = erratic_spells(mended, found.after, self.witnesses[0], self.span)
+        blocks, mended = list(so_far.blocks), self.stretch.with_blocks(so_far.blocks)
+        spells = erratic_spells(mended, so_far.after, self.witnesses[0], self.span)
         for (start, end), columns in spells.items():
             baseline = track.Baseline(mended.photometer.instrument, mended.photometer.history, start)
             blocks += track.blocks(baseline, [track.erratic(baseline, start, end, columns)], holds_on=False)
             mended = self.stretch.with_blocks(blocks)
         blocks.sort(key=lambda block: block.time)
-        after = survey(mended) if spells else found.after
-        return found._replace(erratic=spells, blocks=blocks, history=mended.photometer.history, after=after)
+        after = survey(mended) if spells else so_far.after
+        return so_far._replace(erratic=spells, blocks=blocks, history=mended.photometer.history, after=after)
 
 
 def tracked(stretch: Stretch, other: str | None, limit_pct: float | None) -> Tracked:
     """Follow the response, and find the blocks that mend the configuration where it is wrong.
 
-    The cloud screen and the detectors need a calibration. So the period is judged with the configured one, and beside
-    a witness again with the blocks that this gives, from which the final ones follow.
+    The cloud screen and the detectors need a calibration, so the period is first judged with the configured one. If
+    there is a witness, it is then judged again with the blocks of that first fit, and a second fit gives the final
+    ones.
     """
     instrument = stretch.photometer.instrument
     if instrument.broadband or instrument.by_pairs:

@@ -13,11 +13,15 @@ from aodstream.engine.evaluate import Photometer
 from aodstream.model.results import Results
 from aodstream.retrieval.aod import WATER_WINDOWS_NM
 
-WaterMethod = Callable[[list[Results], Water, float], Block]  # of a channel's absorption, band and provisional V0
+# It takes one channel's days as `water.absorption` restates them, its band, and the V0 that those days rest on.
+WaterMethod = Callable[[list[Results], Water, float], Block]
 
 
 def _as_aerosol_channels(photometer: Photometer, v0: dict[str, float]) -> Photometer:
-    """Its water channels then have an optical depth in the results. It has one calibration, which gains `v0`."""
+    """Return the photometer with its water channels made aerosol channels, so that they get an optical depth.
+
+    The photometer must have exactly one calibration, to which `v0` is added.
+    """
     instrument = photometer.instrument
     (block,) = instrument.calibrations
     changed = instrument.with_settings(
@@ -31,7 +35,10 @@ def _as_aerosol_channels(photometer: Photometer, v0: dict[str, float]) -> Photom
 def with_water(
     stretch: Stretch, photometer: Photometer, screened: list[Results], block: Block, method: WaterMethod
 ) -> Block:
-    """`block` has the aerosol channels, `photometer` uses what it found, and `screened` says what is clear."""
+    """Add the water channels to a `block` that has the aerosol channels.
+
+    `photometer` must use the V0 of that block. The flags of the `screened` days say which observations are clear.
+    """
     bands = {name: each.water for name, each in photometer.instrument.channels.items() if each.water}
     if not bands:
         return block
@@ -46,9 +53,9 @@ def with_water(
     unscreened = stretch.days(_as_aerosol_channels(photometer, provisional))
     days = [day.having(flags=verdict.flags) for day, verdict in zip(unscreened, screened, strict=True)]
     for name, band in bands.items():
-        own = method([water.absorption(day, name, band, windows) for day in days], band, provisional[name])
-        # An error in the V0 of the nearest window passes whole into the aerosol that is taken away.
-        uncertainty_pct = hypot(own.estimates[name].uncertainty_pct, nearest.uncertainty_pct)
-        found = replace(own.estimates[name], uncertainty_pct=uncertainty_pct)
-        block = replace(block, estimates=block.estimates | {name: found}, lines=block.lines + own.lines)
+        of_the_band = method([water.absorption(day, name, band, windows) for day in days], band, provisional[name])
+        # An error in the V0 of the nearest window passes in full into the aerosol that is subtracted.
+        uncertainty_pct = hypot(of_the_band.estimates[name].uncertainty_pct, nearest.uncertainty_pct)
+        estimate = replace(of_the_band.estimates[name], uncertainty_pct=uncertainty_pct)
+        block = replace(block, estimates=block.estimates | {name: estimate}, lines=block.lines + of_the_band.lines)
     return block

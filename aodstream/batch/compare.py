@@ -1,4 +1,4 @@
-"""An instrument's AOD beside a reference's."""
+"""Pairs an instrument's AOD with a reference's, for the command `compare`."""
 
 from dataclasses import dataclass
 
@@ -22,11 +22,15 @@ class Comparison:
 
     @property
     def agreement(self) -> matching.Agreement:
+        """Return the statistics of the differences."""
         return matching.agreement(self.aod, self.reference, self.air_mass)
 
 
 def compared(stretch: Stretch, other: str | None, within_s: float) -> tuple[dict[str, Comparison], ClockError | None]:
-    """By channel, and before the detectors' flags, since what they would hide is what a comparison is to show."""
+    """Return each channel's pairs with the `other` instrument or else the reference, and the clock's error.
+
+    The detectors' flags are not applied, since they would hide the very errors that a comparison is meant to show.
+    """
     days = stretch.days(nights=True)
     results = merge(days)
     reference = stretch.reference(other, results.time)

@@ -21,7 +21,7 @@ class _Day(NamedTuple):
     """What the blocks do to one day's clear observations."""
 
     period: int
-    blocks: int  # how many of the new blocks begin before its middle
+    blocks: int  # the number of new blocks that begin before its middle, by which days are grouped
     change: Floats  # of the mean AOD, by channel
     is_first: bool  # some channel gets an AOD for the first time
 
@@ -34,12 +34,12 @@ def _differs(old: Photometer, new: Photometer, start: float, end: float) -> bool
 
 
 def _days(old: Stretch, new: Stretch, blocks: Sequence[Calibration]) -> Iterator[_Day]:
-    """Compute each day that the blocks bear on, both ways."""
+    """Compute each day that the blocks bear on, with and without them, and yield the change."""
     starts = sorted(block.time.timestamp() for block in blocks)
     periods = [
         each for each in old.periods() if _differs(old.photometer, new.photometer, *old.engine.span(old.name, each))
     ]
-    for period in old.track(periods):
+    for period in old.progress(periods):
         if not (both := old.evaluated(period, old.photometer, new.photometer)):
             continue
         before, after = both
@@ -56,17 +56,19 @@ def _dates(days: Sequence[_Day]) -> str:
 
 
 def _row(days: Sequence[_Day], stretch: Stretch) -> str:
-    """Give the mean change over some days: in the changed channel nearest 500 nm, and in the most changed."""
+    """Describe the mean change over some days, in the changed channel nearest 500 nm and in the most changed one."""
     instrument, changes = stretch.photometer.instrument, np.array([day.change for day in days])
     names, means = instrument.aerosol_channels, mean(changes)
     apart_nm = np.array([abs(instrument.channels[name].wavelength_nm - 500) for name in names])
     is_changed = (np.abs(changes) >= NOTICEABLE).any(axis=0)
     green, most = int(np.where(is_changed, apart_nm, np.inf).argmin()), int(filled(np.abs(means)).argmax())
     low, high = (f"{extreme.reduce(changes[:, green]):+.3f}" for extreme in (np.fmin, np.fmax))
-    text = f"  {_dates(days)}: {means[green]:+.3f} in {names[green]}" + f" (daily means {low} to {high})" * (
-        low != high
-    )
-    return text + f"; {means[most]:+.3f} in {names[most]}" * bool(abs(means[most] - means[green]) > NOTICEABLE)
+    text = f"  {_dates(days)}: {means[green]:+.3f} in {names[green]}"
+    if low != high:
+        text += f" (daily means {low} to {high})"
+    if abs(means[most] - means[green]) > NOTICEABLE:
+        text += f"; {means[most]:+.3f} in {names[most]}"
+    return text
 
 
 def aod_changes(stretch: Stretch, blocks: Sequence[Calibration]) -> Iterator[str]:

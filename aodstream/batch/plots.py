@@ -1,4 +1,4 @@
-"""Figures for `calibrate` and `compare`: a row of panels for each channel."""
+"""The figures of `calibrate` and `compare`, which have a row of panels for each channel."""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -19,13 +19,14 @@ from aodstream.calibration.matching import wmo_limit
 from aodstream.model.errors import InputError, MissingExtraError
 from aodstream.model.results import Results, merge
 
-MOST_LINES = 40  # more would hide each other
-MOST_ROWS = 40  # of panels: a star photometer may have a block for each of many stars
+MOST_LINES = 40  # assumed: more Langley lines would hide each other
+MOST_ROWS = 40  # assumed: rows of panels. A star photometer may have a block for each of many stars
 _SPELLS = {"am": ("C0", "mornings"), "pm": ("C1", "afternoons"), "day": ("C2", "whole days")}
 _OUTLIERS = f"outliers (over {OUTLIER_SIGMAS} σ)"
 
 
 def require() -> Any:
+    """Return matplotlib's class `Figure`, or raise MissingExtraError if it is not installed."""
     try:
         from matplotlib.figure import Figure
     except ImportError:
@@ -35,6 +36,7 @@ def require() -> Any:
 
 @contextmanager
 def _panels(path: Path, title: str, rows: int, columns: int) -> Iterator[Any]:
+    """Yield a grid of panels to draw on, and then add their legends and write the figure."""
     figure = require()(figsize=(max(5.5 * columns, 8), 3 * rows + 0.5), layout="constrained")
     figure.suptitle(title, parse_math=False)
     from matplotlib import rc_context
@@ -74,8 +76,8 @@ def _v0_in_time(panel: Any, estimate: Estimate) -> None:
 
 
 def _langley_lines(panel: Any, name: str, lines: list[tuple[Results, Line]]) -> None:
-    own = [(day, line, day.channels.index(name)) for day, line in lines if name in day.channels]
-    accepted = [(day, line, column) for day, line, column in own if not line.rejected[column]]
+    of_the_channel = [(day, line, day.channels.index(name)) for day, line in lines if name in day.channels]
+    accepted = [(day, line, column) for day, line, column in of_the_channel if not line.rejected[column]]
     labelled = set()
     for day, line, column in accepted[:MOST_LINES]:
         colour, spell = _SPELLS[line.label]
@@ -91,7 +93,7 @@ def _langley_lines(panel: Any, name: str, lines: list[tuple[Results, Line]]) -> 
 
 
 def calibration(path: Path, title: str, blocks: list[Block], water: Collection[str]) -> None:
-    """The single values of V0 in time; for a Langley, also its lines. `water` names the water channels."""
+    """Draw the single values of V0 in time, and any Langley lines. `water` names the water channels."""
     drawn = [(block, name) for block in blocks for name, each in block.estimates.items() if each.points]
     drawn = drawn[:MOST_ROWS] or [(blocks[0], name) for name in blocks[0].estimates]
     with _panels(path, title, len(drawn), 2 if any(block.lines for block in blocks) else 1) as axes:
@@ -131,7 +133,7 @@ def _compared(panels: Any, name: str, pairs: Comparison) -> None:
 
 
 def comparison(path: Path, title: str, channels: Mapping[str, Comparison]) -> None:
-    """Both series in time, one against the other, and their differences by air mass."""
+    """Draw each channel's AOD and the reference's in time, one against the other, and their difference by air mass."""
     with _panels(path, title, len(channels), 3) as axes:
         for (name, pairs), panels in zip(channels.items(), axes, strict=True):
             _compared(panels, name, pairs)
@@ -140,10 +142,15 @@ def comparison(path: Path, title: str, channels: Mapping[str, Comparison]) -> No
 def _response(panel: Any, tracked: Tracked, name: str) -> None:
     """Draw one channel's response by day, with the V0 that the configuration gives now and after the repair."""
     baseline = tracked.baseline
-    own, column = baseline.instrument.aerosol_channels.index(name), list(baseline.instrument.channels).index(name)
+    aerosol_column, column = (
+        baseline.instrument.aerosol_channels.index(name),
+        list(baseline.instrument.channels).index(name),
+    )
     for witness, points in tracked.points.items():
         label = f"by {witness}".replace("$", r"\$")
-        panel.plot(points.time.astype("datetime64[s]"), 100 * np.expm1(points.value[:, own]), ".", label=label)
+        panel.plot(
+            points.time.astype("datetime64[s]"), 100 * np.expm1(points.value[:, aerosol_column]), ".", label=label
+        )
     start, end = tracked.repairs[0].piece.start, tracked.repairs[-1].piece.end - 1
     times = np.union1d(
         np.concatenate([tracked.history.times - 0.5, tracked.history.times]).clip(start, end), [start, end]

@@ -1,4 +1,4 @@
-"""Spectrally resolved AOD: a spectroradiometer's spectra through the same retrieval, in many narrow bands."""
+"""Spectrally resolved AOD, from a spectroradiometer's spectra. It is the same retrieval, in many narrow bands."""
 
 from dataclasses import replace
 
@@ -18,14 +18,14 @@ from aodstream.retrieval.scans import distinct
 
 
 def _v0(photometer: Photometer, time: float) -> Floats:
-    """The top-of-atmosphere spectrum, bent through the calibrated bands."""
+    """Return the narrow bands' V0: the top-of-atmosphere spectrum, scaled to pass through the calibrated channels."""
     instrument = photometer.instrument
     source = instrument.toa_spectrum or "astm-g173"
     centre, width = np.array([(each.wavelength_nm, each.fwhm_nm) for each in instrument.channels.values()]).T
     ratio = photometer.history.at(np.array([time])).v0[0] / band_irradiance(source, centre, width)
-    known = np.flatnonzero(~np.isnan(ratio))
-    known = known[np.argsort(centre[known])]
-    scale = np.interp(NARROW_NM, centre[known], ratio[known]) if len(known) else np.nan
+    calibrated = np.flatnonzero(~np.isnan(ratio))
+    calibrated = calibrated[np.argsort(centre[calibrated])]
+    scale = np.interp(NARROW_NM, centre[calibrated], ratio[calibrated]) if len(calibrated) else np.nan
     return band_irradiance(source, NARROW_NM, np.full(len(NARROW_NM), NARROW_WIDTH_NM)) * scale
 
 

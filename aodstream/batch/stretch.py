@@ -18,23 +18,24 @@ from aodstream.model.flags import Source
 from aodstream.model.messages import Reference
 from aodstream.model.results import Results, merge
 from aodstream.model.series import Spectra, reference_spectra
-from aodstream.model.times import period_of
+from aodstream.model.times import LATEST_BOUND, period_of
 from aodstream.retrieval.scans import distinct
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """One instrument between two times."""
+    """One instrument's observations from `start` to `end`, with the engine and the archive that give their results."""
 
     engine: Engine
     archive: Archive
     name: str
     start: float = 0
-    end: float = 1e11
-    track: Callable[[Iterable[Any]], Iterable[Any]] = iter  # a progress bar can wrap the days
+    end: float = LATEST_BOUND
+    progress: Callable[[Iterable[Any]], Iterable[Any]] = iter  # wraps each loop over days, for a progress bar
 
     @property
     def photometer(self) -> Photometer:
+        """Return the instrument at its station."""
         return self.engine.photometers[self.name]
 
     @cached_property
@@ -47,12 +48,15 @@ class Stretch:
         return period_of(time, self.photometer.station.longitude, self.photometer.instrument.body)
 
     def cleaned_after(self, start: float, end: float) -> float | None:
-        """Return the first cleaning after a time in which the response was seen, unless that time held one itself."""
+        """Return the time of the first cleaning after data that run from `start` to `end`.
+
+        It is None if no cleaning follows, or if one lies within those data, which then show its effect already.
+        """
         is_outlasted = any(start < mark < end for mark in self.marks)
         return None if is_outlasted else min((mark // 1 for mark in self.marks if mark >= end), default=None)
 
     def has_observations(self, start: float, end: float) -> bool:
-        """Tell whether the archive has any between two times, be they within the stretch or not."""
+        """Tell whether the archive has an observation between two times, which may lie outside the stretch."""
         periods = replace(self, start=start, end=end).periods()
         return any(start <= each.time < end for day in periods for each in self.archive.observations(self.name, day))
 
@@ -68,7 +72,7 @@ class Stretch:
         return replace(self, engine=self.engine.with_calibrations(self.name, blocks))
 
     def periods(self, *, nights: bool = False) -> list[int]:
-        """Return the days on which it observed, as far as they overlap the stretch."""
+        """Return the days on which it observed that overlap the stretch. With `nights`, lunar nights count too."""
         return [
             period
             for period, names in self.archive.periods().items()
@@ -82,11 +86,11 @@ class Stretch:
         """Return those of a day's results that lie within the stretch."""
         return results.rows((results.time >= self.start) & (results.time < self.end))
 
-    def filled(self, days: Iterable[Results]) -> list[Results]:
-        """Cut days to the stretch, and return those that are left. It is an error if none is."""
-        if not (found := list(filter(len, map(self.cut, days)))):
+    def cut_days(self, days: Iterable[Results]) -> list[Results]:
+        """Cut days to the stretch, and return those that are not empty. Raise InputError if all are."""
+        if not (left := list(filter(len, map(self.cut, days)))):
             raise InputError(f"there are no observations of {self.name} in that period")
-        return found
+        return left
 
     def evaluated(self, period: int, *photometers: Photometer) -> list[Results]:
         """Return one whole day's screened results under each of these settings, or none if it has no observation."""
@@ -95,9 +99,12 @@ class Stretch:
         return [evaluate(each, observations, inputs, settled=True) for each in photometers if observations]
 
     def days(self, photometer: Photometer | None = None, *, nights: bool = False) -> list[Results]:
-        """Return the results, screened by whole days and then cut to the stretch."""
-        periods = self.track(self.periods(nights=nights))
-        return self.filled(day for period in periods for day in self.evaluated(period, photometer or self.photometer))
+        """Return each day's results, screened as a whole day and then cut to the stretch.
+
+        With a `photometer`, its settings take the place of the configured ones.
+        """
+        periods = self.progress(self.periods(nights=nights))
+        return self.cut_days(day for period in periods for day in self.evaluated(period, photometer or self.photometer))
 
     @staticmethod
     def _around(times: Floats) -> tuple[float, float]:
@@ -111,18 +118,18 @@ class Stretch:
         return self.archive.references(self.photometer.instrument.station, *self._around(times))
 
     def reference(self, other: str | None, times: Floats) -> Spectra:
-        """Another instrument's valid values, or else the station's reference stream."""
+        """Return the `other` instrument's valid values around these times, or else the station's reference."""
         if other:
-            found = matching.as_spectra(self._results_of(other, times))
+            spectra = matching.as_spectra(self._results_of(other, times))
         else:
-            found = reference_spectra(self._references(times))
-        if not len(found.time):
+            spectra = reference_spectra(self._references(times))
+        if not len(spectra.time):
             missing = f"{other} has no valid AOD" if other else "there is no reference"
             raise InputError(f"{missing} in that period: give AERONET files, or a calibrated instrument with --against")
-        return found
+        return spectra
 
     def reference_water(self, other: str | None, times: Floats) -> Floats:
-        """Likewise the precipitable water in cm, at each of these times; NaN where there is none."""
+        """Return the `other` instrument's or the reference's water in cm at each time, or NaN where it has none."""
         if other:
             theirs = self._results_of(other, times)
             theirs = theirs.rows(theirs.clear & (theirs["water_source"] == Source.RETRIEVED.value))

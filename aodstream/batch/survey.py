@@ -1,4 +1,4 @@
-"""What `calibrate track` rests on: a period as the detectors judge it, and each witness's view of its response."""
+"""The evidence for `calibrate track`: a period as the detectors judge it, and the response by each witness."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -29,9 +29,9 @@ from aodstream.model.results import Results, merge
 from aodstream.model.series import Spectra, reference_spectra
 from aodstream.model.verdict import spans_of
 
-LONE_SIGMA = 0.4  # assumed, in drift limits: the detectors' estimate is smooth, but its sizes are a limit apart
-FEWEST_PAIRS = 3  # assumed: for one day's response
-CONTRADICTED_SHARE = 0.3  # assumed: of a day's pairs, that must lie far off for the day to be erratic
+LONE_SIGMA = 0.4  # assumed: the daily standard error of the detectors' estimate, in drift limits, which are its steps
+FEWEST_PAIRS = 3  # assumed: the pairs that are needed for one day's response
+CONTRADICTED_SHARE = 0.3  # assumed: a day is erratic if more than this share of its pairs lie far off
 _NOT_THE_RESPONSE = int(ChannelFlag.FAULTY | ChannelFlag.WRONG_TIME)
 
 
@@ -50,28 +50,28 @@ class Survey:
 
 
 def _periods(stretch: Stretch, names: Sequence[str]) -> Periods:
-    """Choose these instruments' days, as far around the stretch as the detectors look."""
-    if not (own := stretch.periods()):
+    """Choose these instruments' days in the stretch, and as far around it as the detectors look."""
+    if not (inside := stretch.periods()):
         return {}
-    first, last = own[0] - 2 * WINDOW_DAYS, own[-1] + HINDSIGHT_PERIODS
+    first, last = inside[0] - 2 * WINDOW_DAYS, inside[-1] + HINDSIGHT_PERIODS
     near = ((period, present) for period, present in stretch.archive.periods().items() if first <= period <= last)
     return {period: [name for name in present if name in names] for period, present in near}
 
 
 def survey(stretch: Stretch) -> Survey:
-    """Run the engine on an instrument, beside its neighbours."""
-    found, name, instrument = Survey(), stretch.name, stretch.photometer.instrument
+    """Run the engine and the detectors on an instrument, beside its neighbours, and keep what they find."""
+    surveyed, name, instrument = Survey(), stretch.name, stretch.photometer.instrument
 
     def on_review(review: Review) -> None:
         if review.results.instrument == name and review.evidence:
-            found.steps += review.evidence.response
-            found.faults |= {(*fault.key, fault.known): fault for fault in review.faults}
+            surveyed.steps += review.evidence.response
+            surveyed.faults |= {(*fault.key, fault.known): fault for fault in review.faults}
 
     periods = _periods(stretch, [name, *stretch.engine.config.neighbours(name)])
-    settled = stretch.track(process(stretch.engine, stretch.archive, periods, on_review))
+    settled = stretch.progress(process(stretch.engine, stretch.archive, periods, on_review))
     days = (day for each in settled for day in each.results)
-    found.days = stretch.filled(day for day in days if (day.instrument, day.body) == (name, instrument.body))
-    return found
+    surveyed.days = stretch.cut_days(day for day in days if (day.instrument, day.body) == (name, instrument.body))
+    return surveyed
 
 
 class Witness(NamedTuple):
@@ -83,7 +83,7 @@ class Witness(NamedTuple):
     km: float
 
     def lasting(self, wavelength_nm: Floats) -> Floats:
-        """Return, by channel, the error that it makes alike on every day."""
+        """Return, by channel, the standard error that this witness gives the response alike on every day."""
         return np.hypot(self.uncertainty * error_factor(wavelength_nm), APART_AOD * min(self.km, FAR_KM))
 
 
@@ -96,9 +96,9 @@ def reference_witness(stretch: Stretch, start: float, end: float) -> Witness:
 
 
 def neighbour_witness(stretch: Stretch, other: str) -> Witness:
-    """Return another instrument's valid values. It is judged without ours, whose fault might be laid at its door."""
+    """Return another instrument's valid values. It is judged alone, so that it is not blamed for a fault of ours."""
     theirs = stretch.engine.photometers[other]
-    settled = stretch.track(process(stretch.engine, stretch.archive, _periods(stretch, [other])))
+    settled = stretch.progress(process(stretch.engine, stretch.archive, _periods(stretch, [other])))
     days = [day for each in settled for day in each.results]
     spectra = matching.as_spectra(merge(days)) if days else reference_spectra([])
     uncertainty = theirs.instrument.calibration_uncertainty_pct / 100
@@ -112,47 +112,48 @@ def _sound(day: Results) -> Results:
     return day.having(aod=np.where(is_sound, day["aod"], np.nan))
 
 
-def against(witness: Witness, found: Survey, stretch: Stretch) -> Singles:
+def against(witness: Witness, surveyed: Survey, stretch: Stretch) -> Singles:
     """Return ln(true V0 / V0 in use) for each clear observation that the witness shares: m × (its AOD − ours)."""
-    whole = merge([_sound(day) for day in found.days])
+    whole = merge([_sound(day) for day in surveyed.days])
     usable = (whole.flags & ~DEPENDS_ON_V0 == 0) & (whole["air_mass"] <= matching.MAX_AIR_MASS)
-    for span in (span for fault in found.off_the_sun for span in spans_of(fault)):
+    for span in (span for fault in surveyed.off_the_sun for span in spans_of(fault)):
         usable &= (whole.time < span.start) | (whole.time >= span.end)
-    own = whole.rows(usable)
-    expected = matching.expected_aod(witness.spectra, own.time, np.array(own.wavelength_nm))
-    value = own["air_mass"][:, None] * (expected - own["aod"])
-    days = np.array([stretch.day_of(time) for time in own.time.tolist()], int)
-    return Singles(own.time, value, days, own["air_mass"]).rows(np.asarray(~np.isnan(value).all(axis=1)))
+    clear = whole.rows(usable)
+    expected = matching.expected_aod(witness.spectra, clear.time, np.array(clear.wavelength_nm))
+    value = clear["air_mass"][:, None] * (expected - clear["aod"])
+    days = np.array([stretch.day_of(time) for time in clear.time.tolist()], int)
+    return Singles(clear.time, value, days, clear["air_mass"]).rows(np.asarray(~np.isnan(value).all(axis=1)))
 
 
-def by_the_detectors(found: Survey, stretch: Stretch) -> Points:
+def by_the_detectors(surveyed: Survey, stretch: Stretch) -> Points:
     """Return ln(true V0 / V0 in use) for each step of the period, as the detectors estimate it with hindsight."""
-    instrument, steps, wavelength_nm = stretch.photometer.instrument, found.steps, found.days[-1].wavelength_nm
+    instrument, steps, wavelength_nm = stretch.photometer.instrument, surveyed.steps, surveyed.days[-1].wavelength_nm
     if not steps:
         return Points(np.empty(0), np.empty(0), *np.empty((3, 0, len(wavelength_nm))))
     logbook = Logbook.of(instrument, stretch.archive.notes(stretch.name))
     window = Window(steps, 0, logbook.between(steps[0].start, steps[-1].start), logbook.good, is_whole=True)
-    counts, limit = ~window.during(found.off_the_sun), instrument.drift_limit
+    counts, limit = ~window.during(surveyed.off_the_sun), instrument.drift_limit
     losses = fitted(instrument, wavelength_nm, window, counts, ())
     loss = np.where(losses.quantile(0.5) == 0, 0, limit * losses.stated)
-    loss[:, ~np.any([day.measured.any(axis=0) for day in found.days], axis=0)] = np.nan
+    loss[:, ~np.any([day.measured.any(axis=0) for day in surveyed.days], axis=0)] = np.nan
     counts &= np.array([step.quarter_hours for step in steps]) >= FEWEST_PAIRS
     lasting = limit * np.hypot(np.sqrt(losses.variance), error_factor(np.array(wavelength_nm)))
-    known = np.array([step.known for step in steps])
+    ends = np.array([step.known for step in steps])
     points = Points(
-        window.start, np.maximum(known, window.start), -loss, np.full(loss.shape, LONE_SIGMA * limit), lasting
+        window.start, np.maximum(ends, window.start), -loss, np.full(loss.shape, LONE_SIGMA * limit), lasting
     )
     return points.rows(counts & (points.start >= stretch.start) & (points.end < stretch.end))
 
 
 def erratic_spells(
-    stretch: Stretch, found: Survey, witness: Witness, span: tuple[float, float]
+    stretch: Stretch, surveyed: Survey, witness: Witness, span: tuple[float, float]
 ) -> dict[tuple[float, float], Mask]:
-    """Find the days on which the witness contradicts the values, unless another kind of fault explains that.
+    """Find the spells in which the witness contradicts the values, and no other kind of fault explains that.
 
-    A spell runs from the last day on which the witness agreed to the next such day.
+    Return the start and the end of each, with a mask of its channels. A spell runs from the last day on which the
+    witness agreed to the next such day.
     """
-    instrument, whole = stretch.photometer.instrument, merge(found.days)
+    instrument, whole = stretch.photometer.instrument, merge(surveyed.days)
     whole = whole.rows(whole.clear & (whole["air_mass"] <= matching.MAX_AIR_MASS))
     expected = matching.expected_aod(witness.spectra, whole.time, np.array(whole.wavelength_nm))
     error = np.where(whole.measured, whole["air_mass"][:, None] * np.abs(whole["aod"] - expected), np.nan)

@@ -17,7 +17,7 @@ def _names(instrument: Instrument, columns: Mask) -> str:
 
 
 def leading(tracked: Tracked) -> int:
-    """Return the column of the channel to show: of those that are repaired, or should be, the one nearest 500 nm."""
+    """Return the column of the channel to report: the one nearest 500 nm, preferring those that need a repair."""
     channels = tracked.baseline.instrument.channels.values()
     apart_nm = np.array([np.inf if each.water else abs(each.wavelength_nm - 500) for each in channels])
     is_wrong = np.any([each.taken | each.too_uncertain for each in tracked.repairs], axis=0)
@@ -26,6 +26,7 @@ def leading(tracked: Tracked) -> int:
 
 
 def _piece(repair: Repair, column: int, instrument: Instrument) -> str:
+    """Return the report's line for one piece: its times, the response in one channel, and what is done about it."""
     piece, taken, too_uncertain, _ = repair
     ends = dict.fromkeys(f"{100 * np.expm1(each[column]):+.1f}" for each in (piece.first, piece.last))
     size = "not seen" if np.isnan(piece.first[column]) else f"{' to '.join(ends)} ± {100 * piece.sigma[column]:.1f} %"
@@ -54,7 +55,9 @@ def lines(tracked: Tracked) -> Iterator[str]:
     elif tracked.blocks and tracked.repairs[-1].taken[column] and tracked.repairs[-1].piece.last[column] < 0:
         yield "If the window is still dirty, this V0 is too low once it is clean. Then note that, and run this again."
     if tracked.blocks:
-        own = instrument.aerosol_channels.index(name)
-        before, after = (sum(day.valid[:, own].sum() for day in each.days) for each in (tracked.before, tracked.after))
+        aerosol_column = instrument.aerosol_channels.index(name)
+        before, after = (
+            sum(day.valid[:, aerosol_column].sum() for day in each.days) for each in (tracked.before, tracked.after)
+        )
         clear = sum(day.clear.sum() for day in tracked.after.days)
         yield f"Of the period's {clear} clear observations, {after} will be valid in {name}, and {before} are now."

@@ -1,1 +1,1 @@
-"""Calibration history and fits."""
+"""Which V0 holds at each time, and the fits that find V0 and follow its changes."""

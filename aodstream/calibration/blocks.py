@@ -1,4 +1,4 @@
-"""What `calibrate` finds, as a block of the configuration and in words."""
+"""What `calibrate` has found, put into words and into a block of the configuration."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -18,22 +18,23 @@ _KEYS = ("filter", "star", "interpolate", "v0", "wavelength_nm", "uncertainty_pc
 
 @dataclass(frozen=True)
 class Block:
-    """One `[[calibrations]]` table to be. It may hold for one attenuation filter or one star only."""
+    """The makings of one `[[calibrations]]` table. It may hold for one attenuation filter or one star only."""
 
     time: float
     estimates: dict[str, Estimate]  # by channel
-    lines: list[tuple[Results, Line]] = field(default_factory=list)  # the accepted ones, for the plot
+    lines: list[tuple[Results, Line]] = field(default_factory=list)  # the accepted Langley lines, for the plot
     filter: int | None = None
     star: str | None = None
-    lag: ClockError | None = None  # which a transfer finds along the way
+    lag: ClockError | None = None  # the clock's error, which a transfer finds as well
 
     @property
     def accepted(self) -> dict[str, Estimate]:
+        """Return the estimates of the channels that were not refused."""
         return {name: each for name, each in self.estimates.items() if not each.refusal}
 
     @property
     def label(self) -> str:
-        """What it holds for; empty if that is everything."""
+        """Name the star or the filter that it holds for. The name is empty if it holds for all."""
         parts = (self.star, None if self.filter is None else f"filter {self.filter}")
         return ", ".join(part for part in parts if part)
 
@@ -45,7 +46,7 @@ def last_time(blocks: Sequence[Block]) -> float:
 
 
 def within(block: Block, limit_pct: float) -> Block:
-    """With the channels refused that are less certain than this."""
+    """Return the block with every channel refused whose uncertainty is over the limit."""
     refused = {
         name: replace(
             each, refusal=f"its uncertainty of {each.uncertainty_pct:.1f} % is over --max-uncertainty-pct {limit_pct:g}"
@@ -57,6 +58,7 @@ def within(block: Block, limit_pct: float) -> Block:
 
 
 def verdict(estimate: Estimate) -> str:
+    """Give one channel's V0 and its uncertainty in words, or else the reason why it was left out."""
     if estimate.refusal:
         return f"left out: {estimate.refusal}"
     wavelength = f" at {estimate.wavelength_nm} nm" if estimate.wavelength_nm else ""
@@ -64,7 +66,7 @@ def verdict(estimate: Estimate) -> str:
 
 
 def summary(block: Block) -> str:
-    """A line for each channel."""
+    """Return a line for each channel, with its verdict and what that rests on."""
     prefix = f"{block.label}, " if block.label else ""
     return "\n".join(
         f"{prefix}{name}: {verdict(each)}" + (f" ({each.basis})" if each.basis else "")

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from aodstream.arrays import Floats, Ints, filled, median, spread
+from aodstream.arrays import MEDIAN_ERROR, Floats, Ints, filled, median, spread
 from aodstream.calibration import matching
 from aodstream.calibration.molecules import air_and_ozone_depth
 from aodstream.config.history import clock_block
@@ -22,13 +22,13 @@ from aodstream.physics import air, sun
 # All of these are assumed.
 INDEPENDENT_PER_DAY = 12  # a day's points share their errors, and together count as so many
 CONSTANT_LOSS = 0.1  # one standard deviation of the loss that is fitted along with the clock
-STEP_S, ITERATIONS = 10, 8  # for the derivative, and of Gauss and Newton's method
-LOWEST_ZENITH_DEG = 88
-NO_INFORMATION = 1e-12
+STEP_S = 10  # the step of time over which the air mass is differentiated
+ITERATIONS = 8  # the most steps of the Gauss-Newton method
+LOWEST_ZENITH_DEG = 88  # a trial time that would put the Sun lower is given this zenith angle
+NO_INFORMATION = 1e-12  # in 1/s²: the least weight of a fit, which keeps its standard error finite
 SIDE_POINTS, SIDE_DEG = 3, 30  # a comparison needs so many pairs this far before noon, and after it
 LEAST_SCATTER, OUTLIER_SIGMAS = 0.0005, 3  # of ln V: the best photometers scatter by that much
-NEGLIGIBLE_S, SIGNIFICANT_SIGMAS = 20, 3
-MEDIAN_ERROR = 1.25  # published: the median of normal errors is this much less certain than their mean
+NEGLIGIBLE_S, SIGNIFICANT_SIGMAS = 20, 3  # an error needs correcting only if it exceeds both
 
 
 class Track(NamedTuple):
@@ -40,6 +40,7 @@ class Track(NamedTuple):
 
     @classmethod
     def of(cls, results: Results, rows: Ints | slice = slice(None)) -> Self:
+        """Return the Sun's places at some rows of the results."""
         return cls(*(results[name][rows] for name in cls._fields))
 
     def air_mass(self, ahead_s: float) -> Floats:
@@ -52,16 +53,16 @@ class Fit(NamedTuple):
 
     ahead_s: float  # positive for a clock that is fast
     sigma_s: float
-    loss: Floats  # the loss that this error feigns
-    uncorrected: Floats  # what is left without each channel's lasting errors
-    residual: Floats  # and without this error too
+    loss: Floats  # the apparent loss, m × ΔAOD, that this error causes
+    uncorrected: Floats  # the observed loss, less what a wrong V0 and wavelength explain
+    residual: Floats  # the same, less the clock's part too
 
 
 def without_lasting_errors(air_mass: Floats, weight: Floats, prior: Floats) -> Callable[[Floats], Floats]:
-    """Return a function that takes from losses what a wrong V0 and a wrong wavelength in each channel explain.
+    """Return a function that removes from losses what a wrong V0 and a wrong wavelength in each channel explain.
 
-    Both matrices are by point and between channels. `weight` is that of the fit, and the mean of `prior` says how
-    small the lasting error in AOD is expected to be.
+    `weight` and `prior` each hold an inverse covariance between channels for every point. `weight` is that of the fit.
+    The mean of `prior` says how small the lasting error in AOD is expected to be.
     """
     count, mass = weight.shape[1], air_mass[:, None, None]
     lasting = np.concatenate([np.broadcast_to(np.eye(count), weight.shape), mass * np.eye(count)], axis=2)
@@ -73,10 +74,11 @@ def without_lasting_errors(air_mass: Floats, weight: Floats, prior: Floats) -> C
 
 
 def fit(track: Track, loss: Floats, precision: Floats, depth: Floats, *, true_wavelengths: bool = True) -> Fit:
-    """Fit the clock's error to m × (AOD − expected), which is `loss`, by generalised least squares.
+    """Fit the clock's error to `loss`, which is m × (AOD − expected), by generalised least squares.
 
-    `precision` is each point's inverse covariance between channels, and `depth` the optical depth whose error shows.
-    With `true_wavelengths`, the lasting error in AOD is no larger than one point's, so that half a day can tell too.
+    `precision` is each point's inverse covariance between channels. `depth` is the optical depth that a wrong air mass
+    acts on. With `true_wavelengths`, the lasting error in AOD is taken to be no larger than one point's error. Half a
+    day can then show the clock's error too.
     """
     stamped, weight = track.air_mass(0), precision * min(INDEPENDENT_PER_DAY / len(loss), 1)
     unexplained = without_lasting_errors(stamped, weight, precision * true_wavelengths)
@@ -94,7 +96,7 @@ def fit(track: Track, loss: Floats, precision: Floats, depth: Floats, *, true_wa
 
 
 class ClockError(NamedTuple):
-    """The error over several days."""
+    """A clock's error over several days. `ahead_s` is positive if the clock is fast, and `sigma_s` is its σ."""
 
     ahead_s: float
     sigma_s: float
@@ -103,7 +105,7 @@ class ClockError(NamedTuple):
 
 
 def _of_a_day(day: Results, expected: Floats) -> Fit | None:
-    """Fit twice: the second time, each channel counts by its scatter, and outliers are left out."""
+    """Fit one day's error, and then fit it again without outliers and with each channel weighted by its scatter."""
     paired = (day.clear & (day["air_mass"] <= matching.MAX_AIR_MASS))[:, None] & day.measured & ~np.isnan(expected)
     angle = day["hour_angle_deg"][:, None]
     paired &= np.minimum((paired & (angle < -SIDE_DEG)).sum(0), (paired & (angle > SIDE_DEG)).sum(0)) >= SIDE_POINTS
@@ -117,20 +119,20 @@ def _of_a_day(day: Results, expected: Floats) -> Fit | None:
 
     residual = np.where(paired, weighted(paired / LEAST_SCATTER**2).residual, np.nan)
     scatter = np.fmax(spread(residual), LEAST_SCATTER)
-    found = weighted((np.abs(residual) <= OUTLIER_SIGMAS * scatter) / scatter**2)
-    # The channels see one sky, so together they are no surer than one.
-    return found._replace(sigma_s=found.sigma_s * np.sqrt(paired.any(axis=0).sum()))
+    refitted = weighted((np.abs(residual) <= OUTLIER_SIGMAS * scatter) / scatter**2)
+    # The channels see one sky, so together they are no more certain than one of them.
+    return refitted._replace(sigma_s=refitted.sigma_s * np.sqrt(paired.any(axis=0).sum()))
 
 
 def against(days: Sequence[Results], reference: Spectra, within_s: float = matching.WITHIN_S) -> ClockError | None:
-    """Return the median of the days' errors. There is none if no day has pairs on both sides of noon."""
+    """Return the median of the days' clock errors, or None if no day has pairs on both sides of noon."""
     expected = (matching.expected_aod(reference, day.time, np.array(day.wavelength_nm), within_s) for day in days)
-    found = [each[:2] for each in map(_of_a_day, days, expected) if each]
-    if not found:
+    fits = [each[:2] for each in map(_of_a_day, days, expected) if each]
+    if not fits:
         return None
-    ahead_s, sigma_s = np.array(found).T
-    error_s = MEDIAN_ERROR * max(spread(ahead_s), median(sigma_s)) / np.sqrt(len(found))
-    return ClockError(float(median(ahead_s)), float(error_s), len(found), float(days[0].time[0]))
+    ahead_s, sigma_s = np.array(fits).T
+    error_s = MEDIAN_ERROR * max(spread(ahead_s), median(sigma_s)) / np.sqrt(len(fits))
+    return ClockError(float(median(ahead_s)), float(error_s), len(fits), float(days[0].time[0]))
 
 
 def correction(
@@ -150,10 +152,10 @@ def advice(error: ClockError | None, instrument: str, time_offset_s: float) -> s
     if error is None:
         return "Time lag: unknown, as no day has pairs both well before and well after noon."
     way = "fast" if error.ahead_s > 0 else "slow"
-    found = (
+    finding = (
         f"Time lag: its clock is {abs(error.ahead_s):.0f} ± {error.sigma_s:.0f} s {way}, by {error.days} of the days."
     )
     if abs(error.ahead_s) <= max(NEGLIGIBLE_S, SIGNIFICANT_SIGMAS * error.sigma_s):
-        return f"{found} It needs no correction."
+        return f"{finding} It needs no correction."
     remedy = correction(instrument, time_offset_s, error.first_stamp - time_offset_s, error.ahead_s)
-    return f"{found} That biases V0, so correct it, and then calibrate again.\n{remedy}"
+    return f"{finding} That biases V0, so correct it, and then calibrate again.\n{remedy}"

@@ -1,8 +1,8 @@
 """The course of an instrument's response through time, as straight pieces with steps between them.
 
-A response is a logarithm of V0, by channel. Single values of it are first reduced to one point a day. The days are then
-divided into the pieces that fit them best, at a price for each step and each slope (optimal
-partitioning). All channels share the steps, and each has its own level and slope.
+The response is given as a logarithm of V0, by channel. Its single values are first reduced to one point a day. The days
+are then divided into the pieces that fit them best, at a price for each step and each slope (optimal partitioning). All
+channels share the times of the steps, and each has its own levels and slopes.
 """
 
 import math
@@ -16,11 +16,11 @@ from aodstream.arrays import Floats, Ints, Mask, filled, median, spread
 from aodstream.model.times import DAY_S
 
 # All of these are assumed.
-LEAST_SIGMA = 0.001  # of one day's response
+LEAST_SIGMA = 0.001  # of one day's response, for each unit of air mass
 INDEPENDENT_PER_DAY = 4  # a day's values share their errors, and together count as at most so many
-FEWEST_FOR_NOISE = 5  # days, to learn from them how far the response seems to move from one to the next
-NOTED_SHARE = 0.25  # of the price of a step, where the operator has noted a cleaning or maintenance
-SLOPE_SHARE = 0.5  # of the price of a step, for a slope
+FEWEST_FOR_NOISE = 5  # the days that are needed to measure the scatter from one day to the next
+NOTED_SHARE = 0.25  # a step costs this share of its price where the operator has noted a cleaning or maintenance
+SLOPE_SHARE = 0.5  # a slope costs this share of the price of a step
 SHORTEST_RAMP = 4  # days
 STRAY_VALUES = 2  # so many single values may fit the wrong side of a step by chance
 
@@ -69,10 +69,10 @@ def joined(parts: Sequence[Points]) -> Points:
 
 
 def daily(singles: Singles, marks: Sequence[float], fewest: int = 1, most_scatter: float = np.inf) -> Points:
-    """Reduce single values to a median for each day. A mark, which is the time of a note, divides its day.
+    """Reduce single values to a median for each day. A day is divided at each of the `marks`, the times of notes.
 
-    The higher half of the Sun's range decides. A channel has no point on a day with under `fewest` values, or with
-    values that scatter by more than `most_scatter`.
+    The median is that of the half of the values with the lower air mass. A channel has no point on a day with under
+    `fewest` values, or whose values scatter by more than `most_scatter`.
     """
     part = np.searchsorted(marks, singles.time, side="right")
     edges = [0, *1 + np.flatnonzero((np.diff(singles.day) != 0) | (np.diff(part) != 0)), len(part)]
@@ -94,8 +94,10 @@ def _day_to_day(value: Floats) -> Floats:
 
     A channel with too few days for that is taken to be as noisy as the noisiest of the others.
     """
-    own = (column[~np.isnan(column)] for column in value.T)
-    scatter = np.array([spread(np.diff(each)) / 2**0.5 if len(each) >= FEWEST_FOR_NOISE else np.nan for each in own])
+    present = (column[~np.isnan(column)] for column in value.T)
+    scatter = np.array(
+        [spread(np.diff(each)) / 2**0.5 if len(each) >= FEWEST_FOR_NOISE else np.nan for each in present]
+    )
     return filled(scatter, np.fmax.reduce(scatter, initial=0))
 
 
@@ -105,7 +107,7 @@ class Piece(NamedTuple):
     start: float
     end: float
     first: Floats  # the response at its start
-    last: Floats  # and at its end
+    last: Floats  # the response at its end
     sigma: Floats  # the standard uncertainty of the response on one of its days
 
     def at(self, time: Floats) -> Floats:
@@ -124,10 +126,11 @@ def _misfits(sums: Floats) -> tuple[Floats, Floats]:
 
 
 def partition(points: Points, noted: Mask, shortest: int = 1) -> list[tuple[slice, bool]]:
-    """Divide the points into the cheapest runs, and tell of each whether it is a ramp.
+    """Divide the points into the runs of least χ² plus price, and tell of each run whether it is a ramp.
 
-    `noted` tells which points follow a note. A run has at least `shortest` points, unless a note begins or ends it.
-    The price of a step is that of the Bayesian information criterion for a level and a time, in each channel.
+    `noted` tells which points follow a note. A run has at least `shortest` points, unless a note begins or ends it. The
+    price of a step is 2 (ln n + 1) for each channel, with n points. That is a little more than the Bayesian information
+    criterion asks for two parameters, a level and a time.
     """
     count, weight, y = len(points.start), points.weight, filled(points.value)
     t = (points.time - points.time.mean())[:, None] / DAY_S
@@ -144,16 +147,16 @@ def partition(points: Points, noted: Mask, shortest: int = 1) -> list[tuple[slic
         total = np.where(allowed, best[:stop] + step_price[:stop] + np.minimum(level, line), np.inf)
         first = int(total.argmin())
         best[stop], last_run[stop] = total[first], (slice(first, stop), bool(line[first] < level[first]))
-    found = [last_run[count]]
-    while found[0][0].start:
-        found.insert(0, last_run[found[0][0].start])
-    return found
+    cheapest = [last_run[count]]
+    while cheapest[0][0].start:
+        cheapest.insert(0, last_run[cheapest[0][0].start])
+    return cheapest
 
 
 def _straight(points: Points, is_ramp: bool) -> Piece:
     """Fit a level or a line to each channel by weighted least squares.
 
-    On either side, the line is trusted for as long again as the points last.
+    The piece that is returned reaches beyond the points, on either side, by as long a time as they span.
     """
     weight, y, time = points.weight, filled(points.value), points.time[:, None]
     total = np.where(weight.any(axis=0), weight.sum(axis=0), np.nan)
@@ -175,8 +178,8 @@ def _straight(points: Points, is_ramp: bool) -> Piece:
 def _gap(before: Piece, after: Piece, near: Singles, between: tuple[float, float]) -> tuple[float, float]:
     """Return the times of the two single values between which the response stepped from one piece to the next.
 
-    That is the split with the least sum of absolute errors in AOD. A gap of over a day goes before it, if only a few
-    stray values speak against that gap.
+    The step is put where it gives the least sum of absolute errors in AOD. But a gap in the data of over a day is
+    preferred, if only a few stray values speak against it.
     """
     if len(near.time) < 2 or near.time[0] > between[0] or near.time[-1] < between[1]:
         return between
@@ -202,14 +205,15 @@ def pieces(
 ) -> list[Piece]:
     """Return the response's course over a span of time that holds the points. Its pieces begin at whole seconds.
 
-    A step lies at a note if there is one between its days, and else where the single values show it. If they leave over
-    a day open, or there are several notes, a ramp bridges that gap, with half of the step added to its uncertainty.
+    A step lies at a note if there is one between its two days, and else where the single values show it. If those leave
+    more than a day open, or there are several notes, a ramp bridges the gap. Half of the step is then added to that
+    ramp's uncertainty.
     """
     part = np.searchsorted(marks, points.start, side="right")
-    runs = partition(points, np.diff(part, prepend=part[0]) > 0, shortest)
-    lines = [_straight(points.rows(run), is_ramp) for run, is_ramp in runs]
+    parts = partition(points, np.diff(part, prepend=part[0]) > 0, shortest)
+    lines = [_straight(points.rows(run), is_ramp) for run, is_ramp in parts]
     edges = [span[0]]
-    for (before, after), (run, _) in zip(pairwise(lines), runs[1:], strict=True):
+    for (before, after), (run, _) in zip(pairwise(lines), parts[1:], strict=True):
         old, new = run.start - 1, run.start
         if part[new] > part[old]:
             edges += [marks[part[old]], marks[part[new] - 1]]
@@ -218,15 +222,15 @@ def pieces(
         early, late = _gap(before, after, near, (points.end[old], points.start[new]))
         edges += [early + 1, late] if late - early > DAY_S else [(early + late) / 2] * 2
     edges = [float(math.floor(each)) for each in (*edges, span[1])]
-    found: list[Piece] = []
+    course: list[Piece] = []
     for line, start, end in zip(lines, edges[::2], edges[1::2], strict=True):
-        own = _between(line, start, end)
-        if found and found[-1].end < start:
-            old_level, new_level = found[-1].last, own[0].first
-            sigma = np.hypot(np.maximum(found[-1].sigma, line.sigma), (new_level - old_level) / 2)
-            found.append(Piece(found[-1].end, start, old_level, new_level, sigma))
-        found += own
-    return [piece for piece in found if piece.end > piece.start]
+        cut = _between(line, start, end)
+        if course and course[-1].end < start:
+            old_level, new_level = course[-1].last, cut[0].first
+            sigma = np.hypot(np.maximum(course[-1].sigma, line.sigma), (new_level - old_level) / 2)
+            course.append(Piece(course[-1].end, start, old_level, new_level, sigma))
+        course += cut
+    return [piece for piece in course if piece.end > piece.start]
 
 
 def along(course: Sequence[Piece], time: Floats) -> Floats:

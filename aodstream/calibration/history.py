@@ -1,4 +1,4 @@
-"""Which calibration holds when. Each channel has its own history, so a block may leave channels out."""
+"""Which calibration holds at each time. Each channel has its own history, so a block may leave channels out."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,10 @@ from aodstream.model.messages import Observation
 
 
 class Constants(NamedTuple):
-    """By observation and channel. `v0` and `time` are NaN for a channel that was never calibrated."""
+    """The calibration in force, by observation and channel.
+
+    `time` is NaN for a channel that no block names. So is `v0`, unless the channel has a default.
+    """
 
     v0: Floats
     wavelength_nm: Floats
@@ -22,17 +25,20 @@ class Constants(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What else than the time an observation's V0 depends on."""
+    """The attenuation filter and the star of an observation, on which its V0 may depend."""
 
     filter: int | None = None
     star: str | None = None
 
 
-GENERAL = Setting(None, None)
+GENERAL = Setting(None, None)  # that of the blocks which name neither a filter nor a star
 
 
 class _Timeline:
-    """Row r describes the stretch that begins at times[r]; the first also covers what came before."""
+    """The blocks of one setting, as tables by row and channel.
+
+    Row r describes the time from times[r] to the next block. The first row also serves all earlier times.
+    """
 
     def __init__(self, instrument: Instrument, blocks: Sequence[Calibration], default_v0: Floats) -> None:
         self.times = np.unique([block.time.timestamp() for block in blocks])
@@ -44,8 +50,8 @@ class _Timeline:
         self._wavelength = np.tile([c.wavelength_nm for c in instrument.channels.values()], (shape[0], 1))
         self._uncertainty = np.full(shape, instrument.calibration_uncertainty_pct / 100)
         for column, name in enumerate(instrument.channels):
-            own = list({block.time: block for block in blocks if name in block.v0}.values())
-            for number, block in enumerate(own):
+            naming_it = list({block.time: block for block in blocks if name in block.v0}.values())
+            for number, block in enumerate(naming_it):
                 start = block.time.timestamp()
                 rows = self.times >= (start if number else -np.inf)
                 self._ln_v0[rows, column] = np.log(block.v0[name])
@@ -55,8 +61,8 @@ class _Timeline:
                 self._uncertainty[rows, column] = percent / 100
                 if name in block.wavelength_nm:
                     self._wavelength[rows, column] = block.wavelength_nm[name]
-                if number + 1 < len(own) and own[number + 1].interpolate:
-                    following = own[number + 1]
+                if number + 1 < len(naming_it) and naming_it[number + 1].interpolate:
+                    following = naming_it[number + 1]
                     rate = np.log(following.v0[name] / block.v0[name]) / (following.time.timestamp() - start)
                     drifting = self.times >= start
                     self._ln_v0[drifting, column] += rate * (self.times[drifting] - start)
@@ -65,6 +71,7 @@ class _Timeline:
         self._drifts = bool(self._rate.any())
 
     def at(self, times: Floats) -> Constants:
+        """Return the constants at these times."""
         rows = np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
         ln_v0 = self._ln_v0[rows]
         if self._drifts:
@@ -74,10 +81,13 @@ class _Timeline:
 
 
 class History:
-    """A block for one filter or star comes before the general ones, in the channels that it names."""
+    """An instrument's calibrations through time.
+
+    A block for one filter or star takes precedence over the general ones, in the channels that it names.
+    """
 
     def __init__(self, instrument: Instrument, default_v0: Floats) -> None:
-        """`default_v0` serves channels that no calibration names, from a top-of-atmosphere spectrum, say."""
+        """Build the history. `default_v0` serves the channels that no block names, and is NaN where there is none."""
         self._instrument = instrument
         blocks: dict[Setting, list[Calibration]] = {GENERAL: []}
         for block in sorted(instrument.calibrations, key=lambda block: block.time):
@@ -87,18 +97,19 @@ class History:
         self.times = np.unique([block.time.timestamp() for block in instrument.calibrations])
 
     def _dimming(self, star: str) -> Floats:
-        """By channel, the star's light over that of a star of magnitude 0; NaN without its magnitude."""
+        """Return, by channel, the star's light over that of a star of magnitude 0. It is NaN without a magnitude."""
         magnitudes = self._instrument.star(star).magnitudes
         return np.power(10.0, [-0.4 * magnitudes.get(name, np.nan) for name in self._instrument.channels])
 
     def own(self, setting: Setting, times: Floats) -> Constants:
-        """Return what one setting's own blocks give, without the general ones behind them."""
+        """Return what one setting's own blocks give at these times, without falling back on the general ones."""
         constants = self._timelines[setting].at(times)
         if setting == GENERAL:
             return constants
         return constants._replace(v0=np.where(np.isnan(constants.time), np.nan, constants.v0))
 
     def at(self, times: Floats, setting: Setting = GENERAL) -> Constants:
+        """Return the constants at these times, for one filter or star or by default for none."""
         general = self._timelines[GENERAL].at(times)
         if setting == GENERAL:
             return general
@@ -106,11 +117,12 @@ class History:
             general = self._overlaid(general, Setting(filter=setting.filter), times)
         if setting.star:
             general = general._replace(v0=general.v0 * self._dimming(setting.star))
-            for own in dict.fromkeys((Setting(star=setting.star), setting)):
-                general = self._overlaid(general, own, times)
+            for specific in dict.fromkeys((Setting(star=setting.star), setting)):
+                general = self._overlaid(general, specific, times)
         return general
 
     def _overlaid(self, general: Constants, setting: Setting, times: Floats) -> Constants:
+        """Return the `general` constants, replaced by those of a setting's own blocks wherever it has any."""
         if setting not in self._timelines:
             return general
         own = self._timelines[setting].at(times)

@@ -1,7 +1,8 @@
-"""Calibration from the Sun alone: Langley half-days, KCICLO days, and their robust combination.
+"""Calibration from the Sun alone: Langley lines by half-days or by hours, and KCICLO lines by whole days.
 
-Both work on results computed with some V0, and find the factor by which it is wrong: ln(V0 true / V0 used)
-is the intercept of −m × AOD against m. Rayleigh and the gases are already gone, each with its own air mass.
+All work on results that were computed with some V0, and find the factor by which it is wrong: ln(true V0 / V0 in use)
+is the intercept of −m × AOD against m. The retrieval has already removed Rayleigh scattering and the gases, each with
+its own air mass.
 """
 
 from collections.abc import Iterator
@@ -15,9 +16,13 @@ from aodstream.config.instrument import Instrument
 from aodstream.model.bodies import SUN
 from aodstream.model.results import Results
 
-MAX_SCATTER = 0.006  # HARMONIA 2024, section 4.2.2.5
-MIN_SHARE = 1 / 3  # the same
+# Published: HARMONIA 2024, section 4.2.2.5.
+MAX_SCATTER = 0.006  # the standard deviation of ln V about the line
+MIN_SHARE = 1 / 3  # of the points, which must be left after screening
+
+# Assumed.
 MIN_POINTS = 6
+SIDE_DEG = 20  # a whole day needs clear points at this hour angle before noon, and after it
 NOISE_TIMES = 1.3  # the scatter of a few points may exceed the instrument's noise by so much
 OUTLIER_SIGMAS, LEAST_OUTLIER = 2.5, 1e-4
 WHOLE_DAY_SCATTER = 0.005  # what aerosol may add over a day, beyond a half-day's limit
@@ -25,26 +30,29 @@ WHOLE_DAY_SCATTER = 0.005  # what aerosol may add over a day, beyond a half-day'
 
 @dataclass(frozen=True)
 class Criteria:
+    """Which points a line is fitted to, and what it must meet. The defaults are assumed."""
+
     min_air_mass: float = 2
     max_air_mass: float = 5.2
     min_span: float = 1.5  # of air mass
-    max_aod: float = 0.3  # nearest 500 nm. A mountain observatory asks for 0.025
-    noise: float = 0  # the instrument's own, which widens the accepted scatter
+    max_aod: float = 0.3  # in the channel nearest 500 nm. HARMONIA asks for 0.025 at a mountain observatory
+    noise: float = 0  # the relative noise of the instrument's signal, which widens the accepted scatter
 
 
 class Line(NamedTuple):
-    """One fit, by channel."""
+    """One Langley line. `ln_factor`, `aod`, `scatter` and `rejected` are by channel."""
 
     time: float  # of its first point
-    label: str
-    ln_factor: Floats
-    aod: Floats
-    scatter: Floats
+    label: str  # "am", "pm", "day" or "night"
+    ln_factor: Floats  # the intercept: ln(true V0 / V0 in use)
+    aod: Floats  # minus the slope
+    scatter: Floats  # the standard deviation of the residuals
     rejected: list[str]  # the reason, or "" where it is accepted
-    rows: Mask
+    rows: Mask  # the observations of its day that it covers
 
     @property
     def accepted(self) -> Floats:
+        """Return `ln_factor` in the channels in which the line is accepted, and NaN in the others."""
         return np.where([not reason for reason in self.rejected], self.ln_factor, np.nan)
 
 
@@ -65,10 +73,12 @@ def rejection(*, is_sparse: bool, is_short: bool, is_crooked: bool, is_hazy: boo
 
 
 def near_the_line(residual: Floats, scatter: Floats | float) -> Mask:
+    """Tell which residuals are no outliers."""
     return np.abs(residual) <= OUTLIER_SIGMAS * scatter + LEAST_OUTLIER
 
 
 def _straight_line(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Return each channel's intercept and slope, by weighted least squares."""
     total = np.maximum(weight.sum(axis=0), 1e-12)
     x_mean, y_mean = (weight * x).sum(axis=0) / total, (weight * y).sum(axis=0) / total
     lever = weight * (x - x_mean)
@@ -77,7 +87,7 @@ def _straight_line(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats
 
 
 def fit(results: Results, rows: Mask, label: str, criteria: Criteria, power: int = 0) -> Line:
-    """Fit the clear points among `rows`, dropping outliers once. Residuals are weighted by m^-power."""
+    """Fit a line to the clear points among `rows`, drop its outliers, and fit again. Points weigh m^-power."""
     mass = results["air_mass"][rows, None]
     used = (results.measured & results.clear[:, None])[rows]
     y = np.where(used, -mass * results["aod"][rows], 0)
@@ -106,6 +116,7 @@ def fit(results: Results, rows: Mask, label: str, criteria: Criteria, power: int
 
 
 def _halves(results: Results, criteria: Criteria) -> Iterator[tuple[str, Mask]]:
+    """Yield the label and the rows of the morning and of the afternoon, within the criteria's range of air mass."""
     mass, morning = results["air_mass"], results["hour_angle_deg"] < 0
     inside = (mass >= criteria.min_air_mass) & (mass <= criteria.max_air_mass)
     for label, rows in (("am", inside & morning), ("pm", inside & ~morning)):
@@ -114,11 +125,12 @@ def _halves(results: Results, criteria: Criteria) -> Iterator[tuple[str, Mask]]:
 
 
 def half_days(results: Results, criteria: Criteria) -> list[Line]:
+    """Fit one line to a day's morning and one to its afternoon."""
     return [fit(results, rows, label, criteria) for label, rows in _halves(results, criteria)]
 
 
 def hours(results: Results, criteria: Criteria) -> list[Line]:
-    """One line per clock hour, for skies that hold still no longer (Russo 2023, section 2.4)."""
+    """Fit one line to each clock hour, for skies that hold still no longer (Russo 2023, section 2.4)."""
     hour = results.time // 3600
     return [
         fit(results, rows & (hour == each), label, criteria)
@@ -128,12 +140,15 @@ def hours(results: Results, criteria: Criteria) -> list[Line]:
 
 
 def kciclo(results: Results, criteria: Criteria) -> list[Line]:
-    """AOD against 1/m over the whole day. Morning and afternoon must both be there."""
+    """Fit AOD against 1/m over a whole day, which must be clear on both sides of noon.
+
+    That is the same as a Langley line whose points are weighted by 1/m².
+    """
     rows = results["air_mass"] <= criteria.max_air_mass
     if not rows.any():
         return []
     line = fit(results, rows, "day", criteria, power=2)
     hour_angle = results["hour_angle_deg"][rows & results.clear]
-    if not ((hour_angle < -20).any() and (hour_angle > 20).any()):
+    if not ((hour_angle < -SIDE_DEG).any() and (hour_angle > SIDE_DEG).any()):
         return [line._replace(rejected=["clear on one side of noon only"] * len(line.rejected))]
     return [line]

@@ -14,7 +14,7 @@ from aodstream.model.times import iso
 
 @dataclass
 class _Overruled:
-    """Where one block no longer gives the V0 that it gave."""
+    """The time and the channels in which new blocks change the V0 that one older block gave."""
 
     start: float
     end: float
@@ -22,7 +22,7 @@ class _Overruled:
     changes: list[float] = field(default_factory=list)  # of ln V0
 
     def sentence(self, time: float, instrument: Instrument) -> str:
-        """Describe it, as the block of this time."""
+        """Describe the change, for the older block that is dated `time`."""
         when = f"from {iso(self.start)} " if self.start > -np.inf else ""
         when += f"until {iso(self.end)}" if self.end < np.inf else "on" if when else "at all times"
         names = [name for column, name in enumerate(instrument.channels) if column in self.channels]
@@ -33,26 +33,32 @@ class _Overruled:
         return f"It overrules the block of {iso(time)} {when}, in {where}: V0 {v0} %, so AOD {aod} at air mass 1."
 
 
-def _by_block(old: History, new: History, setting: Setting, found: dict[float, _Overruled]) -> None:
-    """Compare one setting's V0 at both ends of every interval between two blocks."""
+def _by_block(old: History, new: History, setting: Setting, changed: dict[float, _Overruled]) -> None:
+    """Add to `changed`, by the time of each older block, how one setting's V0 differs in the new history.
+
+    V0 is compared at both ends of every interval between two blocks.
+    """
     for start, end in pairwise([-np.inf, *new.times.tolist(), np.inf]):
         times = np.clip([start, end - 0.001], new.times[0] - 1, new.times[-1])
         before, after = old.at(times, setting), new.at(times, setting)
         change = np.log(after.v0 / before.v0)
         for column in np.flatnonzero((np.abs(change) > SAME_V0).any(axis=0) & ~np.isnan(before.time[0])).tolist():
-            own = found.setdefault(float(before.time[0, column]), _Overruled(start, end))
-            own.start, own.end = min(own.start, start), max(own.end, end)
-            own.channels.add(column)
-            own.changes += change[:, column].tolist()
+            change_of_block = changed.setdefault(float(before.time[0, column]), _Overruled(start, end))
+            change_of_block.start, change_of_block.end = (
+                min(change_of_block.start, start),
+                max(change_of_block.end, end),
+            )
+            change_of_block.channels.add(column)
+            change_of_block.changes += change[:, column].tolist()
 
 
 def overruled(instrument: Instrument, old: History, new: History) -> Iterator[str]:
-    """Yield a sentence for each block of the `old` history that the `new` one overrules, or one that none is."""
-    found: dict[float, _Overruled] = {}
+    """Yield a sentence for each block of the `old` history that the `new` one overrules, or say that there is none."""
+    changed: dict[float, _Overruled] = {}
     for setting in new.settings:
-        _by_block(old, new, setting, found)
-    yield from (each.sentence(time, instrument) for time, each in sorted(found.items()))
-    if not found:
+        _by_block(old, new, setting, changed)
+    yield from (each.sentence(time, instrument) for time, each in sorted(changed.items()))
+    if not changed:
         yield "It overrules no block."
     if instrument.toa_spectrum and not instrument.calibrations:
         yield "It takes the place of the V0 from `toa_spectrum`."
@@ -61,5 +67,5 @@ def overruled(instrument: Instrument, old: History, new: History) -> Iterator[st
 def uncalibrated(instrument: Instrument, history: History, *, water: bool = False) -> list[str]:
     """Return the aerosol channels that have no V0 in any setting, and if asked the `water` channels too."""
     v0 = np.array([history.own(setting, np.zeros(1)).v0[0] for setting in history.settings])
-    lacking = (name for name, own in zip(instrument.channels, v0.T, strict=True) if np.isnan(own).all())
+    lacking = (name for name, by_setting in zip(instrument.channels, v0.T, strict=True) if np.isnan(by_setting).all())
     return [name for name in lacking if water or name in instrument.aerosol_channels]

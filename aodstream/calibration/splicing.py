@@ -1,4 +1,4 @@
-"""Fits new calibration blocks in among an instrument's own, such that the days on either side keep their V0."""
+"""Fits new calibration blocks in among an instrument's own, so that the days on either side keep their V0."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,13 +23,13 @@ class Entry(NamedTuple):
     time: float
     v0: float
     uncertainty: float  # relative
-    wavelength_nm: float | None  # if it is a fitted one, which the block that this may replace would take with it
+    wavelength_nm: float | None  # a fitted one must be repeated, or it is lost with a block that this replaces
     interpolate: bool = False
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """What the configuration gives one channel in one setting."""
+    """The V0 that the configuration gives one channel through time, for one filter or star."""
 
     instrument: Instrument
     history: History
@@ -44,8 +44,8 @@ class Timeline:
     @cached_property
     def times(self) -> list[float]:
         """Return the times of its blocks."""
-        own = (each for each in self.instrument.calibrations if (each.filter, each.star) == self.setting)
-        return [block.time.timestamp() for block in own if self.name in block.v0]
+        of_the_setting = (each for each in self.instrument.calibrations if (each.filter, each.star) == self.setting)
+        return [block.time.timestamp() for block in of_the_setting if self.name in block.v0]
 
     def is_ramp_at(self, time: float) -> bool:
         """Tell whether V0 is interpolated at this time."""
@@ -58,23 +58,27 @@ class Timeline:
         return Entry(self.setting, self.name, time, v0, uncertainty, float(nm) if is_fitted else None)
 
     def guard(self, time: float, *, has_earlier_days: bool) -> Iterator[Entry]:
-        """Yield the entry, if one is needed, that keeps the V0 before a new block of this time.
+        """Yield an entry, if one is needed, so that a new block at this time leaves the V0 before it unchanged.
 
-        A ramp needs a block at its end, and a channel's first block also serves all the time before it.
+        One is needed in two cases. If V0 is being interpolated, that ramp needs a block to end at. If the new block
+        would be the channel's first, it would also serve all earlier days.
         """
         is_ramp = self.is_ramp_at(time - 1)
         if is_ramp or (has_earlier_days and min(self.times, default=np.inf) >= time):
             yield self.at(time - 1)._replace(interpolate=is_ramp)
 
     def held(self, entry: Entry, until: float) -> Iterator[Entry]:
-        """Yield the entry, if one is needed, that keeps a new V0 from running towards a later block before a time."""
+        """Yield an entry, if one is needed, that holds a new V0 still `until` a time.
+
+        Without it, the new V0 would at once be interpolated towards a later block.
+        """
         is_next = not any(entry.time < time <= until for time in self.times)
         if is_next and until > entry.time + 1 and self.is_ramp_at(until):
             yield entry._replace(time=until, interpolate=False)
 
 
 def as_blocks(entries: Iterable[Entry]) -> list[Calibration]:
-    """Gather entries into blocks, in time order. Of one channel's entries with one time, the last counts."""
+    """Gather entries into blocks, in time order. If a channel has several entries for one time, the last counts."""
     tables: dict[tuple[float, bool, Setting], dict[str, Any]] = defaultdict(lambda: defaultdict(dict))
     for entry in {each[:3]: each for each in entries}.values():
         table = tables[entry.time, entry.interpolate, entry.setting]
@@ -89,19 +93,20 @@ def as_blocks(entries: Iterable[Entry]) -> list[Calibration]:
 
 
 class Extent(NamedTuple):
-    """What lies around the data of a calibration."""
+    """What lies before and after the data on which a calibration rests."""
 
     has_earlier_days: bool
     end: float  # of those data
-    cleaned: float | None  # the first cleaning after them, unless they have outlasted one
+    cleaned: float | None  # the first cleaning after those data. None if there is none, or if they include one
 
 
 def spliced(
     instrument: Instrument, history: History, blocks: Sequence[Calibration], extent: Extent
 ) -> list[Calibration]:
-    """Return blocks of a single V0, with those that keep earlier days as they are, and hold that V0 through its data.
+    """Return the new blocks, with further ones that leave earlier days unchanged and hold V0 still through the data.
 
-    A V0 that is lower than the configured one may be that of a dirty window. So it ends at the next cleaning.
+    A new V0 that is lower than the configured one, by more than the drift limit, may be that of a dirty window. So the
+    configured V0 returns at the next cleaning.
     """
     entries: list[Entry] = []
     for block in blocks:

@@ -1,7 +1,7 @@
-"""A Langley line through many stars: a common slope, and an intercept for each group of stars that share a V0.
+"""A Langley line through many stars, with one slope, and an intercept for each group of stars that share a V0.
 
-Stars with known magnitudes are one group, so a high and a low one span the air masses within minutes. A star without
-is a group by itself, and its span has to come from the turning of the sky.
+The stars with known magnitudes form one group, so a high and a low one span the air masses within minutes. A star
+without a magnitude is a group by itself, and its span of air mass must come from the turning of the sky.
 """
 
 from collections import defaultdict
@@ -15,16 +15,21 @@ from aodstream.model.bodies import BODIES, STAR
 from aodstream.model.results import Results
 from aodstream.model.times import HOUR_S
 
-BY_MAGNITUDE = ""  # the group of all stars that have one
+BY_MAGNITUDE = ""  # the name of the group of all stars that have a magnitude
+
+# All of these are assumed.
 MIN_AIR_MASS, MIN_SPAN = 1, 0.5  # stars are observed higher than a Langley's Sun, and often for less of their path
-AMPLE_SPAN, AMPLE_POINTS = 1, 2 * MIN_POINTS
-GROUP_POINTS = 3  # for an intercept
-MOST_LEVERAGE = 5  # an intercept's standard error, over the scatter of the points
+AMPLE_SPAN, AMPLE_POINTS = 1, 2 * MIN_POINTS  # a line may end once it has these
+GROUP_POINTS = 3  # the points that a group needs for an intercept
+MOST_LEVERAGE = 5  # the largest standard error of an intercept, in units of the points' scatter
 POINTS_PER_UNKNOWN = 3
 
 
 def _stretches(time: Floats, mass: Floats, groups: Texts) -> list[Ints]:
-    """Aerosol does not hold still for a polar night, so each line ends as soon as it has an hour and enough span."""
+    """Divide a night's points among lines, each of which ends once it has an hour, enough points and enough span.
+
+    One line for a whole night would not do, since aerosol does not hold still through a polar night.
+    """
     ends, start = [], 0
     low: dict[str, float] = {}
     high: dict[str, float] = {}
@@ -38,9 +43,10 @@ def _stretches(time: Floats, mass: Floats, groups: Texts) -> list[Ints]:
 
 
 def _slope_terms(time: Floats, mass: Floats, members: Mask) -> Floats:
-    """By point and term, with a sum of 1 for each point. AOD is the sum of the terms, each times its own figure.
+    """Return the basis functions of AOD in time, by point and function. At each point they add up to 1.
 
-    AOD may change from hour to hour, if stars at different heights still fix the intercepts then. Else it is constant.
+    They are triangles an hour apart, so that AOD may change, if the stars' different heights still fix the intercepts
+    then. Otherwise there is one function, and AOD is constant.
     """
     hours = (time - time[0]) / HOUR_S
     hourly = np.maximum(1 - np.abs(hours[:, None] - np.arange(np.ceil(hours[-1]) + 1)), 0)
@@ -51,7 +57,7 @@ def _slope_terms(time: Floats, mass: Floats, members: Mask) -> Floats:
 
 
 def _least_squares(design: Floats, y: Floats) -> tuple[Floats, float, Mask]:
-    """The solution, the scatter, and the points that were kept. Outliers are dropped once."""
+    """Fit, drop the outliers and fit again. Return the solution, the scatter, and which points were kept."""
     used = np.ones(len(y), bool)
     for _ in range(2):
         kept = used
@@ -63,13 +69,14 @@ def _least_squares(design: Floats, y: Floats) -> tuple[Floats, float, Mask]:
 
 
 def _fit(night: Results, rows: Ints, column: int, groups: Texts, criteria: Criteria) -> Iterator[tuple[str, Line]]:
+    """Fit one line to these rows, and yield it for each group that has enough points, with that group's intercept."""
     mass, names = night["air_mass"][rows], np.unique(groups[rows])
     members = groups[rows, None] == names
     terms = _slope_terms(night.time[rows], mass, members)
     design = np.column_stack([members, -mass[:, None] * terms])
     solution, scatter, kept = _least_squares(design, -mass * night["aod"][rows, column])
     intercepts, aod = solution[: len(names)], (terms @ solution[len(names) :])[kept].mean()
-    span = max(np.ptp(mass[own]) for own in members.T)
+    span = max(np.ptp(mass[its_points]) for its_points in members.T)
     magnitudes = BODIES[STAR].brightness_uncertainty if BY_MAGNITUDE in names else 0
     rejected = rejection(
         is_sparse=bool(kept.sum() < MIN_POINTS + len(names) - 1),
@@ -77,16 +84,16 @@ def _fit(night: Results, rows: Ints, column: int, groups: Texts, criteria: Crite
         is_crooked=bool(scatter > np.linalg.norm([MAX_SCATTER, NOISE_TIMES * criteria.noise, magnitudes])),
         is_hazy=aod > criteria.max_aod * max(500 / night.wavelength_nm[column], 1) ** 2,
     )
-    for name, intercept, own in zip(names.tolist(), intercepts, members.T, strict=True):
-        if (own & kept).sum() >= GROUP_POINTS:
-            used = np.isin(np.arange(len(night)), rows[own & kept])
+    for name, intercept, its_points in zip(names.tolist(), intercepts, members.T, strict=True):
+        if (its_points & kept).sum() >= GROUP_POINTS:
+            used = np.isin(np.arange(len(night)), rows[its_points & kept])
             ln_factor, depth, sigma = np.array([[intercept], [aod], [scatter]])
             yield name, Line(float(night.time[rows[0]]), "night", ln_factor, depth, sigma, [rejected], used)
 
 
 def lines(nights: list[Results], column: int, with_magnitude: list[str], criteria: Criteria) -> dict[str, list[Line]]:
-    """By group, for one channel. Each line has that one channel only."""
-    found = defaultdict(list)
+    """Return one channel's lines, by group of stars. Each line holds that channel alone, as its column 0."""
+    by_group = defaultdict(list)
     for night in nights:
         mass, stars = night["air_mass"], night.columns["star"]
         groups = np.where(np.isin(stars, with_magnitude), BY_MAGNITUDE, stars)
@@ -94,5 +101,5 @@ def lines(nights: list[Results], column: int, with_magnitude: list[str], criteri
         usable = np.flatnonzero(inside & night.clear & night.measured[:, column])
         for stretch in _stretches(night.time[usable], mass[usable], groups[usable]) if len(usable) else ():
             for group, line in _fit(night, usable[stretch], column, groups, criteria):
-                found[group].append(line)
-    return found
+                by_group[group].append(line)
+    return by_group

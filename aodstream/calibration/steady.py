@@ -12,10 +12,10 @@ from aodstream.calibration.transfer import erratic_scatter
 from aodstream.config.instrument import Instrument
 
 # All of these are assumed.
-STEADY_SHARE = 0.5  # of `drift_limit_pct`: by so much the response may move within a steady stretch
-NOISE_SIGMAS = 2  # or by so many times one day's standard error, if that is more
+STEADY_SHARE = 0.5  # the response may move by this share of `drift_limit_pct` within a steady stretch
+NOISE_SIGMAS = 2  # or it may move by so many times one day's standard error, if that is more
 SKY_SIGMA = 0.01  # the least standard error of one day's Langley lines
-SKY_SHORTEST = 3  # days: an unnoted change in such lines that lasts less is the aerosol's doing
+SKY_SHORTEST = 3  # days: a shorter change in Langley lines is put down to aerosol, unless a note explains it
 
 
 class Steady(NamedTuple):
@@ -34,10 +34,10 @@ def _singles(blocks: Sequence[Block], instrument: Instrument, day_of: Callable[[
         for name, estimate in block.estimates.items()
         if estimate.points and name in instrument.aerosol_channels
     ]
-    time = np.unique(np.concatenate([[], *(own for own, _ in series)]))
+    time = np.unique(np.concatenate([[], *(times for times, _ in series)]))
     value = np.full((len(time), len(series)), np.nan)
-    for column, (own, v0) in enumerate(series):
-        value[np.searchsorted(time, own), column] = np.log(v0 / median(v0))
+    for column, (times, v0) in enumerate(series):
+        value[np.searchsorted(time, times), column] = np.log(v0 / median(v0))
     return course.Singles(time, value, np.array([day_of(each) for each in time.tolist()], int), np.ones(len(time)))
 
 
@@ -51,8 +51,8 @@ def stretches(
 ) -> list[Steady]:
     """Divide the data of these blocks into steady stretches, working back from the last day.
 
-    `marks` are the times of cleanings and maintenance. One that made no difference divides nothing. Unless the
-    method `has_reference`, its values err with the aerosol, often alike on successive days, and are trusted less.
+    `marks` are the times of cleanings and maintenance. A mark divides the data only if the response changed there.
+    Unless the method `has_reference`, its values are trusted less, since aerosol can bias them for days on end.
     """
     singles = _singles(blocks, instrument, day_of)
     points = course.daily(singles, marks, most_scatter=erratic_scatter(instrument.noise_pct / 100))
@@ -64,11 +64,11 @@ def stretches(
     fitted = course.along(pieces, points.time)
     noise = median(np.where(np.isnan(points.value), np.nan, points.sigma))
     tolerance = np.fmax(STEADY_SHARE * instrument.drift_limit, NOISE_SIGMAS * noise)
-    found, end, last = [], np.inf, len(fitted) - 1
+    steady, end, last = [], np.inf, len(fitted) - 1
     for row in range(last - 1, -1, -1):
         if (filled(np.abs(fitted[row] - fitted[last])) > tolerance).any():
             steps = (piece.start for piece in pieces if points.time[row] < piece.start <= points.time[row + 1])
             start = max(steps, default=float(points.start[row + 1]))
-            found.append(Steady(start, end, last - row))
+            steady.append(Steady(start, end, last - row))
             end, last = start, row
-    return [Steady(0, end, last + 1), *reversed(found)]
+    return [Steady(0, end, last + 1), *reversed(steady)]

@@ -16,14 +16,14 @@ from aodstream.config.instrument import Instrument
 
 WRONG_SIGMAS = 2  # assumed: a configured V0 is wrong if it lies so many standard uncertainties from the course
 UNKNOWN = 1.0  # the relative uncertainty that is written for a V0 which no block can follow
-SAME_V0 = 1e-5  # relative: less is rounding
+SAME_V0 = 1e-5  # relative: a smaller difference is only rounding
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The calibration at the start of a period. A response is the logarithm of the true V0 over this one's.
+    """The calibration at the start of a period, against which the response is measured: ln(true V0 / this V0).
 
-    So one course serves every attenuation filter and every star, whose V0 all move together.
+    Being a ratio, one response serves every attenuation filter and every star, whose V0 all move together.
     """
 
     instrument: Instrument
@@ -43,36 +43,37 @@ class Baseline:
 
     def response(self, history: History, times: Floats) -> Floats:
         """Return the response that this or another history of calibrations states, by time and channel."""
-        found = np.full((len(times), len(self.instrument.channels)), np.nan)
+        response = np.full((len(times), len(self.instrument.channels)), np.nan)
         for setting, v0 in self.v0.items():
-            found = np.where(np.isnan(found), np.log(history.own(setting, times).v0 / v0), found)
-        return found
+            response = np.where(np.isnan(response), np.log(history.own(setting, times).v0 / v0), response)
+        return response
 
 
 def with_water(piece: Piece, instrument: Instrument) -> Piece:
-    """Widen a piece from the aerosol channels to all. A water channel takes what its two neighbours have in common.
+    """Extend a piece from the aerosol channels to the water channels.
 
-    That is the dirt on the window. The ageing of its own filter cannot be seen.
+    A water channel takes the change that its two nearest channels have in common, which is that of dirt on the window.
+    The ageing of its own filter cannot be seen.
     """
     channels = list(instrument.channels.values())
     aerosol = np.array([channel.water is None for channel in channels])
     nm = np.array([channel.wavelength_nm for channel in channels])
     first, last, sigma = np.full((3, len(channels)), np.nan)
     first[aerosol], last[aerosol], sigma[aerosol] = piece.first, piece.last, piece.sigma
-    known = np.flatnonzero(~np.isnan(first) & [channel.in_cloud_tests for channel in channels])
-    for column in np.flatnonzero(~aerosol) if len(known) > 1 else ():
-        beside = known[np.argsort(np.abs(nm[known] - nm[column]))[:2]]
+    followed = np.flatnonzero(~np.isnan(first) & [channel.in_cloud_tests for channel in channels])
+    for column in np.flatnonzero(~aerosol) if len(followed) > 1 else ():
+        beside = followed[np.argsort(np.abs(nm[followed] - nm[column]))[:2]]
         first[column], last[column] = (np.median([0, *each[beside]]) for each in (first, last))
         sigma[column] = sigma[beside].max()
     return piece._replace(first=first, last=last, sigma=sigma)
 
 
 class Repair(NamedTuple):
-    """A piece of the course, and what becomes of it. The arrays are by channel."""
+    """A piece of the course, with the decision on it. The masks are by channel."""
 
     piece: Piece
-    taken: Mask  # it takes the place of the configured V0
-    too_uncertain: Mask  # it would, if it were better known
+    taken: Mask  # the piece takes the place of the configured V0
+    too_uncertain: Mask  # the configured V0 is wrong, but the piece is too uncertain to take its place
     is_rough: bool = False  # it is less certain than the limits, and so confirms no V0
 
 
@@ -86,10 +87,13 @@ def _error(baseline: Baseline, piece: Piece) -> Floats:
 def repairs(baseline: Baseline, course: Sequence[Piece], limits: Floats) -> list[Repair]:
     """Decide in which pieces and channels the course takes the place of the configured V0.
 
-    A piece confirms the configured V0 if the two agree within its uncertainty, and that is within the `limits`.
-    A run of other pieces is repaired if one of them shows the V0 to be wrong, and most of the run is within the limits.
-    It is taken whole, since every block makes the detectors start afresh, and they could miss a fault in a short gap.
-    What holds for most channels holds for all, so that a repair does not bend the spectrum.
+    A piece confirms the configured V0 if the two agree within its uncertainty, and that uncertainty is within the
+    `limits`. A run of pieces that do not confirm it is repaired if one of them shows the V0 to be wrong, and most of
+    the run is within the limits.
+
+    A run is repaired as a whole, since every block makes the detectors start afresh, and they could miss a fault in a
+    short gap. A departure that most channels show is taken to hold for all, so that a repair does not bend the
+    spectrum.
     """
     sigma, length = np.array([piece.sigma for piece in course]), np.array([piece.end - piece.start for piece in course])
     error = np.array([_error(baseline, piece) for piece in course])
@@ -97,9 +101,9 @@ def repairs(baseline: Baseline, course: Sequence[Piece], limits: Floats) -> list
     sigmas[baseline.is_new & ~np.isnan(sigmas)] = np.inf  # such a channel has no V0 that could be right
     is_rough = median(sigma / limits, axis=1) > 1
     taken, too_uncertain = np.zeros((2, *error.shape), bool)
-    for column, own in enumerate(sigmas.T):
-        for run in (slice(*each) for each in runs((own > 1) | (is_rough & ~np.isnan(own)))):
-            if own[run].max() > WRONG_SIGMAS:
+    for column, departure in enumerate(sigmas.T):
+        for run in (slice(*each) for each in runs((departure > 1) | (is_rough & ~np.isnan(departure)))):
+            if departure[run].max() > WRONG_SIGMAS:
                 is_good_enough = np.average(is_rough[run], weights=length[run]) <= 0.5
                 (taken if is_good_enough else too_uncertain)[run, column] = True
     return list(map(Repair, course, taken, too_uncertain, is_rough.tolist()))
@@ -117,34 +121,34 @@ def _following(channel: Timeline, piece: Piece, v0: float) -> Iterator[Entry]:
     is_ramp = abs(piece.last[column] - piece.first[column]) > SAME_V0
     times = {piece.start, *(time for time in channel.times if piece.start < time < piece.end)}
     for time in sorted(times | {piece.end - 1} if is_ramp else times):
-        found = v0 * np.exp(piece.at(np.array([time]))[0, column])
+        repaired_v0 = v0 * np.exp(piece.at(np.array([time]))[0, column])
         interpolate = is_ramp and time > piece.start
-        yield channel.at(time)._replace(v0=found, uncertainty=piece.sigma[column], interpolate=interpolate)
+        yield channel.at(time)._replace(v0=repaired_v0, uncertainty=piece.sigma[column], interpolate=interpolate)
 
 
-def _entries(baseline: Baseline, channel: Timeline, found: Sequence[Repair], holds_on: bool) -> Iterator[Entry]:
+def _entries(baseline: Baseline, channel: Timeline, decided: Sequence[Repair], holds_on: bool) -> Iterator[Entry]:
     """Yield one channel's entries: those of the pieces that are taken, and those that keep its V0 on either side."""
-    is_new, taken = baseline.is_new[channel.column], [False, *(each.taken[channel.column] for each in found), False]
+    is_new, taken = baseline.is_new[channel.column], [False, *(each.taken[channel.column] for each in decided), False]
     if is_new:
         yield channel.at(baseline.start)
-    for (piece, *_), before, now, after in zip(found, taken, taken[1:], taken[2:], strict=False):
+    for (piece, *_), before, now, after in zip(decided, taken, taken[1:], taken[2:], strict=False):
         if not now:
             continue
         if not before:
             yield from channel.guard(piece.start, has_earlier_days=not is_new)
-        yield from (own := list(_following(channel, piece, baseline.v0[channel.setting][channel.column])))
-        if piece is found[-1].piece and (holds_on or is_new):
-            # A later block may be one that V0 runs towards, such as AERONET's. It must not undo the repair.
-            yield from [own[-1]._replace(time=piece.end)] * (not own[-1].interpolate)
+        yield from (entries := list(_following(channel, piece, baseline.v0[channel.setting][channel.column])))
+        if piece is decided[-1].piece and (holds_on or is_new):
+            # V0 may be interpolated towards a later block, such as AERONET's. This entry keeps that off the repair.
+            yield from [entries[-1]._replace(time=piece.end)] * (not entries[-1].interpolate)
         elif not after:
             yield channel.at(piece.end)
 
 
-def blocks(baseline: Baseline, found: Sequence[Repair], *, holds_on: bool) -> list[Calibration]:
+def blocks(baseline: Baseline, decided: Sequence[Repair], *, holds_on: bool) -> list[Calibration]:
     """Return the blocks to append, in time order. If the last piece `holds_on`, it also serves the time after it."""
     channels = (
         Timeline(baseline.instrument, baseline.history, setting, column)
         for setting, v0 in baseline.v0.items()
         for column in np.flatnonzero(~np.isnan(v0)).tolist()
     )
-    return as_blocks(entry for channel in channels for entry in _entries(baseline, channel, found, holds_on))
+    return as_blocks(entry for channel in channels for entry in _entries(baseline, channel, decided, holds_on))

@@ -14,10 +14,13 @@ from aodstream.model.series import Spectra
 from aodstream.model.times import DAY_S
 from aodstream.physics import spectra
 
+# All of these are assumed.
 MIN_PAIRS = 20
-MIN_SPAN = 1.0  # of air mass, to tell the wavelength from V0
-WAVELENGTH_RANGE = 0.08
-REFERENCE_UNCERTAINTY = 0.005
+MIN_SPAN = 1.0  # the range of air mass that is needed to tell the wavelength from V0
+WAVELENGTH_RANGE = 0.08  # a fitted wavelength may depart from the one in use by this share
+REFERENCE_UNCERTAINTY = 0.005  # relative, of the reference's own V0
+LEAST_LOSS_SCALE = 0.005  # of ln V0: the Cauchy loss discounts the residuals beyond this, or beyond the noise
+MOST_OUTLIERS = 0.3  # as a share of the pairs: with more, the response is erratic
 
 
 class Pairs(NamedTuple):
@@ -48,20 +51,20 @@ def transfer(pairs: Pairs, fwhm_nm: float, fit_wavelength: bool, noise: float) -
         return ln_v0
 
     ln_v0 = ln_v0_at(nm)
-    known = ~np.isnan(ln_v0)
-    if not known.any():
+    is_paired = ~np.isnan(ln_v0)
+    if not is_paired.any():
         return Estimate(refusal=f"the reference has no wavelength near {nm:.0f} nm")
-    if known.sum() < MIN_PAIRS:
-        return Estimate(refusal=f"{known.sum()} pairs with the reference, and it needs {MIN_PAIRS}")
+    if is_paired.sum() < MIN_PAIRS:
+        return Estimate(refusal=f"{is_paired.sum()} pairs with the reference, and it needs {MIN_PAIRS}")
     if fit_wavelength:
-        if np.ptp(np.quantile(mass[known], [0.05, 0.95])) < MIN_SPAN:
+        if np.ptp(np.quantile(mass[is_paired], [0.05, 0.95])) < MIN_SPAN:
             return Estimate(refusal="too little range of air mass to fit the wavelength")
         solution = least_squares(
             lambda x: np.nan_to_num(ln_v0_at(x[1]) - x[0]),
             [median(ln_v0), nm],
             bounds=([-np.inf, nm * (1 - WAVELENGTH_RANGE)], [np.inf, nm * (1 + WAVELENGTH_RANGE)]),
             loss="cauchy",
-            f_scale=max(noise, 0.005),
+            f_scale=max(noise, LEAST_LOSS_SCALE),
             x_scale=[0.01, 1],
         )
         if abs(solution.x[1] / nm - 1) > 0.99 * WAVELENGTH_RANGE:
@@ -69,10 +72,10 @@ def transfer(pairs: Pairs, fwhm_nm: float, fit_wavelength: bool, noise: float) -
         nm = round(float(solution.x[1]), 1)
         ln_v0 = ln_v0_at(nm)
 
-    # An error in AOD is magnified by the air mass, so the higher half of the Sun's range decides.
-    deciding = known if fit_wavelength else mass <= np.median(mass[known])
-    found = from_single_values(pairs.reference.time[known], ln_v0[known], deciding[known], noise)
-    return replace(found, wavelength_nm=nm if fit_wavelength else None)
+    # An error in AOD is magnified by the air mass, so the half of the pairs with the higher Sun gives V0.
+    deciding = is_paired if fit_wavelength else mass <= np.median(mass[is_paired])
+    estimate = from_single_values(pairs.reference.time[is_paired], ln_v0[is_paired], deciding[is_paired], noise)
+    return replace(estimate, wavelength_nm=nm if fit_wavelength else None)
 
 
 def erratic_scatter(noise: float) -> float:
@@ -81,12 +84,16 @@ def erratic_scatter(noise: float) -> float:
 
 
 def from_single_values(time: Floats, ln_v0: Floats, deciding: Mask, noise: float) -> Estimate:
-    """Each pair with the reference gives a V0. The `deciding` ones give the value, and all its uncertainty."""
+    """Combine the values of ln V0 that single pairs give. V0 is the median of the `deciding` ones.
+
+    The uncertainty comes from all pairs. It holds the scatter between days, the standard error, and the reference's
+    own.
+    """
     scatter, stray = spread(ln_v0), outliers(ln_v0)
     days = time // DAY_S
     daily = np.array([median(ln_v0[days == day]) for day in np.unique(days)])
     between = spread(daily) if len(daily) > 2 else scatter
-    erratic = scatter > erratic_scatter(noise) or stray.mean() > 0.3
+    erratic = scatter > erratic_scatter(noise) or stray.mean() > MOST_OUTLIERS
     return Estimate(
         float(np.exp(median(ln_v0[deciding]))),
         100 * float(np.linalg.norm([between, scatter / np.sqrt(len(daily)), REFERENCE_UNCERTAINTY])),

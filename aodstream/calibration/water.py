@@ -1,7 +1,7 @@
-"""V0 of a water channel, whose band transmits exp(−a (m u)^b).
+"""The V0 of a water channel, whose band transmits exp(−a (m u)^b) for precipitable water u.
 
-That is Beer-Lambert again, with m^b for the air mass and a u^b for the optical depth. So the modified Langley
-(ln V against m^b) and the transfer are those of the aerosol channels, on results restated in these terms.
+That is the Beer-Lambert law again, with m^b as the air mass and a u^b as the optical depth. So the modified Langley (ln
+V against m^b) and the transfer are those of the aerosol channels, applied to results restated in these terms.
 """
 
 from dataclasses import replace
@@ -17,13 +17,14 @@ from aodstream.config.instrument import Water
 from aodstream.model.results import Results
 from aodstream.physics import air, spectra
 
-UNSTEADINESS = 0.01  # of ln V: water varies more than aerosol does, so its lines may scatter more
+UNSTEADINESS = 0.01  # assumed, in ln V: water varies more than aerosol does, so its lines may scatter more
 
 
 def absorption(day: Results, channel: str, band: Water, windows: list[str]) -> Results:
-    """One channel, with m^b as `air_mass` and a u^b as `aod`.
+    """Return the results of one water channel, with m^b as their `air_mass` and a u^b as their `aod`.
 
-    In `day` it was retrieved like an aerosol channel. The aerosol in it is extrapolated from the `windows`.
+    In `day`, that channel must have been retrieved like an aerosol channel. The aerosol in its band is extrapolated
+    from the channels that `windows` names, and subtracted.
     """
     column, others = day.channels.index(channel), [day.channels.index(name) for name in windows]
     depth = np.where(day.measured, day["aod"] - day["circumsolar"], np.nan)
@@ -36,7 +37,7 @@ def absorption(day: Results, channel: str, band: Water, windows: list[str]) -> R
 
 
 def half_days(absorbed: Results, band: Water, criteria: langley.Criteria) -> list[langley.Line]:
-    """The modified Langley, over the same heights of the Sun as the plain one."""
+    """Fit the modified Langley to each half-day, over the same heights of the Sun as the plain Langley."""
     least = criteria.min_air_mass
     restated = langley.Criteria(
         min_air_mass=least**band.b,
@@ -49,7 +50,7 @@ def half_days(absorbed: Results, band: Water, criteria: langley.Criteria) -> lis
 
 
 def transfer(absorbed: Results, band: Water, v0: float, reference_cm: Floats, noise: float) -> Estimate:
-    """The V0 with which the channel gives the reference's water. `absorbed` was computed with `v0`."""
+    """Return the V0 with which the channel gives the reference's water. `absorbed` was computed with `v0`."""
     path = absorbed["air_mass"]
     rows = absorbed.clear & absorbed.measured[:, 0] & (path <= MAX_AIR_MASS**band.b) & (reference_cm > 0)
     if rows.sum() < MIN_PAIRS:

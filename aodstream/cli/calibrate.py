@@ -32,17 +32,17 @@ def _in_a_steady_stretch(stretch: "Stretch", method: "Method", *, is_chosen: boo
     from aodstream.batch import calibrate_steady
     from aodstream.calibration.blocks import last_time
 
-    found, parts = calibrate_steady.whole(stretch, method)
+    blocks, parts = calibrate_steady.whole(stretch, method)
     changed = f"The response last changed at {iso(parts[-1].start)}"
     track = f"`aodstream calibrate track --instrument {stretch.name}`"
     if len(parts) > 1 and is_chosen:
         say(f"{changed}, within that period. One block gives an average: {track} follows the changes.")
     elif len(parts) > 1:
         say(f"{changed}. --from uses a longer period, and {track} repairs the days before.")
-        found = calibrate_steady.within(stretch, method, parts[-1])
+        blocks = calibrate_steady.within(stretch, method, parts[-1])
     if not is_chosen:
-        say(f"It uses the latest steady stretch, from {iso(found[0].time)} to {iso(last_time(found))[:10]}.")
-    return found
+        say(f"It uses the latest steady stretch, from {iso(blocks[0].time)} to {iso(last_time(blocks))[:10]}.")
+    return blocks
 
 
 def _calibrated(stretch: "Stretch", method: "Method", selection: Selection, limit_pct: float) -> list[str]:
@@ -51,17 +51,17 @@ def _calibrated(stretch: "Stretch", method: "Method", selection: Selection, limi
     from aodstream.calibration import blocks, clock, splicing
 
     instrument = stretch.photometer.instrument
-    found = _in_a_steady_stretch(stretch, method, is_chosen=bool(selection.start))
-    found = [blocks.within(block, limit_pct) for block in found]
-    say_all(map(blocks.summary, found))
-    if method.has_reference and found[0].filter is None:  # the steps between filters would hide a lag
-        say(clock.advice(found[0].lag, stretch.name, instrument.time_offset_s))
+    estimated = _in_a_steady_stretch(stretch, method, is_chosen=bool(selection.start))
+    estimated = [blocks.within(block, limit_pct) for block in estimated]
+    say_all(map(blocks.summary, estimated))
+    if method.has_reference and estimated[0].filter is None:  # the steps between filters would hide a lag
+        say(clock.advice(estimated[0].lag, stretch.name, instrument.time_offset_s))
     if selection.plot:
         water = instrument.channels.keys() - instrument.aerosol_channels
-        plots.calibration(selection.plot, f"{stretch.name}: {method.name}", found, water)
-    if not (kept := [blocks.as_calibration(block) for block in found if block.accepted]):
+        plots.calibration(selection.plot, f"{stretch.name}: {method.name}", estimated, water)
+    if not (kept := [blocks.as_calibration(block) for block in estimated if block.accepted]):
         raise InputError("these data support a calibration of no channel")
-    start, end = found[0].time, blocks.last_time(found) // 1 + 1
+    start, end = estimated[0].time, blocks.last_time(estimated) // 1 + 1
     extent = splicing.Extent(stretch.has_observations(0, start), end, stretch.cleaned_after(start, end))
     kept = splicing.spliced(instrument, stretch.photometer.history, kept, extent)
     if kept[-1].time.timestamp() == extent.cleaned:

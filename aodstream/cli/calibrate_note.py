@@ -1,4 +1,4 @@
-"""`calibrate note`."""
+"""The command `calibrate note`."""
 
 import tomllib
 from contextlib import suppress
@@ -53,4 +53,4 @@ def _say_effects(config: "Config", name: str, texts: list[str]) -> None:
         common.progress_bars() as bars,
         common.archive_of(config, None, None, None, bars) as archive,
     ):
-        say_all(impact.aod_changes(Stretch(engine, archive, name, track=bars.track), blocks))
+        say_all(impact.aod_changes(Stretch(engine, archive, name, progress=bars.track), blocks))

@@ -1,1 +1,1 @@
-"""Settings and instrument presets."""
+"""The configuration: its settings, their checks, and the presets of instrument models."""

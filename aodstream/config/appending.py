@@ -1,4 +1,4 @@
-"""Adding calibration blocks to the end of a configuration file."""
+"""Adds calibration blocks to the end of a configuration file."""
 
 import codecs
 import fcntl
@@ -15,7 +15,7 @@ from aodstream.model.text import decode, encoding_of
 
 
 def _codec(data: bytes) -> str:
-    """The one in which the file goes on, which writes no second byte-order mark."""
+    """Return the codec in which to continue a file. It is one that writes no second byte-order mark."""
     name = encoding_of(data)[0].removesuffix("-sig")
     if name in ("utf-16", "utf-32"):
         return name + ("-le" if data.startswith(codecs.BOM_LE) else "-be")
@@ -28,7 +28,7 @@ def _without_end_marks(data: bytes) -> bytes:
 
 
 def _continued(data: bytes, text: str) -> bytes:
-    """In the file's own encoding and line ends."""
+    """Return a file's bytes with this text added, in the file's own encoding and with its own line ends."""
     body = decode(data)
     line_end = next((end for end in ("\r\n", "\n", "\r") if end in body), "\n")
     text = text if body.endswith(("\n", "\r")) else "\n" + text
@@ -37,6 +37,7 @@ def _continued(data: bytes, text: str) -> bytes:
 
 @contextmanager
 def writable(path: Path) -> Iterator[FileIO]:
+    """Open a configuration file for reading and writing, under a lock. Raise ConfigError if that cannot be done."""
     if not path.is_file():
         raise ConfigError(f"cannot append to {path}: it is no ordinary file")
     try:
@@ -49,7 +50,10 @@ def writable(path: Path) -> Iterator[FileIO]:
 
 
 def _extend(file: FileIO, old: bytes, new: bytes) -> None:
-    """In place, which keeps its owner, mode, links and bind mounts. A full disk leaves it as it was."""
+    """Write the longer contents in place, which keeps the file's owner, mode, links and bind mounts.
+
+    If the write fails, as on a full disk, the file is put back as it was.
+    """
     position = start = len(_without_end_marks(old))
     try:
         while position < len(new):
@@ -64,19 +68,21 @@ def _extend(file: FileIO, old: bytes, new: bytes) -> None:
 
 def _is_in_force(block: Calibration, before: Sequence[Calibration]) -> bool:
     """Tell whether a block says nothing new. Of two blocks with one time, the later in the file holds."""
-    own = [each for each in before if (each.time, each.filter, each.star) == (block.time, block.filter, block.star)]
+    same_time = [
+        each for each in before if (each.time, each.filter, each.star) == (block.time, block.filter, block.star)
+    ]
 
     def says(each: Calibration, name: str) -> tuple[object, ...]:
         return each.v0[name], each.wavelength_nm.get(name), each.uncertainty_pct.get(name), each.interpolate
 
-    in_force = {name: says(each, name) for each in own for name in each.v0}
+    in_force = {name: says(each, name) for each in same_time for name in each.v0}
     return all(in_force.get(name) == says(block, name) for name in block.v0)
 
 
 def append_calibrations(path: Path, instrument: str, blocks: Sequence[str]) -> int:
-    """Add those of the blocks that are new, and return how many they are. Each is given as TOML.
+    """Append those of the blocks, each given as TOML, that say something new, and return their number.
 
-    The file is changed only if it will load with them.
+    The file is changed only if it will still load with them.
     """
     with writable(path) as file:
         old = file.readall()

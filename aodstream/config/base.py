@@ -1,4 +1,4 @@
-"""What all settings share: strictness, names and secrets."""
+"""What all settings share: the refusal of unknown keys, the types of names and numbers, and secrets."""
 
 import difflib
 import json
@@ -22,12 +22,12 @@ from pydantic import (
 from aodstream.model.errors import ConfigError
 from aodstream.model.text import brief, decode
 
-LEAST_LIKENESS = 0.6  # of two names, by difflib's ratio
-MOST_LISTED = 20
+LEAST_LIKENESS = 0.6  # assumed: a valid name is suggested if difflib's ratio reaches this
+MOST_LISTED = 20  # assumed: a longer list of valid names is not given
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:
-    """For a name that is unknown: the one that it is near to, or else all of them, if they are few."""
+    """Return the end of a message about an unknown name: the nearest valid one, or else all of them if they are few."""
     names, word = {name.lower(): name for name in valid}, word.lower()
     near = difflib.get_close_matches(word, names, n=1, cutoff=LEAST_LIKENESS)
     near += [name for name in names if len(word) > 2 and name.startswith(word)]
@@ -37,19 +37,22 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
 
 
 def toml_key(name: str) -> str:
+    """Return a name as a TOML key, in quotes if it needs them."""
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
 class Settings(BaseModel):
+    """The base of every table of the configuration. It is immutable, and refuses unknown keys, NaN and infinity."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True, hide_input_in_errors=True)
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+        valid = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
-            if key not in known:
-                raise ValueError(f"unknown key {brief(key)}{suggestion(key, known)}")
+            if key not in valid:
+                raise ValueError(f"unknown key {brief(key)}{suggestion(key, valid)}")
         return data
 
 
@@ -77,7 +80,7 @@ File = Annotated[Path, AfterValidator(_beside_the_file)]
 
 
 class Secret(Settings):
-    """A string, or a table that says where to find it. It is read only when it is needed."""
+    """A password or token, given as a string or as a table that says where to find it. It is read only when needed."""
 
     value: SecretStr | None = None
     env: str | None = None
@@ -96,7 +99,7 @@ class Secret(Settings):
         return self
 
     def reveal(self, key: str) -> str:
-        """The secret itself. `key` names the setting in an error."""
+        """Read and return the secret, or raise ConfigError. `key` is the setting's name, for that error."""
         if self.value is not None:
             return self.value.get_secret_value()
         if self.env is not None:

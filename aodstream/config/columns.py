@@ -33,7 +33,7 @@ class Measure(Settings):
     """Where one quantity stands, and in which unit. It may be given as the field alone."""
 
     field: Column = "value"  # a message that is a bare number has no other
-    unit: str | None = None  # without it, the one that the message states, or else ours
+    unit: str | None = None  # the default is the unit that the message states, or else the one in the key
 
     @model_validator(mode="before")
     @classmethod
@@ -68,7 +68,7 @@ class Columns(Fields):
     temperature_c: Measure | None = None
     pressure_hpa: Measure | None = None
     battery_v: Measure | None = None
-    star: Column = "star"  # of a star photometer, as is the next
+    star: Column = "star"  # for a star photometer only, as is `sky`
     sky: dict[str, Column] = Field(default_factory=dict)  # by channel; the default is sky_<channel>, if it is there
     date_in_name: str | None = None  # as "%Y%m%d": how a file's name gives the date that its rows lack
 

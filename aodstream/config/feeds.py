@@ -7,10 +7,12 @@ from pydantic import Field, field_validator
 
 from aodstream.config.base import Name, Positive, Settings
 
-LONGEST_PAST_DAYS = 366
+LONGEST_PAST_DAYS = 366  # assumed
 
 
 class Feed(Settings):
+    """How one outside service is polled."""
+
     url: str | None = None  # in place of the service's own
     every_min: Annotated[Positive, Field(le=1440)] = 60
     past_days: Annotated[int, Field(ge=0, le=LONGEST_PAST_DAYS, strict=True)] = 7  # before today, at the first poll
@@ -27,6 +29,8 @@ class Feed(Settings):
 
 
 class SiteFeed(Feed):
+    """How one site of a network is polled."""
+
     site: Name  # as the network spells it
 
 
@@ -39,4 +43,5 @@ class Feeds(Settings):
     open_meteo: Feed | None = None
 
     def configured(self) -> dict[str, Feed]:
+        """Return the feeds that the station has, by name."""
         return {name: feed for name, feed in self if feed is not None}

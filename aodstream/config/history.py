@@ -14,7 +14,7 @@ Wavelength = Annotated[Number, Field(ge=300, le=1700)]
 Offset = Annotated[Number, Field(ge=-1e12, le=1e12)]  # enough for any date that can be written
 
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # the template's date, which stands for "unknown"
-WIDEST_V0_RATIO = 100  # by which a true V0 of 1 may differ from that of another channel
+WIDEST_V0_RATIO = 100  # assumed: a V0 of 1 is not believed if another channel's differs by a larger factor
 _HOW_TO_FILL_IN = "give the channel's signal at the top of the atmosphere, or leave it out until `calibrate` finds it"
 
 
@@ -58,11 +58,13 @@ class InService(Settings):
 
 
 class Calibration(Settings):
+    """One `[[calibrations]]` block: the V0 of some channels, from a time on."""
+
     time: Moment
     v0: dict[str, Positive]  # a star photometer's are those of a star of magnitude 0, unless `star` is set
     wavelength_nm: dict[str, Wavelength] = Field(default_factory=dict)
     uncertainty_pct: dict[str, NonNegative] = Field(default_factory=dict)
-    interpolate: bool = False
+    interpolate: bool = False  # ln V0 runs in a straight line from the block before to this one
     filter: Annotated[int, Field(ge=0, le=99, strict=True)] | None = None  # it holds for this attenuation filter only
     star: str | None = None  # or for this star only
 
@@ -89,7 +91,7 @@ class Calibration(Settings):
 
 
 class ClockCorrection(Settings):
-    """For stamps, as the logger wrote them, from `start` and before `to`."""
+    """One `[[clock]]` block: a correction of the stamps, as the logger wrote them, from `start` and before `to`."""
 
     start: Moment = Field(alias="from")
     to: Moment | None = None
@@ -103,7 +105,7 @@ class ClockCorrection(Settings):
         return self
 
     def at(self, stamp: float) -> float:
-        """What to add to this stamp."""
+        """Return the seconds to add to this stamp, which are 0 outside the block's time."""
         elapsed_s = stamp - self.start.timestamp()
         if elapsed_s < 0 or (self.to is not None and stamp >= self.to.timestamp()):
             return 0

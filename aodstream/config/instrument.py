@@ -1,4 +1,7 @@
-"""The settings of a station and of an instrument."""
+"""The settings of a station and of an instrument.
+
+docs/reference/configuration.md describes each key. A default that is a limit is assumed, unless it names a source.
+"""
 
 from collections.abc import Collection
 from functools import cached_property
@@ -10,7 +13,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_
 from aodstream.config.base import File, Name, NonNegative, Number, Positive, Settings, suggestion
 from aodstream.config.columns import Columns, Input, Zone
 from aodstream.config.feeds import Feeds
-from aodstream.config.history import Calibration, ClockCorrection, InService, Offset, Wavelength
+from aodstream.config.history import UNDATED, Calibration, ClockCorrection, InService, Offset, Wavelength
 from aodstream.config.presets import PRESETS, with_preset
 from aodstream.config.screens import SCREENS
 from aodstream.config.stars import Star, check_stars, named_stars
@@ -24,9 +27,9 @@ from aodstream.model.times import DAY_S, HOUR_S, is_night, iso
 
 YEAR_S = 365.25 * DAY_S
 RESET_EPOCH = 946_684_800  # 2000-01-01, from which a clock chip counts when it has lost its battery
-RESET_MARGIN_S = 3 * YEAR_S
-LONGEST_BEFORE_CALIBRATION_S = 12 * YEAR_S
-OBSTRUCTION_IN_DRIFT_LIMITS = 2.5  # unless obstruction_limit_pct is set
+RESET_MARGIN_S = 3 * YEAR_S  # assumed: a stamp in 2000 is believed if a calibration is dated at most so much later
+LONGEST_BEFORE_CALIBRATION_S = 12 * YEAR_S  # assumed: a stamp further before the first calibration is not believed
+OBSTRUCTION_IN_DRIFT_LIMITS = 2.5  # assumed: the default of `obstruction_limit_pct`
 
 AerosolType = Literal["none", "dust", "maritime", "continental", "urban"]
 
@@ -55,6 +58,8 @@ class Credit(Settings):
 
 
 class Station(Settings):
+    """A site: its place, its fallbacks for the pressure and the gases, and the sources of its ancillary data."""
+
     latitude: Annotated[Number, Field(ge=-90, le=90)]
     longitude: Annotated[Number, Field(ge=-180, le=180)]
     altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0
@@ -75,7 +80,7 @@ class Station(Settings):
     credit: Credit = Field(default_factory=Credit)
 
     def max_age_s(self, quantity: str) -> float:
-        """How long an ancillary value keeps its effect on results."""
+        """Return for how long an ancillary value serves. A quantity without a key of its own takes that of water."""
         hours = {
             "pressure_hpa": self.pressure_max_age_h,
             "ozone_du": self.ozone_max_age_h,
@@ -85,13 +90,15 @@ class Station(Settings):
 
 
 class Water(Settings):
-    """The band's transmittance is exp(−a (m u)^b)."""
+    """The constants of a water channel, whose band transmits exp(−a (m u)^b) for u cm of precipitable water."""
 
     a: Positive
     b: Annotated[Number, Field(ge=0.1, le=1)]
 
 
 class Channel(Settings):
+    """One sensor or band of an instrument."""
+
     wavelength_nm: Wavelength
     fwhm_nm: Annotated[Positive, Field(le=200)] = 10
     temperature_coefficients: Annotated[tuple[Number, ...], Field(max_length=2)] = ()
@@ -104,7 +111,10 @@ class Channel(Settings):
 
 
 class Broadband(Settings):
-    """Site constants of Kannel 2012: AOD500 from BAOD2 (eq. 17), water from vapour pressure (eq. 16)."""
+    """A pyrheliometer's site constants in Kannel 2012. The defaults are published there, for Tõravere in Estonia.
+
+    `quadratic` and `linear` give AOD500 from BAOD2 (eq. 17). The others give water from vapour pressure (eq. 16).
+    """
 
     quadratic: Number = 1.7
     linear: Positive = 1.3
@@ -128,6 +138,8 @@ class CircumsolarTable(Settings):
 
 
 class Instrument(Settings):
+    """One instrument's settings, laid over the preset of its model."""
+
     station: str
     model: str
     serial: str | None = None  # as its files give it
@@ -154,7 +166,7 @@ class Instrument(Settings):
 
     min_signal: NonNegative = 0
     saturation_signal: Positive | None = None
-    extinction_limit: Annotated[Number, Field(gt=1)] = 1500  # AERONET V3: under V0 / 1500, a signal is no measurement
+    extinction_limit: Annotated[Number, Field(gt=1)] = 1500  # published (AERONET V3): V0 over the faintest signal
     noise_pct: NonNegative = 0
     calibration_uncertainty_pct: NonNegative = 1
     fit_wavelength: bool = False
@@ -256,11 +268,12 @@ class Instrument(Settings):
 
     @cached_property
     def aerosol_channels(self) -> tuple[str, ...]:
+        """Return the names of the channels that give AOD, which are all but the water channels."""
         return tuple(name for name, channel in self.channels.items() if channel.water is None)
 
     @cached_property
     def channel_by_label(self) -> dict[str, str]:
-        """Each channel's name under its names and aliases in lower case."""
+        """Return each channel's name, keyed by that name and by each of its aliases in lower case."""
         labels = {a.lower(): name for name, channel in self.channels.items() for a in channel.aliases}
         if self.broadband:
             labels |= dict.fromkeys(("dni", "dni_wm2"), self.aerosol_channels[0])
@@ -268,23 +281,25 @@ class Instrument(Settings):
 
     @cached_property
     def star_by_label(self) -> dict[str, str]:
+        """Return the name of each star that the settings mention, keyed by that name in lower case."""
         return {name.strip().lower(): name for name in named_stars(self.stars, self.calibrations)}
 
     def star(self, name: str) -> Star:
-        """One that is not listed is known by its name alone."""
+        """Return a star's settings. One that is not listed has empty ones, and is looked up by its name."""
         return self.stars.get(name) or Star()
 
     @property
     def by_pairs(self) -> bool:
+        """Tell whether AOD comes from pairs of stars, by the two-star method."""
         return self.star_method == "two-star"
 
     @cached_property
     def _calibration_times(self) -> list[float]:
-        """Without the template's date, which stands for "unknown"."""
-        return sorted({block.time.timestamp() for block in self.calibrations} - {RESET_EPOCH})
+        """Return the calibrations' times in order, without the template's date, which stands for an unknown one."""
+        return sorted({block.time.timestamp() for block in self.calibrations} - {UNDATED.timestamp()})
 
     def doubt_about(self, time: float) -> str | None:
-        """Say why this seems to be the time of a clock that was reset, if it does, and what to do."""
+        """If a time seems to come from a clock that was reset, say why and what to do. Otherwise return None."""
         first = self._calibration_times[0] if self._calibration_times else None
         if RESET_EPOCH - DAY_S <= time < RESET_EPOCH + YEAR_S and (first is None or first - time > RESET_MARGIN_S):
             return (
@@ -300,13 +315,15 @@ class Instrument(Settings):
 
     @property
     def night_body(self) -> str:
+        """Return what it observes at night: stars, or for a sun photometer the Moon."""
         return STAR if self.body == STAR else MOON
 
     def body_in(self, period: int) -> str:
+        """Return what it observes in this day or night."""
         return self.night_body if is_night(period) else SUN
 
     def is_main(self, period: int) -> bool:
-        """A sun photometer's days and a star photometer's nights: the detectors learn from these, in order."""
+        """Tell whether a period is a sun photometer's day or a star photometer's night, which the detectors use."""
         return self.body_in(period) == self.body
 
     def clock_correction_s(self, written: float) -> float:
@@ -324,8 +341,10 @@ class Instrument(Settings):
 
     @property
     def drift_limit(self) -> float:
+        """Return `drift_limit_pct` as a fraction."""
         return self.drift_limit_pct / 100
 
     @property
     def obstruction_limit(self) -> float:
+        """Return `obstruction_limit_pct`, or its default, as a fraction."""
         return (self.obstruction_limit_pct or OBSTRUCTION_IN_DRIFT_LIMITS * self.drift_limit_pct) / 100

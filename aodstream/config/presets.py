@@ -1,14 +1,20 @@
-"""Instrument models. A preset holds the values in which a model differs from `Instrument`'s defaults."""
+"""The instrument models. A preset holds the values in which a model differs from `Instrument`'s defaults.
+
+Wavelengths, band widths and fields of view are nominal. Noise, uncertainties and limits are assumed, unless a comment
+says otherwise.
+"""
 
 from typing import Any, NamedTuple
 
-CIMEL_WATER = {"a": 0.714, "b": 0.60}  # typical of 10 nm filters at 937 nm; each filter has its own
+CIMEL_WATER = {"a": 0.714, "b": 0.60}  # assumed: typical of 10 nm filters at 937 nm; each filter has its own
 WATER_BAND_NM = (925, 955)
 CIMEL_WIDTHS_NM = {340: 2, 380: 4, 1640: 25}
-SAME_FILTER = 0.02  # a wavelength within this share of a nominal one is that filter's
+SAME_FILTER = 0.02  # assumed: a wavelength within this share of a nominal one is that filter's
 
 
 class Slit(NamedTuple):
+    """One of a Brewer's five exit slits."""
+
     wavelength_nm: float
     ozone_per_du: float  # as Brewer 185's slit sees it; our 2 nm table of ozone would err by up to 13 %
     fwhm_nm: float = 0.55
@@ -57,7 +63,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "min_signal": 100,
         "field_of_view_deg": 1.2,
         "silent_after_h": 6,  # it parks in rain
-        "min_battery_v": 5.0,  # the control box's own; four sound ones read from 5.28 to 5.84 V in winter
+        "min_battery_v": 5.0,  # tuned: four sound control boxes' own batteries read 5.28 to 5.84 V in winter
     },
     "loco-asp": {
         "channels": {f"s{sensor}": {"wavelength_nm": 408} for sensor in (1, 2, 3, 4)},
@@ -149,17 +155,17 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def cimel_channel(name: str) -> dict[str, Any]:
-    """Typical settings for a channel that is named by its wavelength, like 440 or 1020i."""
+    """Return typical settings for a Cimel's channel that is named by its wavelength, like 440 or 1020i."""
     nm = int(name.removesuffix("i"))
     in_the_band = WATER_BAND_NM[0] < nm < WATER_BAND_NM[1]
     return dict(PRESETS["cimel-ce318"]["channels"]["935"]) if in_the_band else {"wavelength_nm": nm}
 
 
 def with_preset(table: dict[str, Any]) -> dict[str, Any]:
-    """An instrument's table laid over its model's preset.
+    """Return an instrument's table laid over the preset of its model.
 
-    Its own channels replace the preset's, and take from it their `widths_nm`, by wavelength, and their
-    `channel_defaults`, by name.
+    If the table has channels, they replace the preset's. They still take their widths from the preset's `widths_nm`, by
+    wavelength, and other settings from its `channel_defaults`, by name.
     """
     preset = dict(PRESETS[table["model"]])
     widths, defaults = preset.pop("widths_nm", {}), preset.pop("channel_defaults", {})

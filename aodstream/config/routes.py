@@ -52,12 +52,12 @@ class Routes:
         return (each for each in others if each in self._by_filter and overlap(each, topic_filter))
 
     def _of_topic(self, topic: str) -> list[Route]:
-        """Return the routes that name a topic. No wildcard takes one of our own topics from its instrument."""
+        """Return the routes that read a topic. A topic of our own form goes only to a route that names it exactly."""
         fitting = (each for each in self._fitting(topic) if each == topic or not self.is_ours(topic))
         return [self.all[number] for number in sorted({number for each in fitting for number in self._by_filter[each]})]
 
     def sharing_with(self, stream: str) -> list[Route]:
-        """Return the routes that may read a message which this stream's may, its own among them."""
+        """Return the routes whose topics overlap those of a stream, including the stream's own routes."""
         filters = (
             each for route in self.of_stream.get(stream, ()) for own in route.topics for each in self._fitting(own)
         )

@@ -2,6 +2,7 @@
 
 from aodstream.model.flags import Flag
 
+# AERONET's tests that can run at once, and those that wait for the whole day.
 _ROLLING = Flag.SIGNAL_VARIABILITY | Flag.TRIPLET | Flag.ANGSTROM | Flag.SMOOTHNESS
 DAILY = Flag.STAND_ALONE | Flag.THREE_SIGMA | Flag.FEW_POINTS
 SCREENS = {

@@ -1,4 +1,4 @@
-"""Which instrument a serial number stands for, and which of several heads a date does."""
+"""Finds the instrument that has a serial number, and which of several heads was in service at a time."""
 
 import math
 import re
@@ -15,19 +15,20 @@ def plain_serial(serial: str) -> str:
 
 
 def same_serial(a: str, b: str) -> bool:
+    """Tell whether two serials are spellings of the same one."""
     return plain_serial(a) == plain_serial(b)
 
 
 def number_of(config: Config, name: str) -> str:
-    """The configured serial, or the number that ends the instrument's name."""
+    """Return an instrument's configured serial, or else the digits that end its name. It is empty without either."""
     digits = re.search(r"\d+$", name)
     return config.instruments[name].serial or (digits[0] if digits else "")
 
 
 def bearers(config: Config, names: Iterable[str], serial: str | None) -> list[str]:
-    """Those of these instruments that have this number. A configured serial goes before a name's digits."""
-    found = [name for name in names if serial and same_serial(number_of(config, name) or "-", serial)]
-    return [name for name in found if config.instruments[name].serial] or found
+    """Return those of these instruments that have this serial. A configured serial goes before a name's digits."""
+    matching = [name for name in names if serial and same_serial(number_of(config, name) or "-", serial)]
+    return [name for name in matching if config.instruments[name].serial] or matching
 
 
 def of_model(config: Config, *models: str) -> list[str]:
@@ -54,9 +55,9 @@ def in_turn(config: Config, names: Iterable[str]) -> bool:
 
 
 def line_of(config: Config, name: str) -> list[str]:
-    """Return an instrument with the heads of its model that come before and after it at its station, in order.
+    """Return an instrument and the heads of its model that serve before and after it at its station, in order.
 
-    It stands alone if a date could not choose among those others.
+    The instrument is returned alone if a row's date would not be enough to choose among those heads.
     """
     own = config.instruments[name]
     others = ((other, config.instruments[other]) for other in config.heads_of(own.station))

@@ -13,6 +13,8 @@ SHORTEST_TOKEN, LONGEST_TOKEN = 16, 1000  # assumed, in characters
 
 
 class Mqtt(Settings):
+    """The connection to the MQTT broker, and the topics to use there."""
+
     host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
     port: Annotated[int, Field(ge=1, le=65535, strict=True)] = 1883
     username: str | None = None
@@ -42,6 +44,8 @@ class Publish(Settings):
 
 
 class Influx(Settings):
+    """The InfluxDB server to which results are written."""
+
     url: str = "http://127.0.0.1:8086"
     api: Literal["v1", "v2"] = "v2"
     bucket: Annotated[str, Field(min_length=1)] = "aodstream"
@@ -64,6 +68,8 @@ class Influx(Settings):
 
 
 class Http(Settings):
+    """The server of the status page, the API and the metrics."""
+
     listen: str = "127.0.0.1:8750"  # empty for no server
     token: Secret | None = None  # without it, the page and the API are read-only
 
@@ -77,6 +83,7 @@ class Http(Settings):
 
     @property
     def address(self) -> tuple[str, int]:
+        """Return the host and the port to listen on."""
         host, _, port = self.listen.rpartition(":")
         return host.strip("[]"), int(port)
 
@@ -94,6 +101,8 @@ class Http(Settings):
 
 
 class Alerts(Settings):
+    """Where alerts are sent, which of them, and how often they are repeated."""
+
     notify: tuple[Secret, ...] = ()
     repeat_h: NonNegative = 24  # 0 is never
     min_severity: Severity = "info"

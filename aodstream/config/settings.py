@@ -19,8 +19,8 @@ from aodstream.model.errors import ConfigError
 from aodstream.model.messages import ANCILLARY, REFERENCE
 from aodstream.model.text import brief, decode
 
-MAX_NEIGHBOURS = 4
-KM_PER_DEGREE = 111.2
+MAX_NEIGHBOURS = 4  # assumed: an instrument is compared with at most so many others
+KM_PER_DEGREE = 111.2  # published: along a great circle, for the Earth's mean radius
 END_MARKS = "\x1a\x00"  # which some editors leave after the text
 
 
@@ -29,13 +29,15 @@ def _default_state_dir() -> Path:
 
 
 def distance_km(a: Station, b: Station) -> float:
-    """Along a great circle, by the haversine formula."""
+    """Return the distance between two stations along a great circle, by the haversine formula."""
     north_a, north_b, east = map(math.radians, (a.latitude, b.latitude, a.longitude - b.longitude))
     haversine = math.sin((north_a - north_b) / 2) ** 2 + math.cos(north_a) * math.cos(north_b) * math.sin(east / 2) ** 2
     return KM_PER_DEGREE * math.degrees(2 * math.asin(math.sqrt(min(abs(haversine), 1))))
 
 
 class Config(Settings):
+    """A whole configuration: the services, the stations and their instruments."""
+
     state_dir: File = Field(default_factory=_default_state_dir)
     retention_days: Annotated[int, Field(ge=7, strict=True)] | None = None
     mqtt: Mqtt = Field(default_factory=Mqtt)
@@ -70,7 +72,7 @@ class Config(Settings):
         return stations, {former: name for name, each in self.instruments.items() for former in each.former_names}
 
     def present_address(self, station: str, source: str) -> tuple[str, str]:
-        """Today's names of a station and one of its sources, which may be given by their former ones."""
+        """Return the present names of a station and one of its sources, either of which may be a former name."""
         stations, instruments = self._present_names
         return stations.get(station, station), instruments.get(source, source)
 
@@ -86,13 +88,15 @@ class Config(Settings):
 
     @property
     def publisher_mqtt(self) -> Mqtt:
+        """Return the broker's settings for the command `publish`, with the user of `[publish]` if there is one."""
         return self.mqtt.model_copy(update=dict(self.publish)) if self.publish else self.mqtt
 
     def station_of(self, instrument: str) -> Station:
+        """Return the settings of the station at which the instrument of this name stands."""
         return self.stations[self.instruments[instrument].station]
 
     def stream(self, instrument: str) -> str:
-        """The end of its topic, and its name in the store."""
+        """Return "station/instrument", which ends an instrument's topic and is its name in the store."""
         return f"{self.instruments[instrument].station}/{instrument}"
 
     def has_stream(self, stream: str) -> bool:
@@ -101,23 +105,25 @@ class Config(Settings):
         return source in (ANCILLARY, REFERENCE, *self.instruments_at[station]) if station in self.stations else False
 
     def instrument(self, name: str) -> Instrument:
-        """The instrument that a user named."""
+        """Return the instrument that a user has named, or raise ConfigError with a suggestion."""
         if name not in self.instruments:
             raise ConfigError(f"unknown instrument {brief(name)}{suggestion(name, self.instruments)}")
         return self.instruments[name]
 
     @cached_property
     def instruments_at(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {station: [] for station in self.stations}
+        """Return the names of each station's instruments."""
+        by_station: dict[str, list[str]] = {station: [] for station in self.stations}
         for name, instrument in self.instruments.items():
-            found[instrument.station].append(name)
-        return found
+            by_station[instrument.station].append(name)
+        return by_station
 
     def heads_of(self, station: str) -> list[str]:
         """Return a station's instruments in the order in which they came into service."""
         return sorted(self.instruments_at[station], key=lambda name: self.instruments[name].in_service.span)
 
     def measuring_ozone(self, station: str) -> list[str]:
+        """Return the instruments whose own ozone column serves this station."""
         return [name for name in self.instruments_at[station] if self.instruments[name].measures_ozone]
 
     @cached_property
@@ -125,7 +131,10 @@ class Config(Settings):
         return {}
 
     def neighbours(self, instrument: str) -> list[str]:
-        """Return the nearest other fixed instruments that witness its sky at some time in its service."""
+        """Return the nearest other instruments that share an instrument's sky at some time in its service.
+
+        They stand within its station's `neighbour_km`, and are not hand-held.
+        """
         own, service = self.instruments[instrument].station, self.instruments[instrument].in_service
         if (own, service) not in self._nearby:
             here = self.stations[own]
@@ -145,11 +154,11 @@ class Config(Settings):
 
     @cached_property
     def _witnessed(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {name: [] for name in self.instruments}
+        by_witness: dict[str, list[str]] = {name: [] for name in self.instruments}
         for name in self.instruments:
             for other in self.neighbours(name):
-                found[other].append(name)
-        return found
+                by_witness[other].append(name)
+        return by_witness
 
     def witnessed_by(self, instrument: str) -> list[str]:
         """Return the instruments that have this one among their neighbours."""
@@ -167,6 +176,7 @@ class Config(Settings):
 
 
 def _explain(error: ValidationError) -> str:
+    """Turn pydantic's first ten errors into lines that each name a key as the file has it."""
     problems = []
     for problem in error.errors(include_input=False, include_url=False)[:10]:
         parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
@@ -178,6 +188,7 @@ def _explain(error: ValidationError) -> str:
 
 
 def config_from(table: dict[str, Any], folder: Path = Path()) -> Config:
+    """Check a table and return it as a configuration, or raise ConfigError. Relative paths are taken from `folder`."""
     try:
         return Config.model_validate(table, context={"folder": folder})
     except ValidationError as error:
@@ -185,6 +196,7 @@ def config_from(table: dict[str, Any], folder: Path = Path()) -> Config:
 
 
 def parse_config(data: bytes, folder: Path) -> Config:
+    """Decode and check the bytes of a TOML file that lies in `folder`, or raise ConfigError."""
     if len(data) > limits.CONFIG_BYTES:
         raise ConfigError(f"larger than the limit of {limits.CONFIG_BYTES >> 20} MiB")
     lines = decode(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")

@@ -11,7 +11,7 @@ from aodstream.model.text import brief
 
 
 class Star(Settings):
-    """Above the atmosphere. The J2000 coordinates are for a star that ephem does not know by name."""
+    """A star's magnitudes above the atmosphere, and its J2000 coordinates if ephem does not know it by name."""
 
     magnitudes: dict[str, Annotated[Number, Field(ge=-5, le=25)]] = Field(default_factory=dict)  # by channel
     ra_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
@@ -25,16 +25,21 @@ class Star(Settings):
 
 
 def named_stars(stars: Mapping[str, Star], calibrations: Sequence[Calibration]) -> list[str]:
+    """Return the names of all stars that an instrument's `stars` and calibrations mention, each once."""
     return list(dict.fromkeys([*stars, *(block.star for block in calibrations if block.star)]))
 
 
 def unknown_star(name: str) -> str:
+    """Return the message for a star that has no coordinates and is not in ephem's catalogue."""
     key = toml_key(name) if len(name) <= 64 else "NAME"
     return f"star {brief(name)} is not in ephem's catalogue: give the instrument stars.{key} with ra_deg and dec_deg"
 
 
 def check_stars(stars: Mapping[str, Star], calibrations: Sequence[Calibration]) -> None:
-    """Each has one spelling, and a place in the sky. Without ephem its catalogue cannot be asked."""
+    """Raise ValueError if a star is spelt in two ways, or has no place in the sky.
+
+    The place is not checked if ephem is not installed.
+    """
     from aodstream.physics import stars as catalogue  # late, since it loads numpy
 
     spellings: dict[str, str] = {}

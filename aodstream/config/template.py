@@ -105,6 +105,7 @@ class DatedV0(NamedTuple):
 
 
 def toml_value(value: Any) -> str:
+    """Write a value as TOML, with a dict as an inline table and a float to eight digits."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{toml_key(key)} = {toml_value(each)}" for key, each in value.items()) + " }"
     return repr(float(f"{value:.8g}")) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
@@ -122,27 +123,27 @@ def calibration_block(name: str, block: DatedV0, source: str = "") -> str:
     return "".join(f"{line}\n" if block.in_use else f"# {line}\n" for line in lines)
 
 
-def _calibrations(name: str, known: dict[str, Any], channels: dict[str, Any], starlit: bool) -> str:
-    blocks = [DatedV0(UNDATED, known["v0"])] if known.get("v0") else []
-    blocks += known.get("calibrations", [])
+def _calibrations(name: str, facts: dict[str, Any], channels: dict[str, Any], starlit: bool) -> str:
+    blocks = [DatedV0(UNDATED, facts["v0"])] if facts.get("v0") else []
+    blocks += facts.get("calibrations", [])
     blocks = blocks or [DatedV0(UNDATED, dict.fromkeys(channels, 0), in_use=False)]
     source = "of a star of magnitude 0" if starlit else "at 1 AU"
     title = f"# Signals at the top of the atmosphere, {source}. `aodstream calibrate` finds such a block.\n"
     return title + "\n".join(calibration_block(name, block) for block in blocks)
 
 
-def _instrument(station: str, name: str, known: dict[str, Any]) -> str:
-    model, key = known["model"].lower(), toml_key(name)
+def _instrument(station: str, name: str, facts: dict[str, Any]) -> str:
+    model, key = facts["model"].lower(), toml_key(name)
     preset = PRESETS.get(model, {})
     channels = (
-        known.get("channels")
+        facts.get("channels")
         or preset.get("channels")
         or {str(nm): {"wavelength_nm": nm} for nm in (440, 500, 675, 870)}
     )
     starlit = preset.get("body") == STAR
-    calibration = _calibrations(name, known, channels, starlit)
-    extra = f"serial = {toml_value(known['serial'])}\n" if "serial" in known else ""
-    if span := known.get("in_service"):
+    calibration = _calibrations(name, facts, channels, starlit)
+    extra = f"serial = {toml_value(facts['serial'])}\n" if "serial" in facts else ""
+    if span := facts.get("in_service"):
         extra += f"in_service = {{ {', '.join(f'{end} = {time}' for end, time in span.items())} }}\n"
     if model in SPECTRORADIOMETERS:
         extra += 'toa_spectrum = "astm-g173"              # V0 until a calibration gives it; or a TSIS-1 file\n'
@@ -162,26 +163,31 @@ def _instrument(station: str, name: str, known: dict[str, Any]) -> str:
     )
 
 
-def template(station: str, name: str, known: dict[str, Any]) -> str:
-    """`known` holds `model`, and any of `serial`, `channels`, `latitude`, `longitude`, `altitude_m`, `pressure_hpa`,
-    `v0` if its date is unknown, `calibrations`, a list of `DatedV0`, and `in_service`, with ISO 8601 times.
+def template(station: str, name: str, facts: dict[str, Any]) -> str:
+    """Return a configuration for a station and its instrument, or raise ConfigError if it would not load.
 
-    `other_heads` lists the station's further instruments in the same form. Each is named for its serial.
-    Without a model, the station has no instrument yet. `lines` gives what to write in place of some of the text.
+    `facts` holds what the user and the instrument's files have told, under any of these keys:
+
+    - `latitude`, `longitude`, `altitude_m` and `pressure_hpa`, for the station;
+    - `model`, `serial` and `channels`. Without a model, the station has no instrument yet;
+    - `in_service`, with ISO 8601 times;
+    - `calibrations`, a list of `DatedV0`, and `v0` for a calibration whose date is unknown;
+    - `other_heads`, a list of further instruments in this same form, which are named for their serials;
+    - `lines`, which maps passages of the template to the text that replaces them.
     """
-    heads = {name: known} if "model" in known else {}
-    for head in known.get("other_heads", ()):
+    heads = {name: facts} if "model" in facts else {}
+    for head in facts.get("other_heads", ()):
         names = (f"{name}{'' if number == 1 else f'-{number}'}-{head['serial']}" for number in count(1))
         heads[next(each for each in names if each not in heads)] = head
     text = _TEMPLATE.format(
         station_key=toml_key(station),
         station=toml_value(station),
         station_credential=toml_value(f"station-{station}"),
-        pressure=f"pressure_hpa = {known['pressure_hpa']:g}" if "pressure_hpa" in known else "# pressure_hpa = 1013",
+        pressure=f"pressure_hpa = {facts['pressure_hpa']:g}" if "pressure_hpa" in facts else "# pressure_hpa = 1013",
         instruments="\n".join(_instrument(station, *head) for head in heads.items()),
-        **{place: toml_value(float(known.get(place, 0))) for place in ("latitude", "longitude", "altitude_m")},
+        **{place: toml_value(float(facts.get(place, 0))) for place in ("latitude", "longitude", "altitude_m")},
     )
-    for old, new in known.get("lines", {}).items():
+    for old, new in facts.get("lines", {}).items():
         text = text.replace(old, new, 1)
     config_from(tomllib.loads(text))
     return text

@@ -1,4 +1,4 @@
-"""A head whose files have turned up before the configuration has it, and the block that would add it."""
+"""The notice of a head whose files have come before the configuration has it, and the block that would add it."""
 
 import re
 from typing import Annotated, Any, Literal, NamedTuple

@@ -1,1 +1,1 @@
-"""Messages, results, flags, alerts and errors."""
+"""The records that all packages share: messages, results, flags, alerts and errors."""

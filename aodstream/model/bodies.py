@@ -1,12 +1,14 @@
-"""What an instrument looks at."""
+"""The bodies that an instrument can look at: the Sun, the Moon and the stars."""
 
 from typing import NamedTuple
 
 
 class Body(NamedTuple):
+    """What the retrieval must know about a source of light. The figures in `BODIES` are assumed."""
+
     by_night: bool  # its observations belong to nights, which run from noon to noon
     brightness_uncertainty: float = 0  # relative, of the light that it sends to the top of the atmosphere
-    shortest_nm: float = 0  # it is too faint below
+    shortest_nm: float = 0  # it is too faint to measure at shorter wavelengths
 
 
 SUN, MOON, STAR = "sun", "moon", "star"

@@ -17,7 +17,7 @@ class InputError(AodstreamError):
 
 
 class WholeFileError(InputError):
-    """The fault is not one row's: going on would misread the others."""
+    """A fault of a file as a whole, and not of one row. Reading on would misread the other rows."""
 
 
 class AmbiguousError(WholeFileError):
@@ -27,7 +27,7 @@ class AmbiguousError(WholeFileError):
 class StampError(InputError):
     """A stamp cannot be right: the instrument's clock is wrong, or was never set."""
 
-    stamp: Stamp | None = None  # where it is an instrument's
+    stamp: Stamp | None = None  # it is set if the stamp is an instrument's
 
 
 class FutureStampError(StampError):

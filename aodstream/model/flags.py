@@ -1,11 +1,11 @@
-"""Named reasons. The store keeps them as bits, so new names go at the end and none is ever removed."""
+"""The named reasons that a result carries. The store keeps them as bits, so add new ones last and remove none."""
 
 from enum import IntEnum, IntFlag, auto
 from functools import lru_cache
 
 
 class Flag(IntFlag):
-    """Why an observation is not clear. Each from AIR_MASS on is a cloud test, in the package `screening`."""
+    """Why an observation is not clear. AIR_MASS and all that follow it are cloud tests, in the package `screening`."""
 
     BELOW_HORIZON = auto()
     NO_BEAM = auto()
@@ -74,7 +74,7 @@ class ChannelFlag(IntFlag):
     UNCERTAIN_V0 = auto()
 
 
-# The number under these flags is no measurement of the beam. Under the others it is, however wrong.
+# A value with one of these flags is no measurement of the beam. With any other flag it is one, however wrong.
 UNMEASURED = int(
     ChannelFlag.MISSING
     | ChannelFlag.BAD_SIGNAL
@@ -86,12 +86,12 @@ UNMEASURED = int(
     | ChannelFlag.NO_STAR_PAIR
     | ChannelFlag.OUT_OF_SERVICE
 )
-# Set from the detectors' verdicts, after screening.
+# These flags are set from the detectors' verdicts, after screening.
 DIAGNOSED = int(ChannelFlag.OBSTRUCTED | ChannelFlag.FAULTY | ChannelFlag.WRONG_TIME | ChannelFlag.DRIFTED)
 
 
 class Remark(IntFlag):
-    """Worth knowing about an observation, but no reason to reject it."""
+    """Something worth knowing about an observation, which is no reason to reject it."""
 
     UNKNOWN_CHANNEL = auto()
     CONFLICTING_DUPLICATE = auto()
@@ -116,5 +116,5 @@ class Source(IntEnum):
 
 @lru_cache(maxsize=4096)
 def names(kind: type[IntFlag], bits: int) -> str:
-    """The names of the bits that are set, joined by |."""
+    """Return the names of the flags that are set in `bits`, in lower case and joined by |."""
     return "|".join(str(flag.name).lower() for flag in kind if bits & flag)

@@ -1,7 +1,7 @@
-"""Stated limits on input. Each lies well above real use."""
+"""The limits on input. All are assumed, and lie well above real use."""
 
 MESSAGE_BYTES = 1 << 20
-NESTING = 16
+NESTING = 16  # levels of JSON
 CHANNELS = 64
 BURST_SCANS = 64
 LARGEST_NUMBER = 1e30

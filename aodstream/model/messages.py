@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 ANCILLARY = "ancillary"
 REFERENCE = "reference"
 
-# Each ancillary quantity, with the range outside which a value is a fill value or a wrong unit.
+# Each ancillary quantity, with the assumed range outside which a value is a fill value or has a wrong unit.
 QUANTITIES = {
     "ozone_du": (50.0, 800.0),
     "no2_du": (0.0, 30.0),
@@ -20,18 +20,18 @@ QUANTITIES = {
     "sun_obscured": (0.0, 1.0),
     "pandora_flag": (0.0, 22.0),
 }
-HEAD_TEMPERATURE_C = (-80.0, 90.0)  # the same for an instrument's own temperature
+HEAD_TEMPERATURE_C = (-80.0, 90.0)  # assumed: the plausible range of an instrument's own temperature
 
-MODELLED = "model_"  # before a quantity's name, for values from a forecast or reanalysis
-POLLED = "polled_"  # likewise, for a copy of each measurement that the daemon's own Pandora feed fetched
+MODELLED = "model_"  # the prefix of a quantity's name, for values from a forecast or reanalysis
+POLLED = "polled_"  # the prefix for a copy of each measurement that the daemon's own Pandora feed fetched
 
 
 class Sending(IntEnum):
     """How a message came, which decides how it is read. The journal stores it."""
 
     OWN = 0  # on one of our topics
-    LOGGER = 1  # on a logger's
-    LATE = 2  # the same, but retained or queued by the broker, so that its arrival does not tell its time
+    LOGGER = 1  # on a logger's topic
+    LATE = 2  # on a logger's topic, but retained or queued by the broker, so that its arrival does not tell its time
 
 
 class Reading(NamedTuple):
@@ -87,12 +87,16 @@ class Observation(NamedTuple):
 
 
 class Ancillary(NamedTuple):
+    """A station's values of some of the `QUANTITIES` at one time."""
+
     time: float
     values: dict[str, float]  # NaN withdraws an earlier issue's value
     issued: float = 0  # of two values for one time, the later issue stands
 
 
 class Reference(NamedTuple):
+    """The AOD spectrum of a reference, such as an AERONET site, at one time."""
+
     time: float
     aod: dict[float, float]  # by wavelength in nm; empty to withdraw an earlier issue
     screened: bool = True  # if not, it can be compared with, but is no witness of a clear sky

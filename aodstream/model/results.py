@@ -11,11 +11,13 @@ from aodstream.arrays import Floats, Ints, Mask
 from aodstream.model.flags import UNMEASURED, Flag, Remark, Source, names
 from aodstream.model.messages import READINGS
 
-DECIMALS = 6
-OWN_UNCERTAINTY = "own_uncertainty"  # a column only where the detectors have added to the uncertainty: what it was
+DECIMALS = 6  # results are rounded to so many decimals
+OWN_UNCERTAINTY = "own_uncertainty"  # the uncertainty before the detectors added to it; a column only if they did
 
 
 class Variable(NamedTuple):
+    """A numeric column of the results, as the outputs describe it."""
+
     name: str
     unit: str
     description: str
@@ -61,8 +63,9 @@ _SOURCE_NAMES = [source.name.lower() for source in Source]
 
 @dataclass(frozen=True)
 class Results:
-    """Every column has one row per observation, in time order; a channel's variable has a second axis.
+    """A table of one instrument's results, with a row for each observation, in time order.
 
+    The column of a channel's variable has a second axis, by aerosol channel.
     Besides the variables above there are `time`, `flags`, `tests` (the cloud tests that ran), `remarks`,
     `channel_flags` and the source columns. `v0` is each value's V0. `calibration_time` is that of the oldest block that
     a channel is using, and `next_calibration_time` that of the latest block towards which a V0 is interpolated.
@@ -82,21 +85,24 @@ class Results:
         return len(self.time)
 
     def __getitem__(self, name: str) -> Floats:
-        """A variable that these results lack, as those of an older version may, has no values."""
+        """Return a column. A variable that these results lack, as those of an older version may, is all NaN."""
         if name in self.columns:
             return self.columns[name]
         return np.full((len(self), len(self.channels))[: _AXES[name]], np.nan)
 
     @property
     def time(self) -> Floats:
+        """Return each observation's time, in Unix seconds."""
         return self.columns["time"]
 
     @property
     def flags(self) -> Ints:
+        """Return each observation's bits of `Flag`."""
         return self.columns["flags"]
 
     @property
     def channel_flags(self) -> Ints:
+        """Return the bits of `ChannelFlag`, by observation and channel."""
         return self.columns["channel_flags"]
 
     @property
@@ -106,25 +112,29 @@ class Results:
 
     @property
     def clear(self) -> Mask:
+        """Tell which observations have no flag, and so have passed the cloud screen."""
         return np.equal(self.flags, 0)
 
     @property
     def valid(self) -> Mask:
+        """Tell, by observation and channel, which values are clear and have no flag of their own."""
         return self.clear[:, None] & np.equal(self.channel_flags, 0)
 
     @property
     def measured(self) -> Mask:
-        """Where a channel's number is a measurement of the beam, be it cloudy or suspect."""
+        """Tell, by observation and channel, which values measure the beam, even if they are cloudy or suspect."""
         return np.asarray(np.equal(self.channel_flags & UNMEASURED, 0) & ~np.isnan(self["aod"]))
 
     def rows(self, which: Mask | Ints | slice) -> Self:
+        """Return the results of some observations only."""
         return replace(self, columns={name: column[which] for name, column in self.columns.items()})
 
     def having(self, **columns: NDArray[Any]) -> Self:
+        """Return the results with these columns added or replaced."""
         return replace(self, columns=self.columns | columns)
 
     def texts(self) -> dict[str, list[str]]:
-        """The observation-wide flags, remarks, sources and stars by name."""
+        """Return the flags, tests, remarks, sources and star of each observation as text, by column name."""
         kinds = {"flags": Flag, "tests": Flag, "remarks": Remark}
         bits = {name: [names(kind, b) for b in self.columns[name].tolist()] for name, kind in kinds.items()}
         sources = {name: [_SOURCE_NAMES[c] for c in self.columns[name].tolist()] for name in SOURCE_COLUMNS}
@@ -132,7 +142,10 @@ class Results:
 
 
 def merge(parts: Sequence[Results]) -> Results:
-    """One table from successive versions of rows; of two rows with the same time, the later stands."""
+    """Join tables into one, in time order. Of two rows with the same time, that of the later table is kept.
+
+    A table whose channels differ from those of the last one is left out.
+    """
     last = parts[-1]
     parts = [part for part in parts if part.channels == last.channels]
     if len(parts) == 1:
@@ -145,7 +158,7 @@ def merge(parts: Sequence[Results]) -> Results:
 
 
 def changed_rows(before: Results, after: Results) -> Mask:
-    """Find the rows of `after` that `before` lacks, or has with any other value. The software's version is no value."""
+    """Tell which rows of `after` are missing from `before`, or differ there. The software's version is ignored."""
     if replace(before, software="", columns={}) != replace(after, software="", columns={}):
         return np.ones(len(after), bool)
     if before.columns.keys() != after.columns.keys():

@@ -9,15 +9,20 @@ import numpy as np
 from aodstream.arrays import Floats
 from aodstream.model.messages import Ancillary, Reference
 
-LEAD_S = 1800  # with nothing earlier, a measurement also serves for this long before its time
+LEAD_S = 1800  # assumed: if there is no recent value, a measurement also serves for this long before its time
 
 
 class Series(NamedTuple):
+    """One ancillary quantity's values, in time order."""
+
     time: Floats
     value: Floats
 
     def recent(self, times: Floats, max_age_s: float) -> tuple[Floats, Floats]:
-        """The latest value at each time, and its age in seconds; NaN where none is recent enough."""
+        """Return the latest value at each of these times, and its age in seconds.
+
+        If that value is older than `max_age_s`, one up to `LEAD_S` later serves. Without either, both are NaN.
+        """
         before = np.searchsorted(self.time, times, side="right") - 1
         fresh = (before >= 0) & (times - self.time[before] <= max_age_s)
         index = np.where(fresh, before, np.minimum(before + 1, len(self.time) - 1))
@@ -27,7 +32,7 @@ class Series(NamedTuple):
 
 
 def _in_order(time: Floats, value: Floats, issued: Floats) -> Series:
-    """Of two values with the same time, the later issue stands, and else the smaller. A NaN withdraws the value."""
+    """Sort values by time. Of two with one time, the later issue is kept, or else the smaller. A NaN withdraws it."""
     order = np.lexsort((value, -issued, time))
     times, first = np.unique(time[order], return_index=True)
     standing = value[order][first]
@@ -35,7 +40,7 @@ def _in_order(time: Floats, value: Floats, issued: Floats) -> Series:
 
 
 def ancillary_series(messages: Iterable[Ancillary]) -> dict[str, Series]:
-    """One series for each quantity that has a value."""
+    """Return a series for each quantity that has a value in these messages."""
     points: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
     for message in messages:
         for name, value in message.values.items():
@@ -45,7 +50,7 @@ def ancillary_series(messages: Iterable[Ancillary]) -> dict[str, Series]:
 
 
 def joined(parts: Iterable[Mapping[str, Series]]) -> dict[str, Series]:
-    """Where they overlap, the later part stands."""
+    """Join several sets of series. Where two have a value for the same time, that of the later set is kept."""
     pieces: dict[str, list[Floats]] = defaultdict(list)
     for number, part in enumerate(parts):
         for name, series in part.items():
@@ -62,7 +67,7 @@ class Spectra(NamedTuple):
 
 
 def reference_spectra(messages: Iterable[Reference]) -> Spectra:
-    """Of messages with the same time, those of the latest issue stand."""
+    """Gather a reference's messages into a table. Of messages with the same time, the latest issue is kept."""
     issues = sorted((message.time, message.issued, sorted(message.aod.items())) for message in messages)
     latest = {time: issued for time, issued, _ in issues}
     rows = [(time, values) for time, issued, values in issues if values and issued == latest[time]]

@@ -1,4 +1,4 @@
-"""Decoding text as people save it. Every reader and the configuration come through here."""
+"""Decodes text in whichever encoding it was saved, and makes a user's text safe to print."""
 
 import codecs
 import re
@@ -20,10 +20,10 @@ codecs.register_error("aodstream-legacy", _legacy)
 
 
 def encoding_of(head: bytes) -> tuple[str, str]:
-    """The codec and error handler for a file that begins with `head`.
+    """Return the codec and the error handler for a file that begins with `head`.
 
-    Bytes that are not UTF-8 are read as Windows-1252, which covers Latin-1. The numbers and names that
-    matter are ASCII in all of them.
+    Bytes that are not UTF-8 are read as Windows-1252, which covers Latin-1. The numbers and names that matter are ASCII
+    in all of these.
     """
     for mark, name in _MARKS:
         if head.startswith(mark):
@@ -37,6 +37,7 @@ def encoding_of(head: bytes) -> tuple[str, str]:
 
 
 def decode(data: bytes) -> str:
+    """Return bytes as text, in the encoding that they seem to have. This never fails."""
     return data.decode(*encoding_of(data))
 
 
@@ -46,6 +47,6 @@ def printable(text: str) -> str:
 
 
 def brief(value: object, length: int = 60) -> str:
-    """A user's value, quoted and cut short, fit for a one-line message."""
+    """Return a user's value in quotes and cut short, to fit into a message of one line."""
     text = repr(value[: length + 1] if isinstance(value, str | bytes | list) else value)
     return text if len(text) <= length else text[: length - 1] + "…"

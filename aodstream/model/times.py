@@ -1,4 +1,4 @@
-"""Times are Unix seconds. An instrument's days and nights are numbered periods of local solar time."""
+"""Times, which are Unix seconds, and periods, which are the numbered days and nights of local solar time."""
 
 import calendar
 import re
@@ -21,7 +21,10 @@ class Stamp(NamedTuple):
 
 
 def period_of(time: float, longitude: float, body: str = SUN) -> int:
-    """Even numbers are days, from solar midnight to midnight; odd ones are nights, from noon to noon."""
+    """Return the number of the period in which an observation of this body lies.
+
+    Even numbers are days, from solar midnight to midnight. Odd numbers are nights, from noon to noon.
+    """
     local = time + longitude * SECONDS_PER_DEGREE
     if BODIES[body].by_night:
         return 2 * int((local - DAY_S / 2) // DAY_S) + 1
@@ -29,32 +32,34 @@ def period_of(time: float, longitude: float, body: str = SUN) -> int:
 
 
 def is_night(period: int) -> bool:
+    """Tell whether a period is a night."""
     return period % 2 == 1
 
 
 def period_beside(period: int, longitude: float, other_longitude: float) -> int:
-    """The same day or night at a neighbouring place, whose date differs if longitude 180 lies between."""
+    """Return the same day or night at a neighbouring place. Its number differs if longitude 180 lies between."""
     return period + 2 * round((other_longitude - longitude) / 360)
 
 
 def period_span(period: int, longitude: float) -> tuple[float, float]:
+    """Return the start and the end of a day or night at this longitude."""
     start = period * DAY_S / 2 - longitude * SECONDS_PER_DEGREE
     return start, start + DAY_S
 
 
 def periods_between(start: float, end: float, longitude: float) -> range:
-    """The days and nights that overlap a stretch of time."""
+    """Return the days and nights that overlap a stretch of time."""
     half_days = [int((time + longitude * SECONDS_PER_DEGREE) // (DAY_S / 2)) for time in (start, end)]
     return range(half_days[0] - 1, half_days[1] + 1)
 
 
 def period_date(period: int) -> date:
-    """The local date of a day, or of a night's evening."""
+    """Return the local date of a day, or of a night's evening."""
     return date(1970, 1, 1) + timedelta(days=period // 2)
 
 
 def day_period(day: date, body: str = SUN) -> int:
-    """Of that date, or of the night that begins on it."""
+    """Return the period of this date's day, or for the Moon and the stars that of the night which begins on it."""
     period = 2 * (day - date(1970, 1, 1)).days
     return period + 1 if BODIES[body].by_night else period
 
@@ -82,11 +87,11 @@ def bound_of(text: str, side: int, longitude: float, body: str = SUN) -> float:
 
 
 def iso(time: float) -> str:
-    """ISO 8601 in UTC, to the second."""
+    """Write a time in ISO 8601, in UTC and to the second."""
     return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def spoken(time: float) -> str:
-    """A time as an alert gives it: 11 Feb 12:05 UTC."""
+    """Write a time as an alert gives it: 11 Feb 12:05 UTC."""
     moment = datetime.fromtimestamp(time, UTC)
     return f"{moment.day} {moment:%b %H:%M} UTC"
