@@ -31,7 +31,7 @@ def compare(
         raise InputError(
             f"no valid AOD of {stretch.name} lies within {within_s:g} s of the reference. Is it calibrated?"
         )
-    for name in channels.keys() - scores.keys():
+    for name in (name for name in channels if name not in scores):
         say(f"{name}: no valid value has a counterpart in the reference")
     say(advice(lag, stretch.name, stretch.photometer.instrument.time_offset_s))
     if selection.plot:

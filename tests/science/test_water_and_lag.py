@@ -102,3 +102,9 @@ def test_a_wrong_v0_is_no_lag_and_mornings_alone_show_none(tmp_path):
     for minutes, verdict in ((MINUTES[MINUTES < 200], "needs no correction"), (MINUTES[MINUTES < 0], "lag: unknown")):
         rows = sky.observations(minutes, 0.05) + references(minutes, 0.8)
         assert verdict in command("compare", *write(tmp_path, table, rows)).stderr
+
+
+def test_compare_names_the_channels_without_a_counterpart_in_the_instruments_order(tmp_path):
+    blue_alone = [(*to, body | {"aod": {"440": body["aod"]["440"]}}) for *to, body in references(MINUTES, 0.8)]
+    done = command("compare", *write(tmp_path, sky.config(), sky.observations(MINUTES, 0.05) + blue_alone))
+    assert re.findall(r"^(\w+): no valid value", done.stderr, re.MULTILINE) == ["500", "675", "870", "1020"]
