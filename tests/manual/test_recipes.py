@@ -80,7 +80,7 @@ def test_a_cimels_files_and_then_a_change_of_head(tmp_path, broker):
     editor = {"$EDITOR station.toml": lambda terminal: edit(terminal, "# state_dir", "state_dir")}
     with Terminal(tmp_path, broker, editor) as terminal:
         follow(terminal, recipe("cimel"))
-        (tmp_path / "downloads/new.K7").write_bytes(k7.download([1440, 1455, 2880], serial=1072))
+        (tmp_path / "downloads/new.K7").write_bytes(k7.download([1440, 1455, 1470], serial=1072))
         before_the_edit, after_it = recipe("heads").split("Paste the whole block")
         follow(terminal, before_the_edit)
         edit(terminal, 'serial = "905"\n', f'serial = "905"\n{toml_blocks(after_it)[0]}')
