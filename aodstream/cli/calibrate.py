@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aodstream.cli import calibrate_note
+from aodstream.cli.calibrate_output import deliver, say_all, say_effects
 from aodstream.cli.common import say
-from aodstream.cli.delivery import deliver, say_all, say_effects
 from aodstream.cli.stretch import Against, Selection, chosen_stretch, with_selection
 from aodstream.model.errors import InputError
 from aodstream.model.times import iso

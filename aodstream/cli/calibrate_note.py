@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aodstream.cli import common
+from aodstream.cli.calibrate_output import deliver, say_all
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, say
-from aodstream.cli.delivery import deliver, say_all
 from aodstream.model.errors import StoreError
 
 if TYPE_CHECKING:

@@ -60,30 +60,30 @@ def init(
     if len(models) > 1:
         raise InputError(f"give one model, and files after --from: {brief(models[1])} is neither")
     paths = [*(constants or ()), *map(Path, further)]
-    known: dict[str, Any] = {}
+    facts: dict[str, Any] = {}
     if paths:
         from aodstream.formats.files.first_configuration import constants_in
 
-        known = constants_in(*paths)
+        facts = constants_in(*paths)
     model = model or next(iter(models), None)
     given = {"model": model, "latitude": latitude, "longitude": longitude, "altitude_m": altitude_m}
-    known = {key: value for source in (known, given) for key, value in source.items() if value is not None}
-    if "model" not in known and None in (latitude, longitude):
+    facts = {key: value for source in (facts, given) for key, value in source.items() if value is not None}
+    if "model" not in facts and None in (latitude, longitude):
         raise InputError(
             "say which model it is, give --from FILE, or for a station alone give --latitude and --longitude. "
             f"The models are {', '.join(PRESETS)}"
         )
     config = out if out and str(out) != "-" else Path("station.toml")
     installed = config.absolute() == DEFAULT_CONFIG
-    known["lines"] = ready_lines(broker, installed=installed, for_a_logger="model" not in known)
+    facts["lines"] = ready_lines(broker, installed=installed, for_a_logger="model" not in facts)
     if out and out.exists():
         raise InputError(f"{out} exists already, and was left as it is")
-    text = template(station, instrument, known)
+    text = template(station, instrument, facts)
     with common.text_output(out) as file:
         file.write(text)
     say(f"Wrote {out}." if config == out else f"Save this as {config}, or run it again with -c {config}.")
-    data = [path for path in paths if path not in known.get("notes", ())]
-    for line in first_steps(known, config, data, installed=installed):
+    data = [path for path in paths if path not in facts.get("notes", ())]
+    for line in first_steps(facts, config, data, installed=installed):
         say(line)
 
 

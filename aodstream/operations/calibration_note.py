@@ -56,7 +56,7 @@ def _served_s(instrument: Instrument, calibrations: list[DatedV0]) -> float:
     """Return the seconds that an instrument served between the note's first and last calibrations.
 
     If it did not serve between them, the result is negative, and gives the size of the gap. A note with only one
-    calibration so goes to the deployment that was under way, or else to the nearest.
+    calibration belongs to the deployment that was then under way, or that had last ended.
     """
     start, end = instrument.in_service.span
     first, last = calibrations[0].time.timestamp(), calibrations[-1].time.timestamp()

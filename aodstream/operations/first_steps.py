@@ -16,13 +16,13 @@ PAGE_HINT = "The page is then at http://127.0.0.1:8750/"
 MOST_PATHS = 3  # assumed: a suggested command repeats up to this many of the user's paths, and else says FILE...
 
 
-def _edits(known: dict[str, Any], installed: bool) -> Iterator[str]:
+def _edits(facts: dict[str, Any], installed: bool) -> Iterator[str]:
     """Yield what the user must still fill in or uncomment in the new configuration."""
-    if not {"latitude", "longitude"} <= known.keys():
+    if not {"latitude", "longitude"} <= facts.keys():
         yield "Set the station's latitude and longitude: every result depends on them."
-    if "altitude_m" not in known:
+    if "altitude_m" not in facts:
         yield "Set altitude_m: without a barometer, the pressure follows from it."
-    if known.get("v0"):
+    if facts.get("v0"):
         yield "Set the date of its calibration."
     if installed:
         yield "Uncomment username and password under [mqtt], if deploy/broker.sh set up the broker."
@@ -67,22 +67,22 @@ def _calibrating(model: str, command: str, option: str, files: str) -> Iterator[
         yield f"  {command} calibrate note{option} NOTE --append    # or from AERONET's calibration note"
 
 
-def first_steps(known: dict[str, Any], config: Path, data: Sequence[Path], installed: bool) -> Iterator[str]:
+def first_steps(facts: dict[str, Any], config: Path, data: Sequence[Path], installed: bool) -> Iterator[str]:
     """Yield the lines that `init` prints after it has written the configuration.
 
-    `known` is what `init` has learnt from its options and from the files `data`. `installed` says that `config` is the
+    `facts` are what `init` has learnt from its options and from the files `data`. `installed` says that `config` is the
     system-wide configuration, with which the systemd service runs.
     """
     command, option = ("sudo aodstream", "") if installed else ("aodstream", f" -c {shlex.quote(str(config))}")
-    if "model" not in known:
+    if "model" not in facts:
         yield from _for_a_logger(command, option, installed)
         return
-    model = known["model"].lower()
+    model = facts["model"].lower()
     files = shlex.join(map(str, data)) if 0 < len(data) <= MOST_PATHS else "FILE..."
-    yield from known.get("remarks", ())
+    yield from facts.get("remarks", ())
     yield f"\nIn {config}:"
-    yield from (f"  {edit}" for edit in _edits(known, installed))
-    if not known.get("exact"):
+    yield from (f"  {edit}" for edit in _edits(facts, installed))
+    if not facts.get("exact"):
         yield "  Check the channels' wavelengths."
     yield "Then, with an MQTT broker on port 1883 (`sudo apt install mosquitto`):"
     yield f"  {command} check && sudo systemctl enable --now aodstream" if installed else f"  {command} run{option} &"
@@ -90,5 +90,5 @@ def first_steps(known: dict[str, Any], config: Path, data: Sequence[Path], insta
     yield PAGE_HINT
     yield f"With no broker, `{command} process{option} {files}` prints the results."
     preset = PRESETS[model]
-    if not (known.get("v0") or known.get("calibrations") or "broadband" in preset or model in SPECTRORADIOMETERS):
+    if not (facts.get("v0") or facts.get("calibrations") or "broadband" in preset or model in SPECTRORADIOMETERS):
         yield from _calibrating(model, command, option, files)

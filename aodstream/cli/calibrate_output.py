@@ -1,4 +1,4 @@
-"""How every `calibrate` command ends: it prints its blocks, says what they will do, and appends them if asked to."""
+"""The output with which every `calibrate` command ends: its blocks, what they will do, and their appending."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
