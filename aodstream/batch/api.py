@@ -1,4 +1,4 @@
-"""Files to results in one call, for the command and for Python."""
+"""Turns files into results in one call, for the commands and for the Python API."""
 
 import io
 import os
@@ -27,6 +27,7 @@ FilePath = str | os.PathLike[str]
 
 
 def engine_for(config: Config) -> Engine:
+    """Make the engine for a configuration, reading any top-of-atmosphere spectrum that it names."""
     return Engine(config, toa_v0(config))
 
 
@@ -48,24 +49,27 @@ def spooled(
 
 
 def audited(files: FileSet, paths: Sequence[Path]) -> Iterator[Item]:
-    """The files' items, for a daemon. The report also gets those that it will not turn into results."""
+    """Yield the files' messages for `publish`, and report those of which a daemon will make no result."""
     with Spool(files.config) as spool:
         yield from spool.passing(files.read(paths), files.report)
 
 
 def csv_writer(out: TextIO, config: Config, names: Iterable[str]) -> CsvWriter:
+    """Begin a CSV file with the columns that these instruments need."""
     wanted = set(names)
     return CsvWriter.of(out, [instrument for name, instrument in config.instruments.items() if name in wanted])
 
 
-def write_csv(engine: Engine, spool: Spool, out: TextIO, each: Callable[[Settled], object] = id) -> list[Alert]:
-    """Returns the alerts, in time order."""
+def write_csv(
+    engine: Engine, spool: Spool, out: TextIO, on_period: Callable[[Settled], object] = id, *, jobs: int = 1
+) -> list[Alert]:
+    """Process a spool into CSV, and return the alerts in time order. `on_period` is shown each day and night."""
     writer = csv_writer(out, engine.config, (name for names in spool.periods().values() for name in names))
     alerts = []
-    for settled in process(engine, spool):
+    for settled in process(engine, spool, jobs=jobs):
         writer.write(settled.results)
         alerts += settled.alerts
-        each(settled)
+        on_period(settled)
     return sorted(alerts, key=lambda alert: alert.time)
 
 
@@ -77,7 +81,7 @@ def process_files(
     station: str | None = None,
     logbook: FilePath | None = None,
 ) -> Any:
-    """What `aodstream process` writes, as a pandas DataFrame indexed by UTC time.
+    """Return what `aodstream process` writes, as a pandas DataFrame indexed by UTC time.
 
     `attrs["alerts"]` holds the alerts as dictionaries. Skipped rows are reported as warnings, and input that
     cannot be used raises AodstreamError. `logbook` is a file of notes, as `export --format logbook` writes them.
@@ -120,7 +124,7 @@ def process_files(
 
 
 class _Shared(list[dict[str, Any]]):
-    """pandas copies `attrs` deeply at every step, which a long list of alerts would make slow."""
+    """A list that is never copied. pandas copies `attrs` at every step, which many alerts would make slow."""
 
     def __deepcopy__(self, memo: object) -> "_Shared":
         return self

@@ -39,10 +39,7 @@ def _days(old: Stretch, new: Stretch, blocks: Sequence[Calibration]) -> Iterator
     periods = [
         each for each in old.periods() if _differs(old.photometer, new.photometer, *old.engine.span(old.name, each))
     ]
-    for period in old.progress(periods):
-        if not (both := old.evaluated(period, old.photometer, new.photometer)):
-            continue
-        before, after = both
+    for period, (before, after) in old.evaluated(periods, old.photometer, new.photometer):
         is_counted = after.measured & after.clear[:, None]
         if is_counted.any():
             change = mean(np.where(is_counted, after["aod"] - before["aod"], np.nan))

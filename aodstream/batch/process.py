@@ -3,6 +3,7 @@
 import pickle
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -10,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.alerts.lifecycle import Lifecycle
-from aodstream.engine.archive import Archive, Inputs
+from aodstream.batch.pool import mapped
+from aodstream.engine.archive import Archive, DayMessages
 from aodstream.engine.engine import HINDSIGHT_PERIODS, Engine, Review
 from aodstream.engine.judging import judged
 from aodstream.health.assess import Before
 from aodstream.model.alerts import Alert
 from aodstream.model.results import Results
+from aodstream.model.times import HOUR_S
 from aodstream.model.verdict import Verdict
 
 HELD_IN_MEMORY = 50_000  # assumed: of the observations that wait for their verdict, the rest wait on disk
@@ -31,55 +34,79 @@ class Settled(NamedTuple):
     alerts: list[Alert]
 
 
-def _silences(engine: Engine, lifecycle: Lifecycle, heard: list[float]) -> list[Alert]:
-    """The gaps between these times are the ticks that a clock would have given."""
-    limit_s = engine.photometers[lifecycle.instrument].instrument.silent_after_h * 3600
-    alerts = []
-    for index in np.flatnonzero(np.diff(heard) >= limit_s).tolist() if limit_s else ():
-        alerts += engine.tick(lifecycle, heard[index], heard[index + 1]) + engine.heard(lifecycle, heard[index + 1])
-    alerts += engine.heard(lifecycle, heard[-1])
-    return alerts
+class _Period(NamedTuple):
+    """The messages of one day or night: of the instruments that are reviewed, and of their neighbours."""
+
+    period: int
+    reviewed: Sequence[str]
+    days: dict[tuple[str, int], DayMessages]  # by instrument and period, which differs across longitude 180
 
 
-def _reviewed(
-    engine: Engine, archive: Archive, periods: Periods, on_review: Callable[[Review], object]
-) -> Iterator[tuple[Settled, dict[str, Verdict]]]:
-    """Yield each period's results without a verdict, its alerts, and what each review made of the weeks so far."""
-    config = engine.config
-    before: dict[str, Before] = defaultdict(Before)
-    lifecycles = {name: Lifecycle(each.station, name) for name, each in config.instruments.items()}
-    last_heard: dict[str, float] = {}
-    settled: dict[tuple[str, int], tuple[Results, Inputs]] = {}
-
-    def settle(name: str, period: int) -> tuple[Results, Inputs]:
-        if (name, period) not in settled:
-            inputs = engine.inputs(archive, name, period)
-            settled[name, period] = engine.settle(name, archive.observations(name, period), inputs), inputs
-        return settled[name, period]
-
+def _read(engine: Engine, archive: Archive, periods: Periods) -> Iterator[_Period]:
+    """Yield the messages of each period in turn."""
     for period, names in periods.items():
-        results, alerts, verdicts = [], [], {}
-        for name in names:
-            own, inputs = settle(name, period)
-            present = [(other, day) for other, day in engine.neighbours(name, period) if other in periods.get(day, ())]
-            review = engine.review(own, before[name], inputs, [settle(*each)[0] for each in present])
-            on_review(review)
-            results.append(own)
+        neighbours = (day for name in names for day in engine.neighbours(name, period))
+        wanted = dict.fromkeys([*((name, period) for name in names), *neighbours])
+        days = {day: engine.messages(archive, *day) for day in wanted if day[0] in periods.get(day[1], ())}
+        yield _Period(period, names, days)
+
+
+def _settle(engine: Engine, messages: _Period) -> dict[tuple[str, int], Results]:
+    """Do the part of a period's work that needs no earlier day. A worker of the pool may run this."""
+    return {key: engine.settle(day.name, day.observations, day.inputs) for key, day in messages.days.items()}
+
+
+def _size(messages: _Period) -> int:
+    return sum(day.size for day in messages.days.values())
+
+
+class _Reviewer:
+    """Takes settled periods through the detectors and the alerts, in order, with what each hands on to the next."""
+
+    def __init__(self, engine: Engine, on_review: Callable[[Review], object]) -> None:
+        self.engine, self.instruments, self.on_review = engine, engine.config.instruments, on_review
+        self._before: dict[str, Before] = defaultdict(Before)
+        self._lifecycles = {name: Lifecycle(each.station, name) for name, each in self.instruments.items()}
+        self._last_heard: dict[str, float] = {}
+
+    def review(
+        self, messages: _Period, settled: Mapping[tuple[str, int], Results]
+    ) -> tuple[Settled, dict[str, Verdict]]:
+        """Return a period's results and alerts, and by instrument the verdict on all the weeks so far."""
+        engine, period = self.engine, messages.period
+        alerts, verdicts = [], {}
+        for name in messages.reviewed:
+            results, inputs = settled[name, period], messages.days[name, period].inputs
+            neighbours = [settled[day] for day in engine.neighbours(name, period) if day in settled]
+            review = engine.review(results, self._before[name], inputs, neighbours)
+            self.on_review(review)
             verdicts[name] = review.verdict
-            if config.instruments[name].is_main(period):
-                before[name], times = before[name].then(review.memory, review.evidence), own.time.tolist()
-                alerts += _silences(engine, lifecycles[name], [last_heard.get(name, times[0]), *times])
-                last_heard[name] = times[-1]
-            alerts += [change.alert for change in engine.announce(lifecycles[name], period, review)]
-        now = max(last_heard.values(), default=0)
-        for name in last_heard.keys() - set(names):
-            if config.instruments[name].is_main(period):
-                alerts += engine.tick(lifecycles[name], last_heard[name], now)
-        alerts += [alert for name in last_heard for alert in engine.retire(lifecycles[name], now)]
-        # A neighbour across longitude 180 numbers this day one later.
-        for old in [key for key in settled if key[1] < period - 1]:
-            del settled[old]
-        yield Settled(period, results, sorted(alerts, key=lambda alert: (alert.time, alert.instrument))), verdicts
+            if self.instruments[name].is_main(period):
+                self._before[name] = self._before[name].then(review.memory, review.evidence)
+                alerts += self._silences_before(name, results.time.tolist())
+            alerts += [change.alert for change in engine.announce(self._lifecycles[name], period, review)]
+        alerts += self._alerts_by_the_clock(period, messages.reviewed)
+        alerts.sort(key=lambda alert: (alert.time, alert.instrument))
+        return Settled(period, [settled[name, period] for name in messages.reviewed], alerts), verdicts
+
+    def _silences_before(self, name: str, times: list[float]) -> list[Alert]:
+        """Return the alerts that a daemon would have raised and ended in the gaps before these observations."""
+        engine, lifecycle, limit_s = self.engine, self._lifecycles[name], self.instruments[name].silent_after_h * HOUR_S
+        heard, self._last_heard[name] = [self._last_heard.get(name, times[0]), *times], times[-1]
+        alerts = []
+        for gap in np.flatnonzero(np.diff(heard) >= limit_s).tolist() if limit_s else ():
+            alerts += engine.tick(lifecycle, heard[gap], heard[gap + 1]) + engine.heard(lifecycle, heard[gap + 1])
+        return alerts + engine.heard(lifecycle, heard[-1])
+
+    def _alerts_by_the_clock(self, period: int, observing: Sequence[str]) -> list[Alert]:
+        """Call absent instruments silent, and retire those out of service. The latest observation gives the time."""
+        now, alerts = max(self._last_heard.values(), default=0), []
+        for name in self._last_heard.keys() - set(observing):
+            if self.instruments[name].is_main(period):
+                alerts += self.engine.tick(self._lifecycles[name], self._last_heard[name], now)
+        for name in self._last_heard:
+            alerts += self.engine.retire(self._lifecycles[name], now)
+        return alerts
 
 
 class _Waiting:
@@ -91,6 +118,7 @@ class _Waiting:
         self._held = 0
 
     def add(self, settled: Settled, verdicts: dict[str, Verdict]) -> None:
+        """Let a period wait, and give its verdicts to the periods before it as well."""
         days = {
             name: each
             for name, each in verdicts.items()
@@ -122,16 +150,24 @@ class _Waiting:
 
 
 def process(
-    engine: Engine, archive: Archive, periods: Periods | None = None, on_review: Callable[[Review], object] = id
+    engine: Engine,
+    archive: Archive,
+    periods: Periods | None = None,
+    on_review: Callable[[Review], object] = id,
+    *,
+    jobs: int = 1,
 ) -> Iterator[Settled]:
     """Yield each day and night in order, as soon as no later day can change its verdict.
 
     `periods` chooses some of the archive's days and instruments, and `on_review` is shown each day's review.
+    Up to `jobs` workers settle the days, which changes no result.
     """
     periods = archive.periods() if periods is None else periods
+    reviewer = _Reviewer(engine, on_review)
     with TemporaryDirectory() as folder:
         waiting = _Waiting(engine, archive, Path(folder))
-        for settled, verdicts in _reviewed(engine, archive, periods, on_review):
+        for messages, days in mapped(partial(_settle, engine), _read(engine, archive, periods), _size, jobs):
+            settled, verdicts = reviewer.review(messages, days)
             yield from waiting.release(settled.period - HINDSIGHT_PERIODS)
             waiting.add(settled, verdicts)
         yield from waiting.release(np.inf)

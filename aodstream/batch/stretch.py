@@ -1,6 +1,6 @@
 """The data that a calibration or a comparison works on."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from aodstream.arrays import Floats, matched
+from aodstream.batch.pool import mapped
 from aodstream.calibration import matching
 from aodstream.config.history import Calibration
-from aodstream.engine.archive import Archive
+from aodstream.engine.archive import Archive, DayMessages
 from aodstream.engine.engine import Engine
 from aodstream.engine.evaluate import Photometer, evaluate
 from aodstream.model.errors import InputError
@@ -32,6 +33,7 @@ class Stretch:
     start: float = 0
     end: float = LATEST_BOUND
     progress: Callable[[Iterable[Any]], Iterable[Any]] = iter  # wraps each loop over days, for a progress bar
+    jobs: int = 1  # how many workers may compute the days
 
     @property
     def photometer(self) -> Photometer:
@@ -92,19 +94,24 @@ class Stretch:
             raise InputError(f"there are no observations of {self.name} in that period")
         return left
 
-    def evaluated(self, period: int, *photometers: Photometer) -> list[Results]:
-        """Return one whole day's screened results under each of these settings, or none if it has no observation."""
-        observations = distinct(self.archive.observations(self.name, period))
-        inputs = self.engine.inputs(self.archive, self.name, period)
-        return [evaluate(each, observations, inputs, settled=True) for each in photometers if observations]
+    def evaluated(self, periods: Iterable[int], *photometers: Photometer) -> Iterator[tuple[int, list[Results]]]:
+        """Yield each of these days that has observations, with its screened results under each of these settings."""
+
+        def under_each(day: DayMessages) -> list[Results]:
+            observations = distinct(day.observations)
+            return [evaluate(each, observations, day.inputs, settled=True) for each in photometers if observations]
+
+        days = (self.engine.messages(self.archive, self.name, period) for period in self.progress(periods))
+        outcomes = mapped(under_each, days, lambda day: day.size, self.jobs)
+        return ((day.period, results) for day, results in outcomes if results)
 
     def days(self, photometer: Photometer | None = None, *, nights: bool = False) -> list[Results]:
         """Return each day's results, screened as a whole day and then cut to the stretch.
 
         With a `photometer`, its settings take the place of the configured ones.
         """
-        periods = self.progress(self.periods(nights=nights))
-        return self.cut_days(day for period in periods for day in self.evaluated(period, photometer or self.photometer))
+        days = self.evaluated(self.periods(nights=nights), photometer or self.photometer)
+        return self.cut_days(results for _, (results,) in days)
 
     @staticmethod
     def _around(times: Floats) -> tuple[float, float]:

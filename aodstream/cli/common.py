@@ -62,6 +62,10 @@ Logbook = Annotated[
         "--logbook", metavar="FILE", help="A CSV of notes to apply to the files, as from `export --format logbook`."
     ),
 ]
+Jobs = Annotated[
+    int | None,
+    typer.Option(min=1, max=64, help="How many processes share a large job. Default: one for each core, up to four."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
 
 
@@ -78,6 +82,13 @@ def load(path: Path, *, quiet: bool = False) -> "Config":
     for remark in () if quiet else config.remarks:
         say(remark)
     return config
+
+
+def jobs_for(option: int | None) -> int:
+    """Return the number of workers that `--jobs` asks for, or else the default for this machine."""
+    from aodstream.batch.pool import default_jobs
+
+    return option or default_jobs()
 
 
 def say(text: str) -> None:
@@ -120,12 +131,9 @@ def stretch_for(config: "Config", instrument: str, start: str | None, end: str |
 
 def progress_bars(*, quiet: bool = False) -> "Progress":
     """Return a display of progress on standard error, which shows nothing if `quiet` or if that is no terminal."""
-    from rich.console import Console
-    from rich.progress import Progress
+    from aodstream.cli.progress import Bars
 
-    return Progress(
-        console=Console(stderr=True), transient=True, disable=quiet or not sys.stderr.isatty(), redirect_stdout=False
-    )
+    return Bars(disable=quiet or not sys.stderr.isatty())
 
 
 def file_set(

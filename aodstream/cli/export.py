@@ -1,4 +1,4 @@
-"""`export`."""
+"""The command `export`."""
 
 from collections.abc import Collection
 from enum import StrEnum
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Format(StrEnum):
+    """The values of `--format`."""
+
     CSV = "csv"
     AERONET = "aeronet"
     NETCDF = "netcdf"
@@ -23,11 +25,15 @@ class Format(StrEnum):
 
 
 class Every(StrEnum):
+    """The values of `--every`."""
+
     DAY = "day"
     MONTH = "month"
 
 
 class By(StrEnum):
+    """The values of `--by`."""
+
     INSTRUMENT = "instrument"
     STATION = "station"
 
@@ -54,7 +60,7 @@ def _the_station(config: "Config", named: str | None, instrument: str | None, ob
 def export(
     files: Files = None,
     config_path: ConfigPath = DEFAULT_CONFIG,
-    out: Annotated[Path | None, typer.Option(help="Without it, standard output.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The file to write. Without it, standard output.")] = None,
     form: Annotated[
         Format | None, typer.Option("--format", case_sensitive=False, help="Default: by the file's ending, else csv.")
     ] = None,
@@ -74,6 +80,7 @@ def export(
         By,
         typer.Option(case_sensitive=False, help="By station: one series through its changes of instrument."),
     ] = By.INSTRUMENT,
+    jobs: common.Jobs = None,
 ) -> None:
     """Write results as CSV, AERONET text or CF netCDF, or the logbook as CSV."""
     if files:  # the configuration may then be an earlier export's
@@ -117,7 +124,7 @@ def export(
         elif form is not Format.CSV or spectral:  # these hold one instrument
             name = common.the_instrument(config, read_as, present)
             stretches = {name: stretches[name]}
-        selection = Selection(config, archive, stretches, series, narrow=spectral)
+        selection = Selection(config, archive, stretches, series, narrow=spectral, jobs=common.jobs_for(jobs))
         for remark in filter(None, [*selection.remarks(), selection.stale]):
             say(remark)
         results = Export.of(selection, bars.track(selection.days(), description="Exporting"))

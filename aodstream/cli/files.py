@@ -1,4 +1,4 @@
-"""`process`."""
+"""The command `process`."""
 
 import gc
 import json
@@ -26,6 +26,7 @@ def process(
     instrument: InstrumentName = None,
     station: StationName = None,
     logbook: Logbook = None,
+    jobs: common.Jobs = None,
 ) -> None:
     """Compute AOD and alerts from files. Needs no service and leaves no state.
 
@@ -52,7 +53,7 @@ def process(
                 counts.update(observations=len(results), clear=int(results.clear.sum()))
                 counts["unplaced"] += int((results.flags & Flag.INSTALL_EXTRA_MOON.value > 0).sum())
 
-        raised = write_csv(engine_for(config), spool, table, count)
+        raised = write_csv(engine_for(config), spool, table, count, jobs=common.jobs_for(jobs))
         if alert_file:
             alert_file.writelines(json.dumps(alert.as_json(), ensure_ascii=False) + "\n" for alert in raised)
     if counts["unplaced"]:

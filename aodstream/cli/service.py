@@ -118,5 +118,7 @@ def reprocess(
     }
     with common.progress_bars() as bars:
         task = bars.add_task("Settling", total=None)
-        periods = compute(config, stretches, lambda done, total: bars.update(task, completed=done, total=total))
+        periods = compute(
+            config, stretches, lambda done, total: bars.update(task, completed=done, total=total, refresh=True)
+        )
     say(f"computed {periods} days and nights again")

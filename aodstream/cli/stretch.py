@@ -31,6 +31,7 @@ class Selection:
     station: common.StationName = None
     logbook: common.Logbook = None
     plot: Annotated[Path | None, typer.Option(help="Draw a figure to this PNG, PDF or SVG file.")] = None
+    jobs: common.Jobs = None
 
 
 def with_selection(command: Callable[..., None]) -> Callable[..., None]:
@@ -85,5 +86,11 @@ def chosen_stretch(selection: Selection, against: str | None = None, *, append: 
         name = common.the_instrument(config, selection.instrument, observed)
         first, last = common.stretch_for(config, name, selection.start, selection.end)
         yield Stretch(
-            engine_for(config), archive, name, first, last, lambda days: bars.track(days, description="Screening")
+            engine_for(config),
+            archive,
+            name,
+            first,
+            last,
+            lambda days: bars.track(days, description="Screening"),
+            common.jobs_for(selection.jobs),
         )

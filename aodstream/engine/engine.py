@@ -11,7 +11,7 @@ from aodstream.calibration.matching import WITHIN_S
 from aodstream.config.history import Calibration
 from aodstream.config.instrument import Station
 from aodstream.config.settings import Config, distance_km
-from aodstream.engine.archive import Archive, Inputs
+from aodstream.engine.archive import Archive, DayMessages, Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
 from aodstream.engine.judging import judged
 from aodstream.engine.summary import langleys, summarise
@@ -130,6 +130,10 @@ class Engine:
             archive.notes(name),
             archive.aureoles(name, period) if "aureole" in instrument.extra_tests else (),
         )
+
+    def messages(self, archive: Archive, name: str, period: int) -> DayMessages:
+        """Return all that an instrument's day or night is computed from."""
+        return DayMessages(name, period, archive.observations(name, period), self.inputs(archive, name, period))
 
     def settle(self, name: str, observations: Iterable[Observation], inputs: Inputs) -> Results:
         """A whole day or night, from its messages in any order and with any duplicates."""

@@ -152,14 +152,17 @@ class CsvWriter:
             columns.append(number_rows(widened(exact_wavelengths(results), np.nan)))
         return list(map(",".join, zip(*columns, strict=True)))
 
-    def write(self, tables: Sequence[Results]) -> int:
-        """Write the rows of these results, merged by time, and return how many there are."""
+    def text(self, tables: Sequence[Results]) -> str:
+        """Return the rows of these results, merged by time."""
         lines = [line for results in tables for line in self.lines(results)]
         if len(tables) > 1:
             order = np.argsort(np.concatenate([results.time for results in tables]), kind="stable")
             lines = [lines[row] for row in order.tolist()]
-        self.out.write("\n".join([*lines, ""]))
-        return len(lines)
+        return "\n".join([*lines, ""])
+
+    def write(self, tables: Sequence[Results]) -> None:
+        """Write the rows of these results, merged by time."""
+        self.out.write(self.text(tables))
 
 
 def write_logbook(out: TextIO, notes: Mapping[int, Note]) -> int:
