@@ -16,6 +16,7 @@ from aodstream.engine.archive import Archive, DayMessages
 from aodstream.engine.engine import HINDSIGHT_PERIODS, Engine, Review
 from aodstream.engine.judging import judged
 from aodstream.health.assess import Before
+from aodstream.health.day import Findings
 from aodstream.model.alerts import Alert
 from aodstream.model.results import Results
 from aodstream.model.times import HOUR_S
@@ -51,9 +52,25 @@ def _read(engine: Engine, archive: Archive, periods: Periods) -> Iterator[_Perio
         yield _Period(period, names, days)
 
 
-def _settle(engine: Engine, messages: _Period) -> dict[tuple[str, int], Results]:
-    """Do the part of a period's work that needs no earlier day. A worker of the pool may run this."""
-    return {key: engine.settle(day.name, day.observations, day.inputs) for key, day in messages.days.items()}
+class _Prepared(NamedTuple):
+    """The part of a period's work that needs no earlier day."""
+
+    settled: dict[tuple[str, int], Results]  # by instrument and period
+    findings: dict[str, Findings]  # the detectors' measurements, by instrument
+
+    def neighbours(self, engine: Engine, name: str, period: int) -> list[Results]:
+        """Return the results of those of an instrument's neighbours that observed."""
+        return [self.settled[day] for day in engine.neighbours(name, period) if day in self.settled]
+
+
+def _prepare(engine: Engine, messages: _Period, *, measure: bool) -> _Prepared:
+    """Settle a period, and if asked, `measure` it for the detectors. A worker of the pool may run this."""
+    settled = {key: engine.settle(day.name, day.observations, day.inputs) for key, day in messages.days.items()}
+    prepared, period = _Prepared(settled, {}), messages.period
+    for name in messages.reviewed if measure else ():
+        inputs, neighbours = messages.days[name, period].inputs, prepared.neighbours(engine, name, period)
+        prepared.findings[name] = engine.findings(settled[name, period], inputs, neighbours)
+    return prepared
 
 
 def _size(messages: _Period) -> int:
@@ -69,16 +86,16 @@ class _Reviewer:
         self._lifecycles = {name: Lifecycle(each.station, name) for name, each in self.instruments.items()}
         self._last_heard: dict[str, float] = {}
 
-    def review(
-        self, messages: _Period, settled: Mapping[tuple[str, int], Results]
-    ) -> tuple[Settled, dict[str, Verdict]]:
+    def review(self, messages: _Period, prepared: _Prepared) -> tuple[Settled, dict[str, Verdict]]:
         """Return a period's results and alerts, and by instrument the verdict on all the weeks so far."""
-        engine, period = self.engine, messages.period
+        engine, period, settled = self.engine, messages.period, prepared.settled
         alerts, verdicts = [], {}
         for name in messages.reviewed:
             results, inputs = settled[name, period], messages.days[name, period].inputs
-            neighbours = [settled[day] for day in engine.neighbours(name, period) if day in settled]
-            review = engine.review(results, self._before[name], inputs, neighbours)
+            neighbours = prepared.neighbours(engine, name, period)
+            review = engine.review(
+                results, self._before[name], inputs, neighbours, findings=prepared.findings.get(name)
+            )
             self.on_review(review)
             verdicts[name] = review.verdict
             if self.instruments[name].is_main(period):
@@ -160,14 +177,14 @@ def process(
     """Yield each day and night in order, as soon as no later day can change its verdict.
 
     `periods` chooses some of the archive's days and instruments, and `on_review` is shown each day's review.
-    Up to `jobs` workers settle the days, which changes no result.
+    Up to `jobs` workers prepare the days, which changes no result.
     """
     periods = archive.periods() if periods is None else periods
-    reviewer = _Reviewer(engine, on_review)
+    reviewer, prepare = _Reviewer(engine, on_review), partial(_prepare, engine, measure=jobs > 1)
     with TemporaryDirectory() as folder:
         waiting = _Waiting(engine, archive, Path(folder))
-        for messages, days in mapped(partial(_settle, engine), _read(engine, archive, periods), _size, jobs):
-            settled, verdicts = reviewer.review(messages, days)
+        for messages, prepared in mapped(prepare, _read(engine, archive, periods), _size, jobs):
+            settled, verdicts = reviewer.review(messages, prepared)
             yield from waiting.release(settled.period - HINDSIGHT_PERIODS)
             waiting.add(settled, verdicts)
         yield from waiting.release(np.inf)

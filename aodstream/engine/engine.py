@@ -15,8 +15,8 @@ from aodstream.engine.archive import Archive, DayMessages, Inputs
 from aodstream.engine.evaluate import Photometer, evaluate
 from aodstream.engine.judging import judged
 from aodstream.engine.summary import langleys, summarise
-from aodstream.health.assess import Before, Evidence, Memory, assess, flagging, with_standing
-from aodstream.health.day import Day, Neighbour, Witnesses
+from aodstream.health.assess import Before, Evidence, Memory, assess, flagging, measure_ahead, with_standing
+from aodstream.health.day import Day, Findings, Neighbour, Witnesses
 from aodstream.health.logbook import Logbook
 from aodstream.model.alerts import Alert
 from aodstream.model.faults import Fault
@@ -143,6 +143,15 @@ class Engine:
         """An open day or night: all but the whole-day tests, with more to go on than the live window has."""
         return evaluate(self.photometers[name], distinct(observations), inputs, settled=False)
 
+    def findings(self, results: Results, inputs: Inputs, neighbours: Iterable[Results]) -> Findings:
+        """Do the part of a review that needs no earlier day. Another process can do this ahead of `review`."""
+        photometer = self.photometers[results.instrument]
+        if results.body != photometer.instrument.body:
+            return {}
+        day = self._day(photometer, judged(results, Verdict()), inputs, neighbours)
+        measure_ahead(day)
+        return day.findings()
+
     def review(
         self,
         results: Results,
@@ -150,22 +159,26 @@ class Engine:
         inputs: Inputs,
         neighbours: Iterable[Results],
         standing: Sequence[Fault] = (),
+        findings: Findings | None = None,
     ) -> Review:
-        """Run the detectors on a day, settled or so far, on top of what the days `before` it have left.
+        """Run the detectors on a day, settled or so far, given what the days `before` it have handed on.
 
-        While those are still being worked out, `standing` has the faults that were known until now. They stay.
-        A sun photometer's night adds no evidence. It carries the day's verdict, as far as no note has ended it.
+        While earlier days are still to be reviewed, `standing` has the faults that were known until now, and these
+        are kept. `findings` only save time. A sun photometer's night is not assessed: it takes the faults and the
+        verdict of the day before, as far as no note has ended them.
         """
         photometer, plain, memory = self.photometers[results.instrument], judged(results, Verdict()), before.memory
         logbook = self._logbook(photometer.name, inputs.notes)
         if results.body != photometer.instrument.body:
             return Review(plain, logbook.standing(memory.faults), logbook.cut(memory.lasting), memory)
         start, end = self.span(photometer.name, period_of(results.time[0], photometer.station.longitude, results.body))
-        found = assess(self._day(photometer, plain, inputs, neighbours), before, logbook, end)
-        faults = with_standing(found.memory.faults, logbook.standing(standing, start, end), memory, start)
-        kept = (fault for fault in faults if fault not in found.memory.faults)
-        verdict = replace(found.verdict, spans=(*found.verdict.spans, *flagging(kept)))
-        return Review(plain, faults, logbook.cut(verdict), found.memory, found.evidence, found.figures or Figures())
+        day = self._day(photometer, plain, inputs, neighbours)
+        day.adopt(findings or {})
+        new_memory, evidence, verdict, figures = assess(day, before, logbook, end)
+        faults = with_standing(new_memory.faults, logbook.standing(standing, start, end), memory, start)
+        kept = (fault for fault in faults if fault not in new_memory.faults)
+        verdict = replace(verdict, spans=(*verdict.spans, *flagging(kept)))
+        return Review(plain, faults, logbook.cut(verdict), new_memory, evidence, figures or Figures())
 
     def _logbook(self, name: str, notes: Sequence[Note]) -> Logbook:
         """Return an instrument's logbook, which is built anew only when its notes have changed."""

@@ -136,6 +136,16 @@ def _detect(day: Day, so_far: Assessment, earlier: Sequence[Evidence], logbook: 
     return Assessment(memory, evidence, Verdict(tuple(spans)), figures)
 
 
+def measure_ahead(day: Day) -> None:
+    """Take those measurements of a day that need no earlier day. The day keeps them for `assess`.
+
+    They are taken again only where a reset divides the day, or a detector finds a channel or a neighbour unfit.
+    """
+    for detector in _WEIGHING.values():
+        if not (detector.sun_only and day.of_stars):
+            detector.measure(day)
+
+
 def _carried_over(memory: Memory, channels: tuple[str, ...], until: float) -> Memory:
     """Return the memory with which a day begins. It starts empty if the instrument's channels have changed."""
     if memory.channels != channels:

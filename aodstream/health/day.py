@@ -1,9 +1,9 @@
 """One instrument's day as the detectors see it: its results, the other witnesses of its sky, and quarter-hour means."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +24,9 @@ BIN_S, BINS_PER_HOUR = 900, 4  # assumed: evidence is gathered by quarter-hour
 MAX_AIR_MASS = 6  # assumed: at larger air masses, the aerosol's height and stray light bias the AOD
 # A fault can set off these flags under a cloudless sky, so the detectors do not take them as a sign of cloud.
 NOT_CLOUD = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.STAND_ALONE | Flag.FEW_POINTS | Flag.CIRRUS)
+
+Findings = dict[str, Any]  # by the name of the property or function that gave each
+Found = TypeVar("Found")
 
 
 class Neighbour(NamedTuple):
@@ -81,6 +84,15 @@ class Day:
     witnesses: Witnesses
     closed: bool  # no more observations will come
     broken: frozenset[str] = frozenset()  # channels with a `channel_fault`, which later detectors ignore
+
+    def findings(self) -> Findings:
+        """Return all that has been worked out about this day so far, by its cached properties and `once_a_day`."""
+        given = {each.name for each in fields(self)}
+        return {key: value for key, value in vars(self).items() if key not in given}
+
+    def adopt(self, findings: Findings) -> None:
+        """Take over the findings about an equal day, which another process has worked out."""
+        vars(self).update(findings)
 
     @property
     def of_stars(self) -> bool:
@@ -162,3 +174,16 @@ class Day:
         """Return each channel's Rayleigh optical depth, at the pressure of the day's first observation."""
         first = {name: self.results[name][:1] for name in ("pressure_hpa", "latitude", "altitude_m")}
         return np.asarray(air.rayleigh_depth(self.optics.rayleigh_cm2[self.optics.aerosol], **first)[0])
+
+
+def once_a_day(function: Callable[[Day], Found]) -> Callable[[Day], Found]:
+    """Make a function of a day keep its result on that day, so that several detectors can ask for it."""
+    key = f"{function.__module__}.{function.__name__}"
+
+    @wraps(function)
+    def remembered(day: Day) -> Found:
+        if key not in vars(day):
+            vars(day)[key] = function(day)
+        return cast(Found, vars(day)[key])
+
+    return remembered

@@ -123,6 +123,8 @@ class FollowedFault:
         """Return spans that flag the days on which an alerted fault was likely, and add uncertainty on the others."""
         flagged = self.window.alerted(self._median != 0, self.faults.lately([self.cause]))
         posterior = self._chain.hindsight
+        if not (flagged.any() or posterior.uncertainty.any()):
+            return []
         # The chain lags behind a growing fault. So a day that clearly measured a larger size is given that size.
         sign, size, sigma = np.sign(self._median), self._measured.size, np.sqrt(self._measured.variance)
         at_most = np.maximum(sign * posterior.quantile(markov.COVERED), sign * posterior.quantile(1 - markov.COVERED))

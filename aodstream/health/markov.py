@@ -15,7 +15,9 @@ results are summed. Each bias thereby counts by how well it explains the steps.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +47,7 @@ CERTAIN, VERY_LIKELY = 0.99, 0.95  # assumed: an alert needs these probabilities
 PROBABLE, OVER = 0.8, 0.1  # assumed: the probability from which a value is flagged, and below which an alert ends
 UNNOTICED_DAYS = 3  # assumed: the mean time from a fault's onset to its alert
 COVERED = 0.95  # assumed: twice the stated uncertainty covers the size with this probability
+TINY = 1e-20  # A pass rescales its numbers when they fall below this, long before they could underflow.
 
 
 class Rates(NamedTuple):
@@ -106,10 +109,19 @@ def student(measured: Measured, freedom: float) -> Floats:
         by_step[:, None, None] for by_step in (measured.size, measured.daily, measured.lasting, measured.misfit)
     )
     variance = daily + TOLERANCE**2
-    chi_square = misfit + (size - BIASES[:, None] * np.sqrt(lasting) - SIZES) ** 2 / variance
-    return np.asarray(
-        -(freedom + measured.dimensions) / 2 * np.log1p(chi_square / freedom) - np.log(variance / daily) / 2
-    )
+    terms = size - BIASES[:, None] * np.sqrt(lasting) - SIZES
+    terms *= terms  # This and what follows work in place, since the array is large and is made five times a day.
+    terms *= 1 / (freedom * variance)
+    terms += 1 + misfit / freedom
+    np.log(terms, out=terms)
+    terms *= -(freedom + measured.dimensions) / 2
+    terms -= np.log(variance / daily) / 2
+    return np.asarray(terms)
+
+
+def _highest(log_likelihood: Floats) -> Floats:
+    """Return each step's largest log-likelihood, in a shape that can be subtracted from them all."""
+    return np.asarray(log_likelihood.reshape(len(log_likelihood), -1).max(axis=1)[:, None, None])
 
 
 def with_wild_days(log_likelihood: Floats, measured: Measured, without_aerosol: Floats | None = None) -> Floats:
@@ -122,14 +134,13 @@ def with_wild_days(log_likelihood: Floats, measured: Measured, without_aerosol: 
     It still holds on such a day: r is that likelihood divided by its maximum, or 1 if there is none.
     """
     hidden = SIZES * (SIZES - measured.size[:, None]) > 0  # the sizes that do not lie between zero and the measured one
-    floor = (
-        log_likelihood.max(axis=(1, 2), keepdims=True) - np.log(np.where(hidden, HIDING_ODDS, FEIGNING_ODDS))[:, None]
-    )
+    floor = _highest(log_likelihood) - np.where(hidden, log(HIDING_ODDS), log(FEIGNING_ODDS))[:, None]
     if without_aerosol is not None:
-        floor = floor + without_aerosol - without_aerosol.max(axis=(1, 2), keepdims=True)
+        floor = floor - _highest(without_aerosol) + without_aerosol
     return np.asarray(np.maximum(log_likelihood, floor))
 
 
+@lru_cache(maxsize=64)
 def _new_sizes(gains: float) -> Floats:
     """Return the probability of each size for a fault that appears suddenly. `gains` weights the negative sizes."""
     weight = np.where(SIZES < 0, gains, SIZES > 0) / np.maximum(np.abs(SIZES) / RARER_BEYOND, 1) ** 2
@@ -186,14 +197,24 @@ def transition(rates: Rates, passage: Passage) -> Floats:
     return np.asarray((1 - passage.mended) * moves + passage.mended * (SIZES == 0))
 
 
-class Posterior(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Posterior:
     """The probability of each of the SIZES at each step."""
 
     probability: Floats  # by step and size
 
+    @classmethod
+    def of(cls, weights: Floats) -> "Posterior":
+        """Make a posterior from weights that are proportional to it at each step."""
+        return cls(weights / weights.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return self.probability.cumsum(axis=1)
+
     def quantile(self, share: float) -> Floats:
         """Return, for each step, the smallest size whose cumulative probability reaches `share`."""
-        return np.asarray(SIZES[(self.probability.cumsum(axis=1)[:, :-1] < share).sum(axis=1)])
+        return np.asarray(SIZES[(self._cumulative >= share).argmax(axis=1)])
 
     @property
     def certain(self) -> Mask:
@@ -210,7 +231,7 @@ class Posterior(NamedTuple):
         """Tell at which steps an alert goes on: the size reaches FAULTY_FROM with a probability of at least OVER."""
         return np.asarray(self.probability @ (np.abs(SIZES) >= FAULTY_FROM) >= OVER)
 
-    @property
+    @cached_property
     def uncertainty(self) -> Floats:
         """Return, for each step, the standard uncertainty that the fault adds to a value, in limits."""
         return uncertainty(*(self.quantile(share) for share in (1 - COVERED, 0.5, COVERED)))
@@ -226,12 +247,24 @@ def uncertainty(low: Floats, median: Floats, high: Floats) -> Floats:
     return np.asarray(np.maximum(np.abs(median), np.maximum(high, -low) / 2))
 
 
-class Chain:
-    """The forward and backward passes for one fault through a run of steps.
+def _pass(first: Floats, likelihoods: Floats, transitions: Sequence[Floats]) -> tuple[Floats, float]:
+    """Return x by step, bias and size, where x_0 is `first` and x_t+1 = (x_t ℓ_t) A_t. Both passes have this form.
 
-    `support` is −ln of the probability that the instrument was sound at every step, given all of them. The larger it
-    is, the better this fault explains the evidence.
+    Each step of x is right only up to a factor. The logarithm of the last step's factor is returned too.
     """
+    by_step, log_factor = np.empty(likelihoods.shape), 0.0
+    by_step[0] = first
+    for before, likelihood, matrix, after in zip(by_step, likelihoods, transitions, by_step[1:], strict=False):
+        joint = before * likelihood
+        if joint.item(joint.size // 2) < TINY:  # One number is far quicker to test than the sum, and never exceeds it.
+            log_factor += log(total := joint.sum())
+            joint /= total
+        joint.dot(matrix, out=after)
+    return by_step, log_factor
+
+
+class Chain:
+    """The forward and backward passes for one fault through a run of steps."""
 
     def __init__(self, log_likelihood: Floats, start: Floats, transitions: Sequence[Floats]) -> None:
         """Run the forward pass.
@@ -239,32 +272,33 @@ class Chain:
         `log_likelihood` is ln ℓ by step, bias and size. `start` is each size's prior probability at the first step.
         `transitions[t]` is the matrix that leads from step t to step t + 1.
         """
-        highest = log_likelihood.max(axis=(1, 2))
-        self._likelihood, self._transitions = np.exp(log_likelihood - highest[:, None, None]), transitions
-        self._forward, scales = np.empty(log_likelihood.shape), np.empty(len(highest))
-        joint = BIAS_PRIOR[:, None] * start
-        for step, likelihood in enumerate(self._likelihood):
-            joint = (joint @ transitions[step - 1] if step else joint) * likelihood
-            scales[step] = joint.sum()
-            self._forward[step] = joint = joint / scales[step]
-        stays_sound = np.log([start[SOUND], *(matrix[SOUND, SOUND] for matrix in transitions)]).sum()
-        if_sound = np.logaddexp.reduce(np.log(BIAS_PRIOR) + log_likelihood[:, :, SOUND].sum(axis=0))
-        self.support = float((np.log(scales) + highest).sum() - if_sound - stays_sound)
+        self._start, self._transitions = start, transitions
+        self._log_likelihood = log_likelihood - _highest(log_likelihood)  # A factor on a whole step cancels.
+        self._likelihood = np.exp(self._log_likelihood)
+        self._forward, self._log_factor = _pass(BIAS_PRIOR[:, None] * start, self._likelihood, transitions)
+        self._forward *= self._likelihood
+
+    @cached_property
+    def support(self) -> float:
+        """Return −ln of the probability that the instrument was sound at every step, given all of them.
+
+        The larger it is, the better this fault explains the evidence.
+        """
+        stays_sound = np.log([self._start[SOUND], *(matrix[SOUND, SOUND] for matrix in self._transitions)]).sum()
+        if_sound = np.logaddexp.reduce(np.log(BIAS_PRIOR) + self._log_likelihood[:, :, SOUND].sum(axis=0))
+        return float(self._log_factor + np.log(self._forward[-1].sum()) - if_sound - stays_sound)
 
     @cached_property
     def filtered(self) -> Posterior:
         """Return α: each size's probability at each step, given that step and the earlier ones."""
-        return Posterior(self._forward.sum(axis=1))
+        return Posterior.of(np.einsum("tbz->tz", self._forward))
 
     @cached_property
     def hindsight(self) -> Posterior:
         """Run the backward pass, and return α β: each size's probability at each step, given all the steps."""
-        backward = np.ones(self._forward.shape)
-        for step in range(len(backward) - 1, 0, -1):
-            later = (backward[step] * self._likelihood[step]) @ self._transitions[step - 1].T
-            backward[step - 1] = later / later.max()
-        joint = (self._forward * backward).sum(axis=1)
-        return Posterior(joint / joint.sum(axis=1, keepdims=True))
+        reverse_transitions = [matrix.T for matrix in reversed(self._transitions)]
+        backward, _ = _pass(np.ones(len(SIZES)), self._likelihood[::-1], reverse_transitions)
+        return Posterior.of(np.einsum("tbz,tbz->tz", self._forward, backward[::-1]))
 
     def mean_size(self, measured: Measured) -> Floats:
         """Return the mean size at each step, with hindsight.

@@ -65,6 +65,11 @@ class Window(Generic[Step]):
         return np.array([step.start for step in self.steps])
 
     @cached_property
+    def _gaps_days(self) -> Floats:
+        """Return the whole days that count between each step and the next."""
+        return np.asarray(np.minimum(np.round((self.start[1:] - self.start[:-1]) / DAY_S), LONGEST_GAP_DAYS))
+
+    @cached_property
     def resets_before(self) -> dict[int, list[Reset]]:
         """Return, by the index of a step, the resets since the step before it."""
         indices = np.searchsorted(self.start, [reset.time for reset in self.resets]).tolist()
@@ -76,8 +81,10 @@ class Window(Generic[Step]):
 
     def during(self, faults: Sequence[Fault]) -> Mask:
         """Tell which steps began between the onset of one of these faults and its going away."""
-        held = [(self.start >= fault.since) & (self.start < (fault.until or FOREVER)) for fault in faults]
-        return np.asarray(np.any([np.zeros(len(self.steps), bool), *held], axis=0))
+        held = np.zeros(len(self.steps), bool)
+        for fault in faults:
+            held |= (self.start >= fault.since) & (self.start < (fault.until or FOREVER))
+        return held
 
     def chain(
         self,
@@ -94,27 +101,27 @@ class Window(Generic[Step]):
         """Return the Markov chain of one fault of some `channels`, or of the whole instrument, through the steps.
 
         log_likelihood  ln ℓ by step, bias and size
-        rates          how often the fault begins, changes and ends by itself
+        rates           how often the fault begins, changes and ends by itself
         effects         gives what a reset does to the fault, or None if it does nothing
         has_evidence    tells which steps say anything about the fault
         standing        the fault's size in limits, if it was alerted and began before the first step
         changes         the steps before which the day's own quarter-hours showed a change
         afresh          the steps at which the size is as unknown as on the first day
         """
-        gaps = np.minimum(np.round(np.diff(self.start) / DAY_S), LONGEST_GAP_DAYS)
-        passages = [Passage(days) for days in np.where(has_evidence[1:] | has_evidence[:-1], gaps, IDLE_DAYS).tolist()]
-        for step in changes:
-            passages[step - 1] = Passage(change=CHANGE_SHOWN)
-        for step in afresh:
-            passages[step - 1] = Passage(afresh=True)
+        days = np.where(has_evidence[1:] | has_evidence[:-1], self._gaps_days, IDLE_DAYS).tolist()
+        eventful = dict.fromkeys(changes, Passage(change=CHANGE_SHOWN)) | dict.fromkeys(afresh, Passage(afresh=True))
         for step, resets in self.resets_before.items():
             for effect in filter(None, (effects(reset) for reset in resets if reset.covers(channels))):
-                passages[step - 1] = passages[step - 1].with_also(effect)
+                eventful[step] = eventful.get(step, Passage(days[step - 1])).with_also(effect)
+        by_days = {gap: transition(rates, Passage(gap)) for gap in set(days)}
+        transitions = [by_days[gap] for gap in days]
+        for step, passage in eventful.items():
+            transitions[step - 1] = transition(rates, passage)
         for note in (each for each in self.good if Reset(each.end, each.kind, each.channels).covers(channels)):
             checked = (self.start >= note.start) & (self.start < note.end)
             log_likelihood = log_likelihood + RULED_OUT * (checked[:, None, None] & (SIZES != 0))
         start = first_day(rates) if self.is_whole else in_mid_life(rates, standing)
-        return Chain(log_likelihood, start, [transition(rates, passage) for passage in passages])
+        return Chain(log_likelihood, start, transitions)
 
     def alerted(self, present: Mask, faults: Sequence[Fault]) -> Mask:
         """Select each whole run of `present` steps that overlaps one of these alerted faults.

@@ -10,9 +10,9 @@ import pytest
 from typer.testing import CliRunner
 
 from aodstream.batch import pool
-from aodstream.model.errors import AodstreamError, InputError
 from aodstream.cli.main import app
-from aodstream.simulator.example import STORIES, ExampleFault, write_example
+from aodstream.model.errors import AodstreamError, InputError
+from aodstream.simulator.example import STORIES, write_example
 from tests.support.servers import wait_until
 
 LARGE = range(200)  # days, which are a large job even without observations
@@ -83,7 +83,7 @@ for _ in mapped(abs, range(999), lambda task: 0, 2):
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
     """A simulated station with a spider's web, a logbook and a reference."""
-    write_example(folder := tmp_path_factory.mktemp("example"), STORIES[ExampleFault.WEB])
+    write_example(folder := tmp_path_factory.mktemp("example"), STORIES["web"])
     return folder
 
 

@@ -9,7 +9,7 @@ from aodstream.arrays import Floats, Mask, filled
 from aodstream.calibration import clock
 from aodstream.calibration.matching import wmo_limit
 from aodstream.calibration.molecules import air_and_ozone_depth
-from aodstream.health.day import Day
+from aodstream.health.day import Day, once_a_day
 from aodstream.health.detector import Faults, Judgement, Weighing
 from aodstream.health.following import Errors, FollowedFault, Measurement
 from aodstream.health.markov import Rates
@@ -83,6 +83,7 @@ def corrected_by_s(day: Day, row: int) -> float:
     return day.instrument.time_offset_s + float(filled(day.results[CLOCK_CORRECTION])[row])
 
 
+@once_a_day
 def measure(day: Day) -> list[Step]:
     """Return the clock error of a day that has closed, if it can be measured."""
     if not day.closed or day.clear_sky is None or (measured := timing.estimate(day)) is None:

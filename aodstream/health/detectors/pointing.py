@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aodstream.arrays import Floats, Mask
-from aodstream.health.day import Day
+from aodstream.health.day import Day, once_a_day
 from aodstream.health.detector import Faults, Judgement, Weighing
 from aodstream.health.following import Errors, FollowedFault, Measurement
 from aodstream.health.markov import Rates
@@ -66,6 +66,7 @@ def _cause(side: str) -> Cause:
 CAUSES = {side: _cause(side) for side in SIDES}
 
 
+@once_a_day
 def measure(day: Day) -> list[Step]:
     """Fit each side's loss to the day's history of AOD, together with a loss that lasts all day.
 

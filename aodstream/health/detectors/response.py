@@ -115,7 +115,7 @@ class _Review:
         elif old or cause:
             shown = loss if cause else stated_by(self.day.results.channels, faults.own)
             witness = figures.best_witness(self.day, self.window.steps[step], shown)
-            detected_at = self.day.end if witness is history.WITNESS else self.window.steps[step].known
+            detected_at = self.day.end if witness == history.WITNESS else self.window.steps[step].known
             if old and present and cause:
                 faults.suspend(present, max(start[step], old.began), "it has changed again", channel)
             elif old and present:

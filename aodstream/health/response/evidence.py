@@ -9,7 +9,6 @@ Each of the three is a sum over the witnesses.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, NamedTuple
 
@@ -18,7 +17,7 @@ from pydantic import GetPydanticSchema
 from pydantic_core import core_schema
 
 from aodstream.arrays import Floats, filled
-from aodstream.health.day import BINS_PER_HOUR, Day
+from aodstream.health.day import BINS_PER_HOUR, Day, once_a_day
 from aodstream.health.witnesses import WITNESSES, floor, history, timing
 from aodstream.health.witnesses.witness import Estimate, Witness, best_split, matvec, outer
 
@@ -84,7 +83,7 @@ class Statement(NamedTuple):
             W = (I + W₀ B)⁻¹ W₀
         """
         excess, precision, bias = self.excess[rows], self.estimate.precision[rows], self.estimate.bias
-        fewest = 1 if self.witness is history.WITNESS else BINS_PER_HOUR
+        fewest = 1 if self.witness == history.WITNESS else BINS_PER_HOUR
         share, scores = 1 / max(int(precision.any(axis=(1, 2)).sum()), fewest), matvec(precision, excess)
         score, information = share * scores.sum(axis=0), share * precision.sum(axis=0)
         discount = np.linalg.inv(np.eye(len(bias)) + information @ bias)  # this adds B to the errors' covariance
@@ -111,13 +110,13 @@ def _blind_to(estimate: Estimate, pattern: Floats) -> Estimate:
     )
 
 
-@lru_cache(maxsize=1)
+@once_a_day
 def statements(day: Day) -> list[Statement]:
     """Return the estimate of each witness that has one, discounting what a clock error on this day could explain."""
     clock = timing.mistimed(day)
     if day.clear_sky is None or (clock and abs(clock.ahead_s) > GROSS_CLOCK_LIMITS * day.instrument.clock_limit_s):
         return []
-    asked = (witness for witness in WITNESSES if not (clock and witness is history.WITNESS))
+    asked = (witness for witness in WITNESSES if not (clock and witness == history.WITNESS))
     said = [Statement(witness, estimate) for witness in asked if (estimate := witness.estimate(day))]
     return [Statement(witness, _blind_to(estimate, clock.loss)) for witness, estimate in said] if clock else said
 
@@ -141,6 +140,7 @@ def _detection_index(weights: Floats) -> int:
     return max(int((so_far >= DETECTED_SHARE * so_far[-1]).argmax()), min(BINS_PER_HOUR, len(weights)) - 1)
 
 
+@once_a_day
 def measure(day: Day) -> list[Step]:
     """Return the day's steps: one, or several if the response changed during the day.
 
@@ -150,8 +150,8 @@ def measure(day: Day) -> list[Step]:
     sky, channels = day.clear_sky, len(day.results.channels)
     if sky is None or day.instrument.by_pairs:
         return []
-    of_sky = [statement for statement in statements(day) if statement.witness is not history.WITNESS]
-    of_history = [statement.evidence() for statement in statements(day) if statement.witness is history.WITNESS]
+    of_sky = [statement for statement in statements(day) if statement.witness != history.WITNESS]
+    of_history = [statement.evidence() for statement in statements(day) if statement.witness == history.WITNESS]
     scores, precision = np.zeros(sky.aod.shape), np.zeros((*sky.aod.shape, channels))
     for statement in of_sky:
         scores, precision = (

@@ -20,7 +20,7 @@ def best_witness(day: Day, step: Step, loss: Floats) -> Witness:
     witness has an estimate today, it is `floor`.
     """
     history_counted = step.total.misfit != step.sky.misfit
-    said = [statement for statement in statements(day) if history_counted or statement.witness is not history.WITNESS]
+    said = [statement for statement in statements(day) if history_counted or statement.witness != history.WITNESS]
     information = np.array([statement.evidence().information @ loss @ loss for statement in said])
     return said[int((information >= FAIR_SHARE * information.max()).argmax())].witness if said else floor.WITNESS
 
@@ -30,7 +30,7 @@ def _of_witness(day: Day, statement: Statement) -> dict[str, Floats]:
 
     `history` gives two fits: `history` for dirt that dims all channels alike, and `history_fine` for a film.
     """
-    if statement.witness is history.WITNESS:
+    if statement.witness == history.WITNESS:
         score, information, _, _ = statement.evidence()
         shapes = {"history": np.ones(len(score)), "history_fine": FILM_AT_NM / day.wavelength_nm}
         return {name: shape * (score @ shape) / (information @ shape @ shape) for name, shape in shapes.items()}

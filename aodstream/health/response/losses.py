@@ -20,7 +20,7 @@ from aodstream.health.response.evidence import Evidence, Step
 from aodstream.health.response.patterns import Pattern, Patterns, patterns
 from aodstream.health.window import Reset, Window
 from aodstream.health.witnesses.floor import NO_CEILING
-from aodstream.health.witnesses.witness import loss_of, matvec, outer
+from aodstream.health.witnesses.witness import loss_of, matvec
 from aodstream.model.faults import Fault
 from aodstream.model.verdict import FOREVER
 
@@ -50,6 +50,12 @@ MOST_PER_STEP = 8  # in that screening, one step's support is damped beyond this
 def _rates(pattern: Pattern) -> Rates:
     at_first = min(MISCALIBRATED * pattern.frequency, AGEING.at_first)
     return AGEING._replace(gains=pattern.gains, frequency=pattern.frequency, at_first=at_first)
+
+
+def _largest_run(values: Floats) -> Floats:
+    """Return the largest sum of consecutive values along the first axis, or 0."""
+    total = values.cumsum(axis=0)
+    return np.asarray((total - np.minimum(np.minimum.accumulate(total), 0)).max(axis=0))
 
 
 class Stack(NamedTuple):
@@ -132,7 +138,9 @@ class Fitter:
 
     def _standing_pattern(self, parts: Sequence[Part]) -> tuple[Pattern | None, float]:
         """Return the pattern and size that best describe the standing faults which these parts do not cover."""
-        left = self.standing * np.prod([np.ones(len(self.standing)), *(part.shape == 0 for part in parts)], axis=0)
+        left = self.standing
+        for part in parts:
+            left = left * (part.shape == 0)
         if not left.any():
             return None, 0
         overlap, norm = self.patterns.shapes @ left, (self.patterns.shapes**2).sum(axis=1)
@@ -143,6 +151,10 @@ class Fitter:
         """Return the mean loss of these parts together, by step and channel."""
         return sum((part.loss for part in parts), np.zeros(self.ceiling.shape))
 
+    def _unexplained(self, evidence: Stack, parts: Sequence[Part]) -> Stack:
+        """Return the evidence that is left once these parts are subtracted."""
+        return evidence.without(self.total_loss(parts)) if parts else evidence
+
     def promising(self, others: Sequence[Part]) -> list[Pattern]:
         """Choose the few patterns that are worth the full Markov model, once the `others` are subtracted.
 
@@ -150,26 +162,25 @@ class Fitter:
         any run of steps, plus the logarithm of their frequency. The pattern of a standing fault, and dirt in all
         channels, are always chosen.
         """
-        taken, shapes = self.total_loss(others), self.patterns.shapes
-        score = self.total.without(taken).score @ shapes.T
-        information = np.tensordot(self.total.information, outer(shapes), ([1, 2], [1, 2]))
-        support = score[..., None] * SCREENED_SIZES - information[..., None] * SCREENED_SIZES**2 / 2
-        damped = MOST_PER_STEP * np.log1p(np.maximum(support, 0) / MOST_PER_STEP)  # as Student's t would damp it
-        support = np.clip(support, -MOST_PER_STEP, 0) + damped
+        listed, shapes, products, log_frequency = self.patterns
+        score = (self._unexplained(self.total, others).score @ shapes.T)[:, None]
+        information = (self.total.information.reshape(len(score), -1) @ products.T)[:, None]
+        sizes = SCREENED_SIZES[:, None]
+        support = np.maximum(sizes * score - sizes**2 / 2 * information, -MOST_PER_STEP)  # by step, size and pattern
+        is_positive = support > 0
+        support[is_positive] = MOST_PER_STEP * np.log1p(support[is_positive] / MOST_PER_STEP)  # as Student's t damps it
         chosen = [self._standing_pattern(others)[0]]
         for steps in (support, support[-SCREENED_STEPS:]):
-            total = steps.cumsum(axis=0)
-            best = (total - np.minimum(np.minimum.accumulate(total), 0)).max(axis=(0, 2))
-            best += np.log([pattern.frequency for pattern in self.patterns.listed])
-            chosen += [self.patterns.listed[index] for index in np.argsort(-best)[:SCREENED_BEST] if best[index] > 0]
+            best = _largest_run(steps).max(axis=0) + log_frequency
+            chosen += [listed[index] for index in np.argsort(-best)[:SCREENED_BEST] if best[index] > 0]
         used = {None, *(part.pattern for part in others)}
-        candidates = dict.fromkeys([self.patterns.listed[0], *chosen])
+        candidates = dict.fromkeys([listed[0], *chosen])
         return [pattern for pattern in candidates if pattern and pattern not in used]
 
     def fit(self, pattern: Pattern, others: Sequence[Part]) -> Part:
         """Run the Markov model for one pattern, on the evidence that the `others` leave unexplained."""
         taken, shape = self.total_loss(others), np.array(pattern.shape)
-        sky, total = self.sky.without(taken).measured(shape), self.total.without(taken).measured(shape)
+        sky, total = (self._unexplained(evidence, others).measured(shape) for evidence in (self.sky, self.total))
         ceiling = ((self.ceiling - taken)[:, shape > 0] / shape[shape > 0]).min(axis=1)
         above = np.maximum(SIZES - ceiling[:, None], 0) / np.hypot(CEILING_SIGMA, TOLERANCE)
         log_likelihood = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats
-from aodstream.health.witnesses.witness import FILM_AT_NM, INGAAS_FROM_NM
+from aodstream.health.witnesses.witness import FILM_AT_NM, INGAAS_FROM_NM, outer
 
 # Assumed: the frequency of each kind of pattern, relative to that of dirt, which dims all channels alike.
 FILM, ONE_CHANNEL, ONE_DETECTOR, ADJACENT, ANY_TWO = 0.4, 0.1, 0.03, 0.01, 0.003
@@ -29,6 +29,8 @@ class Patterns(NamedTuple):
 
     listed: list[Pattern]
     shapes: Floats  # by pattern and channel
+    products: Floats  # by pattern and pair of channels: the product of their shares in the shape
+    log_frequency: Floats  # by pattern
 
 
 @lru_cache(maxsize=256)
@@ -53,4 +55,5 @@ def patterns(wavelength_nm: tuple[float, ...], in_cloud_tests: tuple[bool, ...])
     listed[0] = listed[0]._replace(gains=GAINS_IN_ALL)
     if len(set(wavelength_nm)) > 1:  # a film has no gains, since fine aerosol that thins out at noon would feign one
         listed.append(Pattern(tuple((FILM_AT_NM / nm).tolist()), FILM, gains=0))
-    return Patterns(listed, np.array([pattern.shape for pattern in listed]))
+    shapes, frequencies = np.array([pattern.shape for pattern in listed]), [pattern.frequency for pattern in listed]
+    return Patterns(listed, shapes, outer(shapes).reshape(len(shapes), -1), np.log(frequencies))

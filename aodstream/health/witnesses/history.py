@@ -8,13 +8,12 @@ fine and a coarse mode in proportion to their amounts, and the day's own residua
 cycle in the fine mode does not hide dirt, whose spectrum differs.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from aodstream.arrays import Floats, Ints, filled
-from aodstream.health.day import BINS_PER_HOUR, Day
+from aodstream.health.day import BINS_PER_HOUR, Day, once_a_day
 from aodstream.health.witnesses import shape
 from aodstream.health.witnesses.witness import DAILY_SHARE, Estimate, Witness, outer, own_error
 from aodstream.model.times import HOUR_S
@@ -69,7 +68,7 @@ class DayHistory(NamedTuple):
         return sizes[1], unscaled[1, 1] * wander + self.covariance(HUMP) + change + daily
 
 
-@lru_cache(maxsize=1)
+@once_a_day
 def of_day(day: Day) -> DayHistory | None:
     """Return the `DayHistory` of a day that has closed, or None if it had less than an hour of clear sky."""
     sky, spectrum = day.clear_sky, shape.fit(day)

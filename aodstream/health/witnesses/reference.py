@@ -1,11 +1,10 @@
 """The `reference` witness: the AOD of a calibrated instrument under the same sky."""
 
-from functools import lru_cache
 
 import numpy as np
 
 from aodstream.calibration.matching import expected_aod
-from aodstream.health.day import Day
+from aodstream.health.day import Day, once_a_day
 from aodstream.health.witnesses.witness import DAILY_SHARE, Estimate, Witness, error_factor, own_error, with_errors
 from aodstream.model.series import Spectra
 from aodstream.physics.spectra import TYPICAL_ANGSTROM
@@ -41,7 +40,7 @@ def against(day: Day, other: Spectra, km: float, other_error: float) -> Estimate
     return with_errors(loss, independent, shared, np.diag((other_error * error_factor(day.wavelength_nm)) ** 2))
 
 
-@lru_cache(maxsize=1)
+@once_a_day
 def estimate(day: Day) -> Estimate | None:
     """Return the loss against the station's reference."""
     return against(day, day.witnesses.reference, day.witnesses.reference_km, REFERENCE_ERROR)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats, filled
-from aodstream.health.day import Day
+from aodstream.health.day import Day, once_a_day
 from aodstream.health.witnesses.witness import (
     DAILY_SHARE,
     FILM_AT_NM,
@@ -89,7 +89,7 @@ def _molecular_covariance(day: Day) -> Floats:
     return np.asarray(errors.T @ errors + np.diag(independent))
 
 
-@lru_cache(maxsize=1)
+@once_a_day
 def fit(day: Day) -> Fit | None:
     """Fit the modes' amounts to each clear quarter-hour's m × AOD, by generalised least squares.
 

@@ -5,7 +5,6 @@ too little of Rayleigh's spectrum. Against the reference, a loss on one side of 
 error. So if the fitted error leaves the day at odds with the reference, `shape` is used, which is blind to such a loss.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from aodstream.arrays import Floats, filled, median, spread
 from aodstream.calibration import clock
 from aodstream.calibration.molecules import air_and_ozone_depth
-from aodstream.health.day import BINS_PER_HOUR, ClearSky, Day
+from aodstream.health.day import BINS_PER_HOUR, ClearSky, Day, once_a_day
 from aodstream.health.witnesses import reference, shape
 from aodstream.health.witnesses.witness import Estimate, best_split, matvec
 
@@ -56,7 +55,7 @@ def _fit(day: Day, sky: ClearSky, witness: Estimate, aerosol: Floats | float) ->
     )
 
 
-@lru_cache(maxsize=1)
+@once_a_day
 def estimate(day: Day) -> Timing | None:
     """Return the day's clock error, if any witness can measure it."""
     sky, by_reference = day.clear_sky, reference.estimate(day)
