@@ -1,6 +1,5 @@
 """The `reference` witness: the AOD of a calibrated instrument under the same sky."""
 
-
 import numpy as np
 
 from aodstream.calibration.matching import expected_aod
