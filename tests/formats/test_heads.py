@@ -84,12 +84,6 @@ def test_heads_without_a_serial_share_a_file_by_date(name, like):
     assert (signals_of(found), said(report)) == (signals_of(alone), said(usual))
 
 
-def test_a_later_head_of_another_model_gets_none_of_a_files_rows():
-    table = table_of("cimel", old=BEFORE)
-    table["instruments"]["new"] = table["instruments"]["old"] | {"model": "pfr"} | AFTER
-    assert owners(FILES / "cimel.NSU", config_from(table))[0] == ["old"] * 4
-
-
 def test_a_brewers_groups_are_shared_out_though_they_wait_for_their_wavelength_check():
     def brewers(**services):
         instruments = {

@@ -246,6 +246,13 @@ def test_a_port_serves_the_heads_that_follow_its_own(text, old, new, relay):
     assert taken(relay) == ["old", "old", "new", "new"]
 
 
+def test_an_instrument_of_another_model_that_came_with_the_new_head_does_not_keep_the_port_from_it(relay):
+    table = table_of("logger", old=BEFORE, new=AFTER)
+    table["instruments"]["beside"] = {"station": "hill", "model": "pfr"} | AFTER
+    through_a_port(config_from(table), relay, text_of("toa5.dat"))
+    assert taken(relay) == ["old", "old", "new", "new"]
+
+
 @pytest.mark.parametrize("name", ["loco.txt", "calitoo.txt", "microtops.csv"])
 def test_a_ports_lines_of_an_unknown_serial_are_held_until_it_is_configured(name, relay):
     like, serial, other = SERIALS[name]
