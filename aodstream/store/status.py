@@ -3,7 +3,7 @@
 This module imports no numerical library, so that `aodstream status` answers quickly.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from aodstream.config.instrument import Instrument
@@ -41,6 +41,11 @@ def firing_alerts(
         for alert in firing.values():
             until = max((each.until for each in silences if each.covers(alert.instrument, alert.kind)), default=None)
             alerts.append(alert.as_json() | {"silenced_until": until and iso(until)})
+    return gravest_first(alerts)
+
+
+def gravest_first(alerts: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Sort alerts in their JSON form by severity, and then by time."""
     return sorted(alerts, key=lambda alert: (_SEVERITIES.index(alert["severity"]), alert["time"]))
 
 
@@ -68,7 +73,7 @@ def queues(config: Config, db: Database, now: float) -> dict[str, Any]:
     }
 
 
-def _state(instrument: Instrument, alerts: list[dict[str, Any]], heard: bool, now: float) -> str:
+def state_of(instrument: Instrument, alerts: list[dict[str, Any]], heard: bool, now: float) -> str:
     """Sum up an instrument in a word. Its firing `alerts` must have the most severe first."""
     if alerts and alerts[0]["severity"] != "info":
         return str(alerts[0]["severity"])
@@ -115,7 +120,7 @@ def status(config: Config, db: Database, now: float, daemon: dict[str, Any]) -> 
             "model": instrument.model,
             "latitude": station.latitude,
             "longitude": station.longitude,
-            "state": _state(instrument, its_alerts, monitor.get("heard", False), now),
+            "state": state_of(instrument, its_alerts, monitor.get("heard", False), now),
             "alerts": [alert["kind"] for alert in its_alerts],
             "last_heard": iso(monitor["watched_since"]) if monitor.get("heard") else None,
             "last_observation": observed and iso(observed),
