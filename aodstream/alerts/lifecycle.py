@@ -62,6 +62,11 @@ class Change(NamedTuple):
     alert: Alert
     ended: Sequence[Fault] = ()
 
+    @property
+    def past_faults(self) -> list[Fault]:
+        """Return the ended faults that belong in the history, which leaves out those that were taken back."""
+        return [fault for fault in self.ended if fault.ending not in (REFUTED, REDATED)]
+
 
 class Reviewed(NamedTuple):
     """The faults that the detectors found in a day, or in an open day so far."""

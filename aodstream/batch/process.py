@@ -22,13 +22,13 @@ from aodstream.model.results import Results
 from aodstream.model.times import HOUR_S
 from aodstream.model.verdict import Verdict
 
-HELD_IN_MEMORY = 50_000  # assumed: of the observations that wait for their verdict, the rest wait on disk
+HELD_IN_MEMORY = 50_000  # assumed: so many observations wait for their verdict in memory, and any more on disk
 
 Periods = Mapping[int, Sequence[str]]  # in order, each day and night with the instruments that observed in it
 
 
 class Settled(NamedTuple):
-    """One day or night, of all instruments."""
+    """The results and alerts of all instruments for one day or night."""
 
     period: int
     results: list[Results]

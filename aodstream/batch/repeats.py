@@ -1,4 +1,4 @@
-"""Counts the rows that give no result of their own, because another has their stamp."""
+"""Reports the rows that give no result of their own, because another row has the same stamp."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,19 +11,19 @@ from aodstream.retrieval.scans import contenders
 
 
 def _differing(source: str, rows: Sequence[Any]) -> int:
-    """How many of these unequal rows of one stamp compete to stand for it."""
+    """Count how many of these unequal rows of one stamp compete to be the one that is used."""
     return len(rows) if source in (ANCILLARY, REFERENCE) else len(contenders(list(map(Observation._make, rows))))
 
 
 def _subjects(source: str, fields: Any) -> Iterable[str]:
-    """Two gases are no rivals, nor are two stars."""
+    """Return what a row measures. Rows of different gases, or of different stars, do not compete."""
     if source == ANCILLARY:
         return Ancillary._make(fields).values
     return () if source == REFERENCE else (Observation._make(fields).star,)
 
 
 def report_repeats(station: str, source: str, rows: Iterable[Any], report: Report) -> None:
-    """`rows` are the fields of a day's messages from one source."""
+    """Report the repeated stamps among `rows`, which are the fields of one source's messages of one day."""
     by_stamp: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for fields in rows:
         by_stamp[fields[0], *_subjects(source, fields)].append(fields)

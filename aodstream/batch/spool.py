@@ -17,14 +17,16 @@ from aodstream.model.messages import ANCILLARY, REFERENCE, Ancillary, Aureole, N
 from aodstream.model.series import Series, ancillary_series
 from aodstream.model.times import DAY_S, period_of
 
-BUFFERED = 20_000
+BUFFERED = 20_000  # assumed: so many messages are held in memory before they are written
 
 Key = tuple[str, str, int]  # station, source, and a period or, for a station's own streams, a UTC day
 
 
 class Spool:
+    """An `Archive` of the messages of some files, which it keeps in a temporary file."""
+
     def __init__(self, config: Config, *, narrow: bool = False, notes: Iterable[Note] = ()) -> None:
-        """If `narrow`, spectra are also kept in narrow bands. The `notes` are the logbook, in time order."""
+        """Begin an empty spool. `notes` is the logbook, in time order. `narrow` also keeps narrow bands."""
         self._notes: dict[str, list[Note]] = defaultdict(list)
         for note in notes:
             self._notes[note.instrument].append(note)
@@ -35,7 +37,7 @@ class Spool:
         self._offsets: dict[Key, list[int]] = defaultdict(list)
         self._sizes: dict[Key, int] = defaultdict(int)
         self._latest: dict[Key, float] = {}
-        self._unordered: set[Key] = set()  # only in these can a stamp stand twice
+        self._unordered: set[Key] = set()  # only these days can hold one stamp twice
 
     def __enter__(self) -> "Spool":
         return self
@@ -44,10 +46,11 @@ class Spool:
         self._file.close()
 
     def add(self, items: Iterable[Item], report: Report) -> None:
+        """Add checked messages. Those that repeat a stamp, or exceed a day's limit, go into the report."""
         deque(self.passing(items, report), maxlen=0)
 
     def passing(self, items: Iterable[Item], report: Report) -> Iterator[Item]:
-        """Adds the items, and hands them on. At the end it reports those that share a stamp."""
+        """Add messages as `add` does, and yield each one that is kept."""
         buffer: dict[Key, list[Any]] = defaultdict(list)
         for count, item in enumerate(items, 1):
             (station, source, body), message = item
@@ -76,6 +79,7 @@ class Spool:
         self._unordered.clear()
 
     def _flush(self, buffer: dict[Key, list[Any]]) -> None:
+        """Append the buffered messages to the file, and note which days have stamps that are out of order."""
         self._file.seek(0, 2)
         for key, messages in buffer.items():
             times = [self._latest.get(key, 0), *(fields[0] for fields in messages)]
@@ -92,10 +96,11 @@ class Spool:
             yield from pickle.load(self._file)
 
     def streams(self) -> set[str]:
-        """The sources that have any message."""
+        """Return the sources that have any message."""
         return {source for _, source, _ in self._offsets}
 
     def periods(self) -> dict[int, list[str]]:
+        """Return, in order, each day and night with the instruments that observed in it."""
         found: dict[int, list[str]] = defaultdict(list)
         for _, source, slot in sorted(self._offsets, key=lambda key: (key[2], key[1])):
             if source in self._config.instruments:
@@ -103,14 +108,17 @@ class Spool:
         return found
 
     def observations(self, name: str, period: int) -> list[Observation]:
+        """Return an instrument's observations of one day or night."""
         return list(map(Observation._make, self._load((self._config.instruments[name].station, name, period))))
 
     def narrow_observations(self, name: str, period: int) -> list[Observation]:
+        """Return a spectroradiometer's observations of one day, in narrow bands."""
         return list(
             map(Observation._make, self._load((self._config.instruments[name].station, f"{name}/narrow", period)))
         )
 
     def aureoles(self, name: str, period: int) -> list[Aureole]:
+        """Return an instrument's scans of the sky near the Sun on one day."""
         return list(map(Aureole._make, self._load((self._config.instruments[name].station, f"{name}/aureole", period))))
 
     def _between(self, station: str, source: str, start: float, end: float) -> Iterator[Any]:
@@ -118,10 +126,13 @@ class Spool:
             yield from (fields for fields in self._load((station, source, day)) if start <= fields[0] < end)
 
     def ancillary(self, station: str, start: float, end: float, earlier_s: float) -> dict[str, Series]:
+        """Return a station's ancillary values from `earlier_s` before `start` until `end`."""
         return ancillary_series(map(Ancillary._make, self._between(station, ANCILLARY, start - earlier_s, end)))
 
     def references(self, station: str, start: float, end: float) -> list[Reference]:
+        """Return a station's reference AOD of a stretch of time."""
         return list(map(Reference._make, self._between(station, REFERENCE, start, end)))
 
     def notes(self, name: str) -> list[Note]:
+        """Return an instrument's logbook."""
         return self._notes.get(name, [])

@@ -1,1 +1,1 @@
-"""The live driver: from the broker to the journal, through the engine, and out."""
+"""The daemon, which takes messages from the broker through the engine to InfluxDB and the operators."""

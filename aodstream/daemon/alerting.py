@@ -1,4 +1,4 @@
-"""Keeps each instrument's alerts: logs them, sends them to InfluxDB, and queues the pages."""
+"""Keeps each instrument's alerts: logs them, sends them to InfluxDB, and queues the notifications."""
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
@@ -29,7 +29,10 @@ log = structlog.get_logger()
 
 
 class Alerting:
-    """Its methods run inside the caller's transaction, so an alert and its state are stored together."""
+    """The monitors of all instruments and of the daemon itself.
+
+    Its methods run inside the caller's transaction, so an alert and its state are stored together.
+    """
 
     def __init__(self, config: Config, db: Database, clock: Clock, targets: Sequence[str]) -> None:
         self.config, self.clock, self.targets = config, clock, targets
@@ -51,15 +54,17 @@ class Alerting:
         return self.config.stream(name) if name else DAEMON
 
     def save(self, name: str) -> None:
+        """Store one monitor."""
         self.records.keep_monitor(self._stream(name), self.monitors[name])
         self.unsaved.pop(name, None)
 
     def save_unsaved(self, at_most: int | None = None) -> None:
-        """What changes with every message is saved lazily, the longest waiting first."""
+        """Store the monitors that messages have changed, beginning with the one that has waited longest."""
         for name in list(self.unsaved)[:at_most]:
             self.save(name)
 
     def record(self, name: str, alerts: Sequence[Alert]) -> None:
+        """Add alerts to the history, the log and InfluxDB's queue."""
         for alert in alerts:
             self.records.log_alert(self._stream(name), alert)
             self._send(alert)
@@ -75,7 +80,7 @@ class Alerting:
         self.record(name, self.monitors[name].lifecycle.set(kind, faults, self.clock.now(), ending))
 
     def retire_unconfigured(self, renamed: Mapping[str, str]) -> None:
-        """A renamed instrument takes its alerts along, and a removed one's end. Neither is paged."""
+        """Move a renamed instrument's alerts to its new name, and end a removed one's. Nobody is notified."""
         names = {self._stream(name): name for name in self.monitors}
         for stream, monitor in self.records.monitors().items():
             if stream in names:
@@ -99,12 +104,14 @@ class Alerting:
             self.outbox.add(alert_line(alert).encode(), is_table=False, bulk=False)
 
     def heard(self, name: str, received: float) -> None:
+        """Note that an instrument has sent a message, which ends its silence."""
         monitor = self.monitors[name]
         monitor.watched_since, monitor.heard, monitor.listened_s = received, True, 0
         self.unsaved[name] = None
         self.record(name, silence.heard(monitor.lifecycle, received))
 
     def judge_silences_again(self) -> None:
+        """Judge each instrument's silence by the present settings, which may have changed."""
         for name, instrument in self.config.instruments.items():
             monitor, station = self.monitors[name], self.config.station_of(name)
             self.record(
@@ -113,6 +120,7 @@ class Alerting:
             )
 
     def stamp_seen(self, name: str, stamp: Stamp, received: float, *, refused: bool) -> None:
+        """Compare a message's stamp with its arrival, and raise or end the alert about odd stamps."""
         monitor = self.monitors[name]
         before = monitor.odd_stamps and monitor.odd_stamps.fault
         monitor.odd_stamps = stamps.after_message(name, monitor.odd_stamps, stamp, received, refused=refused)
@@ -123,25 +131,25 @@ class Alerting:
             self.heard(name, received)
 
     def stamp_corrected(self, name: str, stamp: Stamp, received: float) -> None:
-        """A message has another time under new settings. If it is one of the odd stamps, that may end their run."""
+        """Note a message's time under new settings. If its stamp was odd and is now right, the alert may end."""
         run = self.monitors[name].odd_stamps
         if run and received >= run.first_received and stamps.is_on_time(stamp.corrected, received):
             self.stamp_seen(name, stamp, received, refused=False)
 
     def begin_recomputing(self, name: str, until: float) -> None:
-        """New software is about to judge again the data up to this time."""
+        """Note that new software is about to judge the data up to this time again."""
         monitor = self.monitors[name]
         monitor.recomputing_until = max(until, monitor.recomputing_until or 0)
         self.save(name)
 
     def observed(self, name: str, time: float) -> None:
-        """The old software never saw this observation, so what is found from its time on is news."""
+        """Note an observation that the old software never saw. A fault found from its time on is news."""
         monitor = self.monitors[name]
         if monitor.recomputing_until is not None:
             monitor.recomputing_until = min(monitor.recomputing_until, time)
 
     def page(self, catching_up: CatchingUp) -> None:
-        """Queue what is due."""
+        """Queue the notifications and reminders that are due."""
         now = self.clock.now()
         silences = self.records.silences(now)
         reminders: list[Reminder] = []

@@ -13,12 +13,12 @@ from aodstream.model.times import HOUR_S
 from aodstream.store.journal import Journal
 
 # All of these are assumed.
-BUSY_HOUR = 20  # messages
+BUSY_HOUR = 20  # an hour with so many messages is worth keeping
 READ_AT_ONCE = 5000  # messages, which take about a tenth of a second
 VALUES_KEPT = 2_000_000  # of whole hours: 32 MB
 MOST_HOURS_KEPT = 2000
 FEWEST_HOURS_KEPT = 30  # however many values they hold, since one day needs them together
-LAST_VALUES_KEPT = 5000  # hours
+LAST_VALUES_KEPT = 5000  # the last values are kept for so many hours
 
 Hour = tuple[str, int]  # a station, and the hours since 1970
 
@@ -28,8 +28,10 @@ def _size(series: dict[str, Series]) -> int:
 
 
 class AncillaryHours:
+    """A cache of stations' ancillary values, by hour."""
+
     def __init__(self, journal: Journal, read: Callable[[str, float, float], list[Ancillary]]) -> None:
-        """`read` gives the messages of a stream from one time to another."""
+        """Begin with nothing kept. `read` returns a stream's messages from one time to another."""
         self.journal, self.read = journal, read
         self._whole: OrderedDict[Hour, dict[str, Series]] = OrderedDict()  # the latest to be used comes last
         self._last_values: OrderedDict[Hour, dict[str, Series]] = OrderedDict()
@@ -48,7 +50,7 @@ class AncillaryHours:
                     yield
 
     def forget(self, station: str, time: float) -> None:
-        """A message of that time has come or gone."""
+        """Drop the hour of this time, because a message of it has come or gone."""
         hour = station, int(time // HOUR_S)
         self._values -= _size(self._whole.pop(hour, {}))
         self._last_values.pop(hour, None)
@@ -73,6 +75,7 @@ class AncillaryHours:
         return kept.get(hour)
 
     def _read(self, hour: Hour, whole: bool) -> dict[str, Series]:
+        """Read an hour from the journal, and keep it if it is busy."""
         station, number = hour
         messages = self.read(f"{station}/{ANCILLARY}", number * HOUR_S, (number + 1) * HOUR_S)
         series = ancillary_series(messages)

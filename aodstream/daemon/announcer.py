@@ -13,7 +13,10 @@ from aodstream.store.ended_faults import EndedFault, EndedFaults
 
 
 class Announcer:
-    """Its methods run inside the caller's transaction."""
+    """Keeps the firing alerts, and the history of ended faults, true to the reviews.
+
+    Its methods run inside the caller's transaction.
+    """
 
     def __init__(self, engine: Engine, alerting: Alerting, scheduler: Scheduler) -> None:
         self.engine, self.alerting, self.scheduler = engine, alerting, scheduler
@@ -27,14 +30,14 @@ class Announcer:
         self.doubt(name)
 
     def doubt(self, name: str) -> None:
-        """Something that the latest day's verdict rests on has changed, so its faults must show again to stand."""
+        """Note that the latest day's inputs have changed, so that its faults stand only if they show again."""
         lifecycle = self.alerting.monitors[name].lifecycle
         if lifecycle.episodes and not lifecycle.in_doubt:
             lifecycle.in_doubt = True
             self.alerting.save(name)
 
     def _latest_period(self, name: str) -> int:
-        """Return the latest day that has spoken, or the one before it if a corrected clock has taken it away."""
+        """Return the day that decides what is firing. If a corrected clock has removed it, take the one before."""
         lifecycle, stream = self.alerting.monitors[name].lifecycle, self.config.stream(name)
         if lifecycle.period >= 0 and not self.days.has(stream, lifecycle.period):
             earlier = self.days.preceding(stream, lifecycle.period, self.config.instruments[name].is_main)
@@ -42,10 +45,11 @@ class Announcer:
         return lifecycle.period
 
     def announce(self, task: Task, review: Review) -> None:
+        """Record the alerts that a review begins, changes or ends."""
         name, period, now = task.name, task.period, self.clock.now()
         monitor, instrument = self.alerting.monitors[name], self.config.instruments[name]
         today = period_of(now + HOUR_S, self.config.station_of(name).longitude, instrument.body)
-        if period > today or not instrument.is_main(period):  # the first: stamped by a clock that has been set right
+        if period > today or not instrument.is_main(period):  # a future day was stamped by a wrong clock
             return
         self._latest_period(name)
         monitor.lifecycle.forget_days_after(today, now)
@@ -61,7 +65,7 @@ class Announcer:
 
         standing = list(monitor.lifecycle.episodes)
         changes = self.engine.announce(monitor.lifecycle, period, review, is_history)
-        monitor.lifecycle.in_doubt |= task.early  # which keeps the standing faults, whatever it shows
+        monitor.lifecycle.in_doubt |= task.early  # an early preview keeps the standing faults unchecked
         self._hush_old_news(monitor, standing)
         self._record(task, changes)
         if period == monitor.lifecycle.period:
@@ -72,13 +76,15 @@ class Announcer:
             self.alerting.save(name)
 
     def _recorded(self, task: Task, review: Review) -> list[EndedFault]:
+        """Return the history's ended faults that this review may confirm or contradict."""
         start, end = self.engine.span(task.name, task.period)
         start = min([start, *(fault.since for fault in review.faults)])
         return self.ended.around(self.config.stream(task.name), task.period, start, end)
 
     def _record(self, task: Task, changes: list[Change]) -> None:
+        """Record changes of alerts, and add the faults that they end to the history."""
         longitude, body = self.config.station_of(task.name).longitude, self.config.instruments[task.name].body
-        for fault in (fault for change in changes for fault in change.ended if fault.ending not in (REFUTED, REDATED)):
+        for fault in (fault for change in changes for fault in change.past_faults):
             shown_on = min(task.period, period_of(fault.ended or 0, longitude, body))
             self.ended.add(self.config.stream(task.name), shown_on, fault)
         self.alerting.record(task.name, [change.alert for change in changes])
@@ -98,7 +104,7 @@ class Announcer:
         self._record(task, hindsight.discovered(lifecycle, others, lacking))
 
     def _hush_old_news(self, monitor: Monitor, stood_before: list[Episode]) -> None:
-        """After an upgrade, a new verdict on the data that the old version had judged is no news."""
+        """After an upgrade, notify nobody of a new verdict on data that the old version had already judged."""
         if (until := monitor.recomputing_until) is not None:
             for episode in monitor.lifecycle.episodes:
                 episode.quiet |= episode not in stood_before and episode.fault.known <= until

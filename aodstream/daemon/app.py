@@ -1,4 +1,4 @@
-"""The daemon: wires the tasks together, and starts, reloads and stops them."""
+"""Connects the daemon's tasks, and starts, reloads and stops them."""
 
 import asyncio
 import gc
@@ -42,8 +42,8 @@ from aodstream.web.gate import Gate
 from aodstream.web.views import StoreViews
 from aodstream.web.writes import StoreWrites
 
-STALLED_S = 60
-DRAIN_S = 3
+STALLED_S = 60  # assumed: /healthz fails after so long without a step
+DRAIN_S = 3  # assumed: a stopping daemon has this long to finish what is under way
 MIGRATION_S = 6 * 3600  # assumed: enough to index years of dense messages on a slow machine
 _NO_MORE = object()
 
@@ -55,8 +55,10 @@ def _nothing(_: object) -> None:
 
 
 class Daemon:
+    """The running service: its configuration, its store, and the asyncio tasks that work on them."""
+
     def __init__(self, load: Callable[[], Config], clock: Clock | None = None) -> None:
-        """`load` reads the configuration, now and at each reload."""
+        """Prepare a daemon. `load` reads the configuration, now and at each reload."""
         self.load, self.clock = load, clock or Clock()
         self.setup = Setup.of(load())
         self.on_results: Callable[[Results], None] = _nothing
@@ -74,6 +76,7 @@ class Daemon:
         self.reload_error: str | None = None
 
     async def run(self) -> None:
+        """Run until a signal stops the daemon, or one of its tasks fails."""
         config = self.setup.config
         async with AsyncExitStack() as stack:
             self.db = stack.enter_context(Database(config.state_dir, "own", lambda: systemd.ask_for_time(MIGRATION_S)))
@@ -112,7 +115,7 @@ class Daemon:
             raise self._failure
 
     def _carry_over_faults(self) -> None:
-        """Those that the new process will either see again or see mended."""
+        """Keep the `delivery` faults from before a restart that this process will either confirm or clear."""
         parts = [("broker", ""), ("unreadable", ""), ("unreadable", "loggers"), ("influxdb", "")]
         parts += [("notify", target.key) for target in self.setup.targets]
         for episode in self.pipeline.alerting.monitors[DAEMON].lifecycle.episodes:
@@ -139,6 +142,8 @@ class Daemon:
         log.info("stopped")
 
     def _start(self, name: str, work: Coroutine[Any, Any, None]) -> None:
+        """Start a task that is meant to run for ever. If it ends, the daemon stops."""
+
         def ended(task: asyncio.Task[None]) -> None:
             if not task.cancelled():
                 self._failure = self._failure or task.exception()
@@ -155,6 +160,7 @@ class Daemon:
             _, tasks = await asyncio.wait(tasks, timeout=1)
 
     def _start_delivery(self) -> None:
+        """Start the tasks that empty the queues for InfluxDB and for each notification target."""
         faults, patience_s = self.service_faults, self.setup.config.alerts.delivery_after_s
         if self.setup.writer:
             to_influx = delivery.InfluxDelivery(Outbox(self.db), self.setup.writer, faults)
@@ -186,7 +192,7 @@ class Daemon:
 
     @property
     def client_id(self) -> str:
-        """The broker keeps our messages under this name, so it belongs to the state directory."""
+        """Return the MQTT client id. The broker queues our messages under it, so it is kept in the store."""
         if not self.setup.config.mqtt.client_id and not self.db.get("client_id"):
             with self.db.transaction(durable=True):
                 self.db.put("client_id", f"aodstream-{secrets.token_hex(6)}")
@@ -194,9 +200,11 @@ class Daemon:
 
     @property
     def listening_since(self) -> float | None:
+        """Return when the present subscription began, or None if there is none."""
         return self.receiver.listening_since if self.receiver else None
 
     def facts(self) -> dict[str, Any]:
+        """Return the part of `status` that only the running process knows."""
         return {
             "running": True,
             "connected": self.listening_since is not None,
@@ -206,7 +214,7 @@ class Daemon:
         }
 
     def trouble(self) -> str | None:
-        """Why /healthz fails. InfluxDB being down is no reason: its results wait."""
+        """Say why /healthz fails, or return None. InfluxDB being down is no reason, since results wait for it."""
         faults = self.service_faults.current()
         if time.monotonic() - self._progress_at > STALLED_S:
             return "the pipeline is stalled"
@@ -215,6 +223,7 @@ class Daemon:
         return faults.get("disk")
 
     async def _feed_watchdog(self) -> None:
+        """Tell systemd that the daemon is alive, for as long as the pipeline makes progress."""
         interval_s = systemd.watchdog_interval_s()
         while True:
             seen = self._progress_at
@@ -227,12 +236,13 @@ class Daemon:
         await self.receiver.run(self.client_id)
 
     async def _drive(self) -> None:
+        """Take turns, for ever, between a step of the pipeline and a step of the housekeeping."""
         chores: Iterator[None] = iter(())
         chores_at, broken = 0.0, False
         while True:
             self._progress_at = time.monotonic()
             try:
-                if broken:  # what it holds in memory is ahead of the store
+                if broken:  # after a failed write, the pipeline's memory is ahead of the store
                     self._new_pipeline()
                     chores, broken = iter(()), False
                 if self._reload_wanted:
@@ -242,7 +252,7 @@ class Daemon:
                     self._note_waits, chores = False, iter(())
                     await self._before_chores()
                 worked = self.pipeline.step()
-                if next(chores, _NO_MORE) is not _NO_MORE:  # they too go in short steps
+                if next(chores, _NO_MORE) is not _NO_MORE:  # the housekeeping also goes in short steps
                     worked = True
                 elif time.monotonic() >= chores_at:
                     chores_at = time.monotonic() + (0.1 if self.clock.simulated else 0.5)
@@ -263,6 +273,7 @@ class Daemon:
                 await delivery.wait_for(self._work, 0.1)
 
     async def _before_chores(self) -> None:
+        """Test a disk that has failed, and serve the requests that commands have left in the store."""
         if not (self.receiver and self.receiver.uncommitted):
             self.disk.probe(self.db)
         records = Records(self.db)
@@ -284,10 +295,12 @@ class Daemon:
         self._work.set()
 
     def reload(self) -> None:
+        """Ask for the configuration to be read again before the next step."""
         self._reload_wanted = True
         self._work.set()
 
     async def _reload(self) -> None:
+        """Adopt the configuration file. If it is unusable, the old configuration stays."""
         self._reload_wanted, old = False, self.setup
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:

@@ -1,4 +1,4 @@
-"""The journal as the engine's archive: messages are parsed again from their bytes whenever they are needed."""
+"""Serves the journal to the engine. Messages are parsed again from their bytes whenever they are needed."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -30,6 +30,8 @@ PARSED_AT_ONCE_BYTES = 300_000  # about a day of one-minute triplets
 
 
 class JournalArchive:
+    """An `Archive` of the messages in the daemon's journal, as the present settings read them."""
+
     def __init__(self, config: Config, db: Database) -> None:
         self.config, self.db, self.journal = config, db, Journal(db)
         self.hours = AncillaryHours(self.journal, lambda *stretch: self.between(Ancillary, *stretch))
@@ -40,6 +42,7 @@ class JournalArchive:
         return messages_of(self.config, entry, stream, self.journal)
 
     def between(self, kind: type[Kind], stream: str, start: float, end: float) -> list[Kind]:
+        """Return a stream's messages of one kind from a stretch of time."""
         messages = (
             message
             for entry in self.journal.between(stream, start, end)
@@ -59,7 +62,7 @@ class JournalArchive:
 
     @contextmanager
     def having_read(self, parsed: ReadAhead) -> Iterator[None]:
-        """Use what was read ahead. The same bytes and settings give the same messages, so it cannot be out of date."""
+        """Use messages that were read ahead. They cannot be out of date, since the settings are the same."""
         self._at_hand = parsed
         try:
             yield
@@ -67,6 +70,7 @@ class JournalArchive:
             self._at_hand = {}
 
     def periods(self) -> dict[int, list[str]]:
+        """Return, in order, each day and night with the instruments that observed in it."""
         found: dict[int, list[str]] = defaultdict(list)
         for name in self.config.instruments:
             for period in Days(self.db).periods(self.config.stream(name)):
@@ -74,17 +78,20 @@ class JournalArchive:
         return dict(sorted(found.items()))
 
     def observations(self, name: str, period: int) -> list[Observation]:
+        """Return an instrument's observations of one day or night."""
         longitude, body = self.config.station_of(name).longitude, self.config.instruments[name].body_in(period)
         start, end = period_span(period, longitude)
         near = self.between(Observation, self.config.stream(name), start - 1, end + 1)
         return [each for each in near if each.body == body and period_of(each.time, longitude, body) == period]
 
     def aureoles(self, name: str, period: int) -> list[Aureole]:
+        """Return an instrument's scans of the sky near the Sun on one day."""
         stream, span = self.config.stream(name), period_span(period, self.config.station_of(name).longitude)
         with_signals = [each.aureole for each in self.between(Observation, stream, *span) if each.aureole]
         return with_signals + self.between(Aureole, stream, *span)
 
     def narrow_observations(self, name: str, period: int) -> list[Observation]:
+        """Return a spectroradiometer's observations of one day, in narrow bands."""
         stream, found = self.config.stream(name), []
         span = period_span(period, self.config.station_of(name).longitude)
         for entry in self.journal.between(stream, *span):
@@ -94,7 +101,7 @@ class JournalArchive:
         return [each for each in found if each and each.body == self.config.instruments[name].body_in(period)]
 
     def stored_results(self, stretches: Mapping[str, tuple[float, float]]) -> Iterator[tuple[int, list[Results]]]:
-        """By period, for these instruments and stretches of time."""
+        """Yield, by period, the stored results of these instruments and stretches of time."""
         days = Days(self.db)
         for period, names in self.periods().items():
             wanted = (name for name in names if name in stretches)
@@ -106,14 +113,17 @@ class JournalArchive:
             yield (period, [results for name in near if (results := days.results(self.config.stream(name), period))])
 
     def ancillary(self, station: str, start: float, end: float, earlier_s: float = 0) -> dict[str, Series]:
+        """Return a station's values of a stretch of time, and each quantity's last one in the time before."""
         return self.hours.series(station, start, end, earlier_s)
 
     def ancillary_filed(self, station: str, message: Ancillary) -> None:
+        """Bring the values that are kept in memory up to date with a new message."""
         self.hours.forget(station, message.time)
         if station in self.recent_ancillary:
             self.recent_ancillary[station].add(message)
 
     def references(self, station: str, start: float, end: float) -> list[Reference]:
+        """Return a station's reference AOD of a stretch of time."""
         return self.between(Reference, f"{station}/{REFERENCE}", start, end)
 
     @cached_property
@@ -124,7 +134,9 @@ class JournalArchive:
         return logbook
 
     def notes(self, name: str) -> Sequence[Note]:
+        """Return an instrument's logbook."""
         return self._logbook.get(name, ())
 
     def reread_notes(self) -> None:
+        """Forget the logbook that is kept in memory, since a note has been added or deleted."""
         vars(self).pop("_logbook", None)

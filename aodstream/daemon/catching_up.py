@@ -16,34 +16,37 @@ from aodstream.daemon.scheduler import FEW_PERIODS, Scheduler
 from aodstream.model.times import HOUR_S
 
 # All of these are assumed.
-LATE_S, OLD_S = HOUR_S, 36 * HOUR_S  # of a message at its arrival. A day is reviewed up to 24 hours after its fault
-QUIET_S = 5  # without a late message, after which they count as over
-LONGEST_PREVIEW_WAIT_S = 60  # after that, for today's preview
+LATE_S, OLD_S = HOUR_S, 36 * HOUR_S  # the ages at arrival from which a message is late, and old
+QUIET_S = 5  # a run is over after so long without a late message
+LONGEST_PREVIEW_WAIT_S = 60  # notifications then wait at most so long for today's preview
 LONGEST_HOLD_S = 900
 IMPORT_PACE = 10  # an import's stamps advance so many times faster than the clock, and a slow link's do not
 
 
 @dataclass
 class _Run:
-    """One instrument's late messages. Its times are steady ones."""
+    """One instrument's run of late messages. `began` and `latest` are times of the steady clock."""
 
     began: float
     latest: float
-    stamp: float  # of the latest
+    stamp: float  # of its latest message
     quiet_s: float = QUIET_S  # twice its longest pause so far, if that is more
 
 
 class CatchingUp:
+    """The backlogs and imports that are under way, by instrument."""
+
     def __init__(self, scheduler: Scheduler, monitors: Mapping[str, Monitor]) -> None:
         self.scheduler, self.clock, self.monitors = scheduler, scheduler.clock, monitors
         self._backlogs: dict[str, _Run] = {}
         self._imports: dict[str, _Run] = {}
         self._finished_imports: dict[str, _Run] = {}  # which may turn out to have only paused
         for name, monitor in monitors.items():
-            if (known := monitor.latest_import) and abs(self.clock.now() - known.received) < LONGEST_HOLD_S:
-                self._imports[name] = _Run(self.clock.steady(), self.clock.steady(), known.stamp, known.quiet_s)
+            if (last := monitor.latest_import) and abs(self.clock.now() - last.received) < LONGEST_HOLD_S:
+                self._imports[name] = _Run(self.clock.steady(), self.clock.steady(), last.stamp, last.quiet_s)
 
     def arrived(self, name: str, period: int, stamp: float, received: float) -> None:
+        """Take account of an observation. A late one begins or prolongs a backlog, and an old one an import."""
         if received - stamp <= LATE_S:
             return
         steady = self.clock.steady()
@@ -60,6 +63,7 @@ class CatchingUp:
         self.scheduler.importing(name, period, run.quiet_s)
 
     def release_finished(self) -> None:
+        """End the backlogs and imports whose messages have stopped and been reviewed."""
         for name in [name for name, run in self._backlogs.items() if self._is_over(name, run)]:
             del self._backlogs[name]
         for name in [name for name, run in self._imports.items() if self._is_over(name, run)]:
@@ -77,7 +81,7 @@ class CatchingUp:
         return 0 < self.scheduler.overdue(name) <= FEW_PERIODS
 
     def holds(self, name: str, found_at: float, *, paged: bool) -> bool:
-        """Tell whether a fault's page must wait: if it has been `paged` before, its reminder or its end."""
+        """Tell whether the notification of a fault must wait. If it was `paged` before, that is its reminder or end."""
         is_old, steady = self.clock.now() - found_at > OLD_S, self.clock.steady()
         runs = [self._backlogs.get(name), self._imports.get(name) if is_old else None]
         if is_old and not paged:

@@ -24,8 +24,16 @@ from aodstream.store.typed import from_json, to_json
 FRESH_PERIODS = 14  # assumed: an early preview starts from a memory only if it is at most a week old
 
 
+def _is_settled(parts: Sequence[Results]) -> bool:
+    """Tell whether a day is stored as one settled table, without live rows that came after it."""
+    return len(parts) == 1 and parts[0].settled
+
+
 class DayWork:
-    """Its methods run inside the caller's transaction."""
+    """Does the scheduler's tasks, with the engine and the store.
+
+    Its methods run inside the caller's transaction.
+    """
 
     def __init__(self, intake: Intake, fingerprints: Fingerprints, cuts: Cuts) -> None:
         self.intake, self.fingerprints, self.cuts = intake, fingerprints, cuts
@@ -36,7 +44,7 @@ class DayWork:
         self.announcer = Announcer(self.engine, self.alerting, self.scheduler)
 
     def do(self, task: Task) -> Todo:
-        """Returns what is left to do for that period."""
+        """Do a task, and return what is left to do for its period."""
         steps = {
             Step.SETTLE: self._settle,
             Step.REVIEW: self._review,
@@ -48,13 +56,13 @@ class DayWork:
         return left
 
     def hand_on(self, name: str, period: int, days: int = 1) -> None:
-        """Have so many later `days` reviewed again, with their nights, since what they rest on has changed."""
+        """Have this many `days` after a period reviewed again, with their nights, since their past has changed."""
         following = self.days.following(self.config.stream(name), period, self.config.instruments[name].is_main, days)
         self.scheduler.mark(name, period + 1, following, Todo.REVIEW)
         self.announcer.doubt(name)
 
     def _leave_as_it_is(self, task: Task) -> Todo:
-        """Only send a day whose inputs are gone: computing it again would put worse results in place of good ones."""
+        """Send a day whose inputs retention has removed. Computing it again would give worse results."""
         stream = self.config.stream(task.name)
         results, summary = self.days.results(stream, task.period), self.days.summary(stream, task.period)
         if results and summary:
@@ -62,6 +70,7 @@ class DayWork:
         return Todo.NOTHING
 
     def _settle(self, task: Task) -> Todo:
+        """Compute a closed day from its messages, and store it. It keeps its old verdict until its review."""
         name, period, stream = task.name, task.period, self.config.stream(task.name)
         observations, parts = self.archive.observations(name, period), self.days.parts(stream, period)
         if not observations:
@@ -74,12 +83,13 @@ class DayWork:
         return Todo.REVIEW
 
     def _tell_neighbours(self, name: str, period: int) -> None:
+        """Have the same day reviewed again for each instrument that this one is a witness of."""
         for other in self.config.witnessed_by(name):
             theirs = period_beside(period, *(self.config.station_of(each).longitude for each in (name, other)))
             self.scheduler.mark(other, theirs, theirs, Todo.REVIEW)
 
     def _remove(self, name: str, period: int, parts: Sequence[Results]) -> Todo:
-        """The day's observations have moved to other days, or can no longer be read."""
+        """Remove a day whose observations have moved to other days, or can no longer be read."""
         self.writer.keep(name, period, parts, None)
         self.intake.forget_latest(name, parts)
         stream, is_main = self.config.stream(name), self.config.instruments[name].is_main
@@ -94,9 +104,10 @@ class DayWork:
         return Todo.NOTHING
 
     def _review(self, task: Task) -> Todo:
+        """Run the detectors on a settled day, and store their verdict."""
         name, period, stream = task.name, task.period, self.config.stream(task.name)
         parts = self.days.parts(stream, period)
-        if len(parts) != 1 or not parts[0].settled:
+        if not _is_settled(parts):
             return Todo.SETTLE
         inputs = self.engine.inputs(self.archive, name, period)
         review = self._assess(task, parts[0], inputs, self._before(name, period))
@@ -124,10 +135,11 @@ class DayWork:
                 self.scheduler.mark(name, last_word, last_word, Todo.REVIEW)
 
     def _publish(self, task: Task) -> Todo:
+        """Apply a day's stored verdict to its results, and send them."""
         period, stream = task.period, self.config.stream(task.name)
         parts = self.days.parts(stream, period)
         verdict, figures = (self.days.column(stream, period, column) for column in ("verdict", "figures"))
-        if len(parts) != 1 or not parts[0].settled or None in (verdict, figures):
+        if not _is_settled(parts) or None in (verdict, figures):
             return Todo.SETTLE
         self._store(period, parts, parts[0], from_json(Verdict, verdict), from_json(Figures, figures))
         return Todo.NOTHING
@@ -144,7 +156,10 @@ class DayWork:
         return changed
 
     def _preview(self, task: Task) -> Todo:
-        """Compute the day afresh, since its live rows may be from before a reload, a note or a late gas value."""
+        """Compute, review and send a day as far as it goes.
+
+        It is computed afresh, since its live rows may date from before a reload, a note or a late gas value.
+        """
         name, period, stream = task.name, task.period, self.config.stream(task.name)
         observations, parts = self.archive.observations(name, period), self.days.parts(stream, period)
         if not observations:
@@ -163,6 +178,7 @@ class DayWork:
         return Todo.SETTLE
 
     def _before(self, name: str, period: int) -> Before:
+        """Return the stored memory and evidence that a period's review starts from."""
         stream, days = self.config.stream(name), WINDOW_DAYS * self.config.instruments[name].is_main(period)
         remembered = self.days.memory_before(stream, period)
         evidence = [from_json(Evidence, each) for each in self.evidence.before(stream, period, days)]

@@ -14,14 +14,16 @@ from aodstream.services.lines import result_lines
 from aodstream.store.codec import unpack
 from aodstream.store.outbox import Outbox, Parcel
 
-BATCH_LINES = 5000
+# All of these are assumed.
+BATCH_LINES = 5000  # about so many lines go into one request
 LIVE_PARCELS = 200  # in one request, at most
 BACKLOG_LINES = 1000  # so many live lines in one request are a backlog, whose delay matters little
 LIVE_FOR_S = 1  # live results count as flowing for this long after the latest
-ROWS_AT_ONCE = 40  # also all that a request takes of a settled day while live results are flowing
+ROWS_AT_ONCE = 40  # rows in one piece. While live results flow, a request takes only one piece of a settled day
 
 
 async def wait_for(event: asyncio.Event, timeout_s: float) -> None:
+    """Wait until an event is set or the time is up, and then clear the event."""
     with suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):
             await event.wait()
@@ -29,7 +31,7 @@ async def wait_for(event: asyncio.Event, timeout_s: float) -> None:
 
 
 def _pieces(parcel: Parcel) -> Iterator[list[str]]:
-    """Its lines, made only as they are asked for: a whole day's would hold up the live results."""
+    """Yield a parcel's lines in small pieces. Making a whole day's at once would hold up the live results."""
     if not parcel.is_table:
         yield parcel.data.decode().split("\n")
         return
@@ -41,7 +43,7 @@ def _pieces(parcel: Parcel) -> Iterator[list[str]]:
 
 
 class InfluxDelivery:
-    """One request at a time, so that a later version of a point cannot be overtaken by an earlier one."""
+    """The sender to InfluxDB. It makes one request at a time, so no old version of a point overtakes a new."""
 
     def __init__(self, outbox: Outbox, writer: InfluxWriter, faults: ServiceFaults) -> None:
         self.outbox, self.writer, self.faults = outbox, writer, faults
@@ -51,6 +53,7 @@ class InfluxDelivery:
         self._live_at = -math.inf
 
     async def _live_lines(self, parcels: list[Parcel]) -> tuple[list[int], list[str]]:
+        """Return the ids and lines of as many of these parcels as fit one request."""
         ids, lines = [], []
         for parcel in parcels:
             for number, piece in enumerate(_pieces(parcel)):
@@ -64,6 +67,7 @@ class InfluxDelivery:
         return ids, lines
 
     async def _make_bulk_lines(self, wanted: int) -> None:
+        """Make at least so many lines of the settled day that is under way, or all that are left."""
         while self._bulk_rest is not None and len(self._bulk_lines) < wanted:
             if self._bulk_lines:
                 await asyncio.sleep(0)
@@ -72,7 +76,7 @@ class InfluxDelivery:
             self._bulk_lines += piece or []
 
     async def send_some(self) -> bool:
-        """Returns False if nothing was waiting."""
+        """Send the waiting live results, and a part of a settled day. Return whether anything waited."""
         live_parcels = self.outbox.oldest(bulk=False, count=LIVE_PARCELS)
         if self._bulk_id and not self.outbox.holds(self._bulk_id):  # a later version has taken its place
             self._bulk_id, self._bulk_lines, self._bulk_rest = 0, [], None
@@ -96,7 +100,7 @@ class InfluxDelivery:
         return True
 
     async def run(self, news: asyncio.Event, patience_s: float) -> None:
-        """For ever. `patience_s` is how long InfluxDB may be away before that is an alert."""
+        """Send for ever. If InfluxDB is away for longer than `patience_s`, that is an alert."""
         backoff = Backoff()
         try:
             while True:

@@ -13,7 +13,10 @@ log = structlog.get_logger()
 
 
 class Failures:
-    """Each stands until the same work succeeds, also after a restart. Methods run inside the caller's transaction."""
+    """The work that has failed. Each failure stands until the same work succeeds, even over a restart.
+
+    Its methods run inside the caller's transaction.
+    """
 
     def __init__(self, scheduler: Scheduler) -> None:
         self.scheduler, self.config, self.days = scheduler, scheduler.config, scheduler.days
@@ -27,10 +30,11 @@ class Failures:
 
     @property
     def latest(self) -> str | None:
+        """Name the instrument and day of the latest failure, if any stands."""
         return next((f"{each.name}, {period_date(each.period)}" for each in reversed(self._waits_s)), None)
 
     def add(self, day: FailedDay) -> None:
-        """Call this while the exception is being handled, so that it is logged."""
+        """Record a failure and plan its retry. Call it while the exception is being handled, so that it is logged."""
         log.exception("a day could not be computed", instrument=day.name, day=str(period_date(day.period)))
         wait_s = self._waits_s[day] = min(max(2 * self._waits_s.pop(day, 0), FIRST_RETRY_S), LAST_RETRY_S)
         if not day.live:
@@ -45,19 +49,20 @@ class Failures:
             keep_failed_days(self.days.db, self._waits_s)
 
     def answered(self, name: str) -> None:
-        """The instrument's live results work."""
+        """End an instrument's failures of live results, since some have now been made."""
         self._drop([day for day in self._waits_s if day.live and day.name == name])
 
     def passed(self, task: Task, left: Todo) -> None:
-        """A settling alone proves nothing, since it may have been the review that failed."""
+        """End the failures that a successful task disproves. Settling alone does not, since the review may fail."""
         own = (day for day in self._waits_s if (day.name, day.period) == (task.name, task.period))
         self._drop([day for day in own if left is Todo.NOTHING or (task.step is Step.PREVIEW and not day.live)])
 
     def forget(self, name: str, first: int, last: int) -> None:
-        """These days are to be computed again, so only a new failure counts."""
+        """Drop the failures of days that are to be computed again."""
         self._drop([day for day in self._waits_s if day.name == name and first <= day.period <= last])
 
     def plan_retries(self) -> None:
+        """Hand the failed days whose wait is over back to the scheduler."""
         for day in [day for day, time in self._retry_at.items() if time <= self.scheduler.clock.steady()]:
             del self._retry_at[day]
             self.scheduler.noted(day.name, day.period, self._todo(day) or Todo.SETTLE, wait=False)

@@ -7,11 +7,14 @@ from aodstream.alerts.delivery_causes import FEED_DOWN
 from aodstream.feeds.polled.poller import Polled
 from aodstream.model.faults import Fault
 
-ERRORS_TOLD = 5
+ERRORS_TOLD = 5  # assumed: an alert quotes at most so many stations' errors
 
 
 def feed_faults(feeds: Iterable[Polled]) -> list[Fault]:
-    """A feed's name stands where an instrument's fault has its channel, so that each further service is news."""
+    """Return a fault for each service that is down.
+
+    The service's name takes the place of the fault's channel, so that each further service is notified as news.
+    """
     down: dict[str, list[Polled]] = defaultdict(list)
     for feed in feeds:
         if feed.progress.down and feed.progress.failing_since:

@@ -49,7 +49,10 @@ class WatchedFields:
 
 
 class FieldWatch:
-    """Its methods run inside the caller's transaction."""
+    """The fields that each logger's stream has had and lacked.
+
+    Its methods run inside the caller's transaction.
+    """
 
     def __init__(self, alerting: Alerting, db: Database) -> None:
         self.alerting, self.db, self.config, self.clock = alerting, db, alerting.config, alerting.clock

@@ -26,9 +26,10 @@ from aodstream.store.days import Days, Todo
 from aodstream.store.journal import Entry, Journal
 from aodstream.store.quarantine import Loss, Quarantine
 
-QUARANTINE_CHECK = 1000  # messages between looks at its size
-USUAL_BYTES = 16_384  # a larger message counts as several
-DAYS_COUNTED = 10_000  # whose sizes are kept in memory
+# These three are assumed.
+QUARANTINE_CHECK = 1000  # the size of the quarantine is checked after so many messages
+USUAL_BYTES = 16_384  # for that check, a larger message counts as several
+DAYS_COUNTED = 10_000  # the number of observations is kept in memory for so many days
 TOO_OLD = "older than retention_days allows"
 
 log = structlog.get_logger()
@@ -62,7 +63,10 @@ def _unread(topic: str, problems: Sequence[str]) -> Parsed:
 
 
 class Filing:
-    """Its methods run inside the caller's transaction."""
+    """Keeps the journal's index and the quarantine true to the present settings.
+
+    Its methods run inside the caller's transaction.
+    """
 
     def __init__(self, archive: JournalArchive, scheduler: Scheduler, alerting: Alerting, cuts: Cuts) -> None:
         self.archive, self.scheduler, self.alerting, self.cuts = archive, scheduler, alerting, cuts
@@ -144,12 +148,14 @@ class Filing:
         return Loss(parsed.stream, rows, loss.since if loss else self.clock.now(), first, max(once, default=None))
 
     def _stamp(self, arrival: Arrival) -> Stamp:
+        """Return an observation's time both as its logger wrote it and as it was corrected."""
         time, readings = arrival.observation.time, arrival.observation.readings or {}
         return Stamp(
             time - self.config.instruments[arrival.name].time_offset_s - readings.get(CLOCK_CORRECTION, 0), time
         )
 
     def _parse(self, entry: Entry, holders: Sequence[str] = ()) -> list[Parsed]:
+        """Return what each stream gets of an entry. `holders` are the streams under which it is filed already."""
         try:
             return parse_entry(self.config, entry, max(entry.received, self.clock.now()), holders)
         except Exception as error:  # one message must not stop the stream, even through a defect of ours
@@ -160,10 +166,11 @@ class Filing:
     def _enter(
         self, entry: Entry, parsed: Parsed, batch: _Batch, once_at: float | None = None, kept: Collection[float] = ()
     ) -> set[float]:
-        """Return the times under which the message is now filed. It is filed under those of `kept` already.
+        """Add a message to the batch, and return the times under which it is now filed.
 
-        `once_at` is the earliest time that other settings gave it. A message that has one is exempt from the limit on a
-        day's size. If that time lay before the cut, retention kept it for other days' sake, and it gets no day itself.
+        It is filed under the times of `kept` already. `once_at` is the earliest time that earlier settings gave it. A
+        message that has such a time is exempt from the limit on a day's size. If that time lies before retention's cut,
+        the message was kept only for other days' sake, and it gets no day of its own.
         """
         times, source = set(), parsed.source
         for message in parsed.messages:
@@ -198,7 +205,7 @@ class Filing:
         return self._sizes[name, period]
 
     def _share_with_station(self, parsed: Parsed, message: Message, batch: _Batch) -> None:
-        """Mark the days of all the station's instruments, for what in this message bears on them."""
+        """Mark the days of all the station's instruments, if this message holds a gas or reference value."""
         station, place = parsed.station, self.config.stations[parsed.station]
         if not isinstance(message, Observation):
             shared: Sequence[Message] = [message]
@@ -217,11 +224,12 @@ class Filing:
             )
 
     def _touch(self, names: Iterable[str], station: str, start: float, end: float, todo: Todo, batch: _Batch) -> None:
+        """Mark these instruments' days that overlap a stretch of time."""
         periods = periods_between(start, end, self.config.stations[station].longitude)
         batch.touched.update((name, periods[0], periods[-1], todo) for name in names)
 
     def _unfile(self, parsed: Parsed, time: float, id_: int, batch: _Batch) -> None:
-        """The message no longer has this time. What it held is unknown now, so all that it may have reached is due."""
+        """Remove a time that a message no longer has. Every day that its former values could reach becomes due."""
         station, source = parsed.station, parsed.source
         self.journal.unfile(parsed.stream, time, id_)
         if source in self.config.instruments and not self.config.instruments[source].measures_ozone:
@@ -232,6 +240,7 @@ class Filing:
             self.archive.hours.forget(station, time)
 
     def _store(self, batch: _Batch) -> None:
+        """Write a batch to the store, and plan the work that follows from it."""
         self.journal.file(batch.rows)
         stream = self.config.stream
         restored = {(name, period) for name, period in batch.confirmed if not self.days.has(stream(name), period)}

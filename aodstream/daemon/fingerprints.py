@@ -41,6 +41,8 @@ def of_witnesses(config: Config) -> dict[str, str]:
 
 
 class Fingerprints:
+    """The digests of one configuration, by stream and by day."""
+
     def __init__(self, engine: Engine) -> None:
         self.engine, self.config = engine, engine.config
         self._undated: dict[str, str] = {}
@@ -62,7 +64,7 @@ class Fingerprints:
 
     @cached_property
     def _of_serials(self) -> dict[str, str]:
-        """By model. A line that bears another instrument's serial is refused, so they all bear on each other."""
+        """Digest the serials of each model. They decide together whose a line is."""
         serials: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for name, instrument in self.config.instruments.items():
             serials[instrument.model] += [(name, instrument.serial)] if instrument.serial else []
@@ -100,7 +102,10 @@ class Fingerprints:
 
 
 def adopt_software(db: Database) -> bool:
-    """Return whether other software derived what the store holds. Runs in a transaction."""
+    """Record this software as the store's, and return whether other software derived what it holds.
+
+    Call it in a transaction.
+    """
     extras = ", ".join(name for name, module in (("the Moon", moon), ("stars", stars)) if module.available())
     software = f"aodstream {__version__}, format {FORMAT_VERSION}, with {extras or 'no extras'}"
     before = db.get("derived_by", software)  # a new store has none
@@ -115,23 +120,23 @@ def adopt(fingerprints: Fingerprints, db: Database, scheduler: Scheduler, reread
 
     A stream whose settings have changed is read again. Of one that the store did not know, every day is due as well:
     other software may have derived them, or nobody kept them up to date while it was not configured.
-    Runs in a transaction.
+    Call it in a transaction.
     """
-    config, known, streams = fingerprints.config, db.get("fingerprints", {}), fingerprints.of_streams()
+    config, stored, streams = fingerprints.config, db.get("fingerprints", {}), fingerprints.of_streams()
     witnesses = of_witnesses(config)
     for stream in rereading.streams - streams.keys():
         rereading.finish(stream)
     for stream, digest in streams.items():
-        if known.get(stream) != digest and Journal(db).latest_time(stream) is not None:
+        if stored.get(stream) != digest and Journal(db).latest_time(stream) is not None:
             rereading.begin(stream)
     for name in config.instruments:
         stream = config.stream(name)
-        if stream not in known:
+        if stream not in stored:
             scheduler.mark(name, FIRST, LAST, Todo.SETTLE)
-        elif known.get(f"{stream}/witnesses") != witnesses[f"{stream}/witnesses"]:
+        elif stored.get(f"{stream}/witnesses") != witnesses[f"{stream}/witnesses"]:
             scheduler.mark(name, FIRST, LAST, Todo.REVIEW)
     science = of_science(config)
-    if changed := db.get("science") != science or not known:
+    if changed := db.get("science") != science or not stored:
         rereading.retry_quarantine()
     db.put("fingerprints", streams | witnesses)
     db.put("science", science)

@@ -1,4 +1,4 @@
-"""Live results for the observations that have just come."""
+"""Makes live results for the observations that have just come."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -20,11 +20,14 @@ from aodstream.model.times import DAY_S
 from aodstream.services.clock import Clock
 from aodstream.store.days import Days
 
-WINDOWS_KEPT = 2  # per instrument, so that one stray stamp does not cost today's window
+WINDOWS_KEPT = 2  # assumed: for each instrument, so that one stray stamp does not cost today's window
 
 
 class Intake:
-    """Its methods run inside the caller's transaction."""
+    """The observations that wait for their live results, and each instrument's window of recent ones.
+
+    Its methods run inside the caller's transaction.
+    """
 
     def __init__(
         self,
@@ -56,7 +59,7 @@ class Intake:
             self.unanswered += 1
 
     def _window(self, name: str, period: int, first: Observation) -> Window:
-        """After a restart, it begins with what the journal holds from just before."""
+        """Return an instrument's live window. After a restart, it is filled from the journal."""
         windows = self._windows[name]
         window = windows.pop(period, None)
         if window is None:
@@ -69,14 +72,17 @@ class Intake:
         return window
 
     def _ancillary_need(self, name: str) -> AncillaryNeed:
-        """Say where the newest values of the instrument's station are."""
+        """Say which stretch of the journal holds the newest ancillary values of an instrument's station."""
         station = self.config.instruments[name].station
         sources = (ANCILLARY, *self.config.measuring_ozone(station))
         latest = min(max(self.journal.latest_time(f"{station}/{each}") or 0 for each in sources), self.clock.now())
         return self.engine.ancillary_need(name, latest, latest + DAY_S)
 
     def answer_next(self) -> bool:
-        """Make live results for the instrument that has waited longest. Return False after only a step towards them."""
+        """Make the live results of the instrument that has waited longest, and return True.
+
+        If its station's ancillary values must first be read, and are many, read some of them and return False.
+        """
         name, period = day = next(iter(self.waiting))
         photometer, recent = self.engine.photometers[name], self.archive.recent_ancillary
         station = photometer.instrument.station
@@ -99,13 +105,14 @@ class Intake:
         return True
 
     def forget_latest(self, name: str, parts: Iterable[Results]) -> None:
-        """These stored results are being replaced, so the newest valid value no longer holds if it is among them."""
+        """Forget an instrument's newest valid AOD, if it is among these results, which are being replaced."""
         monitor = self.alerting.monitors[name]
         if monitor.latest and any(monitor.latest.time in part.time for part in parts):
             monitor.latest = None
             self.alerting.unsaved[name] = None
 
     def note_latest(self, results: Results) -> None:
+        """Keep the newest valid AOD near 500 nm of these results, which `status` shows."""
         column = int(np.abs(np.array(results.wavelength_nm) - 500).argmin())
         rows = np.flatnonzero(results.valid[:, column])
         monitor = self.alerting.monitors[results.instrument]

@@ -14,8 +14,8 @@ from aodstream.services.backoff import Backoff
 from aodstream.services.notify import Target
 from aodstream.store.outbox import Notification, Notifications
 
-POLL_S = 0.25
-ATTEMPTS = 3  # at least, before the fault is looked for in the message
+POLL_S = 0.25  # assumed: the pause between looks at an empty queue
+ATTEMPTS = 3  # assumed: after so many failures, a test message shows whether the target or the notification is at fault
 MOST_WAITING = 4  # assumed: a longer queue is a storm of alerts, which goes without pictures until it is this short
 CAPTION = "The evidence for this alert."
 STAND_IN = Page("aodstream: a notification was held up", "See: aodstream alerts --history 20", "warning")
@@ -24,7 +24,7 @@ log = structlog.get_logger()
 
 
 class Notifier:
-    """A target that fails is a fault of the daemon, of which the other targets are told."""
+    """Delivers one target's notifications. If the target fails, the other targets get a `delivery` alert."""
 
     def __init__(
         self,
@@ -37,10 +37,10 @@ class Notifier:
         self.queue, self.target, self.faults, self.patience_s = queue, target, faults, patience_s
         self.painter = painter if target.takes_pictures else None
         self.unstored: deque[Page] = deque()  # pages about a disk that cannot be written to
-        self._sent = 0  # a notification that has gone, and is still in the queue
+        self._sent = 0  # the id of a notification that has been sent, but is still in the queue
 
     async def run(self) -> None:
-        """For ever, in order."""
+        """Deliver the queue's notifications in order, for ever."""
         while True:
             if self.unstored:
                 await self._deliver(self.unstored[0])
@@ -89,7 +89,10 @@ class Notifier:
         return sent
 
     async def _deliver(self, page: Page, picture: bytes | None = None) -> None:
-        """Until the target takes it, or shows that it refuses just this one, which must not hold up the others."""
+        """Try until the target takes a notification.
+
+        If it takes a test message and still refuses this one, give up, so that the rest of the queue is not held up.
+        """
         target, backoff, failures = self.target, Backoff(1, 60), 0
         test_at = self.faults.clock.steady() + self.patience_s
         target_works = False

@@ -11,11 +11,12 @@ from aodstream.store.journal import Entry, Journal
 
 
 def is_ours(config: Config, entry: Entry) -> bool:
-    """Tell whether an entry came on one of our topics, and the configuration names that as no logger's."""
+    """Tell whether an entry came on one of our own topics, which the configuration does not give to a logger."""
     return entry.sending == Sending.OWN and not config.routes.of_topic(entry.topic)
 
 
 def _received(entry: Entry) -> float | None:
+    """Return the time of arrival, unless the message may have waited at the broker."""
     return None if entry.sending == Sending.LATE else entry.received
 
 

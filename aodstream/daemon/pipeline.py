@@ -16,7 +16,7 @@ from aodstream.daemon.day_work import DayWork
 from aodstream.daemon.failures import Failures
 from aodstream.daemon.filing import Filing
 from aodstream.daemon.intake import Intake
-from aodstream.daemon.losses import Losses
+from aodstream.daemon.refusals import Refusals
 from aodstream.daemon.rereader import Rereader
 from aodstream.daemon.rounds import Round
 from aodstream.daemon.scheduler import Scheduler
@@ -36,9 +36,10 @@ from aodstream.store.records import Answer, Request
 from aodstream.store.renames import follow_renames
 from aodstream.store.rereading import Rereading
 
-FILED_AT_ONCE = 250
-MOST_UNANSWERED = 80_000  # under load, more per instrument at once is what keeps the cost per message down
-LONGEST_WAIT_S = 10  # for a live result, while more messages are waiting
+# All of these are assumed.
+FILED_AT_ONCE = 250  # messages in one step
+# During a backlog, live results wait until so many observations have been filed, or for so long.
+MOST_UNANSWERED, LONGEST_WAIT_S = 80_000, 10
 
 
 def periods_within(config: Config, name: str, start: float, end: float) -> range:
@@ -47,7 +48,10 @@ def periods_within(config: Config, name: str, start: float, end: float) -> range
 
 
 class Pipeline:
+    """All the daemon's work between the journal and the outboxes, for one configuration."""
+
     def __init__(self, engine: Engine, db: Database, clock: Clock, targets: Sequence[str] = ()) -> None:
+        """Take up the work that the store lists. `targets` are the keys of the notification targets."""
         self.engine, self.config, self.db, self.clock = engine, engine.config, db, clock
         with db.transaction():
             renamed = follow_renames(self.config, db)
@@ -60,7 +64,7 @@ class Pipeline:
         digests = fingerprints.Fingerprints(engine)
         self._day_work, self._share = DayWork(self.intake, digests, self.cuts), TimeShare()
         self._waiting_since, self._answering = 0.0, False
-        self._losses = Losses(self.alerting, self.rereading)
+        self._refusals = Refusals(self.alerting, self.rereading)
         with db.transaction():
             self._adopt(digests, renamed)
             self.alerting.notifications.retarget(targets)
@@ -73,7 +77,7 @@ class Pipeline:
         )
 
     def _adopt(self, digests: fingerprints.Fingerprints, renamed: Mapping[str, str]) -> None:
-        """Plan all that follows from other software or other settings than the store last saw."""
+        """Plan the work that is due if the software or the settings differ from those that the store last saw."""
         self.alerting.retire_unconfigured(renamed)
         if fingerprints.adopt_software(self.db):
             for name in self.config.instruments:
@@ -96,7 +100,10 @@ class Pipeline:
         return self.failures.latest
 
     def step(self, *, eager: bool = False) -> bool:
-        """Do the most urgent piece of work. Returns False if there was none. If `eager`, it never rests."""
+        """Do the most urgent piece of work, and return whether there was any.
+
+        If `eager`, it makes none of the pauses that leave time for live results.
+        """
         share = self._share
         if eager:
             share.end_rest()
@@ -118,12 +125,17 @@ class Pipeline:
         return owed  # the messages that were passed over may be waiting
 
     def drain(self, progress: Callable[[int], object] = int) -> None:
-        """With no more messages coming: work until every closed day is done, telling how many are left."""
+        """Work until every closed day is done, expecting no more messages. `progress` is told how many are left."""
         self.scheduler.patient = False
         while self.step(eager=True):
             progress(self.overdue())
 
     def _take_in(self) -> bool:
+        """File some new messages, or make some live results. Return whether either was due.
+
+        During a backlog, messages are filed first and answered afterwards, so that each instrument's are computed
+        together.
+        """
         intake = self.intake
         entries = [] if self._answering else self.journal.after(intake.position, FILED_AT_ONCE)
         if not entries and not intake.waiting:
@@ -139,14 +151,17 @@ class Pipeline:
             self._answering |= (
                 len(entries) < FILED_AT_ONCE or intake.unanswered >= MOST_UNANSWERED or waited_s > LONGEST_WAIT_S
             )
-            while self._answering and intake.waiting and time.perf_counter() < deadline:
+            while self._answering and intake.waiting:
                 self._answer()
+                if time.perf_counter() >= deadline:
+                    break
             if not intake.waiting:
                 self._answering = False
                 self.journal.advance(intake.position)
         return True
 
     def _answer(self) -> None:
+        """Make the live results of the instrument that has waited longest."""
         name, period = next(iter(self.intake.waiting))
         self._share.answered()
         try:
@@ -158,23 +173,23 @@ class Pipeline:
             self.failures.add(FailedDay(name, period, live=True))
 
     def page(self) -> None:
-        """Runs in a transaction."""
+        """Bring the alerts up to date, and queue the notifications that are due. Call it in a transaction."""
         self.intake.catching_up.release_finished()
-        self._losses.tell()
+        self._refusals.tell()
         self.filing.field_watch.tell()
         self.alerting.page(self.intake.catching_up)
 
     def heard_until(self) -> float:
-        """All that was received before this time has been read."""
+        """Return the time before which every message that was received has been read."""
         waiting = self.journal.after(self.intake.position, 1)
         return min([self.clock.now(), *(entry.received for entry in waiting)])
 
     def overdue(self) -> int:
-        """Closed days and nights that are not yet settled and reviewed."""
+        """Count the closed days and nights that are not yet settled and reviewed."""
         return sum(map(self.scheduler.overdue, self.config.instruments))
 
     def serve(self, request: Request) -> Answer:
-        """Compute a stretch of time again, for `reprocess` or after a note. Runs in a transaction."""
+        """Plan to compute a stretch of time again, for `reprocess` or after a note. Call it in a transaction."""
         self.archive.reread_notes()
         count = 0
         for name in self.config.instruments.keys() & request.stretches.keys():

@@ -1,4 +1,4 @@
-"""From the broker into the journal, watching for each way in which messages can fail to arrive."""
+"""Takes messages from the broker into the journal, and watches for each way in which they can fail to arrive."""
 
 import asyncio
 import math
@@ -18,12 +18,12 @@ from aodstream.services.backoff import Backoff
 from aodstream.store.database import Database
 from aodstream.store.journal import Journal
 
-# A second client with our id throws us out, and we it. Each time looks like any lost connection, so they are counted.
-DROPS_OF_A_RIVAL = 3
-STEADY_S = 60  # a connection that lasts so long ends the count
-SHORTEST_QUIET_S, LONGEST_QUIET_S = 3, 300  # without a message, before the right to read is tested
-# Assumed. After a longer absence, the broker's queue comes first, and its messages' arrival does not tell their time.
-# It lasts while so many messages come within so many turns, which is faster than stations send them.
+# All of these are assumed.
+DROPS_OF_A_RIVAL = 3  # two clients with one id keep disconnecting each other, so this many drops in a row suggest one
+STEADY_S = 60  # a connection that lasts so long ends that count
+SHORTEST_QUIET_S, LONGEST_QUIET_S = 3, 300  # the time without a message after which the right to read is tested
+# After more than a brief absence, the broker first sends what it has queued. The arrival of those messages says
+# nothing about their time. The queue counts as draining while messages come faster than stations send them.
 BRIEF_ABSENCE_S, LONGEST_DRAIN_S = 30, 600
 DRAIN_MESSAGES, DRAIN_TURNS, DRAIN_TURN_S = 50, 5, 0.05
 
@@ -31,14 +31,16 @@ log = structlog.get_logger()
 
 
 class Session(BaseModel):
-    """What a broker should remember of us. It is stored under the key `broker_session`."""
+    """The subscription that the broker should remember for us. It is stored under the key `broker_session`."""
 
     broker: str
     client_id: str
-    subscribed_at: float  # the latest time at which it is known to have been
+    subscribed_at: float  # the latest time at which the subscription is known to have existed
 
 
 class Receiver:
+    """The daemon's subscriber. It calls `on_messages` whenever it has added some to the journal."""
+
     def __init__(
         self,
         db: Database,
@@ -57,7 +59,7 @@ class Receiver:
         self._draining, self._count, self._listened_at = False, 0, -math.inf
 
     async def run(self, client_id: str) -> None:
-        """For ever."""
+        """Stay subscribed for ever, and connect again after any failure."""
         while True:
             try:
                 if self.uncommitted:
@@ -75,7 +77,7 @@ class Receiver:
             await asyncio.sleep(self._backoff.next_s())
 
     def _commit(self, messages: list[mqtt.Message]) -> None:
-        """A group that the disk refused is kept and tried first, in case it came at QoS 0."""
+        """Add messages to the journal. If the disk refuses them they are kept, since QoS 0 would not repeat them."""
         self.uncommitted = [
             each
             for each in messages
@@ -89,13 +91,14 @@ class Receiver:
             self.on_messages()
 
     def _sending(self, message: mqtt.Message) -> Sending:
+        """Tell whether a message is ours or a logger's, and whether a logger's may have waited at the broker."""
         routes = self.setup().config.routes
         if routes.is_ours(message[0]) and not routes.of_topic(message[0]):
             return Sending.OWN
         return Sending.LATE if self._draining or isinstance(message, mqtt.Retained) else Sending.LOGGER
 
     async def _receive(self, client_id: str) -> None:
-        """For one connection, which only an error ends."""
+        """Receive over one connection, which only an error ends."""
         connection = mqtt.Connection(self.setup().config.mqtt, client_id)
         inbox, self._heard = mqtt.Inbox(connection, self._commit), False
         session = Session(broker=connection.name, client_id=client_id, subscribed_at=0)
@@ -106,6 +109,7 @@ class Receiver:
             await connection.unless_lost(inbox.run(), self._listen(connection, session))
 
     async def _listen(self, connection: mqtt.Connection, session: Session) -> None:
+        """Subscribe, and then test during each quiet spell that the broker still lets us read."""
         topics = self.setup().topics
         of_loggers = set(topics) - set(self.setup().own_topics)
         if refused := await connection.subscribe(topics, of_loggers):
@@ -145,6 +149,7 @@ class Receiver:
             self.db.put("broker_session", session.model_dump())
 
     def _report_if_forgotten(self, new: Session) -> None:
+        """Report possible loss, if this broker once had a session of ours and now has none."""
         stored = self.db.get("broker_session")
         old = Session.model_validate(stored) if stored else None
         if old and (old.broker, old.client_id) == (new.broker, new.client_id):
@@ -155,7 +160,10 @@ class Receiver:
             self.faults.report("session", seen, lasts_s=LOSS_SHOWN_S)
 
     def _count_drop(self, error: Exception, client_id: str) -> None:
-        """A broker that restarts also refuses a connection, which ends the count."""
+        """Report a second client with our id, if connections are accepted and then dropped again and again.
+
+        A broker that restarts also refuses a connection in between, which ends the count.
+        """
         dropped, now = isinstance(error, mqtt.ConnectionLostError), self.clock.steady()
         if not dropped or now - self._dropped_at > STEADY_S:
             self._drops = 0

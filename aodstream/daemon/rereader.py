@@ -9,11 +9,12 @@ from aodstream.daemon.fingerprints import Fingerprints
 from aodstream.store.days import FIRST, Todo
 from aodstream.store.rereading import Rereading
 
-READ_AT_ONCE = 250
-COMPARED_AT_ONCE = 50  # days
+READ_AT_ONCE, COMPARED_AT_ONCE = 250, 50  # assumed: messages, and days, in one step
 
 
 class Rereader:
+    """Works through the streams, and the quarantined messages, that the store lists for reading again."""
+
     def __init__(self, rereading: Rereading, filing: Filing, fingerprints: Fingerprints) -> None:
         self.rereading, self.filing, self.fingerprints = rereading, filing, fingerprints
         self._compared_until: dict[str, int] = {}  # by stream, a period

@@ -17,7 +17,7 @@ from aodstream.store.days import FIRST
 from aodstream.store.evidence import StoredEvidence
 from aodstream.store.quarantine import Quarantine
 
-Window = tuple[float, float]  # from when, and before when
+Interval = tuple[float, float]  # the start is included, and the end is not
 
 GAS_MARGIN_S = 12 * DAY_S  # a gas value can serve for ten days after its time, the most that a station may set
 # Assumed: a setting that moved messages by mistake is put right within this time. Until then nothing is removed.
@@ -31,9 +31,9 @@ def purge(pipeline: Pipeline) -> Iterator[None]:
         return
     for name in config.instruments:
         yield from _forget_days(pipeline, name)
-    kept = _kept_windows(pipeline)
+    kept = _kept_intervals(pipeline)
     for station, names in config.instruments_at.items():
-        of_station = [window for windows in kept[station].values() for window in windows]
+        of_station = [each for intervals in kept[station].values() for each in intervals]
         with_gases = [(start - GAS_MARGIN_S, end + DAY_S) for start, end in of_station]
         for stream in (f"{station}/{ANCILLARY}", f"{station}/{REFERENCE}"):
             yield from _forget_messages(pipeline, stream, _limit(pipeline, stream) - GAS_MARGIN_S, with_gases)
@@ -46,28 +46,33 @@ def purge(pipeline: Pipeline) -> Iterator[None]:
             yield
 
 
-def _kept_windows(pipeline: Pipeline) -> dict[str, dict[str, list[Window]]]:
+def _kept_intervals(pipeline: Pipeline) -> dict[str, dict[str, list[Interval]]]:
     """Return, by station and instrument, the times of the days that it has, or would have with its earlier settings."""
-    kept: dict[str, dict[str, list[Window]]] = defaultdict(lambda: defaultdict(list))
+    kept: dict[str, dict[str, list[Interval]]] = defaultdict(lambda: defaultdict(list))
     for stream, first, last in pipeline.days.extents():
         station, name = stream.split("/")
         if place := pipeline.config.stations.get(station):
             kept[station][name].append((period_span(first, place.longitude)[0], period_span(last, place.longitude)[1]))
     for stream, start, end in Quarantine(pipeline.db).extents():
         station, name = stream.split("/")
-        refuses_all = pipeline.journal.latest_time(stream) is None  # the new ones too
+        refuses_all = (
+            pipeline.journal.latest_time(stream) is None
+        )  # then messages that are still to come will be refused too
         kept[station][name].append((start - DAY_S, inf if refuses_all else end + DAY_S))
     return kept
 
 
 def _limit(pipeline: Pipeline, stream: str) -> float:
-    """Age counts from the stream's newest data as well as from now, so a clock that leaps destroys nothing."""
+    """Return the time before which a stream's data are too old.
+
+    Age counts from the stream's newest data if those are older than now, so a clock that leaps ahead destroys nothing.
+    """
     newest = min(pipeline.clock.now(), pipeline.journal.latest_time(stream) or 0)
     return newest - (pipeline.config.retention_days or 0) * DAY_S
 
 
 def _forget_days(pipeline: Pipeline, name: str) -> Iterator[None]:
-    """Each day goes with the night that begins in it."""
+    """Forget an instrument's days that are too old, each with the night that begins in it."""
     stream, longitude = pipeline.config.stream(name), pipeline.config.station_of(name).longitude
     limit = _limit(pipeline, stream)
     while not pipeline.scheduler.overdue(name):
@@ -83,8 +88,8 @@ def _forget_days(pipeline: Pipeline, name: str) -> Iterator[None]:
         yield
 
 
-def _forget_messages(pipeline: Pipeline, stream: str, before: float, wanted: Sequence[Window]) -> Iterator[None]:
-    """Remove a stream's messages from before a time, a day's worth at once, but for those in the `wanted` windows."""
+def _forget_messages(pipeline: Pipeline, stream: str, before: float, wanted: Sequence[Interval]) -> Iterator[None]:
+    """Remove a stream's messages from before a time, a day's worth at once, but for those in the `wanted` ones."""
     time = pipeline.journal.earliest_time(stream)
     while time is not None and time < before:
         if inside := [end for start, end in wanted if start <= time < end]:
@@ -97,7 +102,7 @@ def _forget_messages(pipeline: Pipeline, stream: str, before: float, wanted: Seq
         time = pipeline.journal.earliest_time(stream, until)
 
 
-def _forget_results(pipeline: Pipeline, name: str, wanted: Sequence[Window]) -> Iterator[None]:
+def _forget_results(pipeline: Pipeline, name: str, wanted: Sequence[Interval]) -> Iterator[None]:
     """Remove the results of forgotten days, but for those that witness another instrument's kept days."""
     stream, longitude = pipeline.config.stream(name), pipeline.config.station_of(name).longitude
     for period in pipeline.days.forgotten(stream):

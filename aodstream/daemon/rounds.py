@@ -14,11 +14,11 @@ from aodstream.model.messages import REFERENCE
 from aodstream.store.days import Todo
 from aodstream.store.failed import FailedDay
 
-LOOK_AGAIN_S = 0.25  # assumed: after nothing was due
+LOOK_AGAIN_S = 0.25  # assumed: the pause after a look that found nothing due
 
 
 class Round:
-    """It does all the tasks of one `plan` before it asks for the next."""
+    """One kind of task, of which it does all that `plan` returns before it asks for more."""
 
     def __init__(self, plan: Callable[[], list[Task]], work: DayWork, failures: Failures) -> None:
         self.plan, self.work, self.failures = plan, work, failures
@@ -28,6 +28,7 @@ class Round:
         self._look_at = 0.0
 
     def end_rest(self) -> None:
+        """Look for tasks at the next step, without the usual pause."""
         self._look_at = 0
 
     def step(self) -> bool:
@@ -48,7 +49,7 @@ class Round:
         return True
 
     def _is_due(self, task: Task) -> bool:
-        """Live results that are still to come would land on top of the day's."""
+        """Tell whether a task may run. It waits for its day's pending live results, which would overwrite it."""
         return self.scheduler.still_due(task) and (task.name, task.period) not in self.work.intake.waiting
 
     def _next_due(self) -> Task | None:
@@ -58,7 +59,7 @@ class Round:
         return None
 
     def _read_ahead(self, task: Task, parsed: ReadAhead) -> Iterator[None]:
-        """Reading is most of a day's work, and unlike the rest it can be done in short steps."""
+        """Parse a task's messages, yielding now and then. This is most of a day's work, and can be interrupted."""
         engine, archive, config = self.work.engine, self.work.archive, self.work.config
         start, end = engine.span(task.name, task.period)
         need = engine.ancillary_need(task.name, start, end)
@@ -70,6 +71,7 @@ class Round:
             yield from archive.read_ahead(config.stream(task.name), start, end, parsed)
 
     def _steps(self, task: Task) -> Iterator[None]:
+        """Do one task, yielding between its short steps."""
         parsed: ReadAhead = {}
         started = time.perf_counter()
         try:

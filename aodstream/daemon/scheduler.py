@@ -1,4 +1,4 @@
-"""Which day to settle, review or preview next.
+"""Decides which day to settle, review or preview next.
 
 An instrument's closed days are settled and reviewed in order, because each needs the memory of the one before. A day
 waits until its messages have stopped coming, so that a backlog costs one settling per day. It is published once the
@@ -24,24 +24,27 @@ from aodstream.store.days import FIRST, LAST, Days, Todo
 from aodstream.store.rereading import Rereading
 
 # All of these are assumed.
-QUIET_S = 2
-LONGEST_QUIET_S = 60
-SIMULATED_QUIET_S = 0.2
+QUIET_S, LONGEST_QUIET_S = 2, 60  # a closed day is settled once it has had no message for so long
+SIMULATED_QUIET_S = 0.2  # the same, under the demo's clock
 PREVIEW_INTERVAL_S = 300  # by the wall clock
-PREVIEW_SHARE = 0.05  # of the daemon's time, at most, for one instrument's previews
-PATIENCE_S = 30  # for which today waits for earlier days
+PREVIEW_SHARE = 0.05  # one instrument's previews take at most this share of the daemon's time
+PATIENCE_S = 30  # today's preview waits so long for earlier days
 FEW_PERIODS, PATIENCE_FOR_FEW_S = 8, 240  # it waits longer if no more than so many periods are due
-JUST_CLOSED = 2  # periods: the latest closed day and night
+JUST_CLOSED = 2  # so many closed periods may be previewed too: the latest day and night
 
 
 class Step(IntEnum):
-    SETTLE = 0  # of one period, the settlings sort first
+    """The kinds of work on one day or night."""
+
+    SETTLE = 0  # within one period, every instrument is settled before any is reviewed
     REVIEW = 1
     PUBLISH = 2
     PREVIEW = 3
 
 
 class Task(NamedTuple):
+    """One piece of work on one instrument's day or night."""
+
     period: int
     step: Step
     name: str
@@ -50,26 +53,28 @@ class Task(NamedTuple):
 
 @dataclass
 class _Plan:
-    """One instrument's work. Its times are steady ones, but for `previewed_at`."""
+    """One instrument's pending work. Its times are of the steady clock, except for `previewed_at`."""
 
     todo: dict[int, Todo] = field(default_factory=dict)
-    queues: tuple[list[int], list[int]] = field(default_factory=lambda: ([], []))  # those days, and nights, in order
+    queues: tuple[list[int], list[int]] = field(default_factory=lambda: ([], []))  # todo's days, and its nights
     unpublished: list[int] = field(default_factory=list)  # in order. These need nothing else, and are not in `todo`
     touched: dict[int, float] = field(default_factory=dict)  # when each last had a message
     last_settled: int = FIRST
-    times_settled: int = 0  # that period, in a row
+    times_settled: int = 0  # how often in a row that period was settled
     import_period: int = LAST  # old observations are arriving, the earliest for this period,
     import_until: float = -math.inf  # and are taken to have stopped at this time
     unseen: set[int] = field(default_factory=set)  # periods with news since their last preview
     early: set[int] = field(default_factory=set)  # open periods whose last preview was early
     covered: set[int] = field(default_factory=set)  # closed periods that need no preview
     grown: set[int] = field(default_factory=set)  # periods that have had messages since their last step
-    previewed_at: dict[bool, float] = field(default_factory=dict)  # of nights, and of days
-    rests_until: float = 0
-    behind_since: float = math.inf
+    previewed_at: dict[bool, float] = field(default_factory=dict)  # keyed by whether the period is a night
+    rests_until: float = 0  # no preview is made before this time
+    behind_since: float = math.inf  # since when today's preview has waited for earlier days
 
 
 class Scheduler:
+    """The pending work of all instruments, and the rules for what may be done now."""
+
     def __init__(self, config: Config, days: Days, rereading: Rereading, clock: Clock) -> None:
         self.config, self.days, self.rereading, self.clock = config, days, rereading, clock
         self._plans: dict[str, _Plan] = defaultdict(_Plan)
@@ -105,15 +110,20 @@ class Scheduler:
         return len(periods)
 
     def importing(self, name: str, period: int, for_s: float) -> None:
-        """Let later days' reviews wait for so long: the days between may be on their way, in any order."""
+        """Note that old observations are arriving, and hold later days' reviews for `for_s` seconds.
+
+        The days in between may be on their way too, in any order.
+        """
         plan, steady = self._plans[name], self.clock.steady()
         plan.import_period = min(period, plan.import_period) if steady < plan.import_until else period
         plan.import_until = steady + min(for_s, LONGEST_QUIET_S)
 
     def hurry(self, name: str) -> None:
+        """Let an instrument's next preview come at once, without the usual interval."""
         self._plans[name].previewed_at.clear()
 
     def done(self, task: Task, left: Todo, took_s: float) -> None:
+        """Record that a task is done, and what is `left` to do for its period."""
         plan, period = self._plans[task.name], task.period
         if task.step is Step.PUBLISH:
             plan.unpublished.remove(period)
@@ -143,10 +153,12 @@ class Scheduler:
             self.noted(task.name, period, left, wait=False)
 
     def last_closed_period(self, name: str) -> int:
+        """Return the latest day or night that has ended at an instrument's station."""
         now = self.clock.now()
         return periods_between(now, now, self._longitude[name])[0] - 1
 
     def is_closed(self, name: str, period: int) -> bool:
+        """Tell whether a day or night has ended."""
         return period <= self.last_closed_period(name)
 
     def overdue(self, name: str) -> int:
@@ -161,7 +173,7 @@ class Scheduler:
         return not self.rereading.streams.isdisjoint([self.config.stream(name), *self.config.streams_behind(name)])
 
     def is_behind(self, name: str) -> bool:
-        """Tell whether messages or closed periods are still to be done, or today to be previewed after them."""
+        """Tell whether messages or closed periods are still to be done, or today's preview did not wait for them."""
         return bool(self._plans[name].early or self.overdue(name)) or self.is_being_read(name)
 
     def up_to_date(self, name: str) -> bool:
@@ -175,7 +187,7 @@ class Scheduler:
         return not self._plans[name].unseen.isdisjoint((last + 1, last + 2))
 
     def _quiet_s(self, plan: _Plan, period: int) -> float:
-        """How long a closed day must have had no message. It doubles for one whose messages keep trickling in."""
+        """Return for how long a closed day must have had no message. This doubles each time it is settled again."""
         if not self.patient:
             return 0
         if self.clock.simulated:
@@ -184,7 +196,7 @@ class Scheduler:
         return float(min(QUIET_S * 2**again, LONGEST_QUIET_S))
 
     def _first_main(self, name: str) -> int:
-        """Return the first waiting period of those that hand on a memory."""
+        """Return the first waiting day, or for a star photometer night. Only those hand on a memory."""
         queue = self._plans[name].queues[self.config.instruments[name].is_main(1)]
         return queue[0] if queue else LAST
 
@@ -242,12 +254,16 @@ class Scheduler:
         )
 
     def _has_waited_enough(self, name: str) -> bool:
-        """An early preview knows less than one in its turn, so a few days are worth a longer wait."""
+        """Tell whether today may be previewed before the earlier days are done.
+
+        Such a preview knows less than one in its turn. So if only a few days are left, the wait is longer.
+        """
         much_is_left = self.overdue(name) > FEW_PERIODS or self.is_being_read(name)
         waited_s = self.clock.steady() - self._plans[name].behind_since
         return waited_s >= (PATIENCE_S if much_is_left else PATIENCE_FOR_FEW_S)
 
     def _preview(self, name: str, period: int) -> Task | None:
+        """Return the preview of a period, if one is due."""
         plan, last_closed = self._plans[name], self.last_closed_period(name)
         if period not in plan.todo:
             return None
@@ -266,6 +282,7 @@ class Scheduler:
         return Task(period, Step.PREVIEW, name, early) if due else None
 
     def previews(self) -> list[Task]:
+        """Return the previews that are due, of open periods and of those that have just closed."""
         tasks = []
         for name, plan in list(self._plans.items()):
             oldest = self.last_closed_period(name) - JUST_CLOSED
@@ -276,6 +293,7 @@ class Scheduler:
         return sorted(filter(None, tasks))
 
     def still_due(self, task: Task) -> bool:
+        """Tell whether a task that was planned a moment ago should still be done."""
         if task.step is Step.PUBLISH:
             return task == self._publishing(task.name)
         return task == (self._preview if task.step is Step.PREVIEW else self._in_turn)(task.name, task.period)

@@ -9,7 +9,7 @@ from aodstream.model.faults import Fault
 from aodstream.model.times import HOUR_S
 from aodstream.services.clock import Clock
 
-LOSS_SHOWN_S = HOUR_S  # how long the alert stands for a loss that is over as soon as it is known
+LOSS_SHOWN_S = HOUR_S  # assumed: how long the alert stands for a loss that is over as soon as it is known
 
 log = structlog.get_logger()
 
@@ -22,7 +22,10 @@ class _Entry:
 
 
 class ServiceFaults:
-    """Each has a cause. Where several things can fail in one way, such as notification targets, `which` names one."""
+    """The daemon's present faults, by cause.
+
+    Where several things can fail in one way, such as notification targets, `which` tells them apart.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
@@ -31,7 +34,10 @@ class ServiceFaults:
     def report(
         self, cause: str, error: object, patience_s: float = 0, *, which: str = "", lasts_s: float = math.inf
     ) -> None:
-        """It becomes an alert after `patience_s`. It ends when it is cleared, or `lasts_s` after the last report."""
+        """Report a fault, which becomes an alert after `patience_s`.
+
+        It ends when it is cleared, or `lasts_s` after its last report.
+        """
         now, steady = self.clock.now(), self.clock.steady()
         new = _Entry(Fault("delivery", cause, "", now, now, which=which), math.inf)
         entry = self._standing().get((cause, which)) or new
@@ -42,23 +48,25 @@ class ServiceFaults:
         self._entries[cause, which] = entry
 
     def carry_over(self, fault: Fault) -> None:
-        """An alert from before a restart stands until that part is seen to work."""
+        """Keep a fault from before a restart, until that part is seen to work."""
         self._entries.setdefault((fault.cause, fault.which), _Entry(fault, 0))
 
     def clear(self, cause: str, which: str = "") -> None:
+        """End a fault, if it stands."""
         if self._entries.pop((cause, which), None):
             log.info("working again", part=cause)
 
     def _standing(self) -> dict[tuple[str, str], _Entry]:
-        """The HTTP server's thread reads this too, hence the copy."""
+        """Return the faults that have not expired. It copies, because the HTTP server's thread calls it too."""
         return {key: entry for key, entry in self._entries.copy().items() if self.clock.steady() < entry.expires}
 
     def current(self) -> dict[str, str]:
-        """What was seen, by cause."""
+        """Return the description of each standing fault, by cause."""
         seen: dict[str, list[str]] = {}
         for (cause, _), entry in self._standing().items():
             seen.setdefault(cause, []).append(entry.fault.seen)
         return {cause: "; ".join(filter(None, texts)) for cause, texts in seen.items()}
 
     def alarming(self) -> list[Fault]:
+        """Return the faults that have stood long enough to be an alert."""
         return [entry.fault for entry in self._standing().values() if self.clock.steady() >= entry.due]

@@ -1,4 +1,4 @@
-"""A configuration with all that it refers to, so that nothing about it can fail later."""
+"""Resolves a configuration before the daemon adopts it, so that nothing about it can fail later."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -12,6 +12,8 @@ from aodstream.services.influx import InfluxWriter
 
 @dataclass(frozen=True)
 class Setup:
+    """A configuration with the engine, the notification targets and the secrets that it refers to."""
+
     config: Config
     engine: Engine
     targets: list[notify.Target]
@@ -20,6 +22,7 @@ class Setup:
 
     @classmethod
     def of(cls, config: Config) -> Self:
+        """Read the files and secrets that a configuration names, or raise ConfigError."""
         mqtt.check_settings(config.mqtt)
         http_token = config.http.read_token()
         writer = InfluxWriter(config.influxdb) if config.influxdb else None

@@ -22,7 +22,7 @@ from aodstream.store.codec import pack
 from aodstream.store.days import Todo
 from aodstream.store.outbox import Outbox
 
-PERIODS_IN_REACH = 3  # by which another longitude or body can move an observation whose time stays the same
+PERIODS_IN_REACH = 3  # a change of longitude or body can move an observation by at most so many periods
 
 
 def _stream(results: Results) -> str:
@@ -30,14 +30,17 @@ def _stream(results: Results) -> str:
 
 
 class ResultWriter:
-    """Its methods run inside the caller's transaction."""
+    """Stores results, and queues for InfluxDB whatever it lacks.
+
+    Its methods run inside the caller's transaction.
+    """
 
     def __init__(self, scheduler: Scheduler) -> None:
         self.scheduler, self.config, self.days = scheduler, scheduler.config, scheduler.days
         self.db, self.outbox = self.days.db, Outbox(self.days.db)
         self.sends = self.config.influxdb is not None
         self.sends_live = self.config.influxdb is not None and not self.config.influxdb.settled_only
-        self._withdraws = self.sends or self.db.get("influxdb") is not None  # its table may be left out for a while
+        self._withdraws = self.sends or self.db.get("influxdb") is not None  # [influxdb] may be absent for a while
 
     def adopt_destination(self) -> None:
         """Have the days sent that the configured InfluxDB lacks, which for a new server or bucket is all of them."""
@@ -51,6 +54,7 @@ class ResultWriter:
                     self.scheduler.mark(stream.split("/")[1], period, period, Todo.PUBLISH)
 
     def live(self, period: int, results: Results) -> None:
+        """Add live rows to their day, and queue them unless InfluxDB is to get only settled ones."""
         stream, packed = _stream(results), pack(results)
         self.days.add_rows(stream, period, packed)
         if self.sends_live:
@@ -93,6 +97,7 @@ class ResultWriter:
         return bool(changed.any())
 
     def _send(self, period: int, results: Results, unsent: Mask, points: Sequence[Point]) -> None:
+        """Queue a day's `unsent` rows and its summary's points. A settled day is sent whole."""
         subject = f"{_stream(results)}/{period}"
         if unsent.any() and results.settled:  # whole, in place of whatever still waits
             self.outbox.supersede(subject)
@@ -108,9 +113,9 @@ class ResultWriter:
             self.outbox.add("\n".join(lines).encode(), is_table=False, bulk=bulk, subject=subject)
 
     def _withdraw(self, name: str, period: int, parts: Sequence[Results], results: Results | None) -> bool:
-        """Mark the points of the stored `parts` that `results` will not overwrite. Return whether there were any.
+        """Mark as withdrawn the stored points that `results` will not overwrite. Return whether there were any.
 
-        Their time may be gone, after a clock correction, or their channel or names, from the configuration.
+        A point's time can vanish after a clock correction, and its channel or names after a change of settings.
         """
         stream, channels = self.config.stream(name), self.config.instruments[name].aerosol_channels
         bulk, any_left = self.scheduler.is_closed(name, period), False  # an open day's stay in line with its live rows
@@ -136,7 +141,7 @@ class ResultWriter:
         return any_left
 
     def _taken_over(self, name: str, period: int, gone: Results) -> Mask:
-        """Find the rows whose times another day holds. That day is sent again, since ours may have overwritten it."""
+        """Tell which of these rows another day now holds. Send that day again, since ours may have overwritten it."""
         stream, taken = _stream(gone), np.zeros(len(gone), bool)
         for other in range(period - PERIODS_IN_REACH, period + PERIODS_IN_REACH + 1):
             for part in self.days.parts(stream, other) if other != period else ():

@@ -1,4 +1,4 @@
-"""What the engine asks of whoever keeps the messages: the journal, or a spool of files."""
+"""The interface through which the engine reads messages, from the daemon's journal or from a spool of files."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol

@@ -1,4 +1,4 @@
-"""The engine's face. Its drivers bring the messages of a day and keep what it returns."""
+"""The engine's interface. A driver brings it the messages of a day, and keeps the results that it returns."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -31,24 +31,27 @@ from aodstream.retrieval.optics import Optics, optics
 from aodstream.retrieval.ozone import measured_ozone
 from aodstream.retrieval.scans import distinct
 
-AWAY_KM = 30
+AWAY_KM = 30  # assumed: an instrument further from its station does not share the sky of the station's witnesses
 HINDSIGHT_PERIODS = 60  # assumed: a day's verdict is that of the last day within 30 days after it
-MIN_OBSERVATIONS = 3  # a stray stamp does not make its day the latest one
+MIN_OBSERVATIONS = 3  # assumed: a day needs so many to become the latest one, so that a stray stamp cannot
 
 
 class Review(NamedTuple):
-    """What the detectors make of a day or night."""
+    """The detectors' conclusions about one day or night of one instrument."""
 
-    results: Results  # as they were reviewed, without any verdict
-    faults: Sequence[Fault]  # all that held at some time in it
-    verdict: Verdict  # on its values, on those of the weeks before it, and on what follows
-    memory: Memory  # for the next day
-    evidence: Evidence | None = None  # for the next weeks. A sun photometer's night has none
-    figures: Figures = Figures()
+    results: Results  # the results that were reviewed, without any verdict
+    faults: Sequence[Fault]  # every fault that was present at some time in the day
+    verdict: Verdict  # applies to this day, to the weeks before it, and to the time after it
+    memory: Memory  # what the next day starts from
+    evidence: Evidence | None = None  # what later reviews weigh. A sun photometer's night has none
+    figures: Figures = Figures()  # for the day's summary
 
 
 class AncillaryNeed(NamedTuple):
-    """All of a station's values from `start` to `end`, and each quantity's last one of the `earlier_s` before."""
+    """The ancillary values that some observations depend on.
+
+    They are all of a station's values from `start` to `end`, and each quantity's last one in the `earlier_s` before.
+    """
 
     station: str
     start: float
@@ -57,7 +60,7 @@ class AncillaryNeed(NamedTuple):
 
 
 def ancillary_reach(station: Station, quantities: Iterable[str] = QUANTITIES) -> tuple[float, float]:
-    """How long before and after its own time an ancillary message can change a result."""
+    """Return for how many seconds before and after its own time an ancillary message can change a result."""
     return LEAD_S, max(LEAD_S, *map(station.max_age_s, quantities))
 
 
@@ -69,15 +72,20 @@ def _calibration(photometer: Photometer, results: Results) -> tuple[Constants, O
 
 
 def _is_away(results: Results, station: Station) -> bool:
-    """It is aboard a ship, say."""
+    """Tell whether the instrument measured far from its station, as aboard a ship."""
     place = {name: float(results[name][len(results) // 2]) for name in ("latitude", "longitude")}
     moved = (place["latitude"], place["longitude"]) != (station.latitude, station.longitude)
     return moved and distance_km(station, station.model_copy(update=place)) > AWAY_KM
 
 
 class Engine:
+    """All computation for one configuration: settling a day, reviewing it, and turning the review into alerts.
+
+    It reads no clock and does no I/O, so the same messages always give the same results.
+    """
+
     def __init__(self, config: Config, toa_v0: Mapping[str, tuple[float, ...]]) -> None:
-        """`toa_v0` holds, for instruments that use one, the band means of the top-of-atmosphere spectrum."""
+        """Make an engine. `toa_v0` holds V0 by channel for instruments that take it from a solar spectrum."""
         self.config = config
         self._logbooks: dict[str, tuple[list[Note], Logbook]] = {}
         self.photometers = {
@@ -93,16 +101,17 @@ class Engine:
         return Engine(config, {each.name: each.toa_v0 for each in self.photometers.values()})
 
     def span(self, name: str, period: int) -> tuple[float, float]:
+        """Return the start and end of an instrument's solar day or night."""
         return period_span(period, self.photometers[name].station.longitude)
 
     def neighbours(self, name: str, period: int) -> list[tuple[str, int]]:
-        """The instruments that witness its sky, each with its own number for that day or night."""
+        """Return the instruments that share this one's sky, each with its own number for that day or night."""
         longitude = self.photometers[name].station.longitude
         others = (self.photometers[other] for other in self.config.neighbours(name))
         return [(other.name, period_beside(period, longitude, other.station.longitude)) for other in others]
 
     def ancillary(self, archive: Archive, need: AncillaryNeed) -> dict[str, Series]:
-        """Return the station's own stream, with the ozone that its instruments measured."""
+        """Return a station's ancillary values by quantity, including the ozone that its instruments measured."""
         place, series = self.config.stations[need.station], archive.ancillary(*need)
         start, end = need.start - need.earlier_s, need.end
         observations = (
@@ -123,6 +132,7 @@ class Engine:
         return AncillaryNeed(photometer.instrument.station, start - LEAD_S, end + before, after - LEAD_S)
 
     def inputs(self, archive: Archive, name: str, period: int) -> Inputs:
+        """Return the gases, references, notes and sky scans that bear on an instrument's day or night."""
         instrument, (start, end) = self.photometers[name].instrument, self.span(name, period)
         return Inputs(
             self.ancillary(archive, self.ancillary_need(name, start, end)),
@@ -136,11 +146,11 @@ class Engine:
         return DayMessages(name, period, archive.observations(name, period), self.inputs(archive, name, period))
 
     def settle(self, name: str, observations: Iterable[Observation], inputs: Inputs) -> Results:
-        """A whole day or night, from its messages in any order and with any duplicates."""
+        """Return the results of a whole day or night. The observations may be in any order, and may repeat."""
         return evaluate(self.photometers[name], distinct(observations), inputs, settled=True)
 
     def so_far(self, name: str, observations: Iterable[Observation], inputs: Inputs) -> Results:
-        """An open day or night: all but the whole-day tests, with more to go on than the live window has."""
+        """Return the results of a day or night that is still open. The whole-day cloud tests are left out."""
         return evaluate(self.photometers[name], distinct(observations), inputs, settled=False)
 
     def findings(self, results: Results, inputs: Inputs, neighbours: Iterable[Results]) -> Findings:
@@ -191,13 +201,14 @@ class Engine:
         return self._logbook(name, notes).cut(verdict) if verdict.spans else verdict
 
     def summary(self, results: Results, figures: Figures) -> Summary:
-        """Sum up a day or night whose results bear their verdict."""
+        """Return the counts, means and Langley lines of a day or night. The results must carry their verdict."""
         photometer, lines = self.photometers[results.instrument], []
         if results.settled and results.body == photometer.instrument.body:
             lines = langleys(judged(results, Verdict()), photometer.instrument, _calibration(photometer, results)[0].v0)
         return replace(summarise(results), langleys=lines, **vars(figures))
 
     def _day(self, photometer: Photometer, results: Results, inputs: Inputs, neighbours: Iterable[Results]) -> Day:
+        """Gather a day's results and their witnesses for the detectors."""
         instrument, station, series = photometer.instrument, photometer.station, inputs.ancillary
         others = [self._neighbour(station, other) for other in neighbours]
         if dni := irradiance.observations_beside(instrument, series, results.time[0], results.time[-1]):
@@ -245,9 +256,10 @@ class Engine:
         return retirement.retire(lifecycle, self.photometers[lifecycle.instrument].instrument, now)
 
     def tick(self, lifecycle: Lifecycle, last_heard: float, now: float) -> list[Alert]:
-        """Time has passed without a message from the instrument."""
+        """Return the alerts that are due `now` for an instrument that has sent nothing since `last_heard`."""
         photometer = self.photometers[lifecycle.instrument]
         return silence.waited(lifecycle, photometer.instrument, photometer.station, last_heard, now)
 
     def heard(self, lifecycle: Lifecycle, time: float) -> list[Alert]:
+        """Return the alerts that end because the instrument has sent a message at this time."""
         return silence.heard(lifecycle, time)

@@ -1,4 +1,4 @@
-"""Observations to screened results: the pure function behind both the live and the settled verdict."""
+"""Turns observations into screened results. The live and the settled results both come from `evaluate`."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from aodstream.screening.scene import Scene
 from aodstream.screening.screens import screen
 from aodstream.version import __version__
 
-EXPONENT_SIGMAS = 4  # without a calibration, an exponent needs AOD of so many times its uncertainty
+EXPONENT_SIGMAS = 4  # assumed: without a calibration, an exponent needs AOD of so many times its uncertainty
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,11 @@ class Photometer:
     name: str
     instrument: Instrument
     station: Station
-    toa_v0: tuple[float, ...] = ()  # by channel, from its top-of-atmosphere spectrum
+    toa_v0: tuple[float, ...] = ()  # V0 by channel, if it is taken from a top-of-atmosphere spectrum
 
     @cached_property
     def history(self) -> History:
+        """Return the instrument's calibrations as a function of time."""
         return History(self.instrument, default_v0(self.instrument, self.toa_v0))
 
 
@@ -62,7 +63,7 @@ def _operator_flags(time: Floats, instrument: Instrument, notes: Sequence[Note])
 
 
 def _screened(photometer: Photometer, results: Results, found: Retrieval, scans: Ints, inputs: Inputs) -> Results:
-    """First the bad channels are found, so that they do not pass for cloud in the others."""
+    """Add the flags to results. Bad channels are found first, so that they are not mistaken for cloud."""
     instrument, wavelength = photometer.instrument, np.array(results.wavelength_nm)
     channel_flags = found.channel_flags.copy()
     # A negative AOD is still a fair trace of passing cloud.
@@ -110,12 +111,13 @@ def _screened(photometer: Photometer, results: Results, found: Retrieval, scans:
 
 
 def with_derived(results: Results) -> Results:
-    """The Ångström exponents and the like, from the channels that carry no flag."""
+    """Return results with their Ångström exponents and other derived values, from the unflagged channels."""
     values = derived(np.where(results.channel_flags, np.nan, results["aod"]), np.array(results.wavelength_nm))
     return results.having(**{name: column.round(DECIMALS) for name, column in values.items()})
 
 
 def _columns(found: Retrieval) -> dict[str, NDArray[Any]]:
+    """Return a retrieval's arrays under their names in `Results`, rounded as they are stored."""
     pressure, ozone, no2, water, _ = found.atmosphere
     numbers = {
         "air_mass": found.air_mass,
@@ -148,7 +150,10 @@ def _columns(found: Retrieval) -> dict[str, NDArray[Any]]:
 
 
 def evaluate(photometer: Photometer, observations: list[Observation], inputs: Inputs, *, settled: bool) -> Results:
-    """`observations` are distinct, in time order and of one body. Only a settled day gets the daily tests."""
+    """Retrieve and screen some observations, which are distinct, in time order and of one body.
+
+    The whole-day cloud tests run only if the day is `settled`.
+    """
     instrument, readings = photometer.instrument, readings_of(observations)
     time, scans = np.array([each.time for each in observations]), np.array([each.scans for each in observations])
     constants = photometer.history.of_observations(observations, time, readings.get("filter"))

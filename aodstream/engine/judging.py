@@ -14,15 +14,15 @@ from aodstream.model.results import DECIMALS, OWN_UNCERTAINTY, Results
 from aodstream.model.verdict import Verdict
 
 
-def _with(results: Results, flags: Ints, doubt: Floats) -> Results:
-    """Give results these flags of the detectors and this further uncertainty, in place of any that they had."""
+def _with(results: Results, flags: Ints, added: Floats) -> Results:
+    """Return results with these detector flags and this added uncertainty, in place of any that they had."""
     columns = {name: column for name, column in results.columns.items() if name != OWN_UNCERTAINTY}
-    columns["uncertainty"] = own = results.own_uncertainty
-    if doubt.any():
-        columns |= {OWN_UNCERTAINTY: own, "uncertainty": np.hypot(own, doubt).round(DECIMALS)}
+    columns["uncertainty"] = retrieved = results.own_uncertainty
+    if added.any():
+        columns |= {OWN_UNCERTAINTY: retrieved, "uncertainty": np.hypot(retrieved, added).round(DECIMALS)}
     columns["channel_flags"] = results.channel_flags & ~DIAGNOSED | flags
-    judged = replace(results, columns=columns)
-    return judged if (judged.channel_flags == results.channel_flags).all() else with_derived(judged)
+    new = replace(results, columns=columns)
+    return new if (new.channel_flags == results.channel_flags).all() else with_derived(new)
 
 
 def judged(results: Results, verdict: Verdict, notes: Sequence[Note] = ()) -> Results:
@@ -36,13 +36,16 @@ def judged(results: Results, verdict: Verdict, notes: Sequence[Note] = ()) -> Re
         within = np.outer(rows, [span.channel in ("", name) for name in results.channels]) & unchecked
         if span.flagged and cause.flag and rows.any():
             flags |= (within & cause.spoils(results, span.size or 0) if cause.spoils else within) * cause.flag.value
-        if span.size and cause.aod_error and rows.any():  # also of the values that a fault does not spoil
+        if span.size and cause.aod_error and rows.any():  # this applies to unflagged values too
             variance += within * filled(cause.aod_error(results, span.size)) ** 2
     return _with(results, flags, np.sqrt(variance))
 
 
 def with_verdict_of(results: Results, other: Results, columns: Ints) -> Results:
-    """Give each channel what the detectors made of one of the `other` results' channels, at the same times."""
+    """Return results with the detectors' flags and added uncertainty of `other` results, at equal times.
+
+    `columns` gives, for each channel, the channel of `other` from which it takes them.
+    """
     rows, present = nearest(other.time, results.time, 0)
     flags = other.channel_flags[np.ix_(rows, columns)] & DIAGNOSED
     variance = filled(other["uncertainty"] ** 2 - other.own_uncertainty**2)[np.ix_(rows, columns)]
@@ -50,6 +53,6 @@ def with_verdict_of(results: Results, other: Results, columns: Ints) -> Results:
 
 
 def with_earlier_verdict(results: Results, earlier: Results) -> Results:
-    """Keep what the detectors made of an earlier version of these results, until they have looked again."""
+    """Return results with the verdict of their earlier version, which holds until the next review."""
     same_channels = earlier.channels == results.channels
     return with_verdict_of(results, earlier, np.arange(len(results.channels))) if same_channels else results

@@ -1,4 +1,4 @@
-"""The live verdict, from a bounded window of each instrument's latest observations."""
+"""Live results, which come at once from a short window of each instrument's latest observations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,18 +14,18 @@ from aodstream.model.series import Series, ancillary_series, joined
 from aodstream.model.verdict import Verdict
 from aodstream.retrieval.scans import distinct
 
-WINDOW_S = 1800
-WINDOW_SIZE = 24
-REVISED = 6  # so many of the window's latest rows have enough context to be judged again
-RECENT_ANCILLARY = 256  # values of each quantity
+# All of these are assumed.
+WINDOW_S, WINDOW_SIZE = 1800, 24  # the window holds at most so many seconds and observations
+REVISED = 6  # so many of its latest observations have enough context to be screened again
+RECENT_ANCILLARY = 256
 
 
 @dataclass
 class Window:
-    """Of one day or night."""
+    """An instrument's latest observations of one day or night, which the rolling cloud tests need."""
 
     observations: list[Observation] = field(default_factory=list)
-    told: dict[float, bytes] = field(default_factory=dict)  # the flags that each went out with
+    told: dict[float, bytes] = field(default_factory=dict)  # by time: the flags with which each result was sent
 
     def advance(
         self,
@@ -35,7 +35,7 @@ class Window:
         notes: Sequence[Note],
         verdict: Verdict,
     ) -> Results:
-        """Results for the new observations, and for the earlier ones whose flags they change."""
+        """Add observations. Return their results, and those of earlier ones whose flags have now changed."""
         earlier = self.observations
         everything = distinct([*earlier, *new])
         results = evaluate(photometer, everything, Inputs(ancillary, notes=notes), settled=False)
@@ -58,7 +58,7 @@ class Window:
 
 
 class RecentAncillary:
-    """A station's newest values of each quantity."""
+    """A station's newest ancillary values, at most `RECENT_ANCILLARY` of each quantity."""
 
     def __init__(self, series: Mapping[str, Series]) -> None:
         self._new: list[Ancillary] = []
@@ -68,11 +68,13 @@ class RecentAncillary:
         self._series = {name: Series(*np.array(each)[:, -RECENT_ANCILLARY:].copy()) for name, each in series.items()}
 
     def add(self, message: Ancillary) -> None:
+        """Add a message's values."""
         self._new.append(message)
         if len(self._new) > RECENT_ANCILLARY:
             self.series()
 
     def series(self) -> dict[str, Series]:
+        """Return the values by quantity, in time order."""
         if self._new:
             self._keep(joined([self._series, ancillary_series(self._new)]))
             self._new.clear()

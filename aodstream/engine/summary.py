@@ -1,4 +1,4 @@
-"""A day's results in a few figures."""
+"""Sums up a day's results in a few figures."""
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from aodstream.model.flags import DIAGNOSED, ChannelFlag, Flag
 from aodstream.model.results import Results
 from aodstream.model.summary import Langley, Mean, Summary
 
-MIN_VALUES = 3  # for a daily mean, as in AERONET
+MIN_VALUES = 3  # assumed: the fewest for a daily mean, as in AERONET
 _FAULT = DIAGNOSED | int(ChannelFlag.SATURATED | ChannelFlag.LOGBOOK)
 
 
 def daily_means(results: Results) -> dict[str, Mean]:
-    """By channel. `std` is the sample's standard deviation."""
+    """Return the mean and the sample standard deviation of each channel's valid values, if it has enough."""
     valid = results.valid
     count = valid.sum(axis=0)
     mean = np.where(valid, results["aod"], 0).sum(axis=0) / np.maximum(count, 1)
@@ -24,7 +24,7 @@ def daily_means(results: Results) -> dict[str, Mean]:
 
 
 def summarise(results: Results) -> Summary:
-    """Without the detectors' figures."""
+    """Return a day's counts and means. The detectors' figures and the Langley lines are added elsewhere."""
     present, valid = int(np.bitwise_or.reduce(results.flags)), results.valid.any(axis=1)
     spoilt = (results.channel_flags & _FAULT).any(axis=1) & results.channel_flags.all(axis=1)
     return Summary(
@@ -39,7 +39,7 @@ def summarise(results: Results) -> Summary:
 
 
 def langleys(results: Results, instrument: Instrument, v0: Floats) -> list[Langley]:
-    """For the record. The detectors use the whole day's course, which fewer days fail."""
+    """Return the day's Langley lines against the `v0` in use. They are shown to users; the detectors ignore them."""
     if not langley.suits(instrument):
         return []
 

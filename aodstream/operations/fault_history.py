@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import inf
 
 from aodstream.alerts.catalogue import is_detected
-from aodstream.alerts.lifecycle import REDATED, REFUTED, Change, Lifecycle
+from aodstream.alerts.lifecycle import Change, Lifecycle
 from aodstream.alerts.retirement import OUT_OF_SERVICE
 from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
@@ -41,8 +41,7 @@ class RecordingEngine(Engine):
 
     def after_announcing(self, lifecycle: Lifecycle, review: Review, changes: list[Change]) -> None:
         """Keep the faults that have ended and were not taken back, and the review as the instrument's latest."""
-        ended = (fault for change in changes for fault in change.ended)
-        self._ended[lifecycle.instrument] += [fault for fault in ended if fault.ending not in (REFUTED, REDATED)]
+        self._ended[lifecycle.instrument] += [fault for change in changes for fault in change.past_faults]
         self._latest[lifecycle.instrument] = lifecycle, review.faults
 
     def faults(self, name: str) -> list[Fault]:

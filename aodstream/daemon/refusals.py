@@ -11,18 +11,20 @@ from aodstream.store.quarantine import Quarantine
 from aodstream.store.rereading import Rereading
 
 MEANT_AFTER_S = 7 * DAY_S  # assumed: a change that is not undone for so long was meant
-LOOK_AGAIN_S = 60
+LOOK_AGAIN_S = 60  # assumed
 MENDED, MEANT = "they can be read again", "the change has stood for a week, and is taken as meant"
 
 
-class Losses:
+class Refusals:
+    """Watches the quarantine for messages that earlier settings could read."""
+
     def __init__(self, alerting: Alerting, rereading: Rereading) -> None:
         self.alerting, self.rereading, self.config, self.clock = alerting, rereading, alerting.config, alerting.clock
         self.quarantine, self.journal = Quarantine(rereading.db), Journal(rereading.db)
         self._looked_at, self._being_read = -math.inf, -1
 
     def tell(self) -> None:
-        """Bring the alerts up to date, where a stream has been read to its end. Runs in a transaction."""
+        """Bring the alerts up to date for the streams that have been read to their end. Call it in a transaction."""
         rereading, steady = self.rereading, self.clock.steady()
         if rereading.retrying or (
             len(rereading.streams) == self._being_read and steady - self._looked_at < LOOK_AGAIN_S
