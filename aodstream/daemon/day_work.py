@@ -111,7 +111,7 @@ class DayWork:
             return Todo.SETTLE
         inputs = self.engine.inputs(self.archive, name, period)
         review = self._assess(task, parts[0], inputs, self._before(name, period))
-        self.days.update(stream, period, figures=to_json(review.figures))
+        self.days.update(stream, period, figures=to_json(review.figures()))
         self._keep_verdicts(name, period, review.verdict)
         return Todo.PUBLISH
 
@@ -173,7 +173,7 @@ class DayWork:
             before = Before() if task.early and not self._has_fresh_memory(name, period) else self._before(name, period)
         review = self._assess(task, results, inputs, before, monitor.faults if task.early else ())
         verdict = review.verdict.within(*self.engine.span(name, period))
-        if self._store(period, parts, results, verdict, review.figures) or len(parts) > 1:
+        if self._store(period, parts, results, verdict, review.figures()) or len(parts) > 1:
             self._tell_neighbours(name, period)  # of a changed row, or of live rows, which are parts of their own
         return Todo.SETTLE
 

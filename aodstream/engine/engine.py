@@ -44,7 +44,7 @@ class Review(NamedTuple):
     verdict: Verdict  # applies to this day, to the weeks before it, and to the time after it
     memory: Memory  # what the next day starts from
     evidence: Evidence | None = None  # what later reviews weigh. A sun photometer's night has none
-    figures: Figures = Figures()  # for the day's summary
+    figures: Callable[[], Figures] = Figures  # works out the figures for the day's summary
 
 
 class AncillaryNeed(NamedTuple):
@@ -158,9 +158,7 @@ class Engine:
         photometer = self.photometers[results.instrument]
         if results.body != photometer.instrument.body:
             return {}
-        day = self._day(photometer, judged(results, Verdict()), inputs, neighbours)
-        measure_ahead(day)
-        return day.findings()
+        return measure_ahead(self._day(photometer, judged(results, Verdict()), inputs, neighbours))
 
     def review(
         self,
@@ -183,12 +181,12 @@ class Engine:
             return Review(plain, logbook.standing(memory.faults), logbook.cut(memory.lasting), memory)
         start, end = self.span(photometer.name, period_of(results.time[0], photometer.station.longitude, results.body))
         day = self._day(photometer, plain, inputs, neighbours)
-        day.adopt(findings or {})
+        day.findings.update(findings or {})
         new_memory, evidence, verdict, figures = assess(day, before, logbook, end)
         faults = with_standing(new_memory.faults, logbook.standing(standing, start, end), memory, start)
         kept = (fault for fault in faults if fault not in new_memory.faults)
         verdict = replace(verdict, spans=(*verdict.spans, *flagging(kept)))
-        return Review(plain, faults, logbook.cut(verdict), new_memory, evidence, figures or Figures())
+        return Review(plain, faults, logbook.cut(verdict), new_memory, evidence, figures)
 
     def _logbook(self, name: str, notes: Sequence[Note]) -> Logbook:
         """Return an instrument's logbook, which is built anew only when its notes have changed."""

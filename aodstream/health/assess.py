@@ -1,13 +1,13 @@
 """The assessment of one day by all the detectors, given the memory and evidence of the days before it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, make_dataclass, replace
 from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aodstream.health.day import Day
+from aodstream.health.day import Day, Findings
 from aodstream.health.detector import AnyDetector, Faults, Remembering, Weighing
 from aodstream.health.detectors import CAUSES, DETECTOR_OF, DETECTORS
 from aodstream.health.logbook import Logbook, after_reset
@@ -78,7 +78,7 @@ class Assessment(NamedTuple):
     memory: Memory
     evidence: Evidence
     verdict: Verdict = Verdict()  # on this day, the weeks before it and the time after it
-    figures: Figures | None = None  # for the day's summary
+    figures: Callable[[], Figures] = Figures  # works out the figures for the day's summary
 
 
 def _after_reset(memory: Memory, reset: Reset) -> Memory:
@@ -105,7 +105,7 @@ def _as_later_detectors_see(day: Day, detector: AnyDetector, state: Any, faults:
 def _detect(day: Day, so_far: Assessment, earlier: Sequence[Evidence], logbook: Logbook) -> Assessment:
     """Run every detector on a day, or on one part of it. `so_far` is the assessment of the parts before it."""
     memory, evidence = so_far.memory, so_far.evidence
-    figures: Figures | None = None
+    figures: Callable[[], Figures] = Figures
     all_faults: list[Fault] = []
     spans: list[Span] = []
     states: dict[str, Any] = {}
@@ -136,14 +136,13 @@ def _detect(day: Day, so_far: Assessment, earlier: Sequence[Evidence], logbook: 
     return Assessment(memory, evidence, Verdict(tuple(spans)), figures)
 
 
-def measure_ahead(day: Day) -> None:
-    """Take those measurements of a day that need no earlier day. The day keeps them for `assess`.
+def measure_ahead(day: Day) -> Findings:
+    """Return the detectors' measurements that need no earlier day. `assess` uses them if they are in `day.findings`.
 
     They are taken again only where a reset divides the day, or a detector finds a channel or a neighbour unfit.
     """
-    for detector in _WEIGHING.values():
-        if not (detector.sun_only and day.of_stars):
-            detector.measure(day)
+    running = (detector for detector in DETECTORS.values() if not (detector.sun_only and day.of_stars))
+    return {detector.measure: detector.measure(day) for detector in running if detector.measure is not None}
 
 
 def _carried_over(memory: Memory, channels: tuple[str, ...], until: float) -> Memory:

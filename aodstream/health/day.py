@@ -1,7 +1,7 @@
 """One instrument's day as the detectors see it: its results, the other witnesses of its sky, and quarter-hour means."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -25,7 +25,7 @@ MAX_AIR_MASS = 6  # assumed: at larger air masses, the aerosol's height and stra
 # A fault can set off these flags under a cloudless sky, so the detectors do not take them as a sign of cloud.
 NOT_CLOUD = int(Flag.ANGSTROM | Flag.THREE_SIGMA | Flag.STAND_ALONE | Flag.FEW_POINTS | Flag.CIRRUS)
 
-Findings = dict[str, Any]  # by the name of the property or function that gave each
+Findings = dict[Callable[["Day"], Any], Any]  # the results of functions of one day, by function
 Found = TypeVar("Found")
 
 
@@ -84,15 +84,7 @@ class Day:
     witnesses: Witnesses
     closed: bool  # no more observations will come
     broken: frozenset[str] = frozenset()  # channels with a `channel_fault`, which later detectors ignore
-
-    def findings(self) -> Findings:
-        """Return all that has been worked out about this day so far, by its cached properties and `once_a_day`."""
-        given = {each.name for each in fields(self)}
-        return {key: value for key, value in vars(self).items() if key not in given}
-
-    def adopt(self, findings: Findings) -> None:
-        """Take over the findings about an equal day, which another process has worked out."""
-        vars(self).update(findings)
+    findings: Findings = field(default_factory=dict, init=False)  # filled by `once_a_day`
 
     @property
     def of_stars(self) -> bool:
@@ -178,12 +170,11 @@ class Day:
 
 def once_a_day(function: Callable[[Day], Found]) -> Callable[[Day], Found]:
     """Make a function of a day keep its result on that day, so that several detectors can ask for it."""
-    key = f"{function.__module__}.{function.__name__}"
 
     @wraps(function)
     def remembered(day: Day) -> Found:
-        if key not in vars(day):
-            vars(day)[key] = function(day)
-        return cast(Found, vars(day)[key])
+        if remembered not in day.findings:
+            day.findings[remembered] = function(day)
+        return cast(Found, day.findings[remembered])
 
     return remembered

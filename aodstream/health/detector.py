@@ -116,6 +116,7 @@ class Detector:
     causes: tuple[Cause, ...]  # if an alert has several of these, the first gives it its wording
     resets: tuple[str, ...] = ()  # the values of `Reset.reason` that end its faults
     sun_only: bool = False  # it needs one path across the sky, which a star photometer does not follow
+    measure: Callable[[Day], object] | None = None  # a costly part of `detect`, under `once_a_day`, for a worker to do
 
 
 @dataclass(frozen=True)
@@ -129,20 +130,21 @@ class Remembering(Generic[State]):
     sun_only: bool = False
     forget: Callable[[State, Reset], State] | None = None  # returns the state after a reset; None starts afresh
     unfit_neighbours: Callable[[State], set[str]] | None = None  # names those that later detectors must not use
+    measure: Callable[[Day], object] | None = None  # a costly part of `detect`, under `once_a_day`, for a worker to do
 
 
 class Judgement(NamedTuple):
     """A `Weighing` detector's conclusion about the values."""
 
     spans: Sequence[Span] = ()  # for all the days of the window
-    figures: Figures | None = None  # for today's summary
+    figures: Callable[[], Figures] | None = None  # works out today's figures, which only the daemon's summary needs
 
 
 @dataclass(frozen=True)
 class Weighing(Generic[Step]):
     """A detector that measures each day by itself, and weighs the measurements of many days with hindsight."""
 
-    measure: Callable[[Day], Sequence[Step]]
+    measure: Callable[[Day], Sequence[Step]]  # under `once_a_day`, so that a worker can do it
     step: type[Step]  # a frozen dataclass. It is stored
     judge: Callable[[Day, Window[Step], Faults], Judgement]
     causes: tuple[Cause, ...]

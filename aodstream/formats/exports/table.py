@@ -42,10 +42,11 @@ def unguarded(cell: str) -> str:
 def number_rows(values: Floats) -> list[str]:
     """Return each row's numbers joined by commas, with NaN as an empty cell.
 
-    This uses orjson, which formats floats far faster than Python does.
+    This uses orjson, which formats floats far faster than Python does. It writes NaN as `null`, whose letters
+    occur in no number.
     """
     dumped = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-    return dumped[2:-2].replace(b"null", b"").decode().split("],[")
+    return dumped[2:-2].translate(None, b"nul[").decode().split("],")
 
 
 def iso_times(times: Floats) -> list[str]:
@@ -115,6 +116,8 @@ class CsvWriter:
 
         def widened(values: np.typing.NDArray[np.generic], fill: float) -> Floats:
             """Return the instrument's values with a column for each of the table's channels."""
+            if results.channels == tuple(self.channels):
+                return np.asarray(values, type(fill))
             wide = np.full((count, len(self.channels)), fill)
             wide[:, places] = values
             return wide

@@ -12,6 +12,7 @@ from aodstream.model import limits
 from aodstream.model.errors import InputError
 
 _STRING_OR_NAN = re.compile(r'("(?:[^"\\]|\\.)*+"?)|-?\b(?:NAN|nan|INF|inf)\b')  # strings match too, so they are kept
+_TOO_DEEP = f"nested deeper than the limit of {limits.NESTING}"
 
 
 def _too_deep(value: Any) -> bool:
@@ -32,18 +33,17 @@ def _leniently(text: str) -> Any:
 
 def json_value(text: str) -> Any:
     """Return the value that a JSON text holds. Raise InputError if it is no JSON, or is nested too deeply."""
-    too_deep = InputError(f"nested deeper than the limit of {limits.NESTING}")
     try:
         value = orjson.loads(text)
     except orjson.JSONDecodeError:
         try:
             value = _leniently(text)
         except RecursionError:
-            raise too_deep from None
+            raise InputError(_TOO_DEEP) from None
         except ValueError as error:
             raise InputError(f"not JSON: {error}") from None
-    if isinstance(value, dict | list) and text.count("[") + text.count("{") > limits.NESTING and _too_deep(value):
-        raise too_deep
+    if text.count("[") + text.count("{") > limits.NESTING and isinstance(value, dict | list) and _too_deep(value):
+        raise InputError(_TOO_DEEP)
     return value
 
 

@@ -4,17 +4,18 @@ The offset shows at night, if the instrument measures then. By day it shows in t
 distorts the spectrum of the AOD.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aodstream.arrays import Floats, filled, log, median
 from aodstream.calibration.clock import without_lasting_errors
-from aodstream.health.day import MAX_AIR_MASS, Day
+from aodstream.health.day import MAX_AIR_MASS, ClearSky, Day, once_a_day
 from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.channels import NIGHT_ZENITH_DEG, channel_fault
 from aodstream.health.witnesses import shape
-from aodstream.health.witnesses.witness import matvec
+from aodstream.health.witnesses.witness import Estimate, matvec
 
 # All of these are assumed.
 NIGHT_OBSERVATIONS = 6  # the fewest that give a night's level
@@ -55,23 +56,36 @@ def _night_level(day: Day) -> float | None:
     return level if steady and level < (day.instrument.saturation_signal or np.inf) else None
 
 
-def _offset_by_day(day: Day, standing_offset: float) -> float | None:
-    """Return the offset in counts that best explains the day's spectra.
-
-    Return 0 if the day refutes `standing_offset`, which is that of a standing fault, and None if the day cannot tell.
-    """
-    sky, witness = day.clear_sky, shape.estimate(day, with_film=True)
-    if sky is None or witness is None:
-        return None
+def _misfit(sky: ClearSky, witness: Estimate) -> Callable[[Floats], float]:
+    """Return a function that gives the χ² of a day's losses, beyond what a wrong V0 or wavelength explains."""
     unexplained = without_lasting_errors(sky.air_mass, witness.precision, witness.precision)
 
     def misfit(loss: Floats) -> float:
         left = unexplained(filled(loss))
         return float((matvec(witness.precision, left) * left).sum())
 
-    uncorrected = misfit(witness.loss)
+    return misfit
+
+
+@once_a_day
+def _uncorrected_misfit(day: Day) -> float:
+    """Return that χ² for the day's spectra as they are, or 0 if they cannot be judged."""
+    sky, witness = day.clear_sky, shape.estimate(day, with_film=True)
+    return 0 if sky is None or witness is None else _misfit(sky, witness)(witness.loss)
+
+
+def _offset_by_day(day: Day, standing_offset: float) -> float | None:
+    """Return the offset in counts that best explains the day's spectra.
+
+    Return 0 if the day refutes `standing_offset`, which is that of a standing fault, and None if the day cannot tell.
+    """
+    uncorrected = _uncorrected_misfit(day)
     if uncorrected < SIGNIFICANT and not standing_offset:
         return None
+    sky, witness = day.clear_sky, shape.estimate(day, with_film=True)
+    if sky is None or witness is None:
+        return None
+    misfit = _misfit(sky, witness)
     signal = np.where(np.isnan(sky.aod), np.inf, np.exp(sky.mean(log(day.results["signal"][sky.rows]))))
     weakest = float(signal.min())
 
@@ -119,4 +133,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return state
 
 
-DETECTOR = Remembering(detect, State, (DARK_LEVEL,), ("maintenance",))
+DETECTOR = Remembering(detect, State, (DARK_LEVEL,), ("maintenance",), measure=_uncorrected_misfit)

@@ -1,7 +1,7 @@
 """The detector of a change of response. A sudden loss is an obstruction, and any other change is drift."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -162,7 +162,7 @@ def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
         faults.end_paused(cause, day)
     doubtful = np.flatnonzero(losses.ranges(PROBABLE)[2].any(axis=0) | bool(faults.own)).tolist()
     spans = [span for column in doubtful for span in review.spans(column)]
-    return Judgement(spans, figures.of_today(day, losses) if has_news else None)
+    return Judgement(spans, partial(figures.of_today, day, losses) if has_news else None)
 
 
 DETECTOR = Weighing(evidence.measure, Step, judge, CAUSES, ("cleaned", "calibration", "maintenance"))

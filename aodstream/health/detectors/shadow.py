@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aodstream.arrays import runs
-from aodstream.health.day import Day
+from aodstream.health.day import Day, once_a_day
 from aodstream.health.detector import Faults, Remembering
 from aodstream.model.faults import Cause, command
 from aodstream.model.times import HOUR_S, SECONDS_PER_DEGREE
@@ -50,6 +50,7 @@ class State:
     cell: int = 0  # the cell in the middle of the standing fault's dip
 
 
+@once_a_day
 def _dips(day: Day) -> tuple[set[int], set[int]] | None:
     """Return the cells of hour angle in which the beam dipped, and those that were clear; None on a cloudy day."""
     results, (dark, lit, _, _) = day.results, day.light
@@ -117,4 +118,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(dips, cell)
 
 
-DETECTOR = Remembering(detect, State, (SHADOW, HOURS), ("maintenance",), sun_only=True)
+DETECTOR = Remembering(detect, State, (SHADOW, HOURS), ("maintenance",), sun_only=True, measure=_dips)

@@ -170,9 +170,11 @@ class Fitter:
         is_positive = support > 0
         support[is_positive] = MOST_PER_STEP * np.log1p(support[is_positive] / MOST_PER_STEP)  # as Student's t damps it
         chosen = [self._standing_pattern(others)[0]]
-        for steps in (support, support[-SCREENED_STEPS:]):
-            best = _largest_run(steps).max(axis=0) + log_frequency
-            chosen += [listed[index] for index in np.argsort(-best)[:SCREENED_BEST] if best[index] > 0]
+        # No run has more support than all the positive steps together, which rules out most patterns at once.
+        hopeful = np.flatnonzero(support.sum(axis=0, where=is_positive).max(axis=0) + log_frequency > 0)
+        for steps in (support, support[-SCREENED_STEPS:]) if len(hopeful) else ():
+            best = _largest_run(steps[:, :, hopeful]).max(axis=0) + log_frequency[hopeful]
+            chosen += [listed[hopeful[index]] for index in np.argsort(-best)[:SCREENED_BEST] if best[index] > 0]
         used = {None, *(part.pattern for part in others)}
         candidates = dict.fromkeys([listed[0], *chosen])
         return [pattern for pattern in candidates if pattern and pattern not in used]

@@ -49,7 +49,7 @@ class DayHistory(NamedTuple):
 
     def covariance(self, shares: Floats) -> Floats:
         """Return the covariance of AOD between channels, if each mode varies by its one of `shares` of its amount."""
-        return np.asarray(np.tensordot((shares[-len(self.amounts) :] * self.amounts) ** 2, self.spectra, 1))
+        return np.asarray(self.spectra.T @ (shares[-len(self.amounts) :] * self.amounts) ** 2)
 
     def fit(self, profiles: Floats) -> tuple[Floats, Floats]:
         """Fit AOD = a + Σ_k L_k f_k / m to each channel, by generalised least squares.

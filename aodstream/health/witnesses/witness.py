@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Floats, filled
-from aodstream.health.day import BINS_PER_HOUR, Day
+from aodstream.health.day import BINS_PER_HOUR, Day, once_a_day
 
 # Assumed: below this wavelength, errors grow as 1/λ². That matches AERONET's published uncertainty of 0.01 in the
 # visible and 0.02 in the UV (Eck 1999).
@@ -51,14 +51,16 @@ def error_factor(wavelength_nm: Floats) -> Floats:
     return np.asarray(np.where(wavelength_nm > INGAAS_FROM_NM, INGAAS_FACTOR, in_the_ultraviolet))
 
 
+@once_a_day
 def own_error(day: Day) -> Floats:
     """Return how far each sound channel strays from its calibration, as one standard deviation of its loss.
 
     That is half of the drift limit, or half of the calibration's uncertainty if that is larger. An instrument without a
     calibration block relies on a lamp and a solar spectrum, and errs by its whole `calibration_uncertainty_pct`.
     """
-    usual = day.instrument.drift_limit / 2 * error_factor(day.wavelength_nm)
-    from_a_lamp = day.instrument.calibration_uncertainty_pct / 100 * error_factor(day.wavelength_nm)
+    factor = error_factor(day.wavelength_nm)
+    usual = day.instrument.drift_limit / 2 * factor
+    from_a_lamp = day.instrument.calibration_uncertainty_pct / 100 * factor
     return np.fmax(usual, from_a_lamp if np.isnan(day.calibration.time).all() else day.calibration.uncertainty / 2)
 
 
