@@ -53,7 +53,8 @@ class _Timeline:
             naming_it = list({block.time: block for block in blocks if name in block.v0}.values())
             for number, block in enumerate(naming_it):
                 start = block.time.timestamp()
-                rows = self.times >= (start if number else -np.inf)
+                first = int(self.times.searchsorted(start))
+                rows, drifting = slice(first if number else 0, None), slice(first, None)
                 self._ln_v0[rows, column] = np.log(block.v0[name])
                 self._rate[rows, column] = 0
                 self._made[rows, column], self._towards[rows, column] = start, np.nan
@@ -64,7 +65,6 @@ class _Timeline:
                 if number + 1 < len(naming_it) and naming_it[number + 1].interpolate:
                     following = naming_it[number + 1]
                     rate = np.log(following.v0[name] / block.v0[name]) / (following.time.timestamp() - start)
-                    drifting = self.times >= start
                     self._ln_v0[drifting, column] += rate * (self.times[drifting] - start)
                     self._rate[drifting, column] = rate
                     self._towards[drifting, column] = following.time.timestamp()

@@ -1,6 +1,5 @@
 """The command `process`."""
 
-import gc
 import json
 from collections import Counter
 from contextlib import ExitStack
@@ -13,6 +12,7 @@ from aodstream.cli import common, recorded
 from aodstream.cli.common import DEFAULT_CONFIG, ConfigPath, InstrumentName, Logbook, StationName, say
 from aodstream.model.extras import install_hint
 from aodstream.model.times import iso
+from aodstream.services import garbage
 
 
 def process(
@@ -37,7 +37,7 @@ def process(
     from aodstream.batch.process import Settled
     from aodstream.model.flags import Flag
 
-    gc.freeze()  # or every full collection would walk all that was imported
+    garbage.collect_rarely()
     counts: Counter[str] = Counter()
     inputs = [*files, config_path, *filter(None, [logbook])]
     with ExitStack() as stack:

@@ -1,7 +1,6 @@
 """Connects the daemon's tasks, and starts, reloads and stops them."""
 
 import asyncio
-import gc
 import secrets
 import signal
 import time
@@ -30,7 +29,7 @@ from aodstream.model.errors import AodstreamError, ConfigError, StoreWriteError
 from aodstream.model.faults import Fault
 from aodstream.model.results import Results
 from aodstream.model.times import iso
-from aodstream.services import systemd
+from aodstream.services import garbage, systemd
 from aodstream.services.clock import Clock
 from aodstream.store.database import Database
 from aodstream.store.journal import Journal
@@ -334,5 +333,5 @@ class Daemon:
 def serve(load: Callable[[], Config]) -> None:
     """Run the daemon until it is stopped."""
     daemon = Daemon(load)
-    gc.freeze()  # a full collection would otherwise walk all that was imported, and pause the stream
+    garbage.collect_rarely()
     asyncio.run(daemon.run())

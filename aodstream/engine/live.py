@@ -40,21 +40,21 @@ class Window:
         everything = distinct([*earlier, *new])
         results = evaluate(photometer, everything, Inputs(ancillary, notes=notes), settled=False)
         results = judged(results, verdict, notes)
-        fresh = {each.time for each in new} | ({each.time for each in everything} - {each.time for each in earlier})
-        open_to_revision = {observation.time for observation in earlier[-REVISED:]}
-        flags = np.column_stack([results.flags, results.channel_flags])
-        rows = []
-        for row, time in enumerate(results.time.tolist()):
-            if time in fresh or time in open_to_revision:
-                told = flags[row].tobytes()
-                if time in fresh or self.told.get(time) != told:
-                    rows.append(row)
-                    self.told[time] = told
+        times = results.time.tolist()
+        seen = {each.time for each in earlier} - {each.time for each in new} if earlier else set()
+        final = seen - {each.time for each in earlier[-REVISED:]}
+        flags = [row.tobytes() for row in np.column_stack([results.flags, results.channel_flags])]
+        rows = [
+            row
+            for row, time in enumerate(times)
+            if time not in seen or (time not in final and self.told.get(time) != flags[row])
+        ]
+        self.told |= {times[row]: flags[row] for row in rows}
         latest = everything[-1].time
         recent = [observation for observation in everything[-WINDOW_SIZE:] if observation.time >= latest - WINDOW_S]
         self.observations = recent if len(recent) > 2 else everything[-3:]
         self.told = {each.time: self.told[each.time] for each in self.observations if each.time in self.told}
-        return results.rows(np.array(rows))
+        return results if len(rows) == len(times) else results.rows(np.array(rows))
 
 
 class RecentAncillary:

@@ -49,8 +49,8 @@ def period_span(period: int, longitude: float) -> tuple[float, float]:
 
 def periods_between(start: float, end: float, longitude: float) -> range:
     """Return the days and nights that overlap a stretch of time."""
-    half_days = [int((time + longitude * SECONDS_PER_DEGREE) // (DAY_S / 2)) for time in (start, end)]
-    return range(half_days[0] - 1, half_days[1] + 1)
+    ahead_s, half_day_s = longitude * SECONDS_PER_DEGREE, DAY_S / 2
+    return range(int((start + ahead_s) // half_day_s) - 1, int((end + ahead_s) // half_day_s) + 1)
 
 
 def period_date(period: int) -> date:

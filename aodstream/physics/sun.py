@@ -74,10 +74,11 @@ def position(times: Floats, latitude: Floats | float, longitude: Floats | float)
     blocks, index = np.divmod(steps.astype(np.int64), BLOCK_STEPS)
     fraction = remainder / GRID_STEP_S
     place = np.empty((3, *times.shape))
-    for block in set(blocks.ravel().tolist()):
-        here = blocks == block
+    for block in (needed := set(blocks.ravel().tolist())):
+        here = blocks == block if len(needed) > 1 else ...
         grid, at = _geocentric(block), index[here]
-        place[:, here] = grid[:, at] + (grid[:, at + 1] - grid[:, at]) * fraction[here]
+        before, after = grid.take(at, axis=1), grid.take(at + 1, axis=1)
+        place[:, here] = before + (after - before) * fraction[here]
     hour_angle = (place[0] + longitude + 180) % 360 - 180
     hour, declination, phi = np.radians(hour_angle), np.radians(place[1]), np.radians(latitude)
     sin_phi, cos_phi, cos_hour = np.sin(phi), np.cos(phi), np.cos(hour)

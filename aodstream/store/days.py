@@ -36,7 +36,7 @@ class Days:
     def add(self, rows: list[tuple[str, int]]) -> None:
         """Mark these (stream, period) pairs to be settled, and create those that do not exist yet."""
         sql = "INSERT INTO days (stream, period, todo, sent) VALUES (?, ?, 3, 1) ON CONFLICT DO UPDATE SET todo = 3"
-        self.db.many(sql, rows)
+        self.db.many(f"{sql} WHERE todo != 3", rows)  # An update that changes nothing would still write its page.
 
     def has(self, stream: str, period: int) -> bool:
         """Tell whether the day exists."""

@@ -1,6 +1,5 @@
 """`process`: against json.loads, and how it grows with its input."""
 
-import gc
 import json
 import os
 import subprocess
@@ -10,6 +9,7 @@ from aodstream.batch.api import engine_for, spooled, write_csv
 from aodstream.config.settings import config_from
 from aodstream.formats.files.file_set import FileSet
 from aodstream.formats.files.recognition import Choice
+from aodstream.services import garbage
 from tests.support import load
 from tests.support.daemon import COMMAND, toml
 
@@ -36,7 +36,7 @@ def best_of(runs, work):
 
 def speed(folder):
     config = config_from(TABLE)
-    gc.freeze()  # as the command does
+    garbage.collect_rarely()  # as the command does
     for interval_s, days in ((60, 90), (180, 270), (300, 365), (900, 365)):
         path = write(folder / "in.jsonl", days, interval_s)
         lines = path.read_text().splitlines()
