@@ -1,12 +1,31 @@
+import gc
 import os
+import tempfile
 
 import pytest
+import structlog
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from aodstream.engine.engine import Engine
 from tests.support.daemon import DaemonProcess
+from tests.support.once import FOLDER_VARIABLE
 from tests.support.servers import Influx, Mosquitto
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # The workers inherit the variable.
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ[FOLDER_VARIABLE] = folder.name
+    gc.set_threshold(50_000)  # The default of 700 spends many seconds on looking for garbage.
+    # By default structlog draws each traceback with all its local variables, which can take seconds.
+    renderer = structlog.dev.ConsoleRenderer(colors=False, exception_formatter=structlog.dev.plain_traceback)
+    structlog.configure(processors=[*structlog.get_config()["processors"][:-1], renderer])
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

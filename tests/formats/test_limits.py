@@ -21,6 +21,7 @@ def capped(path, ok):
         FILES / "station.toml",
         path,
         ok=ok,
+        fresh=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (CAP_BYTES,) * 2),
     )
     assert time.monotonic() - started < 30

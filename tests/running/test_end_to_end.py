@@ -1,12 +1,12 @@
 """Real Mosquitto, the real daemon, real InfluxDB."""
 
-import subprocess
 import tomllib
 
 import aodstream
 from tests.support.daemon import COMMAND
 from tests.support.data import AMES, real
 from tests.support.equal import assert_influx_equals
+from tests.support.forks import launch
 from tests.support.servers import wait_until
 
 
@@ -14,7 +14,7 @@ def test_ames_through_three_kills_ends_equal_to_process(daemon_for, influx, data
     table = tomllib.loads(real("ames/station.toml").read_text())
     daemon = daemon_for(table | {"influxdb": {"url": influx.url, "api": "v1", "bucket": database}}).start()
     expected = aodstream.process_files(daemon.path, real(AMES))
-    publisher = subprocess.Popen([*COMMAND, "publish", "-c", daemon.path, real(AMES), "--speed", "60000"])
+    publisher = launch([*COMMAND, "publish", "-c", daemon.path, real(AMES), "--speed", "60000"])
     try:
         seen = 0
         for _ in range(2):  # while messages arrive

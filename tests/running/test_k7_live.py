@@ -1,7 +1,6 @@
 """A folder that fills with a Cimel's downloads, through real Mosquitto, the daemon and InfluxDB."""
 
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ import aodstream
 from tests.support.daemon import COMMAND
 from tests.support.data import real
 from tests.support.equal import assert_influx_equals
+from tests.support.forks import launch
 from tests.support.run import read, run_items
 from tests.support.servers import wait_until
 
@@ -28,7 +28,7 @@ def test_downloads_reach_influxdb_as_process_gives_them(daemon_for, influx, data
     newer, cut, *others = others
     (folder / "daily.K7").write_bytes(first.read_bytes())
     (folder / "cut.K7").write_bytes(cut.read_bytes()[:-40])
-    publisher = subprocess.Popen([*COMMAND, "publish", "-c", daemon.path, "--follow", folder])
+    publisher = launch([*COMMAND, "publish", "-c", daemon.path, "--follow", folder])
     try:
         wait_until(lambda: daemon.api("status")["daemon"]["received"])
         (folder / "daily.K7").write_bytes(newer.read_bytes() + first.read_bytes()[256:])

@@ -2,12 +2,12 @@
 
 import json
 import signal
-import subprocess
 import tomllib
 
 from tests.formats.test_origins import of_another
 from tests.formats.test_unknown_serials import OLD, loco, with_block
 from tests.support.daemon import COMMAND
+from tests.support.forks import launch
 from tests.support.servers import wait_until
 
 
@@ -23,7 +23,7 @@ def test_a_new_heads_files_show_in_the_status_and_are_read_once_its_block_is_add
 
     log = tmp_path / "publisher.log"
     with log.open("wb") as out:
-        publisher = subprocess.Popen([*COMMAND, "publish", "-c", daemon.path, "--follow", card], stderr=out)
+        publisher = launch([*COMMAND, "publish", "-c", daemon.path, "--follow", card], stderr=out)
     try:
         wait_until(lambda: "unknown serial 009" in log.read_text())
         daemon.table = with_block(daemon.table, entry["block"])

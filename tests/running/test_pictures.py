@@ -111,9 +111,10 @@ def test_the_daemon_sends_a_png_without_a_home_and_keeps_neither_files_nor_matpl
 ):
     (temporary := tmp_path / "tmp").mkdir()
     table = sky.config() | {"alerts": {"notify": [f"json://{hook.address}/hook"]}}
+    # The deadline is longer, so that a busy machine does not fail the test.
     patient = "from aodstream.daemon.pictures import painter; painter.DEADLINE_S = 60; import aodstream.__main__"
     daemon = daemon_for(table, {"HOME": str(tmp_path / "no home"), "TMPDIR": str(temporary)})
-    daemon.start(command=[sys.executable, "-c", patient])  # so that a busy machine does not fail the test
+    daemon.start(command=[sys.executable, "-c", patient], fresh=True)
     broker.publish([(f"aodstream/{place}/{source}", body) for place, source, body in DARK + SUNNY])
     (page,) = wait_until(lambda: hook.hooks, 90)
     (attachment,) = page["attachments"]

@@ -5,7 +5,6 @@ import json
 import math
 import os
 import shutil
-import subprocess
 import time
 import tty
 
@@ -22,6 +21,7 @@ from aodstream.store.relay import Relay
 from tests.formats.saving import CONFIG, FILES
 from tests.support import sky
 from tests.support.daemon import COMMAND
+from tests.support.forks import launch
 from tests.support.servers import wait_until
 
 HEADER = "".join((FILES / "toa5.dat").read_text().splitlines(keepends=True)[:4])
@@ -115,7 +115,7 @@ def test_what_the_broker_has_not_acknowledged_survives_a_kill(feed, daemon_for, 
 
     def start():
         with log.open("wb") as out:
-            process = subprocess.Popen([*COMMAND, "publish", "-c", daemon.path, *arguments], stderr=out)
+            process = launch([*COMMAND, "publish", "-c", daemon.path, *arguments], stderr=out)
         wait_until(lambda: feed == "follow" or "reading" in log.read_text())
         return process
 
@@ -156,9 +156,7 @@ def test_messages_that_nobody_has_subscribed_to_are_not_dropped_in_silence(daemo
     assert "no subscriber" in daemon.command("publish", FILES / "woudc.csv", ok=False).stderr
     log = tmp_path / "publisher.log"
     with log.open("wb") as out:
-        process = subprocess.Popen(
-            [*COMMAND, "publish", "-c", daemon.path, "--follow", FILES / "woudc.csv"], stderr=out
-        )
+        process = launch([*COMMAND, "publish", "-c", daemon.path, "--follow", FILES / "woudc.csv"], stderr=out)
     try:
         wait_until(lambda: "no subscriber" in log.read_text())
         daemon.start().wait_idle(4)

@@ -9,8 +9,10 @@ import urllib.error
 import urllib.request
 from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from aodstream.config.template import toml_key
+from tests.support.forks import launch
 from tests.support.servers import HOST, free_port, wait_until
 
 COMMAND = [sys.executable, "-m", "aodstream"]
@@ -18,14 +20,16 @@ COMMAND = [sys.executable, "-m", "aodstream"]
 
 def aodstream(*arguments, ok=True, env=None, **options):
     """Runs the command. It must succeed, or fail, as `ok` says, and never with a traceback."""
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=os.environ | (env or {}),
-        timeout=300,
-        **options,
-    )
+    command = [*COMMAND, *map(str, arguments)]
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as errors:
+        process = launch(command, stdout=out, stderr=errors, env=os.environ | (env or {}), **options)
+        try:
+            process.wait(300)
+        finally:
+            process.kill()
+        out.seek(0)
+        errors.seek(0)
+        done = subprocess.CompletedProcess(command, process.returncode, out.read(), errors.read())
     assert (done.returncode == 0) == ok, done.stdout[-2000:] + done.stderr[-2000:]
     assert "Traceback" not in done.stderr
     assert "internal error" not in done.stderr, done.stderr
@@ -85,9 +89,7 @@ class DaemonProcess:
 
     def start(self, wait=True, command=COMMAND, **options):
         with self.log.open("ab") as log:
-            self.process = subprocess.Popen(
-                [*command, "run", "-c", self.path], stderr=log, env=os.environ | self.env, **options
-            )
+            self.process = launch([*command, "run", "-c", self.path], stderr=log, env=os.environ | self.env, **options)
         if wait:
             wait_until(lambda: self.process.poll() is not None or self.get("/healthz")[0] == 200, 60, "readiness")
             assert self.process.poll() is None, self.log.read_text()

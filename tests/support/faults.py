@@ -18,7 +18,8 @@ INSTRUMENTS = 4
 YEAR_S = 365 * 86400
 CLIENT_ID = "fault-run"
 ACL = "topic write aodstream/#\n" + (ROOT / "deploy/mosquitto/acl").read_text()  # one client plays every station
-STEPPED = [sys.executable, "-m", "tests.support.stepped"]
+# The clock must be replaced before anything is imported, so this daemon is a new interpreter each time.
+STEPPED = {"command": [sys.executable, "-m", "tests.support.stepped"], "fresh": True}
 
 
 class FaultRun:
@@ -43,7 +44,7 @@ class FaultRun:
         send()
         time.sleep(self.rng.uniform(0, 0.3))
         self.daemon.kill()
-        self.daemon.start(command=STEPPED)
+        self.daemon.start(**STEPPED)
 
     def broker_restart(self, send):
         send()
@@ -58,7 +59,7 @@ class FaultRun:
         self.broker.stop()
         self.broker.start().reload()
         send()
-        self.daemon.start(command=STEPPED)
+        self.daemon.start(**STEPPED)
 
     def lost_session(self, send):
         """What is sent meanwhile is lost, and is sent again when the alert says so."""
@@ -66,7 +67,7 @@ class FaultRun:
         self.daemon.stop()
         self.broker.forget_sessions()
         send()
-        self.daemon.start(command=STEPPED)
+        self.daemon.start(**STEPPED)
         wait_until(lambda: "session" in self._causes())
         send()
 
@@ -165,7 +166,7 @@ def fault_run(folder, messages, rounds, outage_s, seed=1):
         daemon.offset_file.write_text("0")
         daemon.env = {"CLOCK_OFFSET": str(daemon.offset_file)}
         try:
-            run = FaultRun(daemon.start(command=STEPPED), broker, influx, front, outage_s, rng)
+            run = FaultRun(daemon.start(**STEPPED), broker, influx, front, outage_s, rng)
             for number, fault in enumerate(plan):
                 share = stream[number * len(stream) // len(plan) : (number + 1) * len(stream) // len(plan)]
                 getattr(run, fault)(lambda share=share: run.send(share))

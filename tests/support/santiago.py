@@ -1,12 +1,12 @@
 """The LoCo-ASP at Santiago, calibrated by the command as a user would."""
 
 import tomllib
-from functools import cache
 
 import pandas as pd
 
 from tests.support.daemon import aodstream
 from tests.support.data import real
+from tests.support.once import once_per_run
 from tests.support.run import read, run_items
 
 
@@ -14,7 +14,7 @@ def at(text):
     return pd.Timestamp(text, tz="UTC").timestamp()
 
 
-@cache
+@once_per_run
 def calibrated(first, last):
     station = real("santiago/station.toml")
     files = real("santiago/unit1.TXT"), real("santiago/aeronet")
@@ -22,7 +22,7 @@ def calibrated(first, last):
     return tomllib.loads(station.read_text() + block)
 
 
-@cache
+@once_per_run
 def items():
     table = tomllib.loads(real("santiago/station.toml").read_text())
     return read(table, real("santiago/unit1.TXT"), real("santiago/aeronet"))[0]

@@ -22,6 +22,7 @@ from aodstream.config.settings import load_config
 from aodstream.operations.status import overview
 from tests.support.daemon import COMMAND
 from tests.support.data import ROOT
+from tests.support.forks import launch
 from tests.support.servers import HOST, free_port, wait_until
 
 _BLOCK = re.compile(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
@@ -110,7 +111,7 @@ class Terminal:
                 self._reload()
             case ["aodstream", *arguments, "&"]:
                 self.use_own_servers()
-                self.background.append(subprocess.Popen([*COMMAND, *arguments], cwd=self.folder))
+                self.background.append(launch([*COMMAND, *arguments], cwd=self.folder))
             case ["sudo", "aodstream", *arguments]:
                 return self._aodstream([*arguments, *(() if "-c" in arguments else ("-c", self.config.name))])
             case ["aodstream", *arguments]:
@@ -149,7 +150,7 @@ class Terminal:
     def start_daemon(self):
         self.use_own_servers()
         with (self.folder / "daemon.log").open("ab") as log:
-            self.daemon = subprocess.Popen([*COMMAND, "run", "-c", self.config.name], cwd=self.folder, stderr=log)
+            self.daemon = launch([*COMMAND, "run", "-c", self.config.name], cwd=self.folder, stderr=log)
         wait_until(lambda: "subscribed" in self._log() or self.daemon.poll() is not None, 60, "a subscription")
         assert self.daemon.poll() is None, self._log()
 
