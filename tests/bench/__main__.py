@@ -6,13 +6,17 @@ import tempfile
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 
-from tests.bench import files, live, page, upgrade, year
+from tests.bench import files, live, page, release, upgrade, year
 from tests.support.faults import fault_run
 
 BENCHMARKS = {
     "throughput": live.throughput,
     "latency": live.latency,
+    "heartbeat": upgrade.heartbeat_steps,
+    "release_files": release.process,
+    "release_live": release.backlog,
     "files": files.speed,
     "scaling": files.scaling,
     "year": year.year,

@@ -33,32 +33,50 @@ def answered(daemon):
     return int(ask(daemon, "SELECT coalesce(max(value), 0) FROM meta WHERE key = 'cursor'"))
 
 
-def throughput(folder, each=60):
-    """The same backlog waits at the broker for the bare subscriber and for the daemon, which drain it in turn."""
+def backlog(each=60):
+    """Return the configuration of a thousand instruments, and their last so many minutes of messages."""
     table = load.network(INSTRUMENTS, load.noon_longitude())
-    messages = load.interleaved(table, time.time() // 60 * 60 - 60.0 * np.arange(each, 0, -1))
+    return table, load.interleaved(table, time.time() // 60 * 60 - 60.0 * np.arange(each, 0, -1))
+
+
+class Bare:
+    """The yardstick, with its session at a broker."""
+
+    def __init__(self, folder, broker):
+        self.command = [sys.executable, "-m", "tests.bench.bare", str(broker.port), folder / "bare.sqlite"]
+        subprocess.run([*self.command, "0"], check=True, capture_output=True)
+
+    def rate(self, count):
+        return count / float(subprocess.run([*self.command, str(count)], check=True, capture_output=True).stdout)
+
+
+def drain(daemon, count, command=COMMAND):
+    """Start a daemon for which so many messages wait. Return its rate up to an empty outbox, and its peak in MB."""
+    try:
+        daemon.start(wait=False, command=command)
+        first = wait_until(lambda: ask(daemon, "SELECT min(received) FROM journal"), 60)
+        wait_until(lambda: answered(daemon) == count, 600)
+        wait_until(lambda: not ask(daemon, "SELECT count(*) FROM outbox WHERE is_table"), 600)
+        return count / (time.time() - first), peak_mb(daemon.process)
+    finally:
+        daemon.kill()
+
+
+def throughput(folder):
+    """The same backlog waits at the broker for the bare subscriber and for the daemon, which drain it in turn."""
+    table, messages = backlog()
     with Mosquitto(folder / "broker") as broker, Influx(folder / "influx") as influx:
         sink = {"influxdb": {"url": influx.url, "api": "v1", "bucket": influx.new_database()}}
         daemons = [DaemonProcess(folder / name, table | extra, broker) for name, extra in (("a", {}), ("b", sink))]
-        bare = [sys.executable, "-m", "tests.bench.bare", str(broker.port), folder / "bare.sqlite"]
-        subprocess.run([*bare, "0"], check=True, capture_output=True)
+        bare = Bare(folder, broker)
         for daemon in daemons:
             daemon.start().stop()
         broker.publish(messages)
-        bare_rate = len(messages) / float(
-            subprocess.run([*bare, str(len(messages))], check=True, capture_output=True).stdout
-        )
+        bare_rate = bare.rate(len(messages))
         print(f"{len(messages)} messages; bare subscriber: {bare_rate:.0f}/s")
         for daemon, goal in zip(daemons, ("stored results", "InfluxDB"), strict=True):
-            try:
-                daemon.start(wait=False)
-                first = wait_until(lambda daemon=daemon: ask(daemon, "SELECT min(received) FROM journal"), 60)
-                wait_until(lambda daemon=daemon: answered(daemon) == len(messages), 600)
-                wait_until(lambda daemon=daemon: not ask(daemon, "SELECT count(*) FROM outbox WHERE is_table"), 600)
-                rate = len(messages) / (time.time() - first)
-                print(f"up to {goal}: {rate:.0f}/s, {rate / bare_rate:.2f} of bare; peak {peak_mb(daemon.process)} MB")
-            finally:
-                daemon.kill()
+            rate, peak = drain(daemon, len(messages))
+            print(f"up to {goal}: {rate:.0f}/s, {rate / bare_rate:.2f} of bare; peak {peak} MB")
         assert influx.count(sink["influxdb"]["bucket"], "clear", "observation") == len(messages)
 
 

@@ -8,6 +8,7 @@ from contextlib import closing
 import numpy as np
 import orjson
 
+from aodstream.daemon.heartbeat import heartbeat
 from aodstream.model import limits
 from aodstream.model.times import iso
 from tests.support import load, sky
@@ -104,3 +105,21 @@ def longest_steps(folder):
         with Rig(folder / str(number), table, now=noon + 86400) as rig:
             rig.receive(messages)
             print(f"{name}: {_longest_step(rig):.2f} s", flush=True)
+
+
+def heartbeat_steps(folder):
+    """The heartbeat of a thousand instruments, each with an open day."""
+    table = load.network(1000, load.noon_longitude()) | {
+        "influxdb": {"url": "http://127.0.0.1:1", "api": "v1", "bucket": "unused"}
+    }
+    with Rig(folder, table, now=time.time()) as rig:
+        rig.receive(
+            [(*topic.split("/")[1:], body) for topic, body in load.interleaved(table, np.array([rig.now - 60]))]
+        )
+        while rig.pipeline.step(eager=True):
+            pass
+        longest = []
+        for _ in range(9):
+            marks = [time.perf_counter(), *(time.perf_counter() for _ in heartbeat(rig.pipeline, "bench", {}))]
+            longest.append(np.diff([*marks, time.perf_counter()]).max())
+    print(f"its longest step: median {1000 * np.median(longest):.1f} ms, worst {1000 * max(longest):.1f} ms")
