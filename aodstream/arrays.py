@@ -1,6 +1,6 @@
 """Array types, and reductions that skip NaN quickly and without warnings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -83,3 +83,10 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
     """Return the start and the stop (exclusive) of each run of true values."""
     edges = np.flatnonzero(np.concatenate([mask, [False]]) != np.concatenate([[False], mask])).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def as_texts(values: Floats | Ints, text_of: Callable[[Any], str]) -> list[str]:
+    """Return the text of each value, for a column with few distinct values and no NaN. Each text is made once."""
+    listed = values.tolist()
+    texts = {value: text_of(value) for value in set(listed)}
+    return [*texts.values()] * len(listed) if len(texts) == 1 else [texts[value] for value in listed]

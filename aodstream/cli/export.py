@@ -136,7 +136,7 @@ def export(
         elif every:
             with common.text_output(out, inputs) as file:
                 count = results.to_means(file, present, monthly=every is Every.MONTH)
-            say(f"exported {count} rows of means, by {every}")
+            say(f"exported {count} {'row' if count == 1 else 'rows'} of means, by {every}")
             return
         else:
             with common.text_output(out, inputs) as file:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aodstream.arrays import Floats, Ints, Mask
+from aodstream.arrays import Floats, Ints, Mask, as_texts
 from aodstream.model.flags import UNMEASURED, Flag, Remark, Source, names
 from aodstream.model.messages import READINGS
 
@@ -136,8 +137,8 @@ class Results:
     def texts(self) -> dict[str, list[str]]:
         """Return the flags, tests, remarks, sources and star of each observation as text, by column name."""
         kinds = {"flags": Flag, "tests": Flag, "remarks": Remark}
-        bits = {name: [names(kind, b) for b in self.columns[name].tolist()] for name, kind in kinds.items()}
-        sources = {name: [_SOURCE_NAMES[c] for c in self.columns[name].tolist()] for name in SOURCE_COLUMNS}
+        bits = {name: as_texts(self.columns[name], partial(names, kind)) for name, kind in kinds.items()}
+        sources = {name: as_texts(self.columns[name], _SOURCE_NAMES.__getitem__) for name in SOURCE_COLUMNS}
         return bits | sources | ({"star": self.columns["star"].tolist()} if "star" in self.columns else {})
 
 

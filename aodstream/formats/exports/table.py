@@ -6,7 +6,7 @@ from typing import TextIO
 import numpy as np
 import orjson
 
-from aodstream.arrays import Floats, filled
+from aodstream.arrays import Floats, as_texts, filled
 from aodstream.config.instrument import Instrument
 from aodstream.formats.exports.wavelengths import exact_wavelengths
 from aodstream.model.bodies import STAR
@@ -56,10 +56,8 @@ def iso_times(times: Floats) -> list[str]:
 
 
 def _block_times(times: Floats) -> list[str]:
-    """Return the times of calibration blocks as cells, with NaN empty. Each distinct time is formatted once."""
-    seconds = filled(times).tolist()
-    texts = {time: iso(time) if time else "" for time in set(seconds)}
-    return [texts[time] for time in seconds]
+    """Return the times of calibration blocks as cells, with NaN empty."""
+    return as_texts(filled(times), lambda time: iso(time) if time else "")
 
 
 def channels_of(instruments: Iterable[Instrument]) -> list[str]:

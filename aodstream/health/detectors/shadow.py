@@ -81,7 +81,9 @@ def _recurring(dips: tuple[tuple[int, ...], ...], cells: int) -> tuple[list[int]
         # A long dip that returns with the same ends is far less likely than one that merely overlaps.
         leeway = len(near) if days == 1 else min(len(near), len(set(past) ^ set(dips[-1])) + SEASONAL_CELLS)
         common, chance = common & near, chance * min(leeway / cells, 1)
-        if common and days >= FEWEST_DAYS and chance * cells < CHANCE * len(dips[-1]):
+        if not common:
+            break
+        if days >= FEWEST_DAYS and chance * cells < CHANCE * len(dips[-1]):
             return sorted(common), days
     return [], 0
 

@@ -67,7 +67,7 @@ def _given_up(day: Day, name: str, state: State, faults: Faults) -> str | None:
 
 def detect(day: Day, state: State, faults: Faults) -> State:
     """Report each input that a sunny day lacked, and end the report when it returns or is no longer expected."""
-    measured_at, polled, sky = dict(state.measured_at), set(state.polled), day.clear_sky
+    measured_at, polled = dict(state.measured_at), set(state.polled)
     for name, (key, column) in INPUTS.items():
         sources = day.results[column]
         measured = day.results.time[(sources == Source.MEASURED.value) | (sources == Source.RETRIEVED.value)]
@@ -78,7 +78,7 @@ def detect(day: Day, state: State, faults: Faults) -> State:
         elif name in measured_at and (why := _given_up(day, name, state, faults)):
             del measured_at[name]
             faults.end(CAUSES[name], day.end, day.end, why)
-        elif day.closed and name in measured_at and sky and len(sky.start) >= SUNNY_QUARTER_HOURS:
+        elif day.closed and name in measured_at and (sky := day.clear_sky) and len(sky.start) >= SUNNY_QUARTER_HOURS:
             since, instead = measured_at[name], Source(int(sources[-1])).name.lower()
             seen = f"No measured {name} has been recent enough since {spoken(since)}; results use the {instead}"
             faults.found(CAUSES[name].fault(since, day.end, seen))
