@@ -9,7 +9,7 @@ import numpy as np
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from aodstream.daemon import retention
+from aodstream.daemon import retention, time_share
 from aodstream.model import limits
 from aodstream.model.flags import ChannelFlag, Flag
 from aodstream.model.messages import Note
@@ -222,17 +222,19 @@ def test_a_flood_of_rubbish_is_held_to_the_limit_at_its_own_cost(tmp_path, monke
         assert Quarantine(rig.db).latest(500)[-1][3] == b"worth keeping"
 
 
-def test_one_flooding_instrument_does_not_starve_anothers_alert(tmp_path):
+def test_one_flooding_instrument_does_not_starve_anothers_alert(tmp_path, monkeypatch):
+    """The days' share is one of real time. So that the test is shorter, all goes five times as fast."""
+    monkeypatch.setattr(time_share, "DAYS_SHARE", 5 * time_share.DAYS_SHARE)
     table = WEEK.config()
     table["instruments"]["flood"] = {"station": "simulated", "model": "pfr", "hand_held": True}
     own = [message for message in week()[0] if message[2]["time"] < WEEK.start + 1.7 * 86400]
     with Rig(tmp_path, table, now=WEEK.start + 1.7 * 86400) as rig:
         rig.receive(own)
-        for _ in range(2700):  # more arrive at every step than one step can take
+        for _ in range(2700 // 5):  # more arrive at every step than one step can take
             rig.receive(
                 ("simulated", "flood", {"time": rig.now - 100 + n / 3000, "signals": {"500": 1}}) for n in range(300)
             )
-            rig.work(steps=1, seconds=0.1)
+            rig.work(steps=1, seconds=5 * 0.1)
             if any("signal cut" in title for title in rig.page()):
                 break
         assert rig.pipeline.journal.backlog() > 1000
