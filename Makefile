@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install lint bench validate
+.PHONY: demo test pytest test-install lint bench validate
 
 demo: .venv/.demo
 	$(BIN)/aodstream demo
 
-# Four workers, since the tests spend half their time waiting for servers.
-test: lint
+# Lint runs beside the tests, in the time that they spend waiting for servers.
+test: .venv/.dev
 	scripts/install-test-services
-	$(BIN)/pytest -q -n 4 --dist worksteal
+	@$(MAKE) --no-print-directory -j 2 pytest lint
+
+# Two workers wait while two compute. Without cached bytecode, each process would compile the package again.
+pytest: .venv/.dev
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest -q -n 4 --dist worksteal
 
 test-install:
 	PYTHON=$(PYTHON) scripts/test-install

@@ -10,11 +10,24 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from aodstream.engine.engine import Engine
 from tests.support.daemon import DaemonProcess
 from tests.support.once import FOLDER_VARIABLE
+from tests.support.order import in_order
 from tests.support.servers import Influx, Mosquitto
+
+IN_MEMORY = "/dev/shm"
+
+
+def _has_room_in_memory():
+    try:
+        disk = os.statvfs(IN_MEMORY)
+    except OSError:
+        return False
+    return disk.f_bavail * disk.f_frsize > 4 << 30 and not disk.f_flag & os.ST_NOEXEC
 
 
 def pytest_configure(config):
-    if not hasattr(config, "workerinput"):  # The workers inherit the variable.
+    if not hasattr(config, "workerinput"):  # The workers inherit these variables.
+        if "TMPDIR" not in os.environ and _has_room_in_memory():  # The stores and servers then never wait for a disk.
+            os.environ["TMPDIR"] = tempfile.tempdir = IN_MEMORY
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         os.environ[FOLDER_VARIABLE] = folder.name
@@ -22,6 +35,11 @@ def pytest_configure(config):
     # By default structlog draws each traceback with all its local variables, which can take seconds.
     renderer = structlog.dev.ConsoleRenderer(colors=False, exception_formatter=structlog.dev.plain_traceback)
     structlog.configure(processors=[*structlog.get_config()["processors"][:-1], renderer])
+
+
+def pytest_collection_modifyitems(items):
+    if (workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))) > 1:
+        items[:] = in_order(items, workers)
 
 
 def pytest_collection_finish():

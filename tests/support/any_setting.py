@@ -45,6 +45,9 @@ def keys(schema=None, path=()):
     return found
 
 
+_all_keys = cache(keys)
+
+
 def _value(rng, schema, old=None):
     kind = rng.choice(_choices(schema))
     if choices := kind.get("enum") or ("const" in kind and [kind["const"]]):
@@ -73,7 +76,7 @@ def _value(rng, schema, old=None):
 
 def _put(rng, table, path):
     """Gives that key a new value, and makes the tables above it where they are missing."""
-    node, known = table, keys()
+    node, known = table, _all_keys()
     for depth, name in enumerate(path[:-1], 1):
         if name == ANY:
             name = rng.randrange(len(node)) if isinstance(node, list) else rng.choice(list(node))

@@ -58,10 +58,11 @@ async def old_broker(broker, kind):
                 to_client.write(data)
 
         tasks = [asyncio.create_task(each()) for each in (inward, outward)]
+        both_ended = asyncio.gather(*tasks, return_exceptions=True)
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         to_client.close()
         to_broker.close()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await both_ended
 
     async with await asyncio.start_server(serve, HOST, 0) as server:
         front.port = server.sockets[0].getsockname()[1]

@@ -1,6 +1,7 @@
 """Chromium, and the page of a `Rig`'s store without a daemon or a broker."""
 
 import asyncio
+import shutil
 from concurrent.futures import Future
 from contextlib import contextmanager
 from threading import Event, Thread
@@ -24,8 +25,10 @@ FACTS = {"running": True, "connected": True, "troubles": {}, "reload_error": Non
 
 @contextmanager
 def chromium():
+    """Prefer the headless shell. The full browser builds a window for each page, which takes about a second."""
+    path = shutil.which("chromium-headless-shell") or program("chromium")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+        browser = playwright.chromium.launch(executable_path=path, args=[*QUIET, "--disable-gpu"])
         yield browser
         browser.close()
 

@@ -29,5 +29,6 @@ def items():
 
 
 def processed(table, first, last, reference):
-    kept = (item for item in items() if at(first) <= item.message.time < at(last))
+    start, end = at(first), at(last)
+    kept = (item for item in items() if start <= item.message.time < end)
     return run_items(table, (item for item in kept if reference or item.record.source != "reference"))

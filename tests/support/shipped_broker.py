@@ -5,27 +5,45 @@ import json
 import os
 import socket
 import subprocess
+import tempfile
+from pathlib import Path
 
 import aiomqtt
 from paho.mqtt.publish import multiple
 
 from aodstream.cli.demo_run import STATION_WEEK
 from tests.support.data import ROOT
+from tests.support.once import once_per_run
 from tests.support.servers import HOST, Server, free_port, listening, program, wait_until
 
 DEPLOY = ROOT / "deploy"
+HOST_NAME = "broker.example.org"
+
+
+@once_per_run
+def _certificate_files():
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([DEPLOY / "mosquitto/certificate.sh", folder, HOST_NAME], check=True)
+        return {path.name: (path.read_bytes(), path.stat().st_mode) for path in Path(folder).iterdir()}
 
 
 class ShippedMosquitto(Server):
-    """It has the daemon's user, `aodstream`, and one for each of `stations`. Use it in a `with` statement."""
+    """It has the daemon's user, `aodstream`, and one for each of `stations`. Use it in a `with` statement.
 
-    def __init__(self, folder, stations=("simulated", "other")):
+    Making a key is slow, so all share one certificate, unless they ask for `broker.sh` to make a `new_certificate`.
+    """
+
+    def __init__(self, folder, stations=("simulated", "other"), new_certificate=False):
         super().__init__(folder)
         self.tls_port = free_port()
         self.credentials = folder / "etc/aodstream/credentials"
         self.acl = folder / "etc/mosquitto/aodstream/acl"
         self.certificate = folder / "etc/mosquitto/aodstream/broker.crt"
-        for arguments in (("setup", "broker.example.org"), *(("add", name) for name in stations)):
+        for name, (content, mode) in () if new_certificate else _certificate_files().items():
+            self.certificate.parent.mkdir(parents=True, exist_ok=True)
+            self.certificate.with_name(name).write_bytes(content)
+            self.certificate.with_name(name).chmod(mode)
+        for arguments in (("setup", HOST_NAME), *(("add", name) for name in stations)):
             assert (done := self.script(*arguments)).returncode == 0, done.stderr
         included = folder / "etc/mosquitto/conf.d"
         for path in included.iterdir():
