@@ -1,6 +1,7 @@
 import gc
 import os
 import tempfile
+from contextlib import nullcontext
 
 import pytest
 import structlog
@@ -9,7 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from aodstream.engine.engine import Engine
 from tests.support.daemon import DaemonProcess
-from tests.support.once import FOLDER_VARIABLE
+from tests.support.once import FOLDER_VARIABLE, first_alone
 from tests.support.order import in_order
 from tests.support.servers import Influx, Mosquitto
 
@@ -35,6 +36,13 @@ def pytest_configure(config):
     # By default structlog draws each traceback with all its local variables, which can take seconds.
     renderer = structlog.dev.ConsoleRenderer(colors=False, exception_formatter=structlog.dev.plain_traceback)
     structlog.configure(processors=[*structlog.get_config()["processors"][:-1], renderer])
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection(session):
+    """The first worker compiles the tests and caches their bytecode, which the others then only read."""
+    with first_alone("collection") if hasattr(session.config, "workerinput") else nullcontext():
+        return (yield)
 
 
 def pytest_collection_modifyitems(items):

@@ -165,10 +165,10 @@ def test_no_step_reads_more_than_a_part_of_a_dense_day(tmp_path, monkeypatch):
 def test_a_day_that_failed_is_tried_again_and_the_later_days_do_not_wait_for_it(tmp_path, monkeypatch, failing):
     working, broken = getattr(Engine, failing), [True]
 
-    def sometimes(engine, *arguments):
+    def sometimes(engine, *arguments, **options):
         times = [each.time for each in arguments[1]] if failing == "settle" else arguments[0].time
         assert not (broken and iso(times[0]).startswith("2024-06-22"))
-        return working(engine, *arguments)
+        return working(engine, *arguments, **options)
 
     monkeypatch.setattr(Engine, failing, sometimes)
     messages = day(0) + day(1, with_web) + day(2, with_web)

@@ -16,7 +16,7 @@ from tests.support.shipped_broker import DEPLOY, ShippedMosquitto, next_payload
 
 @pytest.fixture
 def broker(tmp_path):
-    with ShippedMosquitto(tmp_path / "root", new_certificate=True) as server:
+    with ShippedMosquitto(tmp_path / "root", afresh=True) as server:
         yield server
 
 

@@ -25,6 +25,7 @@ PRELOADED = [
     "aodstream.daemon.app",
     "aodstream.feeds.publisher",
     "apprise",
+    "netCDF4",
     "matplotlib.figure",
     "pandas",
     "pvlib",
@@ -32,6 +33,7 @@ PRELOADED = [
 ]
 LONGEST_REQUEST = 1 << 17  # bytes
 _ENVIRONMENT = dict(os.environ)  # as it was before any test changed it
+_status = []  # In a fork that has finished, this holds its exit status.
 
 
 def launch(command, fresh=False, **options):
@@ -121,7 +123,7 @@ def _fork_and_report(news):
 
 
 def _run(arguments, environment, folder, files):
-    """Turn this fork into what `python ARGUMENTS` would be. It ends as the interpreter does."""
+    """Turn this fork into what `python ARGUMENTS` would be."""
     for number, file in enumerate(files, 1):
         os.dup2(file, number)
         os.close(file)
@@ -130,13 +132,27 @@ def _run(arguments, environment, folder, files):
     os.chdir(folder)
     option, target, *words = arguments
     sys.argv = [option, *words]
-    if option == "-m":
-        runpy.run_module(target, run_name="__main__", alter_sys=True)
-    else:
-        exec(target, {"__name__": "__main__"})
+    try:
+        if option == "-m":
+            runpy.run_module(target, run_name="__main__", alter_sys=True)
+        else:
+            exec(target, {"__name__": "__main__"})
+    except SystemExit as ending:
+        _status.append(ending.code or 0)
+        raise
+    _status.append(0)
+
+
+def _end_early():
+    """Run as the last exit handler. Taking the modules apart would take longer than most commands do."""
+    if _status and isinstance(_status[0], int):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(_status[0])
 
 
 if __name__ == "__main__":
+    atexit.register(_end_early)
     for name in PRELOADED:
         importlib.import_module(name)
     gc.freeze()  # or each fork would copy all that was imported, at its first collection

@@ -1,9 +1,10 @@
-"""Lets pytest's workers share a result that is slow to compute."""
+"""Lets pytest's workers share what is slow to compute."""
 
 import fcntl
 import hashlib
 import os
 import pickle
+from contextlib import contextmanager
 from functools import cache, wraps
 from pathlib import Path
 
@@ -29,3 +30,14 @@ def once_per_run(function):
             return result
 
     return shared
+
+
+@contextmanager
+def first_alone(name):
+    """Let the first worker pass through by itself, and the others together once it has."""
+    with Path(os.environ[FOLDER_VARIABLE], name).open("ab") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        if os.fstat(file.fileno()).st_size:
+            fcntl.flock(file, fcntl.LOCK_UN)
+        file.write(b"passed")
+        yield

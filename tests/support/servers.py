@@ -16,6 +16,7 @@ from contextlib import contextmanager
 import paho.mqtt.client as paho
 
 HOST = "127.0.0.1"
+THRIFTY = ["GOGC=400", "GOMAXPROCS=1"] * ("PYTEST_VERSION" in os.environ)  # InfluxDB then computes a third less.
 
 
 def free_port():
@@ -26,10 +27,11 @@ def free_port():
 
 def wait_until(condition, timeout_s=30, what="the condition"):
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + timeout_s
+    deadline, pause_s = time.monotonic() + timeout_s, 0.01
     while not (value := condition()):
         assert time.monotonic() < deadline, f"{what} did not hold within {timeout_s} s"
-        time.sleep(0.05)
+        time.sleep(pause_s)
+        pause_s = min(1.3 * pause_s, 0.15)  # Asking a server costs both sides time.
     return value
 
 
@@ -63,7 +65,7 @@ class Server:
     def start(self):
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(self.command, stdout=log, stderr=log)
-        wait_until(lambda: listening(self.port) or self.process.poll() is not None, what=self.command[0])
+        wait_until(lambda: listening(self.port) or self.process.poll() is not None, what=type(self).__name__)
         assert self.process.poll() is None, self.log.read_text()
         return self
 
@@ -152,7 +154,7 @@ class Influx(Server):
             "query-log-enabled = false\n[monitor]\nstore-enabled = false\n"
             f'[http]\nbind-address = "{HOST}:{self.port}"\nlog-enabled = false\n'
         )
-        self.command = [program("influxd"), "-config", str(settings)]
+        self.command = ["env", *THRIFTY, program("influxd"), "-config", str(settings)]
 
     def query(self, database, text):
         """Rows as dicts, with their tags, and times in milliseconds."""

@@ -6,7 +6,6 @@ import os
 import socket
 import subprocess
 import tempfile
-from pathlib import Path
 
 import aiomqtt
 from paho.mqtt.publish import multiple
@@ -17,34 +16,42 @@ from tests.support.once import once_per_run
 from tests.support.servers import HOST, Server, free_port, listening, program, wait_until
 
 DEPLOY = ROOT / "deploy"
-HOST_NAME = "broker.example.org"
+
+
+def _lay_down(folder, stations):
+    for arguments in (("setup", "broker.example.org"), *(("add", name) for name in stations)):
+        assert (done := _script(folder, *arguments)).returncode == 0, done.stderr
+
+
+def _script(folder, *arguments):
+    command = [DEPLOY / "broker.sh", "--root", folder, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=60)
 
 
 @once_per_run
-def _certificate_files():
+def _laid_down(*stations):
+    """Return a tar archive of what `broker.sh` makes for these stations."""
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([DEPLOY / "mosquitto/certificate.sh", folder, HOST_NAME], check=True)
-        return {path.name: (path.read_bytes(), path.stat().st_mode) for path in Path(folder).iterdir()}
+        _lay_down(folder, stations)
+        return subprocess.run(["tar", "c", "-C", folder, "etc"], capture_output=True, check=True).stdout
 
 
 class ShippedMosquitto(Server):
     """It has the daemon's user, `aodstream`, and one for each of `stations`. Use it in a `with` statement.
 
-    Making a key is slow, so all share one certificate, unless they ask for `broker.sh` to make a `new_certificate`.
+    Making a key is slow, so its files are a copy of one set-up, unless `broker.sh` is to make them `afresh`.
     """
 
-    def __init__(self, folder, stations=("simulated", "other"), new_certificate=False):
+    def __init__(self, folder, stations=("simulated", "other"), afresh=False):
         super().__init__(folder)
         self.tls_port = free_port()
         self.credentials = folder / "etc/aodstream/credentials"
         self.acl = folder / "etc/mosquitto/aodstream/acl"
         self.certificate = folder / "etc/mosquitto/aodstream/broker.crt"
-        for name, (content, mode) in () if new_certificate else _certificate_files().items():
-            self.certificate.parent.mkdir(parents=True, exist_ok=True)
-            self.certificate.with_name(name).write_bytes(content)
-            self.certificate.with_name(name).chmod(mode)
-        for arguments in (("setup", HOST_NAME), *(("add", name) for name in stations)):
-            assert (done := self.script(*arguments)).returncode == 0, done.stderr
+        if afresh:
+            _lay_down(folder, stations)
+        else:
+            subprocess.run(["tar", "xp", "-C", folder], input=_laid_down(*stations), check=True)
         included = folder / "etc/mosquitto/conf.d"
         for path in included.iterdir():
             text = path.read_text().replace("/etc/", f"{folder}/etc/").replace("listener 1883", f"listener {self.port}")
@@ -61,8 +68,7 @@ class ShippedMosquitto(Server):
         return self
 
     def script(self, *arguments):
-        command = [DEPLOY / "broker.sh", "--root", self.folder, *arguments]
-        return subprocess.run(command, capture_output=True, text=True, timeout=60)
+        return _script(self.folder, *arguments)
 
     def grant(self, station, *topics):
         """Run `broker.sh grant`, and reload the broker as the script does on a real machine."""

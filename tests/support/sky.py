@@ -1,5 +1,7 @@
 """A small made-up photometer under a sky that a test dictates."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -28,13 +30,19 @@ def config(station=None, **instrument):
     }
 
 
+@lru_cache(256)
+def _sun(times):
+    """Return the air mass and the distance from the Sun at these times, by pvlib."""
+    index = pd.to_datetime(np.array(times), unit="s", utc=True)
+    zenith = pvlib.solarposition.spa_python(index, 40, 0)["apparent_zenith"].to_numpy()
+    return pvlib.atmosphere.get_relative_airmass(zenith), pvlib.solarposition.nrel_earthsun_distance(index).to_numpy()
+
+
 def observations(minutes, aod=0.1, alpha=0.8, cloud=0.0, scans=1):
     """At these minutes from noon. `aod` and `alpha` go by observation, `cloud` by observation and scan."""
     times = NOON + 60 * np.asarray(minutes, float)
-    index = pd.to_datetime((times[:, None] + 30 * np.arange(scans)).ravel(), unit="s", utc=True)
-    zenith = pvlib.solarposition.spa_python(index, 40, 0)["apparent_zenith"].to_numpy()
-    mass = pvlib.atmosphere.get_relative_airmass(zenith).reshape(-1, 1, scans)
-    distance = pvlib.solarposition.nrel_earthsun_distance(index).to_numpy().reshape(-1, 1, scans)
+    scanned = (times[:, None] + 30 * np.arange(scans)).ravel()
+    mass, distance = (each.reshape(-1, 1, scans) for each in _sun(tuple(scanned.tolist())))
     nm = np.array(list(WAVELENGTHS.values()))
     clean = air.air_column_cm2(1013.25, 40, 0) * air.rayleigh_cross_section_cm2(nm) + 300 * gases.ozone_per_du(
         nm, np.full(len(nm), 10)
