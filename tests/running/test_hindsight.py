@@ -119,7 +119,7 @@ def test_live_values_carry_the_latest_estimate_across_a_restart(tmp_path):
         rig.restart()
         rig.now = sky.NOON + 22 * DAY_S
         rig.receive(day(22, 0.022)[15:16])
-        rig.work(steps=1)
+        rig.answer()
         first, *_, yesterday, live = rig.days("one")
         assert len(live) == 1
         assert live["uncertainty"][0, 1] == pytest.approx(yesterday["uncertainty"][15, 1], rel=0.05)

@@ -100,7 +100,7 @@ def test_the_past_is_computed_again_in_silence_while_live_results_go_on_with_the
     with Rig(config.state_dir, config, now=LAST_HEARD + 600) as rig:
         before, live = rig.page(), []
         rig.pipeline.intake.on_results = live.append
-        rig.work(steps=1)
+        rig.answer()
         assert rig.pipeline.overdue() == 2
         assert (live[0].channel_flags[:, live[0].channels.index("500")] & ChannelFlag.OBSTRUCTED).all()
         for _ in range(20):

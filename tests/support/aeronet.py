@@ -8,6 +8,7 @@ import pandas as pd
 import pvlib
 
 from tests.support.data import AMES, real
+from tests.support.once import once_per_run
 
 TOTALS = ("aeronet/20130101_20131231_Itajuba.zip", "aeronet/20180101_20181231_SP-EACH.zip")
 AMES_COLUMNS = {name: f"AOD_{name}" for name in ("380", "440", "500", "675", "870", "1020", "1640")} | {
@@ -27,6 +28,11 @@ def table(text):
 
 def read(name, ending=""):
     """A file, the member of a zip with this ending, or all the files of a folder."""
+    return _read(name, ending).copy()
+
+
+@once_per_run
+def _read(name, ending):
     path = real(name)
     if path.is_dir():
         return pd.concat(table(each.read_text()) for each in sorted(path.iterdir()))

@@ -52,6 +52,12 @@ class Rig:
                 break
         assert failing or self.pipeline.failure is None
 
+    def answer(self):
+        """Give the live results of the messages that wait, and do no work on days. A busy machine needs more steps."""
+        self.work(steps=1)
+        while self.pipeline.intake.waiting:
+            self.work(steps=1)
+
     def finish(self):
         self.work()
         for _ in range(2):
