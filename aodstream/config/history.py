@@ -8,9 +8,10 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from aodstream.config.base import NonNegative, Number, Positive, Settings, toml_key
+from aodstream.model.limits import LONGEST_NM, SHORTEST_NM
 from aodstream.model.times import DAY_S, iso
 
-Wavelength = Annotated[Number, Field(ge=300, le=1700)]
+Wavelength = Annotated[Number, Field(ge=SHORTEST_NM, le=LONGEST_NM)]
 Offset = Annotated[Number, Field(ge=-1e12, le=1e12)]  # enough for any date that can be written
 
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # the template's date, which stands for "unknown"

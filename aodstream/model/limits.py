@@ -3,6 +3,7 @@
 MESSAGE_BYTES = 1 << 20
 NESTING = 16  # levels of JSON
 CHANNELS = 64
+SHORTEST_NM, LONGEST_NM = 300, 1700  # of a channel's wavelength
 BURST_SCANS = 64
 LARGEST_NUMBER = 1e30
 FILL_VALUES_BELOW = -900  # an irradiance such as -999 or -9999 stands for none

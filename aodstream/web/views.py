@@ -16,6 +16,7 @@ from aodstream.formats.exports.means import MeanRow, write_means
 from aodstream.formats.exports.table import CsvWriter
 from aodstream.model.bodies import BODIES, SUN
 from aodstream.model.errors import InputError
+from aodstream.model.limits import LONGEST_NM, SHORTEST_NM
 from aodstream.model.results import Results
 from aodstream.model.text import brief
 from aodstream.model.times import day_period, iso, period_date, period_span
@@ -36,7 +37,6 @@ from aodstream.web.writes import note_json, silence_json
 DAYS_LISTED = 800  # assumed: the most days and nights that /days lists
 ALERTS_LISTED = 200  # assumed: the most changes in the history of /alerts
 USUAL_NM = 500  # the wavelength of a station's record, unless another is asked for
-LOWEST_NM, HIGHEST_NM = 300, 1700  # the range that the configuration allows for a channel
 RESPONSE_FIELDS = ("response", "response_pct", "langleys")  # the fields of a summary that the means can skip
 
 
@@ -68,9 +68,9 @@ def _count(text: str) -> int:
 
 def _wavelength_nm(text: str) -> float:
     with suppress(ValueError):
-        if LOWEST_NM <= (nm := float(text)) <= HIGHEST_NM:
+        if SHORTEST_NM <= (nm := float(text)) <= LONGEST_NM:
             return nm
-    raise InputError(f"nm {brief(text)} is not a wavelength from {LOWEST_NM} to {HIGHEST_NM}")
+    raise InputError(f"nm {brief(text)} is not a wavelength from {SHORTEST_NM} to {LONGEST_NM}")
 
 
 class StoreViews:

@@ -16,10 +16,10 @@ from aodstream.formats.readers.base import Origin, Reader
 from aodstream.formats.text.stamps import unix_time
 from aodstream.model import limits
 from aodstream.model.errors import InputError
+from aodstream.model.limits import LONGEST_NM, SHORTEST_NM
 from aodstream.model.text import brief
 
 MOST_STRANGERS = 20  # assumed: more unknown serials than this come from damaged files, and not from real heads
-CHANNEL_NM = (300, 1700)  # the wavelengths that a channel may be configured with
 
 
 @dataclass
@@ -34,7 +34,7 @@ class _Stranger:
 
     def notice(self) -> UnknownSerial:
         """Return the notice about this serial, with those of its channels that could be configured."""
-        low, high = CHANNEL_NM
+        low, high = SHORTEST_NM, LONGEST_NM
         usable = [(key, nm) for key, nm in self.origin.channels.items() if re.match(LABEL, key) and low <= nm <= high]
         return UnknownSerial(
             serial=self.origin.serial,

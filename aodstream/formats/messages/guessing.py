@@ -14,11 +14,11 @@ from aodstream.formats.messages.json_values import number_in
 from aodstream.formats.messages.mapping import USUAL_TIMES, usual_time
 from aodstream.formats.messages.samples import BARE, BARE_FIELD, LINE_PROTOCOL, METRICS, Sample
 from aodstream.model import limits
+from aodstream.model.limits import LONGEST_NM, SHORTEST_NM
 
 # All of these are assumed, from the names that loggers' examples use. A name is the last part of a field's path.
 _SIGNAL = re.compile(r"(?:[a-z_ ]{0,12})(?P<nm>\d{3,4})(?:_?nm)?(?:_(?:avg|smp|mv|v))*(?P<scan>\(\d+\))?", re.I)
 _NO_SIGNAL = re.compile(r"(cs|pt|sp|li|hmp|bme|bmp|ptb)\d", re.I)  # a sensor's model, like CS500, is no wavelength
-_SIGNAL_NM = (300, 1700)  # the wavelengths that a channel may be configured with
 _NO_MEASUREMENT = re.compile(
     r"sea|msl|barometer|altimeter|vap|dew|^in[A-Z_]|_(std|min|max)$|unit$|status|sky|dark", re.I
 )
@@ -52,7 +52,7 @@ def _signals(numbers: Mapping[str, Any]) -> dict[str, str | list[str]]:
     fields: dict[str, list[str]] = defaultdict(list)
     for name in numbers:
         match = _SIGNAL.fullmatch(_last(name))
-        if match and not _NO_SIGNAL.match(_last(name)) and _SIGNAL_NM[0] <= int(match["nm"]) <= _SIGNAL_NM[1]:
+        if match and not _NO_SIGNAL.match(_last(name)) and SHORTEST_NM <= int(match["nm"]) <= LONGEST_NM:
             scans = fields[match["nm"]]
             scans += [name] * (not scans or bool(match["scan"] and scans[0].endswith(")")))
     return {nm: scans if len(scans) > 1 else scans[0] for nm, scans in list(fields.items())[: limits.CHANNELS]}
