@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from aodstream.batch.pool import Workers
 from aodstream.batch.process import Settled, process
 from aodstream.batch.spool import Spool
 from aodstream.config.settings import Config, load_config
@@ -22,6 +23,7 @@ from aodstream.formats.files.recognition import Choice
 from aodstream.formats.files.solar_spectrum import toa_v0
 from aodstream.model.alerts import Alert
 from aodstream.model.errors import InputError
+from aodstream.model.results import Results
 
 FilePath = str | os.PathLike[str]
 
@@ -61,16 +63,37 @@ def csv_writer(out: TextIO, config: Config, names: Iterable[str]) -> CsvWriter:
 
 
 def write_csv(
-    engine: Engine, spool: Spool, out: TextIO, on_period: Callable[[Settled], object] = id, *, jobs: int = 1
+    engine: Engine,
+    spool: Spool,
+    out: TextIO,
+    on_period: Callable[[Settled], object] = id,
+    workers: Workers | None = None,
 ) -> list[Alert]:
     """Process a spool into CSV, and return the alerts in time order. `on_period` is shown each day and night."""
     writer = csv_writer(out, engine.config, (name for names in spool.periods().values() for name in names))
-    alerts = []
-    for settled in process(engine, spool, jobs=jobs):
-        writer.write(settled.results)
-        alerts += settled.alerts
-        on_period(settled)
+    alerts: list[Alert] = []
+
+    def days() -> Iterator[list[Results]]:
+        for settled in process(engine, spool, workers=workers):
+            alerts.extend(settled.alerts)
+            on_period(settled)
+            yield settled.results
+
+    write_days(writer, days(), workers or Workers())
     return sorted(alerts, key=lambda alert: alert.time)
+
+
+def write_days(writer: CsvWriter, days: Iterable[list[Results]], workers: Workers) -> int:
+    """Write each day's results as CSV, which the workers format, and return the number of rows."""
+
+    def rows(tables: list[Results]) -> int:
+        return sum(map(len, tables))
+
+    count = 0
+    for tables, text in workers.mapped(writer.text, days, rows):
+        writer.out.write(text)
+        count += rows(tables)
+    return count
 
 
 def process_files(

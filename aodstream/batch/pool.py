@@ -9,7 +9,8 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -25,7 +26,7 @@ SMALL_JOB_COST = 20_000  # A job below this takes under a second, and starts no 
 MOST_JOBS = 4  # assumed: by default there are no more workers, since the main process could not keep them busy
 BATCHES_AHEAD = 2  # assumed: so many batches wait for each worker, which bounds the memory
 
-_work: Callable[[Any], Any]  # In a worker, this is the function that it applies to each task.
+_inherited: Sequence[Callable[[Any], Any]] = ()  # In a worker, these are the functions that it can be asked to apply.
 
 
 def default_jobs() -> int:
@@ -33,24 +34,63 @@ def default_jobs() -> int:
     return min(len(os.sched_getaffinity(0)), MOST_JOBS) if sys.platform == "linux" else 1
 
 
-def mapped(
-    work: Callable[[Task], Outcome], tasks: Iterable[Task], observations: Callable[[Task], int], jobs: int
-) -> Iterator[tuple[Task, Outcome]]:
-    """Yield each task with what `work` makes of it, in order, using up to `jobs` workers.
+class Workers:
+    """Up to `jobs` worker processes, which exist only while a large job is under way.
 
-    A task is one day's work, and `observations` tells how many it holds. Tasks and outcomes must be fit to pickle.
-    With one job, for a small job, and on systems where forking is unsafe, this process does all the work.
+    With one job, and on systems where forking is unsafe, this process does all the work.
     """
-    if jobs > 1 and sys.platform == "linux":
-        batches = _batches(tasks, observations)
-        first, is_large = _look_ahead(batches)
-        all_batches = (batch for batch, _ in chain(_emptied(first), batches))
-        if is_large:
-            yield from _in_a_pool(work, all_batches, jobs)
+
+    def __init__(self, jobs: int = 1) -> None:
+        self.jobs = jobs if sys.platform == "linux" else 1
+        self._stages: list[Callable[[Any], Any]] = []  # the work of each `mapped` that is under way
+        self._pool: Executor | None = None
+
+    def mapped(
+        self, work: Callable[[Task], Outcome], tasks: Iterable[Task], observations: Callable[[Task], int]
+    ) -> Iterator[tuple[Task, Outcome]]:
+        """Yield each task with what `work` makes of it, in order.
+
+        A task is one day's work, and `observations` tells how many it holds. Tasks and outcomes must be fit to pickle.
+        The tasks may come from another `mapped`, and then both stages share the workers.
+        """
+        if self.jobs == 1 or self._pool:  # Workers that exist already have not inherited this work.
+            yield from ((task, work(task)) for task in tasks)
             return
-        tasks = chain.from_iterable(all_batches)
-    for task in tasks:
-        yield task, work(task)
+        stage = len(self._stages)
+        self._stages.append(work)
+        try:
+            batches = _batches(tasks, observations)
+            first, is_large = _look_ahead(batches)
+            all_batches = (batch for batch, _ in chain(_emptied(first), batches))
+            if is_large:
+                yield from self._in_the_pool(stage, all_batches)
+            else:
+                yield from ((task, work(task)) for batch in all_batches for task in batch)
+        finally:
+            del self._stages[stage:]
+            if self._pool and not self._stages:
+                self._pool.shutdown(cancel_futures=True)
+                self._pool = None
+
+    def _in_the_pool(self, stage: int, batches: Iterable[list[Task]]) -> Iterator[tuple[Task, Any]]:
+        """Keep a few batches under way in the workers, and yield their tasks and outcomes in order."""
+        if self._pool is None:
+            # These imports take 20 ms, which a small job is spared.
+            from concurrent.futures import ProcessPoolExecutor
+            from multiprocessing import get_context
+
+            self._pool = ProcessPoolExecutor(self.jobs, get_context("fork"), _start_worker, (tuple(self._stages),))
+        under_way: deque[tuple[list[Task], Future[list[Any]]]] = deque()
+        try:
+            for batch in batches:
+                under_way.append((batch, self._pool.submit(_do_batch, stage, batch)))
+                if len(under_way) > BATCHES_AHEAD * self.jobs:
+                    oldest, outcomes = under_way.popleft()
+                    yield from zip(oldest, outcomes.result(), strict=True)
+            for oldest, outcomes in _emptied(under_way):
+                yield from zip(oldest, outcomes.result(), strict=True)
+        except BrokenExecutor:
+            raise AodstreamError("a worker process was killed, perhaps for lack of memory: try --jobs 1") from None
 
 
 def _batches(tasks: Iterable[Task], observations: Callable[[Task], int]) -> Iterator[tuple[list[Task], int]]:
@@ -82,33 +122,10 @@ def _emptied(queue: deque[Task]) -> Iterator[Task]:
         yield queue.popleft()
 
 
-def _in_a_pool(
-    work: Callable[[Task], Outcome], batches: Iterable[list[Task]], jobs: int
-) -> Iterator[tuple[Task, Outcome]]:
-    # These imports take 20 ms, which a small job is spared.
-    from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-    from multiprocessing import get_context
-
-    pool = ProcessPoolExecutor(jobs, get_context("fork"), _start_worker, (work,))
-    under_way: deque[tuple[list[Task], Future[list[Outcome]]]] = deque()
-    try:
-        for batch in batches:
-            under_way.append((batch, pool.submit(_do_batch, batch)))
-            if len(under_way) > BATCHES_AHEAD * jobs:
-                oldest, outcomes = under_way.popleft()
-                yield from zip(oldest, outcomes.result(), strict=True)
-        for oldest, outcomes in _emptied(under_way):
-            yield from zip(oldest, outcomes.result(), strict=True)
-    except BrokenExecutor:
-        raise AodstreamError("a worker process was killed, perhaps for lack of memory: try --jobs 1") from None
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _start_worker(work: Callable[[Any], Any]) -> None:
+def _start_worker(stages: Sequence[Callable[[Any], Any]]) -> None:
     """Prepare a new worker. Ctrl-C is left to the main process, and the worker never outlives it."""
-    global _work
-    _work = work
+    global _inherited
+    _inherited = stages
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_main_process, daemon=True).start()
 
@@ -121,5 +138,5 @@ def _end_with_the_main_process() -> None:
         os._exit(1)
 
 
-def _do_batch(batch: list[Any]) -> list[Any]:
-    return list(map(_work, batch))
+def _do_batch(stage: int, batch: list[Any]) -> list[Any]:
+    return list(map(_inherited[stage], batch))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.alerts.lifecycle import Lifecycle
-from aodstream.batch.pool import mapped
+from aodstream.batch.pool import Workers
 from aodstream.engine.archive import Archive, DayMessages
 from aodstream.engine.engine import HINDSIGHT_PERIODS, Engine, Review
 from aodstream.engine.judging import judged
@@ -171,19 +171,18 @@ def process(
     archive: Archive,
     periods: Periods | None = None,
     on_review: Callable[[Review], object] = id,
-    *,
-    jobs: int = 1,
+    workers: Workers | None = None,
 ) -> Iterator[Settled]:
     """Yield each day and night in order, as soon as no later day can change its verdict.
 
     `periods` chooses some of the archive's days and instruments, and `on_review` is shown each day's review.
-    Up to `jobs` workers prepare the days, which changes no result.
+    Any `workers` prepare the days, which changes no result.
     """
-    periods = archive.periods() if periods is None else periods
-    reviewer, prepare = _Reviewer(engine, on_review), partial(_prepare, engine, measure=jobs > 1)
+    periods, workers = archive.periods() if periods is None else periods, workers or Workers()
+    reviewer, prepare = _Reviewer(engine, on_review), partial(_prepare, engine, measure=workers.jobs > 1)
     with TemporaryDirectory() as folder:
         waiting = _Waiting(engine, archive, Path(folder))
-        for messages, prepared in mapped(prepare, _read(engine, archive, periods), _size, jobs):
+        for messages, prepared in workers.mapped(prepare, _read(engine, archive, periods), _size):
             settled, verdicts = reviewer.review(messages, prepared)
             yield from waiting.release(settled.period - HINDSIGHT_PERIODS)
             waiting.add(settled, verdicts)

@@ -1,14 +1,14 @@
 """The data that a calibration or a comparison works on."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from aodstream.arrays import Floats, matched
-from aodstream.batch.pool import mapped
+from aodstream.batch.pool import Workers
 from aodstream.calibration import matching
 from aodstream.config.history import Calibration
 from aodstream.engine.archive import Archive, DayMessages
@@ -33,7 +33,7 @@ class Stretch:
     start: float = 0
     end: float = LATEST_BOUND
     progress: Callable[[Iterable[Any]], Iterable[Any]] = iter  # wraps each loop over days, for a progress bar
-    jobs: int = 1  # how many workers may compute the days
+    workers: Workers = field(default_factory=Workers)
 
     @property
     def photometer(self) -> Photometer:
@@ -102,7 +102,7 @@ class Stretch:
             return [evaluate(each, observations, day.inputs, settled=True) for each in photometers if observations]
 
         days = (self.engine.messages(self.archive, self.name, period) for period in self.progress(periods))
-        outcomes = mapped(under_each, days, lambda day: day.size, self.jobs)
+        outcomes = self.workers.mapped(under_each, days, lambda day: day.size)
         return ((day.period, results) for day, results in outcomes if results)
 
     def days(self, photometer: Photometer | None = None, *, nights: bool = False) -> list[Results]:

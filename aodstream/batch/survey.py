@@ -68,7 +68,7 @@ def survey(stretch: Stretch) -> Survey:
             surveyed.faults |= {(*fault.key, fault.known): fault for fault in review.faults}
 
     periods = _periods(stretch, [name, *stretch.engine.config.neighbours(name)])
-    settled = stretch.progress(process(stretch.engine, stretch.archive, periods, on_review, jobs=stretch.jobs))
+    settled = stretch.progress(process(stretch.engine, stretch.archive, periods, on_review, workers=stretch.workers))
     days = (day for each in settled for day in each.results)
     surveyed.days = stretch.cut_days(day for day in days if (day.instrument, day.body) == (name, instrument.body))
     return surveyed
@@ -98,7 +98,9 @@ def reference_witness(stretch: Stretch, start: float, end: float) -> Witness:
 def neighbour_witness(stretch: Stretch, other: str) -> Witness:
     """Return another instrument's valid values. It is judged alone, so that it is not blamed for a fault of ours."""
     theirs = stretch.engine.photometers[other]
-    settled = stretch.progress(process(stretch.engine, stretch.archive, _periods(stretch, [other]), jobs=stretch.jobs))
+    settled = stretch.progress(
+        process(stretch.engine, stretch.archive, _periods(stretch, [other]), workers=stretch.workers)
+    )
     days = [day for each in settled for day in each.results]
     spectra = matching.as_spectra(merge(days)) if days else reference_spectra([])
     uncertainty = theirs.instrument.calibration_uncertainty_pct / 100

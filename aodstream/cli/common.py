@@ -23,6 +23,7 @@ from aodstream.model.times import LATEST_BOUND, bound_of
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from aodstream.batch.pool import Workers
     from aodstream.batch.spool import Spool
     from aodstream.config.settings import Config
     from aodstream.daemon.archive import JournalArchive
@@ -84,11 +85,11 @@ def load(path: Path, *, quiet: bool = False) -> "Config":
     return config
 
 
-def jobs_for(option: int | None) -> int:
-    """Return the number of workers that `--jobs` asks for, or else the default for this machine."""
-    from aodstream.batch.pool import default_jobs
+def workers(jobs: int | None) -> "Workers":
+    """Return as many workers as `--jobs` asks for, or else the default for this machine."""
+    from aodstream.batch.pool import Workers, default_jobs
 
-    return option or default_jobs()
+    return Workers(jobs or default_jobs())
 
 
 def say(text: str) -> None:

@@ -124,7 +124,7 @@ def export(
         elif form is not Format.CSV or spectral:  # these hold one instrument
             name = common.the_instrument(config, read_as, present)
             stretches = {name: stretches[name]}
-        selection = Selection(config, archive, stretches, series, narrow=spectral, jobs=common.jobs_for(jobs))
+        selection = Selection(config, archive, stretches, series, narrow=spectral, workers=common.workers(jobs))
         for remark in filter(None, [*selection.remarks(), selection.stale]):
             say(remark)
         results = Export.of(selection, bars.track(selection.days(), description="Exporting"))

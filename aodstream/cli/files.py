@@ -53,7 +53,7 @@ def process(
                 counts.update(observations=len(results), clear=int(results.clear.sum()))
                 counts["unplaced"] += int((results.flags & Flag.INSTALL_EXTRA_MOON.value > 0).sum())
 
-        raised = write_csv(engine_for(config), spool, table, count, jobs=common.jobs_for(jobs))
+        raised = write_csv(engine_for(config), spool, table, count, workers=common.workers(jobs))
         if alert_file:
             alert_file.writelines(json.dumps(alert.as_json(), ensure_ascii=False) + "\n" for alert in raised)
     if counts["unplaced"]:

@@ -92,5 +92,5 @@ def chosen_stretch(selection: Selection, against: str | None = None, *, append: 
             first,
             last,
             lambda days: bars.track(days, description="Screening"),
-            common.jobs_for(selection.jobs),
+            common.workers(selection.jobs),
         )

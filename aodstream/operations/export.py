@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TextIO
 
 from aodstream.batch import spectral
-from aodstream.batch.api import csv_writer
-from aodstream.batch.pool import mapped
+from aodstream.batch.api import csv_writer, write_days
+from aodstream.batch.pool import Workers
 from aodstream.batch.process import process
 from aodstream.batch.spool import Spool
 from aodstream.config.settings import Config
@@ -50,14 +50,14 @@ class Selection:
         series: StationSeries | None = None,
         *,
         narrow: bool = False,
-        jobs: int = 1,
+        workers: Workers | None = None,
     ) -> None:
-        """Choose the results of these instruments and times, which up to `jobs` workers may compute or format.
+        """Choose the results of these instruments and times, which the `workers` may compute or format.
 
         With a `series`, they are a station's record. If `narrow`, they are a spectroradiometer's narrow bands.
         """
         self.config, self.archive, self.series, self.narrow = config, archive, series, narrow
-        self.engine, self.stretches, self.jobs = RecordingEngine(config), stretches, jobs
+        self.engine, self.stretches, self.workers = RecordingEngine(config), stretches, workers or Workers()
         if series:
             self.stretches = {
                 name: (max(stretches[name][0], spans[0][0]), min(stretches[name][1], spans[-1][1]))
@@ -113,7 +113,7 @@ class Selection:
         if isinstance(self.archive, JournalArchive):
             whole: Days = self.archive.stored_results(self.stretches)
         else:
-            whole = ((each.period, each.results) for each in process(self.engine, self.archive, jobs=self.jobs))
+            whole = ((each.period, each.results) for each in process(self.engine, self.archive, workers=self.workers))
         for period, tables in whole:
             wanted = [self._wanted_rows(table) for table in tables if table.instrument in self.stretches]
             if filled := [table for table in wanted if len(table)]:
@@ -181,13 +181,7 @@ class Export:
             writer = CsvWriter.of(out, heads, self.first.channels, self._serials)
         else:
             writer = csv_writer(out, self._config, instruments)
-        # With files, the workers are busy computing the days. With stored results, formatting is most of the work.
-        jobs = self.selection.jobs if isinstance(self.selection.archive, JournalArchive) else 1
-        days, count = (tables for _, tables in self._checked_days()), 0
-        for tables, text in mapped(writer.text, days, _rows, jobs):
-            out.write(text)
-            count += _rows(tables)
-        return count
+        return write_days(writer, (tables for _, tables in self._checked_days()), self.selection.workers)
 
     def to_means(self, out: TextIO, instruments: Collection[str], *, monthly: bool) -> int:
         """Write daily or monthly means as CSV, with columns as in `to_csv`."""
@@ -229,10 +223,6 @@ class Export:
         )
         tables = provenance.watch(_tables(self.days))
         return netcdf.write(path, tables, self._nominal_nm(), self._serials, provenance.attributes)
-
-
-def _rows(tables: list[Results]) -> int:
-    return sum(map(len, tables))
 
 
 def _tables(days: Days) -> Iterator[Results]:

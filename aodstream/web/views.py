@@ -271,5 +271,5 @@ class StoreViews:
         settings, out = self.config().instrument(instrument), io.StringIO()
         if results.channels != settings.aerosol_channels:
             raise InputError(f"the channels of {instrument} have changed, and that day is still to be computed again")
-        CsvWriter.of(out, [settings]).write([results])
+        out.write(CsvWriter.of(out, [settings]).text([results]))
         return out.getvalue()

@@ -7,7 +7,8 @@ import netCDF4
 import numpy as np
 import pytest
 
-from aodstream.batch.api import csv_writer
+from aodstream.batch.api import csv_writer, write_days
+from aodstream.batch.pool import Workers
 from aodstream.engine.summary import summarise
 from aodstream.formats.exports import aeronet, netcdf
 from aodstream.model.flags import DIAGNOSED, ChannelFlag, names
@@ -40,7 +41,7 @@ def test_netcdf_has_the_flag_and_the_whole_uncertainty(results, tmp_path):
 
 
 def test_csv_influxdb_and_the_api_have_them_too(results):
-    csv_writer(table := io.StringIO(), as_config(sky.config()), ["one"]).write([results])
+    write_days(csv_writer(table := io.StringIO(), as_config(sky.config()), ["one"]), [[results]], Workers())
     for text in (table.getvalue(), "\n".join(result_lines(results)), repr(result_columns(results))):
         assert ("drifted" in text, "0.0625" in text, OWN_UNCERTAINTY in text) == (True, True, False)
 

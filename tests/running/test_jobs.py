@@ -1,5 +1,6 @@
 """Work that is shared among processes gives the same output as work that is not."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from aodstream.batch import pool
+from aodstream.batch.pool import Workers
 from aodstream.cli.main import app
 from aodstream.model.errors import AodstreamError, InputError
 from aodstream.simulator.example import STORIES, write_example
@@ -19,7 +21,7 @@ LARGE = range(200)  # days, which are a large job even without observations
 
 
 def by_process(tasks, jobs, observations=0):
-    return list(pool.mapped(lambda task: (task**2, os.getpid()), tasks, lambda task: observations, jobs))
+    return list(Workers(jobs).mapped(lambda task: (task**2, os.getpid()), tasks, lambda task: observations))
 
 
 def test_a_large_job_is_done_by_workers_and_keeps_its_order():
@@ -35,9 +37,19 @@ def test_a_month_a_single_day_and_one_job_start_no_pool(tasks, jobs, observation
     assert by_process(tasks, jobs, observations) == [(task, (task * task, os.getpid())) for task in tasks]
 
 
+def test_two_stages_share_the_workers_which_then_end():
+    workers = Workers(2)
+    squares = (outcome for _, outcome in workers.mapped(lambda task: (task**2, os.getpid()), LARGE, lambda task: 0))
+    done = list(workers.mapped(lambda task: (-task[0], os.getpid()), squares, lambda task: 0))
+    assert [value for _, (value, _) in done] == [-task * task for task in LARGE]
+    processes = {process for both in done for _, process in both}
+    assert len(processes) <= 2 and os.getpid() not in processes
+    assert not multiprocessing.active_children()
+
+
 def test_only_a_few_days_are_read_ahead():
     tasks = iter(range(10_000))
-    outcomes = pool.mapped(abs, tasks, lambda task: 240, 2)
+    outcomes = Workers(2).mapped(abs, tasks, lambda task: 240)
     assert next(outcomes) == (0, 0)
     outcomes.close()
     assert next(tasks) < 60
@@ -49,20 +61,20 @@ def test_a_workers_error_reaches_the_caller():
             raise InputError("day 150 is unusable")
 
     with pytest.raises(InputError, match="day 150 is unusable"):
-        list(pool.mapped(work, LARGE, lambda task: 0, 2))
+        list(Workers(2).mapped(work, LARGE, lambda task: 0))
 
 
 def test_a_killed_worker_is_named_as_the_cause():
     main = os.getpid()
     with pytest.raises(AodstreamError, match="--jobs 1"):
-        list(pool.mapped(lambda task: os.getpid() != main and os._exit(1), LARGE, lambda task: 0, 2))
+        list(Workers(2).mapped(lambda task: os.getpid() != main and os._exit(1), LARGE, lambda task: 0))
 
 
 def test_workers_do_not_outlive_a_killed_command():
     script = """
 import multiprocessing, time
-from aodstream.batch.pool import mapped
-for _ in mapped(abs, range(999), lambda task: 0, 2):
+from aodstream.batch.pool import Workers
+for _ in Workers(2).mapped(abs, range(999), lambda task: 0):
     print(*(child.pid for child in multiprocessing.active_children()), flush=True)
     time.sleep(60)
 """
@@ -89,10 +101,10 @@ def example(tmp_path_factory):
 
 @pytest.mark.parametrize("command", ["process", "export --every day", "calibrate track", "calibrate transfer"])
 def test_a_command_says_the_same_with_workers_as_without(example, command, monkeypatch):
-    pools, start_pool = [], pool._in_a_pool
+    pools, start_pool = [], Workers._in_the_pool
     monkeypatch.setattr(pool, "SMALL_JOB_COST", 0)
     monkeypatch.setattr(pool, "BATCH_COST", 1000)
-    monkeypatch.setattr(pool, "_in_a_pool", lambda *arguments: pools.append(1) or start_pool(*arguments))
+    monkeypatch.setattr(Workers, "_in_the_pool", lambda *arguments: pools.append(1) or start_pool(*arguments))
     monkeypatch.chdir(example)
 
     def output(jobs):

@@ -161,10 +161,6 @@ class CsvWriter:
             lines = [lines[row] for row in order.tolist()]
         return "\n".join([*lines, ""])
 
-    def write(self, tables: Sequence[Results]) -> None:
-        """Write the rows of these results, merged by time."""
-        self.out.write(self.text(tables))
-
 
 def write_logbook(out: TextIO, notes: Mapping[int, Note]) -> int:
     """Write notes by their numbers, as `formats.files.logbook` reads them, and return how many there are."""
