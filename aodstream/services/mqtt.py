@@ -9,8 +9,9 @@ import asyncio
 import logging
 import socket
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+import sys
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from typing import Any, NamedTuple, cast
 
 import aiomqtt
@@ -168,6 +169,22 @@ def _delivered(message: MQTTMessage) -> Message:
     return Retained(topic, payload) if message.retain else (topic, payload)
 
 
+@contextmanager
+def _in_few_packets(link: socket.socket | None) -> Iterator[None]:
+    """Have Linux gather what is written to a socket. paho would send each acknowledgement in a packet of its own."""
+
+    def cork(is_on: bool) -> None:
+        if link and sys.platform == "linux":
+            with suppress(OSError):  # The connection may have been lost, which paho reports.
+                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_on)
+
+    cork(True)
+    try:
+        yield
+    finally:
+        cork(False)
+
+
 class Inbox:
     """A receiver that hands messages to `commit` in groups, and acknowledges them only once it has returned.
 
@@ -205,9 +222,10 @@ class Inbox:
             group, self._group = self._group, []
             if group:
                 self._commit(list(map(_delivered, group)))
-                for message in group:
-                    self._paho.ack(message.mid, message.qos)
-                self._paho.loop_write()
+                with _in_few_packets(self._paho.socket()):
+                    for message in group:
+                        self._paho.ack(message.mid, message.qos)
+                    self._paho.loop_write()
             await asyncio.sleep(0)
 
 
