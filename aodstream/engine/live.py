@@ -25,7 +25,7 @@ class Window:
     """An instrument's latest observations of one day or night, which the rolling cloud tests need."""
 
     observations: list[Observation] = field(default_factory=list)
-    told: dict[float, bytes] = field(default_factory=dict)  # by time: the flags with which each result was sent
+    told: dict[float, bytes] = field(default_factory=dict)  # by time: the flags with which the latest results were sent
 
     def advance(
         self,
@@ -40,21 +40,17 @@ class Window:
         everything = distinct([*earlier, *new])
         results = evaluate(photometer, everything, Inputs(ancillary, notes=notes), settled=False)
         results = judged(results, verdict, notes)
-        times = results.time.tolist()
-        seen = {each.time for each in earlier} - {each.time for each in new} if earlier else set()
-        final = seen - {each.time for each in earlier[-REVISED:]}
-        flags = [row.tobytes() for row in np.column_stack([results.flags, results.channel_flags])]
-        rows = [
-            row
-            for row, time in enumerate(times)
-            if time not in seen or (time not in final and self.told.get(time) != flags[row])
-        ]
-        self.told |= {times[row]: flags[row] for row in rows}
+        flags = np.column_stack([results.flags, results.channel_flags])
+        row_of = {time: row for row, time in enumerate(results.time.tolist())}
+        answered = {each.time for each in earlier} - {each.time for each in new}
+        open_to_revision = (each.time for each in earlier[-REVISED:])
+        answered -= {time for time in open_to_revision if self.told.get(time) != flags[row_of[time]].tobytes()}
         latest = everything[-1].time
         recent = [observation for observation in everything[-WINDOW_SIZE:] if observation.time >= latest - WINDOW_S]
         self.observations = recent if len(recent) > 2 else everything[-3:]
-        self.told = {each.time: self.told[each.time] for each in self.observations if each.time in self.told}
-        return results if len(rows) == len(times) else results.rows(np.array(rows))
+        self.told = {each.time: flags[row_of[each.time]].tobytes() for each in self.observations[-REVISED:]}
+        rows = [row for time, row in row_of.items() if time not in answered]
+        return results.rows(np.array(rows)) if answered else results
 
 
 class RecentAncillary:

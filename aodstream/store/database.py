@@ -152,7 +152,7 @@ class Database:
         else:
             self._connection = _connect(self.path, "ro" if mode == "read" else "rw")
         self._connection.executescript(
-            "PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864; PRAGMA cache_size = -8000"
+            "PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864; PRAGMA cache_size = -4000"
         )
         if outdated:
             self._before_migration()
