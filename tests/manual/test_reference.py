@@ -243,6 +243,7 @@ def test_limits():
 def test_no_limit_is_left_out_of_that_comparison():
     compared = set(re.findall(r"limits\.([A-Z_]+)", inspect.getsource(test_limits)))
     of_single_numbers = {"LARGEST_NUMBER", "FILL_VALUES_BELOW", "EARLIEST_WRITABLE", "LATEST_WRITABLE"}
+    of_single_numbers |= {"SHORTEST_NM", "LONGEST_NM"}  # The table of a channel's keys gives these.
     assert {name for name in vars(limits) if name.isupper()} == compared | of_single_numbers
 
 
