@@ -43,7 +43,8 @@ class Timed(Protocol):
     """Any step of evidence, which has the time at which it starts."""
 
     @property
-    def start(self) -> float: ...
+    def start(self) -> float:
+        """Return the time at which the step starts."""
 
 
 Step = TypeVar("Step", bound=Timed)

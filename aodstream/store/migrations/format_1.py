@@ -59,5 +59,6 @@ CREATE TABLE notifications (
 
 
 def migrate(db: sqlite3.Connection) -> None:
+    """Create the tables of format 1 in an empty store."""
     for statement in TABLES.split(";"):
         db.execute(statement)

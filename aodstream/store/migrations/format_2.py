@@ -18,6 +18,7 @@ def _present_faults(db: sqlite3.Connection, stream: str) -> list[Any]:
 
 
 def migrate(db: sqlite3.Connection) -> None:
+    """Turn a store of format 1 into one of format 2."""
     for stream, text in db.execute("SELECT stream, state FROM monitors").fetchall():
         monitor = json.loads(text)
         monitor |= {"latest": monitor["latest"] or None, "faults": _present_faults(db, stream)}

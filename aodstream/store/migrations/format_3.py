@@ -141,6 +141,7 @@ def _list_ended_faults(db: sqlite3.Connection) -> None:
 
 
 def migrate(db: sqlite3.Connection) -> None:
+    """Turn a store of format 2 into one of format 3."""
     for statement in TABLES.split(";"):
         db.execute(statement)
     for stream, text in db.execute("SELECT stream, state FROM monitors").fetchall():
