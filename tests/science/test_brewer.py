@@ -62,7 +62,7 @@ def izana_errors(folder):
     return {number: ln_v0[number] - expected for number, expected in IZANA_LN_V0.items()}
 
 
-def scores(folder, serial):
+def scores(folder, serial, *options):
     """Against Brewer 186: calibrated on days 170 to 172, and compared on 173 and 174."""
     name = f"b{serial}"
 
@@ -71,7 +71,7 @@ def scores(folder, serial):
         files = arenosillo(serial, days) + arenosillo("186", days)
         return command(folder, settings, *arguments, *files, "--against", "b186")
 
-    own = calibrations(against([], (170, 171, 172), "calibrate", "transfer"), name)
+    own = calibrations(against([], (170, 171, 172), "calibrate", "transfer", *options), name)
     return json.loads(against(own, (173, 174), "compare", "--json", "--within-s", 120))
 
 
