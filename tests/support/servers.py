@@ -76,8 +76,14 @@ class Server:
 
     def reload(self):
         """As logrotate has Mosquitto do. It handles the signal within a turn of its loop, which lasts 0.1 s."""
+        wait_until(self._catches_sighup)  # It listens before that, and until then the signal would kill it.
         self.process.send_signal(signal.SIGHUP)
         time.sleep(0.3)
+
+    def _catches_sighup(self):
+        with open(f"/proc/{self.process.pid}/status") as status:
+            caught = next(int(line.split()[1], 16) for line in status if line.startswith("SigCgt"))
+        return caught >> (signal.SIGHUP - 1) & 1
 
     def __enter__(self):
         return self.start()
