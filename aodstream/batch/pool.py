@@ -19,12 +19,12 @@ from aodstream.model.errors import AodstreamError
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-# Work is counted in observations. These are tuned on a year of three-minute triplets, on two cores.
+# Work is counted in observations. These three are assumed, from the times of three-minute triplets.
 DAY_COST = 300  # A day's fixed cost is that of so many observations.
 BATCH_COST = 2000  # A worker is sent about this much at once.
 SMALL_JOB_COST = 20_000  # A job below this takes under a second, and starts no pool.
 MOST_JOBS = 4  # assumed: by default there are no more workers, since the main process could not keep them busy
-BATCHES_AHEAD = 2  # assumed: so many batches wait for each worker, which bounds the memory
+BATCHES_AHEAD = 2  # assumed: at most so many batches wait for each worker, which bounds the memory
 
 _inherited: Sequence[Callable[[Any], Any]] = ()  # In a worker, these are the functions that it can be asked to apply.
 
@@ -51,9 +51,9 @@ class Workers:
         """Yield each task with what `work` makes of it, in order.
 
         A task is one day's work, and `observations` tells how many it holds. Tasks and outcomes must be fit to pickle.
-        The tasks may come from another `mapped`, and then both stages share the workers.
+        The tasks may come from another call of `mapped`. Each call is then a *stage*, and the stages share the workers.
         """
-        if self.jobs == 1 or self._pool:  # Workers that exist already have not inherited this work.
+        if self.jobs == 1 or self._pool:  # Workers that are already running were forked too early to know `work`.
             yield from ((task, work(task)) for task in tasks)
             return
         stage = len(self._stages)
@@ -75,7 +75,7 @@ class Workers:
     def _in_the_pool(self, stage: int, batches: Iterable[list[Task]]) -> Iterator[tuple[Task, Any]]:
         """Keep a few batches under way in the workers, and yield their tasks and outcomes in order."""
         if self._pool is None:
-            # These imports take 20 ms, which a small job is spared.
+            # A small job is spared these imports.
             from concurrent.futures import ProcessPoolExecutor
             from multiprocessing import get_context
 

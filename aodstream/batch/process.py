@@ -64,7 +64,7 @@ class _Prepared(NamedTuple):
 
 
 def _prepare(engine: Engine, messages: _Period, *, measure: bool) -> _Prepared:
-    """Settle a period, and if asked, `measure` it for the detectors. A worker of the pool may run this."""
+    """Settle a period, perhaps in a worker. With `measure`, also take the detectors' measurements of it."""
     settled = {key: engine.settle(day.name, day.observations, day.inputs) for key, day in messages.days.items()}
     prepared, period = _Prepared(settled, {}), messages.period
     for name in messages.reviewed if measure else ():
@@ -176,7 +176,7 @@ def process(
     """Yield each day and night in order, as soon as no later day can change its verdict.
 
     `periods` chooses some of the archive's days and instruments, and `on_review` is shown each day's review.
-    Any `workers` prepare the days, which changes no result.
+    If `workers` are given, they settle the days side by side. The results are the same.
     """
     periods, workers = archive.periods() if periods is None else periods, workers or Workers()
     reviewer, prepare = _Reviewer(engine, on_review), partial(_prepare, engine, measure=workers.jobs > 1)

@@ -7,7 +7,7 @@ from aodstream.daemon.pipeline import Pipeline
 from aodstream.services.lines import Field, point
 from aodstream.store import status
 
-INSTRUMENTS_AT_ONCE = 100  # assumed: in one step, which then takes about a millisecond
+INSTRUMENTS_AT_ONCE = 100  # assumed: the daemon returns to its other work after so many instruments
 _LEVELS = {"ok": 0, "waiting": 1, "out of service": 1, "uncalibrated": 1, "warning": 2, "critical": 3}
 
 

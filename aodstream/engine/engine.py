@@ -33,7 +33,7 @@ from aodstream.retrieval.scans import distinct
 
 AWAY_KM = 30  # assumed: an instrument further from its station does not share the sky of the station's witnesses
 HINDSIGHT_PERIODS = 60  # assumed: a day's verdict is that of the last day within 30 days after it
-MIN_OBSERVATIONS = 3  # assumed: a day needs so many to become the latest one, so that a stray stamp cannot
+MIN_OBSERVATIONS = 3  # assumed: a day with fewer observations, such as one stray stamp, decides no alert
 
 
 class Review(NamedTuple):
@@ -172,8 +172,9 @@ class Engine:
         """Run the detectors on a day, settled or so far, given what the days `before` it have handed on.
 
         While earlier days are still to be reviewed, `standing` has the faults that were known until now, and these
-        are kept. `findings` only save time. A sun photometer's night is not assessed: it takes the faults and the
-        verdict of the day before, as far as no note has ended them.
+        are kept. `findings` are what the method of that name returned for this day, and change no result.
+        A sun photometer's night is not assessed: it takes the faults and the verdict of the day before, as far as
+        no note has ended them.
         """
         photometer, plain, memory = self.photometers[results.instrument], judged(results, Verdict()), before.memory
         logbook = self._logbook(photometer.name, inputs.notes)

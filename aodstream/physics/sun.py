@@ -75,7 +75,7 @@ def position(times: Floats, latitude: Floats | float, longitude: Floats | float)
     fraction = remainder / GRID_STEP_S
     place = np.empty((3, *times.shape))
     for block in (needed := set(blocks.ravel().tolist())):
-        here = blocks == block if len(needed) > 1 else ...
+        here = blocks == block if len(needed) > 1 else ...  # `...` selects all times, faster than a mask.
         grid, at = _geocentric(block), index[here]
         before, after = grid.take(at, axis=1), grid.take(at + 1, axis=1)
         place[:, here] = before + (after - before) * fraction[here]

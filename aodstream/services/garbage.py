@@ -2,7 +2,7 @@
 
 import gc
 
-NEW_OBJECTS = 20_000  # tuned on a backlog of 60,000 messages: Python's own 700 spends a tenth of the time collecting
+NEW_OBJECTS = 20_000  # assumed: the collector runs after so many new objects, in place of Python's 700
 
 
 def collect_rarely() -> None:
