@@ -118,10 +118,10 @@ class Filing:
             # A stream that no longer reads the message has lost it, unless another has taken it over.
             why = [] if any(each.messages and each.stream not in filed for each in found.values()) else [UNNAMED]
             found |= {each: _unread(each, why) for each in configured if each not in found}
-            rows = len(batch.rows)
+            rows, was_filed = len(batch.rows), bool(filed)
             losses = [self._enter_again(entry, each, filed[each.stream], loss, batch) for each in found.values()]
             for each, own in zip(found.values(), losses, strict=True):
-                if filed and not own.rows:  # retention took these rows, and kept the message for its others
+                if was_filed and not own.rows:  # retention took these rows, and kept the message for its others
                     each.problems[:] = [problem for problem in each.problems if problem != TOO_OLD]
             if troubles := [(each, own) for each, own in zip(found.values(), losses, strict=True) if each.problems]:
                 self._set_aside(entry, troubles, len(batch.rows) > rows or bool(self.journal.rows_of(entry.id)))

@@ -121,6 +121,20 @@ def test_ozone_that_was_kept_for_another_instruments_days_comes_back_after_a_typ
         assert (stored(rig), stored(rig, "brewer"), Quarantine(rig.db).count()) == (*before, 0)
 
 
+def test_a_message_from_before_the_cut_stays_in_quarantine_when_that_is_read_again(tmp_path):
+    table = sky.config() | {"retention_days": 7}
+    with Rig(tmp_path, table, now=sky.NOON + 13 * DAY_S) as rig:
+        rig.receive(sky.observations(1440 * np.arange(12)))
+        rig.finish()
+        list(retention.purge(rig.pipeline))
+        rig.receive(sky.observations([15]))
+        rig.finish()
+        with rig.db.transaction():
+            rig.pipeline.rereading.retry_quarantine()
+        rig.finish()
+        assert rig.db.rows("SELECT reason FROM quarantine") == [("older than retention_days allows",)]
+
+
 @pytest.mark.parametrize(("offset_s", "lost"), [(5, 0), (-20 * DAY_S, 2 * 7)])
 def test_a_clock_block_is_refused_only_for_the_messages_that_it_moves_across_the_cut(tmp_path, offset_s, lost):
     table = sky.config(model="star-photometer") | {"retention_days": 7}
