@@ -32,8 +32,8 @@ Burst = Annotated[tuple[Column, ...], Field(min_length=1, max_length=limits.BURS
 class Measure(Settings):
     """Where one quantity stands, and in which unit. It may be given as the field alone."""
 
-    field: Column = "value"  # a message that is a bare number has no other
-    unit: str | None = None  # the default is the unit that the message states, or else the one in the key
+    field: Column = "value"  # "value" stands for a message that is a bare number
+    unit: str | None = None  # by default that which a message states, else that in the field's name, else ours
 
     @model_validator(mode="before")
     @classmethod

@@ -173,6 +173,13 @@ def test_columns_give_bursts_and_units(tmp_path):
     assert (message.temperature_c, message.pressure_hpa, message.readings) == (20, 955, {"battery_v": 12.6})
 
 
+def test_a_unit_that_ends_a_columns_name_counts_in_a_file_as_in_a_message(tmp_path):
+    config = logger(time="T", temperature_c="HeadTemp_F", pressure_hpa="BP_mmHg_Avg")
+    text = "T,V440,V870,HeadTemp_F,BP_mmHg_Avg\n" + rows(["500,900,77,760"])
+    ((_, message),), _ = messages_of(saved(tmp_path, text), config)
+    assert (message.temperature_c, message.pressure_hpa) == pytest.approx((25, 1013.25))
+
+
 @pytest.mark.parametrize(("blank", "count"), [("\n", 20_000_000), (",,\r\n", 3_000_000)])
 def test_millions_of_blank_lines_are_passed_quickly_and_counted(blank, count, tmp_path):
     text = "T,V440,V870\n" + rows(["1,2"]) + blank * count + rows(["3,4", "5,6,7"], 1)
