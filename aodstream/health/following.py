@@ -117,10 +117,12 @@ class FollowedFault:
             self.faults.end(
                 self.cause, max(window.start[gone], self.faults.present(self.cause)[0].since), day.end, recovery
             )
-        return bool(self._chain.filtered.certain[-1])
+        return not self._chain.is_sound and bool(self._chain.filtered.certain[-1])
 
     def spans(self) -> list[Span]:
         """Return spans that flag the days on which an alerted fault was likely, and add uncertainty on the others."""
+        if self._chain.is_sound:
+            return []
         flagged = self.window.alerted(self._median != 0, self.faults.lately([self.cause]))
         posterior = self._chain.hindsight
         if not (flagged.any() or posterior.uncertainty.any()):

@@ -223,8 +223,9 @@ class Posterior:
         The size must have one sign with the probability CERTAIN, and reach FAULTY_FROM with the probability
         VERY_LIKELY.
         """
-        positive = (self.quantile(1 - CERTAIN) > 0) & (self.quantile(1 - VERY_LIKELY) >= FAULTY_FROM)
-        return positive | (self.quantile(CERTAIN) < 0) & (self.quantile(VERY_LIKELY) <= -FAULTY_FROM)
+        sizes = np.outer(SIZES, [1, -1])  # for a positive fault, and for a negative one
+        has_the_sign, is_large = self.probability @ (sizes > 0), self.probability @ (sizes >= FAULTY_FROM)
+        return np.asarray(((has_the_sign >= CERTAIN) & (is_large >= VERY_LIKELY)).any(axis=1))
 
     @property
     def possible(self) -> Mask:
@@ -287,6 +288,14 @@ class Chain:
         stays_sound = np.log([self._start[SOUND], *(matrix[SOUND, SOUND] for matrix in self._transitions)]).sum()
         if_sound = np.logaddexp.reduce(np.log(BIAS_PRIOR) + self._log_likelihood[:, :, SOUND].sum(axis=0))
         return float(self._log_factor + np.log(self._forward[-1].sum()) - if_sound - stays_sound)
+
+    @property
+    def is_sound(self) -> bool:
+        """Tell whether the instrument was sound at all the steps together, with a probability above COVERED.
+
+        Every step's median and uncertainty are then zero in hindsight, so a caller can spare the backward pass.
+        """
+        return self.support < -log(COVERED)
 
     @cached_property
     def filtered(self) -> Posterior:

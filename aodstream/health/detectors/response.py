@@ -126,6 +126,12 @@ class _Review:
                 since = max(start[self.onset(step, column)], *ends, 0)
                 faults.found(described(cause, channel, per_cent(loss[column]), witness, since, detected_at))
 
+    def doubtful_columns(self) -> list[int]:
+        """Return the channels that may have spans: all while there is a fault, or else those with an uncertain loss."""
+        if self.faults.own:
+            return list(range(len(self.day.results.channels)))
+        return [] if self.losses.is_sound else np.flatnonzero(self.losses.ranges(PROBABLE)[2].any(axis=0)).tolist()
+
     def spans(self, column: int) -> list[Span]:
         """Return one channel's spans.
 
@@ -155,13 +161,12 @@ def judge(day: Day, window: Window[Step], faults: Faults) -> Judgement:
     counts = ~window.during(faults.off_the_sun)
     losses = fitted(day.instrument, day.results.wavelength_nm, window, counts, faults.lately(CAUSES))
     review, has_news = _Review(day, window, losses, faults), window.today < len(window.steps)
-    for step in range(window.today, len(window.steps)) if faults.own or losses.certain.any() else ():
+    for step in range(window.today, len(window.steps)) if faults.own or losses.certain[window.today :].any() else ():
         for column in np.flatnonzero(day.sound).tolist():
             review.follow(step, column)
     for cause in CAUSES if has_news else ():
         faults.end_paused(cause, day)
-    doubtful = np.flatnonzero(losses.ranges(PROBABLE)[2].any(axis=0) | bool(faults.own)).tolist()
-    spans = [span for column in doubtful for span in review.spans(column)]
+    spans = [span for column in review.doubtful_columns() for span in review.spans(column)]
     return Judgement(spans, partial(figures.of_today, day, losses) if has_news else None)
 
 

@@ -120,7 +120,7 @@ class Part:
     @property
     def is_likely(self) -> bool:
         """Tell whether the pattern's median size differs from zero at any step."""
-        return bool(self.chain.hindsight.quantile(0.5).any())
+        return not self.chain.is_sound and bool(self.chain.hindsight.quantile(0.5).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,6 +247,11 @@ class Losses:
         """Return the quantiles 1 − `share` and `share` of the loss, and the standard uncertainty that it adds."""
         uncertainty = markov.uncertainty(*(self.quantile(level) for level in (1 - markov.COVERED, 0.5, markov.COVERED)))
         return self.quantile(1 - share), self.quantile(share), uncertainty
+
+    @property
+    def is_sound(self) -> bool:
+        """Tell whether every part is so unlikely that it adds no uncertainty at any step."""
+        return all(part.chain.is_sound for part in self.parts)
 
     @cached_property
     def certain(self) -> Mask:

@@ -163,6 +163,16 @@ def test_support_is_minus_the_logarithm_of_having_been_sound_throughout(three_st
     assert chain.support == pytest.approx(-np.log(paths[:, at(0), at(0), at(0)].sum() / paths.sum()))
 
 
+@pytest.mark.parametrize(("onset", "is_sound"), [(0.025, True), (0.026, False)])
+def test_an_instrument_is_sound_if_a_fault_at_any_step_is_less_likely_than_a_twentieth(onset, is_sound):
+    # Three steps without evidence have two passages: 1 − 0.975² = 4.94 %, and 1 − 0.974² = 5.13 %.
+    rates = Rates(step=onset, creep=0, grow=0, shrink=0, leap=0, recover=0, at_first=0, gains=0)
+    moves = [transition(rates, Passage(days=1))] * 2
+    chain = Chain(np.zeros((3, len(BIASES), len(SIZES))), markov.first_day(rates), moves)
+    assert chain.is_sound == is_sound
+    assert chain.hindsight.uncertainty.any() != is_sound
+
+
 @pytest.mark.parametrize(
     ("rung", "size", "mean"), [(3, 3.4, 3.2), (3, 9, 3 + 12**-0.5), (0, 0.4, 0)], ids=["near", "far", "sound"]
 )
