@@ -251,7 +251,10 @@ def _has_returned(before: Fault, now: Fault) -> bool:
 
 
 def _outstays(episode: Episode, time: float) -> bool:
-    """Tell whether an intermittent critical fault has lasted LASTING times its longest spell, and is not yet paged."""
+    """Tell whether an intermittent critical fault must be paged again.
+
+    That is so once its present spell has lasted LASTING times its longest earlier one, unless this spell was paged.
+    """
     fault = episode.fault
     if not fault.breaks or fault.paused or cause_of(fault).severity != "critical":
         return False

@@ -10,7 +10,8 @@ from aodstream.model.alerts import Alert, FaultReport
 from aodstream.model.faults import BEFORE_ONSET, CHANGE_PCT, INSTRUMENT, Fault
 from aodstream.model.times import DAY_S, iso, spoken
 
-LEAD_S = 14 * DAY_S  # assumed: a repair starts this long before the onset, as a slow loss is dated late
+# Assumed: the suggested `calibrate track --from` lies this long before the onset, since a slow loss is dated late.
+LEAD_S = 14 * DAY_S
 
 
 def _each_once(texts: Iterable[str]) -> list[str]:

@@ -209,11 +209,12 @@ def note(
 ) -> None:
     """Add a note to the logbook, or list the notes.
 
-    A note covers the period from --from to --to, which is now unless you give it. Its kind says what it does:
+    A note covers the period from --from to --to. Without --to, it ends now. Without --from, it marks one moment,
+    which is not enough for `bad`. Its kind says what it does:
 
     \b
-    cleaned      flags the period's values, and the detectors start afresh
-    maintenance  does the same, for every fault that a service can mend
+    cleaned      flags the period's values, and ends an obstruction or jitter
+    maintenance  flags them too, and ends every fault that a service can mend
     bad          flags the period's values
     good         lifts the detectors' flags in the period, and ends their alerts
     remark       changes no value

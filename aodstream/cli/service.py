@@ -101,7 +101,7 @@ def reprocess(
 ) -> None:
     """Compute stored days again, and send them to InfluxDB.
 
-    Use it to refill InfluxDB. After a change of the configuration, the daemon computes the affected days again by
+    Use it to refill InfluxDB. When the daemon loads a changed configuration, it computes the affected days again by
     itself. This command works whether or not the daemon is running.
     """
     config = common.load(config_path)

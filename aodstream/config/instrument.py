@@ -90,7 +90,7 @@ class Station(Settings):
 
 
 class Water(Settings):
-    """The constants of a water channel, whose band transmits exp(−a (m u)^b) for u cm of precipitable water."""
+    """The constants of a water channel, whose band transmits exp(−a (m u)^b) for air mass m and u cm of water."""
 
     a: Positive
     b: Annotated[Number, Field(ge=0.1, le=1)]

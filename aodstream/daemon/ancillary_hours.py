@@ -18,7 +18,7 @@ READ_AT_ONCE = 5000  # messages, which take about a tenth of a second
 VALUES_KEPT = 2_000_000  # of whole hours: 32 MB
 MOST_HOURS_KEPT = 2000
 FEWEST_HOURS_KEPT = 30  # however many values they hold, since one day needs them together
-LAST_VALUES_KEPT = 5000  # the last values are kept for so many hours
+LAST_VALUES_KEPT = 5000  # the most hours whose last values are kept
 
 Hour = tuple[str, int]  # a station, and the hours since 1970
 

@@ -16,6 +16,7 @@ from aodstream.daemon.scheduler import FEW_PERIODS, Scheduler
 from aodstream.model.times import HOUR_S
 
 # All of these are assumed.
+# OLD_S exceeds a day, because a day may be reviewed up to 24 hours after its fault.
 LATE_S, OLD_S = HOUR_S, 36 * HOUR_S  # the ages at arrival from which a message is late, and old
 QUIET_S = 5  # a run is over after so long without a late message
 LONGEST_PREVIEW_WAIT_S = 60  # notifications then wait at most so long for today's preview

@@ -29,7 +29,7 @@ from aodstream.store.quarantine import Loss, Quarantine
 # These three are assumed.
 QUARANTINE_CHECK = 1000  # the size of the quarantine is checked after so many messages
 USUAL_BYTES = 16_384  # for that check, a larger message counts as several
-DAYS_COUNTED = 10_000  # the number of observations is kept in memory for so many days
+DAYS_COUNTED = 10_000  # the most days whose counts of observations are kept in memory
 TOO_OLD = "older than retention_days allows"
 
 log = structlog.get_logger()

@@ -64,7 +64,7 @@ class Fingerprints:
 
     @cached_property
     def _of_serials(self) -> dict[str, str]:
-        """Digest the serials of each model. They decide together whose a line is."""
+        """Digest each model's serials together, since a line that bears another instrument's serial is refused."""
         serials: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for name, instrument in self.config.instruments.items():
             serials[instrument.model] += [(name, instrument.serial)] if instrument.serial else []

@@ -89,7 +89,7 @@ def _forget_days(pipeline: Pipeline, name: str) -> Iterator[None]:
 
 
 def _forget_messages(pipeline: Pipeline, stream: str, before: float, wanted: Sequence[Interval]) -> Iterator[None]:
-    """Remove a stream's messages from before a time, a day's worth at once, but for those in the `wanted` ones."""
+    """Remove a stream's messages from before a time, a day's worth at once, except in the `wanted` intervals."""
     time = pipeline.journal.earliest_time(stream)
     while time is not None and time < before:
         if inside := [end for start, end in wanted if start <= time < end]:

@@ -196,7 +196,7 @@ class Scheduler:
         return float(min(QUIET_S * 2**again, LONGEST_QUIET_S))
 
     def _first_main(self, name: str) -> int:
-        """Return the first waiting day, or for a star photometer night. Only those hand on a memory."""
+        """Return the first waiting day (for a star photometer, the first night). Only these hand on a memory."""
         queue = self._plans[name].queues[self.config.instruments[name].is_main(1)]
         return queue[0] if queue else LAST
 

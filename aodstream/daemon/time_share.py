@@ -10,7 +10,7 @@ LIVE_FOR_S = 0.5  # live results count as flowing for this long after the latest
 
 
 class TimeShare:
-    """The account of that time.
+    """The account of the time spent on new messages and on whole days.
 
     New messages come first, but days always get a small share. While live results flow, days take at most half.
     """

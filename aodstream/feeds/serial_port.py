@@ -62,7 +62,7 @@ def messages_for(line: bytes, name: str, checker: Checker) -> list[tuple[float, 
         messages = []
     if report.skipped and not messages:
         topic = _topic(config, name, line)
-        # The daemon has not seen the header, and might accept this line. Wrapped, it is certain to be refused.
+        # The daemon lacks the header and might accept this line, so it is wrapped in JSON that is always refused.
         if parse_payload(config, topic, line, math.inf).messages:
             line = json.dumps({"refused": report.lines()[-1], "line": decode(line)}).encode()
         messages = [(time.time(), topic, line)]

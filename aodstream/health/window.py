@@ -35,7 +35,7 @@ class Reset(NamedTuple):
         return self.reason in reasons or (self.reason == "good" and "maintenance" in reasons)
 
     def covers(self, channels: Collection[str]) -> bool:
-        """Tell whether the reset concerns all of these channels. No channels at all means the whole instrument."""
+        """Tell whether the reset concerns all of `channels` or, if that is empty, the whole instrument."""
         return not self.channels or (bool(channels) and set(channels) <= set(self.channels))
 
 

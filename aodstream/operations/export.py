@@ -54,7 +54,7 @@ class Selection:
     ) -> None:
         """Choose the results of these instruments and times, which the `workers` may compute or format.
 
-        With a `series`, they are a station's record. If `narrow`, they are a spectroradiometer's narrow bands.
+        With a `series`, the results are a station's record. If `narrow`, they are a spectroradiometer's narrow bands.
         """
         self.config, self.archive, self.series, self.narrow = config, archive, series, narrow
         self.engine, self.stretches, self.workers = RecordingEngine(config), stretches, workers or Workers()

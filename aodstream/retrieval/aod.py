@@ -21,7 +21,7 @@ from aodstream.retrieval.signals import burst_statistics, no_beam, signal_flags
 
 LOWEST_AOD = -0.01  # assumed: a good calibration does not put AOD further below zero
 USELESS_V0 = 0.5  # assumed: from this relative uncertainty on, a V0 gives no valid AOD
-REFERENCE_TEMPERATURE_C = 25  # published: AERONET's, to which signals are corrected
+REFERENCE_TEMPERATURE_C = 25  # assumed: signals are corrected to this temperature, as AERONET's are
 WATER_WINDOWS_NM = (430, 890)  # assumed: the channels between these give the aerosol in a water band
 _DEFAULT_SITE = Broadband()
 

@@ -46,7 +46,10 @@ class Pairs(NamedTuple):
 
 
 def _partners(stars: Stars, usable: Mask, instrument: Instrument) -> tuple[Ints, Mask]:
-    """Return each observation's partner, and whether it has one. That is the nearest in time at another height."""
+    """Return each observation's partner, and whether it has one.
+
+    The partner is the nearest observation in time of another star, at least `pair_air_mass_gap` away in air mass.
+    """
     time, mass = stars.time, stars.air_mass
     partner, apart_s = np.arange(len(time)), np.full(len(time), np.inf)
     for name in np.unique(stars.name[usable]):

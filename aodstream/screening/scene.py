@@ -91,7 +91,10 @@ class Scene:
 
     @cached_property
     def cloud_channels(self) -> Mask:
-        """Select the channels from 675 to 1020 nm, where cloud stands out from fine aerosol. Without any, all."""
+        """Select the channels from 675 to 1020 nm, where cloud stands out from fine aerosol.
+
+        If none of them has a value, select all channels.
+        """
         red = (self.wavelength_nm > 660) & (self.wavelength_nm < 1100)
         red &= np.array(self.counted) | (red.sum() < 2)
         return red if (red & self.has_values).any() else np.ones(len(red), bool)

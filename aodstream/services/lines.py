@@ -33,7 +33,7 @@ _NO_MEAN: dict[str, Field] = {"n": 0, "valid": False}
 
 
 def _tag(text: str) -> str:
-    """Escape a tag's value, and replace what the protocol cannot carry: control characters, backslashes, no text."""
+    """Escape a tag's value. Control characters, backslashes and an empty value cannot be sent, and are replaced."""
     return re.sub(r"([ ,=])", r"\\\1", _CONTROL.sub(" ", text).replace("\\", "/")) or "-"
 
 

@@ -210,7 +210,7 @@ class StoreViews:
         return [period for period in Days(self.db).periods(self._stream(instrument)) if body_in(period) == body]
 
     def points(self, instrument: str, query: Query) -> dict[str, Any]:
-        """Return every observation of the days asked for. If they are too many, only the latest days are given."""
+        """Return the observations of the days asked for, up to the latest MOST_DAYS. Dense days are thinned."""
         body, stream = self._body(instrument, query), self._stream(instrument)
         asked = _periods_asked(query, body)
         stored = [period for period in self._periods(instrument, body) if period in asked]

@@ -47,7 +47,8 @@ class StationSeries:
     turns: dict[str, list[Span]] = field(default_factory=dict)  # by instrument, when it supplies the record
     left_out: dict[str, str] = field(default_factory=dict)  # by instrument, what the record lacks of it, and why
     nominal_nm: dict[str, float] = field(default_factory=dict)  # by the series' channel
-    columns: dict[str, dict[str, str]] = field(default_factory=dict)  # each instrument's channels in the series
+    # By instrument and by its own channel, the series' channel that it fills.
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
     def of(

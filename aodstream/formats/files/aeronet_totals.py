@@ -84,7 +84,8 @@ class _Table:
     def read(self, row: Row, dates: Dates) -> Total:
         """Read one row.
 
-        The file divides ozone's slant depth by the air mass of air, so the coefficient is corrected to ozone's own.
+        The file gives ozone's slant depth divided by the ordinary air mass. The coefficient needs it divided by the
+        ozone air mass, so the ratio of the two is applied.
         """
         header = self.header
         if row.filled > len(header.labels) or len(row) < len(header.labels):

@@ -1,8 +1,8 @@
 """Gathers what an instrument's files say about it, from which `init` writes a first configuration.
 
-The `facts` of a file are a dict of the keys that `config.template.template` takes. While they are merged, three more
-keys occur: `notes` has the paths of calibration notes, `totals` the rows of AERONET's total optical depth files, and
-`exact` says that the channels' wavelengths came from those rows.
+The `facts` of a file are a dict of the keys that `config.template.template` takes, and of `remarks` for the user.
+While they are merged, three more keys occur: `notes` has the paths of calibration notes, `totals` the rows of AERONET's
+total optical depth files, and `exact` says that the channels' wavelengths came from those rows.
 """
 
 import re

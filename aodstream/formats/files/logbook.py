@@ -161,7 +161,10 @@ class _Reader:
         self.notes.append(Note(instrument, cast(NoteKind, kind), start, end, fields["text"], channels))
 
     def _period(self, instrument: str, kind: str, fields: dict[str, str]) -> tuple[float, float]:
-        """Return a note's start and end, read as `--from` and `--to` are. With only one, it covers just that."""
+        """Return a note's start and end, read as `--from` and `--to` are.
+
+        A `bad` or `good` note needs both. Any other note that has only one lies at that time or date.
+        """
         place = self.config.station_of(instrument).longitude, self.config.instruments[instrument].body
 
         def bound(column: str, side: int) -> float:

@@ -132,7 +132,7 @@ class Tail:
             outcome = NO_ROWS if complaint(trial, lines(above)) else ROWS
             return OWN_HEADER if trial.header and not above else outcome
 
-        above = heading if heading and merit(heading) >= max(merit([]), NO_ROWS) else []
+        above = heading if heading and merit(heading) >= max(merit([]), NO_ROWS) else []  # it wins a tie
         return reader(above), above
 
     def _resume(self, file: IO[bytes], size: int, checker: Checker, heading: list[str]) -> None:

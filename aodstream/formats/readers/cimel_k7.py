@@ -129,7 +129,10 @@ class CimelK7(BinaryReader):
             yield from self._download(download)
 
     def _check_position(self, header: k7.Header) -> None:
-        """Remark on a header far from the station. Its position is never used, since it need only find the Sun."""
+        """Remark on a header whose position is far from the station.
+
+        Results always use the station's position. The control box needs its own only to find the Sun, so it may be off.
+        """
         if not header.position:
             return
         self.origin.place[:] = [header.position]

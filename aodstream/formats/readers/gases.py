@@ -24,7 +24,7 @@ USABLE_FLAGS = (0, 1, 10, 11)
 
 
 class Pandora(TableReader, OutsideReader):
-    """Reads a column of NO2 or ozone. The file has a line about each of its columns, in place of a header."""
+    """Reads the total amount of NO2 or ozone. In place of a header, the file has a line about each field."""
 
     name = "Pandora level 2 file"
     headerless = True

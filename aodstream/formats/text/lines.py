@@ -33,7 +33,7 @@ class Lookahead:
     def ahead(self) -> Iterator[str]:
         """Yield the current line and those below it, tidied, as far as `limits.LOOKAHEAD_BYTES`.
 
-        Blank lines are left out, and so are lines that are longer than the limit.
+        Blank lines are left out, and so are lines longer than `limits.LINE_BYTES`.
         """
         self._lines, coming = tee(self._lines)
         size = 0

@@ -119,8 +119,9 @@ def _split(line: str) -> Row:
 
 
 def split(line: str) -> Row:
-    """Split a line at tabs, semicolons, bars or commas, whichever of these first stands outside quotes.
+    """Split a line at tabs, else at semicolons, else at bars, else at commas. Quoted marks do not count.
 
+    A number may hold commas, so another mark is chosen if it is at least a third as common as they are.
     The row is empty if all its cells are.
     """
     row = _split(line if line.isascii() else unicodedata.normalize("NFKC", line))

@@ -1,7 +1,8 @@
 """The detector of a lost beam: the instrument is dark, and the sky does not explain it.
 
-If a witness sees the Sun meanwhile, the alert takes 45 minutes. Without one, darkness may be overcast, and it takes
-days. The fault's witness is then given as "history", since it rests on the instrument's own record alone.
+If a witness sees the Sun meanwhile, the alert takes 45 minutes, or three hours if the witness is 1 km away or more.
+Without one, darkness may be overcast, and it takes days. The fault's witness is then given as "history", since it rests
+on the instrument's own record alone.
 """
 
 from dataclasses import dataclass, replace

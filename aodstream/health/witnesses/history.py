@@ -48,7 +48,7 @@ class DayHistory(NamedTuple):
     own_error: Floats
 
     def covariance(self, shares: Floats) -> Floats:
-        """Return the covariance of AOD between channels, if each mode varies by its one of `shares` of its amount."""
+        """Return the covariance of AOD between channels, if each mode's amount varies by its entry in `shares`."""
         return np.asarray(self.spectra.T @ (shares[-len(self.amounts) :] * self.amounts) ** 2)
 
     def fit(self, profiles: Floats) -> tuple[Floats, Floats]:

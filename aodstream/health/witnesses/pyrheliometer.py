@@ -8,7 +8,8 @@ from aodstream.health.witnesses.witness import Estimate, Witness, outer
 from aodstream.model.results import Results
 from aodstream.physics import broadband, gases, spectra
 
-# Published: the broadband formula errs by 7 to 9 % of an AOD over 0.4 (Kannel 2012, table 3). AOD_ERROR adds to this.
+# Assumed: the broadband formula errs by AOD_ERROR plus this share of the AOD. Kannel 2012 (table 3) gives 7 to 9 %
+# for an AOD over 0.4, and 0.022 at 500 nm for one under 0.2, which is where this witness works.
 AOD_SHARE = 0.08
 
 # Assumed.

@@ -19,7 +19,8 @@ from aodstream.health.witnesses.witness import Estimate, best_split, matvec
 # All of these are assumed.
 FEWEST_QUARTER_HOURS = 3  # of clear sky, for a fit
 CONSISTENT = 4  # a true correction leaves at most this χ² per quarter-hour and channel
-# A true correction multiplies the AOD's scatter through the day by less than ROUGHER. STEADY_AOD is a floor for it.
+# A true correction multiplies the AOD's scatter through the day by less than ROUGHER. STEADY_AOD is added in
+# quadrature to the uncorrected scatter.
 ROUGHER, STEADY_AOD = 2, 0.005
 SIGNIFICANT = 2  # a clock error is significant from this many standard deviations
 

@@ -63,7 +63,7 @@ function shortfall({ days, days_left_out, observations, time }) {
   return cuts.some(Boolean) && h("span", { class: "tag stand-in" }, `Only ${cuts.filter(Boolean).join(", and ")}: zoom in for the rest`);
 }
 
-/** Plots every observation of the span. `points` is null until the API has answered. */
+/** Plots the span's single observations. `points` is null until the API has answered. */
 function showPoints(points, whole, span, channels) {
   const series = channels.filter(({ name, shown }) => shown && points?.aod[name]).map((each) => {
     const flags = points.channel_flags[each.name];

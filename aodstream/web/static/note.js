@@ -5,7 +5,7 @@ import { h, patch } from "./dom.js";
 import { seconds, stamp, zoneName, zoneOffset } from "./format.js";
 
 const KINDS = {
-  cleaned: ["Cleaned", "The detectors start afresh, and an obstruction's alert ends once that day has data. The cleaning is dated now, or at “From” if you give only that. If you give both times, the values between them are flagged."],
+  cleaned: ["Cleaned", "An alert about an obstruction or jitter ends once that day has data. The cleaning is dated now, or at “From” if you give only that. If you give both times, the values between them are flagged."],
   good: ["Good", "You have checked the instrument: the detectors' flags are lifted, and their alert ends. Without times, it runs from where the firing alerts began until now."],
   bad: ["Bad", "The values of this stretch are flagged, and count in no mean. Without an end, it runs until now."],
   maintenance: ["Serviced", "The detectors start afresh for all faults that a service can mend. The values of its stretch are flagged."],
