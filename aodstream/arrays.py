@@ -72,6 +72,11 @@ def matched(times: Floats, values: Floats, wanted: Floats, within_s: float) -> F
     return rows
 
 
+def stacked(arrays: Sequence[Floats]) -> Floats:
+    """Return arrays of one shape as the rows of a new one. For many small ones, this is quicker than numpy's stack."""
+    return np.concatenate(arrays).reshape(len(arrays), *arrays[0].shape)
+
+
 def interleaved(parts: Sequence[Any], order: Ints) -> Any:
     """Join arrays along their first axis, and put the rows in this order. Named tuples are joined field by field."""
     if isinstance(parts[0], tuple):
@@ -87,6 +92,8 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
 
 def as_texts(values: Floats | Ints, text_of: Callable[[Any], str]) -> list[str]:
     """Return the text of each value, for a column with few distinct values and no NaN. Each text is made once."""
+    if len(values) and (values == values[0]).all():
+        return [text_of(values.item(0))] * len(values)
     listed = values.tolist()
     texts = {value: text_of(value) for value in set(listed)}
-    return [*texts.values()] * len(listed) if len(texts) == 1 else [texts[value] for value in listed]
+    return [texts[value] for value in listed]

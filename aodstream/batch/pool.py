@@ -11,6 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
+from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -21,7 +22,7 @@ Outcome = TypeVar("Outcome")
 
 # Work is counted in observations. These three are assumed, from the times of three-minute triplets.
 DAY_COST = 300  # A day's fixed cost is that of so many observations.
-BATCH_COST = 2000  # A worker is sent about this much at once.
+BATCH_COST = 4000  # About this much is done at once, by a worker or by the main process.
 SMALL_JOB_COST = 20_000  # A job below this takes under a second, and starts no pool.
 MOST_JOBS = 4  # assumed: by default there are no more workers, since the main process could not keep them busy
 BATCHES_AHEAD = 2  # assumed: at most so many batches wait for each worker, which bounds the memory
@@ -42,7 +43,7 @@ class Workers:
 
     def __init__(self, jobs: int = 1) -> None:
         self.jobs = jobs if sys.platform == "linux" else 1
-        self._stages: list[Callable[[Any], Any]] = []  # the work of each `mapped` that is under way
+        self._stages: list[Callable[[Any], Any]] = []  # the work of each stage that is under way
         self._pool: Executor | None = None
 
     def mapped(
@@ -53,19 +54,25 @@ class Workers:
         A task is one day's work, and `observations` tells how many it holds. Tasks and outcomes must be fit to pickle.
         The tasks may come from another call of `mapped`. Each call is then a *stage*, and the stages share the workers.
         """
+        return self.in_batches(partial(_to_each, work), tasks, observations)
+
+    def in_batches(
+        self, work: Callable[[list[Task]], list[Outcome]], tasks: Iterable[Task], observations: Callable[[Task], int]
+    ) -> Iterator[tuple[Task, Outcome]]:
+        """Do as `mapped` does, for `work` that takes a batch of tasks and returns their outcomes.
+
+        Batches pay even without workers: code that runs for several days in a row stays in the processor's cache.
+        """
+        batches = _batches(tasks, observations)
         if self.jobs == 1 or self._pool:  # Workers that are already running were forked too early to know `work`.
-            yield from ((task, work(task)) for task in tasks)
+            yield from _in_this_process(work, (batch for batch, _ in batches))
             return
         stage = len(self._stages)
         self._stages.append(work)
         try:
-            batches = _batches(tasks, observations)
             first, is_large = _look_ahead(batches)
             all_batches = (batch for batch, _ in chain(_emptied(first), batches))
-            if is_large:
-                yield from self._in_the_pool(stage, all_batches)
-            else:
-                yield from ((task, work(task)) for batch in all_batches for task in batch)
+            yield from self._in_the_pool(stage, all_batches) if is_large else _in_this_process(work, all_batches)
         finally:
             del self._stages[stage:]
             if self._pool and not self._stages:
@@ -91,6 +98,17 @@ class Workers:
                 yield from zip(oldest, outcomes.result(), strict=True)
         except BrokenExecutor:
             raise AodstreamError("a worker process was killed, perhaps for lack of memory: try --jobs 1") from None
+
+
+def _to_each(work: Callable[[Task], Outcome], batch: list[Task]) -> list[Outcome]:
+    return list(map(work, batch))
+
+
+def _in_this_process(
+    work: Callable[[list[Task]], list[Outcome]], batches: Iterable[list[Task]]
+) -> Iterator[tuple[Task, Outcome]]:
+    for batch in batches:
+        yield from zip(batch, work(batch), strict=True)
 
 
 def _batches(tasks: Iterable[Task], observations: Callable[[Task], int]) -> Iterator[tuple[list[Task], int]]:
@@ -139,4 +157,4 @@ def _end_with_the_main_process() -> None:
 
 
 def _do_batch(stage: int, batch: list[Any]) -> list[Any]:
-    return list(map(_inherited[stage], batch))
+    return list(_inherited[stage](batch))

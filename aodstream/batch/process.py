@@ -63,14 +63,18 @@ class _Prepared(NamedTuple):
         return [self.settled[day] for day in engine.neighbours(name, period) if day in self.settled]
 
 
-def _prepare(engine: Engine, messages: _Period, *, measure: bool) -> _Prepared:
-    """Settle a period, perhaps in a worker. With `measure`, also take the detectors' measurements of it."""
-    settled = {key: engine.settle(day.name, day.observations, day.inputs) for key, day in messages.days.items()}
-    prepared, period = _Prepared(settled, {}), messages.period
-    for name in messages.reviewed if measure else ():
-        inputs, neighbours = messages.days[name, period].inputs, prepared.neighbours(engine, name, period)
-        prepared.findings[name] = engine.findings(settled[name, period], inputs, neighbours)
-    return prepared
+def _settled(engine: Engine, messages: _Period) -> _Prepared:
+    return _Prepared({key: engine.settle(d.name, d.observations, d.inputs) for key, d in messages.days.items()}, {})
+
+
+def _prepare(engine: Engine, batch: list[_Period]) -> list[_Prepared]:
+    """Settle some periods, and then take the detectors' measurements of them. A worker may do this."""
+    all_prepared = [_settled(engine, messages) for messages in batch]
+    for (period, reviewed, days), prepared in zip(batch, all_prepared, strict=True):
+        for name in reviewed:
+            results, neighbours = prepared.settled[name, period], prepared.neighbours(engine, name, period)
+            prepared.findings[name] = engine.findings(results, days[name, period].inputs, neighbours)
+    return all_prepared
 
 
 def _size(messages: _Period) -> int:
@@ -93,9 +97,7 @@ class _Reviewer:
         for name in messages.reviewed:
             results, inputs = settled[name, period], messages.days[name, period].inputs
             neighbours = prepared.neighbours(engine, name, period)
-            review = engine.review(
-                results, self._before[name], inputs, neighbours, findings=prepared.findings.get(name)
-            )
+            review = engine.review(results, self._before[name], inputs, neighbours, findings=prepared.findings[name])
             self.on_review(review)
             verdicts[name] = review.verdict
             if self.instruments[name].is_main(period):
@@ -179,10 +181,10 @@ def process(
     If `workers` are given, they settle the days side by side. The results are the same.
     """
     periods, workers = archive.periods() if periods is None else periods, workers or Workers()
-    reviewer, prepare = _Reviewer(engine, on_review), partial(_prepare, engine, measure=workers.jobs > 1)
+    reviewer, prepare = _Reviewer(engine, on_review), partial(_prepare, engine)
     with TemporaryDirectory() as folder:
         waiting = _Waiting(engine, archive, Path(folder))
-        for messages, prepared in workers.mapped(prepare, _read(engine, archive, periods), _size):
+        for messages, prepared in workers.in_batches(prepare, _read(engine, archive, periods), _size):
             settled, verdicts = reviewer.review(messages, prepared)
             yield from waiting.release(settled.period - HINDSIGHT_PERIODS)
             waiting.add(settled, verdicts)

@@ -43,8 +43,8 @@ class Track(NamedTuple):
         """Return the Sun's places at some rows of the results."""
         return cls(*(results[name][rows] for name in cls._fields))
 
-    def air_mass(self, ahead_s: float) -> Floats:
-        """Return the true air mass, if the stamps run ahead by so much."""
+    def air_mass(self, ahead_s: float | Floats) -> Floats:
+        """Return the true air mass, if the stamps run ahead by so much. A column of such times gives a row for each."""
         return air.air_mass(np.minimum(sun.zenith_after(*self, -ahead_s), LOWEST_ZENITH_DEG))
 
 
@@ -64,13 +64,12 @@ def without_lasting_errors(air_mass: Floats, weight: Floats, prior: Floats) -> C
     `weight` and `prior` each hold an inverse covariance between channels for every point. `weight` is that of the fit.
     The mean of `prior` says how small the lasting error in AOD is expected to be.
     """
-    count, mass = weight.shape[1], air_mass[:, None, None]
-    lasting = np.concatenate([np.broadcast_to(np.eye(count), weight.shape), mass * np.eye(count)], axis=2)
-    pull = (weight @ lasting).reshape(-1, 2 * count)
-    information = lasting.reshape(-1, 2 * count).T @ pull + np.eye(2 * count) / CONSTANT_LOSS**2
-    information[count:, count:] += (mass**2 * prior).mean(axis=0)
-    covariance = np.linalg.inv(information)
-    return lambda loss: loss - lasting @ (covariance @ (loss.ravel() @ pull))
+    count, basis = weight.shape[1], np.array([np.ones(len(air_mass)), air_mass])  # the two errors add 1 and m
+    pull = np.concatenate([weight, air_mass[:, None, None] * weight], axis=2)  # by point, channel and error
+    information = np.einsum("kp,pce->kce", basis, pull).reshape(2 * count, -1) + np.eye(2 * count) / CONSTANT_LOSS**2
+    information[count:, count:] += np.einsum("p,pcd->cd", air_mass**2, prior) / len(air_mass)
+    covariance, pull = np.linalg.inv(information), pull.reshape(-1, 2 * count)
+    return lambda loss: loss - basis.T @ (covariance @ (loss.ravel() @ pull)).reshape(2, count)
 
 
 def fit(track: Track, loss: Floats, precision: Floats, depth: Floats, *, true_wavelengths: bool = True) -> Fit:
@@ -80,18 +79,20 @@ def fit(track: Track, loss: Floats, precision: Floats, depth: Floats, *, true_wa
     acts on. With `true_wavelengths`, the lasting error in AOD is taken to be no larger than one point's error. Half a
     day can then show the clock's error too.
     """
-    stamped, weight = track.air_mass(0), precision * min(INDEPENDENT_PER_DAY / len(loss), 1)
+    now_and_later, weight = np.array([[0.0], [STEP_S]]), precision * min(INDEPENDENT_PER_DAY / len(loss), 1)
+    true, later = track.air_mass(now_and_later)
+    stamped = true
     unexplained = without_lasting_errors(stamped, weight, precision * true_wavelengths)
     ahead_s = 0.0
     for _ in range(ITERATIONS):
-        true = track.air_mass(ahead_s)
-        per_s = ((track.air_mass(ahead_s + STEP_S) - true) / STEP_S)[:, None] * depth
+        per_s = ((later - true) / STEP_S)[:, None] * depth
         feigned, weights = (true - stamped)[:, None] * depth, (weight @ unexplained(per_s)[:, :, None])[:, :, 0]
         sigma_s = max(float((weights * per_s).sum()), NO_INFORMATION) ** -0.5
         step_s = float((weights * (loss - feigned)).sum()) * sigma_s**2
         ahead_s, feigned = ahead_s + step_s, feigned + step_s * per_s
         if abs(step_s) < max(STEP_S, sigma_s):
             break
+        true, later = track.air_mass(ahead_s + now_and_later)
     return Fit(ahead_s, sigma_s, feigned, unexplained(loss), unexplained(loss - feigned))
 
 

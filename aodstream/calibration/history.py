@@ -34,6 +34,11 @@ class Setting(NamedTuple):
 GENERAL = Setting(None, None)  # that of the blocks which name neither a filter nor a star
 
 
+def _times_of(blocks: Sequence[Calibration]) -> Floats:
+    """Return the blocks' times in order, each once."""
+    return np.array(sorted({block.time.timestamp() for block in blocks}))
+
+
 class _Timeline:
     """The blocks of one setting, as tables by row and channel.
 
@@ -41,7 +46,7 @@ class _Timeline:
     """
 
     def __init__(self, instrument: Instrument, blocks: Sequence[Calibration], default_v0: Floats) -> None:
-        self.times = np.unique([block.time.timestamp() for block in blocks])
+        self.times = _times_of(blocks)
         self._starts = self.times if len(self.times) else np.array([np.nan])
         shape = (len(self._starts), len(instrument.channels))
         self._ln_v0 = np.tile(np.log(default_v0), (shape[0], 1))
@@ -68,16 +73,17 @@ class _Timeline:
                     self._ln_v0[drifting, column] += rate * (self.times[drifting] - start)
                     self._rate[drifting, column] = rate
                     self._towards[drifting, column] = following.time.timestamp()
-        self._drifts = bool(self._rate.any())
+        self._interpolates = not np.isnan(self._towards).all()
 
     def at(self, times: Floats) -> Constants:
         """Return the constants at these times."""
         rows = np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
-        ln_v0 = self._ln_v0[rows]
-        if self._drifts:
-            ln_v0 = ln_v0 + self._rate[rows] * np.maximum(times - self._starts[rows], 0)[:, None]
-        towards = np.where(times[:, None] < self._made[rows], np.nan, self._towards[rows])  # not before the first block
-        return Constants(np.exp(ln_v0), self._wavelength[rows], self._uncertainty[rows], self._made[rows], towards)
+        tables = self._ln_v0, self._wavelength, self._uncertainty, self._made, self._towards
+        ln_v0, wavelength, uncertainty, made, towards = (table.take(rows, axis=0) for table in tables)
+        if self._interpolates:
+            ln_v0 += self._rate[rows] * np.maximum(times - self._starts[rows], 0)[:, None]
+            towards[times[:, None] < made] = np.nan  # not before the first block
+        return Constants(np.exp(ln_v0), wavelength, uncertainty, made, towards)
 
 
 class History:
@@ -94,7 +100,7 @@ class History:
             blocks.setdefault(Setting(block.filter, block.star), []).append(block)
         self._timelines = {setting: _Timeline(instrument, own, default_v0) for setting, own in blocks.items()}
         self.settings = list(blocks)
-        self.times = np.unique([block.time.timestamp() for block in instrument.calibrations])
+        self.times = _times_of(instrument.calibrations)
 
     def _dimming(self, star: str) -> Floats:
         """Return, by channel, the star's light over that of a star of magnitude 0. It is NaN without a magnitude."""

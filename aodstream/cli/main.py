@@ -10,6 +10,7 @@ from aodstream.cli import calibrate, compare, demo, export, files, listen, opera
 from aodstream.cli.common import say
 from aodstream.cli.texts import decode_texts
 from aodstream.model.errors import AodstreamError
+from aodstream.services import garbage
 from aodstream.services.systemd import ERROR, with_priority
 from aodstream.version import __version__
 
@@ -67,6 +68,7 @@ def main() -> None:
     """Run the command line. A failure prints one line, and exits with 1, or with 70 if it is a defect of aodstream."""
     # Our matrices are all small, so a pool of BLAS threads would only cost memory and time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    garbage.collect_rarely()
     try:
         app(prog_name="aodstream")
     except AodstreamError as error:

@@ -69,6 +69,12 @@ class ClearSky(NamedTuple):
         return np.add.reduceat(np.where(present, values, 0), self.starts) / np.where(count, count, np.nan)
 
 
+def _quarter_hour_starts(time: Floats) -> Ints:
+    """Return the index of the first of these times in each quarter-hour. There is at least one time."""
+    quarter_hour = time // BIN_S
+    return np.concatenate([[True], quarter_hour[1:] != quarter_hour[:-1]]).nonzero()[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Day:
     """One instrument's observations of one solar day, with all that the detectors may compare them with.
@@ -94,7 +100,7 @@ class Day:
     @cached_property
     def starts(self) -> Ints:
         """Return the index of the first observation in each quarter-hour that has any."""
-        return np.flatnonzero(np.diff(self.results.time // BIN_S, prepend=-np.inf))
+        return _quarter_hour_starts(self.results.time)
 
     @cached_property
     def bin_start(self) -> Floats:
@@ -157,7 +163,7 @@ class Day:
         if not len(rows):
             return None
         time = self.results.time[rows]
-        starts = np.flatnonzero(np.diff(time // BIN_S, prepend=-np.inf))
+        starts = _quarter_hour_starts(time)
         sky = ClearSky(rows, starts, time[starts], np.maximum.reduceat(time, starts), time, time)
         return sky._replace(air_mass=sky.mean(self.results["air_mass"][rows]), aod=sky.mean(self.aod[rows]))
 

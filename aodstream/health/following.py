@@ -57,10 +57,9 @@ class FollowedFault:
     @cached_property
     def _measured(self) -> Measured:
         """Return the measurements in multiples of `limit`, ignoring the very uncertain and those off the Sun."""
-        size, sigma = (
-            np.array([(measured.size, measured.sigma) for measured in self.measurements or self.window.steps]).T
-            / self.limit
-        )
+        measurements = self.measurements or self.window.steps
+        size = np.array([each.size for each in measurements]) / self.limit
+        sigma = np.array([each.sigma for each in measurements]) / self.limit
         says_nothing = (sigma >= markov.SILENT_SIGMA) & (np.abs(size) < 2 * sigma)
         variance = np.where(says_nothing | self.window.during(self.faults.off_the_sun), markov.UNMEASURED, sigma**2)
         return Measured(size, variance, self.errors.lasting_share * variance, 0 * size)

@@ -30,8 +30,8 @@ def angstroms(aod: Floats, wavelength_nm: Floats, members: Mask) -> Floats:
     a positive AOD at two separate wavelengths.
     """
     present, x = aod > 0, np.log(wavelength_nm / 500)[:, None]
-    y, powers = np.log(np.where(present, aod, 1)), members * x ** np.arange(3)[:, None, None]
-    (count, sum_x, sum_xx), (sum_y, sum_xy) = present @ powers, y @ powers[:2]
+    y, powers = np.log(np.where(present, aod, 1)), np.array([members, members * x, members * x**2])
+    (count, sum_x, sum_xx), (sum_y, sum_xy) = present.astype(float) @ powers, y @ powers[:2]
     variance = count * sum_xx - sum_x**2
     return np.asarray((sum_x * sum_y - count * sum_xy) / np.where(variance > 2e-3 * count, variance, np.nan))
 

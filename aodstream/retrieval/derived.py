@@ -26,8 +26,8 @@ def angstrom_exponents(aod: Floats, wavelength_nm: Floats) -> Floats:
     An exponent is NaN unless both halves of its range have a value, since one half would give only its own slope.
     """
     inside, blue, red = _members(tuple(wavelength_nm.tolist()))
-    present = aod > 0
-    return np.where((present @ blue) & (present @ red), spectra.angstroms(aod, wavelength_nm, inside), np.nan)
+    present = (aod > 0).astype(float)
+    return np.where((present @ blue) * (present @ red) > 0, spectra.angstroms(aod, wavelength_nm, inside), np.nan)
 
 
 def derived(aod: Floats, wavelength_nm: Floats) -> dict[str, Floats]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import lt
 
 import numpy as np
 
@@ -80,6 +81,10 @@ def distinct(observations: Iterable[Observation]) -> list[Observation]:
     Where two differ, the more complete one is kept whichever came first, and it carries a remark. Observations of
     different stars are all kept, a millisecond apart.
     """
+    observations = list(observations)
+    times = [each.time for each in observations]
+    if all(map(lt, times, times[1:])):
+        return observations
     by_time: dict[float, Observation] = {}
     shared: dict[float, list[Observation]] = {}
     for observation in observations:

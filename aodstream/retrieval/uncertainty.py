@@ -47,7 +47,7 @@ def relative_pressure(source: Ints, altitude_m: Floats) -> Floats:
     """
     column_k = SEA_LEVEL_K - LAPSE_K_PER_M * altitude_m / 2
     reduction = GRAVITY_M_S2 * altitude_m * COLUMN_TEMPERATURE_ERROR_K / (DRY_AIR_J_KG_K * column_k**2)
-    return np.asarray(np.hypot(PRESSURE[source], np.where(source == Source.MODEL, reduction, 0)))
+    return np.asarray(np.hypot(PRESSURE[source], np.where(source == Source.MODEL.value, reduction, 0)))
 
 
 def combined(terms: Terms, gases: Atmosphere, optics: Optics, instrument: Instrument, body: str) -> Floats:

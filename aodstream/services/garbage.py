@@ -6,6 +6,9 @@ NEW_OBJECTS = 20_000  # assumed: the collector runs after so many new objects, i
 
 
 def collect_rarely() -> None:
-    """Exempt all that has been imported from collection, and look for cycles among new objects less often."""
+    """Exempt all that has been imported so far from collection, and look for cycles among new objects less often.
+
+    A call before the large imports makes those quicker, and one after them makes all later collections shorter.
+    """
     gc.freeze()
     gc.set_threshold(NEW_OBJECTS)

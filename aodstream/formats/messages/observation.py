@@ -1,7 +1,9 @@
 """Reads the parts of an instrument's message: its signals, its star, its other readings and its scan of the aureole."""
 
 import struct
-from itertools import chain
+from collections.abc import Callable
+from functools import cache
+from itertools import starmap
 from math import isfinite, isnan, nan
 from typing import Any
 
@@ -43,14 +45,20 @@ _OPTIONAL_FIELDS = (
 )
 
 
+@cache
+def _scan_packer(channels: int) -> Callable[..., bytes]:
+    """Return a function that packs the signals of one scan."""
+    return struct.Struct(f"{channels}d").pack
+
+
 def _pack_regular(columns: list[Any]) -> tuple[bytes, int] | None:
     """Pack the signals as `_pack` does, but faster. Return None unless they are equal bursts of plain numbers."""
+    are_bursts = type(columns[0]) is list
+    scans = len(columns[0]) if are_bursts else 1
+    if not 0 < scans <= limits.BURST_SCANS:
+        return None
     try:
-        scans = len(columns[0]) if type(columns[0]) is list else 1
-        if not 0 < scans <= limits.BURST_SCANS:
-            return None
-        flat = chain.from_iterable(zip(*columns, strict=True)) if type(columns[0]) is list else columns
-        packed = struct.pack(f"{scans * len(columns)}d", *flat)
+        packed = b"".join(starmap(_scan_packer(len(columns)), zip(*columns, strict=True) if are_bursts else [columns]))
     except (TypeError, ValueError, OverflowError, struct.error):
         return None
     return None if _PACKED_ONE in packed else (packed, scans)  # a 1 may have been `true`, which `_pack` refuses
@@ -66,26 +74,34 @@ def _pack(columns: list[Any]) -> tuple[bytes, int]:
     return struct.pack(f"{len(numbers)}d", *(BAD_SIGNAL if number is None else number for number in numbers)), scans
 
 
+def _in_channel_order(signals: dict[str, Any], instrument: Instrument) -> tuple[list[Any], int]:
+    """Return each channel's value or burst, or None if it is missing. `Remark` bits tell of an unknown label."""
+    channels = instrument.channels
+    if signals.keys() == channels.keys():
+        return list(map(signals.get, channels)), 0
+    if len(signals) > limits.CHANNELS:
+        raise InputError(f"{len(signals)} channels are past the limit of {limits.CHANNELS}")
+    named = {instrument.channel_by_label.get(label.strip().lower()): value for label, value in signals.items()}
+    if not named.keys() - {None}:
+        raise InputError(f"no known channel in {brief(list(signals))}: it has {', '.join(channels)}")
+    return list(map(named.get, channels)), Remark.UNKNOWN_CHANNEL.value if None in named else 0
+
+
 def _signals(body: dict[str, Any], instrument: Instrument) -> tuple[bytes, int, int]:
     """Return a message's packed signals, its number of scans, and its `Remark` bits.
 
     A spectrum gives one scan, in which each channel has the spectrum's mean over its band.
     """
-    channels, signals, remarks = instrument.channels, body.get("signals"), 0
+    signals = body.get("signals")
     if signals is None and "spectrum" in body:
-        bands = np.array([(channel.wavelength_nm, channel.fwhm_nm) for channel in channels.values()])
+        bands = np.array([(channel.wavelength_nm, channel.fwhm_nm) for channel in instrument.channels.values()])
         return spectra.band_means(*spectrum_of(body), *bands.T).tobytes(), 1, 0
     if type(signals) is not dict:
         raise InputError("needs 'signals', an object of channels, or a 'spectrum'")
-    if signals.keys() != channels.keys():
-        if len(signals) > limits.CHANNELS:
-            raise InputError(f"{len(signals)} channels are past the limit of {limits.CHANNELS}")
-        named = {instrument.channel_by_label.get(label.strip().lower()): value for label, value in signals.items()}
-        if not named.keys() - {None}:
-            raise InputError(f"no known channel in {brief(list(signals))}: it has {', '.join(channels)}")
-        signals, remarks = named, Remark.UNKNOWN_CHANNEL.value if None in named else 0
-    columns = list(map(signals.get, channels))
-    return *(_pack_regular(columns) or _pack(columns)), remarks
+    is_in_order = [*signals] == [*instrument.channels]
+    columns, remarks = ([*signals.values()], 0) if is_in_order else _in_channel_order(signals, instrument)
+    packed, scans = _pack_regular(columns) or _pack(columns)
+    return packed, scans, remarks
 
 
 def _body_and_star(body: dict[str, Any], instrument: Instrument) -> tuple[str, str]:

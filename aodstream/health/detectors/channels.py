@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aodstream.arrays import Mask
-from aodstream.health.day import Day
+from aodstream.health.day import Day, once_a_day
 from aodstream.health.detector import Detector, Faults, transitions
 from aodstream.model.alerts import Severity
 from aodstream.model.faults import Cause, command
@@ -101,7 +101,8 @@ def _stuck(day: Day) -> Signs:
     repeated, moving = np.zeros((2, *signal.shape), bool)
     repeated[1:] = signal[1:] == signal[:-1]
     # Near noon a coarse converter may rightly repeat itself; at low sun the signal has to move.
-    moving[1:] = np.abs(mass[1:] - mass[:-1]) * signal[1:] * STUCK_CHANGE > np.where(signal[1:] % 1 == 0, 1, 0)
+    resolution = np.where(signal[1:] == np.floor(signal[1:]), 1.0, 0.0)
+    moving[1:] = np.abs(mass[1:] - mass[:-1]) * signal[1:] * STUCK_CHANGE > resolution
     lively = day.light.bright & moving
     return Signs(STUCK, "It repeated one value while the sun moved", repeated & lively, ~repeated & lively, STUCK_ODDS)
 
@@ -129,8 +130,16 @@ def _all_signs(day: Day, faults: Faults) -> Iterator[Signs]:
         yield _erratic(day)
 
 
+@once_a_day
+def _shows_a_sign(day: Day) -> bool:
+    """Tell whether any observation shows a sign from which a fault could begin."""
+    return any(signs.shows.any() for signs in _all_signs(day, Faults(())))
+
+
 def detect(day: Day, faults: Faults) -> None:
     """Begin or end each channel's faults, wherever their signs have been present or absent for an hour."""
+    if not faults.own and not _shows_a_sign(day):
+        return
     for cause, seen, shows, absent, odds in _all_signs(day, faults):
         if not shows.any() and not faults.own:
             continue
@@ -148,4 +157,4 @@ def detect(day: Day, faults: Faults) -> None:
                 faults.end_paused(cause, day, channel)
 
 
-DETECTOR = Detector(detect, (DEAD, STUCK, ERRATIC, SATURATED), ("maintenance",))
+DETECTOR = Detector(detect, (DEAD, STUCK, ERRATIC, SATURATED), ("maintenance",), measure=_shows_a_sign)

@@ -5,11 +5,12 @@ head wobbles, but it varies far more in depth, and hides the Sun for much of the
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from aodstream.arrays import Floats, median, runs
-from aodstream.health.day import Day
+from aodstream.health.day import Day, once_a_day
 from aodstream.health.detector import Faults, Remembering
 from aodstream.health.tally import THRESHOLD, Pace, Tally
 from aodstream.model.faults import Cause, command
@@ -66,15 +67,25 @@ def _ranges_and_changes(slant: Floats, burst_range: Floats) -> tuple[Floats, Flo
     return np.ptp(threes, axis=0), np.abs(slant[SINGLES_APART:] - slant[:-SINGLES_APART]) / OF_SINGLES
 
 
-def detect(day: Day, state: State, faults: Faults) -> State:
-    """Class a closed day as jittery, steady or neither, add it to the tally, and raise or end the fault."""
+class Scatter(NamedTuple):
+    """How one day's scans scatter. The day may be neither jittery nor steady."""
+
+    is_jittery: bool
+    is_steady: bool
+    typical_range: float  # of three scans, in m × AOD
+    has_bursts: bool
+
+
+@once_a_day
+def _scatter(day: Day) -> Scatter | None:
+    """Class a closed day by the scatter of its scans, or return None if it cannot be judged."""
     if not day.closed or day.instrument.hand_held or not day.sound.any():
-        return state
+        return None
     column = int(np.abs(np.where(day.sound, day.wavelength_nm, np.inf) - 870).argmin())  # aerosol matters least there
     mass, aod = day.results["air_mass"], day.aod[:, column]
     rows = day.light.lit & (mass * aod < THIN_SLANT_DEPTH)
     if rows.sum() < MIN_OBSERVATIONS:
-        return state
+        return None
     high_sun = mass < HIGH_SUN_AIR_MASS
     is_sunny = (rows & high_sun).sum() >= SUNNY_SHARE * high_sun.sum()
     mass, aod = mass[rows], aod[rows]
@@ -83,8 +94,15 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     steadiest, typical, wildest = np.sort(ranges)[[int(share * len(ranges)) for share in (STEADIEST, 0.5, WILDEST)]]
     steady = steadiest < limit or any(stop - first >= STEADY_SPELL for first, stop in runs(ranges < limit))
     jittery = is_sunny and not steady and wildest < WILD_TIMES * typical and median(changes) < CLOUD_TIMES * typical
-    firing = bool(faults.present(JITTER))
-    support = SUPPORT_OF_BURSTS if day.results["range"][rows, column].any() else SUPPORT_OF_SINGLES
+    return Scatter(jittery, steady, typical, bool(day.results["range"][rows, column].any()))
+
+
+def detect(day: Day, state: State, faults: Faults) -> State:
+    """Add a jittery or a steady day to the tally, and raise or end the fault."""
+    if (scatter := _scatter(day)) is None:
+        return state
+    jittery, steady, typical, has_bursts = scatter
+    firing, support = bool(faults.present(JITTER)), SUPPORT_OF_BURSTS if has_bursts else SUPPORT_OF_SINGLES
     tally = state.tally.after(support * (int(jittery) - int(steady)), day.start, PACE, firing=firing)
     if tally.enough and jittery:
         seen = "Day after day, its scans differ as much within a minute as over many, and no spell is steady"
@@ -96,4 +114,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(tally)
 
 
-DETECTOR = Remembering(detect, State, (JITTER,), ("cleaned", "maintenance"), sun_only=True)
+DETECTOR = Remembering(detect, State, (JITTER,), ("cleaned", "maintenance"), sun_only=True, measure=_scatter)

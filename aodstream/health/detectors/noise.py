@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aodstream.arrays import MAD_TO_SIGMA, median
-from aodstream.health.day import Day
+from aodstream.arrays import MAD_TO_SIGMA, Floats, median
+from aodstream.health.day import Day, once_a_day
 from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.channels import channel_fault
 
@@ -28,18 +28,29 @@ class State:
     noisy_days: dict[str, int] = field(default_factory=dict)  # by channel: the noisy days in a row
 
 
-def detect(day: Day, state: State, faults: Faults) -> State:
-    """Measure each channel's noise by the second differences of m × AOD, and compare it with the others'."""
+@once_a_day
+def _noise(day: Day) -> tuple[Floats, Floats] | None:
+    """Return each channel's noise, from the second differences of m × AOD, and its typical AOD.
+
+    Return None for a day that cannot be judged.
+    """
     rows = day.cloudless & (day.results["air_mass"] < MAX_AIR_MASS)
     if not day.closed or len(day.results.channels) < 2 or rows.sum() < MIN_OBSERVATIONS:
-        return state
+        return None
     aod = day.aod[rows]
     jumps = np.abs(aod[:-2] - 2 * aod[1:-1] + aod[2:]) * day.results["air_mass"][rows][1:-1, None]
-    noise = MAD_TO_SIGMA * median(jumps) / np.sqrt(6)  # a second difference has six times the variance
+    return MAD_TO_SIGMA * median(jumps) / np.sqrt(6), median(aod)  # a second difference has six times the variance
+
+
+def detect(day: Day, state: State, faults: Faults) -> State:
+    """Compare each channel's noise with the others', and raise or end its fault."""
+    if (measured := _noise(day)) is None:
+        return state
+    noise, typical_aod = measured
     if not state.noisy_days and not faults.own and not (noise > day.instrument.drift_limit).any():
         return state
     # Aerosol itself flickers more in the blue, in proportion to its depth there.
-    depth = np.fmax(median(aod), LEAST_AOD)
+    depth = np.fmax(typical_aod, LEAST_AOD)
     usual = np.fmax(median(noise), median(noise / depth) * depth)
     ratio = noise / np.fmax(NOISE_RATIO * usual, day.instrument.drift_limit)
     noisy_days = dict(state.noisy_days)
@@ -56,4 +67,4 @@ def detect(day: Day, state: State, faults: Faults) -> State:
     return State(noisy_days)
 
 
-DETECTOR = Remembering(detect, State, (NOISY,), ("maintenance",))
+DETECTOR = Remembering(detect, State, (NOISY,), ("maintenance",), measure=_noise)

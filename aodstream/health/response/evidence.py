@@ -9,7 +9,9 @@ Each of the three is a sum over the witnesses.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
+from operator import add
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -94,8 +96,9 @@ class Statement(NamedTuple):
 
 def _total(parts: Sequence[Evidence], channels: int) -> Evidence:
     """Return the sum of several witnesses' evidence about this number of channels."""
-    nothing = Evidence(np.zeros(channels), np.zeros((channels, channels)), np.zeros((channels, channels)), 0.0)
-    return Evidence(*map(sum, zip(nothing, *parts, strict=True)))  # type: ignore[arg-type]
+    if not parts:
+        return Evidence(np.zeros(channels), np.zeros((channels, channels)), np.zeros((channels, channels)), 0.0)
+    return Evidence(*(reduce(add, terms) for terms in zip(*parts, strict=True)))
 
 
 def _blind_to(estimate: Estimate, pattern: Floats) -> Estimate:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aodstream.arrays import Floats, Mask
+from aodstream.arrays import Floats, Mask, stacked
 from aodstream.config.instrument import Instrument
 from aodstream.health import markov
 from aodstream.health.markov import SIZES, TOLERANCE, Chain, Measured, Passage, Rates
@@ -69,9 +69,10 @@ class Stack(NamedTuple):
     @classmethod
     def of(cls, evidence: Sequence[Evidence], counts: Mask, limit: float) -> "Stack":
         """Stack the steps' evidence, and scale it to the drift `limit`. It is zero where `counts` is false."""
-        score, information, lasting, misfit = map(np.array, zip(*evidence, strict=True))
+        *by_step, misfit = zip(*evidence, strict=True)
+        score, information, lasting = map(stacked, by_step)
         weight = counts[:, None, None] * limit**2
-        return cls(score * counts[:, None] * limit, information * weight, lasting * weight, misfit * counts)
+        return cls(score * counts[:, None] * limit, information * weight, lasting * weight, np.array(misfit) * counts)
 
     def without(self, loss: Floats) -> "Stack":
         """Return the evidence for a further loss, after subtracting the `loss` L, which is by step and channel.
@@ -323,7 +324,7 @@ def fitted(
         patterns(wavelength_nm, tuple(instrument.channels[name].in_cloud_tests for name in channels)),
         sky=Stack.of([step.sky for step in steps], counts, limit),
         total=Stack.of([step.total for step in steps], counts, limit),
-        ceiling=np.where(counts[:, None], [step.ceiling for step in steps], NO_CEILING) / limit,
+        ceiling=np.where(counts[:, None], stacked([step.ceiling for step in steps]), NO_CEILING) / limit,
         standing=stated_by(channels, standing) / limit,
         outlasted=_outlasted(window.resets, faults),
     )

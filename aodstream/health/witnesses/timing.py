@@ -43,10 +43,10 @@ def _fit(day: Day, sky: ClearSky, witness: Estimate, aerosol: Floats | float) ->
     rows = sky.rows[(sky.starts + np.append(sky.starts[1:], len(sky.rows)) - 1) // 2]  # each quarter-hour's middle
     track, molecules = clock.Track.of(day.results, rows), air_and_ozone_depth(day.results, rows)
     fitted = clock.fit(track, filled(witness.loss), witness.precision, molecules + aerosol)
-    corrected = (sky.aod + molecules) * (track.air_mass(0) / track.air_mass(fitted.ahead_s))[:, None] - molecules
-    is_significant = abs(fitted.ahead_s) > SIGNIFICANT * fitted.sigma_s
-    if is_significant and not median(spread(corrected) / np.hypot(spread(sky.aod), STEADY_AOD)) < ROUGHER:
-        return None
+    if is_significant := abs(fitted.ahead_s) > SIGNIFICANT * fitted.sigma_s:
+        corrected = (sky.aod + molecules) * (track.air_mass(0) / track.air_mass(fitted.ahead_s))[:, None] - molecules
+        if not median(spread(corrected) / np.hypot(spread(sky.aod), STEADY_AOD)) < ROUGHER:
+            return None
     scores = matvec(witness.precision, fitted.uncorrected)
     left = (matvec(witness.precision, fitted.residual) * fitted.residual).sum()
     misfit = left / np.isfinite(witness.loss).sum()
