@@ -23,7 +23,7 @@ from aodstream.model.errors import InputError
 from aodstream.model.results import Results, merge
 from aodstream.model.series import Spectra
 
-PASSES = 2  # assumed: the second is screened with the first one's V0, which is near enough to the last
+PASSES = 2  # assumed: the first pass gives a V0 that is good enough to screen the second
 
 AerosolMethod = Callable[[list[Results], Floats], Block]  # takes the screened days, and the V0 that they rest on
 LineFit = Callable[[Results, langley.Criteria], list[langley.Line]]

@@ -32,7 +32,7 @@ _STAR_SETTINGS = {"star_method": "one-star", "screen": "none"}
 
 
 def timeless_block(**values: Any) -> Calibration:
-    """Return a calibration that holds at all times. Its values are not checked, as those of a user would be."""
+    """Return a calibration that holds at all times. Unlike a user's block, it is not validated."""
     return Calibration.model_construct(time=datetime.fromtimestamp(0, UTC), **values)
 
 

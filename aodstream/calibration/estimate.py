@@ -37,8 +37,8 @@ def outliers(values: Floats) -> Mask:
 def combine(lines: Sequence[Line], column: int, v0: float, min_lines: int) -> Estimate:
     """Return the median V0 of one channel's accepted lines, which were fitted to results computed with `v0`.
 
-    The uncertainty has three parts: the median's standard error, half the gap between mornings and afternoons, and the
-    bias that a daily cycle of aerosol could give all lines alike.
+    The uncertainty adds in quadrature the median's standard error, half the gap between mornings and afternoons, the
+    bias that a daily cycle of aerosol could give all lines alike, and LEAST_UNCERTAINTY.
     """
     rejected = Counter(line.rejected[column] for line in lines if line.rejected[column])
     good = [line for line in lines if not line.rejected[column]]

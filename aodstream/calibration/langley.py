@@ -57,7 +57,7 @@ class Line(NamedTuple):
 
 
 def suits(instrument: Instrument) -> bool:
-    """Tell whether an instrument's half-days make Langley lines, which takes the Sun and narrow bands."""
+    """Tell whether an instrument can give Langley lines by half-days: it must follow the Sun, in narrow bands."""
     return instrument.body == SUN and not instrument.broadband
 
 

@@ -58,7 +58,7 @@ class Weather:
     def __init__(self, kinds: Sequence[DayKind], seed: int) -> None:
         self.kinds, self.seed = kinds, seed
         noise = np.random.default_rng(seed).normal(size=(3, len(kinds) + 1))
-        # At each midnight, how far the air mass's haze, particle size and coarse mode are from the usual.
+        # At each midnight, how far the haze, the particle size and the coarse mode are from their usual values.
         self._synoptic = 1.8 * gaussian_filter1d(noise, 1.0, axis=1)
 
     def sky(self, day: int, seconds: Floats) -> Sky:

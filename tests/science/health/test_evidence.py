@@ -144,7 +144,7 @@ def test_the_evidence_beyond_a_loss_is_that_of_what_is_left():
         assert_allclose(found, expected)
 
 
-def test_the_patterns_of_four_channels_each_have_the_rarity_of_their_commonest_cause():
+def test_the_patterns_of_four_channels_each_have_the_frequency_of_their_commonest_cause():
     found = patterns((500, 1640, 400, 1000), (True,) * 4)  # out of order, and the second is InGaAs
     dirt, *others, film = found.listed
     assert (dirt, film) == (((1, 1, 1, 1), 1, 0.01), ((1, 500 / 1640, 1.25, 0.5), 0.4, 0))

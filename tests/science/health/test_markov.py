@@ -94,11 +94,11 @@ def test_each_row_of_a_transition_is_a_distribution(gains, passage):
         (-4, -3, 0.05),
     ],
 )
-def test_one_days_transition_follows_the_habits(before, after, probability):
+def test_one_days_transition_follows_the_rates(before, after, probability):
     assert transition(RATES, Passage(days=1))[at(before), at(after)] == pytest.approx(probability)
 
 
-def test_rarity_scales_the_onset_and_gains_take_their_share_of_it():
+def test_frequency_scales_the_onset_and_gains_take_their_share_of_it():
     moves = transition(RATES._replace(frequency=0.1, gains=0.25), Passage(days=1))[at(0)]
     assert_allclose([moves[SIZES > 0].sum(), moves[SIZES < 0].sum()], 0.1 * 0.014 * np.array([0.8, 0.2]))
 
@@ -207,5 +207,5 @@ def test_an_alert_needs_certainty_to_begin_and_a_tenth_to_last(sign, sound, slig
     ("probabilities", "doubt"),
     [({0: 0.96, 10: 0.04}, 0), ({0: 0.94, 10: 0.06}, 5), ({0: 0.94, -8: 0.06}, 4), ({-4: 0.9, -5: 0.1}, 4)],
 )
-def test_doubt_is_the_median_or_half_of_an_outer_twentieth(probabilities, doubt):
+def test_the_uncertainty_is_the_median_or_half_of_an_outer_twentieth(probabilities, doubt):
     assert belief(probabilities).uncertainty == [doubt]
