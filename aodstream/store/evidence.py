@@ -1,10 +1,12 @@
 """The evidence of each closed day: what it measured of its instrument's health. Later days' reviews rest on it."""
 
 import zlib
+from functools import lru_cache
 
 from aodstream.store.database import Database
 
 _LATEST = "FROM evidence WHERE stream = ?1 AND period < ?2 ORDER BY period DESC LIMIT ?3"
+_decompressed = lru_cache(maxsize=128)(zlib.decompress)  # The reviews of consecutive days ask for nearly the same days.
 
 
 class StoredEvidence:
@@ -16,7 +18,7 @@ class StoredEvidence:
     def before(self, stream: str, period: int, count: int) -> list[bytes]:
         """Return the evidence of the last `count` days before a period, oldest first."""
         return [
-            zlib.decompress(data) for (data,) in reversed(self.db.rows(f"SELECT data {_LATEST}", stream, period, count))
+            _decompressed(data) for (data,) in reversed(self.db.rows(f"SELECT data {_LATEST}", stream, period, count))
         ]
 
     def keep(self, stream: str, period: int, evidence: bytes | None) -> bool:
