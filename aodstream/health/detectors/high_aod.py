@@ -36,10 +36,9 @@ def _seen(threshold: float, angstrom: float) -> str:
 
 def detect(day: Day, faults: Faults) -> None:
     """Follow the valid AOD at 500 nm through the day's quarter-hours, against the station's threshold."""
-    threshold, sky = day.station.high_aod, day.clear_sky
-    if threshold is None:
+    if (threshold := day.station.high_aod) is None:
         faults.end(HIGH, day.start, day.start, "the station has no threshold")
-    if threshold is None or sky is None:
+    if threshold is None or (sky := day.clear_sky) is None:
         return
     column = int(np.abs(day.wavelength_nm - 500).argmin())
     shows_in = (day.results.channels[column],)
