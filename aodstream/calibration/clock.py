@@ -61,11 +61,14 @@ class Fit(NamedTuple):
 def without_lasting_errors(air_mass: Floats, weight: Floats, prior: Floats) -> Callable[[Floats], Floats]:
     """Return a function that removes from losses what a wrong V0 and a wrong wavelength in each channel explain.
 
+    Each channel's loss is fitted with a + b m, by generalised least squares. Both a and b have the prior
+    0 ± CONSTANT_LOSS.
+
     `weight` and `prior` each hold an inverse covariance between channels for every point. `weight` is that of the fit.
     The mean of `prior` says how small the lasting error in AOD is expected to be.
     """
-    count, basis = weight.shape[1], np.array([np.ones(len(air_mass)), air_mass])  # the two errors add 1 and m
-    pull = np.concatenate([weight, air_mass[:, None, None] * weight], axis=2)  # by point, channel and error
+    count, basis = weight.shape[1], np.array([np.ones(len(air_mass)), air_mass])  # the factors of a and b
+    pull = np.concatenate([weight, air_mass[:, None, None] * weight], axis=2)  # by point, channel and unknown
     information = np.einsum("kp,pce->kce", basis, pull).reshape(2 * count, -1) + np.eye(2 * count) / CONSTANT_LOSS**2
     information[count:, count:] += np.einsum("p,pcd->cd", air_mass**2, prior) / len(air_mass)
     covariance, pull = np.linalg.inv(information), pull.reshape(-1, 2 * count)

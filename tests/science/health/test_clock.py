@@ -130,3 +130,10 @@ def test_a_line_rests_on_the_consistent_days_of_the_last_ten_and_needs_the_lates
     assert detector.line_through(steps([900] + [100] * 10)) == pytest.approx((100, 0))
     assert detector.line_through(steps([900, 100], consistent=[False, True])) == pytest.approx((100, 0))
     assert detector.line_through(steps([100, 100], consistent=[True, False])) is None
+
+
+def test_a_constant_loss_and_a_constant_error_in_aod_are_taken_out_as_far_as_their_priors_allow():
+    # At m = 1 and 3, with weights of 100: 300 a + 400 b = 20 and 400 a + 1600 b = 40, so a = 0.05 and b = 0.0125.
+    weight = np.array([100 * np.eye(2)] * 2)
+    unexplained = clock.without_lasting_errors(np.array([1.0, 3.0]), weight, prior=weight)
+    assert unexplained(np.array([[0.1, -0.2], [0.1, -0.2]])) == pytest.approx(np.outer([0.0375, 0.0125], [1, -2]))
