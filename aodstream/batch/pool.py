@@ -27,7 +27,7 @@ SMALL_JOB_COST = 20_000  # A job below this takes under a second, and starts no 
 MOST_JOBS = 4  # assumed: by default there are no more workers, since the main process could not keep them busy
 BATCHES_AHEAD = 2  # assumed: at most so many batches wait for each worker, which bounds the memory
 
-_inherited: Sequence[Callable[[Any], Any]] = ()  # In a worker, these are the functions that it can be asked to apply.
+_inherited: Sequence[Callable[[Any], list[Any]]] = ()  # In a worker, these are the functions that it can apply.
 
 
 def default_jobs() -> int:
@@ -61,7 +61,7 @@ class Workers:
     ) -> Iterator[tuple[Task, Outcome]]:
         """Do as `mapped` does, for `work` that takes a batch of tasks and returns their outcomes.
 
-        Batches pay even without workers: code that runs for several days in a row stays in the processor's cache.
+        Batches save time even without workers, since the code stays in the processor's cache from one day to the next.
         """
         batches = _batches(tasks, observations)
         if self.jobs == 1 or self._pool:  # Workers that are already running were forked too early to know `work`.
@@ -157,4 +157,4 @@ def _end_with_the_main_process() -> None:
 
 
 def _do_batch(stage: int, batch: list[Any]) -> list[Any]:
-    return list(_inherited[stage](batch))
+    return _inherited[stage](batch)

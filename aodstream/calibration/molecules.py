@@ -1,6 +1,5 @@
 """The optical depths of air and gases above a table of results, for the fits that need the total optical depth."""
 
-from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -12,23 +11,22 @@ from aodstream.physics import air, gases
 NARROW_FWHM_NM = 1  # assumed: for ozone's absorption, where the channels' own widths are not at hand
 
 
-def rayleigh_depth(results: Results, wavelength_nm: Iterable[float], rows: Ints | slice = slice(None)) -> Floats:
+def rayleigh_depth(results: Results, wavelength_nm: Floats, rows: Ints | slice = slice(None)) -> Floats:
     """Return the Rayleigh optical depth by observation and wavelength, at each observation's pressure and place."""
     place = (results[name][rows] for name in ("pressure_hpa", "latitude", "altitude_m"))
-    return air.rayleigh_depth(_cross_sections(tuple(wavelength_nm))[0], *place)
+    return air.rayleigh_depth(air.rayleigh_cross_section_cm2(wavelength_nm), *place)
 
 
 @lru_cache(maxsize=256)
-def _cross_sections(wavelength_nm: tuple[float, ...]) -> tuple[Floats, Floats]:
-    """Return, by wavelength, the Rayleigh cross-section in cm² and the optical depth of one Dobson unit of ozone."""
-    nm = np.array(wavelength_nm)
-    return air.rayleigh_cross_section_cm2(nm), gases.ozone_per_du(nm, np.full(len(nm), NARROW_FWHM_NM))
+def _ozone_per_du(wavelength_nm: tuple[float, ...]) -> Floats:
+    """Return the optical depth of one Dobson unit of ozone, in a narrow band at each wavelength."""
+    return gases.ozone_per_du(np.array(wavelength_nm), np.full(len(wavelength_nm), NARROW_FWHM_NM))
 
 
 def air_and_ozone_depth(results: Results, rows: Ints | slice = slice(None)) -> Floats:
     """Return the optical depth of Rayleigh scattering and ozone together, by observation and channel."""
-    ozone_per_du = _cross_sections(results.wavelength_nm)[1]
-    return rayleigh_depth(results, results.wavelength_nm, rows) + results["ozone_du"][rows, None] * ozone_per_du
+    ozone = np.outer(results["ozone_du"][rows], _ozone_per_du(results.wavelength_nm))
+    return np.asarray(rayleigh_depth(results, np.array(results.wavelength_nm), rows) + ozone)
 
 
 def depth_in_band(results: Results, wavelength_nm: float, fwhm_nm: float) -> Floats:

@@ -81,6 +81,11 @@ def unit_in_name(quantity: str, name: str) -> str | None:
     return found[0] if found and unit_of(quantity, found[0]) else None
 
 
+def unit_by_name(quantity: str, name: str) -> Unit:
+    """Return the unit of a field for which none is stated: the one that ends its name, or else ours."""
+    return unit_of(quantity, unit_in_name(quantity, name) or "") or OURS
+
+
 def known_units(quantity: str) -> str:
     """Say in which units a quantity can be given, to end a message about one that is unknown."""
     names = [spellings.split()[0] for spellings in _UNITS.get(quantity, ())]

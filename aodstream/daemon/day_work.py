@@ -1,7 +1,6 @@
 """Settles a day, reviews it with the detectors, and publishes it with its verdict."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 from aodstream.daemon.announcer import Announcer
 from aodstream.daemon.fingerprints import Fingerprints
@@ -23,12 +22,6 @@ from aodstream.store.evidence import StoredEvidence
 from aodstream.store.typed import from_json, to_json
 
 FRESH_PERIODS = 14  # assumed: an early preview starts from a memory only if it is at most a week old
-
-
-@lru_cache(maxsize=2 * WINDOW_DAYS)
-def _parsed_evidence(stored: bytes) -> Evidence:
-    """Return a day's evidence. The latest are kept, since the reviews of consecutive days share all but one."""
-    return from_json(Evidence, stored)
 
 
 def _is_settled(parts: Sequence[Results]) -> bool:
@@ -188,7 +181,7 @@ class DayWork:
         """Return the stored memory and evidence that a period's review starts from."""
         stream, days = self.config.stream(name), WINDOW_DAYS * self.config.instruments[name].is_main(period)
         remembered = self.days.memory_before(stream, period)
-        evidence = list(map(_parsed_evidence, self.evidence.before(stream, period, days)))
+        evidence = self.evidence.before(Evidence, stream, period, days)
         return Before(from_json(Memory, remembered) if remembered else Memory(), evidence)
 
     def _has_fresh_memory(self, name: str, period: int) -> bool:

@@ -1,7 +1,6 @@
 """Reads journalled messages, enters them in the index by stream and time, and marks the days that they bear on."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -101,9 +100,9 @@ class Filing:
         """File messages as the present settings read them. Only what has moved, come or gone marks a day."""
         batch = _Batch()
         for entry in entries:
-            filed: dict[str, set[float]] = defaultdict(set)
+            filed: dict[str, set[float]] = {}
             for stream, time in self.journal.rows_of(entry.id):
-                filed[stream].add(time)
+                filed.setdefault(stream, set()).add(time)
             loss = self.quarantine.loss_of(entry.id)
             holders = list(dict.fromkeys([*filed, *([loss.stream] if loss else ())]))
             configured = list(filter(self.config.has_stream, holders))
@@ -118,10 +117,12 @@ class Filing:
             # A stream that no longer reads the message has lost it, unless another has taken it over.
             why = [] if any(each.messages and each.stream not in filed for each in found.values()) else [UNNAMED]
             found |= {each: _unread(each, why) for each in configured if each not in found}
-            rows, was_filed = len(batch.rows), bool(filed)
-            losses = [self._enter_again(entry, each, filed[each.stream], loss, batch) for each in found.values()]
+            rows = len(batch.rows)
+            losses = [
+                self._enter_again(entry, each, filed.get(each.stream, set()), loss, batch) for each in found.values()
+            ]
             for each, own in zip(found.values(), losses, strict=True):
-                if was_filed and not own.rows:  # retention took these rows, and kept the message for its others
+                if filed and not own.rows:  # retention took these rows, and kept the message for its others
                     each.problems[:] = [problem for problem in each.problems if problem != TOO_OLD]
             if troubles := [(each, own) for each, own in zip(found.values(), losses, strict=True) if each.problems]:
                 self._set_aside(entry, troubles, len(batch.rows) > rows or bool(self.journal.rows_of(entry.id)))

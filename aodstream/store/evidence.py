@@ -2,24 +2,31 @@
 
 import zlib
 from functools import lru_cache
+from typing import Any
 
 from aodstream.store.database import Database
+from aodstream.store.typed import from_json
 
 _LATEST = "FROM evidence WHERE stream = ?1 AND period < ?2 ORDER BY period DESC LIMIT ?3"
-_decompressed = lru_cache(maxsize=128)(zlib.decompress)  # The reviews of consecutive days ask for nearly the same days.
+DAYS_CACHED = 128  # assumed: about twice the days that one review looks back on
+
+
+@lru_cache(maxsize=DAYS_CACHED)
+def _unpacked(kind: type[Any], data: bytes) -> Any:
+    """Return one day's stored evidence. It is cached, since the reviews of consecutive days read nearly the same."""
+    return from_json(kind, zlib.decompress(data))
 
 
 class StoredEvidence:
-    """The table `evidence`, whose values go in and come out as JSON."""
+    """The table `evidence`, which holds compressed JSON."""
 
     def __init__(self, db: Database) -> None:
         self.db = db
 
-    def before(self, stream: str, period: int, count: int) -> list[bytes]:
-        """Return the evidence of the last `count` days before a period, oldest first."""
-        return [
-            _decompressed(data) for (data,) in reversed(self.db.rows(f"SELECT data {_LATEST}", stream, period, count))
-        ]
+    def before(self, kind: type, stream: str, period: int, count: int) -> list[Any]:
+        """Return the evidence of the last `count` days before a period, oldest first, as objects of this `kind`."""
+        rows = self.db.rows(f"SELECT data {_LATEST}", stream, period, count)
+        return [_unpacked(kind, data) for (data,) in reversed(rows)]
 
     def keep(self, stream: str, period: int, evidence: bytes | None) -> bool:
         """Store a day's evidence, or remove it. Return whether it differs from what was there."""

@@ -10,7 +10,7 @@ from aodstream.config.routes import Route
 from aodstream.config.serials import seconds_outside
 from aodstream.config.settings import Config
 from aodstream.config.topics import one_or_more
-from aodstream.config.units import OURS, Unit, known_units, unit_in_name, unit_of
+from aodstream.config.units import Unit, known_units, unit_by_name, unit_of
 from aodstream.formats.messages.json_values import number_in
 from aodstream.formats.messages.samples import BARE, BARE_FIELD, LINE_PROTOCOL, ROW, Sample
 from aodstream.formats.text.stamps import time_of, unix_time
@@ -131,7 +131,7 @@ class _Values:
             if unit := unit_of(quantity, stated):
                 return unit
             raise InputError(f"{brief(name)} has the unit {brief(stated)}: set its `unit`; {known_units(quantity)}")
-        return unit_of(quantity, unit_in_name(quantity, name or "") or "") or OURS
+        return unit_by_name(quantity, name or "")
 
     def measured(self, quantity: str, measure: Measure) -> Any:
         """Return a quantity in our unit, or _ABSENT.

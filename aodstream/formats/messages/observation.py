@@ -75,7 +75,10 @@ def _pack(columns: list[Any]) -> tuple[bytes, int]:
 
 
 def _in_channel_order(signals: dict[str, Any], instrument: Instrument) -> tuple[list[Any], int]:
-    """Return each channel's value or burst, or None if it is missing. `Remark` bits tell of an unknown label."""
+    """Return the channels' values or bursts in the configuration's order, with None for a missing one.
+
+    Also return `Remark` bits, which say whether the message named a channel that the instrument does not have.
+    """
     channels = instrument.channels
     if signals.keys() == channels.keys():
         return list(map(signals.get, channels)), 0
@@ -98,8 +101,7 @@ def _signals(body: dict[str, Any], instrument: Instrument) -> tuple[bytes, int, 
         return spectra.band_means(*spectrum_of(body), *bands.T).tobytes(), 1, 0
     if type(signals) is not dict:
         raise InputError("needs 'signals', an object of channels, or a 'spectrum'")
-    is_in_order = [*signals] == [*instrument.channels]
-    columns, remarks = ([*signals.values()], 0) if is_in_order else _in_channel_order(signals, instrument)
+    columns, remarks = _in_channel_order(signals, instrument)
     packed, scans = _pack_regular(columns) or _pack(columns)
     return packed, scans, remarks
 

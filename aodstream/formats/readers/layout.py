@@ -8,7 +8,7 @@ from aodstream.config.columns import RECEIVED, Columns
 from aodstream.config.instrument import Instrument
 from aodstream.config.settings import Config
 from aodstream.config.topics import one_or_more
-from aodstream.config.units import OURS, unit_in_name, unit_of
+from aodstream.config.units import unit_by_name, unit_of
 from aodstream.formats.text.table import Header, Row, looks_like_data, split_any
 from aodstream.formats.text.written_time import USUAL_TIME_NAMES
 from aodstream.model.bodies import STAR
@@ -78,7 +78,7 @@ class Layout:
         self.extras = {key: header.find(key) for key in ("temperature_c", "pressure_hpa")}
         self.extras |= {key: index(each.field) for key, each in columns.measures.items()}
         self.units = {
-            key: unit_of(key, each.unit or unit_in_name(key, str(each.field)) or "") or OURS
+            key: unit_of(key, each.unit or "") or unit_by_name(key, str(each.field))
             for key, each in columns.measures.items()
         }
         self.star: int | None = None

@@ -131,18 +131,14 @@ def _all_signs(day: Day, faults: Faults) -> Iterator[Signs]:
 
 
 @once_a_day
-def _shows_a_sign(day: Day) -> bool:
-    """Tell whether any observation shows a sign from which a fault could begin."""
-    return any(signs.shows.any() for signs in _all_signs(day, Faults(())))
+def _signs_that_show(day: Day) -> list[Signs]:
+    """Return the signs that some observation shows. The others could only end a fault, and cannot begin one."""
+    return [signs for signs in _all_signs(day, Faults(())) if signs.shows.any()]
 
 
 def detect(day: Day, faults: Faults) -> None:
     """Begin or end each channel's faults, wherever their signs have been present or absent for an hour."""
-    if not faults.own and not _shows_a_sign(day):
-        return
-    for cause, seen, shows, absent, odds in _all_signs(day, faults):
-        if not shows.any() and not faults.own:
-            continue
+    for cause, seen, shows, absent, odds in _all_signs(day, faults) if faults.own else _signs_that_show(day):
         with_it, without = day.count(shows), day.count(absent)
         bad, good = with_it > odds * without, (without > 0) & (2 * with_it <= without)
         for column, channel in enumerate(day.results.channels):
@@ -157,4 +153,4 @@ def detect(day: Day, faults: Faults) -> None:
                 faults.end_paused(cause, day, channel)
 
 
-DETECTOR = Detector(detect, (DEAD, STUCK, ERRATIC, SATURATED), ("maintenance",), measure=_shows_a_sign)
+DETECTOR = Detector(detect, (DEAD, STUCK, ERRATIC, SATURATED), ("maintenance",), measure=_signs_that_show)

@@ -38,7 +38,8 @@ def detect(day: Day, faults: Faults) -> None:
     """Follow the valid AOD at 500 nm through the day's quarter-hours, against the station's threshold."""
     if (threshold := day.station.high_aod) is None:
         faults.end(HIGH, day.start, day.start, "the station has no threshold")
-    if threshold is None or (sky := day.clear_sky) is None:
+        return
+    if (sky := day.clear_sky) is None:
         return
     column = int(np.abs(day.wavelength_nm - 500).argmin())
     shows_in = (day.results.channels[column],)

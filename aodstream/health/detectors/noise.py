@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aodstream.arrays import MAD_TO_SIGMA, Floats, median
+from aodstream.arrays import MAD_TO_SIGMA, Floats, Mask, median
 from aodstream.health.day import Day, once_a_day
 from aodstream.health.detector import Faults, Remembering
 from aodstream.health.detectors.channels import channel_fault
@@ -29,8 +29,8 @@ class State:
 
 
 @once_a_day
-def _noise(day: Day) -> tuple[Floats, Floats] | None:
-    """Return each channel's noise, from the second differences of m × AOD, and its typical AOD.
+def _noise(day: Day) -> tuple[Floats, Mask] | None:
+    """Return each channel's noise, from the second differences of m × AOD, and the observations that were used.
 
     Return None for a day that cannot be judged.
     """
@@ -39,18 +39,18 @@ def _noise(day: Day) -> tuple[Floats, Floats] | None:
         return None
     aod = day.aod[rows]
     jumps = np.abs(aod[:-2] - 2 * aod[1:-1] + aod[2:]) * day.results["air_mass"][rows][1:-1, None]
-    return MAD_TO_SIGMA * median(jumps) / np.sqrt(6), median(aod)  # a second difference has six times the variance
+    return MAD_TO_SIGMA * median(jumps) / np.sqrt(6), rows  # a second difference has six times the variance
 
 
 def detect(day: Day, state: State, faults: Faults) -> State:
     """Compare each channel's noise with the others', and raise or end its fault."""
     if (measured := _noise(day)) is None:
         return state
-    noise, typical_aod = measured
+    noise, rows = measured
     if not state.noisy_days and not faults.own and not (noise > day.instrument.drift_limit).any():
         return state
     # Aerosol itself flickers more in the blue, in proportion to its depth there.
-    depth = np.fmax(typical_aod, LEAST_AOD)
+    depth = np.fmax(median(day.aod[rows]), LEAST_AOD)
     usual = np.fmax(median(noise), median(noise / depth) * depth)
     ratio = noise / np.fmax(NOISE_RATIO * usual, day.instrument.drift_limit)
     noisy_days = dict(state.noisy_days)
