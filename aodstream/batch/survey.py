@@ -29,7 +29,7 @@ from aodstream.model.results import Results, merge
 from aodstream.model.series import Spectra, reference_spectra
 from aodstream.model.verdict import spans_of
 
-LONE_SIGMA = 0.4  # assumed: one day's standard error, in drift limits. The detectors' sizes lie a limit apart
+LONE_SIGMA = 0.4  # assumed: the standard error of the detectors' estimate of one day's response, in drift limits
 FEWEST_PAIRS = 3  # assumed: the pairs that are needed for one day's response
 CONTRADICTED_SHARE = 0.3  # assumed: a day is erratic if more than this share of its pairs lie far off
 _NOT_THE_RESPONSE = int(ChannelFlag.FAULTY | ChannelFlag.WRONG_TIME)

@@ -44,7 +44,10 @@ class Track(NamedTuple):
         return cls(*(results[name][rows] for name in cls._fields))
 
     def air_mass(self, ahead_s: float | Floats) -> Floats:
-        """Return the true air mass, if the stamps run ahead by so much. A column of such times gives a row for each."""
+        """Return the true air mass, if the stamps run ahead by so much.
+
+        If `ahead_s` is a column of several clock errors, the result has a row of air masses for each.
+        """
         return air.air_mass(np.minimum(sun.zenith_after(*self, -ahead_s), LOWEST_ZENITH_DEG))
 
 

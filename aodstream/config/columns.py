@@ -33,7 +33,8 @@ class Measure(Settings):
     """Where one quantity stands, and in which unit. It may be given as the field alone."""
 
     field: Column = "value"  # "value" stands for a message that is a bare number
-    unit: str | None = None  # by default that which a message states, else that in the field's name, else ours
+    # The default is the unit that a message states, or else the one that ends the field's name, or else aodstream's.
+    unit: str | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -33,7 +33,8 @@ from aodstream.retrieval.scans import distinct
 
 AWAY_KM = 30  # assumed: an instrument further from its station does not share the sky of the station's witnesses
 HINDSIGHT_PERIODS = 60  # assumed: a day's verdict is that of the last day within 30 days after it
-MIN_OBSERVATIONS = 3  # assumed: a day with fewer, such as one stray stamp, decides no alert, unless hand-held
+# Assumed: a day with fewer observations, such as one stray stamp, decides no alert. Hand-held instruments are exempt.
+MIN_OBSERVATIONS = 3
 
 
 class Review(NamedTuple):

@@ -291,7 +291,7 @@ class Chain:
 
     @property
     def is_sound(self) -> bool:
-        """Tell whether the instrument was sound at all the steps together, with a probability above COVERED.
+        """Tell whether the probability that no step had the fault is above COVERED.
 
         Every step's median and uncertainty are then zero in hindsight, so a caller can spare the backward pass.
         """

@@ -14,7 +14,7 @@ UNITS_PER_DECADE = 1e4
 CYCLE_S = 0.1147  # the time of counting in one slit, in each cycle
 RATE_LIMITS = (2.0, 1e7)  # counts a second
 DEAD_TIME_ITERATIONS = 9
-RAYLEIGH = np.array([4870, 4620, 4410, 4220, 4040])  # in the instrument's unit, at RAYLEIGH_PRESSURE_HPA
+RAYLEIGH = np.array([4870, 4620, 4410, 4220, 4040])  # optical depths in Brewer units, at RAYLEIGH_PRESSURE_HPA
 RAYLEIGH_PRESSURE_HPA = 1013
 OZONE_WEIGHTS = np.array([0, -1, 0.5, 2.2, -1.7])  # they cancel SO2, and whatever is linear in wavelength
 EARTH_RADIUS_KM, OZONE_HEIGHT_KM, AIR_HEIGHT_KM = 6370, 22, 5
@@ -23,7 +23,8 @@ QUARTZ_INDEX = 1.48  # assumed: the refractive index of the window
 
 # Published: the default limits for direct-sun ozone at level 1.5, on the EUBREWNET wiki's page "codes:ozoneproduct".
 MAX_OZONE_DEVIATION_DU = 2.5  # the standard deviation of a group's scans, which cloud raises
-MAX_OZONE_AIR_MASS = 3.5  # stray light grows at low Sun. The wiki allows double Brewers 6, but all get this limit
+# Stray light grows at low Sun. The wiki allows a double monochromator an air mass of 6, but we apply 3.5 to all.
+MAX_OZONE_AIR_MASS = 3.5
 
 
 class Constants(NamedTuple):

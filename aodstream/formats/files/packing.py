@@ -183,7 +183,10 @@ class Unpacker:
     def _compressed(
         self, name: str, stream: IO[bytes], depth: int, kind: str, unpack: Callable[[IO[bytes]], Any]
     ) -> Iterator[Plain]:
-        """Yield the files in a compressed stream. It states no size, so a first pass measures it and finds damage."""
+        """Yield the files in a compressed stream.
+
+        These formats do not state their unpacked size, so a first pass measures it, and finds any damage.
+        """
         with unpack(stream) as plain:
             with _damage_to(f"{kind} file"):
                 while block := plain.read(BLOCK_BYTES):

@@ -132,8 +132,8 @@ def assign(config: Config, reader: type[Reader], serial: str | None, choice: Cho
 def _main_serial(config: Config, reader: type[Reader], head: Sequence[str], lines: Lines, choice: Choice) -> str | None:
     """Return the serial that decides whose a file is.
 
-    Joined files have several serials. The first one decides that belongs to the user's --instrument, or without that
-    option to any instrument of the model. Failing that, the first unknown serial decides.
+    Joined files have several serials. Take the first that belongs to the user's --instrument or, without that option,
+    to any instrument of the model. If there is none, take the first serial that no instrument has.
     """
     first, candidates = reader.serial(head), _of_model(config, reader)
     if not first or not reader.joinable or not any(number_of(config, name) for name in candidates):

@@ -132,7 +132,8 @@ class Tail:
             outcome = NO_ROWS if complaint(trial, lines(above)) else ROWS
             return OWN_HEADER if trial.header and not above else outcome
 
-        above = heading if heading and merit(heading) >= max(merit([]), NO_ROWS) else []  # it wins a tie
+        # The heading from before is kept if it reads the file at least as well as no heading does.
+        above = heading if heading and merit(heading) >= max(merit([]), NO_ROWS) else []
         return reader(above), above
 
     def _resume(self, file: IO[bytes], size: int, checker: Checker, heading: list[str]) -> None:

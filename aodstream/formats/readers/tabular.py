@@ -29,7 +29,8 @@ class TableReader(Reader):
 
     rows = 0  # the rows of data under the present header
     _widths: tuple[int, ...] = ()  # the numbers of fields in the first of those rows
-    _full: tuple[Row, ...] = ()  # the latest two rows that fill every field. A header's first row counts twice
+    # The latest two rows that fill every named field. The first row under a header counts twice.
+    _full: tuple[Row, ...] = ()
     _slid: tuple[int, bool] | None = None  # the width of the latest short row, and whether such rows may have slid
     _refusal = ""  # why the present header cannot be used
 
